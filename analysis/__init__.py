@@ -1,0 +1,1 @@
+"""Beam tracking and database overhead analyses on path skeleton datasets."""

@@ -1,0 +1,39 @@
+"""Progress and notices on standard error, for terminals and for logs."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+_LOG_INTERVAL_S = 10.0
+
+
+def say(message: str) -> None:
+    """Print a notice as plain text: map names and paths may look like markup."""
+    Console(stderr=True).print(message, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Show a progress bar, and yield the function that advances it by a number of units.
+
+    Without a terminal, a line every few seconds takes the bar's place.
+    """
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task(description, total=total)
+        logged_at = time.monotonic()
+
+        def advance(units: int) -> None:
+            nonlocal logged_at
+            bar.advance(task, units)
+            done = int(bar.tasks[0].completed)
+            due = done >= total or time.monotonic() - logged_at > _LOG_INTERVAL_S
+            if due and not console.is_terminal:
+                say(f"{description}: {done:,}/{total:,}")
+                logged_at = time.monotonic()
+
+        yield advance

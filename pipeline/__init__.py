@@ -1,0 +1,1 @@
+"""The command line, params.yaml, the workspace and its DVC stages."""

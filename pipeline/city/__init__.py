@@ -1,0 +1,1 @@
+"""From OpenStreetMap to buildings, streets, materials, sites, grid and routes."""

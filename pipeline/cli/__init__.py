@@ -1,0 +1,1 @@
+"""The `pathskel` command, one module per subcommand."""

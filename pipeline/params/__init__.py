@@ -1,0 +1,1 @@
+"""The validated content of params.yaml, one module per section."""

@@ -1,0 +1,43 @@
+"""All the params of one city: the shared sections with the city's overrides applied."""
+
+import re
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.params.channel import ChannelParams
+from pathskel.pipeline.params.layout import LayoutParams
+from pathskel.pipeline.params.learn import LearnParams
+from pathskel.pipeline.params.map import MapParams
+from pathskel.pipeline.params.materials import MaterialsParams
+from pathskel.pipeline.params.overhead import OverheadParams
+from pathskel.pipeline.params.scene import SceneParams
+from pathskel.pipeline.params.section import Section
+from pathskel.pipeline.params.skeleton import SkeletonParams
+from pathskel.pipeline.params.trace import TraceParams
+from pathskel.pipeline.params.tracking import TrackingParams
+
+
+class CityParams(Section):
+    """The sections of params.yaml, in the order of the stages that read them."""
+
+    map: MapParams
+    materials: MaterialsParams
+    scene: SceneParams
+    layout: LayoutParams
+    trace: TraceParams
+    skeleton: SkeletonParams
+    channel: ChannelParams
+    tracking: TrackingParams
+    overhead: OverheadParams
+    learn: LearnParams
+
+
+SECTIONS = tuple(CityParams.model_fields)
+
+
+def check_city_name(name: object) -> None:
+    """Refuse a name that is not safe as a folder, a DVC stage name and a shell word."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", name):
+        raise PathskelError(
+            f"params.yaml: cities: {name!r} cannot name a city, as it goes into paths and stage "
+            "commands; use up to 64 ASCII letters, digits, _ and -, a letter first (sao_paulo)"
+        )

@@ -1,0 +1,11 @@
+"""The `skeleton` section of params.yaml."""
+
+from pydantic import Field
+
+from pathskel.pipeline.params.section import Section
+
+
+class SkeletonParams(Section):
+    """Which paths make a skeleton."""
+
+    size: int = Field(5, ge=1, description="paths in a skeleton, the paper's L")

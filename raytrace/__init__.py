@@ -1,0 +1,1 @@
+"""From buildings to a Sionna scene, and from a scene to paths."""
