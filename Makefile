@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+PACKAGES := analysis dataset pipeline raytrace
+PEERS := $(VENV)/peers
+
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+export MYPYPATH := $(VENV)/typing
+
+.PHONY: repro test lint setup peers params constraints
+
+repro: setup
+	$(VENV)/bin/dvc repro
+	@echo "Open results/index.html, or one city's page:" results/*/report.html
+
+test: lint
+	PATHSKEL_READERS_PYTHON="$(abspath $(wildcard $(PEERS)/readers/bin/python))" \
+	PATHSKEL_DEEPMIMO_PYTHON="$(abspath $(wildcard $(PEERS)/deepmimo/bin/python))" \
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy --package pathskel
+
+setup: $(VENV)/installed
+
+# mypy cannot follow the package-dir mapping, so it reads the packages through links.
+$(VENV)/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pathskel needs Python 3.11 or later; name one, as in: make PYTHON=python3.11 repro")'
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[learn,cluster,dev]"
+	mkdir -p $(VENV)/typing/pathskel
+	for name in $(PACKAGES); do ln -sfn "$(CURDIR)/$$name" $(VENV)/typing/pathskel/$$name; done
+	touch $@
+
+# Other projects' loaders, which the tests run on what we publish. Their pins conflict with ours.
+peers: $(PEERS)/readers/installed $(PEERS)/deepmimo/installed
+
+$(PEERS)/%/installed: tests/peers/%.txt
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile --requirement $<
+	touch $@
+
+# Resets params.yaml to the defaults, and updates docs/params.md.
+params: setup
+	$(VENV)/bin/python scripts/write_params.py
+
+# Pins every dependency for all platforms and Python versions. Needs uv.
+constraints:
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate pyproject.toml --output-file constraints.txt

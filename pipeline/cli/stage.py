@@ -1,0 +1,70 @@
+"""`pathskel stage`, the command behind every stage of dvc.yaml."""
+
+import os
+from enum import StrEnum, auto
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+
+class Stage(StrEnum):
+    """The stages in the order in which they run."""
+
+    MAP = auto()
+    MATERIALS = auto()
+    SCENE = auto()
+    LAYOUT = auto()
+    TRACE = auto()
+    DATASET = auto()
+    TRACKING = auto()
+    OVERHEAD = auto()
+    LEARN = auto()
+    REPORT = auto()
+
+
+def stage(
+    name: Annotated[Stage, typer.Argument(metavar="STAGE", help=f"One of {', '.join(Stage)}.")],
+    city: Annotated[str, typer.Argument(help="A city in params.yaml.")],
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            envvar="PATHSKEL_SCHEDULER",
+            metavar="ADDRESS",
+            help="Trace on this Dask scheduler's workers instead of this machine.",
+        ),
+    ] = None,
+) -> None:
+    """Run one stage for one city, whether or not it is up to date. `dvc repro` calls this.
+
+    Example: pathskel stage trace helsinki
+    """
+    from pathskel.dataset.errors import PathskelError
+    from pathskel.pipeline.code_links import link_code, uses_links
+    from pathskel.pipeline.workspace import find_root, open_city
+
+    if scheduler:
+        os.environ["PATHSKEL_SCHEDULER"] = scheduler
+    opened = open_city(find_root(), city)
+    if uses_links(opened.root):
+        link_code(opened.root)
+    for earlier in _INPUTS[name]:
+        if not (opened.data(earlier).is_dir() or opened.results(earlier).is_dir()):
+            raise PathskelError(
+                f"the {earlier} stage has not run for {city}; run `dvc repro {name}@{city}`"
+            )
+    import_module(f"pathskel.pipeline.stages.{name}").run(opened)
+
+
+_INPUTS: dict[Stage, tuple[Stage, ...]] = {
+    Stage.MAP: (),
+    Stage.MATERIALS: (Stage.MAP,),
+    Stage.SCENE: (Stage.MATERIALS,),
+    Stage.LAYOUT: (Stage.MATERIALS,),
+    Stage.TRACE: (Stage.SCENE, Stage.LAYOUT),
+    Stage.DATASET: (Stage.TRACE,),
+    Stage.TRACKING: (Stage.DATASET,),
+    Stage.OVERHEAD: (Stage.DATASET,),
+    Stage.LEARN: (Stage.DATASET,),
+    Stage.REPORT: (Stage.TRACKING, Stage.OVERHEAD, Stage.LEARN),
+}

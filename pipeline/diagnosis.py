@@ -1,0 +1,105 @@
+"""What `pathskel doctor` checks."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.code_links import stale_links, uses_links
+from pathskel.pipeline.workspace import city_names, find_root, open_city
+from pathskel.raytrace.llvm import choose_llvm
+
+# An unfit LLVM aborts the process, so the trial runs in one of its own.
+_TRIAL = """
+import sionna.rt as rt, mitsuba as mi
+scene = rt.load_scene(rt.scene.simple_reflector)
+scene.tx_array = scene.rx_array = rt.PlanarArray(
+    num_rows=1, num_cols=1, pattern="iso", polarization="V"
+)
+scene.add([rt.Transmitter("site", [-1, 0, 1]), rt.Receiver("point", [1, 0, 1])])
+assert rt.PathSolver()(scene, max_depth=1, samples_per_src=1000).valid.numpy().sum() == 2
+print(mi.variant())
+"""
+
+
+class Status(StrEnum):
+    """`absent` marks something optional."""
+
+    OK = auto()
+    ABSENT = auto()
+    PROBLEM = auto()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of the doctor's output."""
+
+    status: Status
+    subject: str
+    detail: str
+
+
+def diagnose() -> Iterator[Finding]:
+    """Run every check."""
+    python = sys.version.split()[0]
+    yield Finding(Status.OK, "pathskel", f"{version('pathskel')} on Python {python}")
+    yield from _tracer()
+    yield _extra("learn", "tensorflow", "the neural network of the learn stage")
+    yield _extra("cluster", "distributed", "tracing on a Dask cluster")
+    yield _commands()
+    yield _workspace()
+
+
+def _tracer() -> Iterator[Finding]:
+    try:
+        yield Finding(Status.OK, "LLVM", str(choose_llvm()))
+    except PathskelError as error:
+        yield Finding(Status.PROBLEM, "LLVM", str(error))
+        return
+    trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, text=True)
+    if trial.returncode:
+        cause = (trial.stderr.strip().splitlines() or ["no message"])[-1][:200]
+        remedy = "point DRJIT_LIBLLVM_PATH at libLLVM 19 or later, or unset it"
+        yield Finding(Status.PROBLEM, "Sionna RT", f"a trial trace failed ({cause}); {remedy}")
+        return
+    variant = trial.stdout.split()[-1]
+    yield Finding(Status.OK, "Sionna RT", f"{version('sionna-rt')} traced a trial scene")
+    if variant.startswith("llvm"):
+        yield Finding(Status.ABSENT, "GPU", "none found, and none is needed")
+    else:
+        yield Finding(Status.OK, "GPU", f"Sionna uses {variant}")
+
+
+def _extra(extra: str, module: str, purpose: str) -> Finding:
+    if find_spec(module):
+        return Finding(Status.OK, extra, f"installed, for {purpose}")
+    remedy = f'run `pip install ".[{extra}]"` in the pathskel checkout'
+    return Finding(Status.ABSENT, extra, f"for {purpose}, {remedy}")
+
+
+def _commands() -> Finding:
+    if missing := [name for name in ("dvc", "pathskel") if not shutil.which(name)]:
+        remedy = f"activate the environment, or add {Path(sys.executable).parent} to PATH"
+        return Finding(Status.PROBLEM, "DVC", f"{' and '.join(missing)} not on PATH; {remedy}")
+    return Finding(Status.OK, "DVC", version("dvc"))
+
+
+def _workspace() -> Finding:
+    try:
+        root = find_root()
+    except PathskelError as error:
+        return Finding(Status.ABSENT, "workspace", str(error))
+    try:
+        names = [open_city(root, name).name for name in city_names(root)]
+    except PathskelError as error:
+        return Finding(Status.PROBLEM, "workspace", str(error))
+    if uses_links(root) and stale_links(root):
+        remedy = "its stages are not linked to this installation; run `pathskel init .` there"
+        return Finding(Status.PROBLEM, "workspace", f"{root}: {remedy}")
+    return Finding(Status.OK, "workspace", f"{root}, with {', '.join(names) or 'no city'}")

@@ -1,0 +1,89 @@
+"""Writing the default params.yaml and its manual page from the sections' models."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from pathskel.pipeline.params.city import SECTIONS, CityParams
+
+_COMMENT_COLUMN = 34
+_HEADER = """\
+# Every setting of the pipeline. After an edit, `dvc repro` reruns only the stages that read it.
+# Units end each name. A key that is left out takes the default shown here.
+
+# Add a city with `pathskel city add`. Its sections override the shared ones below, key by key,
+# as in `trace: {max_depth: 3}`. Leave an unused section as {}, since DVC needs it to exist.
+"""
+
+
+def default_params_yaml(city: str, map_file: str, center: tuple[float, float]) -> str:
+    """A params.yaml with one city, and every shared key at its default with its comment."""
+    lines = [
+        f"{_HEADER}cities:",
+        f"  {city}:",
+        "    map:",
+        f"      file: {_literal(map_file)}",
+        f"      center: {_literal(center)}",
+        *(f"    {section}: {{}}" for section in SECTIONS if section != "map"),
+    ]
+    for name, section in _default_sections():
+        lines += ["", f"# {_summary(section)}", f"{name}:"]
+        for key, value, description in _keys(section):
+            setting = f"{'  ' * len(key)}{key[-1]}:"
+            if not isinstance(value, BaseModel):
+                setting += f" {_literal(value)}"
+            lines.append(
+                f"{setting:<{_COMMENT_COLUMN}} # {description}" if description else setting
+            )
+    return "\n".join(lines) + "\n"
+
+
+def params_tables() -> str:
+    """Every key with its default and meaning, as a Markdown table per section."""
+    lines = []
+    for name, section in _default_sections():
+        lines += [f"### {name}", "", _summary(section), "", "| Key | Default | Meaning |"]
+        lines.append("|---|---|---|")
+        for key, value, description in _keys(section):
+            if not isinstance(value, BaseModel):
+                meaning = description.replace("|", "\\|")
+                lines.append(f"| `{'.'.join(key)}` | `{_literal(value)}` | {meaning} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _default_sections() -> Iterator[tuple[str, BaseModel]]:
+    for name, field in CityParams.model_fields.items():
+        assert field.annotation is not None
+        # Not validated: the shared `map` section is complete only with a city's file and centre.
+        yield name, field.annotation.model_construct()
+
+
+def _summary(section: BaseModel) -> str:
+    return (type(section).__doc__ or "").splitlines()[0]
+
+
+def _keys(
+    section: BaseModel, prefix: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], object, str]]:
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        yield (*prefix, name), value, field.description or ""
+        if isinstance(value, BaseModel):
+            yield from _keys(value, (*prefix, name))
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w./-]*", value):
+        return value
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, float) and value >= 1e6:
+        exponent = 9 if value >= 1e9 else 6
+        return f"{_literal(value / 10**exponent)}e{exponent}"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return json.dumps(to_jsonable_python(value))
