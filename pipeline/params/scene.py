@@ -1,11 +1,54 @@
 """The `scene` section of params.yaml."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from pathskel.pipeline.params.section import Section
+
+
+class MediumParams(Section):
+    """A material's own electrical constants, in place of those of ITU-R P.2040."""
+
+    relative_permittivity: float | None = Field(
+        None, ge=1, le=1000, description="null: from ITU-R P.2040"
+    )
+    conductivity_s_per_m: float | None = Field(
+        None, ge=0, le=1e8, description="null: from ITU-R P.2040"
+    )
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.relative_permittivity is None) != (self.conductivity_s_per_m is None):
+            raise ValueError(
+                "only one of relative_permittivity and conductivity_s_per_m is set; "
+                "set both, or neither to use ITU's"
+            )
+        return self
+
+
+class WallParams(MediumParams):
+    """The walls and roofs of one material."""
+
+    loss_db: float = Field(28.3, ge=0.01, le=200, description="through one wall, head-on")
+    thickness_m: float | None = Field(
+        None, gt=0, le=10, description="null: the thinnest wall with that loss"
+    )
+
+
+class GlassParams(WallParams):
+    """The walls and roofs of glass buildings."""
+
+    loss_db: float = Field(3.9, ge=0.01, le=200, description="through one wall, head-on")
 
 
 class SceneParams(Section):
     """The carrier and what walls do to it."""
 
-    frequency_hz: float = Field(28e9, gt=0, description="carrier")
+    frequency_hz: float = Field(28e9, ge=1e8, le=1e12, description="carrier")
+    loss_frequency_hz: float = Field(
+        28e9, ge=1e8, le=1e12, description="where the losses below hold, whatever the carrier"
+    )
+    brick: WallParams = Field(WallParams(), description="walls and roofs of brick buildings")
+    glass: GlassParams = Field(GlassParams(), description="walls and roofs of glass buildings")
+    ground: MediumParams = Field(MediumParams(), description="flat; concrete unless set here")

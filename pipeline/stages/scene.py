@@ -1,0 +1,71 @@
+"""The `scene` stage: buildings with their materials become meshes and a Sionna scene."""
+
+import json
+
+import pyarrow.parquet as pq
+import shapely
+
+from pathskel.dataset.atomic import replacing_folder, write_json
+from pathskel.dataset.progress import say
+from pathskel.pipeline.params.scene import MediumParams, SceneParams, WallParams
+from pathskel.pipeline.workspace import City
+from pathskel.raytrace.scene.materials import Material, Medium, make_material
+from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.write import write_scene
+
+# Thick enough that nothing comes back from the far side, even at 1 GHz.
+_GROUND_THICKNESS_M = 1.0
+
+
+def run(city: City) -> None:
+    """Write data/<city>/scene/."""
+    params = city.params.scene
+    window = json.loads((city.data("map") / "map.json").read_text(encoding="utf-8"))
+    rows = pq.ParquetFile(city.data("materials") / "buildings.parquet").read().to_pylist()
+    prisms = [
+        Prism(
+            shapely.from_wkb(row["geometry"]),
+            row["height_m"],
+            row["material"],
+            row["min_height_m"],
+            row["building_id"],
+        )
+        for row in rows
+    ]
+    names = sorted({prism.material for prism in prisms} | {"ground"})
+    materials = {name: _material(name, params) for name in names}
+
+    with replacing_folder(city.data("scene")) as draft:
+        reasons = write_scene(
+            draft,
+            prisms,
+            materials,
+            frequency_hz=params.frequency_hz,
+            ground_size_m=window["size_m"] + 2 * window["margin_m"],
+        )
+        left_out = [
+            {"osm_id": rows[index]["osm_id"], "reason": reason} for index, reason in reasons.items()
+        ]
+        write_json(draft / "left_out.json", left_out)
+    if left_out:
+        say(
+            f"{city.name}: {len(left_out):,} of {len(prisms):,} footprints lie within others or "
+            f"are too narrow to mesh; see data/{city.name}/scene/left_out.json"
+        )
+
+
+def _material(name: str, params: SceneParams) -> Material:
+    section: MediumParams = getattr(params, name)
+    own = None
+    if section.relative_permittivity is not None and section.conductivity_s_per_m is not None:
+        own = Medium(section.relative_permittivity, section.conductivity_s_per_m)
+    if not isinstance(section, WallParams):
+        return make_material(name, params.frequency_hz, own=own, thickness_m=_GROUND_THICKNESS_M)
+    return make_material(
+        name,
+        params.frequency_hz,
+        own=own,
+        thickness_m=section.thickness_m,
+        loss_db=section.loss_db,
+        loss_frequency_hz=params.loss_frequency_hz,
+    )

@@ -1,0 +1,159 @@
+"""Triangles for the walls, roofs and undersides of a plan, welded into one mesh per material."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pathskel.raytrace.scene.plan import LEVELS_PER_M, Corner, Layer, Plan, Stack
+
+Vertex = tuple[float, float, int]
+Triangle = tuple[Vertex, Vertex, Vertex]
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Vertices (V, 3), and triangles (T, 3) that run counter-clockwise seen from outside."""
+
+    vertices_m: NDArray[np.float32]
+    triangles: NDArray[np.int64]
+
+
+class _Sheet(NamedTuple):
+    """Surfaces that may be welded together.
+
+    Party walls are a sheet of their own: as a third face on an edge of the outer skin, they
+    would stop Sionna from seeing that edge as a wedge.
+    """
+
+    material: str
+    party: bool
+
+
+def make_meshes(plan: Plan, loss_db: Mapping[str, float]) -> dict[str, Mesh]:
+    """A mesh for each material in use. Between two buildings, the lossier material is used."""
+    sheets: dict[_Sheet, list[Triangle]] = defaultdict(list)
+    for sheet, triangle in (*_walls(plan, loss_db), *_slabs(plan, loss_db)):
+        sheets[sheet].append(triangle)
+
+    meshes = {}
+    for material in sorted({sheet.material for sheet in sheets}):
+        skin, party = sheets[_Sheet(material, False)], sheets[_Sheet(material, True)]
+        corners_m = np.array(skin + party) / (1, 1, LEVELS_PER_M)
+        is_party = np.arange(len(corners_m)) >= len(skin)
+        meshes[material] = _weld(corners_m.astype(np.float32), is_party)
+    return meshes
+
+
+def ground_mesh(west_m: float, south_m: float, east_m: float, north_m: float) -> Mesh:
+    """A rectangle at z = 0 that faces up."""
+    corners_m = [(west_m, south_m), (east_m, south_m), (east_m, north_m), (west_m, north_m)]
+    vertices_m = np.array([(x_m, y_m, 0) for x_m, y_m in corners_m], dtype=np.float32)
+    return Mesh(vertices_m, np.array([[0, 1, 2], [0, 2, 3]]))
+
+
+def _surface(
+    behind: Layer | None, ahead: Layer | None, loss_db: Mapping[str, float]
+) -> _Sheet | None:
+    """The surface that `behind` shows to `ahead`, if it is the one of the two to show any."""
+    if behind is None:
+        return None
+    if ahead is None:
+        return _Sheet(behind.material, party=False)
+    if behind.building == ahead.building:
+        return None
+    own, other = ((loss_db[layer.material], -layer.building) for layer in (behind, ahead))
+    return _Sheet(behind.material, party=True) if own > other else None
+
+
+def _layer_above(stack: Stack, level: int) -> Layer | None:
+    return next((layer for layer in stack if layer.bottom <= level < layer.top), None)
+
+
+def _spans(
+    left: Stack, right: Stack, loss_db: Mapping[str, float]
+) -> list[tuple[_Sheet, int, int]]:
+    """The walls that the left stack shows to the right one, as (sheet, bottom, top)."""
+    levels = {level for layer in left + right for level in (layer.bottom, layer.top)}
+    spans: list[tuple[_Sheet, int, int]] = []
+    for bottom, top in pairwise(sorted(levels)):
+        if sheet := _surface(_layer_above(left, bottom), _layer_above(right, bottom), loss_db):
+            continues = spans and spans[-1][0] == sheet and spans[-1][2] == bottom
+            spans.append((sheet, spans.pop()[1] if continues else bottom, top))
+    return spans
+
+
+def _walls(plan: Plan, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, Triangle]]:
+    walls = [
+        (start, end, *span)
+        for (start, end), left in plan.left_of.items()
+        for span in _spans(left, plan.left_of[end, start], loss_db)
+    ]
+    # Walls of different heights share an upright edge only if both have vertices at its ends.
+    levels: dict[tuple[_Sheet, Corner], set[int]] = defaultdict(set)
+    for start, end, sheet, bottom, top in walls:
+        levels[sheet, start] |= {bottom, top}
+        levels[sheet, end] |= {bottom, top}
+
+    for start, end, sheet, bottom, top in walls:
+        at_start, at_end = (
+            [(*corner, level) for level in sorted(levels[sheet, corner]) if bottom <= level <= top]
+            for corner in (start, end)
+        )
+        for lower, upper in pairwise(at_end):
+            yield sheet, (at_start[0], lower, upper)
+        for lower, upper in pairwise(at_start):
+            yield sheet, (lower, at_end[-1], upper)
+
+
+def _slabs(plan: Plan, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, Triangle]]:
+    """Roofs and undersides. The ground stands in for floors."""
+    for cell, stack in plan.cells:
+        # Unlike ear clipping, this keeps corners in line with their neighbours, which walls end on.
+        pieces = shapely.orient_polygons(shapely.constrained_delaunay_triangles(cell))
+        triangles_m = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3].tolist()
+        for layer in stack:
+            if roof := _surface(layer, _layer_above(stack, layer.top), loss_db):
+                for a, b, c in triangles_m:
+                    yield roof, _level_triangle(a, b, c, layer.top)
+            below = _layer_above(stack, layer.bottom - 1)
+            if layer.bottom > 0 and (underside := _surface(layer, below, loss_db)):
+                for a, b, c in triangles_m:
+                    yield underside, _level_triangle(a, c, b, layer.bottom)
+
+
+def _level_triangle(a: Corner, b: Corner, c: Corner, level: int) -> Triangle:
+    return (*a, level), (*b, level), (*c, level)
+
+
+def _weld(corners_m: NDArray[np.float32], is_party: NDArray[np.bool_]) -> Mesh:
+    """Join triangles (T, 3, 3) along each edge that exactly two of them run in opposite ways.
+
+    Joining all equal positions would also tie together buildings that only touch at a corner,
+    and Mitsuba finds no wedges on such non-manifold edges.
+    """
+    positions_m = corners_m.reshape(-1, 3)
+    keyed = np.column_stack([positions_m, np.repeat(is_party, 3)])
+    start = np.unique(keyed, axis=0, return_inverse=True)[1].ravel()
+    following = np.roll(np.arange(len(start)).reshape(-1, 3), -1, axis=1).ravel()
+    end = start[following]
+
+    edge = np.minimum(start, end) * len(start) + np.maximum(start, end)
+    order = np.argsort(edge, kind="stable")
+    _, first, uses = np.unique(edge[order], return_index=True, return_counts=True)
+    one, other = order[first[uses == 2]], order[first[uses == 2] + 1]
+    opposed = start[one] == end[other]
+    one, other = one[opposed], other[opposed]
+
+    ties = np.concatenate([one, following[one]]), np.concatenate([following[other], other])
+    graph = coo_array((np.ones(len(ties[0])), ties), shape=(len(start), len(start)))
+    _, vertex = connected_components(graph, directed=False)
+    _, example = np.unique(vertex, return_index=True)
+    return Mesh(positions_m[example], vertex.reshape(-1, 3).astype(np.int64))

@@ -1,0 +1,86 @@
+"""Writing a scene folder: scene.xml for Sionna, its meshes, and scene.json for pathskel."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import shapely
+import trimesh
+
+from pathskel.dataset.atomic import write_json
+from pathskel.raytrace.scene.materials import Material
+from pathskel.raytrace.scene.mesh import ground_mesh, make_meshes
+from pathskel.raytrace.scene.plan import make_plan
+from pathskel.raytrace.scene.prism import Prism
+
+_GROUND_RIM_M = 10.0
+
+
+def write_scene(
+    folder: Path,
+    prisms: Sequence[Prism],
+    materials: Mapping[str, Material],
+    *,
+    frequency_hz: float,
+    ground_size_m: float | None,
+) -> dict[int, str]:
+    """Write the scene, and return why each prism that shapes nothing is left out, by index.
+
+    `materials` holds those of the prisms, and "ground". The ground covers a square of
+    `ground_size_m` around the origin and every footprint; None leaves it out.
+    """
+    loss_db = {
+        name: float(material.medium.loss_db(material.thickness_m, frequency_hz))
+        for name, material in materials.items()
+    }
+    plan = make_plan(prisms)
+    meshes = make_meshes(plan, loss_db)
+    if ground_size_m is not None:
+        half_m = ground_size_m / 2
+        areas = [shapely.box(-half_m, -half_m, half_m, half_m), *(p.footprint for p in prisms)]
+        bounds_m = shapely.total_bounds(areas) + _GROUND_RIM_M * np.array([-1, -1, 1, 1])
+        meshes["ground"] = ground_mesh(*bounds_m.round())
+
+    (folder / "meshes").mkdir(parents=True, exist_ok=True)
+    root = ET.Element("scene", version="2.1.0")
+    described = {}
+    for name, mesh in meshes.items():
+        material, mesh_file = materials[name], f"meshes/{name}.ply"
+        trimesh.Trimesh(mesh.vertices_m, mesh.triangles, process=False).export(folder / mesh_file)
+        bsdf_id = _add_material(root, name, material)
+        shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}")
+        ET.SubElement(shape, "string", name="filename", value=mesh_file)
+        ET.SubElement(shape, "boolean", name="face_normals", value="true")
+        ET.SubElement(shape, "ref", name="bsdf", id=bsdf_id)
+        described[name] = {
+            **asdict(material.medium),
+            "thickness_m": material.thickness_m,
+            "loss_db": round(loss_db[name], 3),
+            "itu_type": material.itu_type,
+            "bsdf_id": bsdf_id,
+            "mesh": mesh_file,
+            "triangles": len(mesh.triangles),
+        }
+
+    root.insert(0, ET.Comment(f" After loading, set scene.frequency = {frequency_hz:g} "))
+    ET.indent(root)
+    (folder / "scene.xml").write_bytes(ET.tostring(root) + b"\n")
+    write_json(folder / "scene.json", {"frequency_hz": frequency_hz, "materials": described})
+    return plan.left_out
+
+
+def _add_material(root: ET.Element, name: str, material: Material) -> str:
+    """Add a material's element and return its id. Sionna reserves the bare ITU names."""
+    if material.itu_type:
+        bsdf = ET.SubElement(root, "bsdf", type="itu-radio-material", id=f"itu_{material.itu_type}")
+        ET.SubElement(bsdf, "string", name="type", value=material.itu_type)
+    else:
+        bsdf = ET.SubElement(root, "bsdf", type="radio-material", id=f"own_{name}")
+        permittivity = material.medium.relative_permittivity
+        conductivity = material.medium.conductivity_s_per_m
+        ET.SubElement(bsdf, "float", name="relative_permittivity", value=str(permittivity))
+        ET.SubElement(bsdf, "float", name="conductivity", value=str(conductivity))
+    ET.SubElement(bsdf, "float", name="thickness", value=str(material.thickness_m))
+    return bsdf.attrib["id"]
