@@ -9,3 +9,6 @@ class SkeletonParams(Section):
     """Which paths make a skeleton."""
 
     size: int = Field(5, ge=1, description="paths in a skeleton, the paper's L")
+    min_separation_deg: float = Field(
+        1.0, ge=0.01, le=90, description="paths nearer in both azimuths share one slot"
+    )

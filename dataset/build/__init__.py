@@ -1,0 +1,1 @@
+"""Writing a dataset folder from traced tiles."""

@@ -1,0 +1,141 @@
+"""Streaming traced tiles into a dataset folder."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyproj import CRS
+
+from pathskel.dataset.atomic import write_json
+from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import progress
+from pathskel.dataset.read.manifest import MANIFEST
+from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.schema import FORMAT_VERSION, TABLES
+from pathskel.dataset.skeleton import select_skeletons
+
+Tile = tuple[pa.Table, pa.Table]
+
+# A row group holds whole links. It is the least that a reader decodes to get one of them.
+_LINKS_PER_GROUP = 1024
+
+
+def write_dataset(
+    folder: Path,
+    tables: Mapping[str, pa.Table],
+    tiles: Iterable[Tile],
+    description: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Fill an empty folder with a dataset, and return its manifest.
+
+    `tables` are sites, points, routes, streets and buildings. `tiles` are (links, paths) of one
+    site each, in order of site, point and rank; only one is in memory at a time, and their size
+    does not change a byte of the output. `description` is the manifest without what is counted
+    here.
+    """
+    for name, table in tables.items():
+        schema = TABLES[name]
+        if name == "buildings":
+            schema = schema.with_metadata(_geoparquet(description["crs"]))
+        with parquet_writer(folder / table_file(name), schema) as writer:
+            write_group(writer, table)
+
+    counts = Counter({name: len(table) for name, table in tables.items()})
+    unwritten = set(tables["sites"]["site_id"].to_pylist())
+    filled = (tile for tile in tiles if len(tile[0]))
+    with progress("Writing sites", len(unwritten)) as advance:
+        for site_id, own in groupby(filled, key=lambda tile: tile[0]["site_id"][0].as_py()):
+            _require(site_id in unwritten, f"site {site_id} is unknown or out of order")
+            groups = _regroup(own, len(tables["points"]))
+            _write_site(folder, site_id, groups, description, counts)
+            unwritten.remove(site_id)
+            advance(1)
+        for site_id in unwritten:
+            _write_site(folder, site_id, [], description, counts)
+            advance(1)
+
+    statistics = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        **description,
+        "rows": {name: counts[name] for name in TABLES},
+        "statistics": {name: counts[name] for name in statistics},
+        "checksums": checksums(folder),
+    }
+    write_json(folder / MANIFEST, manifest)
+    return manifest
+
+
+def _write_site(
+    folder: Path,
+    site_id: int,
+    groups: Iterable[Tile],
+    description: Mapping[str, Any],
+    counts: Counter[str],
+) -> None:
+    rule = description["params"]["skeleton"]
+    with ExitStack() as stack:
+        writers = {
+            name: stack.enter_context(
+                parquet_writer(folder / table_file(name, site_id), TABLES[name])
+            )
+            for name in LINK_TABLES
+        }
+        for links, paths in groups:
+            chosen = select_skeletons(paths, **rule)
+            skeletons = paths.select(TABLES["skeletons"].names).filter(chosen)
+            for name, table in zip(LINK_TABLES, (links, paths, skeletons), strict=True):
+                write_group(writers[name], table)
+                counts[name] += len(table)
+
+            num_paths = links["num_paths"].to_numpy()
+            link_of_path = np.repeat(np.arange(len(links)), num_paths)
+            short = np.bincount(link_of_path[chosen], minlength=len(links)) < rule["size"]
+            full = num_paths >= description["trace"]["max_paths"]
+            counts["los_links"] += pc.sum(links["los"]).as_py()
+            counts["links_without_paths"] += int((num_paths == 0).sum())
+            counts["full_links"] += int(full.sum())
+            counts["cut_skeletons"] += int((full & short).sum())
+            counts["most_paths"] = max(counts["most_paths"], int(num_paths.max()))
+
+
+def _regroup(tiles: Iterable[Tile], point_count: int) -> Iterator[Tile]:
+    """Cut one site's tiles anew into groups of a fixed number of links."""
+    links, paths = TABLES["links"].empty_table(), TABLES["paths"].empty_table()
+    last_point = -1
+    for new_links, new_paths in tiles:
+        point_ids = new_links["point_id"].to_numpy()
+        ascending = np.diff(point_ids, prepend=last_point, append=point_count) > 0
+        _require(ascending.all(), "its points are unknown or out of order")
+        owners = np.repeat(point_ids, new_links["num_paths"].to_numpy())
+        _require(np.array_equal(owners, new_paths["point_id"]), "its links and paths disagree")
+        last_point = point_ids[-1]
+        links = pa.concat_tables([links, new_links.cast(links.schema)])
+        paths = pa.concat_tables([paths, new_paths.cast(paths.schema)])
+        while len(links) >= _LINKS_PER_GROUP:
+            group = links.slice(0, _LINKS_PER_GROUP)
+            cut = pc.sum(group["num_paths"]).as_py()
+            yield group, paths.slice(0, cut)
+            links, paths = links.slice(_LINKS_PER_GROUP), paths.slice(cut)
+    if len(links):
+        yield links, paths
+
+
+def _require(holds: bool | np.bool_, problem: str) -> None:
+    if not holds:
+        raise PathskelError(f"the trace does not fit the layout: {problem}; run `dvc repro`")
+
+
+def _geoparquet(crs: str) -> dict[str, str]:
+    """The metadata with which GeoPandas and QGIS put the footprints on the map."""
+    column = {"encoding": "WKB", "geometry_types": ["Polygon"], "crs": CRS(crs).to_json_dict()}
+    geo = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
+    return {"geo": json.dumps(geo)}

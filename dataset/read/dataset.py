@@ -1,0 +1,279 @@
+"""A dataset folder, opened for reading."""
+
+import os
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.read.arrays import ARRAY_COLUMNS, PathArrays, pad_paths
+from pathskel.dataset.read.grid import Grid
+from pathskel.dataset.read.lookup import find_points, local_position
+from pathskel.dataset.read.manifest import find_datasets, read_manifest
+from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
+from pathskel.dataset.read.selection import Area, Ids, check_ids, check_query, choose_points
+from pathskel.dataset.read.tables import LINK_TABLES, read_rows, table_file, to_frame
+from pathskel.dataset.schema import TABLES
+from pathskel.dataset.skeleton import select_skeletons
+from pathskel.dataset.splits import split_at
+
+
+def load(folder: str | os.PathLike[str]) -> "Dataset":
+    """Open `data/<city>/dataset` or a published city. No table is read until it is used."""
+    first, *others = find_datasets(Path(folder).expanduser())
+    if others:
+        names = ", ".join(city.name for city in (first, *others))
+        raise PathskelError(f"{folder} holds several cities ({names}); load one, such as {first}")
+    return Dataset(first)
+
+
+class Dataset:
+    """One city's tables and manifest, as `load` returns them."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self.manifest: dict[str, Any] = read_manifest(folder)
+        self.frequency_hz = float(self.manifest["frequency_hz"])
+        self.route_spacing_m = float(self.manifest["route_spacing_m"])
+        grid = self.manifest["grid"]
+        self.grid = Grid(grid["size_m"], grid["spacing_m"], grid["columns"])
+
+    def __repr__(self) -> str:
+        return f"<Dataset of {self.manifest['city']} at {self.frequency_hz / 1e9:g} GHz>"
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """The base stations."""
+        return self.read("sites")
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """The receiver positions: grid cells, then routes."""
+        return self.read("points")
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """The traced pairs of a site and a point."""
+        return self.read("links")
+
+    @cached_property
+    def paths(self) -> pd.DataFrame:
+        """Every stored path. This is the large table: `read` takes a part of it."""
+        return self.read("paths")
+
+    @cached_property
+    def skeletons(self) -> pd.DataFrame:
+        """The paths of each link's skeleton."""
+        return self.read("skeletons")
+
+    @cached_property
+    def routes(self) -> pd.DataFrame:
+        """The routes; their points are in `points`."""
+        return self.read("routes")
+
+    @cached_property
+    def streets(self) -> pd.DataFrame:
+        """The street network as straight segments."""
+        return self.read("streets")
+
+    @cached_property
+    def buildings(self) -> pd.DataFrame:
+        """Footprints as WKB, with heights and materials."""
+        return self.read("buildings")
+
+    @cached_property
+    def splits(self) -> "pd.Series[str]":
+        """`train`, `validation` or `test` for each point_id, by fixed spatial blocks."""
+        index = pd.RangeIndex(len(self._xy_m), name="point_id")
+        return pd.Series(split_at(*self._xy_m.T), index=index, name="split", dtype=str)
+
+    def read(
+        self,
+        table: str,
+        *,
+        sites: ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        area: Area | None = None,
+        split: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """The rows of a table that pass every filter, in stored order, without loading the rest.
+
+        `sites` and `points` are ids. `area` is (west, south, east, north) in metres, edges
+        included; like `split`, it selects points.
+        """
+        return to_frame(self._read(table, *self._query(table, sites, points, area, split, columns)))
+
+    def batches(
+        self,
+        table: str,
+        *,
+        sites: ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        area: Area | None = None,
+        split: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> Iterator[pd.DataFrame]:
+        """The rows that `read` gives, in pieces of bounded size that never divide a link."""
+        groups = self._groups(table, *self._query(table, sites, points, area, split, columns))
+        return (to_frame(group) for group in groups if len(group))
+
+    def path_arrays(self, site_id: int, point_ids: ArrayLike) -> PathArrays:
+        """All stored paths from a site to each point, as wide as the dataset's fullest link."""
+        site, points = self._check_links(site_id, point_ids)
+        paths = self._read("paths", ARRAY_COLUMNS, site, np.unique(points))
+        return self._pad(paths, site, points, max(1, self.manifest["statistics"]["most_paths"]))
+
+    def skeleton_arrays(
+        self, site_id: int, point_ids: ArrayLike, *, size: int | None = None
+    ) -> PathArrays:
+        """The skeleton of each link. With `size`, it is selected anew from the stored paths."""
+        site, points = self._check_links(site_id, point_ids)
+        rule = self.manifest["params"]["skeleton"]
+        size = rule["size"] if size is None else size
+        if size < 1:
+            raise PathskelError(f"size: {size} will not do; a skeleton has 1 path or more")
+        paths = self._read("paths", ARRAY_COLUMNS, site, np.unique(points))
+        chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
+        return self._pad(paths.filter(chosen), site, points, size)
+
+    def point_at(
+        self,
+        x_m: ArrayLike | None = None,
+        y_m: ArrayLike | None = None,
+        *,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+    ) -> NDArray[np.int64]:
+        """The grid point whose cell holds each position, given in metres or as lat and lon.
+
+        A position indoors or outside the window is an error.
+        """
+        position = local_position(self.manifest["crs"], x_m, y_m, lat, lon)
+        return find_points(self.grid, self._cell_points, *position)
+
+    def skeleton_at(
+        self,
+        site_id: int,
+        x_m: float | None = None,
+        y_m: float | None = None,
+        *,
+        lat: float | None = None,
+        lon: float | None = None,
+    ) -> pd.DataFrame:
+        """The rows of `skeletons` for the cell at a position; none if no path reaches it."""
+        point_id = self.point_at(x_m, y_m, lat=lat, lon=lon)
+        if not self._traced(*self._check_links(site_id, point_id)).all():
+            raise PathskelError(
+                f"point {point_id} is beyond the {self.manifest['trace']['range_m']:g} m that "
+                f"site {site_id} was traced to; choose a nearer site"
+            )
+        return self.read("skeletons", sites=site_id, points=point_id)
+
+    def channels(
+        self,
+        site_id: int,
+        point_ids: ArrayLike,
+        *,
+        tx: AntennaArray,
+        rx: AntennaArray,
+        tx_azimuth_deg: ArrayLike | None = None,
+        rx_azimuth_deg: ArrayLike = 0.0,
+        subcarriers_hz: ArrayLike | None = None,
+    ) -> NDArray[np.complex64]:
+        """Downlink channel matrices at the carrier: (points, rx elements, tx elements).
+
+        With `subcarriers_hz`, offsets from the carrier: (points, subcarriers, rx, tx). The arrays
+        face the given azimuths, one or one for each point; the site's defaults to its boresight.
+        A link without paths is 0, and one beyond the traced range is NaN.
+        """
+        paths = self.path_arrays(site_id, point_ids)
+        if tx_azimuth_deg is None:
+            tx_azimuth_deg = self.read("sites", sites=site_id)["boresight_deg"].to_numpy()
+        offsets_hz = np.asarray(0.0 if subcarriers_hz is None else subcarriers_hz, np.float64)
+        if not (np.abs(offsets_hz) < self.frequency_hz / 2).all():
+            raise PathskelError(
+                "subcarriers_hz: give offsets from the carrier, not absolute frequencies"
+            )
+        matrices = channel_matrices(
+            paths,
+            self.frequency_hz + offsets_hz.ravel(),
+            tx=tx,
+            rx=rx,
+            tx_azimuth_deg=tx_azimuth_deg,
+            rx_azimuth_deg=rx_azimuth_deg,
+        )
+        return matrices[:, 0] if subcarriers_hz is None else matrices
+
+    @cached_property
+    def _xy_m(self) -> NDArray[np.float64]:
+        return np.column_stack(
+            [axis.to_numpy() for axis in self._read("points", ["x_m", "y_m"]).columns]
+        )
+
+    @cached_property
+    def _cell_points(self) -> pa.Table:
+        return self._read("points", ["grid_id", "point_id"]).drop_null()
+
+    def _check_sites(self, sites: ArrayLike) -> Ids:
+        return check_ids("site", sites, self.manifest["rows"]["sites"])
+
+    def _check_links(self, site_id: int, point_ids: ArrayLike) -> tuple[Ids, Ids]:
+        site = self._check_sites(site_id)
+        if len(site) != 1:
+            raise PathskelError("site_id: give one site at a time")
+        return site, check_ids("point", point_ids, len(self._xy_m))
+
+    def _query(
+        self,
+        table: str,
+        sites: ArrayLike | None,
+        points: ArrayLike | None,
+        area: Area | None,
+        split: str | None,
+        columns: Sequence[str] | None,
+    ) -> tuple[list[str], Ids | None, Ids | None]:
+        by_point = points is not None or area is not None or split is not None
+        return (
+            check_query(table, columns, by_site=sites is not None, by_point=by_point),
+            None if sites is None else np.unique(self._check_sites(sites)),
+            choose_points(self._xy_m, points, area, split) if by_point else None,
+        )
+
+    def _groups(
+        self, table: str, columns: Sequence[str], sites: Ids | None, points: Ids | None
+    ) -> Iterator[pa.Table]:
+        if table in LINK_TABLES:
+            # The parts are named, not listed, so that a missing one is an error rather than a gap.
+            for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:
+                file = self.folder / table_file(table, int(site_id))
+                yield from read_rows(file, columns, "point_id", points)
+        else:
+            key, ids = ("point_id", points) if sites is None else ("site_id", sites)
+            yield from read_rows(self.folder / table_file(table), columns, key, ids)
+
+    def _read(
+        self,
+        table: str,
+        columns: Sequence[str],
+        sites: Ids | None = None,
+        points: Ids | None = None,
+    ) -> pa.Table:
+        groups = list(self._groups(table, columns, sites, points))
+        return pa.concat_tables(groups or [TABLES[table].empty_table().select(columns)])
+
+    def _traced(self, site: Ids, points: Ids) -> NDArray[np.bool_]:
+        links = self._read("links", ["point_id"], site, np.unique(points))
+        return np.isin(points, links["point_id"].to_numpy())
+
+    def _pad(self, paths: pa.Table, site: Ids, points: Ids, width: int) -> PathArrays:
+        # Analyses ask for the walls of both materials, also in a city that has only one.
+        materials = dict.fromkeys(["brick", "glass", *self.manifest["materials"]])
+        traced = self._traced(site, points)
+        return pad_paths(paths, points, traced=traced, width=width, materials=materials)

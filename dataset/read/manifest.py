@@ -1,0 +1,76 @@
+"""Finding a dataset and reading its manifest.json."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.schema import FORMAT_VERSION, TABLES
+
+MANIFEST = "manifest.json"
+RESTORE = "fetch the dataset again, or rebuild it with `dvc repro`"
+
+_NUMBER = (int, float)
+_REQUIRED: dict[str, type | tuple[type, ...]] = {
+    "city": str,
+    "frequency_hz": _NUMBER,
+    "crs": str,
+    "attribution": str,
+    "route_spacing_m": _NUMBER,
+    "grid.size_m": _NUMBER,
+    "grid.spacing_m": _NUMBER,
+    "grid.columns": int,
+    "materials": dict,
+    "map.source": str,
+    "map.center": list,
+    "trace.max_depth": int,
+    "trace.max_paths": int,
+    "trace.diffraction": bool,
+    "trace.gain_floor_db": _NUMBER,
+    "trace.range_m": _NUMBER,
+    "params.skeleton.size": int,
+    "params.skeleton.min_separation_deg": _NUMBER,
+    "statistics.most_paths": int,
+    "versions": dict,
+    **{f"rows.{table}": int for table in TABLES},
+    "checksums": dict,
+}
+
+
+def find_datasets(folder: Path) -> list[Path]:
+    """`folder` itself if it is a dataset, or else the cities of a published folder."""
+    if (folder / MANIFEST).is_file():
+        return [folder]
+    if cities := sorted(file.parent for file in folder.glob(f"cities/*/{MANIFEST}")):
+        return cities
+    if folder.is_file():
+        raise PathskelError(f"{folder} is a file; name the dataset's folder (unpack an archive)")
+    problem = f"has no {MANIFEST}" if folder.is_dir() else "does not exist"
+    raise PathskelError(
+        f"{folder} {problem}; name a published folder, or data/<city>/dataset after `dvc repro`"
+    )
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of a dataset whose format this release can read."""
+    file = folder / MANIFEST
+    try:
+        manifest = json.loads(file.read_bytes())
+    except (OSError, ValueError) as error:
+        raise PathskelError(f"{file} cannot be read ({error}); {RESTORE}") from None
+    _require(file, manifest, "format_version", int)
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise PathskelError(
+            f"{file}: format_version: {manifest['format_version']} is newer than this release "
+            f"reads ({FORMAT_VERSION}); upgrade pathskel"
+        )
+    for key, kind in _REQUIRED.items():
+        _require(file, manifest, key, kind)
+    return dict(manifest)
+
+
+def _require(file: Path, value: object, key: str, kind: type | tuple[type, ...]) -> None:
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    if not isinstance(value, kind):
+        raise PathskelError(f"{file}: {key}: missing or of the wrong type; {RESTORE}")

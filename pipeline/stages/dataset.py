@@ -1,0 +1,72 @@
+"""The `dataset` stage: traced tiles, the layout and the buildings become one dataset folder."""
+
+import json
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from pathskel.dataset.atomic import replacing_folder
+from pathskel.dataset.build.description import describe
+from pathskel.dataset.build.writer import write_dataset
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import say
+from pathskel.dataset.schema import TABLES
+from pathskel.pipeline.workspace import City
+from pathskel.raytrace.jobs.store import read_tiles
+
+_SECTIONS = {"map", "materials", "scene", "layout", "trace", "skeleton"}
+_SOURCES = {
+    "sites": "layout",
+    "points": "layout",
+    "routes": "layout",
+    "streets": "layout",
+    "buildings": "materials",
+}
+
+
+def run(city: City) -> None:
+    """Write data/<city>/dataset."""
+    size, max_paths = city.params.skeleton.size, city.params.trace.max_paths
+    if size > max_paths:
+        raise PathskelError(
+            f"params.yaml: skeleton.size: {size} is more than the {max_paths} paths kept of a "
+            "link; lower it, or raise trace.max_paths"
+        )
+    description = describe(
+        city.name,
+        city.params.model_dump(mode="json", include=_SECTIONS),
+        map_facts=_facts(city, "map"),
+        scene_facts=_facts(city, "scene"),
+        layout_facts=_facts(city, "layout"),
+        trace_facts=_facts(city, "trace"),
+    )
+    tables = {
+        name: pq.ParquetFile(city.data(stage) / f"{name}.parquet").read(TABLES[name].names)
+        for name, stage in _SOURCES.items()
+    }
+    with replacing_folder(city.data("dataset")) as draft:
+        manifest = write_dataset(draft, tables, read_tiles(city.data("trace")), description)
+
+    rows, statistics = manifest["rows"], manifest["statistics"]
+    links = max(rows["links"], 1)
+    city.write_metrics(
+        "dataset",
+        {
+            "links": rows["links"],
+            "paths": rows["paths"],
+            "los_share": round(statistics["los_links"] / links, 4),
+            "no_path_share": round(statistics["links_without_paths"] / links, 4),
+        },
+    )
+    if cut := statistics["cut_skeletons"]:
+        say(
+            f"{city.name}: {cut:,} of {links:,} skeletons have under {size} paths and may be cut "
+            f"short by trace.max_paths ({max_paths}); raise it to fill them"
+        )
+
+
+def _facts(city: City, stage: str) -> dict[str, Any]:
+    file = city.data(stage) / f"{stage}.json"
+    if not file.is_file():
+        raise PathskelError(f"{file} is missing; run `dvc repro dataset@{city.name}`")
+    return dict(json.loads(file.read_bytes()))
