@@ -1,5 +1,7 @@
 """The `trace` section of params.yaml."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from pathskel.pipeline.params.section import Section
@@ -8,4 +10,16 @@ from pathskel.pipeline.params.section import Section
 class TraceParams(Section):
     """Ray tracing."""
 
-    max_depth: int = Field(5, ge=0, description="interactions per path; a building takes two")
+    solver: Literal["chain", "reference"] = Field(
+        "chain", description="chain, or reference: stock Sionna, hundreds of times slower"
+    )
+    max_depth: int = Field(
+        5, ge=0, le=10, description="interactions per path; crossing a building takes two"
+    )
+    max_paths: int = Field(25, ge=1, le=1000, description="strongest paths stored per link")
+    diffraction: bool = Field(False, description="let a path bend round one corner or roof edge")
+    gain_floor_db: float = Field(-160.0, ge=-250, le=-60, description="weaker paths are dropped")
+    range_m: float = Field(300.0, gt=0, description="a site is traced to points this near")
+    tile_points: int = Field(
+        32768, ge=1, le=262144, description="points per checkpoint; changes no result"
+    )

@@ -1,0 +1,1 @@
+"""Path solvers: from a scene, a site and points to the paths between them."""

@@ -1,0 +1,1 @@
+"""The chain solver: exact beam tracing of a scene of vertical and horizontal surfaces."""

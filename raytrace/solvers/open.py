@@ -1,0 +1,17 @@
+"""Choosing a solver."""
+
+from pathlib import Path
+
+from pathskel.raytrace.solvers.types import Solver, TraceSettings
+
+
+def open_solver(scene_folder: Path, settings: TraceSettings) -> Solver:
+    """Load the scene in a folder written by the `scene` stage, ready to trace."""
+    # Imported late: Sionna and numba take seconds to load.
+    if settings.solver == "reference":
+        from pathskel.raytrace.solvers.reference import ReferenceSolver
+
+        return ReferenceSolver(scene_folder, settings)
+    from pathskel.raytrace.solvers.chain.solver import ChainSolver
+
+    return ChainSolver(scene_folder, settings)
