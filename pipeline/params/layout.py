@@ -1,11 +1,130 @@
 """The `layout` section of params.yaml."""
 
-from pydantic import Field
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
 
 from pathskel.pipeline.params.section import Section
+
+MAX_POINTS = 2_000_000
+_PAPER_ROUTE_M, _PAPER_WINDOW_M = 140.0, 200.0
+_MIN_ROUTE_POINTS = 10
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+
+
+class PlacedSite(Section):
+    """A site at a position of your choice."""
+
+    lat: Latitude = Field(description="in degrees")
+    lon: Longitude = Field(description="in degrees")
+    height_m: float | None = Field(
+        None, gt=0, le=1000, description="above the ground; null: `sites.height_m`"
+    )
+    above_roof_m: float | None = Field(
+        None, ge=0.5, le=200, description="for a rooftop site, in place of height_m"
+    )
+    boresight_deg: float | None = Field(
+        None,
+        ge=-360,
+        le=360,
+        description="counter-clockwise from east; null: off the wall, or to the centre",
+    )
+
+    @model_validator(mode="after")
+    def _one_height(self) -> Self:
+        if self.height_m is not None and self.above_roof_m is not None:
+            raise ValueError("height_m and above_roof_m both give the height; remove one")
+        return self
+
+
+class SitesParams(Section):
+    """Base stations."""
+
+    count: int = Field(2, ge=0, le=500, description="sites put on walls to cover the streets")
+    height_m: float = Field(6.0, gt=0, le=1000, description="above the ground")
+    placed: tuple[PlacedSite, ...] = Field(
+        (), description="further sites, as [{lat: 60.17, lon: 24.94}]"
+    )
+
+    @model_validator(mode="after")
+    def _some_site(self) -> Self:
+        if not self.count and not self.placed:
+            raise ValueError("there is no site; raise count, or list one under placed")
+        return self
+
+
+class UserRoute(Section):
+    """A route of your own."""
+
+    name: str | None = Field(None, min_length=1, description="its label in figures")
+    file: str | None = Field(None, min_length=1, description="GeoJSON, GPX or CSV in routes/")
+    waypoints: tuple[tuple[Latitude, Longitude], ...] | None = Field(
+        None, description="[[lat, lon], ...], in place of a file"
+    )
+    follow_streets: bool = Field(
+        False, description="join the positions along the streets, not by straight lines"
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.waypoints is None):
+            raise ValueError("a route needs either file or waypoints; give exactly one")
+        if self.waypoints is not None and len(self.waypoints) < 2:
+            raise ValueError("a route needs two waypoints or more; add another [lat, lon]")
+        return self
+
+
+class RoutesParams(Section):
+    """Walks along the streets."""
+
+    train: int = Field(40, ge=1, le=2000, description="routes on which policies are tuned")
+    test: int = Field(40, ge=1, le=2000, description="routes on which they are scored")
+    length_m: float | None = Field(
+        None, ge=10, le=5000, description="null: 140, or 70% of a window under 200 m"
+    )
+    spacing_m: float = Field(1.0, ge=0.01, le=20, description="between a route's points")
+    seed: int = Field(1, ge=0, description="of the walks")
+    user: tuple[UserRoute, ...] = Field(
+        (), description="your own routes, as [{file: routes/walk.gpx}]"
+    )
+
+    def lengths_m(self, size_m: float) -> tuple[float, float]:
+        """Length of an ordinary route and of scenario 2, in the paper's ratio of 140 to 200."""
+        length_m = self.length_m or _PAPER_ROUTE_M * min(1.0, size_m / _PAPER_WINDOW_M)
+        return length_m, length_m * _PAPER_WINDOW_M / _PAPER_ROUTE_M
 
 
 class LayoutParams(Section):
     """Sites, grid and routes."""
 
-    grid_spacing_m: float = Field(2.0, gt=0, description="side of a grid cell")
+    grid_spacing_m: float = Field(2.0, ge=0.01, le=100, description="side of a grid cell")
+    point_height_m: float = Field(1.5, ge=0.1, le=10, description="of a user's antenna")
+    sites: SitesParams = Field(SitesParams(), description="base stations")
+    routes: RoutesParams = Field(RoutesParams(), description="walks along the streets")
+
+    def check_point_count(self, size_m: float) -> None:
+        """Refuse too many points for a window, or too few for a route, without reading the map."""
+        routes = self.routes
+        length_m, scenario_2_m = routes.lengths_m(size_m)
+        if round(length_m / routes.spacing_m) < _MIN_ROUTE_POINTS:
+            raise ValueError(
+                f"a route of {length_m:g} m with a point every {routes.spacing_m:g} m has under "
+                f"{_MIN_ROUTE_POINTS} points; lower layout.routes.spacing_m or raise "
+                "layout.routes.length_m"
+            )
+        cells = math.ceil(size_m / self.grid_spacing_m) ** 2
+        walked_m = (routes.train + routes.test + 1) * length_m + scenario_2_m
+        steps = round(walked_m / routes.spacing_m)
+        if cells + steps > MAX_POINTS:
+            remedy = (
+                "raise layout.grid_spacing_m or lower map.size_m"
+                if cells >= steps
+                else "raise layout.routes.spacing_m or ask for fewer routes"
+            )
+            raise ValueError(
+                f"{cells:,} grid cells and {steps:,} route points pass the limit of "
+                f"{MAX_POINTS:,} points; {remedy}"
+            )

@@ -1,0 +1,136 @@
+"""The map check's picture."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+
+from pathskel.pipeline.city.layout.plan import Layout
+
+_MATERIALS = {"brick": "#dfb9a3", "glass": "#b5d9ec"}
+# Colour, line width and legend entry of each role, from the bottom of the picture up.
+_ROLES = {
+    "train": ("#e69f00", 0.6, "training routes"),
+    "test": ("#cc79a7", 0.6, "test routes"),
+    "user": ("#000000", 2.2, "your routes"),
+    "scenario_2": ("#009e73", 3.2, "scenario 2"),
+    "scenario_1": ("#0060b0", 2.2, "scenario 1"),
+}
+_REASONS_SHOWN = 4
+
+
+def draw_map_check(
+    file: Path, layout: Layout, title: str, about_map: Mapping[str, Any], facts: Mapping[str, Any]
+) -> None:
+    """Draw buildings, streets, sites and routes, with the check's figures beside them."""
+    figure = Figure(figsize=(11, 8), dpi=130)
+    axes = figure.add_axes((0.065, 0.07, 0.64, 0.88))
+    _draw_buildings(axes, layout)
+    _draw_routes(axes, layout)
+    _draw_sites(axes, layout)
+    half_m = layout.outdoors.size_m / 2
+    axes.add_patch(
+        Rectangle((-half_m, -half_m), 2 * half_m, 2 * half_m, fill=False, ls="--", label="window")
+    )
+    reach_m = 1.1 * max(half_m, *(np.abs(site.position_m[:2]).max() for site in layout.sites))
+    limits = (-reach_m, reach_m)
+    axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="east (m)", ylabel="north (m)")
+    lat, lon = about_map["center"]
+    axes.set_title(f"{title}: {2 * half_m:g} m around {lat:.5f}, {lon:.5f}", loc="left")
+    figure.legend(loc="upper left", bbox_to_anchor=(0.715, 0.96), frameon=False, fontsize=9)
+    text = _summary(about_map, facts)
+    figure.text(0.725, 0.07, text, fontsize=9, va="bottom", linespacing=1.4, parse_math=False)
+    figure.savefig(file, format="png", metadata={"Software": None})
+
+
+def _draw_buildings(axes: Axes, layout: Layout) -> None:
+    prisms = layout.outdoors.buildings
+    guessed = ~prisms["height_source"].isin(["height", "levels"])
+    groups: list[tuple[Any, dict[str, Any]]] = [
+        (prisms["material"] == name, {"facecolor": colour, "edgecolor": "0.35", "label": name})
+        for name, colour in _MATERIALS.items()
+    ]
+    hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
+    for chosen, style in [*groups, (guessed, hatch)]:
+        rings = shapely.get_rings(shapely.orient_polygons(prisms.geometry[chosen].to_numpy()))
+        if len(rings):
+            outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+            axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), lw=0.4, **style))
+
+
+def _draw_routes(axes: Axes, layout: Layout) -> None:
+    network = layout.network
+    for chosen, width, label in (
+        (network.drivable, 2.5, "open to vehicles"),
+        (~network.drivable, 0.6, "on foot only"),
+    ):
+        lines = list(network.nodes_m[network.segments[chosen]])
+        axes.add_collection(LineCollection(lines, colors="0.82", linewidths=width, label=label))
+    for role, (colour, width, label) in _ROLES.items():
+        routes = [route for route in layout.routes if route.role == role]
+        if not routes:
+            continue
+        lines = [route.points_m for route in routes]
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, label=label))
+        if role in ("train", "test"):
+            continue
+        for route in routes:
+            axes.plot(*route.points_m[0], "o", color=colour, markeredgecolor="white", markersize=8)
+            for step in np.flatnonzero(np.diff(route.serving_site_ids)) + 1:
+                axes.plot(*route.points_m[step], "D", color=colour, mec="black", label="handover")
+    axes.plot([], [], "o", color="0.4", label="start of a route")
+
+
+def _draw_sites(axes: Axes, layout: Layout) -> None:
+    x_m, y_m, _ = np.array([site.position_m for site in layout.sites]).T
+    facing = np.radians([site.boresight_deg for site in layout.sites])
+    east, north = np.cos(facing), np.sin(facing)
+    axes.quiver(x_m, y_m, east, north, color="#b00020", scale=24, width=0.004, zorder=4)
+    axes.plot(x_m, y_m, "*", color="#b00020", mec="white", ms=16, zorder=5, label="site, boresight")
+    for site_id in range(len(x_m)):
+        axes.annotate(
+            str(site_id),
+            (x_m[site_id], y_m[site_id]),
+            xytext=(-13 * east[site_id], -13 * north[site_id]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            weight="bold",
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )
+
+
+def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
+    lines = [
+        f"{facts['buildings_kept']:,} buildings kept",
+        f"{facts['guessed_height_share']:.0%} of heights guessed",
+    ]
+    for fate in ("repaired", "dropped"):
+        reasons = Counter(entry["reason"] for entry in about_map["buildings"][fate])
+        lines.append(f"{reasons.total():,} {fate}")
+        lines += [
+            "    " + textwrap.shorten(f"{count}: {reason}", 44, placeholder="…")
+            for reason, count in reasons.most_common(_REASONS_SHOWN)
+        ]
+        if len(reasons) > _REASONS_SHOWN:
+            lines.append("    and others, listed in map.json")
+    lines += [
+        "",
+        f"{facts['grid_points']:,} grid points",
+        f"{facts['route_points']:,} route points, on {facts['routes_follow']}",
+        f"{facts['route_in_sight_share']:.0%} of these in sight of their site",
+        f"the farthest {facts['farthest_from_site_m']:,} m from it",
+        "",
+        textwrap.fill(about_map["attribution"], 44),
+    ]
+    return "\n".join(lines)

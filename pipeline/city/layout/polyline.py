@@ -1,0 +1,44 @@
+"""Lines given as (N, 2) arrays of x and y in metres."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def norm(vectors: Floats) -> Floats:
+    """Length of each vector along the last axis."""
+    return np.asarray(np.hypot(vectors[..., 0], vectors[..., 1]))
+
+
+def along_m(line_m: Floats) -> Floats:
+    """Distance of each vertex from the first, along the line."""
+    return np.concatenate([[0.0], np.cumsum(norm(np.diff(line_m, axis=0)))])
+
+
+def resample(line_m: Floats, spacing_m: float) -> Floats:
+    """Points at equal distances along the line, from its start."""
+    known_m = along_m(line_m)
+    wanted_m = np.arange(int(known_m[-1] / spacing_m + 1e-6) + 1) * spacing_m
+    return np.column_stack([np.interp(wanted_m, known_m, axis) for axis in line_m.T])
+
+
+def headings_deg(line_m: Floats) -> Floats:
+    """Azimuth from each vertex to the next; the last vertex keeps the one before."""
+    dx, dy = np.diff(line_m, axis=0).T
+    azimuths_deg = np.degrees(np.arctan2(dy, dx))
+    return np.append(azimuths_deg, azimuths_deg[-1])
+
+
+def straight_lines(starts_m: Floats, ends_m: Floats) -> NDArray[np.object_]:
+    """A two-point LineString for each pair; either side may be a single position."""
+    return np.asarray(shapely.linestrings(np.stack(np.broadcast_arrays(starts_m, ends_m), axis=-2)))
+
+
+def segments_of(lines: shapely.Geometry) -> Floats:
+    """The straight pieces of all lines in a geometry, as (N, 2 ends, 2)."""
+    vertices_m, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+    return np.stack([vertices_m[:-1], vertices_m[1:]], axis=1)[line[:-1] == line[1:]]

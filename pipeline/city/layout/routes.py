@@ -1,0 +1,115 @@
+"""Routes, the sites that serve them, and the paper's two scenarios."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.city.layout.polyline import Floats, Ints, norm
+from pathskel.pipeline.city.layout.sites import Site
+from pathskel.pipeline.city.layout.walks import Walker
+
+_SHADOW_DB = 25.0  # rough cost of losing the line of sight
+_CANDIDATES = 60
+_SIGHT_SHARE = 0.7  # wanted of scenario 1: mostly in sight, with a corner to turn
+_NEAREST_M = 24.0  # the paper's scenario 1 comes no nearer to its site
+
+
+@dataclass(frozen=True)
+class Route:
+    """Equally spaced points, and the site that serves each."""
+
+    name: str
+    role: str
+    points_m: Floats
+    serving_site_ids: Ints
+
+
+def served_route(
+    name: str, role: str, points_m: Floats, sites: Sequence[Site], outdoors: Outdoors
+) -> Route:
+    """A route that is served throughout by the site with the best rough gain along it."""
+    best_id, best_db = 0, -np.inf
+    bounds_db = [_free_space_db(site, points_m).mean() for site in sites]
+    for site_id in np.argsort(bounds_db, kind="stable")[::-1]:
+        if bounds_db[site_id] < best_db:
+            break
+        if (gain_db := _rough_gain_db(sites[site_id], points_m, outdoors).mean()) > best_db:
+            best_id, best_db = site_id, gain_db
+    return Route(name, role, points_m, np.full(len(points_m), best_id))
+
+
+def split_routes(
+    walks_m: Sequence[Floats], train: int, sites: Sequence[Site], outdoors: Outdoors
+) -> list[Route]:
+    """Deal walks in turn to the test and the training routes, so that both sets are alike."""
+    turns = [(2 * number + 1, "train", number) for number in range(train)]
+    turns += [(2 * number, "test", number) for number in range(len(walks_m) - train)]
+    routes = [
+        served_route(f"{role} {number + 1}", role, points_m, sites, outdoors)
+        for (_, role, number), points_m in zip(sorted(turns), walks_m, strict=True)
+    ]
+    return sorted(routes, key=lambda route: route.role == "test")
+
+
+def scenario_1(walker: Walker, site: Site, length_m: float, seed: int) -> Route | None:
+    """A walk served by site 0 that keeps its distance, mostly but not always in sight."""
+
+    def misfit(points_m: Floats) -> float:
+        distance_m = norm(points_m - site.position_m[:2])
+        sight_share = walker.outdoors.in_sight(site.position_m, points_m).mean()
+        too_near = max(0.0, 1 - distance_m.min() / _NEAREST_M)
+        too_far = max(0.0, distance_m.max() / length_m - 1)
+        return float(abs(sight_share - _SIGHT_SHARE) + 0.3 * too_near + too_far)
+
+    rng = np.random.default_rng([seed, 1])
+    points_m = min(_near(walker, site.position_m, length_m, rng), key=misfit, default=None)
+    if points_m is None:
+        return None
+    return Route("scenario 1", "scenario_1", points_m, np.zeros(len(points_m), np.int64))
+
+
+def scenario_2(walker: Walker, sites: Sequence[Site], length_m: float, seed: int) -> Route | None:
+    """A walk that site 1 hands over to site 0 in its middle half, where that gains the most."""
+    best, best_db = None, -np.inf
+    midway_m = (sites[0].position_m + sites[1].position_m) / 2
+    for walk_m in _near(walker, midway_m, length_m, np.random.default_rng([seed, 2])):
+        count = len(walk_m)
+        gains_db = np.array([_rough_gain_db(site, walk_m, walker.outdoors) for site in sites[:2]])
+        for order in (slice(None), slice(None, None, -1)):
+            after_db, before_db = gains_db[:, order]
+            lead_db = np.cumsum(before_db - after_db)
+            handover = count // 4 + 1 + int(np.argmax(lead_db[count // 4 : 3 * count // 4 - 1]))
+            served_db = after_db.sum() + lead_db[handover - 1]
+            benefit_db = served_db - max(after_db.sum(), before_db.sum())
+            if served_db + benefit_db > best_db:
+                best_db = served_db + benefit_db
+                serving = (np.arange(count) < handover).astype(np.int64)
+                best = Route("scenario 2", "scenario_2", walk_m[order], serving)
+    return best
+
+
+def _near(
+    walker: Walker, place_m: Floats, length_m: float, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Candidate walks through the streets nearest to a place, or failing that through any."""
+    network = walker.network
+    nodes = np.unique(network.segments[network.walkable])
+    distance_m = norm(network.nodes_m[nodes] - place_m[:2])
+    for vias in (nodes[distance_m <= distance_m.min() + length_m / 2], nodes):
+        sketches = islice(walker.sketches(length_m, rng, vias), _CANDIDATES)
+        walks = [walker.walked(sketch_m, length_m) for sketch_m in sketches]
+        if found := [walk_m for walk_m in walks if walk_m is not None]:
+            yield from found
+            return
+
+
+def _free_space_db(site: Site, points_m: Floats) -> Floats:
+    return np.asarray(-20 * np.log10(np.hypot(norm(points_m - site.position_m[:2]), site.z_m)))
+
+
+def _rough_gain_db(site: Site, points_m: Floats, outdoors: Outdoors) -> Floats:
+    hidden = ~outdoors.in_sight(site.position_m, points_m)
+    return _free_space_db(site, points_m) - _SHADOW_DB * hidden

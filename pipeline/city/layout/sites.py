@@ -1,0 +1,117 @@
+"""Choosing wall-mounted sites that cover the streets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.city.layout.network import Network
+from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.city.layout.polyline import Floats, norm, segments_of, straight_lines
+
+STANDOFF_M = 0.5
+_HEADROOM_M = 0.5  # of wall above and below a site
+_MIN_WALL_M = 2.0
+_REACH_M = 120.0
+_FIELD_OF_VIEW_DEG = 80.0  # to either side of the boresight
+_STREET_WITHIN_M = 30.0
+_APART_M = 15.0
+_HANDOVER_WITHIN_M = 150.0
+_REPEAT_WORTH = 0.15  # of covering a street once more
+
+
+@dataclass(frozen=True)
+class Site:
+    """A base station."""
+
+    x_m: float
+    y_m: float
+    z_m: float
+    boresight_deg: float
+
+    @property
+    def position_m(self) -> Floats:
+        """x, y and z."""
+        return np.array([self.x_m, self.y_m, self.z_m])
+
+
+def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
+    """Take, one by one, the place on a wall that sees the most street not yet seen.
+
+    Asking for more sites leaves the earlier ones where they are. The second site stays near the
+    first, so that one route can be handed over between them.
+    """
+    if not count:
+        return []
+    mounts_m, normals = _mounts(outdoors, height_m)
+    targets_m = street_samples(network, outdoors.size_m)
+    view, usable = _views(outdoors, mounts_m, normals, targets_m)
+    worth = np.ones(len(targets_m))
+    sites: list[Site] = []
+    while len(sites) < count:
+        if not usable.any():
+            raise PathskelError(
+                f"params.yaml: layout.sites.count: the window has room for {len(sites)} of {count} "
+                f"sites on street-facing walls over {height_m + _HEADROOM_M:g} m high; lower it or "
+                "layout.sites.height_m, or give positions under layout.sites.placed"
+            )
+        allowed = usable
+        if len(sites) == 1:
+            near = usable & (norm(mounts_m - sites[0].position_m[:2]) < _HANDOVER_WITHIN_M)
+            allowed = near if near.any() else usable
+        best = int(np.argmax(np.where(allowed, view @ worth, -1.0)))
+        (x_m, y_m), (east, north) = mounts_m[best].tolist(), normals[best]
+        sites.append(Site(x_m, y_m, height_m, float(np.degrees(np.arctan2(north, east)))))
+        worth[view[[best]].indices] *= _REPEAT_WORTH
+        usable = usable & (norm(mounts_m - mounts_m[best]) >= _APART_M)
+    return sites
+
+
+def street_samples(network: Network, size_m: float) -> Floats:
+    """Points spread evenly over the streets, however many parallel ways the map draws there."""
+    pitch_m = max(5.0, size_m / 100)
+    ends_m = network.nodes_m[network.segments]
+    points_m = np.concatenate([ends_m.mean(axis=1), network.nodes_m])
+    _, first = np.unique(np.floor(points_m / pitch_m), axis=0, return_index=True)
+    return points_m[first]
+
+
+def _mounts(outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
+    """Positions just off the walls that pass through `height_m`, and the walls' outward normals."""
+    prisms = outdoors.buildings
+    tall = (prisms["height_m"] >= height_m + _HEADROOM_M) & (
+        prisms["min_height_m"] <= max(0.0, height_m - _HEADROOM_M)
+    )
+    blocks = shapely.union_all(prisms.geometry[tall].to_numpy()).simplify(0.01)
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(blocks)))
+    pitch_m = max(5.0, outdoors.size_m / 60)
+    walls_m = segments_of(shapely.segmentize(shapely.MultiLineString(list(rings)), pitch_m))
+    walls_m = walls_m[norm(walls_m[:, 1] - walls_m[:, 0]) >= _MIN_WALL_M]
+    along_m = walls_m[:, 1] - walls_m[:, 0]
+    normals = np.column_stack([along_m[:, 1], -along_m[:, 0]]) / norm(along_m)[:, None]
+    mounts_m = walls_m.mean(axis=1) + STANDOFF_M * normals
+    free = shapely.contains_xy(outdoors.free, *mounts_m.T)
+    return mounts_m[free], normals[free]
+
+
+def _views(
+    outdoors: Outdoors, mounts_m: Floats, normals: Floats, targets_m: Floats
+) -> tuple[sparse.csr_array, np.typing.NDArray[np.bool_]]:
+    """What each target is worth to each mount that sees it, and which mounts face a street."""
+    pairs = KDTree(mounts_m).sparse_distance_matrix(
+        KDTree(targets_m), _REACH_M, output_type="ndarray"
+    )
+    mount, target, distance_m = pairs["i"], pairs["j"], pairs["v"]
+    ahead_m = ((targets_m[target] - mounts_m[mount]) * normals[mount]).sum(axis=1)
+    seen = ahead_m > distance_m * np.cos(np.radians(_FIELD_OF_VIEW_DEG))
+    seen[seen] = ~shapely.intersects(
+        outdoors.built, straight_lines(mounts_m[mount[seen]], targets_m[target[seen]])
+    )
+    view = sparse.csr_array(
+        (1 - distance_m[seen] / (2 * _REACH_M), (mount[seen], target[seen])),
+        shape=(len(mounts_m), len(targets_m)),
+    )
+    return view, np.isin(np.arange(len(mounts_m)), mount[seen & (distance_m < _STREET_WITHIN_M)])

@@ -1,0 +1,70 @@
+"""A layout as the dataset's tables."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pathskel.dataset import schema
+from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.plan import Layout
+from pathskel.pipeline.city.layout.polyline import headings_deg
+
+
+def layout_tables(layout: Layout, frame: Frame) -> dict[str, pa.Table]:
+    """`sites`, `points`, `routes` and `streets`."""
+    sites = pd.DataFrame(map(asdict, layout.sites))
+    routes = pd.DataFrame(
+        {
+            "route_id": route_id,
+            "name": route.name,
+            "role": route.role,
+            "length_m": len(route.points_m) * layout.route_spacing_m,
+        }
+        for route_id, route in enumerate(layout.routes)
+    )
+    frames = {
+        "sites": _located(sites, "site_id", frame),
+        "points": _located(_points(layout), "point_id", frame),
+        "routes": routes,
+        "streets": _streets(layout),
+    }
+    return {
+        name: pa.Table.from_pandas(
+            table, schema=schema.TABLES[name], preserve_index=False
+        ).replace_schema_metadata()
+        for name, table in frames.items()
+    }
+
+
+def _located(table: pd.DataFrame, key: str, frame: Frame) -> pd.DataFrame:
+    lat, lon = frame.to_lat_lon(table[["x_m", "y_m"]].to_numpy()).T
+    return table.assign(**{key: np.arange(len(table))}, lat=lat, lon=lon)
+
+
+def _points(layout: Layout) -> pd.DataFrame:
+    grid = layout.grid
+    parts = [
+        pd.DataFrame(grid.centers_m, columns=["x_m", "y_m"]).assign(kind="grid", grid_id=grid.ids)
+    ]
+    parts += [
+        pd.DataFrame(route.points_m, columns=["x_m", "y_m"]).assign(
+            kind="route",
+            route_id=route_id,
+            step=np.arange(len(route.points_m)),
+            heading_deg=headings_deg(route.points_m),
+            serving_site_id=route.serving_site_ids,
+        )
+        for route_id, route in enumerate(layout.routes)
+    ]
+    return pd.concat(parts, ignore_index=True).assign(z_m=layout.point_height_m)
+
+
+def _streets(layout: Layout) -> pd.DataFrame:
+    network = layout.network
+    columns: dict[str, object] = {"walkable": network.walkable, "drivable": network.drivable}
+    for end, nodes in zip(("from", "to"), network.segments.T, strict=True):
+        x_m, y_m = network.nodes_m[nodes].T
+        columns |= {f"{end}_node": nodes, f"{end}_x_m": x_m, f"{end}_y_m": y_m}
+    return pd.DataFrame(columns)

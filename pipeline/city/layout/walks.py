@@ -1,0 +1,151 @@
+"""Random walks that look like people going somewhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import shapely
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.sparse.csgraph import dijkstra
+
+from pathskel.pipeline.city.layout.network import Network
+from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.city.layout.polyline import (
+    Floats,
+    Ints,
+    headings_deg,
+    norm,
+    resample,
+    straight_lines,
+)
+
+MIN_APART_M = 3.0  # mean distance, step for step, between any two routes
+_STEP_M = 0.5
+_CORNER_M = 2.0  # corners are rounded over about this distance
+_SIDE_M = 1.5  # people keep up to this far to one side of the mapped line
+_SLACK = 1.25  # cutting corners shortens a walk
+_TURN_DEG_PER_M = 2.5
+_TRIES_PER_VIA = 6
+_PATIENCE = 400  # tries in a row without a walk before giving up
+
+
+@dataclass(frozen=True)
+class Walker:
+    """Draws walks on a network: the shortest way to a random place, and on from there."""
+
+    network: Network
+    outdoors: Outdoors
+    spacing_m: float
+
+    def sketches(
+        self, length_m: float, rng: np.random.Generator, vias: Ints | None = None
+    ) -> Iterator[Floats]:
+        """Walks along the mapped lines, a little over `length_m`, until none is found any more.
+
+        Each passes one of the nodes `vias`, which are all walkable nodes unless given.
+        """
+        network = self.network
+        if vias is None:
+            vias = np.unique(network.segments[network.walkable])
+        graph = network.footpaths()
+        reach_m = _SLACK * length_m + 2 * _CORNER_M
+        failures = 0
+        while len(vias) and failures < _PATIENCE:
+            way_m, previous = dijkstra(
+                graph, indices=int(rng.choice(vias)), return_predecessors=True, limit=1.2 * reach_m
+            )
+            reached = np.flatnonzero(np.isfinite(way_m))
+            for _ in range(_TRIES_PER_VIA):
+                failures += 1
+                start = rng.choice(reached)
+                ends = reached[way_m[reached] + way_m[start] >= reach_m]
+                if not len(ends):
+                    continue
+                back, on = (
+                    straightened(network, network.nodes_m[way_back(previous, node)])
+                    for node in (start, rng.choice(ends))
+                )
+                line_m = resample(np.concatenate([back, on[-2::-1]]), _STEP_M)
+                size = round((1.1 * length_m + 2 * _CORNER_M) / _STEP_M)
+                if len(line_m) < size:
+                    continue
+                line_m = line_m[rng.integers(len(line_m) - size + 1) :][:size]
+                if _is_purposeful(line_m):
+                    failures = 0
+                    yield line_m
+                    break
+
+    def walked(self, sketch_m: Floats, length_m: float, side_m: float = 0.0) -> Floats | None:
+        """A sketch's route points, with round corners and kept to one side where there is room."""
+        smooth_m = _smoothed(sketch_m)
+        heading = np.radians(headings_deg(_smoothed(smooth_m)))
+        shift_m = (
+            smooth_m + side_m * np.column_stack([-np.sin(heading), np.cos(heading)]) - sketch_m
+        )
+        share = np.minimum(1.0, 0.8 * self.outdoors.room_m(sketch_m) / (norm(shift_m) + 1e-9))
+        reach = round(2 * _CORNER_M / _STEP_M)
+        share = gaussian_filter1d(minimum_filter1d(share, 2 * reach + 1), reach / 2, radius=reach)
+        count = round(length_m / self.spacing_m)
+        points_m = resample(sketch_m + share[:, None] * shift_m, self.spacing_m)[:count]
+        outdoors = self.outdoors.free.contains(shapely.LineString(points_m))
+        return points_m if len(points_m) == count and outdoors else None
+
+    def distinct_routes(self, count: int, length_m: float, seed: int) -> list[Floats]:
+        """Up to `count` routes, as unlike as the network allows. More only adds to the end."""
+        rng = np.random.default_rng(seed)
+        sketches = self.sketches(length_m, rng)
+        routes: list[Floats] = []
+        apart_m = max(length_m / 4, MIN_APART_M)
+        while len(routes) < count:
+            for sketch_m in islice(sketches, 10 if apart_m > MIN_APART_M else _PATIENCE):
+                route_m = self.walked(sketch_m, length_m, rng.uniform(-_SIDE_M, _SIDE_M))
+                if route_m is not None and (
+                    not routes or norm(np.array(routes) - route_m).mean(axis=1).min() >= apart_m
+                ):
+                    routes.append(route_m)
+                    break
+            else:
+                if apart_m == MIN_APART_M:
+                    break
+                apart_m = max(0.7 * apart_m, MIN_APART_M)
+        return routes
+
+
+def way_back(previous: Ints, node: int) -> list[int]:
+    """The nodes from `node` to the root of a tree of shortest ways."""
+    nodes = [node]
+    while previous[nodes[-1]] >= 0:
+        nodes.append(previous[nodes[-1]])
+    return nodes
+
+
+def straightened(network: Network, line_m: Floats) -> Floats:
+    """The line with its zigzags across open ground pulled straight."""
+    on_open_ground = shapely.intersects_xy(network.open_ground, *line_m.T)
+    kept = [0]
+    while (here := kept[-1]) < len(line_m) - 1:
+        ahead = here + 1 + np.flatnonzero(on_open_ground[here + 1 :] & on_open_ground[here])
+        if len(ahead):
+            ahead = ahead[
+                shapely.covers(network.open_ground, straight_lines(line_m[here], line_m[ahead]))
+            ]
+        kept.append(int(ahead[-1]) if len(ahead) else here + 1)
+    return line_m[kept]
+
+
+def _smoothed(line_m: Floats) -> Floats:
+    # Point reflection at the ends keeps them in place and straight.
+    pad = round(4 * _CORNER_M / _STEP_M)
+    padded_m = np.pad(line_m, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
+    return gaussian_filter1d(padded_m, _CORNER_M / _STEP_M, axis=0)[pad:-pad]
+
+
+def _is_purposeful(line_m: Floats) -> bool:
+    """Whether a walk neither doubles back nor dithers."""
+    for span_m, progress in ((4.0, 0.55), (15.0, 0.6), (40.0, 0.55), (90.0, 0.4), (150.0, 0.3)):
+        span = round(span_m / _STEP_M)
+        if (norm(line_m[span:] - line_m[:-span]) < progress * span_m).any():
+            return False
+    turned_deg = np.abs(np.diff(np.unwrap(headings_deg(_smoothed(line_m)), period=360))).sum()
+    return bool(turned_deg <= max(120.0, _TURN_DEG_PER_M * len(line_m) * _STEP_M))

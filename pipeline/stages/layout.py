@@ -1,0 +1,137 @@
+"""The `layout` stage: sites, grid, street graph, routes and the map check."""
+
+import json
+from collections.abc import Iterator
+
+import geopandas as gpd
+import numpy as np
+import pyarrow.parquet as pq
+
+from pathskel.dataset.atomic import replacing_file, replacing_folder, write_json
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import say
+from pathskel.pipeline.city.layout.check import map_check, notes
+from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
+from pathskel.pipeline.city.layout.picture import draw_map_check
+from pathskel.pipeline.city.layout.placed import place_site
+from pathskel.pipeline.city.layout.plan import Layout, find_walks, scenarios
+from pathskel.pipeline.city.layout.polyline import Floats
+from pathskel.pipeline.city.layout.route_files import (
+    ROUTES_FOLDER,
+    Line,
+    find_route_file,
+    read_route_file,
+)
+from pathskel.pipeline.city.layout.routes import served_route, split_routes
+from pathskel.pipeline.city.layout.sites import Site, choose_sites
+from pathskel.pipeline.city.layout.tables import layout_tables
+from pathskel.pipeline.city.layout.user_routes import user_route
+from pathskel.pipeline.city.layout.walks import Walker
+from pathskel.pipeline.workspace import City
+
+
+def run(city: City) -> None:
+    """Lay out a city on its map."""
+    about_map = json.loads((city.data("map") / "map.json").read_text(encoding="utf-8"))
+    frame = Frame(about_map["crs"])
+    buildings = gpd.read_parquet(city.data("materials") / "buildings.parquet")
+    outdoors = Outdoors.around(buildings, about_map["size_m"])
+    layout = _lay_out(city, outdoors, frame, about_map["margin_m"])
+
+    facts = map_check(layout, about_map["buildings"])
+    grid = layout.grid
+    about_layout = {
+        "grid": {"size_m": outdoors.size_m, "spacing_m": grid.spacing_m, "columns": grid.columns},
+        "route_spacing_m": layout.route_spacing_m,
+        "check": facts,
+        "notes": notes(layout),
+    }
+    for note in notes(layout):
+        say(f"layout: {note}")
+    with (
+        replacing_file(city.results("map_check.png")) as picture,
+        replacing_folder(city.data("layout")) as folder,
+    ):
+        for name, table in layout_tables(layout, frame).items():
+            pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
+        write_json(folder / "layout.json", about_layout)
+        draw_map_check(picture, layout, city.name, about_map, facts)
+    city.write_metrics("layout", facts)
+
+
+def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> Layout:
+    params, wanted = city.params.layout, city.params.layout.routes
+    placed = _placed_sites(city, outdoors, frame, margin_m)
+    lengths_m = wanted.lengths_m(outdoors.size_m)
+    walker, walks_m, on_streets = find_walks(
+        gpd.read_parquet(city.data("map") / "streets.parquet"),
+        outdoors,
+        count=wanted.train + wanted.test,
+        lengths_m=lengths_m,
+        spacing_m=wanted.spacing_m,
+        seed=wanted.seed,
+    )
+    chosen = choose_sites(outdoors, walker.network, params.sites.count, params.sites.height_m)
+    sites = chosen + placed
+    routes = [
+        *scenarios(walker, sites, lengths_m, wanted.seed),
+        *split_routes(walks_m, wanted.train, sites, outdoors),
+        *(
+            served_route(name, "user", points_m, sites, outdoors)
+            for name, points_m in _user_routes(city, walker, frame)
+        ),
+    ]
+    return Layout(
+        outdoors=outdoors,
+        network=walker.network,
+        on_streets=on_streets,
+        sites=sites,
+        grid=outdoor_grid(outdoors, params.grid_spacing_m),
+        routes=routes,
+        route_spacing_m=wanted.spacing_m,
+        point_height_m=params.point_height_m,
+    )
+
+
+def _placed_sites(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> list[Site]:
+    params = city.params.layout.sites
+    sites = []
+    for index, site in enumerate(params.placed):
+        where = f"params.yaml: cities.{city.name}.layout.sites.placed[{index}]"
+        lat_lon = np.array([[site.lat, site.lon]])
+        if problem := frame.outside(lat_lon, outdoors.size_m / 2 + margin_m):
+            raise PathskelError(f"{where}: {problem}")
+        sites.append(
+            place_site(
+                outdoors,
+                frame.to_metres(lat_lon)[0],
+                height_m=site.height_m or params.height_m,
+                above_roof_m=site.above_roof_m,
+                boresight_deg=site.boresight_deg,
+                where=where,
+            )
+        )
+    return sites
+
+
+def _user_routes(city: City, walker: Walker, frame: Frame) -> Iterator[tuple[str, Floats]]:
+    for index, route in enumerate(city.params.layout.routes.user):
+        where = f"params.yaml: cities.{city.name}.layout.routes.user[{index}]"
+        lines: list[Line] = [(f"route {index + 1}", np.array(route.waypoints))]
+        label = None
+        if route.file is not None:
+            file = find_route_file(city.root, route.file, where)
+            where = f"{ROUTES_FOLDER}/{file.name} (layout.routes.user[{index}])"
+            lines, label = read_route_file(file, where), file.stem
+        for number, (own_name, lat_lon) in enumerate(lines, 1):
+            suffix = f" {number}" if len(lines) > 1 else ""
+            name = own_name if own_name and not route.name else f"{route.name or label}{suffix}"
+            points_m = user_route(
+                lat_lon,
+                walker,
+                frame,
+                follow_streets=route.follow_streets,
+                where=f"{where}, route{suffix}" if suffix else where,
+            )
+            yield name, points_m
