@@ -1,0 +1,1 @@
+"""From a map file to the buildings and streets of one window."""

@@ -1,0 +1,161 @@
+"""From building features to prisms, with an account of each one that was mended or left out."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pathskel.pipeline.city.osm.features import Feature, Line, Tags, is_building
+from pathskel.pipeline.city.osm.heights import HeightRules, Heights, Span
+from pathskel.pipeline.city.osm.parts import Solid, owners, remainder
+from pathskel.pipeline.city.osm.rings import assemble, polygons_of
+from pathskel.pipeline.city.osm.tags import is_set, why_absent
+from pathskel.pipeline.city.osm.window import Window
+
+_COLUMNS = {
+    "osm_id": "string",
+    "building_id": "string",
+    "name": "string",
+    "material_tag": "string",
+    "min_height_m": "float64",
+    "height_m": "float64",
+    "height_source": "string",
+}
+_MATERIAL_KEYS = ("building:facade:material", "building:material", "material")
+_GRID_M = 0.001
+_MIN_AREA_M2 = 0.05
+
+
+class Note(NamedTuple):
+    """What happened to one element of the map."""
+
+    osm_id: str
+    reason: str
+
+
+class _Element(NamedTuple):
+    osm_id: str
+    tags: Tags
+    footprint: BaseGeometry
+    faults: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Buildings:
+    """The prisms of a window and its margin, and the notes on them."""
+
+    prisms: gpd.GeoDataFrame
+    repaired: list[Note]
+    dropped: list[Note]
+
+
+@dataclass
+class _Collector:
+    rows: list[tuple[object, ...]] = field(default_factory=list)
+    repaired: list[Note] = field(default_factory=list)
+    dropped: list[Note] = field(default_factory=list)
+
+    def add(self, element: _Element, building: _Element, solids: Sequence[Solid]) -> None:
+        name = element.tags.get("name") or building.tags.get("name")
+        material = _material_tag(element.tags) or _material_tag(building.tags)
+        rows = [
+            (element.osm_id, building.osm_id, name, material, *_rounded(span), polygon)
+            for footprint, span in solids
+            for polygon in _tidy(footprint)
+        ]
+        self.rows += rows
+        if solids and not rows:
+            self.dropped.append(Note(element.osm_id, "the outline encloses no area"))
+        elif element.faults:
+            self.repaired.append(Note(element.osm_id, "; ".join(element.faults)))
+
+
+def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRules) -> Buildings:
+    """The buildings that reach into the window or its margin, each of them whole.
+
+    The features should reach further, since heights are guessed from neighbours.
+    """
+    area = window.square(window.margin_m)
+    result = _Collector()
+    elements = list(_standing(features, window, area, result.dropped))
+    outlines = [element for element in elements if is_set(element.tags, "building")]
+    parts = [element for element in elements if not is_set(element.tags, "building")]
+    heights = Heights([(outline.tags, outline.footprint) for outline in outlines], rules)
+
+    parts_of = defaultdict(list)
+    found = owners([part.footprint for part in parts], [each.footprint for each in outlines])
+    for part, owner in zip(parts, found, strict=True):
+        if owner is None:
+            outlines.append(part)
+        else:
+            parts_of[owner].append(part)
+    for index, outline in enumerate(outlines):
+        if any(area.intersects(each.footprint) for each in (outline, *parts_of[index])):
+            _add_building(result, outline, parts_of[index], heights)
+
+    table = gpd.GeoDataFrame(result.rows, columns=[*_COLUMNS, "geometry"], crs=window.crs)
+    prisms = table.astype(_COLUMNS).sort_values("osm_id", kind="stable", ignore_index=True)
+    return Buildings(prisms, sorted(result.repaired), sorted(result.dropped))
+
+
+def _standing(
+    features: Sequence[Feature], window: Window, area: shapely.Polygon, dropped: list[Note]
+) -> Iterator[_Element]:
+    for feature in sorted(features, key=lambda feature: feature.osm_id):
+        if not is_building(feature.tags):
+            continue
+        lines = [Line(role, window.to_local(points)) for role, points in feature.lines]
+        assembled = assemble(lines)
+        reason = why_absent(feature.tags)
+        if reason is None and not assembled.shape.is_empty:
+            yield _Element(feature.osm_id, feature.tags, assembled.shape, assembled.faults)
+            continue
+        points = np.concatenate([line.points for line in lines])
+        if area.intersects(shapely.MultiPoint(points[np.isfinite(points[:, 0])]).convex_hull):
+            dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
+
+
+def _add_building(
+    result: _Collector, outline: _Element, parts: Sequence[_Element], heights: Heights
+) -> None:
+    outline, whole = _with_heights(outline, heights, None)
+    solids = []
+    for part in parts:
+        part, solid = _with_heights(part, heights, whole.span)
+        result.add(part, outline, [solid])
+        solids.append(solid)
+    # An outline that is tagged as a part too is one: it stands whole among the others.
+    if not parts or is_set(outline.tags, "building:part"):
+        result.add(outline, outline, [whole])
+        return
+    if rest := remainder(whole, solids, heights):
+        outline = outline._replace(faults=(*outline.faults, "its parts did not fill its outline"))
+    result.add(outline, outline, rest)
+
+
+def _with_heights(
+    element: _Element, heights: Heights, outline: Span | None
+) -> tuple[_Element, Solid]:
+    span, fault = heights.span(element.tags, element.footprint, outline)
+    if fault:
+        element = element._replace(faults=(*element.faults, fault))
+    return element, Solid(element.footprint, span)
+
+
+def _material_tag(tags: Tags) -> str | None:
+    return next((tags[key] for key in _MATERIAL_KEYS if tags.get(key)), None)
+
+
+def _rounded(span: Span) -> Span:
+    return Span(round(span.min_height_m, 3), round(span.height_m, 3), span.source)
+
+
+def _tidy(footprint: BaseGeometry) -> list[shapely.Polygon]:
+    """Polygons in one normal form, so that every format of a map gives the same bytes."""
+    snapped = shapely.set_precision(shapely.set_precision(footprint, _GRID_M), 0)
+    return [part for part in polygons_of(snapped.normalize()) if part.area >= _MIN_AREA_M2]

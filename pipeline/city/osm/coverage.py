@@ -1,0 +1,78 @@
+"""Whether a file covers a window. What a file lacks would be traced as open ground."""
+
+import math
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.city.osm.features import MapData
+from pathskel.pipeline.city.osm.window import Bounds, Window
+
+_TOLERANCE_M = 2.0
+
+
+def check_coverage(data: MapData, window: Window, source: str) -> list[str]:
+    """Refuse a window that the file does not cover, and return warnings where it is in doubt."""
+    boxes = data.declared or ([data.extent] if data.extent else [])
+    if not boxes:
+        return []
+    covered = shapely.union_all([shapely.box(*box) for box in boxes])
+    lat, lon = window.center
+    inner = _share_outside(window, 0.0, covered)
+    outer = _share_outside(window, window.margin_m, covered)
+    whole = Bounds(*covered.bounds)
+    spans = f"lat {whole.south:.5f} to {whole.north:.5f}, lon {whole.west:.5f} to {whole.east:.5f}"
+    if inner == 1 and covered.intersects(shapely.Point(lat, lon)):
+        raise PathskelError(
+            f"{source}: map.center: {lat},{lon} is outside the file, and lat and lon look "
+            f"swapped; use {lon},{lat}"
+        )
+    if outer and data.downloaded:
+        raise PathskelError(
+            f"{source}: map.center, map.size_m: the window and its margin reach outside the area "
+            f"that was downloaded ({spans}); fetch the new area with `pathskel city refresh NAME`"
+        )
+    if inner == 1:
+        raise PathskelError(
+            f"{source}: map.center: the window at {lat},{lon} is outside the file, which covers "
+            f"{spans}; give a centre there, or let `pathskel city add --file` choose one"
+        )
+    if inner and data.declared:
+        raise PathskelError(
+            f"{source}: map.center, map.size_m: {_percent(inner)} of the window is outside the "
+            f"file, which covers {spans}; {_remedy(window, whole)}"
+        )
+    if not outer:
+        return []
+    what, share = ("window", inner) if inner else ("window with its margin", outer)
+    edge = "outside the file" if data.declared else "beyond the file's outermost buildings"
+    return [
+        f"{_percent(share)} of the {what} is {edge}, and any buildings there are missing from "
+        "the scene; to have them, move the window or use a larger file"
+    ]
+
+
+def _share_outside(window: Window, extra_m: float, covered: BaseGeometry) -> float:
+    corners_m = shapely.get_coordinates(window.square(extra_m - _TOLERANCE_M))
+    square = shapely.Polygon(window.to_lon_lat(corners_m))
+    if covered.covers(square):
+        return 0.0
+    return 1 - square.intersection(covered).area / square.area
+
+
+def _percent(share: float) -> str:
+    return f"{math.ceil(100 * share)}%"
+
+
+def _remedy(window: Window, covered: Bounds) -> str:
+    lat, lon = window.center
+    own = window.bounds(_TOLERANCE_M)
+    half = np.array([own.east - own.west, own.north - own.south]) / 2
+    low, high = np.array(covered[:2]) + half, np.array(covered[2:]) - half
+    if (low > high).any():
+        fits_m = window.size_m * ((high - low + 2 * half) / (2 * half)).min()
+        return f"use a larger file, as this one holds a window of {fits_m:.0f} m at most"
+    lon, lat = np.clip([lon, lat], low, high)
+    return f"move the centre to {lat:.5f},{lon:.5f}, make the window smaller or use a larger file"

@@ -1,0 +1,59 @@
+"""What every map format is read into."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pathskel.pipeline.city.osm.window import Bounds, Points
+
+Tags = Mapping[str, str]
+
+BUILDING_KEYS = ("building", "building:part")
+FEATURE_KEYS = (*BUILDING_KEYS, "highway", "place")
+# OpenStreetMap's own resolution; rounding to it makes all formats of one map agree.
+DEGREE_DECIMALS = 7
+
+
+class Line(NamedTuple):
+    """A way or a ring: (n, 2) points, NaN for a node that the file lacks, none for a lacking way."""
+
+    role: str
+    points: Points
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A tagged way, or a multipolygon with its member ways, in (lon, lat)."""
+
+    osm_id: str
+    tags: Tags
+    lines: tuple[Line, ...]
+    is_polygon: bool
+
+
+@dataclass(frozen=True)
+class MapData:
+    """The features of a file near a window, and what the file says of itself."""
+
+    features: list[Feature]
+    declared: list[Bounds]
+    """The boxes within which the file claims to be complete; often none."""
+    extent: Bounds | None
+    """The box around all of the file's buildings."""
+    date: str | None
+    downloaded: bool = False
+    """Whether pathskel froze this file from Overpass, and so can fetch it again."""
+
+
+class FormatError(Exception):
+    """A file cannot be read. The message is "cause; remedy", without the file's name."""
+
+
+def is_building(tags: Tags) -> bool:
+    """Whether the tags speak of a building or a part of one, even to deny it."""
+    return any(key in tags for key in BUILDING_KEYS)
+
+
+def is_wanted(tags: Tags) -> bool:
+    """Whether an element may become a building, a street or a square."""
+    return is_building(tags) or "highway" in tags or tags.get("place") == "square"

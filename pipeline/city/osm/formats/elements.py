@@ -1,0 +1,173 @@
+"""OpenStreetMap's ways and relations, and how they combine into features."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pathskel.pipeline.city.osm.features import (
+    BUILDING_KEYS,
+    DEGREE_DECIMALS,
+    Feature,
+    Line,
+    MapData,
+    Tags,
+    is_building,
+    is_wanted,
+)
+from pathskel.pipeline.city.osm.window import Bounds, Points
+
+MISSING = (float("nan"), float("nan"))
+_RING_ROLES = ("outer", "inner", "")
+
+
+class Way(NamedTuple):
+    """A way with its nodes as (lon, lat), `MISSING` where the file lacks one."""
+
+    tags: Tags
+    points: Points
+
+
+class Member(NamedTuple):
+    """One member of a relation."""
+
+    kind: str
+    ref: int
+    role: str
+
+
+class Relation(NamedTuple):
+    """A relation."""
+
+    tags: Tags
+    members: Sequence[Member]
+
+
+@dataclass
+class Elements:
+    """A whole file in memory. Elements come in any order, and may come again without tags."""
+
+    nodes: dict[int, tuple[float, float]] = field(default_factory=dict)
+    way_nodes: dict[int, list[int]] = field(default_factory=dict)
+    way_points: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
+    """Coordinates written within a way or a member, as Overpass's `out geom` does."""
+    way_tags: dict[int, Tags] = field(default_factory=dict)
+    relations: dict[int, Relation] = field(default_factory=dict)
+    declared: list[Bounds] = field(default_factory=list)
+    date: str | None = None
+
+    def add_relation(self, relation_id: int, relation: Relation) -> None:
+        """Keep a relation, unless this is its repetition without tags."""
+        if relation.tags:
+            self.relations[relation_id] = relation
+
+    def near(self, bounds: Bounds) -> MapData:
+        """The features that reach into a box."""
+        located = {
+            way_id: [self.nodes.get(node, MISSING) for node in nodes]
+            for way_id, nodes in self.way_nodes.items()
+        }
+        ways = {
+            way_id: Way(self.way_tags.get(way_id, {}), np.array(points).reshape(-1, 2))
+            for way_id, points in (located | self.way_points).items()
+        }
+        features = combine(ways, self.relations)
+        return MapData(within(features, bounds), self.declared, extent_of(features), self.date)
+
+
+def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
+    """The features that reach into a box, at OpenStreetMap's resolution."""
+    return [
+        Feature(
+            feature.osm_id,
+            feature.tags,
+            tuple(Line(role, points.round(DEGREE_DECIMALS)) for role, points in feature.lines),
+            feature.is_polygon,
+        )
+        for feature in features
+        if bounds.meets(np.concatenate([line.points for line in feature.lines]))
+    ]
+
+
+def extent_of(features: Iterable[Feature]) -> Bounds | None:
+    """The box around the buildings among some features."""
+    lines = [line.points for each in features if is_building(each.tags) for line in each.lines]
+    points = np.concatenate([np.empty((0, 2)), *lines])
+    points = points[np.isfinite(points).all(axis=1)]
+    if not len(points):
+        return None
+    return Bounds(*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+
+
+def may_matter(tags: Tags) -> bool:
+    """Whether a relation can be, or describe, a building or a square."""
+    kind = tags.get("type")
+    return kind == "building" or (kind == "multipolygon" and (is_wanted(tags) or _is_bare(tags)))
+
+
+def combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[Feature]:
+    """Turn multipolygons and the ways that are not merely their rings into features."""
+    inherited = _outline_tags(relations.values())
+    features = []
+    consumed: set[int] = set()
+    for relation_id, relation in relations.items():
+        members = [m for m in relation.members if m.kind == "way" and m.role in _RING_ROLES]
+        if not (members and may_matter(relation.tags)):
+            continue
+        present = [member for member in members if member.ref in ways]
+        tags = _polygon_tags(relation.tags, [ways[m.ref] for m in present if m.role != "inner"])
+        if not is_wanted(tags):
+            continue
+        consumed.update(m.ref for m in present if _repeats(ways[m.ref].tags, m.role, tags))
+        lines = tuple(
+            Line(role, ways[ref].points if ref in ways else np.empty((0, 2)))
+            for _, ref, role in dict.fromkeys(members)
+        )
+        tags = {**inherited.get(("relation", relation_id), {}), **tags}
+        features.append(Feature(f"relation/{relation_id}", tags, lines, is_polygon=True))
+    for way_id, way in ways.items():
+        tags = {**inherited.get(("way", way_id), {}), **way.tags}
+        if way_id in consumed:
+            tags = {key: value for key, value in tags.items() if key not in BUILDING_KEYS}
+        if is_wanted(tags):
+            features.append(Feature(f"way/{way_id}", tags, (Line("", way.points),), False))
+    return features
+
+
+def _outline_tags(relations: Iterable[Relation]) -> dict[tuple[str, int], Tags]:
+    """A `type=building` relation often holds the tags that its outline lacks."""
+    return {
+        (member.kind, member.ref): {"building": "yes", **relation.tags}
+        for relation in relations
+        if relation.tags.get("type") == "building"
+        for member in relation.members
+        if member.role == "outline"
+    }
+
+
+def _is_bare(tags: Tags) -> bool:
+    """Whether a multipolygon leaves it to its outer ways to say what it is, as before 2017."""
+    return not any(key in tags for key in ("landuse", "natural", "leisure", "boundary", "amenity"))
+
+
+def _polygon_tags(own: Tags, outers: Sequence[Way]) -> Tags:
+    tagged = [way.tags for way in outers if is_building(way.tags)]
+    if is_wanted(own):
+        repeated = len(outers) == 1 and tagged and _repeats(tagged[0], "outer", own)
+        return {**tagged[0], **own} if repeated else own
+    if tagged and all(_building_tags(tags) == _building_tags(tagged[0]) for tags in tagged):
+        return {**tagged[0], **own}
+    return own
+
+
+def _repeats(way: Tags, role: str, polygon: Tags) -> bool:
+    """Whether a member way only repeats its multipolygon, whose courtyards it would fill."""
+    same_kind = any(key in way and key in polygon for key in BUILDING_KEYS)
+    if role == "inner":
+        return False
+    return same_kind and ("building" in way) == ("building" in polygon)
+
+
+def _building_tags(tags: Tags) -> Tags:
+    return {key: value for key, value in tags.items() if key.startswith(("building", "height"))}

@@ -1,0 +1,77 @@
+"""Buildings that are mapped as an outline with `building:part` elements within it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pathskel.pipeline.city.osm.heights import GUESSED, Heights, Span
+from pathskel.pipeline.city.osm.rings import polygons_of
+
+_SLIVER_M = 1.0
+_SAME_HEIGHT_M = 1.0
+_SAME_HEIGHT_SHARE = 0.1
+
+
+class Solid(NamedTuple):
+    """A footprint between two heights."""
+
+    footprint: BaseGeometry
+    span: Span
+
+
+def owners(parts: Sequence[BaseGeometry], outlines: Sequence[BaseGeometry]) -> list[int | None]:
+    """For each part, the smallest of the outlines that hold most of it, if any holds half."""
+    tree = shapely.STRtree(outlines)
+    found: list[int | None] = []
+    for part in parts:
+        shares = {
+            int(index): round(part.intersection(outlines[index]).area / part.area, 1)
+            for index in sorted(tree.query(part, predicate="intersects"))
+        }
+        holders = [index for index, share in shares.items() if share >= 0.5]
+        found.append(min(holders, key=lambda i: (-shares[i], outlines[i].area), default=None))
+    return found
+
+
+def remainder(outline: Solid, parts: Sequence[Solid], heights: Heights) -> list[Solid]:
+    """What stands of an outline besides its parts.
+
+    Parts are meant to fill their outline, but often only a tower or a dome is mapped. Leaving the
+    outline out would then lose the building, and keeping it whole would bury its lower parts.
+    """
+    span = _body_span(outline, parts, heights)
+    within = [part for part in parts if part.span.min_height_m < span.height_m - _SAME_HEIGHT_M]
+    lowest_m = min(part.span.min_height_m for part in parts)
+    floating = lowest_m > span.min_height_m + _SAME_HEIGHT_M
+    everywhere = _uncovered(outline.footprint, parts).is_empty
+    if everywhere and not floating:
+        return []
+    solids = [Solid(_uncovered(outline.footprint, within), span)]
+    if everywhere:  # only upper storeys are mapped, and something must hold them up
+        base = Span(span.min_height_m, lowest_m, "height")
+        solids.append(Solid(outline.footprint.difference(solids[0].footprint), base))
+    return [solid for solid in solids if not solid.footprint.is_empty]
+
+
+def _body_span(outline: Solid, parts: Sequence[Solid], heights: Heights) -> Span:
+    """An outline's `height` is that of its highest point, which says little if a part has it."""
+    span = outline.span
+    top = max(parts, key=lambda part: part.span.height_m).span
+    same = abs(span.height_m - top.height_m) <= _SAME_HEIGHT_SHARE * span.height_m
+    if span.source != "height" or top.source in GUESSED or not same:
+        return span
+    lowest_m = min(part.span.min_height_m for part in parts)
+    if lowest_m > span.min_height_m + _SAME_HEIGHT_M:
+        return span._replace(height_m=lowest_m)
+    guess_m, source = heights.guess(outline.footprint)
+    if span.min_height_m < guess_m < span.height_m:
+        return Span(span.min_height_m, guess_m, source)
+    return span
+
+
+def _uncovered(footprint: BaseGeometry, parts: Sequence[Solid]) -> BaseGeometry:
+    rest = footprint.difference(shapely.union_all([part.footprint for part in parts]))
+    pieces = [piece for piece in polygons_of(rest) if not piece.buffer(-_SLIVER_M / 2).is_empty]
+    return shapely.MultiPolygon(pieces)

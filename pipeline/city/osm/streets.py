@@ -1,0 +1,85 @@
+"""The streets and squares that are outdoors and on the ground, going by their tags."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from pathskel.pipeline.city.osm.features import Feature, Line, Tags
+from pathskel.pipeline.city.osm.rings import assemble, polygons_of
+from pathskel.pipeline.city.osm.tags import is_set, layer_of, value_of
+from pathskel.pipeline.city.osm.window import Points, Window
+
+_COLUMNS = {"osm_id": "string", "highway": "string", "walkable": "bool", "drivable": "bool"}
+_MOTOR_ONLY = ("motorway", "trunk", "busway")
+_ROADS = (
+    *("primary", "secondary", "tertiary", "unclassified", "residential", "living_street"),
+    *("service", "road", "track"),
+)
+_PATHS = ("pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "platform")
+_ALLOWED = ("yes", "designated", "permissive", "destination")
+_FORBIDDEN = ("no", "private")
+
+
+def build_streets(features: Sequence[Feature], window: Window) -> gpd.GeoDataFrame:
+    """The ways and squares that reach into the window or its margin, each of them whole."""
+    area = window.square(window.margin_m)
+    rows = []
+    for feature in sorted(features, key=lambda feature: feature.osm_id):
+        tags = feature.tags
+        square = tags.get("place") == "square" and not is_set(tags, "building")
+        highway = value_of(tags, "highway") or ("pedestrian" if square else "")
+        walkable, drivable = _users(highway.removesuffix("_link"), tags)
+        if (walkable or drivable) and _is_outdoors_on_ground(tags):
+            rows += [
+                (feature.osm_id, highway, walkable, drivable, shape)
+                for shape in _shapes(feature, window)
+                if area.intersects(shape)
+            ]
+    return gpd.GeoDataFrame(rows, columns=[*_COLUMNS, "geometry"], crs=window.crs).astype(_COLUMNS)
+
+
+def _users(highway: str, tags: Tags) -> tuple[bool, bool]:
+    """Whether people may walk here, and whether vehicles may drive."""
+    if highway not in (*_MOTOR_ONLY, *_ROADS, *_PATHS):
+        return False, False
+    foot = value_of(tags, "foot")
+    has_sidewalk = value_of(tags, "sidewalk") in ("both", "left", "right", "yes")
+    walkable = foot in _ALLOWED or (
+        (highway not in _MOTOR_ONLY or has_sidewalk)
+        and (foot or value_of(tags, "access")) not in _FORBIDDEN
+    )
+    motor = [value_of(tags, key) for key in ("motor_vehicle", "vehicle", "access")]
+    return walkable, highway not in _PATHS and next(filter(None, motor), "") not in _FORBIDDEN
+
+
+def _is_outdoors_on_ground(tags: Tags) -> bool:
+    """The ground is flat, so a bridge one layer up, as over a river, lies on it."""
+    if any(is_set(tags, key) for key in ("tunnel", "indoor", "covered", "conveying")):
+        return False
+    if value_of(tags, "location") in ("underground", "indoor", "roof", "rooftop", "overhead"):
+        return False
+    if any(float(level) for level in re.findall(r"\d+(?:\.\d+)?", tags.get("level", ""))):
+        return False
+    return 0 <= layer_of(tags) <= 1 and value_of(tags, "bridge") != "viaduct"
+
+
+def _shapes(feature: Feature, window: Window) -> Iterator[BaseGeometry]:
+    lines = [Line(role, window.to_local(points)) for role, points in feature.lines]
+    is_area = feature.is_polygon or is_set(feature.tags, "area") or "highway" not in feature.tags
+    if is_area and value_of(feature.tags, "area") != "no":
+        yield from polygons_of(assemble(lines).shape.normalize())
+    else:
+        for line in lines:
+            yield from _stretches(line.points)
+
+
+def _stretches(points: Points) -> Iterator[shapely.LineString]:
+    """A way that the file's edge cuts is not joined across the nodes that are lacking."""
+    for run in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))):
+        known = run[np.isfinite(run[:, 0])]
+        if len(known) > 1 and (known != known[0]).any():
+            yield shapely.LineString(known)

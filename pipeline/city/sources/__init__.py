@@ -1,0 +1,1 @@
+"""Finding a map and a window for a new city."""
