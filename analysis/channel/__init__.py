@@ -1,0 +1,1 @@
+"""Arrays, the link budget and the fading channel."""

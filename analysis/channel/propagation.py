@@ -1,0 +1,65 @@
+"""From a link's traced paths to the complex gain of each: gain model, fading and Doppler."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Complexes, Floats
+from pathskel.dataset.read.arrays import PathArrays
+
+LIGHT_M_PER_S = 299_792_458.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Propagation:
+    """How paths become a channel. No policy sees this, since the seed would give away the draws."""
+
+    gain_model: Literal["traced", "paper"] = "traced"
+    path_loss_exponent: float = 3.0
+    fading: Literal["rayleigh", "traced"] = "rayleigh"
+    speed_km_per_h: float = 5.0
+    blockers_per_m2: float = 0.0
+    blocker_loss_db: float = 20.0
+    seed: int = 1
+
+
+def paper_gain_db(
+    paths: PathArrays, frequency_hz: float, exponent: float, losses_db: Mapping[str, float]
+) -> Floats:
+    """Free space for 1 m, 10 n log10(length) beyond it, and a fixed loss for each wall crossed.
+
+    The paper gives reflections no loss, so they have none here.
+    """
+    first_metre_db = 20 * np.log10(4 * np.pi * frequency_hz / LIGHT_M_PER_S)
+    loss_db: Floats = first_metre_db + 10 * exponent * np.log10(paths.delay_s * LIGHT_M_PER_S)
+    for material, crossings in paths.transmissions.items():
+        loss_db = loss_db + losses_db.get(material, 0.0) * crossings
+    return -loss_db
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
+    """Draws from CN(0, 1)."""
+    parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)
+    return parts.view(np.complex64)[..., 0]
+
+
+def rayleigh_fading(
+    rng: np.random.Generator, aoa_off_heading_deg: Floats, walked_wavelengths: Floats
+) -> Complexes:
+    """CN(0, 1) for each step and path (S, P), turned by the Doppler phase 2π f_d t.
+
+    f_d t = (distance walked / λ) cos(arrival - heading), whatever the speed. Route points are
+    many wavelengths apart, so each has its own draw.
+    """
+    steps, paths = aoa_off_heading_deg.shape
+    cycles = walked_wavelengths[:, None] * np.cos(np.radians(aoa_off_heading_deg))
+    # Drawn path by path, so that a path's draws do not depend on how many weaker ones are stored.
+    return complex_normal(rng, (paths, steps)).T * np.exp(2j * np.pi * cycles)
+
+
+def traced_fading(paths: PathArrays, frequency_hz: float) -> Complexes:
+    """The unit phasor of each path: its traced phase and the carrier's turn over its delay."""
+    phasor: Complexes = np.exp(1j * (paths.phase_rad - 2 * np.pi * frequency_hz * paths.delay_s))
+    return phasor

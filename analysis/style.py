@@ -1,0 +1,52 @@
+"""The look of every figure, and how one is saved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under the common colour vision deficiencies.
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+BLACK = "#000000"
+GREY = "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+MATERIAL_COLOURS = {"brick": "#d9c3b0", "glass": "#c5e1f0"}
+
+# The text widths of a two-column IEEE page.
+COLUMN_IN = 3.5
+PAGE_IN = 7.16
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Draw and save inside this block. A user's own matplotlibrc has no effect there."""
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rc("font", size=8)
+        mpl.rc("axes", titlesize=8.5, grid=True, axisbelow=True, linewidth=0.6)
+        mpl.rc("axes", prop_cycle=cycler(color=PALETTE))
+        mpl.rc("axes.spines", top=False, right=False)
+        mpl.rc("grid", color="#e6e6e6", linewidth=0.5)
+        mpl.rc("lines", linewidth=1.2, markersize=3.5)
+        mpl.rc("legend", frameon=False, fontsize=7.5)
+        mpl.rc("figure.constrained_layout", use=True)
+        mpl.rc("savefig", dpi=200)
+        mpl.rc("pdf", fonttype=42)  # publishers refuse Type 3 fonts
+        mpl.rc("svg", hashsalt="pathskel")  # element ids are random without a salt
+        yield
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> None:
+    """Write `name`.pdf and `name`.svg, with the same bytes for the same figure."""
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    figure.set_layout_engine("none")  # laying out again would double the time
+    figure.savefig(folder / f"{name}.svg", metadata={"Date": None})

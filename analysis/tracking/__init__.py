@@ -1,0 +1,1 @@
+"""Beam tracking along routes: the policy interface, the policies and their scores."""

@@ -1,0 +1,38 @@
+"""The paper's distance between two skeletons."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Complexes, Floats, array_response
+from pathskel.analysis.channel.radio import Radio
+
+
+def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: Radio) -> Complexes:
+    """PS = √(N_Tx N_Rx / L) Σ g̃ a_Rx(θ) a_Tx(φ)ᴴ for paths (..., L), as (..., N_Rx, N_Tx)."""
+    scale = (radio.tx_antennas * radio.rx_antennas / amplitude.shape[-1]) ** 0.5
+    rx = array_response(rx_sine, radio.rx_antennas) * (scale * amplitude)[..., None]
+    return rx.swapaxes(-1, -2) @ array_response(tx_sine, radio.tx_antennas).conj()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distance:
+    """d = ‖PS − PS₀‖, over ‖PS₀‖ if `normalised`."""
+
+    normalised: bool = True
+    norm: Literal["frobenius", "spectral"] = "frobenius"
+
+    def between(self, matrix: Complexes, reference: Complexes) -> Floats:
+        """d for each pair of matrices. Any path is infinitely far from a reference with none."""
+        distance = self._size(matrix - reference)
+        if not self.normalised:
+            return distance
+        size = self._size(reference)
+        from_nothing = np.where(distance > 0, np.inf, 0)
+        relative: Floats = np.divide(distance, size, out=from_nothing, where=size > 0)
+        return relative
+
+    def _size(self, matrix: Complexes) -> Floats:
+        size: Floats = np.linalg.norm(matrix, 2 if self.norm == "spectral" else "fro", (-2, -1))
+        return size

@@ -1,0 +1,34 @@
+"""The paper's second benchmark."""
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Bools
+from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+
+# On a bend, points 3 m apart along the route are a little nearer in a straight line.
+_SLACK_M = 0.25
+
+
+class Periodic(Policy):
+    """A policy that acts each time the user is `setting` metres from where it last acted."""
+
+    settings: tuple[float, ...] = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 18, 24, 35, 70, 1e4)
+
+    def due(self, view: View, able: Bools | bool = True) -> Bools:
+        """Whose turn it is. Those who are not `able` to take it stay due."""
+        position_m = view.x_m + 1j * view.y_m
+        if view.step == 0:
+            self._reference_m = np.full_like(position_m, np.inf)
+        due = able & (np.abs(position_m - self._reference_m) >= self.setting - _SLACK_M)
+        self._reference_m[due] = position_m[due]
+        return due
+
+
+class FixedDistance(Periodic):
+    """Send the skeleton of the user's position every `setting` metres."""
+
+    settings = tuple(sorted((*Periodic.settings, 9, 11, 16, 20, 28, 47)))
+
+    def step(self, view: View) -> Requests:
+        # Where no path is known, the old skeleton is better than none.
+        yield Update(view.skeleton, where=self.due(view, able=~view.skeleton.empty))

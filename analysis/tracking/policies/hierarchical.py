@@ -1,0 +1,52 @@
+"""A search from wide beams down to narrow ones, with no database."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Bools, Floats
+from pathskel.analysis.tracking.policies.fixed_distance import Periodic
+from pathskel.analysis.tracking.policy import Requests, Sweep, Update, View
+from pathskel.analysis.tracking.skeletons import Skeletons
+
+
+class Hierarchical(Periodic):
+    """Every `setting` metres, halve both beams' sectors until they are as fine as the codebook."""
+
+    def step(self, view: View) -> Requests:
+        due = self.due(view)
+        if not due.any():
+            return
+        radio = view.radio
+        tx_sine: Floats = np.zeros((len(due), 1))
+        rx_sine = tx_sine
+        sectors = 1
+        while sectors < max(radio.tx_antennas, radio.rx_antennas) * radio.codebook_oversampling:
+            sectors *= 2
+            halves = np.array([-1, 1]) / sectors
+            # n antennas make a beam as wide as one of n sectors.
+            antennas = min(sectors, radio.tx_antennas), min(sectors, radio.rx_antennas)
+            search = strongest_pair(view, tx_sine + halves, rx_sine + halves, due, antennas)
+            tx_sine, rx_sine, _ = yield from search
+        yield Update(single_beam(*view.azimuths_deg(tx_sine, rx_sine)), where=due)
+
+
+def strongest_pair(
+    view: View,
+    tx_sines: Floats,
+    rx_sines: Floats,
+    where: Bools,
+    antennas: tuple[int, int] | tuple[None, None] = (None, None),
+) -> Generator[Sweep, Any, tuple[Floats, Floats, Floats]]:
+    """Sweep the beams (N, T) and (N, R). Return the best pair's sines, each (N, 1), and its SNR."""
+    pilots = yield Sweep(*view.azimuths_deg(tx_sines, rx_sines), where, *antennas)
+    snr = np.abs(pilots).reshape(len(where), -1) ** 2
+    tx, rx = np.divmod(snr.argmax(axis=1, keepdims=True), rx_sines.shape[1])
+    user = np.arange(len(where))[:, None]
+    return tx_sines[user, tx], rx_sines[user, rx], snr.max(axis=1)
+
+
+def single_beam(aod_azimuth_deg: Floats, aoa_azimuth_deg: Floats) -> Skeletons:
+    """Skeletons of one pair of beams, (N, 1), whose gain is not known."""
+    return Skeletons(aod_azimuth_deg, aoa_azimuth_deg, np.full(aod_azimuth_deg.shape, np.nan))

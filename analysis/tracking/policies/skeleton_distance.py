@@ -1,0 +1,55 @@
+"""The paper's Algorithm 1. The numbers in the comments are the lines of its pseudocode."""
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Complexes, Floats
+from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
+from pathskel.analysis.tracking.policy import Pilots, Policy, Requests, Update, View
+from pathskel.analysis.tracking.skeletons import Skeletons
+
+LITERAL_THRESHOLDS = (0.0, *np.geomspace(2e-6, 1e-3, 26).round(8).tolist(), 1.0)
+
+
+class SkeletonDistance(Policy):
+    """Send a new skeleton when its distance from the held one reaches T, the `setting`."""
+
+    settings = (0.0, *(np.r_[0.1:1:0.1, 1:1.6:0.05, 1.6, 1.8, 2, 2.5, 3, 5].round(2).tolist()), 1e9)
+
+    def __init__(self, setting: float, distance: Distance | None = None) -> None:
+        super().__init__(setting)
+        self.distance = distance or Distance()
+        self.distances: list[Floats] = []
+
+    def step(self, view: View) -> Requests:
+        if view.step == 0:
+            yield Update(view.skeleton)  # 1: PS₀ is the first point's skeleton
+            self.distances.append(np.zeros(len(view.x_m)))
+            return
+        pilots = yield Pilots()  # 3: pilots over PS₀
+        d = self.distance.between(self.current(view, pilots), _matrix(view, view.held))
+        self.distances.append(d)
+        valid = d < self.setting  # 4
+        yield Update(view.skeleton, where=~valid & ~view.skeleton.empty)  # 9, 10, 14
+        yield Pilots()  # 11: pilots over the new PS₀. Data takes the strongest: 5, 6, 12, 13
+
+    def current(self, view: View, pilots: Complexes) -> Complexes:
+        """PS at the user's position, as the site looks it up."""
+        return _matrix(view, view.skeleton)
+
+
+class PilotSkeletonDistance(SkeletonDistance):
+    """The other reading: PS at the new point is estimated from the pilots along the old skeleton."""
+
+    settings = (0.0, *(np.r_[0.4:1.25:0.05, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 4].round(2).tolist()), 1e9)
+
+    def current(self, view: View, pilots: Complexes) -> Complexes:
+        amplitude = np.abs(pilots) / view.radio.pilot_snr(view.database.skeleton_size) ** 0.5
+        estimate = skeleton_matrix(amplitude, *view.sines(view.held), view.radio)
+        # With no path held there is nothing to estimate along, and the user would wait for ever.
+        if (lost := view.held.empty).any():
+            estimate[lost] = _matrix(view, view.skeleton)[lost]
+        return estimate
+
+
+def _matrix(view: View, skeletons: Skeletons) -> Complexes:
+    return skeleton_matrix(np.sqrt(skeletons.power), *view.sines(skeletons), view.radio)

@@ -1,0 +1,56 @@
+"""A run's means over routes, with confidence intervals."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pathskel.analysis.channel.arrays import Bools, Floats, Ints
+from pathskel.analysis.tracking.bench import Bench
+from pathskel.analysis.tracking.engine import Run, run_policy
+from pathskel.analysis.tracking.policies.every_point import EveryPoint
+from pathskel.analysis.tracking.walks import Walks
+
+DROP_BELOW = 0.8
+
+
+def reference_run(bench: Bench) -> Run:
+    """`every_point` on exact skeletons, which every rate is compared with."""
+    return run_policy(EveryPoint(0), bench, oracle=True)
+
+
+def route_sums(values: Floats | Ints | Bools, walks: Walks, chosen: Bools) -> Floats:
+    """The sum of `values` (N, S) over each route of the `chosen` walks (N,)."""
+    _, route = np.unique(walks.route_id[chosen], return_inverse=True)
+    return np.bincount(route, (values * walks.active).sum(axis=1)[chosen]).astype(float)
+
+
+def ratio_interval(above: Floats, below: Floats) -> tuple[float, float]:
+    """Σ above / Σ below, and the half width of its 95% interval, with routes as the samples.
+
+    This is Student's interval for a ratio estimator. What cannot be estimated is NaN.
+    """
+    routes = len(above)
+    if below.sum() == 0:
+        return np.nan, np.nan
+    ratio = above.sum() / below.sum()
+    if routes < 2:
+        return float(ratio), np.nan
+    error = np.std(above - ratio * below, ddof=1) / (below.mean() * routes**0.5)
+    return float(ratio), float(stdtrit(routes - 1, 0.975) * error)
+
+
+def score(run: Run, reference: Run, walks: Walks, chosen: Bools) -> dict[str, float]:
+    """The figures of the `chosen` walks (N,). Each `_ci95` is the half width of an interval."""
+    points = route_sums(walks.active, walks, chosen)
+    dropped = run.rate_bps < DROP_BELOW * reference.rate_bps
+    ratios = {
+        "updates_per_route": (run.updates, np.ones_like(points)),
+        "rate_ratio": (run.rate_bps, route_sums(reference.rate_bps, walks, chosen)),
+        "drop_share": (dropped, points),
+        "rate_bps": (run.rate_bps, points),
+        "pilots_per_point": (run.pilots, points),
+    }
+    figures: dict[str, float] = {}
+    for name, (values, below) in ratios.items():
+        above = route_sums(values, walks, chosen)
+        figures[name], figures[f"{name}_ci95"] = ratio_interval(above, below)
+    return figures | {"routes": len(points)}

@@ -1,0 +1,91 @@
+"""Paths, skeletons and the grid database of a dataset, under either gain model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from pathskel.analysis.channel.arrays import Ints
+from pathskel.analysis.channel.propagation import Propagation, paper_gain_db
+from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.skeletons import (
+    Skeletons,
+    blank_skeletons,
+    columns_of,
+    put_skeletons,
+)
+from pathskel.dataset.read.arrays import PathArrays
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.skeleton import select_skeletons
+
+
+@dataclass(frozen=True)
+class Source:
+    """A dataset, read under one gain model and with one skeleton size."""
+
+    dataset: Dataset
+    propagation: Propagation
+    skeleton_size: int
+
+    def paths(self, site_id: int, point_ids: Ints) -> PathArrays:
+        """All stored paths, with the model's gains."""
+        paths = self.dataset.path_arrays(site_id, point_ids)
+        if self.propagation.gain_model == "traced":
+            return paths
+        materials = self.dataset.manifest["materials"]
+        losses_db = {name: facts.get("loss_db") or 0.0 for name, facts in materials.items()}
+        exponent = self.propagation.path_loss_exponent
+        gain_db = paper_gain_db(paths, self.dataset.frequency_hz, exponent, losses_db)
+        return replace(paths, gain_db=gain_db.astype(np.float64))
+
+    def skeletons(self, site_id: int, point_ids: Ints) -> Skeletons:
+        """The skeleton of each point, (N, L)."""
+        found = blank_skeletons(len(point_ids), self.skeleton_size)
+        if self.propagation.gain_model == "traced":
+            paths = self.dataset.skeleton_arrays(site_id, point_ids, size=self.skeleton_size)
+            put_skeletons(found, ..., _directions(paths))
+            return found
+
+        # The model's gains put the paths in another order, so the skeleton is selected again.
+        stored = _directions(self.paths(site_id, point_ids))
+        order = np.argsort(-stored.gain_db, axis=1, kind="stable")
+        ranked = stored[np.arange(len(point_ids))[:, None], order]
+        link, place = np.nonzero(ranked.valid)
+        listed = ranked[link, place]
+        table = pa.table(
+            {
+                "point_id": link,
+                "aod_azimuth_deg": listed.aod_azimuth_deg,
+                "aoa_azimuth_deg": listed.aoa_azimuth_deg,
+            }
+        )
+        separation_deg = self.dataset.manifest["params"]["skeleton"]["min_separation_deg"]
+        chosen = select_skeletons(table, size=self.skeleton_size, min_separation_deg=separation_deg)
+        link = link[chosen]
+        slot = np.arange(len(link)) - np.searchsorted(link, link)
+        for column, values in zip(columns_of(found), columns_of(listed), strict=True):
+            column[link, slot] = values[chosen]
+        return found
+
+    def database(self, site_ids: Iterable[int]) -> GridDatabase:
+        """The complete database of these sites. Other sites' cells are not known."""
+        grid, points = self.dataset.grid, self.dataset.points
+        cells = points.loc[points["kind"] == "grid", ["point_id", "grid_id"]]
+        entries = np.zeros((len(self.dataset.sites), grid.columns**2), np.int32)
+        parts = [blank_skeletons(1, self.skeleton_size)]
+        for site_id in site_ids:
+            traced = cells.merge(self.dataset.read("links", sites=site_id, columns=["point_id"]))
+            first = sum(len(part.gain_db) for part in parts)
+            entries[site_id, traced["grid_id"].to_numpy(int)] = first + np.arange(len(traced))
+            parts.append(self.skeletons(site_id, traced["point_id"].to_numpy(int)))
+        return GridDatabase(
+            skeletons=Skeletons(*map(np.concatenate, zip(*map(columns_of, parts), strict=True))),
+            entries=entries.reshape(-1, grid.columns, grid.columns),
+            spacing_m=grid.spacing_m,
+            first_centre_m=(1 - grid.columns) / 2 * grid.spacing_m,
+        )
+
+
+def _directions(paths: PathArrays) -> Skeletons:
+    return Skeletons(paths.aod_azimuth_deg, paths.aoa_azimuth_deg, paths.gain_db)
