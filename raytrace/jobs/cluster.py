@@ -1,0 +1,98 @@
+"""Tracing tiles on the workers of a Dask scheduler."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+
+from distributed import Client, Future, KilledWorker, wait
+from distributed.versions import VersionMismatchWarning
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import say
+from pathskel.raytrace.jobs.tiles import Job, Tile
+from pathskel.raytrace.jobs.worker import check_environment, environment, trace_tile
+
+_CONNECT_TIMEOUT_S = 10
+_POLL_INTERVAL_S = 2
+# One being traced and one waiting keep a thread busy, and bound the results held in memory.
+_TILES_PER_THREAD = 2
+
+
+def trace_on_cluster(
+    address: str, job: Job, tiles: Iterable[Tile], finish: Callable[[Tile, bytes], None]
+) -> None:
+    """Finish the tiles in the order in which workers return them. Dask redoes a lost worker's."""
+    with _connect(address) as client:
+        _check_workers(client)
+        for tile, content in _results(client, address, job, iter(tiles)):
+            finish(tile, content)
+
+
+def _connect(address: str) -> Client:
+    try:
+        with warnings.catch_warnings():
+            # _check_workers makes a one-line error of the differences that matter.
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise PathskelError(
+            f"PATHSKEL_SCHEDULER: no Dask scheduler answers at {address} ({_first_line(error)}); "
+            "check the address that `dask scheduler` printed, or unset it to trace on this machine"
+        ) from error
+
+
+def _check_workers(client: Client) -> None:
+    for worker, answer in client.run(environment, on_error="return").items():
+        if isinstance(answer, OSError):  # it has just left
+            continue
+        if isinstance(answer, Exception):
+            raise _lacks_pathskel(f"the Dask worker {worker}", answer)
+        check_environment(environment(), answer, worker)
+
+
+def _results(
+    client: Client, address: str, job: Job, tiles: Iterator[Tile]
+) -> Iterator[tuple[Tile, bytes]]:
+    running: dict[Future, Tile] = {}
+    had_workers = True
+    try:
+        while True:
+            threads = sum(client.nthreads().values())
+            if had_workers and not threads:
+                say(f"waiting for workers to join the Dask scheduler at {address}")
+            had_workers = threads > 0
+
+            room = _TILES_PER_THREAD * max(threads, 1) - len(running)
+            for tile in islice(tiles, max(room, 0)):
+                arguments = job, environment(), tile.site_m, tile.points.positions_m
+                running[client.submit(trace_tile, *arguments, pure=False)] = tile
+            if not running:
+                return
+            with suppress(TimeoutError):
+                wait(list(running), _POLL_INTERVAL_S, return_when="FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                yield running.pop(future), future.result()
+    except KilledWorker as error:
+        raise PathskelError(
+            f"several Dask workers died on the same tile, the last being "
+            f"{error.last_worker.address}; see their logs, and if they ran out of memory, give "
+            "them more or lower trace.tile_points in params.yaml"
+        ) from error
+    except (CancelledError, OSError) as error:
+        raise PathskelError(
+            f"PATHSKEL_SCHEDULER: lost the Dask cluster at {address} ({_first_line(error)}); "
+            "restart it and run the command again, which continues from the finished tiles"
+        ) from error
+
+
+def _lacks_pathskel(machine: str, error: Exception) -> PathskelError:
+    return PathskelError(
+        f"{machine} cannot load this version of pathskel ({_first_line(error)}); "
+        "install the same versions there as here, and restart it"
+    )
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0] or type(error).__name__

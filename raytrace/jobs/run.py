@@ -1,0 +1,136 @@
+"""Tracing a scene's links into a folder of tiles, reusing every tile that is already finished."""
+
+import errno
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from pathskel.dataset.atomic import replacing_file, replacing_folder, write_json
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import progress, say
+from pathskel.raytrace.jobs.columns import values_of
+from pathskel.raytrace.jobs.local import trace_here
+from pathskel.raytrace.jobs.store import is_whole, read_table, tile_file, write_index
+from pathskel.raytrace.jobs.tiles import Job, Places, Tile, make_job, package_versions, plan_tiles
+from pathskel.raytrace.solvers.types import TraceSettings
+
+
+def trace_links(
+    scene_folder: Path,
+    settings: TraceSettings,
+    sites: Places,
+    point_groups: list[Places],
+    *,
+    range_m: float,
+    tile_points: int,
+    folder: Path,
+    checkpoints: Path,
+    scheduler: str | None = None,
+) -> None:
+    """Replace `folder` with the tiles of all links in range, on a Dask `scheduler` if given.
+
+    Tiles wait in `checkpoints` until the last is done, so an interrupted run leaves `folder` as
+    it was and the next run continues. The ids in `point_groups` ascend from group to group.
+    """
+    job = make_job(scene_folder, settings)
+    tiles = list(plan_tiles(job, sites, point_groups, range_m=range_m, tile_points=tile_points))
+    if not tiles:
+        raise PathskelError(
+            f"params.yaml: trace.range_m: no point lies within {range_m:g} m of a site; raise it"
+        )
+    all_links = len(sites.ids) * sum(len(points.ids) for points in point_groups)
+
+    try:
+        with replacing_folder(folder) as draft:
+            files = _finished_files(tiles, folder, checkpoints)
+            if files:
+                reused = sum(tile.key in files for tile in tiles)
+                say(f"trace: {reused:,} of {len(tiles):,} tiles are already traced")
+            missing = {tile.key: tile for tile in tiles if tile.key not in files}
+            if missing:
+                _trace(job, scene_folder, list(missing.values()), checkpoints, scheduler)
+            files |= {key: tile_file(checkpoints, key) for key in missing}
+
+            for key, file in files.items():
+                _link_or_copy(file, tile_file(draft, key))
+            write_index(draft, [(tile.key, tile.site_id, tile.points.ids) for tile in tiles])
+            summary = {
+                "settings": {**asdict(settings), "range_m": range_m},
+                "versions": package_versions(),
+                "counts": _counts((files[tile.key] for tile in tiles), all_links),
+            }
+            write_json(draft / "trace.json", summary)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise PathskelError(
+            f"{checkpoints}: the disk is full; free some space and run the command again, "
+            "which continues from the tiles finished here"
+        ) from error
+    shutil.rmtree(checkpoints, ignore_errors=True)
+
+
+def _finished_files(tiles: list[Tile], folder: Path, checkpoints: Path) -> dict[str, Path]:
+    """The whole files of these tiles, by key. All other checkpoints are stale or torn, and go."""
+    files = {}
+    for tile in tiles:
+        candidates = (tile_file(place, tile.key) for place in (folder, checkpoints))
+        if file := next(filter(is_whole, candidates), None):
+            files[tile.key] = file
+    for file in set(checkpoints.glob("*.zip")) - set(files.values()):
+        file.unlink()
+    return files
+
+
+def _trace(
+    job: Job, scene_folder: Path, tiles: list[Tile], checkpoints: Path, scheduler: str | None
+) -> None:
+    with progress("trace: links", sum(len(tile.points.ids) for tile in tiles)) as advance:
+
+        def finish(tile: Tile, content: bytes) -> None:
+            with replacing_file(tile_file(checkpoints, tile.key)) as draft:
+                draft.write_bytes(content)
+            advance(len(tile.points.ids))
+
+        if scheduler:
+            _cluster_runner()(scheduler, job, tiles, finish)
+        else:
+            trace_here(scene_folder, job.settings, tiles, finish)
+
+
+def _cluster_runner() -> Callable[[str, Job, list[Tile], Callable[[Tile, bytes], None]], None]:
+    try:
+        from pathskel.raytrace.jobs.cluster import trace_on_cluster
+    except ModuleNotFoundError as error:
+        raise PathskelError(
+            f"PATHSKEL_SCHEDULER is set, but {error.name} is not installed; install pathskel with "
+            "its `cluster` extra, or unset it to trace on this machine"
+        ) from error
+    return trace_on_cluster
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    """The source must stay until the new folder is in place; a hard link does that for free."""
+    try:
+        target.hardlink_to(source.resolve())
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _counts(files: Iterable[Path], all_links: int) -> dict[str, int]:
+    """What was traced, and what the range and `max_paths` cut."""
+    counts: Counter[str] = Counter()
+    for file in files:
+        links = read_table(file, "links")
+        kept = values_of(links["num_paths"])
+        counts.update(
+            links=len(kept),
+            links_without_paths=int(np.sum(kept == 0)),
+            links_cut_to_max_paths=int(values_of(links["truncated"]).sum()),
+            paths=int(kept.sum()),
+        )
+    return {**counts, "links_beyond_range": all_links - counts["links"]}

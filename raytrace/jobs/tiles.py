@@ -1,0 +1,102 @@
+"""Cutting the links into tiles, each named by everything that decides its paths."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathskel.raytrace.solvers.types import TraceSettings
+
+_PACKAGES = ("pathskel", "sionna-rt", "mitsuba", "drjit", "numba", "numpy", "pyarrow")
+
+
+@dataclass(frozen=True)
+class Places:
+    """Sites or points: ascending ids (N,) and positions (N, 3)."""
+
+    ids: NDArray[np.int32]
+    positions_m: NDArray[np.float64]
+
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Places":
+        return Places(self.ids[rows], self.positions_m[rows])
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tiles of a run share. `scene_files` maps relative paths to their content."""
+
+    scene_files: dict[str, bytes]
+    settings: TraceSettings
+    software: dict[str, str]
+    key: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One site and a run of the points in its range.
+
+    The key leaves out the ids, so a tile stays valid when sites or points are renumbered.
+    """
+
+    key: str
+    site_id: int
+    site_m: NDArray[np.float64]
+    points: Places
+
+
+def package_versions() -> dict[str, str]:
+    """The installed versions of the packages that shape a tile."""
+    return {package: version(package) for package in _PACKAGES}
+
+
+def software() -> dict[str, str]:
+    """Those versions, and a hash of the tracing code, which changes in a checkout without them."""
+    raytrace = Path(__file__).parents[1]
+    sources = sorted(
+        file.relative_to(raytrace).as_posix()
+        for folder in ("jobs", "solvers")
+        for file in (raytrace / folder).rglob("*.py")
+    )
+    # Text mode, so that a checkout with Windows line ends agrees with its Linux workers.
+    code = _digest(*((raytrace / name).read_text(encoding="utf-8").encode() for name in sources))
+    return {**package_versions(), "pathskel's tracing code": code[:12]}
+
+
+def make_job(scene_folder: Path, settings: TraceSettings) -> Job:
+    """Read the files of a scene that a solver opens."""
+    materials = json.loads((scene_folder / "scene.json").read_text(encoding="utf-8"))["materials"]
+    names = ["scene.json", "scene.xml", *(material["mesh"] for material in materials.values())]
+    files = {name: (scene_folder / name).read_bytes() for name in names}
+    installed = software()
+    description = json.dumps([asdict(settings), installed], sort_keys=True)
+    return Job(files, settings, installed, _digest(description.encode(), *files.values()))
+
+
+def plan_tiles(
+    job: Job, sites: Places, point_groups: list[Places], *, range_m: float, tile_points: int
+) -> Iterator[Tile]:
+    """The tiles of all links within `range_m` on the map, in order of site and point.
+
+    No tile spans two groups, so a change to one group of points leaves the others' tiles valid.
+    """
+    for site_id, site_m in zip(sites.ids.tolist(), sites.positions_m, strict=True):
+        for points in point_groups:
+            distance_m = np.hypot(*(points.positions_m[:, :2] - site_m[:2]).T)
+            near = np.flatnonzero(distance_m <= range_m)
+            for start in range(0, len(near), tile_points):
+                run = points[near[start : start + tile_points]]
+                key = _digest(job.key.encode(), site_m.tobytes(), run.positions_m.tobytes())
+                yield Tile(key, site_id, site_m, run)
+
+
+def _digest(*parts: bytes) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(len(part).to_bytes(8, "little"))
+        digest.update(part)
+    return digest.hexdigest()[:32]
