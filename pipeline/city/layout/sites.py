@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.polyline import Floats, norm, segments_of, straight_lines
+from pathskel.pipeline.city.layout.polyline import Bools, Floats, norm, segments_of, straight_lines
 
 STANDOFF_M = 0.5
 _HEADROOM_M = 0.5  # of wall above and below a site
@@ -20,7 +20,7 @@ _FIELD_OF_VIEW_DEG = 80.0  # to either side of the boresight
 _STREET_WITHIN_M = 30.0
 _APART_M = 15.0
 _HANDOVER_WITHIN_M = 150.0
-_REPEAT_WORTH = 0.15  # of covering a street once more
+_HALF_WORTH_M = 80.0  # a street seen from this far is worth half of one at the site's foot
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Site:
 
 
 def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
-    """Take, one by one, the place on a wall that sees the most street not yet seen.
+    """Take, one by one, the place on a wall that sees the most street not yet seen, or from nearer.
 
     Asking for more sites leaves the earlier ones where they are. The second site stays near the
     first, so that one route can be handed over between them.
@@ -49,7 +49,7 @@ def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: flo
     mounts_m, normals = _mounts(outdoors, height_m)
     targets_m = street_samples(network, outdoors.size_m)
     view, usable = _views(outdoors, mounts_m, normals, targets_m)
-    worth = np.ones(len(targets_m))
+    served = np.zeros(len(targets_m))
     sites: list[Site] = []
     while len(sites) < count:
         if not usable.any():
@@ -62,10 +62,11 @@ def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: flo
         if len(sites) == 1:
             near = usable & (norm(mounts_m - sites[0].position_m[:2]) < _HANDOVER_WITHIN_M)
             allowed = near if near.any() else usable
-        best = int(np.argmax(np.where(allowed, view @ worth, -1.0)))
+        gained = np.maximum(view.data - served[view.col], 0.0)
+        best = int(np.argmax(np.where(allowed, np.bincount(view.row, gained, len(usable)), -1.0)))
         (x_m, y_m), (east, north) = mounts_m[best].tolist(), normals[best]
         sites.append(Site(x_m, y_m, height_m, float(np.degrees(np.arctan2(north, east)))))
-        worth[view[[best]].indices] *= _REPEAT_WORTH
+        np.maximum.at(served, view.col[view.row == best], view.data[view.row == best])
         usable = usable & (norm(mounts_m - mounts_m[best]) >= _APART_M)
     return sites
 
@@ -99,7 +100,7 @@ def _mounts(outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
 
 def _views(
     outdoors: Outdoors, mounts_m: Floats, normals: Floats, targets_m: Floats
-) -> tuple[sparse.csr_array, np.typing.NDArray[np.bool_]]:
+) -> tuple[sparse.coo_array, Bools]:
     """What each target is worth to each mount that sees it, and which mounts face a street."""
     pairs = KDTree(mounts_m).sparse_distance_matrix(
         KDTree(targets_m), _REACH_M, output_type="ndarray"
@@ -110,8 +111,8 @@ def _views(
     seen[seen] = ~shapely.intersects(
         outdoors.built, straight_lines(mounts_m[mount[seen]], targets_m[target[seen]])
     )
-    view = sparse.csr_array(
-        (1 - distance_m[seen] / (2 * _REACH_M), (mount[seen], target[seen])),
+    view = sparse.coo_array(
+        (1 / (1 + (distance_m[seen] / _HALF_WORTH_M) ** 2), (mount[seen], target[seen])),
         shape=(len(mounts_m), len(targets_m)),
     )
     return view, np.isin(np.arange(len(mounts_m)), mount[seen & (distance_m < _STREET_WITHIN_M)])

@@ -1,5 +1,6 @@
 """Random walks that look like people going somewhere."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -27,6 +28,8 @@ _SIDE_M = 1.5  # people keep up to this far to one side of the mapped line
 _SLACK = 1.25  # cutting corners shortens a walk
 _TURN_DEG_PER_M = 2.5
 _TRIES_PER_VIA = 6
+_CHOICES = 4  # walks drawn for each one taken
+_PATCH_M = 15.0
 _PATIENCE = 400  # tries in a row without a walk before giving up
 
 
@@ -94,11 +97,11 @@ class Walker:
     def distinct_routes(self, count: int, length_m: float, seed: int) -> list[Floats]:
         """Up to `count` routes, as unlike as the network allows. More only adds to the end."""
         rng = np.random.default_rng(seed)
-        sketches = self.sketches(length_m, rng)
+        sketches = _spread_out(self.sketches(length_m, rng))
         routes: list[Floats] = []
         apart_m = max(length_m / 4, MIN_APART_M)
         while len(routes) < count:
-            for sketch_m in islice(sketches, 10 if apart_m > MIN_APART_M else _PATIENCE):
+            for sketch_m in islice(sketches, 4 if apart_m > MIN_APART_M else _PATIENCE // _CHOICES):
                 route_m = self.walked(sketch_m, length_m, rng.uniform(-_SIDE_M, _SIDE_M))
                 if route_m is not None and (
                     not routes or norm(np.array(routes) - route_m).mean(axis=1).min() >= apart_m
@@ -132,6 +135,18 @@ def straightened(network: Network, line_m: Floats) -> Floats:
             ]
         kept.append(int(ahead[-1]) if len(ahead) else here + 1)
     return line_m[kept]
+
+
+def _spread_out(sketches: Iterator[Floats]) -> Iterator[Floats]:
+    """Of every few walks, the one on the least trodden ground, so side streets get their share."""
+    trodden: Counter[tuple[int, int]] = Counter()
+    while choices := list(islice(sketches, _CHOICES)):
+        patches = [
+            {(x, y) for x, y in (line_m // _PATCH_M).astype(int).tolist()} for line_m in choices
+        ]
+        best = np.argmax([np.mean([1 / (1 + trodden[patch]) for patch in own]) for own in patches])
+        trodden.update(patches[best])
+        yield choices[best]
 
 
 def _smoothed(line_m: Floats) -> Floats:
