@@ -1,0 +1,1 @@
+"""Predicting the best beam pair from position."""

@@ -1,0 +1,87 @@
+"""The whole comparison: train, score on held-out blocks, then track along the routes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.learn.accuracy import Outcome, score_predictor
+from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
+from pathskel.analysis.learn.examples import Examples, Predictor, draw_examples, split_links
+from pathskel.analysis.learn.policy import Predicted
+from pathskel.analysis.learn.settings import Training
+from pathskel.analysis.learn.startup import start_tensorflow
+from pathskel.analysis.tracking.bench import Bench, Conditions
+from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
+from pathskel.analysis.tracking.sources import Source
+from pathskel.analysis.tracking.tradeoff import load_splits, score_contender
+from pathskel.analysis.tracking.tuning import Contender
+from pathskel.dataset.progress import progress
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.splits import SPLITS
+
+# Odd, because opposite headings are mirror images to a linear array and would teach nothing new.
+_HEADINGS = 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """`outcomes` has no `network`, and `history` is None, where TensorFlow is not installed."""
+
+    outcomes: dict[str, Outcome]
+    history: pd.DataFrame | None
+    tradeoff: pd.DataFrame
+    links_used: dict[str, int]
+    links_there: dict[str, int]
+    pairs: int
+
+
+def run_study(
+    dataset: Dataset, conditions: Conditions, settings: Training, budgets: list[int]
+) -> Study:
+    """Every predictor gets the same training links, test users, routes and draws."""
+    radio, rng = conditions.radio, np.random.default_rng(settings.seed)
+    source = Source(dataset, conditions.propagation, dataset.manifest["params"]["skeleton"]["size"])
+    links = {split: split_links(dataset, split) for split in SPLITS}
+    bench = load_splits(dataset, conditions)
+    examples: dict[str, Examples] = {}
+    for split, there in links.items():
+        kept = np.sort(rng.permutation(len(there))[: settings.max_links])
+        examples[split] = draw_examples(source, there.iloc[kept], _HEADINGS, rng)
+
+    predictors, history = {}, None
+    if start_tensorflow():
+        from pathskel.analysis.learn.network import train_network
+
+        predictors["network"], history = train_network(
+            examples["train"], examples["validation"], radio, len(dataset.sites), settings
+        )
+    predictors["nearest_neighbour"] = nearest_neighbour(examples["train"], radio)
+    tradeoff = _track(predictors, bench, budgets)
+    predictors["straight_line"] = straight_line(radio)
+    return Study(
+        outcomes={
+            name: score_predictor(predict, examples["test"], radio)
+            for name, predict in predictors.items()
+        },
+        history=history,
+        tradeoff=tradeoff,
+        links_used={split: min(len(there), settings.max_links) for split, there in links.items()},
+        links_there={split: len(there) for split, there in links.items()},
+        pairs=int(np.prod([len(beams) for beams in radio.codebooks()])),
+    )
+
+
+def _track(predictors: dict[str, Predictor], bench: Bench, budgets: list[int]) -> pd.DataFrame:
+    contenders = [
+        Contender(name, partial(Predicted, predict=predict), Predicted.settings)
+        for name, predict in predictors.items()
+    ]
+    contenders.append(Contender("fixed_distance_database", FixedDistance, FixedDistance.settings))
+    tables = []
+    with progress("Tracking", len(contenders)) as advance:
+        for contender in contenders:
+            tables.append(score_contender(contender, bench, budgets))
+            advance(1)
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,153 @@
+"""A study's tables, findings and metrics."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from pathskel.analysis.learn.figures import LOOKS
+from pathskel.analysis.learn.study import Study
+from pathskel.dataset.splits import BLOCK_M
+from pathskel.dataset.tensorflow import INSTALL
+
+WITHOUT_TENSORFLOW = (
+    "TensorFlow is not installed, so no neural network was trained. To add it, "
+    f"{INSTALL}, then run `dvc repro --force --downstream learn`."
+)
+_MEASURES = {
+    "top1_accuracy": "Top-1 accuracy (%)",
+    "top3_accuracy": "Top-3 accuracy (%)",
+    "top1_rate_loss": "Top-1 rate loss (%)",
+    "top3_rate_loss": "Top-3 rate loss (%)",
+}
+
+
+def accuracy_table(study: Study) -> pd.DataFrame:
+    """A row for each predictor, on the test split."""
+    return pd.DataFrame(
+        {"predictor": name, **outcome.figures()} for name, outcome in study.outcomes.items()
+    )
+
+
+def winner(study: Study) -> str | None:
+    """Of the network and nearest neighbour, the one that loses less rate with its first pair."""
+    if "network" not in study.outcomes:
+        return None
+    lead, _ = study.outcomes["network"].lead_over(study.outcomes["nearest_neighbour"])
+    return "network" if lead > 0 else "nearest_neighbour"
+
+
+def metrics(study: Study, budget: int) -> dict[str, object]:
+    """The figures for `dvc metrics show`."""
+    found: dict[str, object] = {"winner": winner(study)}
+    tracked = _at_budget(study, budget)
+    for name in study.outcomes.keys() & tracked.keys():
+        figures = study.outcomes[name].figures()
+        for key in ("top1_accuracy", "top3_accuracy", "top1_rate_loss"):
+            found[f"{name}_{key}"] = round(figures[key], 4)
+        found[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
+    return dict(sorted(found.items()))
+
+
+def summary(study: Study, budget: int) -> dict[str, Any]:
+    """What the report shows."""
+    best = winner(study) or "nearest_neighbour"
+    notices = [] if winner(study) else [WITHOUT_TENSORFLOW]
+    notices += [
+        f"A seeded sample of {used:,} of the {study.links_there[split]:,} links of the {split} "
+        "split was used (`learn.max_links`)."
+        for split, used in study.links_used.items()
+        if used < study.links_there[split]
+    ]
+    accuracy = study.outcomes[best].figures()["top1_accuracy"]
+    return {
+        "findings": [_verdict(study), _geometry_finding(study), *_tracking_findings(study, budget)],
+        "notices": notices,
+        "headline": {"Best beam pair predicted from position (%)": round(100 * accuracy, 1)},
+        "winner": winner(study),
+        "links": study.links_used,
+        "figures": [
+            {
+                "name": "accuracy",
+                "title": "Beam pairs predicted in held-out blocks",
+                "caption": "A top-3 guess uses the best of its three pairs. The lines are 95% "
+                f"intervals over blocks of {BLOCK_M:g} m.",
+            },
+            {
+                "name": "tracking",
+                "title": "The predictors as tracking policies",
+                "caption": "Test routes, with 95% intervals. A predictor knows the training "
+                "cells only, which routes also cross; the database knows every cell.",
+            },
+        ],
+        "tables": [
+            {
+                "title": "Scores on the spatial test split",
+                "caption": f"{study.links_used['test']:,} cells, each with its strongest site and "
+                f"several headings; {study.pairs:,} beam pairs; ± is a 95% interval.",
+                "columns": ["Predictor", *_MEASURES.values()],
+                "rows": [
+                    [LOOKS[row["predictor"]].label]
+                    + [_percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES]
+                    for row in accuracy_table(study).to_dict("records")
+                ],
+            }
+        ],
+    }
+
+
+def _percent(share: float, half_width: float) -> str:
+    return f"{100 * share:.1f}" + ("" if math.isnan(half_width) else f" ± {100 * half_width:.1f}")
+
+
+def _verdict(study: Study) -> str:
+    figures = {name: outcome.figures() for name, outcome in study.outcomes.items()}
+    first = winner(study) or "nearest_neighbour"
+    opening = (
+        f"From position, {_name(first)} picks the best of {study.pairs:,} beam pairs for "
+        f"{figures[first]['top1_accuracy']:.0%} of users in unseen blocks and loses "
+        f"{figures[first]['top1_rate_loss']:.1%} of the rate"
+    )
+    if "network" not in figures:
+        return f"{opening}; no neural network was trained, as TensorFlow is not installed."
+    second = "nearest_neighbour" if first == "network" else "network"
+    lead, half_width = study.outcomes[first].lead_over(study.outcomes[second])
+    doubt = "" if lead > half_width else ", though by less than the 95% interval"
+    return (
+        f"{opening}. That beats {_name(second)} ({figures[second]['top1_accuracy']:.0%} and "
+        f"{figures[second]['top1_rate_loss']:.1%}) in rate{doubt}."
+    )
+
+
+def _geometry_finding(study: Study) -> str:
+    figures = study.outcomes["straight_line"].figures()
+    return (
+        f"Pointing along the straight line, which needs no data, finds the best pair for "
+        f"{figures['top1_accuracy']:.0%} of users and loses {figures['top1_rate_loss']:.1%}."
+    )
+
+
+def _tracking_findings(study: Study, budget: int) -> list[str]:
+    kept = [
+        f"{_name(name)} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
+        for name, row in _at_budget(study, budget).items()
+    ]
+    return [
+        f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
+        f"updating at every point: {'; '.join(kept)}."
+    ] * bool(kept)
+
+
+def _at_budget(study: Study, budget: int) -> dict[str, dict[Any, Any]]:
+    rows = study.tradeoff[
+        (study.tradeoff["split"] == "test") & (study.tradeoff["budget"] == budget)
+    ]
+    return {row["policy"]: row for row in rows.to_dict("records")}
+
+
+def _name(predictor: str) -> str:
+    return {
+        "network": "the neural network",
+        "nearest_neighbour": "nearest-neighbour lookup",
+        "fixed_distance_database": "the database read at a fixed distance",
+    }[predictor]

@@ -1,0 +1,1 @@
+"""The offline HTML report of a city, and the index that compares cities."""

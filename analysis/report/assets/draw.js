@@ -1,0 +1,150 @@
+// The marks on the map. Positions are in metres and sizes in pixels.
+
+const INK = "#1c2530";
+const GROUND = "#f7f6f2";
+
+function traceLine(pen, view, points) {
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(...view.toScreen(x, y));
+}
+
+/** Stroke with a casing, which keeps a line legible on every layer. */
+function strokeCased(pen, colour, width, casing = "#1c2530b0") {
+  for (const [style, lineWidth] of [[casing, width + 1.8], [colour, width]]) {
+    Object.assign(pen, { strokeStyle: style, lineWidth });
+    pen.stroke();
+  }
+}
+
+function fillOutlined(pen, fillStyle, strokeStyle = INK, lineWidth = 1.2) {
+  Object.assign(pen, { fillStyle, strokeStyle, lineWidth });
+  pen.fill();
+  pen.stroke();
+}
+
+function drawDot(pen, [left, top], radius, colour, outline = INK) {
+  pen.beginPath();
+  pen.arc(left, top, radius, 0, 2 * Math.PI);
+  fillOutlined(pen, colour, outline);
+}
+
+function drawText(pen, [left, top], text, colour = INK) {
+  Object.assign(pen, { fillStyle: colour, textAlign: "center" });
+  pen.font = "700 11px system-ui, sans-serif";
+  pen.fillText(text, left, top + 0.5);
+}
+
+/** The sector from `apex` (on screen) toward an azimuth. */
+function traceWedge(pen, apex, azimuthDeg, radius, halfWidthRad) {
+  const angle = (-azimuthDeg * Math.PI) / 180;
+  pen.beginPath();
+  pen.moveTo(...apex);
+  pen.arc(...apex, radius, angle - halfWidthRad, angle + halfWidthRad);
+  pen.closePath();
+}
+
+class Buildings {
+  constructor({ rings, corners, x_m, y_m, about }, materials) {
+    const [firstRing, firstCorner] = [startsOf(rings), startsOf(corners)];
+    this.all = about.map(([osmId, name, material, minHeightM, heightM, heightSource], i) => {
+      const outline = new Path2D();
+      for (let ring = firstRing[i]; ring < firstRing[i + 1]; ring++) {
+        outline.moveTo(x_m[firstCorner[ring]], y_m[firstCorner[ring]]);
+        for (let k = firstCorner[ring]; k < firstCorner[ring + 1]; k++) {
+          outline.lineTo(x_m[k], y_m[k]);
+        }
+      }
+      const heights = minHeightM ? `${minHeightM} to ${heightM} m` : `${heightM} m`;
+      const guessed = ["height", "levels"].includes(heightSource) ? "" : " (guessed)";
+      const label = `${name ?? osmId}: ${material}, ${heights}${guessed}`;
+      return { outline, label, raised: minHeightM > 0, ...materials[material] };
+    });
+    this.probe = element("canvas").getContext("2d");
+  }
+
+  at(x, y) {
+    return this.all.findLast(({ outline }) => this.probe.isPointInPath(outline, x, y, "evenodd"));
+  }
+
+  draw(pen, view) {
+    pen.save();
+    pen.translate(...view.toScreen(0, 0));
+    pen.scale(view.pixelsPerM, -view.pixelsPerM);
+    pen.lineWidth = Math.min(0.9 / view.pixelsPerM, 0.7);
+    for (const { outline, fill, edge, raised } of this.all) {
+      Object.assign(pen, { fillStyle: fill, strokeStyle: edge, globalAlpha: raised ? 0.5 : 1 });
+      pen.fill(outline, "evenodd");
+      pen.stroke(outline);
+    }
+    pen.restore();
+  }
+}
+
+function drawCells(pen, view, cells, layer) {
+  const sideM = cells.columns * cells.side_m;
+  const sidePx = sideM * view.pixelsPerM;
+  const corner = view.toScreen(cells.corner_m, cells.corner_m + sideM);
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(cells.picture(layer), ...corner, sidePx, sidePx);
+}
+
+/** Fade the margin, whose buildings reflect rays but whose streets have no cells. */
+function drawWindow(pen, view) {
+  const sidePx = view.sizeM * view.pixelsPerM;
+  const square = [...view.toScreen(-view.sizeM / 2, view.sizeM / 2), sidePx, sidePx];
+  pen.beginPath();
+  pen.rect(0, 0, view.width, view.height);
+  pen.rect(...square);
+  Object.assign(pen, { fillStyle: `${GROUND}90`, strokeStyle: "#1c253050", lineWidth: 1 });
+  pen.fill("evenodd");
+  pen.strokeRect(...square);
+}
+
+function drawSites(pen, view, sites) {
+  for (const site of sites) {
+    const at = view.toScreen(site.x_m, site.y_m);
+    traceWedge(pen, at, site.boresight_deg, 15, Math.PI / 2);
+    fillOutlined(pen, "#ffffff90", "#1c253090", 0.8);
+    drawDot(pen, at, 10.5, site.colour, "white");
+    drawDot(pen, at, 7, INK);
+    drawText(pen, at, site.id, "white");
+  }
+}
+
+/** The point a share of the way along a line of screen positions. */
+function along(line, share) {
+  const lengths = line.slice(1).map(([x, y], i) => Math.hypot(x - line[i][0], y - line[i][1]));
+  let left = share * lengths.reduce((sum, length) => sum + length);
+  let leg = 0;
+  while (leg < lengths.length - 1 && left > lengths[leg]) left -= lengths[leg++];
+  const part = left / (lengths[leg] || 1);
+  return line[leg].map((value, axis) => value + part * (line[leg + 1][axis] - value));
+}
+
+function drawRays(pen, view, paths, highlighted, numbered) {
+  const weakestFirst = [...paths.entries()].reverse();
+  const fade = (slot) => (pen.globalAlpha = [null, slot].includes(highlighted) ? 1 : 0.18);
+  for (const [slot, path] of weakestFirst) {
+    fade(slot);
+    traceLine(pen, view, path.corners);
+    strokeCased(pen, "white", Math.max(0.9, 2.6 + (path.gainDb - paths[0].gainDb) / 14));
+    for (const { letter, x, y } of path.interactions) {
+      const [left, top] = view.toScreen(x, y);
+      pen.beginPath();
+      if (letter === "T") pen.rect(left - 3, top - 3, 6, 6);
+      else pen.arc(left, top, 3.4, 0, 2 * Math.PI);
+      fillOutlined(pen, letter === "R" ? "white" : INK, letter === "R" ? INK : "white");
+    }
+  }
+  const taken = [];
+  for (const [slot, path] of numbered ? weakestFirst : []) {
+    const line = path.corners.map(([x, y]) => view.toScreen(x, y));
+    const spots = [0.5, 0.65, 0.35, 0.8, 0.2].map((share) => along(line, share));
+    const free = ([x, y]) => taken.every((other) => Math.hypot(x - other[0], y - other[1]) > 20);
+    taken.push(spots.find(free) ?? spots[0]);
+    fade(slot);
+    drawDot(pen, taken.at(-1), 7.5, "white");
+    drawText(pen, taken.at(-1), slot + 1);
+  }
+  pen.globalAlpha = 1;
+}

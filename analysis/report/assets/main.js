@@ -1,0 +1,136 @@
+// Wires the map, the skeleton list and the slider to one another.
+
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+
+class Explorer {
+  #highlighted = null;
+  #drawing = false;
+
+  constructor(city) {
+    this.city = city;
+    this.cells = new Cells(city);
+    this.buildings = new Buildings(city.buildings, city.materials);
+    this.skeletons = new Skeletons(city.skeletons, city.sites);
+    this.view = new View(byId("map"), city.size_m, {
+      onChange: () => this.redraw(),
+      onClick: (position) => this.#pickCell(...position),
+      onHover: (position) => this.#describe(position),
+    });
+    if (city.walks.routes.length) {
+      this.walk = new Walk(city.walks, {
+        onMove: () => this.#followWalk(),
+        onChange: () => this.redraw(),
+      });
+    }
+    byId("layers").onchange = () => this.#showLayer();
+    byId("zoom-in").onclick = () => this.view.zoomBy(1.6);
+    byId("zoom-out").onclick = () => this.view.zoomBy(1 / 1.6);
+    byId("zoom-reset").onclick = () => this.view.moveTo(0, 0, 1);
+    byId("map").onkeydown = (event) => this.#stepCell(event);
+    this.#showLayer();
+    this.#pickCell(...city.skeletons.opening_m);
+  }
+
+  get layer() {
+    return document.querySelector("[name=layer]:checked").value;
+  }
+
+  #showLayer() {
+    byId("legend").replaceChildren(...this.cells.legend(this.layer));
+    this.redraw();
+  }
+
+  #select(selection) {
+    this.selection = selection;
+    this.#highlighted = null;
+    listSkeleton(this.skeletons, selection, {
+      onChoose: (link) => this.#select({ ...selection, link }),
+      onHighlight: (slot) => {
+        this.#highlighted = slot;
+        this.redraw();
+      },
+    });
+    if (!this.view.shows(...selection.position)) this.view.moveTo(...selection.position);
+    this.redraw();
+  }
+
+  #pickCell(x, y) {
+    const state = this.cells.state[this.cells.at(x, y)];
+    const building = state > INDOORS ? undefined : this.buildings.at(x, y);
+    const hasPaths = !building && state !== undefined && !(state in BLANKS);
+    const link = hasPaths ? this.skeletons.nearest(x, y, this.city.skeletons.side_m) : undefined;
+    const reasons = {
+      [NOT_TRACED]: "This cell is beyond the traced range of every site.",
+      [NO_PATH]: "No path reaches this cell.",
+    };
+    const reason = building?.label ?? reasons[state] ?? "The page holds no skeleton for this place.";
+    const position = link === undefined ? [x, y] : this.skeletons.position(link);
+    this.#select({ link, reason, position, walking: false });
+  }
+
+  #stepCell(event) {
+    if (!(event.key in ARROWS)) return;
+    event.preventDefault();
+    const sideM = this.city.skeletons.side_m;
+    this.#pickCell(...this.selection.position.map((at, i) => at + sideM * ARROWS[event.key][i]));
+  }
+
+  #followWalk() {
+    const { route, step, position } = this.walk;
+    const link = this.skeletons.find(route.site_id[step], route.point_id[step]);
+    const reason = "No path from the serving site reaches this point of the route.";
+    this.#select({ link, reason, position, walking: true });
+  }
+
+  #describe(position) {
+    let text = "";
+    if (position) {
+      const cell = this.cells.at(...position);
+      const outdoors = this.cells.state[cell] > INDOORS;
+      const what = outdoors
+        ? this.cells.describe(this.layer, cell)
+        : this.buildings.at(...position)?.label;
+      text = `${fixed(position[0])} m, ${fixed(position[1])} m${what ? ` · ${what}` : ""}`;
+    }
+    byId("readout").textContent = text;
+  }
+
+  redraw() {
+    this.walk?.show();
+    if (this.#drawing) return;
+    this.#drawing = true;
+    requestAnimationFrame(() => {
+      this.#drawing = false;
+      this.#drawMap();
+    });
+  }
+
+  #drawMap() {
+    const { view, city, walk } = this;
+    const { link, position, walking } = this.selection;
+    const pen = freshPen(view.canvas);
+    drawCells(pen, view, this.cells, this.layer);
+    this.buildings.draw(pen, view);
+    drawWindow(pen, view);
+    for (const { x_m, y_m } of byId("all-routes").checked ? city.routes : []) {
+      traceLine(pen, view, x_m.map((x, i) => [x, y_m[i]]));
+      strokeCased(pen, INK, 0.9, "#ffffff60");
+    }
+    walk?.drawRoute(pen, view);
+    if (link !== undefined) {
+      drawRays(pen, view, this.skeletons.pathsOf(link), this.#highlighted, !walking);
+    }
+    if (walking) walk.drawBeams(pen, view, this.skeletons.sites);
+    else if (walk) drawDot(pen, view.toScreen(...walk.position), 4, INK, "white");
+    drawSites(pen, view, city.sites);
+    drawDot(pen, view.toScreen(...position), 7, "white");
+    drawDot(pen, view.toScreen(...position), 3, INK);
+
+    const barM = roundBelow(110 / view.pixelsPerM);
+    byId("scale").style.width = `${barM * view.pixelsPerM}px`;
+    byId("scale").textContent = `${barM} m`;
+  }
+}
+
+new Explorer(await unpack(JSON.parse(byId("city").textContent)));
+document.body.classList.add("ready");

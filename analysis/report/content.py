@@ -1,0 +1,44 @@
+"""The parts of a page below the map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figure:
+    """`source` is a data URI, or None for a picture too large to hold; `file` is the original."""
+
+    title: str
+    caption: str
+    file: str
+    source: str | None
+    width_px: int
+    wide: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """Without `columns`, the rows are pairs of a name and a value."""
+
+    title: str
+    rows: Sequence[Sequence[object]]
+    columns: Sequence[str] = ()
+    caption: str = ""
+    folded: bool = False
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column holds words, which align left, rather than numbers."""
+        values = (row[column] for row in self.rows)
+        return column == 0 or any(isinstance(v, str) and v[:1].isalpha() for v in values)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """A heading with what stands under it."""
+
+    anchor: str
+    title: str
+    notices: Sequence[str] = ()
+    findings: Sequence[str] = ()
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()

@@ -1,0 +1,48 @@
+"""The page that compares cities. It is made from their reports, so it cannot contradict them."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pathskel.analysis.report.content import Table
+from pathskel.analysis.report.templates import render
+
+_CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
+# These say where a city is, so they always differ.
+_PLACE_PARAMS = (
+    "map.center",
+    "map.file",
+    "map.place",
+    "layout.sites.placed",
+    "layout.routes.files",
+)
+
+
+def read_card(report: str) -> dict[str, Any] | None:
+    """The summary that a report carries for the index; None if the page has none."""
+    found = _CARD.search(report)
+    return dict(json.loads(found[1])) if found else None
+
+
+def index_page(cards: Mapping[str, Mapping[str, Any]]) -> str:
+    """The whole of index.html, from each report's card by the report's relative address."""
+    titles = [card["title"] for card in cards.values()]
+    figures = [dict([*card["headline"], *card["facts"]]) for card in cards.values()]
+    differing = [
+        [key, *values]
+        for key, *values in _side_by_side([card["params"] for card in cards.values()])
+        if not key.startswith(_PLACE_PARAMS) and values.count(values[0]) < len(values)
+    ]
+    return render(
+        "index",
+        title=titles[0] if len(titles) == 1 else f"{len(titles)} cities",
+        cities=[{**card, "link": link} for link, card in cards.items()],
+        comparison=Table(title="", columns=["", *titles], rows=_side_by_side(figures)),
+        differing=Table(title="Params that differ", columns=["Key", *titles], rows=differing),
+    )
+
+
+def _side_by_side(columns: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
+    keys = dict.fromkeys(key for column in columns for key in column)
+    return [[key, *(column.get(key) for column in columns)] for key in keys]

@@ -1,0 +1,102 @@
+"""The sections that say what the results rest on: the map check and the provenance."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pathskel.analysis.report.content import Figure, Section, Table
+from pathskel.analysis.report.packing import data_uri
+from pathskel.analysis.report.results import MAX_FIGURE_BYTES, bounded_table
+
+_UNITS = {"_m": "m", "_s_per_m": "S/m", "_db": "dB", "_hz": "Hz"}
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested keys joined by dots, as `dvc exp run -S` takes them."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def map_check_section(
+    manifest: Mapping[str, Any], layout: Mapping[str, Any], picture: bytes
+) -> Section:
+    """What became of the map's buildings, and where the sites and routes were put."""
+    buildings = manifest["map"]["buildings"]
+    changed = [
+        [building["osm_id"], outcome, building["reason"]]
+        for outcome in ("dropped", "repaired")
+        for building in buildings[outcome]
+    ]
+    tables = [_facts("Map and layout", layout["check"])]
+    if changed:
+        columns = ["Building", "Outcome", "Reason"]
+        caption = "The dataset's manifest.json lists them all."
+        tables.append(bounded_table("Buildings dropped or repaired", columns, changed, caption))
+    figure = Figure(
+        title="The map as it was traced",
+        caption="",
+        file="map_check.png",
+        source=data_uri(picture, "image/png") if len(picture) <= MAX_FIGURE_BYTES else None,
+        width_px=1000,
+        wide=True,
+    )
+    return Section(
+        anchor="map-check",
+        title="Map check",
+        notices=layout.get("notes", []),
+        figures=[figure],
+        tables=tables,
+    )
+
+
+def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -> Section:
+    """The map's source, the materials, the software and the `params`, by dotted key."""
+    about_map = manifest["map"]
+    source = {
+        "Attribution": manifest["attribution"],
+        "Source": about_map["source"],
+        "Date of the data": about_map["date"],
+        "SHA-256": about_map["sha256"],
+        "Centre (latitude, longitude)": about_map["center"],
+        "Projection": manifest["crs"],
+    }
+    properties = list(dict.fromkeys(key for it in manifest["materials"].values() for key in it))
+    materials = Table(
+        title="Materials",
+        columns=["Material", *map(_label, properties)],
+        rows=[
+            [name, *(_rounded(material.get(key)) for key in properties)]
+            for name, material in manifest["materials"].items()
+        ],
+    )
+    counts = {f"rows of {name}": rows for name, rows in manifest["rows"].items()}
+    return Section(
+        anchor="provenance",
+        title="Provenance",
+        tables=[
+            Table(title="Map", rows=list(source.items())),
+            Table(title="Software", rows=list(manifest["versions"].items())),
+            materials,
+            _facts("Dataset", counts | manifest["statistics"], folded=True),
+            _facts("Tracing", dict(flattened(manifest["trace"])), folded=True),
+            Table(title="Params", rows=list(params.items()), folded=True),
+            _facts("Conventions", manifest["conventions"], folded=True),
+        ],
+    )
+
+
+def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> Table:
+    rows = [(_label(key), value) for key, value in facts.items()]
+    return Table(title=title, rows=rows, folded=folded)
+
+
+def _label(key: str) -> str:
+    suffix = max((suffix for suffix in _UNITS if key.endswith(suffix)), key=len, default="")
+    words = key.removesuffix(suffix).replace("_", " ").capitalize()
+    return f"{words} ({_UNITS[suffix]})" if suffix else words
+
+
+def _rounded(value: object) -> object:
+    return float(f"{value:.4g}") if isinstance(value, float) else value

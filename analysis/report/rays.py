@@ -1,0 +1,135 @@
+"""The skeletons that a page holds, with the points where their rays bounce."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pathskel.analysis.report.packing import pack
+from pathskel.dataset.progress import progress
+from pathskel.dataset.read.dataset import Dataset
+
+# About 4 MB: every skeleton of a default city, with room for twice as many.
+MAX_PATHS = 120_000
+_LINKS_PER_READ = 4096
+_PATH_COLUMNS = [
+    "site_id",
+    "point_id",
+    "rank",
+    "gain_db",
+    "delay_s",
+    "aod_azimuth_deg",
+    "aoa_azimuth_deg",
+    "interactions",
+    "interaction_materials",
+    "interaction_x_m",
+    "interaction_y_m",
+]
+_LINK = ["site_id", "point_id"]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The links to show: those of every `stride`-th row and column, to all sites or the best."""
+
+    links: pd.DataFrame
+    stride: int
+    all_sites: bool
+
+
+def choose_links(links: pd.DataFrame, columns: int, most: int) -> Choice:
+    """Keep at most `most` of the grid's links, giving up weaker sites first and then cells.
+
+    `links` have a `grid_id`, and each cell's strongest comes first.
+    """
+    if len(links) <= most:
+        return Choice(links, 1, all_sites=True)
+    links = links.drop_duplicates("grid_id")
+    row, column = np.divmod(links["grid_id"].to_numpy(np.int64), columns)
+    stride = 1
+    while (kept := (row % stride == 0) & (column % stride == 0)).sum() > max(most, 1):
+        stride += 1
+    return Choice(links[kept], stride, all_sites=False)
+
+
+def skeleton_payload(dataset: Dataset, walked: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+    """The skeletons of the grid and of the `walked` links, and sentences on what was left out."""
+    links = dataset.links[dataset.links["num_paths"] > 0]
+    links = links.merge(dataset.points[["point_id", "x_m", "y_m", "grid_id"]], on="point_id")
+    links = links.sort_values(
+        ["point_id", "total_gain_db", "site_id"], ascending=[True, False, True]
+    )
+    on_routes = links.merge(walked[_LINK].drop_duplicates(), on=_LINK)
+    most = MAX_PATHS // dataset.manifest["params"]["skeleton"]["size"]
+    choice = choose_links(links[links["grid_id"].notna()], dataset.grid.columns, most)
+    links = pd.concat([choice.links, on_routes], ignore_index=True)
+
+    paths = links[_LINK].reset_index(names="link").merge(_skeleton_paths(dataset, links), on=_LINK)
+    paths = paths.sort_values(["link", "rank"])
+    material, materials = pd.factorize(_flat(paths["interaction_materials"]))
+    side_m = choice.stride * dataset.grid.spacing_m
+    payload = {
+        "side_m": side_m,
+        "opening_m": _opening(links, paths),
+        "materials": list(materials),
+        "links": {
+            **{name: pack(links[name]) for name in (*_LINK, "num_paths")},
+            **{name: pack(links[name], 0.05) for name in ("x_m", "y_m")},
+            "total_gain_db": pack(links["total_gain_db"], 0.1),
+            "on_grid": pack(links["grid_id"].notna()),
+            "size": pack(np.bincount(paths["link"].to_numpy(np.int64), minlength=len(links))),
+        },
+        "paths": {
+            "gain_db": pack(paths["gain_db"], 0.1),
+            "delay_ns": pack(paths["delay_s"] * 1e9),
+            **{name: pack(paths[name]) for name in ("aod_azimuth_deg", "aoa_azimuth_deg")},
+            "depth": pack(paths["interactions"].str.len()),
+        },
+        "interactions": {
+            "letter": pack(np.frombuffer("".join(paths["interactions"]).encode(), np.uint8)),
+            "material": pack(material),
+            "x_m": pack(_flat(paths["interaction_x_m"]), 0.05),
+            "y_m": pack(_flat(paths["interaction_y_m"]), 0.05),
+        },
+    }
+    thinned = []
+    if not choice.all_sites and len(dataset.sites) > 1:
+        thinned.append("A cell has the skeleton of its strongest site only.")
+    if choice.stride > 1:
+        thinned.append(f"Skeletons are kept every {side_m:g} m, and a click takes the nearest.")
+    return payload, thinned
+
+
+def _skeleton_paths(dataset: Dataset, links: pd.DataFrame) -> pd.DataFrame:
+    """The full rows of `paths` for the skeletons of `links`."""
+    parts = [dataset.read("paths", points=[], columns=_PATH_COLUMNS)]
+    with progress("Reading rays", len(links)) as advance:
+        for site_id, point_ids in links.groupby("site_id")["point_id"]:
+            for start in range(0, len(point_ids), _LINKS_PER_READ):
+                some = point_ids.iloc[start : start + _LINKS_PER_READ]
+                where: dict[str, Any] = {"sites": site_id, "points": some}
+                chosen = dataset.read("skeletons", columns=[*_LINK, "rank"], **where)
+                parts.append(chosen.merge(dataset.read("paths", columns=_PATH_COLUMNS, **where)))
+                advance(len(some))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _flat(lists: "pd.Series[Any]") -> NDArray[Any]:
+    return np.concatenate([np.empty(0), *lists])
+
+
+def _opening(links: pd.DataFrame, paths: pd.DataFrame) -> list[float]:
+    """Where the page opens: a cell of the window's middle with long, strong reflections."""
+    cells = links[links["grid_id"].notna()].drop_duplicates("point_id")
+    if cells.empty:
+        return [0.0, 0.0]
+    outdoors = paths[~paths["interactions"].str.contains("T")]
+    # Gain with the spreading loss taken out, so that short paths are not the winners.
+    bounce_loss_db = -(outdoors["gain_db"] + 20 * np.log10(outdoors["delay_s"] * 1e9))
+    appeal = (np.sqrt(outdoors["delay_s"]) / bounce_loss_db**2).groupby(outdoors["link"]).sum()
+    reach_m = cells[["x_m", "y_m"]].abs().max(axis=1)
+    central = reach_m <= reach_m.quantile(0.6)
+    best = appeal.reindex(cells.index[central], fill_value=0).idxmax()
+    return [float(cells[axis][best]) for axis in ("x_m", "y_m")]

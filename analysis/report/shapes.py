@@ -1,0 +1,63 @@
+"""Buildings, sites and routes as the map draws them."""
+
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import shapely
+
+from pathskel.analysis.report.packing import pack
+
+MATERIALS = {
+    "brick": {"fill": "#e9d3c5", "edge": "#9c7a66"},
+    "glass": {"fill": "#cde6f5", "edge": "#4f8fb5"},
+}
+# Okabe and Ito's colours, then some of Paul Tol's; an odd count keeps a row of sites distinct.
+_SITE_COLOURS = (
+    "#e69f00",
+    "#0072b2",
+    "#009e73",
+    "#cc79a7",
+    "#f0e442",
+    "#d55e00",
+    "#56b4e9",
+    "#332288",
+    "#882255",
+)
+_TOLERANCE_M = 0.05
+
+
+def building_payload(buildings: pd.DataFrame) -> dict[str, Any]:
+    """Footprints from the lowest roof up, so that a tower is drawn over its podium."""
+    buildings = buildings.sort_values("height_m", kind="stable")
+    footprints = shapely.simplify(shapely.from_wkb(buildings["geometry"]), _TOLERANCE_M)
+    rings = shapely.get_rings(footprints)
+    corners = shapely.get_coordinates(rings)
+    about = buildings[["osm_id", "name", "material", "min_height_m", "height_m", "height_source"]]
+    return {
+        "rings": pack(shapely.get_num_interior_rings(footprints) + 1),
+        "corners": pack(shapely.get_num_coordinates(rings)),
+        "x_m": pack(corners[:, 0], _TOLERANCE_M),
+        "y_m": pack(corners[:, 1], _TOLERANCE_M),
+        "about": about.round(1).astype(object).where(about.notna(), None).to_numpy().tolist(),
+    }
+
+
+def site_payload(sites: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each site's place, facing and colour."""
+    shown = sites[["site_id", "x_m", "y_m", "boresight_deg"]].rename(columns={"site_id": "id"})
+    return [
+        {**{str(key): value for key, value in site.items()}, "colour": colour}
+        for site, colour in zip(shown.round(2).to_dict("records"), cycle(_SITE_COLOURS))
+    ]
+
+
+def route_payload(points: pd.DataFrame) -> list[dict[str, list[float]]]:
+    """Every route as a line with few corners."""
+    lines = (
+        shapely.LineString(route[["x_m", "y_m"]].to_numpy()).simplify(0.3)
+        for _, route in points.groupby("route_id")
+        if len(route) > 1
+    )
+    corners = (shapely.get_coordinates(line).round(1) for line in lines)
+    return [{"x_m": xy[:, 0].tolist(), "y_m": xy[:, 1].tolist()} for xy in corners]

@@ -1,0 +1,34 @@
+"""The `learn` stage: the best beam pair from position, by a network and by nearest neighbour."""
+
+from pathskel.analysis.learn.figures import draw_figures
+from pathskel.analysis.learn.settings import Training
+from pathskel.analysis.learn.study import run_study
+from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
+from pathskel.dataset.atomic import replacing_folder, write_json
+from pathskel.dataset.progress import say
+from pathskel.dataset.read.dataset import load
+from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.workspace import City
+
+
+def run(city: City) -> None:
+    """Write results/<city>/learn."""
+    tracking, params = city.params.tracking, city.params.learn.model_dump()
+    study = run_study(
+        load(city.data("dataset")),
+        conditions_from(city.params.channel, tracking),
+        Training(**params),
+        sorted({*tracking.budgets, tracking.budget}),
+    )
+    accuracy = accuracy_table(study)
+    tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}
+    about = summary(study, tracking.budget) | {"params": {"learn": params}}
+    with replacing_folder(city.results("learn")) as draft:
+        for name, table in tables.items():
+            if table is not None:
+                table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
+        draw_figures(draft / "figures", accuracy, study.tradeoff)
+        write_json(draft / "summary.json", about)
+    city.write_metrics("learn", metrics(study, tracking.budget))
+    for notice in about["notices"]:
+        say(f"{city.name}: {notice}")

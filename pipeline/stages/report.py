@@ -1,0 +1,36 @@
+"""The `report` stage: one offline page for a city, and the index of all cities."""
+
+import json
+
+from pathskel.analysis.report.page import Sources, report_page
+from pathskel.analysis.report.results import Results
+from pathskel.dataset.atomic import replacing_file
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import say
+from pathskel.dataset.read.dataset import load
+from pathskel.pipeline.index import refresh_index
+from pathskel.pipeline.workspace import City
+
+
+def run(city: City) -> None:
+    """Write results/<city>/report.html and results/index.html."""
+    try:
+        sources = Sources(
+            dataset=load(city.data("dataset")),
+            layout=json.loads((city.data("layout") / "layout.json").read_bytes()),
+            map_check=city.results("map_check.png").read_bytes(),
+            tracking=Results.read(city.results("tracking")),
+            overhead=Results.read(city.results("overhead")),
+            learn=Results.read(city.results("learn")),
+        )
+        page = report_page(sources)
+    except FileNotFoundError as error:
+        raise PathskelError(
+            f"{error.filename} is missing; run `dvc repro report@{city.name}`"
+        ) from None
+    report = city.results("report.html")
+    with replacing_file(report) as draft:
+        draft.write_text(page, encoding="utf-8")
+    if len(refresh_index(city.root)) > 1:
+        say(f"The cities are compared in {report.parents[1] / 'index.html'}")
+    say(f"The report on {city.name} is {report}")
