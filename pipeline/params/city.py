@@ -1,6 +1,9 @@
 """All the params of one city: the shared sections with the city's overrides applied."""
 
 import re
+from typing import Self
+
+from pydantic import model_validator
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.params.channel import ChannelParams
@@ -29,6 +32,11 @@ class CityParams(Section):
     tracking: TrackingParams
     overhead: OverheadParams
     learn: LearnParams
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        self.layout.check_point_count(self.map.size_m)
+        return self
 
 
 SECTIONS = tuple(CityParams.model_fields)

@@ -74,10 +74,12 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
     for layer in layers:
         for key, value in layer.items():
             below = merged.get(key)
-            if isinstance(below, Mapping) and isinstance(value, Mapping):
-                merged[key] = _merge(below, value)
-            elif not (value is None and key in SECTIONS and isinstance(below, Mapping)):
+            if value is None and key in SECTIONS and below is not None:  # a bare `trace:` line
+                continue
+            if below is None or not isinstance(value, Mapping):
                 merged[key] = value
+            elif isinstance(below, Mapping):  # anything else stays, for validation to refuse
+                merged[key] = _merge(below, value)
     return merged
 
 
@@ -85,7 +87,7 @@ def _explain(error: ValidationError, own: Mapping[str, Any], name: str) -> str:
     # A misspelt key often causes the other errors, so it is reported first.
     first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     key = first["loc"]
-    where = _dotted(("cities", name, *key) if _holds(own, key) else key)
+    where = _dotted(("cities", name, *key) if not key or _holds(own, key) else key)
     if first["type"] == "extra_forbidden":
         return f"params.yaml: {where}: unknown key; {_suggest(key)}"
     message = first["msg"].removeprefix("Value error, ")
