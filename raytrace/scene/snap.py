@@ -11,17 +11,18 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from pathskel.dataset.errors import PathskelError
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 GAP_M = 0.1
 """A corner this close to an edge becomes a corner of that edge."""
 
-CORNER_GAPS = 1.5
-"""Corners this many gaps apart become one. Over sqrt(2), a split always shortens an edge."""
+CORNER_M = 0.15
+"""Corners this close become one. Over sqrt(2) gaps, so that a split always shortens an edge."""
 
-_MAX_ROUNDS = 60
-_RETRY_FACTORS = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5)
+_MAX_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,12 @@ def snap(footprints: Sequence[shapely.Polygon]) -> Outlines:
     )
     coordinates_m, ring = shapely.get_coordinates(rings, return_index=True)
     starts = np.flatnonzero(ring[:-1] == ring[1:])
-    # A knot of crossings can be rerouted back and forth for ever; a wider gap swallows it.
-    for factor in _RETRY_FACTORS:
-        gap_m = factor * GAP_M
-        corners_m, corner = _merge(np.empty((0, 2)), coordinates_m, CORNER_GAPS * gap_m)
-        sides = np.column_stack(
-            [corner[starts], corner[starts + 1], footprint_of_ring[ring[starts]]]
-        )
-        if outlines := _settle(corners_m, _cancel(sides), gap_m):
-            return outlines
-    raise RuntimeError("the footprints could not be snapped together")
+    corners_m, corner = _merge(np.empty((0, 2)), coordinates_m)
+    sides = np.column_stack([corner[starts], corner[starts + 1], footprint_of_ring[ring[starts]]])
+    return _settle(corners_m, _cancel(sides))
 
 
-def _settle(corners_m: Floats, sides: Indices, gap_m: float) -> Outlines | None:
+def _settle(corners_m: Floats, sides: Indices) -> Outlines:
     """Split edges until none passes near a corner or crosses another edge."""
     for _ in range(_MAX_ROUNDS):
         used, ends = np.unique(sides[:, :2], return_inverse=True)
@@ -64,7 +58,7 @@ def _settle(corners_m: Floats, sides: Indices, gap_m: float) -> Outlines | None:
         edges, edge_of_side = np.unique(sides[:, :2], axis=0, return_inverse=True)
         lines = np.asarray(shapely.linestrings(corners_m[edges]))
 
-        edge, corner = _near(lines, corners_m, gap_m)
+        edge, corner = _near(lines, corners_m, GAP_M)
         foreign = (edges[edge] != corner[:, None]).all(axis=1)
         if not foreign.any():
             first, second = shapely.STRtree(lines).query(lines, predicate="crosses")
@@ -72,9 +66,7 @@ def _settle(corners_m: Floats, sides: Indices, gap_m: float) -> Outlines | None:
             if not len(first):
                 return Outlines(corners_m, sides)
             crossings = shapely.intersection(lines[first], lines[second])
-            corners_m, corner = _merge(
-                corners_m, shapely.get_coordinates(crossings), CORNER_GAPS * gap_m
-            )
+            corners_m, corner = _merge(corners_m, shapely.get_coordinates(crossings))
             edge, corner = np.concatenate([first, second]), np.tile(corner, 2)
             foreign = (edges[edge] != corner[:, None]).all(axis=1)
 
@@ -82,7 +74,11 @@ def _settle(corners_m: Floats, sides: Indices, gap_m: float) -> Outlines | None:
         for index, stop in zip(edge[foreign].tolist(), corner[foreign].tolist(), strict=True):
             stops.setdefault(index, set()).add(stop)
         sides = _cancel(_split(corners_m, sides, edge_of_side.ravel(), stops))
-    return None
+    x_m, y_m = corners_m[corner[foreign][0]]
+    raise PathskelError(
+        f"map.file: the footprints around x = {x_m:.0f} m, y = {y_m:.0f} m from the centre are too "
+        "tangled to mesh; correct them in the map, or move the window"
+    )
 
 
 def _near(shapes: NDArray[np.object_], points_m: Floats, distance_m: float) -> Indices:
@@ -91,8 +87,8 @@ def _near(shapes: NDArray[np.object_], points_m: Floats, distance_m: float) -> I
     return tree.query(shapes, predicate="dwithin", distance=distance_m)
 
 
-def _merge(corners_m: Floats, points_m: Floats, radius_m: float) -> tuple[Floats, Indices]:
-    """Give each point a corner within the radius, adding it as a corner where there is none.
+def _merge(corners_m: Floats, points_m: Floats) -> tuple[Floats, Indices]:
+    """Give each point a corner within `CORNER_M`, adding it as a corner where there is none.
 
     Points that several footprints share are placed first, so that they are the ones to stay.
     """
@@ -101,7 +97,7 @@ def _merge(corners_m: Floats, points_m: Floats, radius_m: float) -> tuple[Floats
     order = np.argsort(-uses, kind="stable")
     all_m = np.concatenate([corners_m, distinct_m[order]])
 
-    later, earlier = _near(np.asarray(shapely.points(all_m)), all_m, radius_m)
+    later, earlier = _near(np.asarray(shapely.points(all_m)), all_m, CORNER_M)
     keep = (earlier < later) & (later >= len(corners_m))
     later, earlier = later[keep], earlier[keep]
     distance_m = np.linalg.norm(all_m[later] - all_m[earlier], axis=1)
