@@ -33,7 +33,7 @@ class Channel:
         return response
 
     def across(self, tx_sine: Floats, rx_sine: Floats, antennas: tuple[int, int]) -> Complexes:
-        """The same for every transmit beam (..., T) with every receive beam (..., R): (..., T, R)."""
+        """The same for each transmit beam (..., T) with each receive beam (..., R): (..., T, R)."""
         tx = beam_pattern(tx_sine, self.tx_sine, antennas[0])
         rx = beam_pattern(rx_sine, self.rx_sine, antennas[1])
         return (tx * self.gain[..., None, :]) @ rx.swapaxes(-1, -2)

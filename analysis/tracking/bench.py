@@ -66,8 +66,6 @@ class Bench:
     database: GridDatabase
     radio: Radio
     noise_seed: int
-    untraced_routes: tuple[int, ...] = ()
-    """Left out, as they go beyond the range that their site was traced to."""
 
 
 def load_bench(
@@ -76,8 +74,11 @@ def load_bench(
     roles: Collection[str] = ("train", "test"),
     database: GridDatabase | None = None,
 ) -> Bench:
-    """Draw the channel along the routes of these roles. A `database` saves reading it again."""
-    route_ids, untraced = traced_routes(dataset, roles)
+    """Draw the channel along the fully traced routes of these roles.
+
+    Passing another bench's `database` saves reading it again.
+    """
+    route_ids, _ = traced_routes(dataset, roles)
     walks = read_walks(dataset, route_ids)
     size = conditions.skeleton_size or dataset.manifest["params"]["skeleton"]["size"]
     source = Source(dataset, conditions.propagation, size)
@@ -115,7 +116,6 @@ def load_bench(
         database=database,
         radio=conditions.radio,
         noise_seed=conditions.noise_seed,
-        untraced_routes=tuple(untraced),
     )
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.tracking.bench import Bench, Conditions, load_bench
 from pathskel.analysis.tracking.engine import Run
 from pathskel.analysis.tracking.scores import reference_run, score
-from pathskel.analysis.tracking.tuning import Contender, OperatingPoint, tune
+from pathskel.analysis.tracking.tuning import Contender, OperatingPoint, settings_text, tune
 from pathskel.analysis.tracking.walks import Walks
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
@@ -37,13 +40,13 @@ def load_splits(dataset: Dataset, conditions: Conditions) -> Bench:
 
 
 def tradeoff_table(points: Iterable[OperatingPoint], reference: Run, walks: Walks) -> pd.DataFrame:
-    """A row for each operating point and split. `settings` reads `site:value site:value`."""
+    """A row for each operating point and split."""
     rows = [
         {
             "policy": point.policy,
             "split": split,
             "budget": point.budget,
-            "settings": " ".join(f"{site}:{at:g}" for site, at in sorted(point.settings.items())),
+            "settings": settings_text(point.settings),
             **score(point.run, reference, walks, walks.role == split),
         }
         for point in points
@@ -55,3 +58,33 @@ def tradeoff_table(points: Iterable[OperatingPoint], reference: Run, walks: Walk
 def score_contender(contender: Contender, bench: Bench, budgets: Sequence[float]) -> pd.DataFrame:
     """Tune a policy on the training routes, and give its rows of the trade-off table."""
     return tradeoff_table(tune(contender, bench, budgets), reference_run(bench), bench.walks)
+
+
+def scored_at(table: pd.DataFrame, budget: float) -> pd.DataFrame:
+    """The test rows at one budget, and those of policies that have no knob, indexed by policy."""
+    wanted = (table["budget"] == budget) | table["budget"].isna()
+    return table[wanted & (table["split"] == "test")].set_index("policy")
+
+
+def rate_at(table: pd.DataFrame, policy: str, updates: ArrayLike) -> Floats:
+    """A policy's test rate at these numbers of updates, by interpolation; NaN off its curve."""
+    known_updates, rates = _test_curve(table, policy)
+    if not len(rates):
+        return np.full(np.shape(updates), np.nan)
+    return np.asarray(np.interp(np.asarray(updates), known_updates, rates, np.nan, np.nan))
+
+
+def updates_to_keep(table: pd.DataFrame, policy: str, rate_ratio: float) -> float | None:
+    """Where a policy's test curve first reaches a rate, by interpolation; None if it does not."""
+    updates, rates = _test_curve(table, policy)
+    if not (rates >= rate_ratio).any():
+        return None
+    first = int((rates >= rate_ratio).argmax())
+    between = slice(max(first - 1, 0), first + 1)
+    return float(np.interp(rate_ratio, rates[between], updates[between]))
+
+
+def _test_curve(table: pd.DataFrame, policy: str) -> tuple[Floats, Floats]:
+    curve = table[(table["policy"] == policy) & (table["split"] == "test")]
+    curve = curve.sort_values(["updates_per_route", "rate_ratio"])
+    return curve["updates_per_route"].to_numpy(), curve["rate_ratio"].to_numpy()

@@ -7,6 +7,7 @@ import numpy as np
 
 from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.tracking.bench import Bench
+from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.engine import Run, run_policy, splice
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.walks import Walks
@@ -122,10 +123,23 @@ def tune(contender: Contender, bench: Bench, budgets: Sequence[float]) -> list[O
     ]
 
 
-def run_with_settings(contender: Contender, bench: Bench, settings: dict[int, float]) -> Run:
-    """Carry an operating point's settings over to another bench."""
+def run_with_settings(
+    contender: Contender,
+    bench: Bench,
+    settings: dict[int, float],
+    database_at: Callable[[int], GridDatabase] | None = None,
+) -> Run:
+    """Carry an operating point's settings over to another bench, or another database."""
     first = next(iter(settings.values()))
     wanted = [settings.get(site, first) for site in bench.walks.site_id.tolist()]
     values, choice = np.unique(wanted, return_inverse=True)
-    runs = [run_policy(contender.make(value), bench, oracle=contender.oracle) for value in values]
+    runs = [
+        run_policy(contender.make(value), bench, oracle=contender.oracle, database_at=database_at)
+        for value in values.tolist()
+    ]
     return splice(runs, choice)
+
+
+def settings_text(settings: dict[int, float]) -> str:
+    """Settings as `site:value site:value`."""
+    return " ".join(f"{site}:{value:g}" for site, value in sorted(settings.items()))

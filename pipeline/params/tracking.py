@@ -36,3 +36,8 @@ class TrackingParams(Section):
     sweeps: bool = Field(False, description="also run the robustness sweeps, which take minutes")
     seed: int = Field(1, ge=0, description="of the pilots' noise and the position error")
     cost: CostParams = Field(CostParams(), description="what pilots and messages cost")
+
+    @property
+    def all_budgets(self) -> list[int]:
+        """`budgets` and `budget`, in order."""
+        return sorted({*self.budgets, self.budget})

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, beam_pattern
+from pathskel.analysis.channel.arrays import beam_pattern
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 
 
 class Lookahead(Policy):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes, Floats
+from pathskel.analysis.channel.arrays import Complexes
 from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.policy import Pilots, Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
@@ -18,16 +18,13 @@ class SkeletonDistance(Policy):
     def __init__(self, setting: float, distance: Distance | None = None) -> None:
         super().__init__(setting)
         self.distance = distance or Distance()
-        self.distances: list[Floats] = []
 
     def step(self, view: View) -> Requests:
         if view.step == 0:
             yield Update(view.skeleton)  # 1: PS₀ is the first point's skeleton
-            self.distances.append(np.zeros(len(view.x_m)))
             return
         pilots = yield Pilots()  # 3: pilots over PS₀
         d = self.distance.between(self.current(view, pilots), _matrix(view, view.held))
-        self.distances.append(d)
         valid = d < self.setting  # 4
         yield Update(view.skeleton, where=~valid & ~view.skeleton.empty)  # 9, 10, 14
         yield Pilots()  # 11: pilots over the new PS₀. Data takes the strongest: 5, 6, 12, 13
@@ -38,7 +35,7 @@ class SkeletonDistance(Policy):
 
 
 class PilotSkeletonDistance(SkeletonDistance):
-    """The other reading: PS at the new point is estimated from the pilots along the old skeleton."""
+    """The other reading: PS at the new point is estimated from pilots along the old skeleton."""
 
     settings = (0.0, *(np.r_[0.4:1.25:0.05, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 4].round(2).tolist()), 1e9)
 

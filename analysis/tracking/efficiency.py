@@ -1,0 +1,60 @@
+"""What the search costs: pilots, signalling, latency, energy, and the throughput that is left."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.tracking.engine import Run
+from pathskel.analysis.tracking.scores import ratio_interval, route_sums
+from pathskel.analysis.tracking.tuning import OperatingPoint
+from pathskel.analysis.tracking.walks import Walks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """Air times and powers. Each point stands for one interval, which pays for all done there."""
+
+    interval_s: float
+    pilot_s: float
+    message_s: float
+    control_rate_bps: float
+    bits_per_path: int
+    bits_per_report: int
+    site_power_w: float
+    user_power_w: float
+
+
+def efficiency(run: Run, walks: Walks, costs: Costs) -> dict[str, float]:
+    """Means per point of the test routes, each with the half width of its 95% interval."""
+    bits = run.sent_paths * costs.bits_per_path + run.reports * costs.bits_per_report
+    latency_s = (
+        run.pilots * costs.pilot_s
+        + (run.updates + run.reports) * costs.message_s
+        + bits / costs.control_rate_bps
+    )
+    per_point = {
+        "updates": run.updates,
+        "pilots": run.pilots,
+        "signalling_bits": bits,
+        "latency_s": latency_s,
+        "energy_j": latency_s * (costs.site_power_w + costs.user_power_w),
+        "throughput_bps": run.rate_bps * np.maximum(0, 1 - latency_s / costs.interval_s),
+    }
+    test = walks.role == "test"
+    points = route_sums(walks.active, walks, test)
+    figures = {}
+    for name, values in per_point.items():
+        figures[name], figures[f"{name}_ci95"] = ratio_interval(
+            route_sums(values, walks, test), points
+        )
+    return figures | {"worst_latency_s": float(latency_s[test].max())}
+
+
+def efficiency_table(points: Iterable[OperatingPoint], walks: Walks, costs: Costs) -> pd.DataFrame:
+    """A row for each operating point."""
+    return pd.DataFrame(
+        {"policy": point.policy, "budget": point.budget, **efficiency(point.run, walks, costs)}
+        for point in points
+    )

@@ -1,0 +1,1 @@
+"""The figures of the tracking analyses. Each function returns one, unsaved."""

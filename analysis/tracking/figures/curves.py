@@ -1,0 +1,108 @@
+"""Rate against updates, what it costs, and how it stands up to other conditions."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from pathskel.analysis.style import GREY, PAGE_IN
+from pathskel.analysis.tracking.labels import LOOKS
+
+RATE_LABEL = "Rate, % of updating at every point"
+SWEEP_LABELS = {
+    "position_error_m": "Position error (m)",
+    "blockers_per_m2": "Blockers per m²",
+    "antennas": "Antennas at each end",
+    "skeleton_size": "Paths in a skeleton",
+    "grid_spacing_m": "Grid spacing (m)",
+    "gain_model": "Gain model",
+    "fading": "Fading",
+    "distance_norm": "Norm of the distance",
+}
+
+
+def tradeoff_figure(tradeoff: pd.DataFrame, policies: Sequence[str]) -> Figure:
+    """The rate and the share of dropped points on test routes, with 95% intervals."""
+    figure = Figure(figsize=(PAGE_IN, 3.1))
+    rate_axes, drop_axes = figure.subplots(1, 2)
+    test = tradeoff[tradeoff["split"] == "test"]
+    for axes, column in ((rate_axes, "rate_ratio"), (drop_axes, "drop_share")):
+        for policy in policies:
+            rows = test[test["policy"] == policy].sort_values("updates_per_route")
+            _curve(axes, rows["updates_per_route"], rows, column, policy)
+        shown = test.loc[test["policy"].isin(policies), "updates_per_route"]
+        _updates_axis(axes, max(shown.min(), 1), max(shown.max(), 2))
+    rate_axes.axhline(99, color=GREY, linewidth=0.6)
+    rate_axes.annotate("99%", (0.01, 99), xycoords=("axes fraction", "data"), va="bottom", size=7)
+    rate_axes.set_ylabel(RATE_LABEL)
+    drop_axes.set_ylabel("Points under 80% of that rate (%)")
+    drop_axes.set_ylim(bottom=0)
+    _legend_above(figure, rate_axes)
+    return figure
+
+
+def efficiency_figure(rows: pd.DataFrame) -> Figure:
+    """Bars for the rows of the efficiency table, which are indexed by policy."""
+    panels = {
+        "pilots": ("Pilots", 1.0),
+        "signalling_bits": ("Signalling (bit)", 1.0),
+        "latency_s": ("Latency (ms)", 1e3),
+        "energy_j": ("Energy (mJ)", 1e3),
+        "throughput_bps": ("Throughput (Gbit/s)", 1e-9),
+    }
+    figure = Figure(figsize=(PAGE_IN, 2.6))
+    looks = [LOOKS[policy] for policy in rows.index]
+    for axes, column in zip(figure.subplots(1, len(panels), sharey=True), panels, strict=True):
+        label, scale = panels[column]
+        values = rows[column] * scale
+        bars = axes.barh([look.label for look in looks], values, color=[at.colour for at in looks])
+        axes.bar_label(bars, fmt="%.3g", padding=2, size=7)
+        axes.set(xlim=(0, 1.45 * values.max() or 1), xticks=[], title=label)
+        axes.spines["bottom"].set_visible(False)
+        axes.tick_params(length=0)
+        axes.grid(visible=False)
+    axes.invert_yaxis()
+    return figure
+
+
+def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
+    """A panel for each sweep, from the rows of one budget."""
+    figure = Figure(figsize=(PAGE_IN, 4.4))
+    panels = figure.subplots(2, len(SWEEP_LABELS) // 2).ravel()
+    for axes, (sweep, label) in zip(panels, SWEEP_LABELS.items(), strict=True):
+        for policy, rows in sweeps[sweeps["sweep"] == sweep].groupby("policy", sort=False):
+            values = pd.to_numeric(rows["value"], errors="coerce")
+            _curve(
+                axes,
+                rows["value"] if values.isna().any() else values,
+                rows,
+                "rate_ratio",
+                str(policy),
+            )
+        axes.set_xlabel(label)
+    figure.supylabel(RATE_LABEL, size=8)
+    _legend_above(figure, panels[0])
+    return figure
+
+
+def _curve(axes: Axes, x: "pd.Series[float]", rows: pd.DataFrame, column: str, policy: str) -> None:
+    look = LOOKS[policy]
+    mean, half = 100 * rows[column], 100 * rows[f"{column}_ci95"]
+    axes.plot(x, mean, color=look.colour, marker=look.marker, linestyle=look.line, label=look.label)
+    axes.fill_between(x, mean - half, mean + half, color=look.colour, alpha=0.13, linewidth=0)
+
+
+def _updates_axis(axes: Axes, fewest: float, most: float) -> None:
+    ticks = (1, 2, 4, 6, 10, 14, 25, 50, 100, 200, 500, 1000)
+    axes.set(xscale="log", xlabel="Updates per route")
+    axes.set_xticks(ticks, [str(tick) for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(fewest / 1.1, most * 1.1)
+
+
+def _legend_above(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = len(labels) if len(labels) <= 4 else 3
+    figure.legend(handles, labels, loc="outside upper center", ncols=max(columns, 1))

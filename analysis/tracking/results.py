@@ -1,0 +1,129 @@
+"""Writes a study's folder: tables, figures and summary.json."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from pathskel.analysis.style import figure_style, save_figure
+from pathskel.analysis.tracking.figures.curves import (
+    efficiency_figure,
+    sweeps_figure,
+    tradeoff_figure,
+)
+from pathskel.analysis.tracking.figures.maps import map_figure, pairs_figure
+from pathskel.analysis.tracking.figures.scenario import scenario_figure
+from pathskel.analysis.tracking.findings import findings, headline, notices, tables
+from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.analysis.tracking.scenarios import SCENARIOS
+from pathskel.analysis.tracking.study import Study
+from pathskel.dataset.atomic import write_json
+from pathskel.dataset.read.dataset import Dataset
+
+_READINGS = (
+    "skeleton_distance",
+    "skeleton_distance_database",
+    "skeleton_distance_pilots",
+    "skeleton_distance_literal",
+    "fixed_distance",
+)
+_SEARCHES = ("exhaustive", "hierarchical", "last_beam", "position")
+
+
+class _Entry(NamedTuple):
+    name: str
+    section: str
+    title: str
+    caption: str
+
+
+def write_results(
+    study: Study, dataset: Dataset, folder: Path, params: Mapping[str, object]
+) -> None:
+    """Fill an empty folder. `params` are recorded in the summary as they are."""
+    for name in ("tradeoff", "efficiency", "scenarios", "scenario_steps", "pairs", "sweeps"):
+        if len(table := getattr(study, name)):
+            table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
+    study.walks.to_parquet(folder / "walks.parquet", index=False)
+    entries = []
+    with figure_style():
+        for figure, entry in _figures(study, dataset):
+            save_figure(figure, folder / "figures", entry.name)
+            entries.append(entry._asdict())
+    medians = study.likeness.groupby("kind")["distance"].median()
+    summary = {
+        "findings": findings(study),
+        "notices": notices(study),
+        "headline": headline(study),
+        "figures": entries,
+        "tables": tables(study),
+        "policies": {name: {"label": at.label, "colour": at.colour} for name, at in LOOKS.items()},
+        "route_length_m": study.route_length_m,
+        "untraced_routes": study.untraced_routes,
+        "median_skeleton_distance": {kind: float(f"{d:.3g}") for kind, d in medians.items()},
+        "dataset_checksums": dataset.manifest["checksums"],
+        "params": params,
+    }
+    write_json(folder / "summary.json", summary)
+
+
+def _figures(study: Study, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
+    budget = study.plan.budget
+    caption = (
+        "Means over test routes with 95% intervals; each marker is a budget. Fixed distance and "
+        "Algorithm 1 get the exact skeleton of each point, lookahead only the grid database. "
+        "Hindsight knows all draws and sends the best exact skeleton of any point of the route."
+    )
+    main = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
+    entry = _Entry("tradeoff", "tradeoff", "Rate against updates", caption)
+    yield tradeoff_figure(study.tradeoff, main), entry
+
+    caption = "None of the four uses a database. A change of beams counts as an update."
+    entry = _Entry("baselines", "tradeoff", "Against searching and pointing", caption)
+    yield tradeoff_figure(study.tradeoff, ("lookahead", *_SEARCHES)), entry
+
+    rows = study.efficiency[study.efficiency["budget"].fillna(budget) == budget].set_index("policy")
+    wanted = ("exhaustive_every_point", *_SEARCHES, "every_point", *main[2::-1])
+    caption = (
+        f"Means per point of the test routes, at a budget of {budget} updates. Each point stands "
+        f"for an interval of {study.plan.costs.interval_s * 1e3:g} ms; data gets what is left."
+    )
+    entry = _Entry("efficiency", "tradeoff", "What the search costs", caption)
+    yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry
+
+    caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
+    entry = _Entry("map", "paper", "The scenarios and the grid", caption)
+    yield map_figure(dataset, study.bench.database), entry
+
+    for number, scenario in enumerate(SCENARIOS, 1):
+        steps = study.scenario_steps
+        if len(steps) and len(steps := steps[steps["scenario"] == scenario.role]):
+            caption = (
+                f"As the paper's Figs. {2 * number} and {2 * number + 1}. T* comes from the "
+                "training routes. Diff-NR is the relative change of rate to the next point."
+            ) + (" The dotted line is the handover." if steps["site_id"].nunique() > 1 else "")
+            yield (
+                scenario_figure(steps),
+                _Entry(scenario.role, "paper", f"Scenario {number}", caption),
+            )
+
+    caption = (
+        "The site may look up the exact skeleton or its grid cell's, or estimate it from pilots "
+        "along the old one; and the distance may be normalised, or literal as the paper prints it."
+    )
+    entry = _Entry("readings", "paper", "Four readings of Algorithm 1", caption)
+    yield tradeoff_figure(study.tradeoff, _READINGS), entry
+
+    if len(study.pairs):
+        caption = (
+            "The most unlike close pair and the most alike distant pair among the stronger half of "
+            "the test routes' links. Rays point to where paths arrive from; larger is stronger."
+        )
+        entry = _Entry("pairs", "paper", "Close but unlike, distant but alike", caption)
+        yield pairs_figure(dataset, study.pairs), entry
+
+    if len(study.sweeps):
+        caption = f"One condition at a time, with each policy tuned again for {budget} updates."
+        entry = _Entry("sweeps", "robustness", "Other conditions", caption)
+        yield sweeps_figure(study.sweeps[study.sweeps["budget"] == budget]), entry

@@ -1,0 +1,39 @@
+"""`pathskel evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def evaluate(
+    policy: Annotated[
+        str,
+        typer.Argument(
+            metavar="MODULE:CLASS", help="A Policy class, in a module or in a .py file."
+        ),
+    ],
+    city: Annotated[
+        str | None, typer.Option(help="The city, if the workspace has several.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="Also write its rows, as in tradeoff.csv, to this file.")
+    ] = None,
+) -> None:
+    """Score your own tracking policy on the routes and draws of the built-in ones.
+
+    Its settings are chosen on the training routes; the test routes' figures are printed.
+    docs/policies.md shows how to write one.
+
+    Example: pathskel evaluate my_policy:WeakPilots --city helsinki
+    """
+    from pathskel.dataset.atomic import replacing_file
+    from pathskel.pipeline.own_policy import comparison, score_own_policy
+    from pathskel.pipeline.workspace import find_root, open_city
+
+    chosen = open_city(find_root(), city)
+    table, rivals = score_own_policy(policy, chosen)
+    typer.echo(comparison(table, rivals))
+    if output:
+        with replacing_file(output) as draft:
+            table.to_csv(draft, index=False, float_format="%.6g")
