@@ -131,6 +131,9 @@ def _stored_tradeoff(city: City, dataset: Dataset) -> pd.DataFrame | None:
         return None
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     params = city.params.model_dump(mode="json", include={"channel", "tracking"})
-    if (summary.get("params"), summary.get("dataset_checksums")) != (params, dataset.manifest["checksums"]):
+    if (summary.get("params"), summary.get("dataset_checksums")) != (
+        params,
+        dataset.manifest["checksums"],
+    ):
         return None
     return pd.read_csv(folder / "tradeoff.csv")

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pathskel.analysis.channel.arrays import array_response, azimuth_of, beam_pattern, sine_of
+from pathskel.analysis.channel.links import Channel
+from pathskel.analysis.channel.radio import Radio
+
+sines = st.floats(-1, 1, width=32)
+
+
+def centred(sine, antennas):
+    elements = np.arange(antennas) - (antennas - 1) / 2
+    return np.exp(-1j * np.pi * np.asarray(sine, float)[..., None] * elements) / antennas**0.5
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(beam=sines, path=sines, antennas=st.sampled_from([1, 2, 3, 8, 64, 256]))
+def test_the_pattern_is_the_inner_product_of_two_responses(beam, path, antennas):
+    expected = np.vdot(centred(beam, antennas), centred(path, antennas))
+    pattern = beam_pattern(np.array([beam]), np.array([path]), antennas)
+    assert pattern[0, 0] == pytest.approx(expected.real, abs=3e-3)
+
+
+def test_the_array_response_is_the_papers():
+    expected = np.array([1, -1j, -1, 1j]) / 2  # [1, e^{jπ/2}, e^{jπ}, e^{j3π/2}]ᴴ / √4
+    assert array_response(np.array(0.5), 4) == pytest.approx(expected)
+
+
+def test_a_direction_and_its_mirror_image_share_a_beam():
+    sine = sine_of(np.array([120.0, 240.0]), np.array(90.0))
+    assert sine == pytest.approx([0.5, 0.5], abs=1e-6)
+    assert azimuth_of(sine, np.array(90.0)) == pytest.approx([120, 120], abs=1e-3)
+
+
+def test_beam_pairs_receive_what_the_channel_matrix_gives():
+    rng = np.random.default_rng(0)
+    gain = rng.normal(size=6) + 1j * rng.normal(size=6)
+    tx, rx, tx_beams, rx_beams = rng.uniform(-1, 1, (4, 6))
+    matrix = np.einsum("p,pr,pt->rt", gain, centred(rx, 4), centred(tx, 16).conj())
+    expected = (centred(rx_beams, 4).conj() @ matrix @ centred(tx_beams, 16).T).T
+    channel = Channel(gain, tx, rx)
+    assert channel.across(tx_beams, rx_beams, (16, 4)) == pytest.approx(expected, abs=1e-5)
+    assert channel.along(tx_beams, rx_beams, (16, 4)) == pytest.approx(np.diag(expected), abs=1e-5)
+
+
+def test_a_codebook_without_oversampling_conserves_power():
+    radio = Radio(tx_antennas=8, rx_antennas=4, codebook_oversampling=1)
+    gain_db = np.array([[0.0, -10.0, np.nan]])
+    power = radio.codebook_power(gain_db, np.array([[0.3, -0.9, 0]]), np.array([[0.1, 0.77, 0]]))
+    assert power.shape == (1, 8, 4)
+    assert power.sum() == pytest.approx(1.1, rel=1e-4)

@@ -1,0 +1,47 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pathskel.analysis.channel.blockers import blocked_paths
+from pathskel.analysis.channel.propagation import paper_gain_db, rayleigh_fading, traced_fading
+
+LIGHT = 299_792_458.0
+
+
+def test_the_papers_gain_has_exponent_3_and_a_loss_per_wall():
+    walls = {"brick": np.array([0, 0, 1]), "glass": np.array([0, 0, 2])}
+    paths = SimpleNamespace(delay_s=np.array([1, 100, 100]) / LIGHT, transmissions=walls)
+    gain_db = paper_gain_db(paths, 28e9, 3, {"brick": 28.3, "glass": 3.9})
+    assert gain_db == pytest.approx([-61.39, -121.39, -121.39 - 28.3 - 7.8], abs=0.01)
+
+
+def test_fading_is_rayleigh_of_unit_power():
+    fading = rayleigh_fading(np.random.default_rng(0), np.zeros((4000, 5)), np.arange(4000.0))
+    power = np.abs(fading) ** 2
+    assert power.mean() == pytest.approx(1, abs=0.03)
+    assert (power < 0.1).mean() == pytest.approx(1 - np.exp(-0.1), abs=0.01)
+
+
+def test_doppler_turns_a_path_ahead_forwards_and_one_behind_backwards():
+    arrivals_deg = np.array([[0.0, 90.0, 180.0]])
+    still, moved = (
+        rayleigh_fading(np.random.default_rng(0), arrivals_deg, np.array([wavelengths]))
+        for wavelengths in (0.0, 0.25)
+    )
+    assert (moved / still)[0] == pytest.approx([1j, 1, -1j])
+
+
+def test_a_quarter_wavelength_of_delay_is_a_quarter_turn_back():
+    paths = SimpleNamespace(phase_rad=np.array([np.pi]), delay_s=np.array([1000.25 / 28e9]))
+    assert traced_fading(paths, 28e9) == pytest.approx([1j])
+
+
+@pytest.mark.parametrize(("zenith_deg", "low_m"), [(90, 10), (np.degrees(np.arctan(10)), 3)])
+def test_blockers_cut_paths_as_often_as_a_poisson_field_does(zenith_deg, low_m):
+    rng = np.random.default_rng(0)
+    time_s = np.arange(20) * 7.0
+    azimuth_deg = np.tile(np.arange(0, 360, 30.0), (20, 1))
+    position_m, zenith = np.column_stack([time_s, time_s]), np.full((20, 12), zenith_deg)
+    cut = [blocked_paths(rng, 0.1, position_m, time_s, azimuth_deg, zenith) for _ in range(150)]
+    assert np.mean(cut) == pytest.approx(1 - np.exp(-0.1 * 0.5 * low_m), abs=0.015)

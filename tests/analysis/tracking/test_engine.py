@@ -1,0 +1,167 @@
+import gc
+import types
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from benches import aligned_rate_bps, at_sine, one_beam, street_bench
+
+from pathskel.analysis import Pilots, Policy, Radio, Skeletons, Sweep, Update
+from pathskel.analysis.tracking.engine import run_policy
+from pathskel.analysis.tracking.policies.every_point import EveryPoint
+from pathskel.dataset import PathskelError
+
+PATH = (20.0, -35.0, -100.0)
+
+
+def policy_of(step):
+    return type("Mine", (Policy,), {"step": staticmethod(step)})(0)
+
+
+@pytest.mark.parametrize(("tx", "rx"), [(1, 1), (8, 8), (64, 4)])
+def test_steering_along_a_stored_path_gains_the_product_of_the_antennas(canyon, tx, rx):
+    path = canyon.paths.iloc[0]
+    link = [tuple(path[["aod_azimuth_deg", "aoa_azimuth_deg", "gain_db"]])]
+    bench = street_bench([link], radio=Radio(tx_antennas=tx, rx_antennas=rx))
+    snr = 2 ** (run_policy(EveryPoint(0), bench, oracle=True).rate_bps[0, 0] / 500e6) - 1
+    isotropic_snr = 10 ** ((30 + path["gain_db"] + 174) / 10) / 500e6
+    assert snr / isotropic_snr == pytest.approx(tx * rx, rel=1e-4)
+
+
+def test_a_pilot_has_the_power_p_over_l():
+    heard = []
+
+    def step(view):
+        yield Update(view.skeleton)
+        heard.append((yield Pilots()))
+
+    run_policy(policy_of(step), street_bench([[PATH]], size=5))
+    data_snr = 2 ** (aligned_rate_bps(-100) / 500e6) - 1
+    assert np.abs(heard[0][0]) ** 2 == pytest.approx([data_snr / 5, 0, 0, 0, 0], rel=1e-4)
+
+
+def test_data_follows_the_strongest_pilot_even_if_noise_made_it_so():
+    bench = street_bench([[(0.0, 0.0, -100.0), (30.0, 30.0, -110.0)]] * 2)
+    bench.pilot_noise[0, 1, 1] = 1e3
+    run = run_policy(EveryPoint(0), bench)
+    assert run.rate_bps[0] == pytest.approx(aligned_rate_bps(np.array([-100, -110])), rel=1e-5)
+    assert run.tx_beam_azimuth_deg[0].tolist() == [0, 30]
+
+
+def test_nothing_but_an_update_steers_the_data():
+    def step(view):
+        yield Sweep(np.array([[PATH[0]]]), np.array([[PATH[1], 0, 10]]))
+        view.held.aod_azimuth_deg[:], view.held.aoa_azimuth_deg[:] = PATH[:2]
+        yield Pilots()
+
+    run = run_policy(policy_of(step), street_bench([[PATH]] * 3))
+    assert run.rate_bps.sum() == run.updates.sum() == 0
+    assert run.pilots[0].tolist() == [3, 3, 3]
+
+
+def test_changing_a_skeleton_after_sending_it_changes_nothing():
+    beam = one_beam(-60.0, 60.0)
+
+    def step(view):
+        yield Update(beam, where=view.step == 0)
+        beam.aod_azimuth_deg[:], beam.aoa_azimuth_deg[:] = PATH[:2]
+
+    run = run_policy(policy_of(step), street_bench([[PATH]] * 2))
+    assert run.tx_beam_azimuth_deg[0].tolist() == [-60, -60]
+
+
+def test_every_update_and_every_round_of_pilots_is_counted():
+    def step(view):
+        for _ in range(2):
+            yield Update(view.skeleton)
+            yield Pilots()
+            yield Pilots()  # the same answer, which the site has already
+
+    run = run_policy(policy_of(step), street_bench([[PATH, (0.0, 0.0, -110.0)]], size=3))
+    assert (run.updates, run.sent_paths, run.pilots, run.reports) == (2, 4, 4, 2)
+
+
+def test_half_the_antennas_hear_a_path_that_the_whole_array_has_a_null_on():
+    heard = []
+
+    def step(view):
+        for antennas in (None, 4):
+            heard.append((yield Sweep(np.zeros((1, 1)), np.zeros((1, 1)), tx_antennas=antennas)))
+
+    run_policy(policy_of(step), street_bench([[(at_sine(0.25), 0.0, -60.0)]]))
+    # Four antennas: sin(π/2) / (4 sin(π/8)) in amplitude, and half the array gain.
+    expected = Radio().pilot_snr(2) * 1e-6 / 2 / (4 * np.sin(np.pi / 8)) ** 2
+    assert abs(heard[0].item()) ** 2 < 20
+    assert abs(heard[1].item()) ** 2 == pytest.approx(expected, rel=0.01)
+
+
+def test_a_link_with_no_path_has_no_rate_and_no_beam():
+    run = run_policy(EveryPoint(0), street_bench([[PATH], [], [PATH]]), oracle=True)
+    assert (run.rate_bps[0] > 0).tolist() == [True, False, True]
+    assert np.isnan(run.tx_beam_azimuth_deg[0]).tolist() == [False, True, False]
+
+
+def reachable(root):
+    found, waiting = {}, [root]
+    while waiting:
+        item = waiting.pop()
+        if id(item) in found or isinstance(item, type | types.ModuleType):
+            continue
+        found[id(item)] = item
+        waiting += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
+    return list(found.values())
+
+
+def test_nothing_given_to_a_policy_leads_to_the_route_or_the_draws(canyon_bench):
+    given = []
+
+    def step(view):
+        yield Update(view.skeleton)
+        given.extend(
+            [view, (yield Pilots()), (yield Sweep(*view.azimuths_deg(np.ones(2), np.ones(2))))]
+        )
+
+    run_policy(policy_of(step), canyon_bench)
+    assert all(view.exact is None for view in given[::3])
+    allowed = {id(item) for item in reachable(canyon_bench.database)}
+    steps = canyon_bench.walks.active.shape[1]
+    for item in reachable(given[30:33]):
+        assert not callable(item)
+        assert type(item).__name__ not in ("Bench", "Channel", "Walks", "Dataset", "Propagation")
+        if isinstance(item, np.ndarray) and id(item) not in allowed:
+            assert item.size < steps
+
+
+def test_the_database_holds_grid_points_only_and_is_read_only(canyon, canyon_bench):
+    grid_points = canyon.points.loc[canyon.points["kind"] == "grid", "point_id"]
+    traced = canyon.read("links", sites=0)["point_id"].isin(grid_points).sum()
+    assert len(canyon_bench.database.skeletons.gain_db) == 1 + traced
+    with pytest.raises(ValueError, match="read-only"):
+        canyon_bench.database.skeletons.gain_db[1] = 0
+
+
+def test_the_database_may_change_from_step_to_step():
+    bench = street_bench([[PATH]] * 3)
+    nothing = replace(bench.database, entries=0 * bench.database.entries)
+    run = run_policy(
+        EveryPoint(0), bench, database_at=[nothing, bench.database, nothing].__getitem__
+    )
+    assert (run.rate_bps[0] > 0).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda view: Update(view.skeleton), "must `yield`"),
+        (lambda view: (yield view.skeleton), "yielded a Skeletons"),
+        (lambda view: (yield Update(np.zeros(3))), "give it Skeletons"),
+        (lambda view: (yield Update(view.skeleton, where=np.array([0]))), "`where` is int64"),
+        (lambda view: (yield Update(Skeletons(*np.zeros((3, 1, 9))))), "at most 2 paths"),
+        (lambda view: (yield Sweep(np.zeros(4), np.zeros(4))), r"give each as \(1 users"),
+        (lambda view: (yield Sweep(np.zeros((1, 1)), np.zeros((1, 1)), True, 99)), "antennas"),
+        (lambda view: (yield Pilots()), "returned a value"),
+    ],
+)
+def test_a_misused_request_is_explained(step, message):
+    with pytest.raises(PathskelError, match=f"Mine.step: .*{message}"):
+        run_policy(policy_of(step), street_bench([[PATH]]))
