@@ -5,58 +5,57 @@ import pyarrow as pa
 FORMAT_VERSION = 1
 
 
-def _column(name: str, kind: pa.DataType, doc: str, *, nullable: bool = False) -> pa.Field:
+def column(name: str, kind: pa.DataType, doc: str, *, nullable: bool = False) -> pa.Field:
+    """A field with the description that the manual and the dataset card show."""
     return pa.field(name, kind, nullable=nullable, metadata={"doc": doc})
 
 
-_SITE_ID = _column("site_id", pa.int32(), "The base station")
-_POINT_ID = _column("point_id", pa.int32(), "The receiver position")
+_SITE_ID = column("site_id", pa.int32(), "The base station")
+_POINT_ID = column("point_id", pa.int32(), "The receiver position")
 _POSITION = [
-    _column("x_m", pa.float64(), "East of the window's centre"),
-    _column("y_m", pa.float64(), "North of the window's centre"),
-    _column("z_m", pa.float64(), "Above the ground"),
-    _column("lat", pa.float64(), "WGS 84 latitude in degrees"),
-    _column("lon", pa.float64(), "WGS 84 longitude in degrees"),
+    column("x_m", pa.float64(), "East of the window's centre"),
+    column("y_m", pa.float64(), "North of the window's centre"),
+    column("z_m", pa.float64(), "Above the ground"),
+    column("lat", pa.float64(), "WGS 84 latitude in degrees"),
+    column("lon", pa.float64(), "WGS 84 longitude in degrees"),
 ]
-_GAIN = _column(
+_GAIN = column(
     "gain_db", pa.float32(), "20 log10 |a| between isotropic, vertically polarised antennas"
 )
 _ANGLES = [
-    _column("aod_azimuth_deg", pa.float32(), "Departure, counter-clockwise from +x, -180 to 180"),
-    _column("aod_zenith_deg", pa.float32(), "Departure, from +z"),
-    _column("aoa_azimuth_deg", pa.float32(), "Arrival, from the receiver back along the ray"),
-    _column("aoa_zenith_deg", pa.float32(), "Arrival, from +z"),
+    column("aod_azimuth_deg", pa.float32(), "Departure, counter-clockwise from +x, -180 to 180"),
+    column("aod_zenith_deg", pa.float32(), "Departure, from +z"),
+    column("aoa_azimuth_deg", pa.float32(), "Arrival, from the receiver back along the ray"),
+    column("aoa_zenith_deg", pa.float32(), "Arrival, from +z"),
 ]
-_RANK = _column("rank", pa.int16(), "Place among the link's paths by gain; 0 is the strongest")
+_RANK = column("rank", pa.int16(), "Place among the link's paths by gain; 0 is the strongest")
 
 SITES = pa.schema(
     [
         _SITE_ID,
         *_POSITION,
-        _column("boresight_deg", pa.float64(), "Azimuth that the array faces"),
+        column("boresight_deg", pa.float64(), "Azimuth that the array faces"),
     ]
 )
 POINTS = pa.schema(
     [
         _POINT_ID,
-        _column("kind", pa.string(), "`grid` or `route`"),
+        column("kind", pa.string(), "`grid` or `route`"),
         *_POSITION,
-        _column(
-            "grid_id", pa.int32(), "A grid point's cell: row * columns + column", nullable=True
-        ),
-        _column("route_id", pa.int32(), "A route point's route", nullable=True),
-        _column("step", pa.int32(), "Place along the route, from 0", nullable=True),
-        _column("heading_deg", pa.float64(), "Azimuth of travel", nullable=True),
-        _column("serving_site_id", pa.int32(), "The site serving a route point", nullable=True),
+        column("grid_id", pa.int32(), "A grid point's cell: row * columns + column", nullable=True),
+        column("route_id", pa.int32(), "A route point's route", nullable=True),
+        column("step", pa.int32(), "Place along the route, from 0", nullable=True),
+        column("heading_deg", pa.float64(), "Azimuth of travel", nullable=True),
+        column("serving_site_id", pa.int32(), "The site serving a route point", nullable=True),
     ]
 )
 LINKS = pa.schema(
     [
         _SITE_ID,
         _POINT_ID,
-        _column("los", pa.bool_(), "Whether the link has a line of sight"),
-        _column("num_paths", pa.int32(), "The link's rows in `paths`"),
-        _column("total_gain_db", pa.float32(), "Summed power of those paths", nullable=True),
+        column("los", pa.bool_(), "Whether the link has a line of sight"),
+        column("num_paths", pa.int32(), "The link's rows in `paths`"),
+        column("total_gain_db", pa.float32(), "Summed power of those paths", nullable=True),
     ]
 )
 PATHS = pa.schema(
@@ -65,50 +64,50 @@ PATHS = pa.schema(
         _POINT_ID,
         _RANK,
         _GAIN,
-        _column("phase_rad", pa.float32(), "arg a, without the carrier term -2 pi f delay"),
-        _column("delay_s", pa.float64(), "Path length over the speed of light"),
+        column("phase_rad", pa.float32(), "arg a, without the carrier term -2 pi f delay"),
+        column("delay_s", pa.float64(), "Path length over the speed of light"),
         *_ANGLES,
-        _column(
+        column(
             "interactions",
             pa.string(),
             "From the site outward: R reflection, T transmission, D diffraction",
         ),
-        _column("interaction_materials", pa.list_(pa.string()), "Material of each interaction"),
-        _column("interaction_x_m", pa.list_(pa.float32()), "x of each interaction"),
-        _column("interaction_y_m", pa.list_(pa.float32()), "y of each interaction"),
-        _column("interaction_z_m", pa.list_(pa.float32()), "z of each interaction"),
+        column("interaction_materials", pa.list_(pa.string()), "Material of each interaction"),
+        column("interaction_x_m", pa.list_(pa.float32()), "x of each interaction"),
+        column("interaction_y_m", pa.list_(pa.float32()), "y of each interaction"),
+        column("interaction_z_m", pa.list_(pa.float32()), "z of each interaction"),
     ]
 )
 SKELETONS = pa.schema([_SITE_ID, _POINT_ID, _RANK, _GAIN, *_ANGLES])
 ROUTES = pa.schema(
     [
-        _column("route_id", pa.int32(), "The route"),
-        _column("name", pa.string(), "A label for figures"),
-        _column("role", pa.string(), "`scenario_1`, `scenario_2`, `train`, `test` or `user`"),
-        _column("length_m", pa.float64(), "Number of points times their spacing"),
+        column("route_id", pa.int32(), "The route"),
+        column("name", pa.string(), "A label for figures"),
+        column("role", pa.string(), "`scenario_1`, `scenario_2`, `train`, `test` or `user`"),
+        column("length_m", pa.float64(), "Number of points times their spacing"),
     ]
 )
 STREETS = pa.schema(
     [
-        _column("from_node", pa.int32(), "Segments that share a node are joined"),
-        _column("to_node", pa.int32(), "The node at the other end"),
-        _column("from_x_m", pa.float64(), "x of the first node"),
-        _column("from_y_m", pa.float64(), "y of the first node"),
-        _column("to_x_m", pa.float64(), "x of the second node"),
-        _column("to_y_m", pa.float64(), "y of the second node"),
-        _column("walkable", pa.bool_(), "Open to pedestrians"),
-        _column("drivable", pa.bool_(), "Open to vehicles"),
+        column("from_node", pa.int32(), "Segments that share a node are joined"),
+        column("to_node", pa.int32(), "The node at the other end"),
+        column("from_x_m", pa.float64(), "x of the first node"),
+        column("from_y_m", pa.float64(), "y of the first node"),
+        column("to_x_m", pa.float64(), "x of the second node"),
+        column("to_y_m", pa.float64(), "y of the second node"),
+        column("walkable", pa.bool_(), "Open to pedestrians"),
+        column("drivable", pa.bool_(), "Open to vehicles"),
     ]
 )
 BUILDINGS = pa.schema(
     [
-        _column("osm_id", pa.string(), "The OpenStreetMap element, such as `way/123`"),
-        _column("name", pa.string(), "Its name on the map", nullable=True),
-        _column("material", pa.string(), "`brick` or `glass`"),
-        _column("min_height_m", pa.float64(), "Height of the underside"),
-        _column("height_m", pa.float64(), "Height of the roof"),
-        _column("height_source", pa.string(), "`height`, `levels`, `neighbours` or `default`"),
-        _column("geometry", pa.binary(), "The footprint as WKB, in x and y"),
+        column("osm_id", pa.string(), "The OpenStreetMap element, such as `way/123`"),
+        column("name", pa.string(), "Its name on the map", nullable=True),
+        column("material", pa.string(), "`brick` or `glass`"),
+        column("min_height_m", pa.float64(), "Height of the underside"),
+        column("height_m", pa.float64(), "Height of the roof"),
+        column("height_source", pa.string(), "`height`, `levels`, `neighbours` or `default`"),
+        column("geometry", pa.binary(), "The footprint as WKB, in x and y"),
     ]
 )
 
@@ -121,4 +120,14 @@ TABLES = {
     "routes": ROUTES,
     "streets": STREETS,
     "buildings": BUILDINGS,
+}
+ROW_MEANINGS = {
+    "sites": "a base station",
+    "points": "an outdoor receiver position, on the grid or on a route",
+    "links": "a traced pair of a site and a point, also if it has no path",
+    "paths": "one of the strongest paths of a link",
+    "skeletons": "a path of a link's skeleton; site_id, point_id and rank join it to `paths`",
+    "routes": "a route along the streets",
+    "streets": "a straight piece of street",
+    "buildings": "an upright prism: a building, or a part of one",
 }

@@ -14,10 +14,8 @@ _CONVENTIONS = {
 }
 _PACKAGES = ("pathskel", "numpy", "pyarrow", "pyproj", "shapely", "trimesh")
 
-# A dataset is meant to be shared, so it names files without their folders and hosts without
-# credentials or query.
-_FOLDERS = re.compile(r"^(?:[/\\~]|\.\.[/\\]|[A-Za-z]:[/\\]|file:)(?:.*[/\\])?")
-_URL = re.compile(r"(\w+://)(?:[^/\s]*@)?([^/\s?#]*)\S*")
+# The folders of a path that leads out of the workspace, which may hold a user's name.
+_FOLDERS = re.compile(r"^(?=[/\\~]|[A-Za-z]:[/\\]|.*\.\.[/\\]).*[/\\]")
 
 
 def describe(
@@ -28,16 +26,18 @@ def describe(
     scene_facts: Mapping[str, Any],
     layout_facts: Mapping[str, Any],
     trace_facts: Mapping[str, Any],
+    inputs: Mapping[str, str],
 ) -> dict[str, Any]:
-    """Gather the params and the JSON files of the earlier stages, without this machine's paths."""
+    """Gather the params and the JSON files of the earlier stages, without this machine's paths.
+
+    `inputs` are the checksums of the frozen map and the scene that the paths were traced in.
+    """
     hoisted = ("crs", "attribution")
     materials = {
         name: {key: value for key, value in material.items() if key not in ("mesh", "bsdf_id")}
         for name, material in scene_facts["materials"].items()
     }
-    trace = {
-        key: value for key, value in trace_facts.items() if key not in ("versions", "settings")
-    }
+    trace = {key: value for key, value in trace_facts.items() if key != "versions"}
     description = {
         "city": city,
         "frequency_hz": scene_facts["frequency_hz"],
@@ -47,19 +47,21 @@ def describe(
         "materials": materials,
         "grid": layout_facts["grid"],
         "route_spacing_m": layout_facts["route_spacing_m"],
-        "trace": {**params["trace"], **trace_facts.get("settings", {}), **trace},
+        "trace": trace.pop("settings") | trace,
         "params": params,
-        "versions": {name: version(name) for name in _PACKAGES} | trace_facts.get("versions", {}),
+        "versions": {name: version(name) for name in _PACKAGES} | trace_facts["versions"],
+        "inputs": inputs,
     }
-    return dict(_shareable(description))
+    return dict(shareable(description))
 
 
-def _shareable(value: Any) -> Any:
+def shareable(value: Any) -> Any:
+    """JSON-like data without what is private to a machine or has no bearing on the result."""
     if isinstance(value, Mapping):
         # The tile size is how the work was divided; no result depends on it.
-        return {key: _shareable(item) for key, item in value.items() if key != "tile_points"}
+        return {key: shareable(item) for key, item in value.items() if key != "tile_points"}
     if isinstance(value, list | tuple):
-        return [_shareable(item) for item in value]
+        return [shareable(item) for item in value]
     if isinstance(value, str):
-        return _URL.sub(r"\1\2", _FOLDERS.sub("", value))
+        return _FOLDERS.sub("", value)
     return value

@@ -39,6 +39,7 @@ def sha256(file: Path) -> str:
 
 
 def checksums(folder: Path) -> dict[str, str]:
-    """The SHA-256 of every file under `folder`, by its relative path."""
-    names = (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+    """The SHA-256 of every file under `folder`, by its relative path, but for hidden ones."""
+    files = (file for file in folder.rglob("[!.]*") if file.is_file())
+    names = (file.relative_to(folder).as_posix() for file in files)
     return {name: sha256(folder / name) for name in sorted(names)}

@@ -17,7 +17,7 @@ from pathskel.dataset.atomic import write_json
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.progress import progress
-from pathskel.dataset.read.manifest import MANIFEST
+from pathskel.dataset.read.manifest import MANIFEST, STATISTICS
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 from pathskel.dataset.skeleton import select_skeletons
@@ -62,12 +62,11 @@ def write_dataset(
             _write_site(folder, site_id, [], description, counts)
             advance(1)
 
-    statistics = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
     manifest = {
         "format_version": FORMAT_VERSION,
         **description,
         "rows": {name: counts[name] for name in TABLES},
-        "statistics": {name: counts[name] for name in statistics},
+        "statistics": {name: counts[name] for name in STATISTICS},
         "checksums": checksums(folder),
     }
     write_json(folder / MANIFEST, manifest)

@@ -1,6 +1,7 @@
 """Finding a dataset and reading its manifest.json."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 
 MANIFEST = "manifest.json"
+STATISTICS = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
 RESTORE = "fetch the dataset again, or rebuild it with `dvc repro`"
 
 _NUMBER = (int, float)
@@ -30,8 +32,9 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "trace.range_m": _NUMBER,
     "params.skeleton.size": int,
     "params.skeleton.min_separation_deg": _NUMBER,
-    "statistics.most_paths": int,
+    **{f"statistics.{name}": int for name in STATISTICS},
     "versions": dict,
+    "inputs": dict,
     **{f"rows.{table}": int for table in TABLES},
     "checksums": dict,
 }
@@ -66,6 +69,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     for key, kind in _REQUIRED.items():
         _require(file, manifest, key, kind)
+    # The name becomes a folder in exports and publications.
+    if not re.fullmatch(r"[\w-]+", manifest["city"]):
+        raise PathskelError(f"{file}: city: {manifest['city']!r} is not a city's name; {RESTORE}")
     return dict(manifest)
 
 

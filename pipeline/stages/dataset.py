@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 
 from pathskel.dataset.atomic import replacing_folder
 from pathskel.dataset.build.description import describe
+from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.progress import say
@@ -39,6 +40,11 @@ def run(city: City) -> None:
         scene_facts=_facts(city, "scene"),
         layout_facts=_facts(city, "layout"),
         trace_facts=_facts(city, "trace"),
+        inputs={
+            f"{stage}/{name}": checksum
+            for stage in ("map", "scene")
+            for name, checksum in checksums(city.data(stage)).items()
+        },
     )
     tables = {
         name: pq.ParquetFile(city.data(stage) / f"{name}.parquet").read(TABLES[name].names)

@@ -70,7 +70,8 @@ def canyon_description(city="canyon", spacing_m=2.0, skeleton_size=5):
             "grid": {"size_m": SIZE_M, "spacing_m": spacing_m, "columns": int(SIZE_M / spacing_m)},
             "route_spacing_m": 1.0,
         },
-        trace_facts={},
+        trace_facts={"settings": trace, "versions": {}},
+        inputs={},
     )
 
 
@@ -118,7 +119,7 @@ def canyon_tables(spacing_m=2.0):
 def canyon_tiles(points, tile_points=500):
     positions = np.column_stack([points[axis] for axis in ("x_m", "y_m", "z_m")]).tolist()
     for site_id, site in enumerate(SITES_M):
-        near = [i for i, point in enumerate(positions) if math.dist(site, point) <= RANGE_M]
+        near = [i for i, point in enumerate(positions) if math.dist(site[:2], point[:2]) <= RANGE_M]
         for start in range(0, len(near), tile_points):
             links, paths = [], []
             for point_id in near[start : start + tile_points]:

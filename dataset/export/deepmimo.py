@@ -1,0 +1,169 @@
+"""A dataset as a DeepMIMO 4 scenario.
+
+Transmitter set 0 holds the sites. Receiver set 1 is the whole grid, so that DeepMIMO's row and
+column sampling works: its index is the grid_id, and indoor cells have no paths. Receiver set 2
+holds the route points.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from pathskel.dataset.atomic import write_json
+from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
+from pathskel.dataset.progress import progress
+from pathskel.dataset.read.arrays import interaction_letters
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.tables import read_rows, table_file
+from pathskel.dataset.schema import PATHS
+
+_COPIED = {
+    "power": "gain_db",
+    "delay": "delay_s",
+    "aod_az": "aod_azimuth_deg",
+    "aod_el": "aod_zenith_deg",
+    "aoa_az": "aoa_azimuth_deg",
+    "aoa_el": "aoa_zenith_deg",
+}
+_DIGITS = bytes.maketrans(b"RDT", bytes([1, 2, 4]))
+_DIGITS_IN_FLOAT32 = 7
+
+
+def write_deepmimo(dataset: Dataset, folder: Path) -> None:
+    """Fill an empty folder with the scenario."""
+    cells, walks = (dataset.points[dataset.points["kind"] == kind] for kind in ("grid", "route"))
+    x_m, y_m = dataset.grid.center_of(np.arange(dataset.grid.columns**2))
+    grid_m = np.column_stack([x_m, y_m, np.full(len(x_m), cells["z_m"].median())])
+    receivers = [("grid", cells, cells["grid_id"].to_numpy(int), grid_m)]
+    if len(walks):
+        walks_m = walks[["x_m", "y_m", "z_m"]].to_numpy()
+        receivers.append(("routes", walks, np.arange(len(walks)), walks_m))
+
+    sites_m = dataset.sites[["x_m", "y_m", "z_m"]].to_numpy(np.float32)
+    sets = [_device_set(0, "sites", len(sites_m), len(sites_m))]
+    with progress("Exporting", len(sites_m) * len(receivers)) as advance:
+        for set_id, (name, points, rows, positions_m) in enumerate(receivers, start=1):
+            point_ids = points["point_id"].to_numpy()
+            reached = np.zeros(len(positions_m), dtype=bool)
+            for site_id, site_m in enumerate(sites_m):
+                file = dataset.folder / table_file("paths", site_id)
+                groups = list(read_rows(file, PATHS.names, "point_id", point_ids))
+                paths = pa.concat_tables(groups or [PATHS.empty_table()])
+                row = rows[np.searchsorted(point_ids, paths["point_id"].to_numpy())]
+                reached[row] = True
+                for key, matrix in _matrices(dataset, paths, row, site_m, positions_m):
+                    arrays: dict[str, Any] = {key: matrix}
+                    np.savez_compressed(
+                        folder / f"{key}_t000_tx{site_id:03}_r{set_id:03}.npz", **arrays
+                    )
+                advance(1)
+            sets.append(_device_set(set_id, name, len(positions_m), int(reached.sum())))
+    sets[1]["grid_spacing"] = dataset.grid.spacing_m
+
+    params = {
+        "version": "4.0.0",
+        "attribution": dataset.manifest["attribution"],
+        "rt_params": _tracing_params(dataset),
+        "txrx_sets": {f"txrx_set_{entry['id']}": entry for entry in sets},
+        "materials": material_params(dataset),
+        "scene": write_scene(dataset, folder),
+    }
+    write_json(folder / "params.json", params)
+
+
+def is_export(folder: Path) -> bool:
+    """Whether `write_deepmimo` made this folder, as opposed to a scenario from elsewhere."""
+    try:
+        params = json.loads((folder / "params.json").read_bytes())
+        return "pathskel" in params["rt_params"]["raw_params"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _matrices(
+    dataset: Dataset,
+    paths: pa.Table,
+    row: NDArray[np.int64],
+    site_m: NDArray[np.float32],
+    positions_m: NDArray[np.float64],
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """DeepMIMO's matrices of one site and receiver set, one at a time, as they are large."""
+    shape = (len(positions_m), max(1, dataset.manifest["statistics"]["most_paths"]))
+    max_depth = max(1, dataset.manifest["trace"]["max_depth"])
+    rank = paths["rank"].to_numpy()
+
+    def padded(values: NDArray[Any], dtype: type = np.float32) -> NDArray[Any]:
+        matrix: NDArray[Any] = np.full(shape, np.nan, dtype=dtype)
+        matrix[row, rank] = values
+        return matrix
+
+    yield "tx_pos", site_m[None]
+    yield "rx_pos", positions_m.astype(np.float32)
+    for key, column in _COPIED.items():
+        yield key, padded(paths[column].to_numpy())
+    # DeepMIMO builds channels at baseband and never adds the carrier's term, so it goes in here.
+    turns = paths["phase_rad"].to_numpy() / (2 * np.pi)
+    turns = turns - dataset.frequency_hz * paths["delay_s"].to_numpy()
+    yield "phase", padded(360 * (turns - np.round(turns)))
+
+    depth = pc.binary_length(paths["interactions"]).to_numpy()
+    owner, place = np.nonzero(np.arange(max_depth) < depth[:, None])
+    digits = np.frombuffer(interaction_letters(paths).tobytes().translate(_DIGITS), np.uint8)
+    codes = np.bincount(owner, digits * 10.0 ** (depth[owner] - 1 - place), minlength=len(paths))
+    yield "inter", padded(codes, np.float32 if max_depth <= _DIGITS_IN_FLOAT32 else np.float64)
+    vertices_m = np.full((*shape, max_depth, 3), np.nan, dtype=np.float32)
+    vertices_m[row[owner], rank[owner], place] = np.column_stack(
+        [pc.list_flatten(paths[f"interaction_{axis}_m"]).to_numpy() for axis in "xyz"]
+    )
+    yield "inter_pos", vertices_m
+
+
+def _device_set(set_id: int, name: str, points: int, active: int) -> dict[str, Any]:
+    return {
+        "name": name,
+        "id": set_id,
+        "id_orig": set_id,
+        "is_tx": set_id == 0,
+        "is_rx": set_id != 0,
+        "num_points": points,
+        "num_active_points": active,
+        "num_ant": 1,
+        "dual_pol": False,
+        "ant_rel_positions": [[0, 0, 0]],
+        "array_orientation": [0, 0, 0],
+    }
+
+
+def _tracing_params(dataset: Dataset) -> dict[str, Any]:
+    manifest, trace = dataset.manifest, dataset.manifest["trace"]
+    half_m = dataset.grid.size_m / 2
+    to_degrees = Transformer.from_crs(manifest["crs"], "EPSG:4326", always_xy=True)
+    west, south, east, north = to_degrees.transform_bounds(-half_m, -half_m, half_m, half_m)
+    return {
+        "raytracer_name": "Sionna Ray Tracing",
+        "raytracer_version": manifest["versions"].get("sionna-rt", "unknown"),
+        "frequency": dataset.frequency_hz,
+        "max_path_depth": trace["max_depth"],
+        "max_reflections": trace["max_depth"],
+        "max_transmissions": trace["max_depth"],
+        "max_diffractions": int(trace["diffraction"]),
+        "max_scattering": 0,
+        "terrain_reflection": True,
+        "terrain_diffraction": False,
+        "terrain_scattering": False,
+        # DeepMIMO's summary needs these, which describe a tracer that launches rays.
+        "num_rays": 0,
+        "ray_casting_method": f"pathskel {trace.get('solver', 'chain')} solver",
+        "ray_casting_range_az": 360.0,
+        "ray_casting_range_el": 180.0,
+        "synthetic_array": True,
+        "gps_bbox": [south, west, north, east],
+        "raw_params": {"pathskel": manifest["params"]},
+    }

@@ -1,0 +1,1 @@
+"""Making a self-contained, citable folder or archive from datasets."""

@@ -1,0 +1,146 @@
+"""README.md: the dataset card, with the front matter by which Hugging Face loads the folder."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from pyproj import Geod
+from scipy.spatial import KDTree
+
+from pathskel.dataset.publish.release import KEYWORDS, LICENSE_URL, Release, to_yaml
+from pathskel.dataset.publish.samples import SAMPLES, samples_file
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.schema import ROW_MEANINGS, TABLES
+from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
+from pathskel.dataset.summary import summarize
+
+Samples = Mapping[str, Counter[str]]  # rows by city and split
+
+_SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M", "100M<n<1B")
+
+
+def abstract(datasets: Sequence[Dataset]) -> str:
+    """What the publication holds, in a sentence."""
+    manifests = [dataset.manifest for dataset in datasets]
+    paths, links = (sum(m["rows"][table] for m in manifests) for table in ("paths", "links"))
+    carriers = ", ".join(f"{hz / 1e9:g}" for hz in sorted({m["frequency_hz"] for m in manifests}))
+    return (
+        f"{paths:,} ray-traced radio paths at {carriers} GHz on {links:,} outdoor links in "
+        f"{', '.join(m['city'] for m in manifests)}, with each link's path skeleton, traced with "
+        "Sionna RT among buildings from OpenStreetMap."
+    )
+
+
+def overlapping(datasets: Sequence[Dataset]) -> list[tuple[str, str]]:
+    """The pairs of cities whose windows share ground, so that holding one out leaks."""
+    pairs = []
+    for a, b in combinations(datasets, 2):
+        ends = (*a.manifest["map"]["center"][::-1], *b.manifest["map"]["center"][::-1])
+        bearing_deg, _, distance_m = Geod(ellps="WGS84").inv(*ends)
+        offset = np.exp(1j * np.radians(bearing_deg)) * distance_m
+        if max(abs(offset.real), abs(offset.imag)) < (a.grid.size_m + b.grid.size_m) / 2:
+            pairs.append((a.manifest["city"], b.manifest["city"]))
+    return pairs
+
+
+def render_card(release: Release, datasets: Sequence[Dataset], samples: Samples) -> str:
+    """The card's text."""
+    rows = sum(counts.total() for counts in samples.values())
+    front_matter = {
+        "pretty_name": release.title,
+        "license": "odbl",
+        "task_categories": ["tabular-regression"],
+        "tags": list(KEYWORDS),
+        "size_categories": [_SIZES[int(np.clip(len(str(rows)) - 3, 0, len(_SIZES) - 1))]],
+        "configs": _configs(datasets, samples),
+    }
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return templates.get_template("card.md.jinja").render(
+        front_matter=to_yaml(front_matter),
+        release=release,
+        abstract=abstract(datasets),
+        cities=[
+            {
+                "name": dataset.manifest["city"],
+                "manifest": dataset.manifest,
+                "facts": summarize(dataset),
+                "samples": [samples[dataset.manifest["city"]][split] for split in SPLITS],
+                "gap_m": _median_gap_m(dataset),
+            }
+            for dataset in datasets
+        ],
+        tables=[
+            ("samples", "a link to a grid point, with its skeleton", _columns(SAMPLES)),
+            *((name, ROW_MEANINGS[name], _columns(schema)) for name, schema in TABLES.items()),
+        ],
+        overlapping=overlapping(datasets),
+        block_m=BLOCK_M,
+        split_rule=RULE,
+        license_url=LICENSE_URL,
+    )
+
+
+def _configs(datasets: Sequence[Dataset], samples: Samples) -> list[dict[str, Any]]:
+    def files(cities: Sequence[str], *splits: str) -> list[str]:
+        return [samples_file(c, split) for c in cities for split in splits if samples[c][split]]
+
+    cities = list(samples)
+    configs = {"default": {split: files(cities, split) for split in SPLITS}}
+    for dataset, city in zip(datasets, cities, strict=True):
+        configs[f"city.{city}"] = {split: files([city], split) for split in SPLITS}
+        if others := [other for other in cities if other != city]:
+            configs[f"holdout.{city}"] = {
+                "train": files(others, "train", "test"),
+                "validation": files(others, "validation"),
+                "test": files([city], *SPLITS),
+            }
+        for table in TABLES:
+            pattern = table_file(table) + ("/*.parquet" if table in LINK_TABLES else "")
+            if dataset.manifest["rows"][table]:
+                configs[f"{table}.{city}"] = {"full": [f"cities/{city}/{pattern}"]}
+    return [
+        {
+            "config_name": name,
+            "data_files": [{"split": key, "path": paths} for key, paths in splits.items() if paths],
+        }
+        for name, splits in configs.items()
+        if any(splits.values())
+    ]
+
+
+def _median_gap_m(dataset: Dataset) -> float | None:
+    """How far a test cell typically lies from the nearest training cell."""
+    train, test = (
+        dataset.read("points", split=split).query("kind == 'grid'")[["x_m", "y_m"]].to_numpy()
+        for split in ("train", "test")
+    )
+    return float(np.median(KDTree(train).query(test)[0])) if len(train) and len(test) else None
+
+
+def _columns(schema: pa.Schema) -> list[tuple[str, str, str]]:
+    return [
+        (
+            field.name,
+            _type_name(field.type) + (" or null" if field.nullable else ""),
+            field.metadata[b"doc"].decode(),
+        )
+        for field in schema
+    ]
+
+
+def _type_name(kind: pa.DataType) -> str:
+    if pa.types.is_list(kind):
+        return f"list of {_type_name(kind.value_type)}"
+    return f"float{kind.bit_width}" if pa.types.is_floating(kind) else str(kind)

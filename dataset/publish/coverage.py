@@ -1,0 +1,89 @@
+"""The picture on the dataset card: coverage beside the splits."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike, NDArray
+from shapely.plotting import patch_from_polygon
+
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.splits import SPLITS
+
+_WALLS = {"brick": "#b9aea6", "glass": "#d5e6ef"}
+_SPLIT_COLOURS = ("#009e73", "#f0e442", "#d55e00")
+_NO_PATH = "#111111"
+_SITE: dict[str, Any] = {
+    "marker": "^",
+    "markersize": 8,
+    "color": "white",
+    "markeredgecolor": "black",
+    "ls": "",
+}
+
+
+def draw_coverage(dataset: Dataset, file: Path) -> None:
+    """Save a PNG of the best site's total gain in every cell, and of the spatial splits."""
+    links = dataset.read("links", columns=["point_id", "total_gain_db"])
+    best_db = links.fillna(-np.inf).groupby("point_id")["total_gain_db"].max()
+    gain_db = _raster(dataset, best_db.reindex(dataset.splits.index))
+    split = _raster(dataset, dataset.splits.map({name: i for i, name in enumerate(SPLITS)}))
+    half_m = dataset.grid.columns * dataset.grid.spacing_m / 2
+    extent = (-half_m, half_m, -half_m, half_m)
+
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    unreached = np.where(np.isneginf(gain_db), 1.0, np.nan)
+    left.imshow(unreached, ListedColormap([_NO_PATH]), origin="lower", extent=extent)
+    image = left.imshow(np.ma.masked_invalid(gain_db), "viridis", origin="lower", extent=extent)
+    figure.colorbar(image, ax=left, label="Total gain from the best site (dB)", shrink=0.8)
+    colours = ListedColormap(_SPLIT_COLOURS)
+    right.imshow(split, colours, vmin=0, vmax=len(SPLITS) - 1, origin="lower", extent=extent)
+    for axes in (left, right):
+        _draw_city(axes, dataset)
+        axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="East (m)")
+    carrier_ghz = dataset.frequency_hz / 1e9
+    left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
+    right.set(title="Spatial splits")
+
+    keys = {"no path": _NO_PATH, **_WALLS, **dict(zip(SPLITS, _SPLIT_COLOURS, strict=True))}
+    patches = [Patch(color=colour, label=label) for label, colour in keys.items()]
+    site = Line2D([], [], label="site", **_SITE)
+    figure.legend(
+        handles=[site, *patches],
+        loc="outside lower center",
+        ncols=len(patches) + 1,
+        frameon=False,
+        title=dataset.manifest["attribution"],
+        title_fontsize="small",
+    )
+    figure.savefig(file, dpi=110)
+
+
+def _raster(dataset: Dataset, by_point: ArrayLike) -> NDArray[np.float64]:
+    grid_id = dataset.points["grid_id"].dropna()
+    cells = np.full(dataset.grid.columns**2, np.nan)
+    cells[grid_id.to_numpy(int)] = np.asarray(by_point, dtype=np.float64)[grid_id.index]
+    return cells.reshape(dataset.grid.columns, -1)
+
+
+def _draw_city(axes: Axes, dataset: Dataset) -> None:
+    # What hangs above the points, such as a bridge between two houses, would hide them.
+    standing = dataset.buildings[dataset.buildings["min_height_m"] <= dataset.points["z_m"].max()]
+    footprints = shapely.orient_polygons(shapely.from_wkb(standing["geometry"].to_numpy()))
+    axes.add_collection(
+        PatchCollection(
+            [patch_from_polygon(footprint) for footprint in footprints],
+            facecolors=[_WALLS[material] for material in standing["material"]],
+            edgecolors="#666666",
+            linewidths=0.4,
+        )
+    )
+    axes.plot(dataset.sites["x_m"], dataset.sites["y_m"], **_SITE)

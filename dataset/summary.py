@@ -1,0 +1,56 @@
+"""A dataset in a few lines, for `pathskel info` and the dataset card."""
+
+import numpy as np
+
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.splits import SPLITS
+
+
+def summarize(dataset: Dataset) -> dict[str, str]:
+    """Labelled facts, computed without reading the paths."""
+    manifest = dataset.manifest
+    rows, statistics, trace = manifest["rows"], manifest["statistics"], manifest["trace"]
+    source, grid = manifest["map"], dataset.grid
+    lat, lon = source["center"]
+    on_grid = (dataset.read("points", columns=["kind"])["kind"] == "grid").to_numpy()
+    splits = dataset.splits[on_grid].value_counts()
+    materials = dataset.read("buildings", columns=["material"])["material"].value_counts()
+    gains_db = dataset.read("links", columns=["total_gain_db"])["total_gain_db"].dropna()
+
+    def share(name: str) -> str:
+        return f"{statistics[name] / max(rows['links'], 1):.1%} of links"
+
+    facts = {
+        "Window": f"{grid.size_m:g} m square around {lat:.5f}, {lon:.5f}",
+        "Map": source["source"] + (f", data of {source['date']}" if source.get("date") else ""),
+        "Buildings": f"{rows['buildings']:,} footprints"
+        + "".join(f", {count:,} {name}" for name, count in sorted(materials.items())),
+        "Carrier": f"{dataset.frequency_hz / 1e9:g} GHz",
+        "Tracing": f"depth {trace['max_depth']}, "
+        f"{'with' if trace['diffraction'] else 'no'} diffraction, range {trace['range_m']:g} m, "
+        f"floor {trace['gain_floor_db']:g} dB",
+        "Sites": f"{rows['sites']:,}",
+        "Points": f"{on_grid.sum():,} on a {grid.spacing_m:g} m grid, "
+        f"{(~on_grid).sum():,} on {rows['routes']:,} routes",
+        "Grid splits": ", ".join(f"{splits.get(name, 0):,} {name}" for name in SPLITS),
+        "Links": f"{rows['links']:,}",
+        "Line of sight": share("los_links"),
+        "No path": share("links_without_paths"),
+        "Paths": f"{rows['paths']:,}; {share('full_links')} are at the limit of "
+        f"{trace['max_paths']}",
+        "Skeletons": f"up to {manifest['params']['skeleton']['size']} paths, "
+        f"{rows['skeletons']:,} in all",
+        "Total gain": "no link has a path",
+        "Made with": ", ".join(
+            f"{name} {manifest['versions'][name]}"
+            for name in ("pathskel", "sionna-rt")
+            if name in manifest["versions"]
+        )
+        + f" (format {manifest['format_version']})",
+    }
+    if len(gains_db):
+        low, median, high = np.percentile(gains_db, [5, 50, 95])
+        facts["Total gain"] = (
+            f"median {median:.1f} dB, 90% from {low:.1f} to {high:.1f} dB (links with a path)"
+        )
+    return facts

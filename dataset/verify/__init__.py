@@ -1,0 +1,1 @@
+"""Checking a dataset: checksums, schemas, keys and physical sense."""

@@ -1,0 +1,106 @@
+"""All the checks of a dataset or a published folder, in order."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pathskel.dataset.progress import progress
+from pathskel.dataset.read.manifest import MANIFEST, find_datasets, read_manifest
+from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.schema import TABLES
+from pathskel.dataset.verify.files import CHECKSUMS, check_checksums, read_checked, read_checksums
+from pathskel.dataset.verify.findings import Findings
+from pathskel.dataset.verify.keys import check_layout, check_links, positions_m
+from pathskel.dataset.verify.physics import check_paths
+
+_PATHS_PER_SLICE = 50_000
+
+
+def find_faults(folder: Path) -> list[str]:
+    """A line for each thing that is wrong in `folder`; none if it is sound."""
+    datasets = {city: read_manifest(city) for city in find_datasets(folder)}
+    if folder in datasets:
+        return _check_dataset(folder, datasets[folder])
+
+    found = Findings()
+    if (folder / CHECKSUMS).is_file():
+        listed = read_checksums(folder)
+        prefixes = {city: city.relative_to(folder).as_posix() for city in datasets}
+        for city, prefix in prefixes.items():
+            if f"{prefix}/{MANIFEST}" not in listed:
+                found.add(prefix, f"is not listed in {CHECKSUMS}")
+            # The check of the city reads these, and its manifest is checked here.
+            for name, checksum in datasets[city]["checksums"].items():
+                if listed.get(f"{prefix}/{name}") == checksum:
+                    del listed[f"{prefix}/{name}"]
+        check_checksums(folder, listed, CHECKSUMS, found)
+    else:
+        found.add(CHECKSUMS, "missing")
+    return found.lines() + [
+        f"{city.relative_to(folder).as_posix()}/{line}"
+        for city, manifest in datasets.items()
+        for line in _check_dataset(city, manifest)
+    ]
+
+
+def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
+    found = Findings()
+    check_checksums(folder, manifest["checksums"], MANIFEST, found)
+    rows: Counter[str] = Counter()
+    unread = set()
+
+    def read(table: str, site_id: int | None = None) -> Any:
+        name = table_file(table, site_id)
+        if name not in manifest["checksums"]:
+            found.add(MANIFEST, f"has no checksum of {name}")
+        content = read_checked(folder, name, TABLES[table], found)
+        if content is None:
+            unread.add(table)
+        else:
+            rows[table] += len(content)
+        return content
+
+    small = {table: read(table) for table in TABLES if table not in LINK_TABLES}
+    sites, points, routes = small["sites"], small["points"], small["routes"]
+    if unread & {"sites", "points", "routes"}:
+        return found.lines()
+    if not check_layout(sites, points, routes, manifest, found):
+        return found.lines()
+
+    points_m = positions_m(points)
+    with progress(f"Verifying {manifest['city']}", len(sites)) as advance:
+        for site_id, site_m in enumerate(positions_m(sites)):
+            tables = {table: read(table, site_id) for table in LINK_TABLES}
+            distances_m = np.linalg.norm((points_m - site_m)[:, :2], axis=1)
+            whole = all(table is not None for table in tables.values())
+            if whole and check_links(site_id, tables, distances_m, manifest, found):
+                for paths in _slices(tables["paths"]):
+                    file = table_file("paths", site_id)
+                    check_paths(file, paths, site_m, points_m, manifest, found)
+            advance(1)
+
+    for table in LINK_TABLES:
+        parts = {table_file(table, site_id) for site_id in range(len(sites))}
+        # Parquet readers take every file in the folder for a part, but for these.
+        for file in sorted((folder / table_file(table)).glob("[!._]*")):
+            if (name := file.relative_to(folder).as_posix()) not in parts:
+                found.add(name, "is no part of the dataset, but other tools would read it")
+    for table, stated in manifest["rows"].items():
+        if table in TABLES and table not in unread and rows[table] != stated:
+            found.add(table_file(table), f"has {rows[table]:,} rows, not the manifest's {stated:,}")
+    return found.lines()
+
+
+def _slices(paths: pa.Table) -> Iterator[pa.Table]:
+    """Runs of whole links, small enough for the temporary arrays of the geometric checks."""
+    point_id = paths["point_id"].to_numpy()
+    start = 0
+    while start < len(paths):
+        last = point_id[min(start + _PATHS_PER_SLICE, len(paths)) - 1]
+        end = int(np.searchsorted(point_id, last, side="right"))
+        yield paths.slice(start, end - start)
+        start = end

@@ -1,0 +1,83 @@
+"""Checks of files as such: present, unchanged, and in their table's schema."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pathskel.dataset.build.parquet import sha256
+from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.read.manifest import RESTORE
+from pathskel.dataset.read.tables import open_parquet
+from pathskel.dataset.verify.findings import Findings
+
+CHECKSUMS = "SHA256SUMS"
+
+
+def read_checksums(folder: Path) -> dict[str, str]:
+    """The checksums that a published folder lists, by relative path."""
+    file = folder / CHECKSUMS
+    listed = {}
+    for number, line in enumerate(file.read_text("utf-8-sig", "replace").splitlines(), start=1):
+        if entry := re.fullmatch(r"([0-9a-fA-F]{64}) [ *](.+)", line.strip()):
+            listed[entry[2]] = entry[1].lower()
+        elif line.strip():
+            raise PathskelError(f"{file}: line {number} is not a checksum and a name; {RESTORE}")
+    return listed
+
+
+def check_checksums(folder: Path, listed: Mapping[str, str], source: str, found: Findings) -> None:
+    """Compare files with the checksums that the file `source` lists for them."""
+    for name, checksum in listed.items():
+        if PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts:
+            found.add(source, f"lists {name}, which is outside the folder")
+        elif not (folder / name).is_file():
+            found.add(name, "missing")
+        elif sha256(folder / name) != checksum:
+            found.add(name, f"changed: its SHA-256 is not the one in {source}")
+
+
+def read_checked(folder: Path, name: str, schema: pa.Schema, found: Findings) -> pa.Table | None:
+    """A file's table, or None if it is too far from `schema` for its content to be judged."""
+    if not (folder / name).is_file():
+        found.add(name, "missing")
+        return None
+    try:
+        with open_parquet(folder / name) as parquet:
+            table = parquet.read()
+    except PathskelError:
+        found.add(name, "is not readable Parquet")
+        return None
+    if missing := [column for column in schema.names if column not in table.column_names]:
+        found.add(name, f"lacks the column {', '.join(missing)}")
+        return None
+    table = table.select(schema.names)
+    usable = True
+    for index, field in enumerate(schema):
+        column = table[index]
+        if column.type != field.type:
+            found.add(name, f"{field.name} has the type {column.type}, not {field.type}")
+            try:
+                column = column.cast(field.type)
+            except pa.ArrowException:
+                return None
+            table = table.set_column(index, field.name, column)
+        if not field.nullable:
+            usable &= not found.add_rows(name, f"{field.name} is null", table, column.is_null())
+        usable &= not found.add_rows(name, f"{field.name} is not finite", table, _unfit(column))
+    return table if usable else None
+
+
+def _unfit(column: pa.ChunkedArray) -> NDArray[np.bool_]:
+    wrong = np.zeros(len(column), dtype=bool)
+    if pa.types.is_floating(column.type):
+        wrong |= ~pc.is_finite(column).fill_null(True).to_numpy()
+    if column.type == pa.list_(pa.float32()):
+        lists = column.combine_chunks()
+        values = lists.flatten().to_numpy(zero_copy_only=False)
+        wrong[pc.list_parent_indices(lists).to_numpy()[~np.isfinite(values)]] = True
+    return wrong

@@ -1,0 +1,136 @@
+"""Checks that the tables agree with each other."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pathskel.dataset.read.grid import Grid
+from pathskel.dataset.read.lookup import local_position
+from pathskel.dataset.read.tables import table_file
+from pathskel.dataset.skeleton import select_skeletons
+from pathskel.dataset.verify.findings import Findings
+
+_POSITION_TOLERANCE_M = 0.01
+_GAIN_TOLERANCE_DB = 0.01
+
+
+def positions_m(table: pa.Table) -> NDArray[np.float64]:
+    """x, y and z of sites or points, of shape (rows, 3)."""
+    return np.column_stack([table[axis].to_numpy() for axis in ("x_m", "y_m", "z_m")])
+
+
+def check_layout(
+    sites: pa.Table,
+    points: pa.Table,
+    routes: pa.Table,
+    manifest: Mapping[str, Any],
+    found: Findings,
+) -> bool:
+    """Check sites, points and routes, and say whether links can be looked up in them."""
+    usable = True
+    for name, key, table in (("sites", "site_id", sites), ("points", "point_id", points)):
+        file = table_file(name)
+        uncounted = table[key].to_numpy() != np.arange(len(table))
+        usable &= not found.add_rows(file, f"{key} does not count from 0", table, uncounted)
+        lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+        projected_m = local_position(manifest["crs"], None, None, lat, lon)
+        found.add_rows(file, "lat and lon are not at x_m and y_m", table, _off(table, projected_m))
+
+    file = table_file("points")
+    cells, walks = (points.filter(pc.equal(points["kind"], kind)) for kind in ("grid", "route"))
+    if len(cells) + len(walks) != len(points):
+        found.add(file, "a kind is neither grid nor route")
+    grid = Grid(*(manifest["grid"][key] for key in ("size_m", "spacing_m", "columns")))
+    grid_id = cells["grid_id"].to_numpy()
+    found.add_rows(file, "not at its cell's centre", cells, _off(cells, grid.center_of(grid_id)))
+    found.add_rows(file, "grid_id is out of order", cells, np.diff(grid_id, prepend=-1) <= 0)
+    for key, known in (("route_id", routes["route_id"]), ("serving_site_id", sites["site_id"])):
+        unknown = pc.invert(pc.is_in(walks[key], known))
+        found.add_rows(file, f"{key} joins nothing", walks, unknown)
+    step, route_id = walks["step"].to_numpy(), walks["route_id"].to_numpy()
+    expected = np.where(np.diff(route_id, prepend=-1) == 0, np.roll(step, 1) + 1, 0)
+    found.add_rows(file, "step does not count from 0 along the route", walks, step != expected)
+    return usable
+
+
+def check_links(
+    site_id: int,
+    tables: Mapping[str, pa.Table],
+    distances_m: NDArray[np.float64],
+    manifest: Mapping[str, Any],
+    found: Findings,
+) -> bool:
+    """Check a site's links, paths and skeletons, and say whether their keys can be trusted.
+
+    `distances_m` is from the site to every point, over the ground.
+    """
+    files = {name: table_file(name, site_id) for name in tables}
+    usable = True
+    for name, table in tables.items():
+        point_id = table["point_id"].to_numpy()
+        for problem, wrong in (
+            ("site_id is not this part's", table["site_id"].to_numpy() != site_id),
+            ("point_id joins nothing", (point_id < 0) | (point_id >= len(distances_m))),
+            ("out of order", np.diff(point_id, prepend=-1) < (1 if name == "links" else 0)),
+        ):
+            usable &= not found.add_rows(files[name], problem, table, wrong)
+    if not usable:
+        return False
+
+    links, paths = tables["links"], tables["paths"]
+    linked, owner = links["point_id"].to_numpy(), paths["point_id"].to_numpy()
+    lacking = distances_m < manifest["trace"]["range_m"] - _POSITION_TOLERANCE_M
+    lacking[linked] = False
+    every = pa.table({"point_id": np.arange(len(distances_m))})
+    found.add_rows(files["links"], "no link to a point within range", every, lacking)
+    found.add_rows(files["paths"], "a path has no link", paths, ~np.isin(owner, linked))
+
+    def per_link(weights: NDArray[Any] | None = None) -> NDArray[Any]:
+        return np.bincount(owner, weights, minlength=len(distances_m))[linked]
+
+    gain_db = paths["gain_db"].to_numpy().astype(np.float64)
+    count, los = per_link(), links["los"].to_numpy()
+    direct = per_link(pc.equal(paths["interactions"], "").to_numpy()) > 0
+    full = count >= manifest["trace"]["max_paths"]
+    with np.errstate(all="ignore"):
+        total_db = np.where(count > 0, 10 * np.log10(per_link(10 ** (gain_db / 10))), np.nan)
+    same_total = np.isclose(
+        links["total_gain_db"].to_numpy(), total_db, 0, _GAIN_TOLERANCE_DB, equal_nan=True
+    )
+    for problem, wrong in (
+        ("num_paths is not the number of its paths", links["num_paths"].to_numpy() != count),
+        ("more paths than the manifest allows", count > manifest["statistics"]["most_paths"]),
+        ("total_gain_db is not the sum of its paths", ~same_total),
+        ("los is false, but a path is direct", direct & ~los),
+        ("los is true, but no path is direct", los & ~direct & (count > 0) & ~full),
+    ):
+        found.add_rows(files["links"], problem, links, wrong)
+
+    rank = np.arange(len(paths)) - np.searchsorted(owner, owner)
+    stronger = (rank > 0) & (np.diff(gain_db, prepend=np.inf) > 0)
+    found.add_rows(
+        files["paths"], "rank does not count from 0", paths, paths["rank"].to_numpy() != rank
+    )
+    found.add_rows(files["paths"], "stronger than the rank before it", paths, stronger)
+
+    skeletons, rule = tables["skeletons"], manifest["params"]["skeleton"]
+    chosen = select_skeletons(
+        paths, size=rule["size"], min_separation_deg=rule["min_separation_deg"]
+    )
+    expected = paths.select(skeletons.column_names).filter(chosen)
+    problem = "not the strongest paths that differ in azimuth"
+    if len(expected) != len(skeletons):
+        found.add(files["skeletons"], f"{problem}: {len(skeletons):,} rows for {len(expected):,}")
+    else:
+        differ = [a.to_numpy() != b.to_numpy() for a, b in zip(expected, skeletons, strict=True)]
+        found.add_rows(files["skeletons"], problem, skeletons, np.any(differ, axis=0))
+    return True
+
+
+def _off(table: pa.Table, xy_m: tuple[NDArray[np.float64], ...]) -> NDArray[np.bool_]:
+    gap_m = np.linalg.norm(positions_m(table)[:, :2] - np.column_stack(xy_m), axis=1)
+    return np.logical_not(gap_m <= _POSITION_TOLERANCE_M)

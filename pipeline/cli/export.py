@@ -1,0 +1,71 @@
+"""`pathskel export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pathskel.dataset.errors import PathskelError
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.callback()
+def _export() -> None:
+    """Write a dataset in another tool's format.
+
+    Example: pathskel export deepmimo
+    """
+
+
+@app.command()
+def deepmimo(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="A dataset. Default: this workspace's."),
+    ] = None,
+    city: Annotated[str | None, typer.Option(help="The city, where there are several.")] = None,
+    out: Annotated[
+        Path, typer.Option(help="The folder of scenarios; the city gets a folder in it.")
+    ] = Path("deepmimo_scenarios"),
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+) -> None:
+    """Write a scenario that DeepMIMO 4 opens with deepmimo.load("<city>").
+
+    Example: pathskel export deepmimo --city helsinki
+    """
+    from pathskel.dataset.atomic import replacing_folder
+    from pathskel.dataset.export.deepmimo import is_export, write_deepmimo
+    from pathskel.dataset.progress import say
+    from pathskel.dataset.read.dataset import load
+
+    dataset = load(_choose(folder, city))
+    name = dataset.manifest["city"].lower()  # DeepMIMO looks a scenario up in lower case
+    target = out / name
+    if target.exists() and not is_export(target):
+        raise PathskelError(f"{target} exists and is not pathskel's export; give another --out")
+    if target.exists() and not force:
+        raise PathskelError(f"{target} exists; add --force to replace it, or give another --out")
+    with replacing_folder(target) as draft:
+        write_deepmimo(dataset, draft)
+    rows = dataset.manifest["rows"]
+    if untraced := rows["sites"] * rows["points"] - rows["links"]:
+        say(
+            f"{untraced:,} pairs of a site and a point lie beyond trace.range_m; "
+            "DeepMIMO cannot tell them from links without paths"
+        )
+    typer.echo(f"Wrote {target}")
+
+
+def _choose(folder: Path | None, city: str | None) -> Path:
+    from pathskel.dataset.read.manifest import find_datasets, read_manifest
+    from pathskel.pipeline.workspace import find_root, open_city
+
+    if folder is None:
+        return open_city(find_root(), city).data("dataset")
+    datasets = {read_manifest(found)["city"]: found for found in find_datasets(folder)}
+    if city is None and len(datasets) == 1:
+        (city,) = datasets
+    if city not in datasets:
+        raise PathskelError(f"{folder} holds {', '.join(datasets)}; name one with --city")
+    return datasets[city]

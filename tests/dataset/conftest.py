@@ -1,0 +1,17 @@
+import shutil
+
+import pytest
+from canyon import write_canyon
+
+from pathskel.dataset import load
+
+
+@pytest.fixture(scope="session")
+def canyon(tmp_path_factory):
+    """The made-up street, opened. Do not write to it."""
+    return load(write_canyon(tmp_path_factory.mktemp("canyon")))
+
+
+@pytest.fixture
+def canyon_copy(canyon, tmp_path):
+    return shutil.copytree(canyon.folder, tmp_path / "canyon")

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from peers import run_peer
+
+from pathskel.dataset import AntennaArray, load
+from pathskel.dataset.export.deepmimo import write_deepmimo
+
+
+def test_matrices_are_indexed_by_grid_id(canyon, tmp_path):
+    write_deepmimo(canyon, tmp_path)
+
+    def matrix(key):
+        with np.load(tmp_path / f"{key}_t000_tx000_r001.npz") as file:
+            return file[key]
+
+    street, behind_glass, indoors = canyon.grid.cell_of([3, 3, 3], [1, 15, -21])
+    assert matrix("rx_pos")[street].tolist() == [3, 1, 1.5]
+    assert sorted(matrix("inter")[street]) == [0, 1, 1, 1, 11, 11, 111]
+    assert matrix("inter")[behind_glass, 0] == 44
+    np.testing.assert_array_equal(matrix("inter_pos")[behind_glass, 0, :, 1], [8, 12, np.nan])
+    assert np.isnan(matrix("power")[indoors]).all()
+    assert matrix("power").dtype == np.float32
+
+
+def test_deepmimo_loads_it_and_builds_the_same_channels(small_dataset, tmp_path):
+    dataset = load(small_dataset)
+    folder = tmp_path / "deepmimo_scenarios/helsinki"
+    folder.mkdir(parents=True)
+    write_deepmimo(dataset, folder)
+    site = dataset.sites.iloc[1]
+    reached = dataset.links.query("site_id == 1 and num_paths > 0").merge(dataset.points)
+    cells = reached.query("kind == 'grid'").sample(40, random_state=1)
+    code = f"""
+import deepmimo, numpy as np
+scenario = deepmimo.load("helsinki")
+links = scenario[1]
+params = deepmimo.ChannelParameters()
+params.bs_antenna.shape, params.ue_antenna.shape = np.array([8, 1]), np.array([4, 1])
+params.bs_antenna.rotation = np.array([0, 0, {site["boresight_deg"]}])
+params.ofdm.subcarriers, params.ofdm.bandwidth = 512, 50e6
+params.ofdm.selected_subcarriers = np.array([0, 1, 300])
+rows = {cells["grid_id"].tolist()}
+np.save("channels.npy", links.compute_channels(params)[rows])
+scenario.scene.plot()
+result = dict(
+    summary=deepmimo.summary("helsinki", print_summary=False),
+    pairs=len(scenario),
+    whole_grid=bool(links.has_valid_grid()),
+    los=links.los[rows].tolist(),
+    letters=links.inter_str[rows, 0].tolist(),
+    objects=len(scenario.scene.objects),
+)"""
+    result = run_peer("PATHSKEL_DEEPMIMO_PYTHON", code, cwd=tmp_path, scratch=tmp_path)
+    assert "Frequency: 28.0 GHz" in result["summary"]
+    assert (result["pairs"], result["whole_grid"]) == (2 * len(dataset.sites), True)
+    assert result["objects"] == len(dataset.buildings) + 1
+    assert result["los"] == cells["los"].astype(int).tolist()
+    strongest = cells[["site_id", "point_id"]].merge(dataset.paths.query("rank == 0"))
+    assert result["letters"] == strongest["interactions"].tolist()
+
+    tx, rx = (AntennaArray([(0, i / 2, 0) for i in range(count)]) for count in (8, 4))
+    offsets_hz = np.array([0, 1, 300]) * 50e6 / 512
+    ours = dataset.channels(1, cells["point_id"], tx=tx, rx=rx, subcarriers_hz=offsets_hz)
+    # DeepMIMO shares the power among the subcarriers, and puts them last.
+    theirs = np.load(tmp_path / "channels.npy").transpose(0, 3, 1, 2) * np.sqrt(512)
+    error = np.linalg.norm((theirs - ours).reshape(40, -1), axis=1)
+    assert error / np.linalg.norm(ours.reshape(40, -1), axis=1) == pytest.approx(0, abs=1e-3)

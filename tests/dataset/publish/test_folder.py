@@ -1,0 +1,208 @@
+import datetime
+import hashlib
+import re
+import shutil
+import zipfile
+
+import duckdb
+import pandas as pd
+import pytest
+from canyon import write_canyon
+from peers import run_peer
+from ruamel.yaml import YAML
+
+from pathskel.dataset import PathskelError, load
+from pathskel.dataset.publish import folder as assembly
+from pathskel.dataset.publish.folder import publish
+from pathskel.dataset.publish.release import Release
+from pathskel.dataset.verify.check import find_faults
+
+DATE = datetime.date(2026, 1, 2)
+RELEASE = Release(
+    "Streets: 100% made up", "1.2.0", DATE, ("Family, Given", "A & B Lab"), "10.1234/x"
+)
+
+
+@pytest.fixture(scope="module")
+def coarse(tmp_path_factory):
+    return load(write_canyon(tmp_path_factory.mktemp("coarse"), city="coarse", spacing_m=6.0))
+
+
+@pytest.fixture(scope="module")
+def published(canyon, coarse, tmp_path_factory):
+    target = tmp_path_factory.mktemp("published") / "streets"
+    publish(target, [canyon, coarse], RELEASE, {})
+    return target
+
+
+@pytest.fixture
+def without_picture(monkeypatch):
+    """Drawing takes most of the time of a small publication."""
+    monkeypatch.setattr(assembly, "draw_coverage", lambda dataset, file: file.touch())
+
+
+def grid_links(dataset):
+    links = dataset.links.merge(dataset.points.query("kind == 'grid'"))
+    return links.assign(split=dataset.splits[links["point_id"]].to_numpy())
+
+
+def test_every_file_is_listed_and_the_cities_load(published, canyon):
+    files = [f for f in published.rglob("*") if f.is_file() and f.name != "SHA256SUMS"]
+    assert set((published / "SHA256SUMS").read_text().splitlines()) == {
+        f"{hashlib.sha256(f.read_bytes()).hexdigest()}  {f.relative_to(published)}" for f in files
+    }
+    assert find_faults(published) == []
+    assert load(published / "cities/canyon").manifest == canyon.manifest
+    with pytest.raises(PathskelError, match=r"several cities \(canyon, coarse\)"):
+        load(published)
+
+
+def test_verify_covers_the_whole_publication(published, tmp_path):
+    copy = shutil.copytree(published, tmp_path / "copy")
+    (copy / "samples/canyon/test.parquet").write_bytes(b"")
+    (copy / "cities/canyon/links.parquet/site-00001.parquet").unlink()
+    (copy / "cities/coarse/manifest.json").unlink()
+    assert find_faults(copy) == [
+        "cities/coarse/manifest.json: missing",
+        "samples/canyon/test.parquet: changed: its SHA-256 is not the one in SHA256SUMS",
+        "cities/canyon/links.parquet/site-00001.parquet: missing",
+    ]
+
+
+def test_samples_hold_every_grid_link_with_its_skeleton(published, canyon):
+    samples = pd.read_parquet(published / "samples/canyon").sort_values(["site_id", "point_id"])
+    links = grid_links(canyon)
+    for column in ("site_id", "point_id", "split", "x_m", "lat", "los", "num_paths"):
+        assert samples[column].tolist() == links[column].tolist()
+    assert samples["site_x_m"].tolist() == canyon.sites["x_m"][links["site_id"]].tolist()
+    flat = samples.explode("aoa_azimuth_deg").dropna(subset="aoa_azimuth_deg")
+    keys = ["site_id", "point_id", "aoa_azimuth_deg"]
+    expected = canyon.skeletons.merge(links[keys[:2]])
+    assert flat[keys].to_numpy().tolist() == expected[keys].to_numpy().tolist()
+
+
+def test_duckdb_joins_the_tables_and_the_cards_rule_gives_the_splits(published, canyon):
+    city = published / "cities/canyon"
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
+        [(count,)] = database.sql(
+            f"""SELECT count(*) FROM '{city}/paths.parquet/*.parquet'
+            JOIN '{city}/points.parquet' USING (point_id)
+            WHERE (floor(x_m / 20) + 3 * floor(y_m / 20) + 1000) % 10 IN (0, 5)"""
+        ).fetchall()
+    assert count == len(canyon.read("paths", split="test")) > 0
+
+
+def test_the_card_tells_the_truth_about_the_data(published, canyon):
+    card = (published / "README.md").read_text()
+    assert YAML().load(card.split("---\n")[1])["pretty_name"] == RELEASE.title
+    assert f"| Line of sight | {canyon.links['los'].mean():.1%} of links |" in card
+    counts = grid_links(canyon)["split"].value_counts()
+    assert f"| canyon | {counts['train']} | {counts['validation']} | {counts['test']} |" in card
+    assert "The windows of canyon and coarse overlap" in card
+    assert "author = {Family, Given and {A \\& B Lab}}" in card
+    for picture in re.findall(r"\]\((cities/.*?)\)", card):
+        assert (published / picture).read_bytes().startswith(b"\x89PNG")
+    for name in ("README.md", "LICENSE", "croissant.json"):
+        assert "OpenStreetMap contributors" in (published / name).read_text()
+
+
+def test_the_citation_names_those_given_and_nobody_else(published):
+    citation = YAML().load(published / "CITATION.cff")
+    assert citation["authors"] == [
+        {"family-names": "Family", "given-names": "Given"},
+        {"name": "A & B Lab"},
+    ]
+    assert (citation["doi"], citation["license"]) == ("10.1234/x", "ODbL-1.0")
+    unsigned = Release("Streets", "1.0.0", DATE)
+    assert YAML().load(unsigned.citation_file("About."))["authors"] == [{"name": "anonymous"}]
+    assert "author" not in unsigned.bibtex()
+
+
+def test_mlcroissant_validates_and_reads(published, canyon, tmp_path):
+    code = """
+import itertools, mlcroissant
+dataset = mlcroissant.Dataset("croissant.json")
+names = [records.id for records in dataset.metadata.record_sets if "coarse" not in records.id]
+result = {
+    "issues": [*dataset.metadata.issues.errors, *dataset.metadata.issues.warnings],
+    "columns": {name: len(next(iter(dataset.records(name)))) for name in names},
+    "links": [record["canyon.links/total_gain_db"] for record in dataset.records("canyon.links")],
+    "path": list(itertools.islice(dataset.records("canyon.paths"), 5))[4],
+}
+result["x_m"] = result.pop("path")["canyon.paths/interaction_x_m"]"""
+    result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=published, scratch=tmp_path)
+    assert result["issues"] == []
+    assert len(result["columns"]) == 9
+    assert result["columns"]["canyon.paths"] == len(canyon.paths.columns)
+    assert pd.Series(result["links"], dtype="float32").equals(canyon.links["total_gain_db"])
+    assert result["x_m"] == canyon.paths["interaction_x_m"][4].tolist()
+
+
+def test_hugging_face_loads_it_offline(published, canyon, coarse, tmp_path):
+    card = (published / "README.md").read_text()
+    code = re.search(r"```python\n(.*?)```", card, re.DOTALL)[1]
+    code += """
+held_out = load_dataset(source, "holdout.coarse")
+result = {
+    "default": samples.num_rows,
+    "held_out": {name: [len(rows), rows.unique("city")] for name, rows in held_out.items()},
+    "delays": list(paths["delay_s"]),
+    "buildings": load_dataset(source, "buildings.canyon", split="full").num_rows,
+}"""
+    result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=published, scratch=tmp_path)
+    own, other = (grid_links(dataset)["split"].value_counts() for dataset in (canyon, coarse))
+    assert result["default"] == dict(own + other)
+    assert result["held_out"] == {
+        "train": [own["train"] + own["test"], ["canyon"]],
+        "validation": [own["validation"], ["canyon"]],
+        "test": [other.sum(), ["coarse"]],
+    }
+    assert result["delays"] == canyon.paths["delay_s"].tolist()
+    assert result["buildings"] == 2
+
+
+@pytest.mark.usefixtures("without_picture")
+def test_an_archive_unpacks_to_a_sound_folder(coarse, tmp_path):
+    publish(tmp_path / "streets.zip", [coarse], RELEASE, {})
+    with pytest.raises(PathskelError, match="already published"):
+        publish(tmp_path / "streets.zip", [coarse], RELEASE, {})
+    assert [file.name for file in tmp_path.iterdir()] == ["streets.zip"]
+    with zipfile.ZipFile(tmp_path / "streets.zip") as archive:
+        archive.extractall(tmp_path)
+    assert find_faults(tmp_path / "streets") == []
+    assert load(tmp_path / "streets").manifest == coarse.manifest
+
+
+@pytest.mark.usefixtures("without_picture")
+def test_nothing_is_overwritten_unasked_or_left_half_done(coarse, published, tmp_path):
+    target = shutil.copytree(published, tmp_path / "streets")
+    with pytest.raises(PathskelError, match=r"already published.*--force"):
+        publish(target, [coarse], RELEASE, {})
+    with pytest.raises(FileNotFoundError):
+        publish(target, [coarse], RELEASE, {"x": tmp_path / "absent"}, replace=True)
+    with pytest.raises(PathskelError, match="is not a publication"):
+        publish(tmp_path, [coarse], RELEASE, {}, replace=True)
+    (target / "notes.txt").touch()
+    with pytest.raises(PathskelError, match=r"also holds notes\.txt"):
+        publish(target, [coarse], RELEASE, {}, replace=True)
+    assert list(tmp_path.iterdir()) == [target]
+    assert (target / "SHA256SUMS").read_bytes() == (published / "SHA256SUMS").read_bytes()
+
+    (target / "notes.txt").unlink()
+    publish(target, [coarse], RELEASE, {}, replace=True)
+    assert [city.name for city in (target / "cities").iterdir()] == ["coarse"]
+
+
+def test_a_damaged_dataset_is_not_published(canyon_copy, tmp_path):
+    (canyon_copy / "routes.parquet").unlink()
+    with pytest.raises(PathskelError, match=r"routes\.parquet: missing"):
+        publish(tmp_path / "out", [load(canyon_copy)], RELEASE, {})
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"version": "../1"}, {"doi": "zenodo.1"}, {"title": "a\nb"}, {"authors": (" ",)}]
+)
+def test_a_release_that_cannot_be_cited_is_refused(wrong):
+    with pytest.raises(PathskelError, match="will not do"):
+        Release(**{"title": "Streets", "version": "1.0.0", "date": DATE, **wrong})

@@ -1,0 +1,117 @@
+import hashlib
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from pathskel.dataset.verify import check
+from pathskel.dataset.verify.check import find_faults
+
+PATHS, LINKS = "paths.parquet/site-00000.parquet", "links.parquet/site-00000.parquet"
+SKELETONS = "skeletons.parquet/site-00000.parquet"
+
+
+def doctor(folder, name, change):
+    """Rewrite a file, and its checksum too, as someone covering their tracks would."""
+    pq.write_table(change(pq.ParquetFile(folder / name).read()), folder / name)
+    manifest = json.loads((folder / "manifest.json").read_bytes())
+    manifest["checksums"][name] = hashlib.sha256((folder / name).read_bytes()).hexdigest()
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+
+
+def cell(row, column, change):
+    def apply(table):
+        values = table[column].to_pylist()
+        values[row] = change(values[row])
+        changed = pa.array(values, table[column].type)
+        return table.set_column(table.column_names.index(column), column, changed)
+
+    return apply
+
+
+def repeat_second_path(table):
+    ranks = table["rank"]
+    return table.take([0, 1, 1, *range(3, len(table))]).set_column(2, "rank", ranks)
+
+
+def test_a_sound_dataset_has_no_fault(canyon, small_dataset):
+    assert find_faults(canyon.folder) == find_faults(small_dataset) == []
+
+
+def test_a_flipped_byte(canyon_copy):
+    content = bytearray((canyon_copy / PATHS).read_bytes())
+    content[len(content) // 2] ^= 1
+    (canyon_copy / PATHS).write_bytes(content)
+    assert (
+        find_faults(canyon_copy)[0]
+        == f"{PATHS}: changed: its SHA-256 is not the one in manifest.json"
+    )
+
+
+@pytest.mark.parametrize("name", [PATHS, "points.parquet"])
+def test_a_missing_part(canyon_copy, name):
+    (canyon_copy / name).unlink()
+    assert find_faults(canyon_copy) == [f"{name}: missing"]
+
+
+def test_a_part_too_many(canyon_copy):
+    (canyon_copy / "paths.parquet/copy.parquet").write_bytes((canyon_copy / PATHS).read_bytes())
+    (canyon_copy / "paths.parquet/.DS_Store").touch()
+    (fault,) = find_faults(canyon_copy)
+    assert fault.startswith("paths.parquet/copy.parquet: is no part")
+
+
+def test_a_doctored_delay_is_found_in_any_slice(canyon, canyon_copy, monkeypatch):
+    monkeypatch.setattr(check, "_PATHS_PER_SLICE", 500)
+    point_id = canyon.paths["point_id"][700]  # the links before it have seven paths each
+    doctor(canyon_copy, PATHS, cell(700, "delay_s", lambda delay_s: delay_s - 1e-10))
+    assert find_faults(canyon_copy) == [
+        f"{PATHS}: delay_s is shorter than the straight line (site_id 0, point_id {point_id}, rank 0)"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "fault"),
+    [
+        (PATHS, cell(3, "delay_s", lambda v: v + 1e-10), "not the length through"),
+        (PATHS, cell(3, "delay_s", lambda v: float("nan")), "delay_s is not finite"),
+        (PATHS, cell(3, "phase_rad", lambda v: None), "phase_rad is null"),
+        (PATHS, cell(0, "gain_db", lambda v: v + 1), "above free space"),
+        (PATHS, cell(0, "gain_db", lambda v: v - 1), "direct path is below free space"),
+        (PATHS, cell(6, "gain_db", lambda v: -170), "below trace.gain_floor_db"),
+        (PATHS, cell(2, "gain_db", lambda v: v - 40), "stronger than the rank before"),
+        (PATHS, cell(2, "rank", lambda v: 9), "rank does not count"),
+        (PATHS, cell(3, "aoa_azimuth_deg", lambda v: v + 1), "aoa does not point along"),
+        (PATHS, cell(3, "aod_azimuth_deg", lambda v: v + 360), "aod is out of range"),
+        (PATHS, cell(1, "interactions", lambda v: "D"), "not one of R, T"),
+        (PATHS, cell(1, "interactions", lambda v: "RR"), "a position for each interaction"),
+        (PATHS, cell(1, "interaction_materials", lambda v: ["gold"]), "a material is not in"),
+        (PATHS, cell(1, "interaction_x_m", lambda v: [None]), "interaction_x_m is not finite"),
+        (PATHS, cell(-1, "point_id", lambda v: 9999), "point_id joins nothing"),
+        (PATHS, cell(5, "site_id", lambda v: 1), "site_id is not this part's"),
+        (PATHS, repeat_second_path, "duplicate path (site_id 0, point_id 0, rank 2)"),
+        (PATHS, lambda t: t.drop_columns("delay_s"), "lacks the column delay_s"),
+        (PATHS, lambda t: t.set_column(2, "rank", t["rank"].cast("int64")), "int64, not int16"),
+        (PATHS, lambda t: t.slice(1), "num_paths is not the number"),
+        (PATHS, lambda t: t.slice(1), "rows, not the manifest's"),
+        (LINKS, lambda t: t.slice(1), "a path has no link"),
+        (LINKS, lambda t: t.slice(1), "no link to a point within range"),
+        (LINKS, lambda t: t.take([1, 0, *range(2, len(t))]), "out of order"),
+        (LINKS, cell(0, "los", lambda v: False), "los is false"),
+        (LINKS, lambda t: t.set_column(2, "los", pa.repeat(True, len(t))), "los is true"),
+        (LINKS, cell(0, "total_gain_db", lambda v: None), "not the sum of its paths"),
+        (SKELETONS, cell(1, "gain_db", lambda v: v + 1), "not the strongest paths"),
+        (SKELETONS, lambda t: t.slice(1), "not the strongest paths"),
+        ("points.parquet", cell(4, "lat", lambda v: v + 1e-5), "lat and lon are not at"),
+        ("points.parquet", cell(4, "grid_id", lambda v: None), "not at its cell's centre"),
+        ("points.parquet", cell(4, "point_id", lambda v: 5), "does not count from 0"),
+        ("points.parquet", cell(-1, "route_id", lambda v: 7), "route_id joins nothing"),
+        ("points.parquet", cell(-1, "step", lambda v: 0), "step does not count"),
+    ],
+)
+def test_nonsense_is_named_although_the_checksums_hold(canyon_copy, name, change, fault):
+    doctor(canyon_copy, name, change)
+    faults = "\n".join(find_faults(canyon_copy))
+    assert fault in faults
+    assert "SHA-256" not in faults
