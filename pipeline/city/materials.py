@@ -17,7 +17,7 @@ def draw(building_id: str, seed: int) -> float:
 
 
 def material_of_tag(tag: str) -> str | None:
-    """Glass if the tag names it first; brick, standing for all opaque walls, if it names another."""
+    """Glass if the tag names it first; brick, which stands for all opaque walls, otherwise."""
     first = re.split(r"[;,/_ ]", tag.strip().lower())[0]
     if first in _UNINFORMATIVE_TAGS:
         return None

@@ -1,11 +1,12 @@
 """The `map` stage: freeze a window's buildings and streets as GeoParquet."""
 
-from pathlib import Path
+import hashlib
 
 from pathskel.dataset.atomic import replacing_folder, write_json
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.progress import say
-from pathskel.pipeline.city.osm.extract import ATTRIBUTION, extract
+from pathskel.pipeline.city.osm.extract import ATTRIBUTION, extract, needed_bounds
+from pathskel.pipeline.city.osm.formats.detect import read_map_file
 from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.osm.window import Window
 from pathskel.pipeline.workspace import City
@@ -21,7 +22,11 @@ def run(city: City) -> None:
         )
     window = Window(params.center, params.size_m, params.margin_m)
     rules = HeightRules(params.level_height_m, params.default_height_m)
-    found = extract(city.root / params.file, window, rules, source=params.file)
+    file = city.root / params.file
+    data = read_map_file(file, needed_bounds(window), source=params.file)
+    found = extract(data, window, rules, source=params.file)
+    with file.open("rb") as stream:
+        sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
     buildings = found.buildings
     with replacing_folder(city.data("map")) as folder:
         buildings.prisms.to_parquet(folder / "buildings.parquet", index=False)
@@ -29,9 +34,9 @@ def run(city: City) -> None:
         write_json(
             folder / "map.json",
             {
-                "source": Path(params.file).name,  # published datasets carry no private paths
-                "date": found.date,
-                "sha256": found.sha256,
+                "source": file.name,  # published datasets carry no private paths
+                "date": data.date,
+                "sha256": sha256,
                 "crs": window.crs,
                 "center": window.center,
                 "size_m": window.size_m,

@@ -15,7 +15,7 @@ from pathskel.pipeline.city.osm.heights import HeightRules, Heights, Span
 from pathskel.pipeline.city.osm.parts import Solid, owners, remainder
 from pathskel.pipeline.city.osm.rings import assemble, polygons_of
 from pathskel.pipeline.city.osm.tags import is_set, why_absent
-from pathskel.pipeline.city.osm.window import Window
+from pathskel.pipeline.city.osm.window import Window, hull_of
 
 _COLUMNS = {
     "osm_id": "string",
@@ -52,6 +52,8 @@ class Buildings:
     prisms: gpd.GeoDataFrame
     repaired: list[Note]
     dropped: list[Note]
+    unreadable: list[str]
+    """The ids of those dropped buildings that do stand in the city."""
 
 
 @dataclass
@@ -59,6 +61,7 @@ class _Collector:
     rows: list[tuple[object, ...]] = field(default_factory=list)
     repaired: list[Note] = field(default_factory=list)
     dropped: list[Note] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
 
     def add(self, element: _Element, building: _Element, solids: Sequence[Solid]) -> None:
         name = element.tags.get("name") or building.tags.get("name")
@@ -82,7 +85,7 @@ def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRu
     """
     area = window.square(window.margin_m)
     result = _Collector()
-    elements = list(_standing(features, window, area, result.dropped))
+    elements = list(_standing(features, window, area, result))
     outlines = [element for element in elements if is_set(element.tags, "building")]
     parts = [element for element in elements if not is_set(element.tags, "building")]
     heights = Heights([(outline.tags, outline.footprint) for outline in outlines], rules)
@@ -100,11 +103,11 @@ def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRu
 
     table = gpd.GeoDataFrame(result.rows, columns=[*_COLUMNS, "geometry"], crs=window.crs)
     prisms = table.astype(_COLUMNS).sort_values("osm_id", kind="stable", ignore_index=True)
-    return Buildings(prisms, sorted(result.repaired), sorted(result.dropped))
+    return Buildings(prisms, sorted(result.repaired), sorted(result.dropped), result.unreadable)
 
 
 def _standing(
-    features: Sequence[Feature], window: Window, area: shapely.Polygon, dropped: list[Note]
+    features: Sequence[Feature], window: Window, area: shapely.Polygon, result: _Collector
 ) -> Iterator[_Element]:
     for feature in sorted(features, key=lambda feature: feature.osm_id):
         if not is_building(feature.tags):
@@ -115,9 +118,10 @@ def _standing(
         if reason is None and not assembled.shape.is_empty:
             yield _Element(feature.osm_id, feature.tags, assembled.shape, assembled.faults)
             continue
-        points = np.concatenate([line.points for line in lines])
-        if area.intersects(shapely.MultiPoint(points[np.isfinite(points[:, 0])]).convex_hull):
-            dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
+        if area.intersects(hull_of(np.concatenate([line.points for line in lines]))):
+            result.dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
+            if reason is None:
+                result.unreadable.append(feature.osm_id)
 
 
 def _add_building(

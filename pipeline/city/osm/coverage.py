@@ -11,36 +11,59 @@ from pathskel.pipeline.city.osm.features import MapData
 from pathskel.pipeline.city.osm.window import Bounds, Window
 
 _TOLERANCE_M = 2.0
+_NEAR_DEG = 0.01
+
+
+class OutsideError(PathskelError):
+    """A window that a file does not cover."""
+
+
+def no_buildings(source: str) -> PathskelError:
+    """The error for a file without a single building."""
+    return PathskelError(
+        f"{source}: map.file: no buildings with outlines anywhere in it; export the area with its "
+        "`building` ways and their nodes (in Overpass, `out geom`)"
+    )
+
+
+def covered_area(data: MapData, source: str) -> BaseGeometry:
+    """The area in (lon, lat) that a file declares, or else the hull of its buildings."""
+    if data.declared:
+        return shapely.union_all([shapely.box(*box) for box in data.declared])
+    if data.extent.is_empty:
+        raise no_buildings(source)
+    return data.extent
 
 
 def check_coverage(data: MapData, window: Window, source: str) -> list[str]:
     """Refuse a window that the file does not cover, and return warnings where it is in doubt."""
-    boxes = data.declared or ([data.extent] if data.extent else [])
-    if not boxes:
-        return []
-    covered = shapely.union_all([shapely.box(*box) for box in boxes])
+    covered = covered_area(data, source)
     lat, lon = window.center
     inner = _share_outside(window, 0.0, covered)
     outer = _share_outside(window, window.margin_m, covered)
     whole = Bounds(*covered.bounds)
     spans = f"lat {whole.south:.5f} to {whole.north:.5f}, lon {whole.west:.5f} to {whole.east:.5f}"
-    if inner == 1 and covered.intersects(shapely.Point(lat, lon)):
-        raise PathskelError(
+    if (
+        inner == 1
+        and abs(lat - lon) > 2 * _NEAR_DEG
+        and covered.dwithin(shapely.Point(lat, lon), _NEAR_DEG)
+    ):
+        raise OutsideError(
             f"{source}: map.center: {lat},{lon} is outside the file, and lat and lon look "
             f"swapped; use {lon},{lat}"
         )
     if outer and data.downloaded:
-        raise PathskelError(
+        raise OutsideError(
             f"{source}: map.center, map.size_m: the window and its margin reach outside the area "
             f"that was downloaded ({spans}); fetch the new area with `pathskel city refresh NAME`"
         )
     if inner == 1:
-        raise PathskelError(
+        raise OutsideError(
             f"{source}: map.center: the window at {lat},{lon} is outside the file, which covers "
             f"{spans}; give a centre there, or let `pathskel city add --file` choose one"
         )
     if inner and data.declared:
-        raise PathskelError(
+        raise OutsideError(
             f"{source}: map.center, map.size_m: {_percent(inner)} of the window is outside the "
             f"file, which covers {spans}; {_remedy(window, whole)}"
         )

@@ -1,15 +1,13 @@
 """One window of a map file: its buildings, its streets and the facts of the map check."""
 
-import hashlib
 from dataclasses import dataclass
-from pathlib import Path
 
 import geopandas as gpd
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.city.osm.buildings import Buildings, build_buildings
 from pathskel.pipeline.city.osm.coverage import check_coverage
-from pathskel.pipeline.city.osm.formats.detect import read_map_file
+from pathskel.pipeline.city.osm.features import MapData
 from pathskel.pipeline.city.osm.heights import GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
 from pathskel.pipeline.city.osm.streets import build_streets
 from pathskel.pipeline.city.osm.window import Bounds, Window
@@ -25,8 +23,6 @@ class Extract:
 
     buildings: Buildings
     streets: gpd.GeoDataFrame
-    date: str | None
-    sha256: str
     warnings: list[str]
 
     @property
@@ -61,23 +57,23 @@ def needed_bounds(window: Window) -> Bounds:
     return bounds
 
 
-def extract(file: Path, window: Window, rules: HeightRules, *, source: str) -> Extract:
-    """Read a window from a file, which messages call `source`."""
-    data = read_map_file(file, needed_bounds(window))
-    warnings = check_coverage(data, window, source)
+def extract(data: MapData, window: Window, rules: HeightRules, *, source: str) -> Extract:
+    """One window of what was read within `needed_bounds` from the file called `source`."""
+    warnings = [*data.warnings, *check_coverage(data, window, source)]
     buildings = build_buildings(data.features, window, rules)
     if not buildings.prisms.intersects(window.square()).any():
         lat, lon = window.center
-        dropped = (
-            f" ({len(buildings.dropped)} dropped: {buildings.dropped[0].reason})"
-            if buildings.dropped
-            else ""
-        )
+        reasons = "; ".join(sorted({note.reason for note in buildings.dropped}))
+        dropped = f" ({len(buildings.dropped)} dropped: {reasons})" if reasons else ""
         raise PathskelError(
             f"{source}: map.center: no buildings in the {window.size_m:g} m window at "
-            f"{lat},{lon}{dropped}; check that the latitude comes first, and move the centre to "
-            "a built-up place or enlarge map.size_m"
+            f"{lat},{lon}{dropped}; check that lat and lon are not swapped, and move the centre "
+            "to a built-up place or enlarge map.size_m"
         )
-    with file.open("rb") as stream:
-        sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
-    return Extract(buildings, build_streets(data.features, window), data.date, sha256, warnings)
+    if lost := buildings.unreadable:
+        examples = ", ".join(lost[:3]) + (", ..." if len(lost) > 3 else "")
+        warnings.append(
+            f"the scene lacks {len(lost):,} of the map's buildings, whose outlines are cut off or "
+            f"broken ({examples}); export a larger area, or mend them"
+        )
+    return Extract(buildings, build_streets(data.features, window), warnings)

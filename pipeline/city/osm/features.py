@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from shapely.geometry.base import BaseGeometry
+
 from pathskel.pipeline.city.osm.window import Bounds, Points
 
 Tags = Mapping[str, str]
 
 BUILDING_KEYS = ("building", "building:part")
-FEATURE_KEYS = (*BUILDING_KEYS, "highway", "place")
 # OpenStreetMap's own resolution; rounding to it makes all formats of one map agree.
 DEGREE_DECIMALS = 7
 
 
 class Line(NamedTuple):
-    """A way or a ring: (n, 2) points, NaN for a node that the file lacks, none for a lacking way."""
+    """A way or a ring as (n, 2) points: NaN for a missing node, none for a missing way."""
 
     role: str
     points: Points
@@ -38,11 +39,12 @@ class MapData:
     features: list[Feature]
     declared: list[Bounds]
     """The boxes within which the file claims to be complete; often none."""
-    extent: Bounds | None
-    """The box around all of the file's buildings."""
+    extent: BaseGeometry
+    """The convex hull of all of the file's buildings."""
     date: str | None
     downloaded: bool = False
     """Whether pathskel froze this file from Overpass, and so can fetch it again."""
+    warnings: tuple[str, ...] = ()
 
 
 class FormatError(Exception):

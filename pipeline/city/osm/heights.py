@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from pathskel.pipeline.city.osm.features import Tags
 from pathskel.pipeline.city.osm.tags import (
     is_canopy,
+    is_landmark,
     is_one_storey,
     is_set,
     kind_of,
@@ -20,7 +21,7 @@ from pathskel.pipeline.city.osm.tags import (
 )
 
 GUESSED = ("neighbours", "default")
-NEIGHBOUR_RADIUS_M = 100.0
+NEIGHBOUR_RADIUS_M = 150.0
 _NEIGHBOURS = 7
 _SMALL_FOOTPRINT_M2 = 30.0
 _CANOPY_THICKNESS_M = 0.3
@@ -52,7 +53,7 @@ class Heights:
             (footprint, tagged[0])
             for tags, footprint in buildings
             if (tagged := tagged_height(tags, rules.level_height_m))
-            and not (is_canopy(tags) or _is_low(tags, footprint))
+            and not (is_canopy(tags) or is_landmark(tags) or _is_low(tags, footprint))
         ]
         self._tree = shapely.STRtree([footprint for footprint, _ in known])
         self._heights_m = np.array([height_m for _, height_m in known])

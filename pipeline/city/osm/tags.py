@@ -18,6 +18,7 @@ _FOOT_M = 0.3048
 _DENIALS = ("no", "none", "false", "0", "")
 _NOT_STANDING = ("collapsed", "demolished", "destroyed", "razed", "removed", "proposed", "planned")
 _CANOPIES = ("roof", "canopy", "carport")
+_LANDMARKS = ("church", "cathedral", "chapel", "mosque", "temple", "tower", "stadium", "bridge")
 _ONE_STOREY = (
     *("kiosk", "shed", "garage", "garages", "hut", "cabin", "toilets", "shelter", "container"),
     *("gazebo", "greenhouse", "guardhouse", "pavilion", "service", "utility", "bungalow"),
@@ -84,6 +85,11 @@ def is_one_storey(tags: Tags) -> bool:
     return kind_of(tags) in _ONE_STOREY
 
 
+def is_landmark(tags: Tags) -> bool:
+    """Whether this building's height, often a spire's, says nothing of its neighbours'."""
+    return kind_of(tags) in _LANDMARKS or "man_made" in tags or "religion" in tags
+
+
 def tagged_height(tags: Tags, level_height_m: float) -> tuple[float, str] | None:
     """The height of the roof and the tag that it comes from. A height of 0 means unknown."""
     for key in ("height", "building:height", "est_height"):
@@ -116,11 +122,13 @@ def why_absent(tags: Tags) -> str | None:
         return "underground"
     if tagged_height(tags, 1.0) is not None:
         return None
+    levels = re.findall(r"-?\d+(?:\.\d+)?", tags.get("level", ""))
     no_levels = parse_levels(tags.get("building:levels", "")) == 0
     if (
         layer_of(tags) < 0
+        or max(map(float, levels), default=0) < 0
         or value_of(tags, "parking") == "underground"
         or (no_levels and is_set(tags, "building:levels:underground"))
     ):
         return "underground"
-    return None
+    return "indoors" if is_set(tags, "indoor") and not is_set(tags, "building") else None

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from pyproj import Proj
+from shapely.geometry.base import BaseGeometry
 
 Points = NDArray[np.float64]
 
@@ -32,6 +33,13 @@ class Bounds(NamedTuple):
 
 
 WORLD = Bounds(-180.0, -90.0, 180.0, 90.0)
+
+
+def hull_of(points: Points) -> BaseGeometry:
+    """The convex hull of (n, 2) points, NaN points aside."""
+    known = points[np.isfinite(points).all(axis=1)]
+    # A line holds millions of points in far less memory than a MultiPoint does.
+    return shapely.LineString(np.concatenate([known, known[:1]])).convex_hull
 
 
 @dataclass(frozen=True)

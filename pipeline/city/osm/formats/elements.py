@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.osm.features import (
     BUILDING_KEYS,
@@ -16,7 +17,7 @@ from pathskel.pipeline.city.osm.features import (
     is_building,
     is_wanted,
 )
-from pathskel.pipeline.city.osm.window import Bounds, Points
+from pathskel.pipeline.city.osm.window import Bounds, Points, hull_of
 
 MISSING = (float("nan"), float("nan"))
 _RING_ROLES = ("outer", "inner", "")
@@ -90,20 +91,16 @@ def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
     ]
 
 
-def extent_of(features: Iterable[Feature]) -> Bounds | None:
-    """The box around the buildings among some features."""
+def extent_of(features: Iterable[Feature]) -> BaseGeometry:
+    """The convex hull of the buildings among some features."""
     lines = [line.points for each in features if is_building(each.tags) for line in each.lines]
-    points = np.concatenate([np.empty((0, 2)), *lines])
-    points = points[np.isfinite(points).all(axis=1)]
-    if not len(points):
-        return None
-    return Bounds(*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+    return hull_of(np.concatenate([np.empty((0, 2)), *lines]))
 
 
 def may_matter(tags: Tags) -> bool:
     """Whether a relation can be, or describe, a building or a square."""
     kind = tags.get("type")
-    return kind == "building" or (kind == "multipolygon" and (is_wanted(tags) or _is_bare(tags)))
+    return kind == "building" or (kind == "multipolygon" and (is_wanted(tags) or is_bare(tags)))
 
 
 def combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[Feature]:
@@ -146,8 +143,8 @@ def _outline_tags(relations: Iterable[Relation]) -> dict[tuple[str, int], Tags]:
     }
 
 
-def _is_bare(tags: Tags) -> bool:
-    """Whether a multipolygon leaves it to its outer ways to say what it is, as before 2017."""
+def is_bare(tags: Tags) -> bool:
+    """Whether an area does not say what it is: until 2017, its outer ways could do so."""
     return not any(key in tags for key in ("landuse", "natural", "leisure", "boundary", "amenity"))
 
 
