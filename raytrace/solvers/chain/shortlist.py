@@ -1,0 +1,97 @@
+"""Each point's strongest paths. The outcome does not depend on the order they are offered in."""
+
+import math
+
+from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.records import Record, Records, Shortlists, Vector, World
+from pathskel.raytrace.solvers.chain.vectors import minus, position
+from pathskel.raytrace.solvers.types import DIFFRACTION
+
+
+@inner
+def offer(
+    lists: Shortlists, point: Record, amplitude: float, length: float, steps: Records, depth: int
+) -> None:
+    """Put a path on a point's list, strongest first, and raise the threshold of a full list.
+
+    Threads have lists of their own but share the thresholds. A race can only leave a threshold
+    lower than it might be.
+    """
+    signature = 0.0
+    for index in range(depth):
+        step = steps[index]
+        signature = 1.1 * signature + step.x + math.e * step.y + math.pi * step.z
+    entries, stored = lists.entries[point.index], lists.steps[point.index]
+    count = lists.counts[point.index]
+    place = count
+    while place > 0:
+        above = entries[place - 1]
+        if above.amplitude == amplitude and above.signature == signature:
+            return
+        if above.amplitude > amplitude or (
+            above.amplitude == amplitude and above.signature > signature
+        ):
+            break
+        place -= 1
+    if place == len(entries):
+        return
+    if count < len(entries):
+        slot = count
+        count += 1
+        lists.counts[point.index] = count
+    else:
+        slot = entries[count - 1].slot
+    for index in range(count - 1, place, -1):
+        entries[index] = entries[index - 1]
+    entry = entries[place]
+    entry.amplitude, entry.signature, entry.length = amplitude, signature, length
+    entry.depth, entry.slot = depth, slot
+    for index in range(depth):
+        stored[slot, index] = steps[index]
+    if count == len(entries):
+        point.threshold = max(point.threshold, entries[count - 1].amplitude)
+
+
+@kernel
+def merge(points: Records, source: Shortlists, target: Shortlists) -> None:
+    """Move the points' paths from one thread's lists to another's."""
+    for row in range(len(points)):
+        point = points[row]
+        for place in range(source.counts[point.index]):
+            entry = source.entries[point.index, place]
+            if entry.amplitude >= point.threshold:
+                steps = source.steps[point.index, entry.slot]
+                offer(target, point, entry.amplitude, entry.length, steps, entry.depth)
+        source.counts[point.index] = 0
+
+
+@kernel
+def unpack(
+    world: World,
+    site: Vector,
+    points_m: Records,
+    lists: Shortlists,
+    lengths_m: Records,
+    ends: Records,
+    letters: Records,
+    surfaces: Records,
+    positions_m: Records,
+) -> None:
+    """Lay the lists out flat. `ends` (P, 2, 3) gets the vectors that leave the site and point."""
+    path = 0
+    for row in range(len(points_m)):
+        point = (points_m[row, 0], points_m[row, 1], points_m[row, 2])
+        for place in range(lists.counts[row]):
+            entry = lists.entries[row, place]
+            steps = lists.steps[row, entry.slot]
+            lengths_m[path] = entry.length
+            departure = minus(position(steps[0]) if entry.depth else point, site)
+            arrival = minus(position(steps[entry.depth - 1]) if entry.depth else site, point)
+            for axis in range(3):
+                ends[path, 0, axis], ends[path, 1, axis] = departure[axis], arrival[axis]
+            for index in range(entry.depth):
+                step = steps[index]
+                letters[path, index], surfaces[path, index] = step.letter, step.surface
+                for axis in range(3):
+                    positions_m[path, index, axis] = position(step)[axis]
+            path += 1

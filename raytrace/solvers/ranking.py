@@ -1,0 +1,113 @@
+"""The last step of both solvers: drop weak paths and twins, and rank the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathskel.raytrace.solvers.types import (
+    SPEED_OF_LIGHT_M_PER_S,
+    Floats,
+    Ints,
+    TracedPaths,
+    TraceSettings,
+)
+
+SAME_GAIN_DB = 0.1
+SAME_ANGLE_DEG = 0.05
+SAME_LENGTH_M = 0.005
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoundPaths:
+    """P paths in any order. `coefficient` is the complex a; the rest is as in `TracedPaths`.
+
+    `angles_deg` (P, 4) holds the departure's azimuth and zenith, then the arrival's.
+    """
+
+    point_index: NDArray[np.int32]
+    coefficient: NDArray[np.complex64]
+    length_m: Floats
+    angles_deg: NDArray[np.float32]
+    interactions: NDArray[np.uint8]
+    materials: NDArray[np.uint8]
+    positions_m: NDArray[np.float32]
+
+
+def join(parts: Sequence[FoundPaths]) -> FoundPaths:
+    """One or more sets of paths as one."""
+    if len(parts) == 1:
+        return parts[0]
+    names = [field.name for field in fields(FoundPaths)]
+    return FoundPaths(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+
+
+def rank_paths(
+    found: FoundPaths, los: NDArray[np.bool_], names: tuple[str, ...], settings: TraceSettings
+) -> TracedPaths:
+    """Keep each link's strongest distinct paths. Equal gains stay in the order given."""
+    real, imaginary = found.coefficient.real, found.coefficient.imag
+    power = np.square(real, dtype=np.float64) + np.square(imaginary, dtype=np.float64)
+    with np.errstate(divide="ignore"):
+        gain_db = (10 * np.log10(power)).astype(np.float32)
+    order = np.flatnonzero(gain_db >= settings.gain_floor_db)
+    # One sort key for both, since numpy's stable sort is nearly free on rows almost in order.
+    key = found.point_index[order] * 1024.0 - gain_db[order]
+    order = order[np.argsort(key, kind="stable")]
+    order = order[~_has_stronger_twin(found, gain_db, order)]
+
+    point_index = found.point_index[order]
+    counts = np.bincount(point_index, minlength=len(los))
+    rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[point_index]
+    stored = rank < settings.max_paths
+    order = order[stored]
+    aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith = found.angles_deg.take(order, 0).T.copy()
+    return TracedPaths(
+        point_index=point_index[stored],
+        rank=rank[stored].astype(np.int16),
+        gain_db=gain_db[order],
+        phase_rad=np.arctan2(imaginary[order], real[order], dtype=np.float64).astype(np.float32),
+        delay_s=found.length_m[order] / SPEED_OF_LIGHT_M_PER_S,
+        aod_azimuth_deg=aod_azimuth,
+        aod_zenith_deg=aod_zenith,
+        aoa_azimuth_deg=aoa_azimuth,
+        aoa_zenith_deg=aoa_zenith,
+        interactions=found.interactions.take(order, 0),
+        materials=found.materials.take(order, 0),
+        positions_m=found.positions_m.take(order, 0),
+        material_names=names,
+        los=los,
+        truncated=counts > settings.max_paths,
+    )
+
+
+def same_angles(one_deg: NDArray[np.float32], other_deg: NDArray[np.float32]) -> NDArray[np.bool_]:
+    """Whether rows of angles (..., 4) agree."""
+    difference_deg = (one_deg - other_deg + 180) % 360 - 180
+    return np.asarray((np.abs(difference_deg) <= SAME_ANGLE_DEG).all(axis=-1))
+
+
+def _has_stronger_twin(
+    found: FoundPaths, gain_db: NDArray[np.float32], order: Ints
+) -> NDArray[np.bool_]:
+    """Mark each path that an earlier one of its link repeats.
+
+    Two walls almost in line can both mirror a ray near their joint, which is one reflection.
+    """
+    point_index, gain_db = found.point_index[order], gain_db[order]
+    twin = np.zeros(len(order), np.bool_)
+    later = 1 + np.flatnonzero(gain_db[:-1] - gain_db[1:] <= SAME_GAIN_DB)
+    lag = 1
+    while len(later := later[later >= lag]):
+        close = gain_db[later - lag] - gain_db[later] <= SAME_GAIN_DB
+        later = later[close & (point_index[later - lag] == point_index[later])]
+        one, other = order[later - lag], order[later]
+        alike = np.abs(found.length_m[one] - found.length_m[other]) <= SAME_LENGTH_M
+        one, other = one[alike], other[alike]
+        same_kind = (found.interactions[one] == found.interactions[other]).all(axis=1)
+        twin[later[alike]] |= same_kind & same_angles(
+            found.angles_deg[one], found.angles_deg[other]
+        )
+        lag += 1
+    return twin

@@ -1,0 +1,113 @@
+"""Stock Sionna behind the solver interface: slow, and the yardstick for the chain solver."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pathskel.raytrace.solvers.ranking import FoundPaths, join, rank_paths
+from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
+from pathskel.raytrace.solvers.surfaces import read_surfaces
+from pathskel.raytrace.solvers.types import (
+    DIFFRACTION,
+    REFLECTION,
+    SPEED_OF_LIGHT_M_PER_S,
+    TRANSMISSION,
+    Floats,
+    TracedPaths,
+    TraceSettings,
+)
+
+DEFAULT_RAYS = 1_000_000
+
+_LETTERS = np.zeros(rt.InteractionType.DIFFRACTION + 1, np.uint8)
+_LETTERS[rt.InteractionType.SPECULAR] = REFLECTION
+_LETTERS[rt.InteractionType.REFRACTION] = TRANSMISSION
+_LETTERS[rt.InteractionType.DIFFRACTION] = DIFFRACTION
+
+
+class ReferenceSolver:
+    """Sionna's `PathSolver`, which launches `rays` rays for every `points_per_call` points.
+
+    The points of a call share a hash table and a path buffer, and lose paths without a warning
+    when those fill. With one point a call, a link does not depend on its neighbours.
+    """
+
+    def __init__(
+        self,
+        scene_folder: Path,
+        settings: TraceSettings,
+        *,
+        rays: int = DEFAULT_RAYS,
+        points_per_call: int = 1,
+    ) -> None:
+        surfaces = read_surfaces(scene_folder)
+        self._names = surfaces.material_names
+        self._settings = settings
+        self._rays = rays
+        self._points_per_call = points_per_call
+        self._scene = load_scene(scene_folder, surfaces.frequency_hz)
+        self._solver = rt.PathSolver()
+
+    def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
+        """See `Solver.trace`."""
+        parts = [self._no_paths()]
+        for first in range(0, len(points_m), self._points_per_call):
+            paths = self._solve(site_m, points_m[first : first + self._points_per_call])
+            if paths.tau.shape[-1]:
+                parts.append(self._flatten(paths, first))
+        found = join(parts)
+        los = np.zeros(len(points_m), np.bool_)
+        los[found.point_index[found.interactions[:, 0] == 0]] = True
+        return rank_paths(found, los, self._names, self._settings)
+
+    def _solve(self, site_m: Floats, points_m: Floats) -> Any:
+        scene = self._scene
+        for name in [*scene.transmitters, *scene.receivers]:
+            scene.remove(name)
+        scene.add(rt.Transmitter("site", position=[float(value) for value in site_m]))
+        for index, point_m in enumerate(points_m):
+            scene.add(rt.Receiver(f"point-{index}", position=[float(value) for value in point_m]))
+        return self._solver(
+            scene,
+            max_depth=self._settings.max_depth,
+            samples_per_src=self._rays,
+            diffraction=self._settings.diffraction,
+        )
+
+    def _flatten(self, paths: Any, first_point: int) -> FoundPaths:
+        valid = paths.valid.numpy()[:, 0]
+
+        def per_path(tensor: Any) -> Any:
+            return tensor.numpy().reshape(valid.shape)[valid]
+
+        def per_interaction(tensor: Any) -> Any:
+            return np.moveaxis(tensor.numpy()[:, :, 0], 0, 2)[valid]
+
+        interactions = _LETTERS[per_interaction(paths.interactions)]
+        objects = per_interaction(paths.objects)
+        materials = np.zeros_like(interactions)
+        for index, name in enumerate(self._names):
+            materials[(objects == self._scene.objects[name].object_id) & (interactions > 0)] = index
+        angles = (paths.phi_t, paths.theta_t, paths.phi_r, paths.theta_r)
+        return FoundPaths(
+            point_index=(first_point + np.nonzero(valid)[0]).astype(np.int32),
+            coefficient=per_path(paths.a[0]) + 1j * per_path(paths.a[1]),
+            length_m=per_path(paths.tau).astype(np.float64) * SPEED_OF_LIGHT_M_PER_S,
+            angles_deg=np.degrees(np.column_stack([per_path(angle) for angle in angles])),
+            interactions=interactions,
+            materials=materials,
+            positions_m=np.where(interactions[..., None] > 0, per_interaction(paths.vertices), 0),
+        )
+
+    def _no_paths(self) -> FoundPaths:
+        depth = max(self._settings.max_depth, 1)
+        return FoundPaths(
+            point_index=np.empty(0, np.int32),
+            coefficient=np.empty(0, np.complex64),
+            length_m=np.empty(0),
+            angles_deg=np.empty((0, 4), np.float32),
+            interactions=np.empty((0, depth), np.uint8),
+            materials=np.empty((0, depth), np.uint8),
+            positions_m=np.empty((0, depth, 3), np.float32),
+        )

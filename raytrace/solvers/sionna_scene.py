@@ -1,0 +1,23 @@
+"""Importing Sionna, and loading a scene into it. Other modules take Sionna from here."""
+
+from pathlib import Path
+from typing import Any
+
+from pathskel.raytrace.llvm import choose_llvm
+
+choose_llvm()
+
+import drjit as dr  # noqa: E402
+import mitsuba as mi  # noqa: E402
+from sionna import rt  # noqa: E402
+
+__all__ = ["dr", "load_scene", "mi", "rt"]
+
+
+def load_scene(scene_folder: Path, frequency_hz: float) -> Any:
+    """The scene at its carrier, with one isotropic, vertically polarised antenna at each end."""
+    scene = rt.load_scene(str(scene_folder / "scene.xml"))
+    scene.frequency = frequency_hz
+    scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+    scene.rx_array = scene.tx_array
+    return scene
