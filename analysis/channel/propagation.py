@@ -56,7 +56,8 @@ def rayleigh_fading(
     steps, paths = aoa_off_heading_deg.shape
     cycles = walked_wavelengths[:, None] * np.cos(np.radians(aoa_off_heading_deg))
     # Drawn path by path, so that a path's draws do not depend on how many weaker ones are stored.
-    return complex_normal(rng, (paths, steps)).T * np.exp(2j * np.pi * cycles)
+    fading: Complexes = complex_normal(rng, (paths, steps)).T * np.exp(2j * np.pi * cycles)
+    return fading
 
 
 def traced_fading(paths: PathArrays, frequency_hz: float) -> Complexes:

@@ -13,7 +13,8 @@ def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: 
     """PS = √(N_Tx N_Rx / L) Σ g̃ a_Rx(θ) a_Tx(φ)ᴴ for paths (..., L), as (..., N_Rx, N_Tx)."""
     scale = (radio.tx_antennas * radio.rx_antennas / amplitude.shape[-1]) ** 0.5
     rx = array_response(rx_sine, radio.rx_antennas) * (scale * amplitude)[..., None]
-    return rx.swapaxes(-1, -2) @ array_response(tx_sine, radio.tx_antennas).conj()
+    matrix: Complexes = rx.swapaxes(-1, -2) @ array_response(tx_sine, radio.tx_antennas).conj()
+    return matrix
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -145,7 +145,8 @@ class _Air:
                 f"`where` is {mask.dtype} {mask.shape}; give one bool, or one for each of the "
                 f"{self.users} users"
             )
-        return mask & self.bench.walks.active[:, self.step]
+        chosen: Bools = mask & self.bench.walks.active[:, self.step]
+        return chosen
 
     def _update(self, skeletons: object, chosen: Bools) -> None:
         if not isinstance(skeletons, Skeletons):

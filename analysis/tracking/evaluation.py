@@ -48,8 +48,7 @@ def own_contender(policy: object) -> Contender:
         raise PathskelError(
             f"{name}.__init__ cannot be called with a setting; write `__init__(self, setting)`"
         ) from None
-    given: object = policy.settings
-    settings = list(given) if pd.api.types.is_list_like(given) else []
+    settings = list(policy.settings) if pd.api.types.is_list_like(policy.settings) else []
     if not settings or not all(isinstance(at, Real) and not math.isnan(at) for at in settings):
         raise PathskelError(
             f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`"

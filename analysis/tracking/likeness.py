@@ -33,7 +33,7 @@ def point_pairs(bench: Bench, distance: Distance, spacing_m: float) -> pd.DataFr
     """All pairs of a test walk's points that are `close` or `distant`, and both have a path."""
     walks = bench.walks
     usable = walks.active & ~bench.exact.empty
-    parts = []
+    parts: list[pd.DataFrame] = []
     for kind, apart_m in (("close", CLOSE_M), ("distant", DISTANT_M)):
         lag = max(1, round(apart_m / spacing_m))
         for index in np.flatnonzero(walks.role == "test"):

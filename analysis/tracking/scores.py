@@ -42,7 +42,7 @@ def score(run: Run, reference: Run, walks: Walks, chosen: Bools) -> dict[str, fl
     """The figures of the `chosen` walks (N,). Each `_ci95` is the half width of an interval."""
     points = route_sums(walks.active, walks, chosen)
     dropped = run.rate_bps < DROP_BELOW * reference.rate_bps
-    ratios = {
+    ratios: dict[str, tuple[Floats | Ints | Bools, Floats]] = {
         "updates_per_route": (run.updates, np.ones_like(points)),
         "rate_ratio": (run.rate_bps, route_sums(reference.rate_bps, walks, chosen)),
         "drop_share": (dropped, points),

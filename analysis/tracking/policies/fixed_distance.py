@@ -19,7 +19,7 @@ class Periodic(Policy):
         position_m = view.x_m + 1j * view.y_m
         if view.step == 0:
             self._reference_m = np.full_like(position_m, np.inf)
-        due = able & (np.abs(position_m - self._reference_m) >= self.setting - _SLACK_M)
+        due: Bools = able & (np.abs(position_m - self._reference_m) >= self.setting - _SLACK_M)
         self._reference_m[due] = position_m[due]
         return due
 

@@ -1,0 +1,114 @@
+import shutil
+import sys
+
+import pandas as pd
+import pytest
+from canyon import write_canyon
+from typer.testing import CliRunner
+from workspaces import set_params
+
+from pathskel.analysis import evaluate
+from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
+from pathskel.dataset import PathskelError, load
+from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.scaffold import write_workspace_files
+
+MINE = """from pathskel.analysis import Policy, Update
+
+class Every(Policy):
+    settings = (5, 10)
+    def step(self, view):
+        assert view.exact is None
+        yield Update(view.skeleton, where=view.step % self.setting == 0)
+
+class Broken(Policy):
+    def step(self, view):
+        yield 1 / 0
+
+class Greedy(Every):
+    settings = (1, 2)
+
+class Unset(Every):
+    settings = 5
+
+class Bare(Every):
+    def __init__(self): ...
+
+class Idle(Policy): ...
+"""
+
+
+@pytest.fixture(scope="module")
+def canyon_root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("evaluate")
+    write_workspace_files(root)
+    set_params(root, {"tracking.budgets": [4], "tracking.budget": 8})
+    write_canyon(root / "data/helsinki/dataset")
+    (root / "mine.py").write_text(MINE)
+    (root / "typo.py").write_text("import numpy\nclass A(:\n")
+    (root / "needy.py").write_text("import a_package_that_is_missing\n")
+    return root
+
+
+@pytest.fixture
+def command(canyon_root, monkeypatch):
+    monkeypatch.chdir(canyon_root)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield (
+        lambda *words: CliRunner().invoke(app, ["evaluate", *words], catch_exceptions=False).output
+    )
+    sys.modules.pop("mine", None)
+
+
+@pytest.mark.parametrize("target", ["mine:Every", "./mine.py:Every"])
+def test_a_class_is_tuned_and_scored(command, target, tmp_path):
+    assert "Every on 1 test routes" in command(target, "--output", str(tmp_path / "rows.csv"))
+    rows = pd.read_csv(tmp_path / "rows.csv").query("split == 'test'")
+    assert rows["settings"].tolist() == ["0:10", "0:5"]
+    assert rows["updates_per_route"].tolist() == [4, 8]
+
+
+def test_python_gives_the_commands_figures(command, canyon_root, tmp_path):
+    command(f"{FixedDistance.__module__}:FixedDistance", "--output", str(tmp_path / "rows.csv"))
+    table = evaluate(FixedDistance, load(canyon_root / "data/helsinki/dataset"), budgets=(4, 8))
+    expected = pd.read_csv(tmp_path / "rows.csv")["rate_bps"].tolist()
+    assert table["rate_bps"].tolist() == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_draws_are_the_stages_and_stale_results_are_not_shown(
+    command, small_city, tmp_path, monkeypatch
+):
+    city = small_city("tracking")
+    shutil.copy(city.root / "params.yaml", tmp_path)
+    for folder in (city.data("dataset"), city.results("tracking")):
+        shutil.copytree(folder, tmp_path / folder.relative_to(city.root))
+    monkeypatch.chdir(tmp_path)
+    target = "pathskel.analysis.tracking.policies.every_point:EveryPoint"
+    assert "lookahead" in command(target, "--output", "rows.csv")
+    stored = pd.read_csv(city.results("tracking") / "tradeoff.csv")
+    expected = stored.query("policy == 'every_point_database'")["rate_bps"].tolist()
+    assert pd.read_csv("rows.csv")["rate_bps"].tolist() == expected
+    set_params(tmp_path, {"channel.tx_antennas": 16})
+    assert "lookahead" not in command(target)
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("mine", "write module:Class"),
+        ("mein:Every", "no module 'mein'"),
+        ("mein.py:Every", "mein.py does not exist"),
+        ("mine:every", r"has no 'every'.*Every, Broken"),
+        ("mine:Update", "derive it from pathskel.analysis.Policy"),
+        ("mine:Idle", "has no `step`"),
+        ("mine:Bare", "cannot be called with a setting"),
+        ("mine:Unset", "not a list of numbers"),
+        ("mine:Greedy", "every one takes over 8 updates"),
+        ("mine:Broken", "mine.py: line 11: ZeroDivisionError"),
+        ("typo:A", "typo.py: line 2: invalid syntax"),
+        ("needy.py:A", "needy.py: line 1: ModuleNotFoundError"),
+    ],
+)
+def test_a_mistake_is_one_line(command, target, message):
+    with pytest.raises(PathskelError, match=message):
+        command(target)

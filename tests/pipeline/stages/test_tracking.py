@@ -1,0 +1,76 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from canyon import write_canyon
+from workspaces import set_params
+
+from pathskel.analysis.tracking.bench import Conditions
+from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.params.channel import ChannelParams
+from pathskel.pipeline.params.tracking import TrackingParams
+from pathskel.pipeline.scaffold import write_workspace_files
+from pathskel.pipeline.stages import tracking
+from pathskel.pipeline.workspace import open_city
+
+
+@pytest.fixture(scope="module")
+def results(small_city):
+    return small_city("tracking").results("tracking")
+
+
+def test_the_default_params_are_the_librarys_defaults():
+    assert conditions_from(ChannelParams(), TrackingParams()) == Conditions()
+
+
+def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(results):
+    table = pd.read_csv(results / "tradeoff.csv")
+    assert list(table)[:5] == ["policy", "split", "updates_per_route", "rate_ratio", "drop_share"]
+    for policy in ("fixed_distance", "skeleton_distance", "lookahead", "hindsight"):
+        rows = table[(table["policy"] == policy) & (table["split"] == "train")]
+        assert rows["budget"].tolist() == list(TrackingParams().budgets)
+        assert (rows["updates_per_route"] <= rows["budget"]).all()
+        assert rows["rate_ratio"].is_monotonic_increasing
+    reference = table[table["policy"] == "every_point"].set_index("split")
+    assert reference.loc["test", ["updates_per_route", "rate_ratio", "drop_share"]].tolist() == [
+        140,
+        1,
+        0,
+    ]
+
+
+def test_the_scenarios_update_where_the_distance_reaches_the_sites_threshold(results):
+    steps = pd.read_csv(results / "scenario_steps.csv").query("policy == 'skeleton_distance'")
+    assert steps.groupby("scenario")["site_id"].nunique().tolist() == [1, 2]
+    first = steps.groupby(["scenario", "site_id"]).cumcount() == 0
+    later = steps[~first & (steps["rate_bps"] > 0)]
+    assert steps.loc[first, "updated"].all()
+    assert later["updated"].tolist() == (later["distance"] >= later["threshold"]).tolist()
+    totals = pd.read_csv(results / "scenarios.csv").set_index(["policy", "scenario"])["updates"]
+    assert totals["every_point"].tolist() == [140, 200]
+    assert (totals["skeleton_distance_fitted"] <= [50, 52]).all()
+
+
+def test_every_listed_figure_is_there_and_the_walks_are_whole(results):
+    summary = json.loads((results / "summary.json").read_text())
+    listed = {f"{at['name']}.{kind}" for at in summary["figures"] for kind in ("pdf", "svg")}
+    assert listed == {file.name for file in (results / "figures").iterdir()}
+    assert {"scenario_2.pdf", "map.pdf", "pairs.pdf"} <= listed
+    walks = pd.read_parquet(results / "walks.parquet")
+    assert walks.groupby("policy").size().tolist() == [140 + 200 + 3 * 140] * 4
+    assert np.array_equal(walks["tx_beam_azimuth_deg"].isna(), walks["rate_bps"] == 0)
+
+
+def test_two_short_routes_and_no_scenario_give_the_same_files_twice(tmp_path, capsys):
+    write_workspace_files(tmp_path)
+    set_params(tmp_path, {"tracking.budgets": [4], "tracking.budget": 100})
+    city = open_city(tmp_path)
+    write_canyon(city.data("dataset"))
+    written = []
+    for _ in range(2):
+        tracking.run(city)
+        written.append({file: file.read_bytes() for file in tmp_path.glob("results/**/*.*")})
+    assert written[0] == written[1]
+    assert "scenario 2 is skipped" in capsys.readouterr().err
+    assert b"nan" not in written[0][city.results("tracking") / "summary.json"]
