@@ -17,7 +17,16 @@ _TEMPLATES = Path(__file__).with_name("templates")
 _DEFAULT_CITY = "helsinki"
 _DEFAULT_MAP = "maps/helsinki.osm.pbf"
 _IGNORED = {
-    ".gitignore": ("__pycache__/", "/.pathskel/", "/.venv*/", "/data/", "/dvc_plots/", "/results/"),
+    ".gitignore": (
+        "__pycache__/",
+        "/.pathskel/",
+        "/.venv*/",
+        "/data/",
+        "/deepmimo_scenarios/",
+        "/dvc_plots/",
+        "/published/",
+        "/results/",
+    ),
     ".dvcignore": ("__pycache__/",),
 }
 
