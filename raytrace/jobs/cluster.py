@@ -24,8 +24,7 @@ def trace_on_cluster(
     address: str, job: Job, tiles: Iterable[Tile], finish: Callable[[Tile, bytes], None]
 ) -> None:
     """Finish the tiles in the order in which workers return them. Dask redoes a lost worker's."""
-    with _connect(address) as client:
-        _check_workers(client)
+    with _connect(address) as client, client.as_current():
         for tile, content in _results(client, address, job, iter(tiles)):
             finish(tile, content)
 
@@ -33,7 +32,7 @@ def trace_on_cluster(
 def _connect(address: str) -> Client:
     try:
         with warnings.catch_warnings():
-            # _check_workers makes a one-line error of the differences that matter.
+            # _check_machines makes a one-line error of the differences that matter.
             warnings.simplefilter("ignore", VersionMismatchWarning)
             return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -43,7 +42,12 @@ def _connect(address: str) -> Client:
         ) from error
 
 
-def _check_workers(client: Client) -> None:
+def _check_machines(client: Client, address: str) -> None:
+    try:
+        # The scheduler traces nothing, but it unpickles the tasks that it hands out.
+        client.run_on_scheduler(environment)
+    except (ImportError, AttributeError) as error:
+        raise _lacks_pathskel(f"the Dask scheduler at {address}", error) from error
     for worker, answer in client.run(environment, on_error="return").items():
         if isinstance(answer, OSError):  # it has just left
             continue
@@ -55,9 +59,10 @@ def _check_workers(client: Client) -> None:
 def _results(
     client: Client, address: str, job: Job, tiles: Iterator[Tile]
 ) -> Iterator[tuple[Tile, bytes]]:
-    running: dict[Future, Tile] = {}
+    running: dict[Future[bytes], Tile] = {}
     had_workers = True
     try:
+        _check_machines(client, address)
         while True:
             threads = sum(client.nthreads().values())
             if had_workers and not threads:

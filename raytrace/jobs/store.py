@@ -83,7 +83,7 @@ def read_tiles(folder: Path) -> Iterator[tuple[pa.Table, pa.Table]]:
     for key, site_id, point_ids in zip(*index.columns, strict=True):
         file = tile_file(folder, key.as_py())
         tables = {name: read_table(file, name) for name in _TABLES}
-        yield decode(tables, site_id.as_py(), np.from_dlpack(point_ids.values))
+        yield decode(tables, site_id.as_py(), np.from_dlpack(point_ids.values).astype(np.int32))
 
 
 def _parquet(table: pa.Table) -> pa.Buffer:

@@ -16,6 +16,7 @@ from surfaces import (
 )
 
 from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi
 
 
 def build(folder, *prisms):
@@ -110,6 +111,21 @@ def test_party_walls_leave_the_outer_skin_closed(tmp_path):
     skin = trimesh.Trimesh(mesh.vertices, mesh.faces[part == part[0]], process=False)
     assert mesh.area - skin.area == pytest.approx(10 * 12 + 6 * 12)
     assert (open_edges(skin)[..., 2] == 0).all()
+
+
+def test_sionna_finds_a_wedge_on_every_outer_corner_and_roof_edge(tmp_path):
+    row = [Prism(box(0, 0, 10, 10), 20), Prism(box(10, 0, 20, 10), 12)]
+    build(tmp_path, *row, Prism(box(20, 10, 30, 20), 12))
+    (mesh,) = load_scene(tmp_path, 28e9).mi_scene.shapes()
+    triangles = mesh.vertex_positions_buffer().numpy().reshape(-1, 3)[mesh.faces_buffer().numpy()]
+    edges = np.stack([triangles.reshape(-1, 3, 3), np.roll(triangles.reshape(-1, 3, 3), -1, 1)], 2)
+    opposite = mesh.opposite_dedge(dr.arange(mi.UInt, 3 * mesh.face_count())).numpy()
+    alone = edges.reshape(-1, 2, 3)[opposite == 0xFFFFFFFF]
+    on_ground = (alone[..., 2] == 0).all(axis=1)
+    on_party_wall = ((alone[..., 0] == 10) & (alone[..., 2] <= 12)).all(axis=1)
+    where_corners_touch = (alone[..., :2] == (20, 10)).all(axis=(1, 2))
+    assert (on_ground | on_party_wall | where_corners_touch).all()
+    assert (on_party_wall.sum(), where_corners_touch.sum()) == (4, 4)
 
 
 def test_the_ground_covers_the_window_and_every_building(tmp_path):

@@ -1,0 +1,136 @@
+"""Run a square kilometre of Munich through `dvc repro dataset`, beside the default city.
+
+Prints each run's stage times and peak memory, and the ratio of their times per link.
+
+    PATHSKEL_MAPS=folder/with/munich_altstadt.osm.pbf python benchmarks/scale.py
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+MAP_FILE = "munich_altstadt.osm.pbf"
+CENTER = "48.13742,11.57590"
+MAX_RSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
+
+
+@dataclass(frozen=True)
+class Run:
+    """One `dvc repro`. A stage's time includes DVC's hashing and caching of its output."""
+
+    stage_s: dict[str, float]
+    total_s: float
+    peak_bytes: int
+    links: int
+    paths: int
+    dataset_bytes: int
+
+    def us_per_link(self, *stages: str) -> float:
+        return 1e6 * sum(self.stage_s[stage] for stage in stages) / self.links
+
+
+def make_workspace(root: Path) -> Path:
+    subprocess.run(["pathskel", "init", root], check=True, stdout=subprocess.DEVNULL)
+    return root
+
+
+def add_munich(root: Path, map_file: Path, size_m: float, sites: int, range_m: float) -> None:
+    place = ["--file", str(map_file), "--center", CENTER, "--size", str(size_m)]
+    command = ["pathskel", "city", "add", "munich", *place, "--only"]
+    subprocess.run(command, cwd=root, check=True, stdout=subprocess.DEVNULL)
+    yaml = YAML()
+    params = yaml.load(root / "params.yaml")
+    params["layout"]["grid_spacing_m"] = 2
+    params["layout"]["sites"]["count"] = sites
+    params["trace"]["range_m"] = range_m
+    yaml.dump(params, root / "params.yaml")
+
+
+def repro(root: Path, city: str) -> Run:
+    print(f"dvc repro dataset@{city}", file=sys.stderr)
+    began_s = time.perf_counter()
+    starts = []
+    command = ["dvc", "repro", f"dataset@{city}"]
+    with subprocess.Popen(command, cwd=root, stdout=subprocess.PIPE, text=True) as dvc:
+        for line in dvc.stdout or ():
+            if stage := re.match(r"Running stage '(\w+)@", line):
+                starts.append((stage[1], time.perf_counter()))
+        # The peak is that of the largest process, as the stages run one after another.
+        _, status, usage = os.wait4(dvc.pid, 0)
+    ended_s = time.perf_counter()
+    if status:
+        sys.exit(f"dvc repro failed for {city}")
+
+    data = root / "data" / city
+    counts = json.loads((data / "trace" / "trace.json").read_text(encoding="utf-8"))["counts"]
+    return Run(
+        stage_s={
+            name: end_s - start_s
+            for (name, start_s), (_, end_s) in pairwise([*starts, ("", ended_s)])
+        },
+        total_s=ended_s - began_s,
+        peak_bytes=usage.ru_maxrss * MAX_RSS_UNIT_BYTES,
+        links=counts["links"],
+        paths=counts["paths"],
+        dataset_bytes=sum(file.stat().st_size for file in (data / "dataset").rglob("*")),
+    )
+
+
+def print_table(default: Run, large: Run) -> None:
+    def figures(run: Run) -> dict[str, float]:
+        return {
+            "Links": run.links,
+            "Paths": run.paths,
+            **{f"`{stage}`, s": seconds for stage, seconds in run.stage_s.items()},
+            "Whole run, s": run.total_s,
+            "Peak memory, MB": round(run.peak_bytes / 1e6),
+            "Dataset, MB": round(run.dataset_bytes / 1e6),
+            "`trace`, µs per link": round(run.us_per_link("trace")),
+            "`trace` and `dataset`, µs per link": round(run.us_per_link("trace", "dataset")),
+        }
+
+    print("| | Default city | Munich | Ratio |\n|---|--:|--:|--:|")
+    for (name, one), other in zip(figures(default).items(), figures(large).values(), strict=True):
+        digits = 1 if isinstance(one, float) else 0
+        print(f"| {name} | {one:,.{digits}f} | {other:,.{digits}f} | {other / one:.2f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time a large city beside the default one.")
+    parser.add_argument("--size-m", type=float, default=1000.0, help="side of the window")
+    parser.add_argument("--sites", type=int, default=25)
+    parser.add_argument("--range-m", type=float, default=200.0)
+    options = parser.parse_args()
+    map_file = Path(os.environ.get("PATHSKEL_MAPS", "")).resolve() / MAP_FILE
+    if not map_file.is_file():
+        sys.exit(f"{map_file} is not there; set PATHSKEL_MAPS to the folder that holds {MAP_FILE}")
+
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    os.environ.pop("PATHSKEL_SCHEDULER", None)
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["DVC_SITE_CACHE_DIR"] = str(Path(scratch, "site_cache"))
+        # Compiling would count against the default city and flatter the ratio.
+        repro(make_workspace(Path(scratch, "warm_up")), "helsinki")
+        default = repro(make_workspace(Path(scratch, "default")), "helsinki")
+        root = make_workspace(Path(scratch, "large"))
+        add_munich(root, map_file, options.size_m, options.sites, options.range_m)
+        large = repro(root, "munich")
+    print(
+        f"Munich: {options.size_m:g} m window, {options.sites} sites, {options.range_m:g} m range; "
+        f"{os.cpu_count()} cores\n"
+    )
+    print_table(default, large)
+
+
+if __name__ == "__main__":
+    main()

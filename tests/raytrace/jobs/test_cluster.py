@@ -1,0 +1,167 @@
+"""The trace stage on a real scheduler and worker processes, all on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from distributed import Client
+from traces import traced_tables, untraced_copy
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.stages import trace
+from pathskel.raytrace.jobs import cluster, run
+
+LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder, monkeypatch):
+        self.folder = folder
+        self.monkeypatch = monkeypatch
+        self.processes = []
+
+    def start(self, *command, **environment):
+        home = self.folder / f"process{len(self.processes)}"
+        home.mkdir(parents=True)
+        with (home / "log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *command, *LOOPBACK_ONLY],
+                cwd=home,
+                env={**os.environ, "DASK_TEMPORARY_DIRECTORY": str(home), **environment},
+                stdout=log,
+                stderr=log,
+            )
+        self.processes.append(process)
+        return process
+
+    def start_scheduler(self, **environment):
+        file = self.folder / "scheduler.json"
+        options = ["--port", "0", "--scheduler-file", file]
+        self.scheduler = self.start("scheduler", *options, **environment)
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert self.scheduler.poll() is None
+            time.sleep(0.05)
+        self.address = json.loads(file.read_text())["address"]
+        self.monkeypatch.setenv("PATHSKEL_SCHEDULER", self.address)
+
+    def start_worker(self, threads=1, **environment):
+        options = ["--no-nanny", "--nthreads", str(threads), "--memory-limit", "0"]
+        return self.start("worker", self.address, *options, **environment)
+
+    def wait_for_workers(self, count):
+        with Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=300)
+
+
+@pytest.fixture
+def dask(tmp_path, monkeypatch):
+    dask = Cluster(tmp_path / "dask", monkeypatch)
+    yield dask
+    for process in dask.processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def local_city(small_city):
+    return small_city("trace")
+
+
+@pytest.fixture
+def city(local_city, tmp_path, monkeypatch):
+    """In a workspace known by a relative path only, so that no worker can read from it."""
+    monkeypatch.chdir(tmp_path)
+    return untraced_copy(local_city, Path("workspace"), {"trace.tile_points": 300})
+
+
+def kill_after_tiles(monkeypatch, count, process):
+    finished = []
+
+    @contextmanager
+    def progress(*_):
+        def advance(links):
+            finished.append(links)
+            if len(finished) == count:
+                process.kill()
+
+        yield advance
+
+    monkeypatch.setattr(run, "progress", progress)
+    return finished
+
+
+def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
+    local_city, city, dask, monkeypatch
+):
+    dask.start_scheduler()
+    doomed = dask.start_worker()
+    dask.start_worker(threads=2)
+    dask.wait_for_workers(2)
+    finished = kill_after_tiles(monkeypatch, 3, doomed)
+    trace.run(city)
+    assert doomed.poll() is not None
+    assert len(finished) > 10
+    assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
+
+    city.data("trace").rename("first run")
+    finished = kill_after_tiles(monkeypatch, 2, dask.scheduler)
+    with pytest.raises(PathskelError, match="PATHSKEL_SCHEDULER: lost the Dask cluster at tcp:"):
+        trace.run(city)
+    assert len(list(city.scratch("checkpoints").iterdir())) == len(finished)
+    monkeypatch.delenv("PATHSKEL_SCHEDULER")
+    trace.run(city)
+    assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
+
+
+def test_a_worker_with_another_sionna_is_refused_whenever_it_joins(
+    city, dask, tmp_path, monkeypatch
+):
+    metadata = tmp_path / "packages" / "sionna_rt-2.1.7.dist-info" / "METADATA"
+    metadata.parent.mkdir(parents=True)
+    metadata.write_text("Name: sionna-rt\nVersion: 2.1.7\n")
+    dask.start_scheduler()
+    notices = []
+
+    def join(notice):
+        notices.append(notice)
+        dask.start_worker(PYTHONPATH=str(tmp_path / "packages"))
+
+    monkeypatch.setattr(cluster, "say", join)
+    for _ in ("joins mid-run", "is there from the start"):
+        with pytest.raises(PathskelError, match=r"worker tcp:\S+ has sionna-rt 2\.1\.7 instead of"):
+            trace.run(city)
+    assert notices == [f"waiting for workers to join the Dask scheduler at {dask.address}"]
+    assert not city.data("trace").exists()
+
+
+@pytest.mark.parametrize("machine", ["scheduler", "worker"])
+def test_a_machine_without_pathskel_is_named(city, dask, tmp_path, machine):
+    shadow = tmp_path / "packages" / "pathskel" / "__init__.py"
+    shadow.parent.mkdir(parents=True)
+    shadow.write_text("raise ModuleNotFoundError('no pathskel here')")
+    without = {"PYTHONPATH": str(tmp_path / "packages")}
+    if machine == "scheduler":
+        dask.start_scheduler(**without)
+    else:
+        dask.start_scheduler()
+        dask.start_worker(**without)
+        dask.wait_for_workers(1)
+    with pytest.raises(PathskelError, match=f"Dask {machine} .* cannot load this version"):
+        trace.run(city)
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "http://127.0.0.1:{}", "127.0.0.1:x{}"])
+def test_an_unreachable_scheduler_is_one_line(city, monkeypatch, address):
+    monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("PATHSKEL_SCHEDULER", address.format(unanswered.getsockname()[1]))
+        with pytest.raises(PathskelError, match="no Dask scheduler answers at") as raised:
+            trace.run(city)
+    assert "\n" not in str(raised.value)
