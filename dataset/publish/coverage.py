@@ -38,7 +38,7 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     half_m = dataset.grid.columns * dataset.grid.spacing_m / 2
     extent = (-half_m, half_m, -half_m, half_m)
 
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    figure = Figure(figsize=(11, 5.6), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
     unreached = np.where(np.isneginf(gain_db), 1.0, np.nan)
     left.imshow(unreached, ListedColormap([_NO_PATH]), origin="lower", extent=extent)
@@ -53,17 +53,14 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
     right.set(title="Spatial splits")
 
-    keys = {"no path": _NO_PATH, **_WALLS, **dict(zip(SPLITS, _SPLIT_COLOURS, strict=True))}
-    patches = [Patch(color=colour, label=label) for label, colour in keys.items()]
-    site = Line2D([], [], label="site", **_SITE)
-    figure.legend(
-        handles=[site, *patches],
-        loc="outside lower center",
-        ncols=len(patches) + 1,
-        frameon=False,
-        title=dataset.manifest["attribution"],
-        title_fontsize="small",
-    )
+    for axes, keys, marks in (
+        (left, {"no path": _NO_PATH, **_WALLS}, [Line2D([], [], label="site", **_SITE)]),
+        (right, dict(zip(SPLITS, _SPLIT_COLOURS, strict=True)), []),
+    ):
+        handles = [*marks, *(Patch(color=colour, label=label) for label, colour in keys.items())]
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12)}
+        axes.legend(handles=handles, ncols=len(handles), frameon=False, **below)
+    figure.supxlabel(dataset.manifest["attribution"], fontsize="small")
     figure.savefig(file, dpi=110)
 
 

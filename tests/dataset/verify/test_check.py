@@ -67,7 +67,8 @@ def test_a_doctored_delay_is_found_in_any_slice(canyon, canyon_copy, monkeypatch
     point_id = canyon.paths["point_id"][700]  # the links before it have seven paths each
     doctor(canyon_copy, PATHS, cell(700, "delay_s", lambda delay_s: delay_s - 1e-10))
     assert find_faults(canyon_copy) == [
-        f"{PATHS}: delay_s is shorter than the straight line (site_id 0, point_id {point_id}, rank 0)"
+        f"{PATHS}: delay_s is shorter than the straight line "
+        f"(site_id 0, point_id {point_id}, rank 0)"
     ]
 
 

@@ -1,0 +1,28 @@
+import pytest
+from canyon import write_canyon
+from typer.testing import CliRunner
+
+from pathskel.dataset import PathskelError
+from pathskel.pipeline.cli.main import app
+
+
+def export(*arguments):
+    return (
+        CliRunner().invoke(app, ["export", "deepmimo", *arguments], catch_exceptions=False).output
+    )
+
+
+def test_an_export_is_named_in_lower_case_and_replaces_only_its_like(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for city in ("East", "West"):
+        write_canyon(tmp_path / "all/cities" / city, city=city, spacing_m=6.0)
+    with pytest.raises(PathskelError, match="holds East, West; name one with --city"):
+        export("all")
+    assert "beyond trace.range_m" in export("all", "--city", "West")
+    with pytest.raises(PathskelError, match="add --force"):
+        export("all/cities/West")
+    assert "Wrote deepmimo_scenarios/west" in export("all/cities/West", "--force")
+
+    (tmp_path / "deepmimo_scenarios/west/params.json").write_text('{"rt_params": {}}')
+    with pytest.raises(PathskelError, match="is not pathskel's export"):
+        export("all/cities/West", "--force")

@@ -1,0 +1,65 @@
+import re
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+from workspaces import run, set_params
+
+from pathskel.dataset import PathskelError, load
+from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.stages import dataset as dataset_stage
+from pathskel.pipeline.workspace import open_city
+
+
+def pathskel(*arguments):
+    return CliRunner().invoke(app, arguments, catch_exceptions=False).output
+
+
+@pytest.fixture
+def root(small_city, tmp_path, monkeypatch):
+    source, root = small_city("dataset").root, tmp_path / "workspace"
+    shutil.copytree(source / "data", root / "data")
+    shutil.copy(source / "params.yaml", root)
+    monkeypatch.chdir(root)
+    return root
+
+
+def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root):
+    set_params(root, {"cities.helsinki.map.file": str(root / "private/map.pbf")})
+    dataset_stage.run(open_city(root))
+    assert "names no author" in pathskel("publish")
+    published = root / "published/helsinki-1.0.0"
+    for file in published.rglob("*"):
+        assert file.is_dir() or str(root.parent).encode() not in file.read_bytes(), file
+    assert "is sound" in pathskel("verify", str(published))
+
+    recipe = re.search(r"```sh\n(.*?)```", (published / "README.md").read_text(), re.DOTALL)[1]
+    run(published, recipe)
+    assert (
+        load(root / "published/rebuilt/data/helsinki/dataset").manifest == load(published).manifest
+    )
+
+
+def test_route_files_travel_with_the_params(root):
+    (root / "routes").mkdir()
+    (root / "routes/walk.csv").write_text("lat,lon\n")
+    set_params(root, {"layout.routes.user": [{"file": str(root / "routes/walk.csv")}]})
+    dataset_stage.run(open_city(root))
+    assert "Including routes/walk.csv" in pathskel("publish", "out", "--author", "A Lab")
+    (route,) = open_city(root / "out").params.layout.routes.user
+    assert (root / "out" / route.file).read_text() == "lat,lon\n"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda root: set_params(root, {"trace.max_depth": 1}), "trace: changed since"),
+        (lambda root: (root / "data/helsinki/scene/scene.xml").write_text(""), "has changed since"),
+        (lambda root: shutil.rmtree(root / "data/helsinki/dataset"), "has no dataset yet"),
+    ],
+)
+def test_a_stale_workspace_is_not_published(root, spoil, message):
+    spoil(root)
+    with pytest.raises(PathskelError, match=f"{message}.*dvc repro dataset@helsinki"):
+        pathskel("publish")
+    assert not (root / "published").exists()
