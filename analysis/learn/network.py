@@ -8,6 +8,7 @@ does, and its size does not depend on the number of antennas.
 Importing this module starts TensorFlow.
 """
 
+import math
 from typing import Any
 
 import keras
@@ -24,56 +25,35 @@ from pathskel.dataset.progress import progress
 
 _CANDIDATES = 6
 _WAVES = 32
-_WAVELENGTH_M = 150.0
+_WAVELENGTH_M = 500.0
 _BATCH = 256
 _ROUNDS = 20
-_LEARNING_RATE = 0.01
+_LEARNING_RATE = 0.005
+_GUIDE_SHARPNESS = 8.0
 
 
 def train_network(
     training: Examples, validation: Examples, radio: Radio, sites: int, settings: Training
 ) -> tuple[Predictor, pd.DataFrame]:
-    """The model at its lowest validation loss, and both losses after each round of steps."""
+    """The model at its lowest validation loss, and the losses after each round of steps."""
     keras.utils.set_random_seed(settings.seed)
-    tf.config.experimental.enable_op_determinism()
     rng = np.random.default_rng(settings.seed)
-    steps = -(-settings.steps // _ROUNDS)
     # A model this small is no faster on a GPU, whose results would differ from the CPU's.
-    with tf.device("CPU"), progress("Training", _ROUNDS) as advance:
+    with tf.device("CPU"):
         model = _build(radio, sites, settings.hidden_units, rng)
-        schedule = keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, steps * _ROUNDS)
-        model.compile(
-            keras.optimizers.Adam(schedule, global_clipnorm=1.0),
-            _loss(len(radio.codebooks()[0])),
-            steps_per_execution=steps,
-            jit_compile=False,
+        forward = tf.function(
+            model, input_signature=[tf.TensorSpec(model.input_shape)], autograph=False
         )
-        inputs, labels = map(tf.constant, (_inputs(training.users), training.best_pairs(radio)))
-        rows = rng.integers(len(training.users), size=(steps * _ROUNDS, _BATCH), dtype=np.int32)
-        batches = tf.data.Dataset.from_tensor_slices(rows)
-        history = model.fit(
-            batches.map(lambda batch: (tf.gather(inputs, batch), tf.gather(labels, batch))),
-            epochs=_ROUNDS,
-            steps_per_epoch=steps,
-            shuffle=False,
-            validation_data=(_inputs(validation.users), validation.best_pairs(radio)),
-            validation_batch_size=4096,
-            callbacks=[
-                keras.callbacks.EarlyStopping(patience=_ROUNDS, restore_best_weights=True),
-                keras.callbacks.LambdaCallback(on_epoch_end=lambda *_: advance(1)),
-            ],
-            verbose=0,
-        ).history
-    forward = tf.function(model, input_signature=[tf.TensorSpec(model.input_shape)])
+        tables = (_table(examples, radio) for examples in (training, validation))
+        history = _fit(model, forward, *tables, settings.steps, rng)
 
     def predict(users: Users) -> Floats:
         with tf.device("CPU"):
-            chances = np.exp(forward(_inputs(users)).numpy())
-        weight, tx, rx = np.split(chances, [1, 1 + len(radio.codebooks()[0])], axis=-1)
+            output = forward(_inputs(users))
+        weight, tx, rx = (np.exp(output[name].numpy()) for name in ("weight", "tx", "rx"))
         return np.asarray((weight * tx).swapaxes(1, 2) @ rx)
 
-    losses = {"train_loss": history["loss"], "validation_loss": history["val_loss"]}
-    return predict, pd.DataFrame({"step": steps * np.arange(1, _ROUNDS + 1), **losses})
+    return predict, history
 
 
 def _inputs(users: Users) -> Floats:
@@ -82,8 +62,22 @@ def _inputs(users: Users) -> Floats:
     return np.column_stack([users.site_id, east_m, north_m, *angles_rad]).astype(np.float32)
 
 
+def _table(examples: Examples, radio: Radio) -> dict[str, Any]:
+    """For each user: the inputs, the best pair, and the azimuths of the strongest path."""
+    paths = examples.paths
+    strongest = paths[examples.link, paths.power.argmax(axis=1)[examples.link]]
+    tx, rx = examples.best_pairs(radio).astype(np.int32).T
+    return {
+        "inputs": _inputs(examples.users),
+        "tx": tx,
+        "rx": rx,
+        "tx_azimuth": np.radians(strongest.aod_azimuth_deg, dtype=np.float32),
+        "rx_azimuth": np.radians(strongest.aoa_azimuth_deg, dtype=np.float32),
+    }
+
+
 def _build(radio: Radio, sites: int, hidden_units: int, rng: np.random.Generator) -> Any:
-    """From `_inputs` to log probabilities (candidates, 1 + tx beams + rx beams)."""
+    """Each output is (candidates, ...): two azimuths, and log probabilities."""
     inputs = keras.Input((6,))
     site, offset_m, bearing, boresight, heading = ops.split(inputs, [1, 3, 4, 5], axis=1)
     # Plane waves of the position let a small perceptron draw the sharp edges of shadows.
@@ -91,35 +85,78 @@ def _build(radio: Radio, sites: int, hidden_units: int, rng: np.random.Generator
     phases = ops.concatenate([ops.matmul(offset_m, wavenumbers), bearing, 2 * bearing], axis=1)
     place = ops.concatenate([offset_m / _WAVELENGTH_M, ops.cos(phases), ops.sin(phases)], axis=1)
     hidden = layers.Dense(hidden_units)(place)
-    hidden = ops.relu(hidden + layers.Embedding(sites, hidden_units)(ops.cast(site[:, 0], "int32")))
+    hidden = ops.silu(hidden + layers.Embedding(sites, hidden_units)(ops.cast(site[:, 0], "int32")))
     for _ in range(2):
-        hidden = layers.Dense(hidden_units, "relu")(hidden)
+        hidden = layers.Dense(hidden_units, "silu")(hidden)
+    numbers = layers.Dense(5 * _CANDIDATES, kernel_initializer="zeros")(hidden)
+    weight, *numbers = ops.split(layers.Reshape((_CANDIDATES, 5))(numbers), 5, axis=-1)
 
-    def per_candidate(start: Any = 0.0) -> Any:
-        bias = keras.initializers.Constant(start)
-        dense = layers.Dense(_CANDIDATES, kernel_initializer="zeros", bias_initializer=bias)
-        return ops.expand_dims(dense(hidden), -1)
-
-    outputs = [ops.log_softmax(per_candidate(), axis=1)]
-    # The first candidate is the straight line, and the others turn away from it.
-    free = (np.arange(_CANDIDATES) > 0).astype(np.float32)[:, None]
-    lines = (bearing - boresight, bearing + np.pi - heading)
-    for line, beams in zip(lines, radio.codebooks(), strict=True):
-        turn = per_candidate(rng.normal(0, 0.5, _CANDIDATES).astype(np.float32)) * free
-        sine = ops.sin(ops.expand_dims(line, 1) + turn)
-        sharpness = len(beams) ** 2 * ops.sigmoid(per_candidate(-2 * np.log(len(beams))))
+    outputs = {"weight": ops.log_softmax(weight, axis=1)}
+    # The first candidate is the straight line. The others start fanned out, and learn to turn.
+    fan_rad = np.linspace(0, 2 * np.pi, _CANDIDATES, endpoint=False, dtype=np.float32)[:, None]
+    ends = {"tx": (bearing, boresight, 0 * fan_rad), "rx": (bearing + np.pi, heading, fan_rad)}
+    for (end, (line, facing, start)), beams in zip(ends.items(), radio.codebooks(), strict=True):
+        azimuth = ops.expand_dims(line, 1) + (numbers.pop() + start) * np.sign(fan_rad)
+        sine = ops.sin(azimuth - ops.expand_dims(facing, 1))
+        sharpness = len(beams) ** 2 * ops.sigmoid(numbers.pop() - 2 * math.log(len(beams)))
         # A von Mises law, since an array cannot tell sines apart that differ by 2.
-        outputs.append(ops.log_softmax(sharpness * ops.cos(np.pi * (sine - beams)), axis=-1))
-    return keras.Model(inputs, ops.concatenate(outputs, axis=-1))
+        outputs[end] = ops.log_softmax(sharpness * ops.cos(np.pi * (sine - beams)), axis=-1)
+        outputs[f"{end}_azimuth"] = azimuth
+    return keras.Model(inputs, outputs)
 
 
-def _loss(tx_beams: int) -> Any:
+def _pair_loss(output: dict[str, Any], truth: dict[str, Any]) -> Any:
     """The cross-entropy of the best pair, without forming the table of all pairs."""
+    joint = output["weight"][..., 0]
+    for end in ("tx", "rx"):
+        chosen = tf.one_hot(truth[end], output[end].shape[-1])
+        joint += tf.reduce_sum(output[end] * chosen[:, None], axis=-1)
+    return -tf.reduce_mean(tf.reduce_logsumexp(joint, axis=1))
 
-    def cross_entropy(best: Any, log_chances: Any) -> Any:
-        columns = ops.cast(best, "int32") + np.array([1, 1 + tx_beams], np.int32)
-        chosen = ops.one_hot(columns, log_chances.shape[-1])
-        both = ops.sum(log_chances * ops.sum(chosen, axis=1, keepdims=True), axis=-1)
-        return -ops.logsumexp(log_chances[..., 0] + both, axis=1)
 
-    return cross_entropy
+def _guide_loss(output: dict[str, Any], truth: dict[str, Any]) -> Any:
+    """Pulls a candidate toward the strongest path. On its own, the pair loss stalls in sidelobes."""
+    joint = output["weight"][..., 0]
+    for name in ("tx_azimuth", "rx_azimuth"):
+        joint += _GUIDE_SHARPNESS * (tf.cos(output[name][..., 0] - truth[name][:, None]) - 1)
+    return -tf.reduce_mean(tf.reduce_logsumexp(joint, axis=1))
+
+
+def _fit(
+    model: Any,
+    forward: Any,
+    training: dict[str, Any],
+    validation: dict[str, Any],
+    steps: int,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    # `model.fit` would spend longer on building its graphs than this takes to train.
+    schedule = keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, steps)
+    optimizer = keras.optimizers.Adam(schedule, global_clipnorm=1.0)
+    optimizer.build(model.trainable_weights)
+
+    def descend(batch: dict[str, Any]) -> Any:
+        with tf.GradientTape() as tape:
+            output = model(batch["inputs"])
+            loss = _pair_loss(output, batch)
+            guided = loss + _guide_loss(output, batch)
+        optimizer.apply(tape.gradient(guided, model.trainable_weights))
+        return loss
+
+    def sample(table: dict[str, Any], size: int) -> dict[str, Any]:
+        rows = rng.integers(len(table["inputs"]), size=size)
+        return {name: column[rows] for name, column in table.items()}
+
+    step = tf.function(descend, autograph=False).get_concrete_function(sample(training, _BATCH))
+    validation = sample(validation, 16 * _BATCH)
+    history, weights = [], []
+    with progress("Training", steps) as advance:
+        for numbers in np.array_split(np.arange(1, steps + 1), _ROUNDS):
+            losses = [float(step(sample(training, _BATCH))) for _ in numbers]
+            held_out = float(_pair_loss(forward(validation["inputs"]), validation))
+            history.append((numbers[-1], np.mean(losses), held_out))
+            weights.append(model.get_weights())
+            advance(len(numbers))
+    table = pd.DataFrame(history, columns=["step", "train_loss", "validation_loss"])
+    model.set_weights(weights[table["validation_loss"].argmin()])
+    return table

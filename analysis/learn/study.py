@@ -1,5 +1,6 @@
 """The whole comparison: train, score on held-out blocks, then track along the routes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -38,7 +39,7 @@ class Study:
 
 
 def run_study(
-    dataset: Dataset, conditions: Conditions, settings: Training, budgets: list[int]
+    dataset: Dataset, conditions: Conditions, settings: Training, budgets: Sequence[int]
 ) -> Study:
     """Every predictor gets the same training links, test users, routes and draws."""
     radio, rng = conditions.radio, np.random.default_rng(settings.seed)
@@ -73,7 +74,7 @@ def run_study(
     )
 
 
-def _track(predictors: dict[str, Predictor], bench: Bench, budgets: list[int]) -> pd.DataFrame:
+def _track(predictors: dict[str, Predictor], bench: Bench, budgets: Sequence[int]) -> pd.DataFrame:
     contenders = [
         Contender(name, partial(Predicted, predict=predict), Predicted.settings)
         for name, predict in predictors.items()

@@ -8,7 +8,7 @@ from pathskel.pipeline.params.section import Section
 class LearnParams(Section):
     """Predicting the best beam pair from position."""
 
-    steps: int = Field(2000, ge=20, le=200_000, description="of training, 256 examples each")
+    steps: int = Field(1500, ge=20, le=200_000, description="of training, 256 examples each")
     hidden_units: int = Field(96, ge=1, le=1024, description="in each of the model's three layers")
     max_links: int = Field(
         20_000, ge=10, le=1_000_000, description="of each split; a larger one is sampled"

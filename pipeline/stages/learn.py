@@ -18,7 +18,7 @@ def run(city: City) -> None:
         load(city.data("dataset")),
         conditions_from(city.params.channel, tracking),
         Training(**params),
-        sorted({*tracking.budgets, tracking.budget}),
+        tracking.all_budgets,
     )
     accuracy = accuracy_table(study)
     tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}

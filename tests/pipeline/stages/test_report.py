@@ -1,0 +1,81 @@
+import html
+import re
+import shutil
+
+import pytest
+from reports import canyon_city, map_data
+from workspaces import set_params
+
+from pathskel.analysis.report import results, walks
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.index import refresh_index
+from pathskel.pipeline.stages import report
+
+
+@pytest.fixture
+def city(tmp_path):
+    return canyon_city(tmp_path)
+
+
+def page_of(city):
+    report.run(city)
+    return city.results("report.html").read_text("utf-8")
+
+
+def words(file):
+    visible = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", file.read_text("utf-8"), flags=re.S)
+    return " ".join(html.unescape(visible).split())
+
+
+def test_findings_come_first_and_each_once_and_the_last_line_names_the_report(city, capsys):
+    page = page_of(city)
+    anchors = ["findings", "explore", "paper", "tradeoff", "overhead", "learning", "map-check"]
+    assert re.findall(r'<section id="(.*?)"', page) == [*anchors, "provenance"]
+    text = words(city.results("report.html"))
+    assert len(re.findall(r"Finding \d of", text)) == len(
+        set(re.findall(r"Finding \d of \w+", text))
+    )
+    assert text.count("Finding ") == 15
+    # Of 17 outdoor rows of 30 cells, 8 are the street; 5 columns of the other 9 have no path.
+    assert f"{240 / 510:.1%} see a site" in text
+    assert f"{45 / 510:.1%} have no path" in text
+    assert "© OpenStreetMap contributors" in text
+    assert "Thinned" not in text
+    assert capsys.readouterr().err.endswith(f"{city.results('report.html')}\n")
+
+
+def test_the_page_is_the_same_wherever_it_is_made(city, tmp_path):
+    assert page_of(city) == page_of(canyon_city(tmp_path / "elsewhere"))
+
+
+def test_long_walks_and_large_figures_are_left_out_by_name(city, monkeypatch):
+    monkeypatch.setattr(walks, "MAX_STEPS", 50)
+    monkeypatch.setattr(results, "MAX_FIGURE_BYTES", 10)
+    page = page_of(city)
+    assert [len(route["x_m"]) for route in map_data(page)["walks"]["routes"]] == [40, 10]
+    assert "the first 50 of the 80 steps" in page
+    assert "open overhead/figures/curve.pdf" in words(city.results("report.html"))
+
+
+def test_a_missing_input_is_named_and_the_earlier_report_stays(city):
+    earlier = page_of(city)
+    shutil.rmtree(city.results("overhead"))
+    with pytest.raises(PathskelError, match=r"summary.json is missing; run `dvc repro report@hel"):
+        report.run(city)
+    assert city.results("report.html").read_text("utf-8") == earlier
+
+
+def test_the_index_compares_the_cities_in_params_that_have_a_report(city):
+    index = city.root / "results" / "index.html"
+    set_params(city.root, {"cities.sao_paulo": {}, "cities.unfinished": {}})
+    report.run(city)
+    report.run(canyon_city(city.root, "sao_paulo", skeleton_size=3))
+    report.run(canyon_city(city.root, "removed"))
+    assert refresh_index(city.root) == ["helsinki", "sao_paulo"]
+    assert "Helsinki Sao Paulo Letters, says tracking 8 9" in words(index)
+    assert "Params that differ Key Helsinki Sao Paulo skeleton.size 5 3 Helsinki" in words(index)
+    assert 'href="sao_paulo/report.html"' in index.read_text("utf-8")
+
+    set_params(city.root, {"cities": {"unfinished": {}}})
+    assert refresh_index(city.root) == []
+    assert not index.exists()

@@ -1,0 +1,92 @@
+"""A workspace whose cities are the made-up canyon, with made-up results for the report to show."""
+
+import base64
+import gzip
+import json
+import re
+
+import numpy as np
+import pandas as pd
+from canyon import ROUTE_STEPS, canyon_description, canyon_tables, canyon_tiles
+from matplotlib.image import imsave
+from workspaces import make_small_workspace
+
+from pathskel.dataset.build.writer import write_dataset
+from pathskel.dataset.read.dataset import load
+from pathskel.pipeline.workspace import City, open_city
+
+MARKUP = '</script><!--<script><img src=x onerror="document.title=1"> & {{ 7 * 7 }} Å'
+UPDATE_EVERY = {"every_point": 1, "fixed_distance": 4, "lookahead": 10}
+RATE_BPS = {"every_point": 4e9, "fixed_distance": 3e9, "lookahead": 3.8e9}
+SVG = '<svg xmlns="http://www.w3.org/2000/svg" width="252pt" height="90pt"/>'
+
+
+def canyon_city(root, name="helsinki", **canyon):
+    """A city with all that the `report` stage reads. Its names and reasons are all MARKUP."""
+    if not (root / "params.yaml").exists():
+        make_small_workspace(root)
+    city = City(root, name, open_city(root, "helsinki").params)
+    tables, description = canyon_tables(), canyon_description(name, **canyon)
+    for table in ("buildings", "routes"):
+        named = tables[table].to_pandas().assign(name=MARKUP)
+        tables[table] = tables[table].from_pandas(named, tables[table].schema)
+    description["map"]["source"] = MARKUP
+    description["map"]["buildings"]["dropped"] = [{"osm_id": "way/9", "reason": MARKUP}]
+    city.data("dataset").mkdir(parents=True)
+    write_dataset(city.data("dataset"), tables, canyon_tiles(tables["points"]), description)
+
+    city.data("layout").mkdir()
+    layout = {"check": {"walkable_m": 60}, "notes": ["The street is made up."]}
+    (city.data("layout") / "layout.json").write_text(json.dumps(layout))
+    for stage in ("tracking", "overhead", "learn"):
+        _write_results(city.results(stage), name)
+    imsave(city.results("map_check.png"), np.eye(4))
+    _walks(load(city.data("dataset"))).to_parquet(city.results("tracking") / "walks.parquet")
+    return city
+
+
+def _write_results(folder, city):
+    (folder / "figures").mkdir(parents=True)
+    (folder / "figures" / "curve.svg").write_text(SVG)
+    summary = {
+        "findings": [f"Finding {number} of {folder.name}." for number in range(1, 6)],
+        "figures": [{"name": "curve", "title": f"Curve of {folder.name}", "caption": MARKUP}],
+        "headline": {f"Letters, says {folder.name}": len(city)},
+        "policies": {name: {"label": name, "colour": "#ff0000"} for name in UPDATE_EVERY},
+    }
+    (folder / "summary.json").write_text(json.dumps(summary))
+
+
+def _walks(dataset):
+    points = dataset.points.loc[dataset.points["kind"] == "route", ["route_id", "step", "point_id"]]
+    return pd.concat(
+        points.assign(
+            site_id=0,
+            policy=policy,
+            updated=points["step"] % every == 0,
+            rate_bps=RATE_BPS[policy],
+            tx_beam_azimuth_deg=points["step"]
+            .astype(float)
+            .where(points["step"] < ROUTE_STEPS - 1),
+            rx_beam_azimuth_deg=-90.0,
+        )
+        for policy, every in UPDATE_EVERY.items()
+    )
+
+
+def unpacked(value):
+    """`value` with every packed column as an array."""
+    if isinstance(value, list):
+        return [unpacked(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "packed" not in value:
+        return {key: unpacked(item) for key, item in value.items()}
+    planes = np.frombuffer(gzip.decompress(base64.b64decode(value["packed"])), np.uint8)
+    whole = planes.reshape(4, -1).T.copy().view("<i4")[:, 0]
+    return np.where(whole == -(2**31), np.nan, whole * value["step"])
+
+
+def map_data(page):
+    """What a report's script is given."""
+    return unpacked(json.loads(re.search(r'id="city">(.*?)</script>', page)[1]))
