@@ -1,0 +1,63 @@
+"""The cells that the database keeps, and how straight lines cross them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Floats, Ints
+from pathskel.analysis.overhead.ragged import expand
+from pathskel.dataset.read.grid import Grid
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some cells of a grid, numbered by their place in the rising `grid_ids`.
+
+    The number after the last, `len(cells)`, stands for everywhere else.
+    """
+
+    grid: Grid
+    grid_ids: Ints
+
+    def __len__(self) -> int:
+        return len(self.grid_ids)
+
+    @property
+    def centers_m(self) -> Floats:
+        """(cells, 2)"""
+        return np.column_stack(self.grid.center_of(self.grid_ids))
+
+    def at(self, points_m: Floats) -> Ints:
+        """The number of the cell at each position (N, 2)."""
+        numbers = np.full(self.grid.columns**2 + 1, len(self), np.int32)
+        numbers[self.grid_ids] = np.arange(len(self))
+        return numbers[self.grid.cell_of(*points_m.T).filled(len(numbers) - 1)]
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Lines cut at the cells' borders, in order. `share` is how far along its line each begins."""
+
+    line: Ints
+    share: Floats
+    cell: Ints
+
+
+def cut(cells: Cells, starts_m: Floats, ends_m: Floats) -> Pieces:
+    """Cut straight lines (N, 2) wherever they pass from one cell to another."""
+    grid = cells.grid
+    starts, ends = (side_m / grid.spacing_m + grid.columns / 2 for side_m in (starts_m, ends_m))
+    lines, shares = [np.arange(len(starts))], [np.zeros(len(starts))]
+    for start, end in zip(starts.T, ends.T, strict=True):
+        first = np.floor(np.minimum(start, end)) + 1
+        line, place = expand((np.ceil(np.maximum(start, end)) - first).clip(0).astype(int))
+        lines.append(line)
+        shares.append((first[line] + place - start[line]) / (end - start)[line])
+    line, share = np.concatenate(lines), np.concatenate(shares)
+    order = np.lexsort((share, line))
+    line, share = line[order], share[order]
+    until = np.where(np.diff(line, append=-1) == 0, np.roll(share, -1), 1.0)
+    # A line through a corner crosses two borders at once.
+    real = (until - share > 1e-9) | (share == 0)
+    line, share, middle = line[real], share[real], (share + until)[real, None] / 2
+    return Pieces(line, share, cells.at(starts_m[line] + middle * (ends_m - starts_m)[line]))

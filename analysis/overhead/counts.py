@@ -1,0 +1,111 @@
+"""The paper's two experiments on C: over time, and against the number of users."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.overhead.model import requests_per_user_s
+from pathskel.analysis.overhead.upkeep import Requests, Rules, keep_database
+from pathskel.analysis.overhead.visits import Visits, merged
+from pathskel.analysis.overhead.world import WARM_UP_AGINGS, World
+from pathskel.dataset.progress import progress
+
+_SAMPLE_USERS = 200  # small crowds are run again and again until this many users have been seen
+_MOMENTS = 211
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """What both experiments share. Time 0 is the end of the warm-up."""
+
+    rules: Rules
+    duration_s: float = 420.0
+    window_s: float = 60.0
+    seed: int = 1
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """From the start of the warm-up to the end."""
+        return -max(WARM_UP_AGINGS * self.rules.aging_s, self.window_s), self.duration_s
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One crowd over time. Its last user is the paper's Rx1, who walks scenario 1 to and fro."""
+
+    table: pd.DataFrame
+    visits: Visits
+    requests: Requests
+    users: int
+
+
+def against_users(world: World, experiment: Experiment, user_counts: Sequence[int]) -> pd.DataFrame:
+    """The rows of users.csv. Means and deviations are over all users and windows."""
+    rules, duration_s = experiment.rules, experiment.duration_s
+    rng = np.random.default_rng([experiment.seed, 1])
+    _, shadows = world.obstacles(experiment.span_s, rng)
+    repeats = {users: -(-_SAMPLE_USERS // users) for users in sorted(user_counts)}
+    entries_per_s = world.crowd.entries_per_s()
+    rows = []
+    with progress("Keeping the database", len(repeats) + 1) as advance:
+        pool = world.crowd.visits(max(n * k for n, k in repeats.items()), experiment.span_s, rng)
+        advance(1)
+        for users, runs in repeats.items():
+            logs = [
+                keep_database(pool.of_users(run * users, users), shadows, rules, rng, built=True)
+                for run in range(runs)
+            ]
+            per_min, per_window = (
+                np.array([log.per_window(users, window_s, duration_s) for log in logs])
+                for window_s in (60.0, experiment.window_s)
+            )
+            causes = np.concatenate([log.after_blockage[log.time_s >= 0] for log in logs])
+            listed = [len(log.spells().at(duration_s - 1e-6)) for log in logs]
+            rows.append(
+                {
+                    "users": users,
+                    "requests_per_min_mean": per_min.mean(),
+                    "requests_per_min_std": per_min.std(),
+                    "requests_per_min_model": 60 * requests_per_user_s(entries_per_s, users, rules),
+                    "requests_per_window_mean": per_window.mean(),
+                    "requests_per_window_std": per_window.std(),
+                    "blockage_share": causes.sum() / max(len(causes), 1),
+                    "normal_list_share": np.mean(listed) / world.street_cells,
+                }
+            )
+            advance(1)
+    return pd.DataFrame(rows)
+
+
+def over_time(world: World, experiment: Experiment, users: int) -> Timeline:
+    """C in the window up to each moment, with the database in use and with it starting empty."""
+    rng = np.random.default_rng([experiment.seed, 2])
+    crowd, span_s = world.crowd, experiment.span_s
+    _, shadows = world.obstacles(span_s, rng)
+    points = world.source.dataset.points
+    route_m = points.loc[points["route_id"].isin([0]), ["x_m", "y_m"]].to_numpy()  # scenario 1
+    others = [crowd.visits(users - 1, span_s, rng)] if users > 1 else []
+    visits = merged([*others, crowd.shuttle(route_m, users - 1, span_s)])
+    in_use = keep_database(visits, shadows, experiment.rules, rng, built=True)
+    from_empty = keep_database(visits.since(0.0), shadows, experiment.rules, rng, built=False)
+
+    moments_s = np.linspace(0, experiment.duration_s, _MOMENTS)
+    columns = {"time_s": moments_s}
+    for prefix, log in (("", in_use), ("from_empty_", from_empty)):
+        recent = [
+            log.user[(log.time_s <= moment_s) & (log.time_s > moment_s - experiment.window_s)]
+            for moment_s in moments_s
+        ]
+        spells = log.spells()
+        counts = np.array([np.bincount(user, minlength=users) for user in recent])
+        columns |= {
+            f"{prefix}requests_rx1": counts[:, -1],
+            f"{prefix}requests_mean": counts.mean(axis=1),
+            f"{prefix}requests_std": counts.std(axis=1),
+            f"{prefix}normal_list_share": np.array(
+                [len(spells.at(moment_s)) / world.street_cells for moment_s in moments_s]
+            ),
+        }
+    return Timeline(pd.DataFrame(columns), visits, in_use, users)

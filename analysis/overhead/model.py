@@ -1,0 +1,17 @@
+"""The overhead in closed form."""
+
+import numpy as np
+
+from pathskel.analysis.channel.arrays import Floats
+from pathskel.analysis.overhead.upkeep import Rules
+
+
+def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: Rules) -> float:
+    """Requests to one user per second, if each cell is entered at a Poisson rate λ.
+
+    A cell spends T on the normal list, then 1 / ((1 - p) λ) waiting for a user who accepts, so
+    a share 1 / (1 + (1 - p) λ T) of entries draws a request. λ is `users` times the rate for one
+    user, which gives the paper's 1/N once λ T is large. Blockage is not included.
+    """
+    accepted_per_s = (1 - rules.refusal_share) * users * entries_per_user_s
+    return float(np.sum(entries_per_user_s / (1 + accepted_per_s * rules.aging_s)))

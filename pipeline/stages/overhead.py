@@ -1,0 +1,95 @@
+"""The `overhead` stage: the skeleton database under a moving crowd."""
+
+import pandas as pd
+
+from pathskel.analysis.overhead import figures
+from pathskel.analysis.overhead.counts import Experiment, against_users, over_time
+from pathskel.analysis.overhead.crowd import Traffic
+from pathskel.analysis.overhead.loop import LoopPlan, close_loop
+from pathskel.analysis.overhead.summary import metrics, summary
+from pathskel.analysis.overhead.upkeep import Rules
+from pathskel.analysis.overhead.world import World, build_world
+from pathskel.analysis.style import figure_style, save_figure
+from pathskel.analysis.tracking.bench import Conditions
+from pathskel.analysis.tracking.contenders import built_in
+from pathskel.analysis.tracking.distance import Distance
+from pathskel.dataset.atomic import replacing_folder, write_json
+from pathskel.dataset.progress import say
+from pathskel.dataset.read.dataset import load
+from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.workspace import City
+
+_LOOP_POLICIES = ("skeleton_distance_database", "lookahead")
+
+
+def run(city: City) -> None:
+    """Count the requests that keep the database, and track on what they leave in it."""
+    params = city.params.overhead
+    dataset = load(city.data("dataset"))
+    conditions = conditions_from(city.params.channel, city.params.tracking)
+    world = build_world(
+        dataset,
+        conditions.propagation,
+        Traffic(
+            vehicle_share=params.vehicle_share,
+            pedestrian_km_per_h=params.pedestrian_km_per_h,
+            vehicle_km_per_h=params.vehicle_km_per_h,
+        ),
+        obstacles_per_hectare=params.obstacles_per_hectare,
+        obstacle_stay_s=params.obstacle_stay_s,
+    )
+    rules = Rules(
+        aging_s=params.aging_s,
+        refusal_share=params.refusal_share,
+        skeleton_size=world.skeleton_size,
+    )
+    experiment = Experiment(
+        rules=rules, duration_s=params.duration_s, window_s=params.window_s, seed=params.seed
+    )
+    users = against_users(world, experiment, params.sweep_users).round(4)
+    timeline = over_time(world, experiment, params.users)
+    loop = _loop(city, world, rules, conditions) if params.loop.users else None
+
+    notices = []
+    if params.vehicle_share and not world.crowd.vehicle_share:
+        notices.append("No street in the window is open to vehicles, so all users walk.")
+    if params.loop.users and loop is None:
+        notices.append(
+            "Tracking on the crowd's database is left out, as it needs a training and a test "
+            "route within trace.range_m of their sites."
+        )
+    for notice in notices:
+        say(f"overhead: {notice}")
+
+    with replacing_folder(city.results("overhead")) as folder, figure_style():
+        users.to_csv(folder / "users.csv", index=False)
+        timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
+        drawn = {
+            "grid": figures.grid_figure(world, timeline, experiment),
+            "requests_over_time": figures.timeline_figure(timeline, params.window_s),
+            "requests_against_users": figures.users_figure(users),
+        }
+        if loop is not None:
+            loop.round(4).to_csv(folder / "loop.csv", index=False)
+            drawn["rate_against_users"] = figures.loop_figure(loop)
+        for name, figure in drawn.items():
+            save_figure(figure, folder / "figures", name)
+        about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
+        write_json(folder / "summary.json", summary(timeline, users, loop, experiment) | about)
+    city.write_metrics("overhead", metrics(timeline, users, loop, experiment))
+    city.write_plot("users", users)
+
+
+def _loop(city: City, world: World, rules: Rules, conditions: Conditions) -> pd.DataFrame | None:
+    params, tracking = city.params.overhead, city.params.tracking
+    contenders = built_in(Distance(norm=tracking.distance_norm))
+    plan = LoopPlan(
+        user_counts=params.loop.users,
+        agings_s=params.loop.aging_s,
+        rules=rules,
+        contenders=[contenders[name] for name in _LOOP_POLICIES],
+        conditions=conditions,
+        budget=tracking.budget,
+        seed=params.seed,
+    )
+    return close_loop(world, plan)
