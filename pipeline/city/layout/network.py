@@ -23,7 +23,6 @@ _SNAP_M = 0.01
 _MESH_M = 10.0  # the longest street segment, and the pitch of the mesh across open ground
 _STREET_INSET_M = 0.1
 _OPEN_INSET_M = 1.5
-_VEHICLE_INSET_M = 3.0
 _SQUARE_REACH_M = 3.0  # a street this near a square leads into it
 _SCRAP_SHARE = 0.1  # of the longest connected part
 
@@ -83,13 +82,11 @@ def street_network(streets: gpd.GeoDataFrame, outdoors: Outdoors) -> Network:
 
 
 def open_space_network(outdoors: Outdoors) -> Network:
-    """A mesh over all free ground, for a map without streets. Vehicles keep to its wide parts."""
+    """A mesh over all free ground, for a map without streets. None of it is known to be road."""
     open_ground = outdoors.inset(_OPEN_INSET_M / 2)
     mesh_m = _mesh(outdoors.inset(_OPEN_INSET_M), open_ground, np.empty((0, 2)))
-    wide = shapely.covers(
-        outdoors.inset(_VEHICLE_INSET_M), straight_lines(mesh_m[:, 0], mesh_m[:, 1])
-    )
-    return _joined(mesh_m, np.ones(len(mesh_m), bool), wide, open_ground)
+    everywhere = np.ones(len(mesh_m), bool)
+    return _joined(mesh_m, everywhere, ~everywhere, open_ground)
 
 
 def _mesh(area: shapely.Geometry, allowed: shapely.Geometry, entrances_m: Floats) -> Floats:

@@ -125,12 +125,16 @@ def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
         if len(reasons) > _REASONS_SHOWN:
             lines.append("    and others, listed in map.json")
     lines += [
+        textwrap.fill(f"Warning: {warning}", 42, max_lines=3, placeholder="…")
+        for warning in about_map["warnings"][:2]
+    ]
+    lines += [
         "",
         f"{facts['grid_points']:,} grid points",
         f"{facts['route_points']:,} route points, on {facts['routes_follow']}",
         f"{facts['route_in_sight_share']:.0%} of these in sight of their site",
         f"the farthest {facts['farthest_from_site_m']:,} m from it",
         "",
-        textwrap.fill(about_map["attribution"], 44),
+        textwrap.fill(about_map["attribution"], 42),
     ]
     return "\n".join(lines)

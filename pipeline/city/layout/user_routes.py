@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
@@ -15,7 +16,9 @@ from pathskel.pipeline.city.layout.walks import Walker, straightened, way_back
 
 _MAX_POINTS = 100_000
 _STREET_WITHIN_M = 25.0
-_SPUR_M = 15.0  # a shorter way out and back comes from noise in a recorded track
+_STOPS_APART_M = 20.0
+_NOISE_M = 5.0  # missing a position by this much costs as much as walking as far
+_CHOICES = 12  # nodes considered for each position
 
 
 def user_route(
@@ -57,31 +60,45 @@ def _check_outdoors(line_m: Floats, outdoors: Outdoors, frame: Frame, where: str
 
 
 def _along_streets(line_m: Floats, network: Network, where: str) -> Floats:
-    """The shortest walk through the street nodes nearest to the positions."""
+    """The walk on the streets that is shortest, once missing the positions counts as length too.
+
+    Taking the node nearest to each position would zigzag between pavements with a noisy track,
+    so the nodes are chosen together, by Viterbi's algorithm.
+    """
+    stops = [0]
+    for index, position_m in enumerate(line_m):
+        if norm(position_m - line_m[stops[-1]]) >= _STOPS_APART_M:
+            stops.append(index)
+    stops = [0, *stops[1:-1], len(line_m) - 1]
     walkable = np.unique(network.segments[network.walkable])
-    stops = []
-    for number, position_m in enumerate(line_m, 1):
-        distance_m = norm(network.nodes_m[walkable] - position_m)
-        if distance_m.min() > _STREET_WITHIN_M:
-            raise PathskelError(
-                f"{where}: position {number} is {distance_m.min():.0f} m from the nearest street; "
-                "move it, or set follow_streets: false"
-            )
-        stops.append(int(walkable[np.argmin(distance_m)]))
+    ranks = np.arange(1, min(_CHOICES, len(walkable)) + 1).tolist()
+    miss_m, nearest = KDTree(network.nodes_m[walkable]).query(line_m[stops], k=ranks)
+    if (nearest_m := np.asarray(miss_m)[:, 0]).max() > _STREET_WITHIN_M:
+        raise PathskelError(
+            f"{where}: position {stops[nearest_m.argmax()] + 1} is {nearest_m.max():.0f} m from "
+            "the nearest street; move it, or set follow_streets: false"
+        )
+    nodes = walkable[nearest]
+    misses_m = np.where(miss_m <= _STREET_WITHIN_M, np.square(miss_m) / _NOISE_M, np.inf)
 
     graph = network.footpaths()
-    walk_m = [network.nodes_m[stops[0]]]
-    for number, (start, end) in enumerate(pairwise(stops), 1):
-        way_m, previous = dijkstra(graph, indices=end, return_predecessors=True)
-        if np.isinf(way_m[start]):
+    costs_m, came_from = misses_m[0], []
+    for stop in range(1, len(stops)):
+        ways_m = costs_m[:, None] + dijkstra(graph, indices=nodes[stop - 1])[:, nodes[stop]]
+        came_from.append(ways_m.argmin(axis=0))
+        costs_m = ways_m.min(axis=0) + misses_m[stop]
+        if np.isinf(costs_m).all():
             raise PathskelError(
-                f"{where}: no street within the window joins positions {number} and {number + 1}; "
-                "move one, or set follow_streets: false"
+                f"{where}: no street within the window joins positions {stops[stop - 1] + 1} and "
+                f"{stops[stop] + 1}; move one, or set follow_streets: false"
             )
-        for node_m in straightened(network, network.nodes_m[way_back(previous, start)])[1:]:
-            turns_back = len(walk_m) > 1 and (node_m == walk_m[-2]).all()
-            if turns_back and way_m[start] < _SPUR_M:
-                walk_m.pop()
-            else:
-                walk_m.append(node_m)
-    return np.array(walk_m)
+    choices = [int(costs_m.argmin())]
+    for best in reversed(came_from):
+        choices.insert(0, int(best[choices[0]]))
+
+    chosen = nodes[np.arange(len(stops)), choices].tolist()
+    legs_m = [network.nodes_m[chosen[:1]]]
+    for start, end in pairwise(chosen):
+        _, previous = dijkstra(graph, indices=end, return_predecessors=True)
+        legs_m.append(straightened(network, network.nodes_m[way_back(previous, start)])[1:])
+    return np.concatenate(legs_m)

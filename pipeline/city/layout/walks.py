@@ -90,9 +90,12 @@ class Walker:
         reach = round(2 * _CORNER_M / _STEP_M)
         share = gaussian_filter1d(minimum_filter1d(share, 2 * reach + 1), reach / 2, radius=reach)
         count = round(length_m / self.spacing_m)
-        points_m = resample(sketch_m + share[:, None] * shift_m, self.spacing_m)[:count]
+        line_m = sketch_m + share[:, None] * shift_m
+        points_m = resample(line_m, self.spacing_m)[:count]
+        # A corner with no room to be rounded may be left sharper than a right angle.
+        kinked = (norm(np.diff(resample(line_m, 1.0)[: round(length_m)], axis=0)) < 0.707).any()
         outdoors = self.outdoors.free.contains(shapely.LineString(points_m))
-        return points_m if len(points_m) == count and outdoors else None
+        return points_m if len(points_m) == count and outdoors and not kinked else None
 
     def distinct_routes(self, count: int, length_m: float, seed: int) -> list[Floats]:
         """Up to `count` routes, as unlike as the network allows. More only adds to the end."""

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import shapely
+from towns import blocks, prisms, ways
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.city.layout.network import street_network
+from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.city.layout.placed import place_site
+from pathskel.pipeline.city.layout.sites import choose_sites
+
+HOUSE = Outdoors.around(prisms(shapely.box(10, 10, 30, 30), height_m=12.0), 100)
+
+
+def chosen(outdoors, streets, count, height_m=6.0):
+    return choose_sites(outdoors, street_network(streets, outdoors), count, height_m)
+
+
+def placed(x_m, y_m, **options):
+    options = {"height_m": 6.0, "above_roof_m": None, "boresight_deg": None} | options
+    return place_site(HOUSE, np.array([x_m, y_m], float), where="here", **options)
+
+
+def test_more_sites_leave_the_first_ones_alone_and_cover_the_streets():
+    outdoors, streets = blocks()
+    sites = chosen(outdoors, streets, 12)
+    assert chosen(outdoors, streets, 3) == sites[:3]
+    points_m = shapely.get_coordinates(streets.segmentize(5).clip_by_rect(-95, -95, 95, 95))
+    seen = [outdoors.in_sight(site.position_m, points_m) for site in sites]
+    assert np.any(seen, axis=0).mean() > 0.95
+
+
+def test_a_site_takes_the_street_side_of_the_one_wall_that_reaches_its_height():
+    shed, tower, bridge = (shapely.box(x, 5, x + 20, 25) for x in (-40, -10, 20))
+    buildings = prisms(shed, tower, bridge, height_m=[5.0, 30, 30], min_height_m=[0.0, 0, 10])
+    (site,) = chosen(Outdoors.around(buildings, 100), ways([(-50, 0), (50, 0)]), 1)
+    assert -10 < site.x_m < 10
+    assert (site.y_m, site.z_m, site.boresight_deg) == pytest.approx((4.5, 6, -90))
+
+
+def test_too_few_walls_is_an_error():
+    with pytest.raises(PathskelError, match=r"sites\.count: .* room for 0 of 2 .* over 50\.5 m"):
+        chosen(*blocks(), 2, height_m=50.0)
+
+
+def test_a_placed_site_faces_off_its_wall_or_else_the_centre_or_as_told():
+    assert placed(31, 20).boresight_deg == pytest.approx(0)
+    assert placed(20, 30.5).boresight_deg == pytest.approx(90)
+    assert placed(40, -40).boresight_deg == pytest.approx(135)
+    assert placed(31, 20, boresight_deg=270).boresight_deg == -90
+
+
+def test_a_rooftop_site_is_given_from_the_roof_or_from_the_ground():
+    assert placed(20, 20, above_roof_m=3).z_m == placed(20, 20, height_m=15).z_m == 15
+
+
+@pytest.mark.parametrize(
+    ("x_m", "options", "message"),
+    [
+        (20, {}, "6 m up, is inside building way/1, whose roof is at 12 m; move it outdoors"),
+        (30.1, {}, "within 0.3 m of building way/1"),
+        (20, {"height_m": 12.1}, "12.1 m up, is inside building way/1"),
+        (40, {"above_roof_m": 2}, "above_roof_m: there is no building at this position"),
+    ],
+)
+def test_a_misplaced_site_is_an_error(x_m, options, message):
+    with pytest.raises(PathskelError, match=message):
+        placed(x_m, 20, **options)
