@@ -200,10 +200,9 @@ class _Air:
         sines = self._sines(aod_deg, aoa_deg, rows)
         response = self.bench.channel[rows, self.step].across(*sines, used)
         amplitude = self.pilot_amplitude * (used[0] * used[1] / (tx * rx)) ** 0.5
-        # Seeded by step and round, so that equal sweeps of two policies meet equal noise.
         rounds = int(self.run.reports[:, self.step].max())
         rng = np.random.default_rng([self.bench.noise_seed, Stream.SWEEPS, self.step, rounds])
-        received[rows] = (amplitude * response + complex_normal(rng, received.shape)[rows]) * valid
+        received[rows] = (amplitude * response + complex_normal(rng, valid.shape)) * valid
         self.run.pilots[rows, self.step] += valid.sum(axis=(1, 2))
         self.run.reports[rows, self.step] += 1
         return received

@@ -12,7 +12,7 @@ _SLACK_M = 0.25
 class Periodic(Policy):
     """A policy that acts each time the user is `setting` metres from where it last acted."""
 
-    settings: tuple[float, ...] = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 18, 24, 35, 70, 1e4)
+    settings: tuple[float, ...] = (3, 4, 5, 6, 7, 8, 10, 12, 14, 18, 24, 35, 1e4)
 
     def due(self, view: View, able: Bools | bool = True) -> Bools:
         """Whose turn it is. Those who are not `able` to take it stay due."""
@@ -27,7 +27,7 @@ class Periodic(Policy):
 class FixedDistance(Periodic):
     """Send the skeleton of the user's position every `setting` metres."""
 
-    settings = tuple(sorted((*Periodic.settings, 9, 11, 16, 20, 28, 47)))
+    settings = tuple(sorted((*Periodic.settings, 1, 2, 9, 11, 16, 20, 28, 47, 70)))
 
     def step(self, view: View) -> Requests:
         # Where no path is known, the old skeleton is better than none.

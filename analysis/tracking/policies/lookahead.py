@@ -1,28 +1,106 @@
-"""Our policy: update on predicted rate loss, with a skeleton composed for the stretch ahead."""
+"""Our policy: update on predicted rate loss, with a skeleton composed for the stretch ahead.
+
+Rates are predicted from the database alone. If the beams catch a power S_p of each path p, the
+prediction is log2(1 + Σ S_p). Under Rayleigh fading, the stronger of two beams has the mean log
+power of their sum, so this prices a spare beam about right. The constants were chosen on training
+routes.
+"""
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import beam_pattern
+from pathskel.analysis.channel.arrays import Bools, Floats, beam_pattern, sine_of
+from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.skeletons import (
+    Skeletons,
+    blank_skeletons,
+    columns_of,
+    put_skeletons,
+)
+
+# Where to read the database ahead, in horizons, and how much of the walk each place stands for.
+_AHEAD = 2.5 * (np.arange(1, 9) / 8) ** 1.3
+_AHEAD_WEIGHTS = np.gradient(_AHEAD) * np.exp(-_AHEAD)
+_HORIZON_M = 5.5
 
 
 class Lookahead(Policy):
-    """Update when the database predicts a loss of `setting` bit/s/Hz."""
+    """Update once the predicted losses since the last update add up to `setting` bit/s/Hz."""
 
-    settings = tuple(np.geomspace(0.1, 8, 16).round(3).tolist())
+    settings = (0.01, 0.03, 0.06, 0.11, 0.2, 0.3, 0.45, 0.7, 1.1, 1.8, 3, 6, 15, 40, 150, 1e9)
 
     def step(self, view: View) -> Requests:
-        here = view.skeleton
-        tx, rx = view.sines(view.held)
-        path_tx, path_rx = view.sines(here)
-        radio = view.radio
-        caught = beam_pattern(tx, path_tx, radio.tx_antennas) * beam_pattern(
-            rx, path_rx, radio.rx_antennas
+        if view.step == 0:
+            self._lost = np.zeros(len(view.x_m))
+        here, weights = view.database.around(view.site_id, view.x_m, view.y_m)
+        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+        self._lost += (weights * _predicted_loss(view, here)).sum(axis=1)
+        due = (self._lost > self.setting) | view.held.empty
+        if due.any():
+            composed = blank_skeletons(*view.held.gain_db.shape)
+            put_skeletons(composed, due, self._for_stretch(view, due, here[due], weights[due]))
+            self._lost[due] = 0
+            yield Update(composed, where=due & ~composed.empty)
+
+    def _for_stretch(self, view: View, due: Bools, here: Skeletons, weights: Floats) -> Skeletons:
+        # A beam's loss grows as (antennas × metres)², so the summed loss as antennas² × metres³.
+        narrowness = view.radio.tx_antennas * view.radio.rx_antennas / 64
+        horizon_m = _HORIZON_M * (min(self.setting, 30) / narrowness) ** (1 / 3)
+        heading_rad = np.radians(view.heading_deg[due, None])
+        ahead = view.database.lookup(
+            view.site_id[due, None],
+            view.x_m[due, None] + horizon_m * _AHEAD * np.cos(heading_rad),
+            view.y_m[due, None] + horizon_m * _AHEAD * np.sin(heading_rad),
         )
-        caught = (caught**2 * view.held.valid[..., None]).max(axis=1)
-        loss = radio.rate_bps(here.power.sum(axis=1)) - radio.rate_bps(
-            (caught * here.power).sum(axis=1)
-        )
-        yield Update(
-            here, where=(loss / radio.bandwidth_hz > self.setting) | (view.held.empty & ~here.empty)
-        )
+        cells = Skeletons(*map(np.hstack, zip(columns_of(here), columns_of(ahead), strict=True)))
+        weights = np.hstack([weights, np.tile(horizon_m * _AHEAD_WEIGHTS, (len(weights), 1))])
+        return compose(cells, weights, view.boresight_deg[due], view.heading_deg[due], view.radio)
+
+
+def compose(
+    cells: Skeletons, weights: Floats, boresight_deg: Floats, heading_deg: Floats, radio: Radio
+) -> Skeletons:
+    """L of the paths of `cells` (N, C, L), picked greedily for the weighted predicted rate."""
+    users, _, size = cells.gain_db.shape
+    paths = _listed(cells)
+    sines = (
+        sine_of(paths.aod_azimuth_deg, boresight_deg[:, None]),
+        sine_of(paths.aoa_azimuth_deg, heading_deg[:, None]),
+    )
+    offered = _caught_share(sines, sines, radio) * (paths.power * radio.aligned_snr)[:, None]
+    # As (user, path of a cell, beam, cell): NumPy is slow to sum over a short last axis.
+    offered = offered.reshape(users, -1, *cells.gain_db.shape[1:]).transpose(0, 3, 1, 2).copy()
+    caught = np.zeros_like(offered[:, :, :1])
+    user, free = np.arange(users), paths.valid
+    weights = weights.astype(np.float32)[..., None]
+    composed = blank_skeletons(users, size)
+    for place in range(size):
+        rate = np.log2(1 + np.maximum(offered, caught).sum(axis=1)) @ weights
+        best = np.where(free, rate[..., 0], -1).argmax(axis=1)
+        found = free[user, best]
+        for column, values in zip(columns_of(composed), columns_of(paths), strict=True):
+            column[found, place] = values[user, best][found]
+        free[user, best] = False
+        caught = np.maximum(caught, offered[user, :, best][:, :, None])
+    return composed
+
+
+def _predicted_loss(view: View, cells: Skeletons) -> Floats:
+    """The bit/s/Hz (N, C) that the held beams fall short of catching all paths of each cell."""
+    share = _caught_share(view.sines(view.held), view.sines(_listed(cells)), view.radio)
+    share = (share * view.held.valid[..., None]).max(axis=1).reshape(cells.gain_db.shape)
+    snr = cells.power * view.radio.aligned_snr
+    loss: Floats = np.log2((1 + snr.sum(axis=-1)) / (1 + (share * snr).sum(axis=-1)))
+    return loss
+
+
+def _caught_share(
+    beams: tuple[Floats, Floats], paths: tuple[Floats, Floats], radio: Radio
+) -> Floats:
+    share = beam_pattern(beams[0], paths[0], radio.tx_antennas)
+    share *= beam_pattern(beams[1], paths[1], radio.rx_antennas)
+    return share * share
+
+
+def _listed(cells: Skeletons) -> Skeletons:
+    return Skeletons(*(column.reshape(len(column), -1) for column in columns_of(cells)))
