@@ -1,8 +1,8 @@
 """The `trace` section of params.yaml."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pathskel.pipeline.params.section import Section
 
@@ -18,8 +18,20 @@ class TraceParams(Section):
     )
     max_paths: int = Field(25, ge=1, le=1000, description="strongest paths stored per link")
     diffraction: bool = Field(False, description="let a path bend round one corner or roof edge")
+    exact_diffraction: bool = Field(
+        False, description="correct Sionna, which weakens a path that goes on after a diffraction"
+    )
     gain_floor_db: float = Field(-160.0, ge=-250, le=-60, description="weaker paths are dropped")
     range_m: float = Field(300.0, gt=0, description="a site is traced to points this near")
     tile_points: int = Field(
         32768, ge=1, le=262144, description="points per checkpoint; changes no result"
     )
+
+    @model_validator(mode="after")
+    def _reference_is_stock(self) -> Self:
+        if self.solver == "reference" and self.diffraction and self.exact_diffraction:
+            raise ValueError(
+                "the reference solver is stock Sionna, uncorrected; set exact_diffraction to "
+                "false, or solver to chain"
+            )
+        return self

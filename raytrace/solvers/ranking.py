@@ -1,7 +1,7 @@
 """The last step of both solvers: drop weak paths and twins, and rank the rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,20 @@ class FoundPaths:
     interactions: NDArray[np.uint8]
     materials: NDArray[np.uint8]
     positions_m: NDArray[np.float32]
+
+
+def no_paths(settings: TraceSettings) -> FoundPaths:
+    """An empty set of paths."""
+    depth = max(settings.max_depth, 1)
+    return FoundPaths(
+        point_index=np.empty(0, np.int32),
+        coefficient=np.empty(0, np.complex64),
+        length_m=np.empty(0),
+        angles_deg=np.empty((0, 4), np.float32),
+        interactions=np.empty((0, depth), np.uint8),
+        materials=np.empty((0, depth), np.uint8),
+        positions_m=np.empty((0, depth, 3), np.float32),
+    )
 
 
 def join(parts: Sequence[FoundPaths]) -> FoundPaths:
@@ -80,6 +94,26 @@ def rank_paths(
         los=los,
         truncated=counts > settings.max_paths,
     )
+
+
+def replace_links(paths: TracedPaths, rows: Ints, new: TracedPaths) -> TracedPaths:
+    """`paths` with the links in ascending `rows` replaced by those of `new`."""
+    if len(rows) == len(paths.los):
+        return new
+    new = replace(new, point_index=rows.astype(np.int32)[new.point_index])
+    kept = np.flatnonzero(~np.isin(paths.point_index, rows))
+    order = np.append(kept, len(paths.rank) + np.arange(len(new.rank)))
+    order = order[np.argsort(np.append(paths.point_index[kept], new.point_index), kind="stable")]
+    columns = {}
+    for name in (field.name for field in fields(TracedPaths)):
+        if name in ("los", "truncated"):
+            columns[name] = getattr(paths, name).copy()
+            columns[name][rows] = getattr(new, name)
+        elif name != "material_names":
+            columns[name] = np.concatenate([getattr(paths, name), getattr(new, name)]).take(
+                order, 0
+            )
+    return replace(paths, **columns)
 
 
 def same_angles(one_deg: NDArray[np.float32], other_deg: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pathskel.raytrace.solvers.ranking import FoundPaths, join, rank_paths
+from pathskel.raytrace.solvers.ranking import FoundPaths, join, no_paths, rank_paths
 from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
 from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import (
@@ -51,7 +51,7 @@ class ReferenceSolver:
 
     def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
         """See `Solver.trace`."""
-        parts = [self._no_paths()]
+        parts = [no_paths(self._settings)]
         for first in range(0, len(points_m), self._points_per_call):
             paths = self._solve(site_m, points_m[first : first + self._points_per_call])
             if paths.tau.shape[-1]:
@@ -98,16 +98,4 @@ class ReferenceSolver:
             interactions=interactions,
             materials=materials,
             positions_m=np.where(interactions[..., None] > 0, per_interaction(paths.vertices), 0),
-        )
-
-    def _no_paths(self) -> FoundPaths:
-        depth = max(self._settings.max_depth, 1)
-        return FoundPaths(
-            point_index=np.empty(0, np.int32),
-            coefficient=np.empty(0, np.complex64),
-            length_m=np.empty(0),
-            angles_deg=np.empty((0, 4), np.float32),
-            interactions=np.empty((0, depth), np.uint8),
-            materials=np.empty((0, depth), np.uint8),
-            positions_m=np.empty((0, depth, 3), np.float32),
         )

@@ -21,6 +21,7 @@ class TraceSettings:
     max_depth: int = 5
     max_paths: int = 25
     diffraction: bool = False
+    exact_diffraction: bool = False
     gain_floor_db: float = -160.0
 
 

@@ -56,7 +56,7 @@ def collect(
                 continue
             if depth == 0:
                 job.los[point.index] = True
-            amplitude, length = estimate(world, job.site, position(point), draft.steps, depth)
+            amplitude, length = estimate(world, job, position(point), draft.steps, depth)
             if amplitude >= point.threshold:
                 offer(lists, point, amplitude, length, draft.steps, depth)
 

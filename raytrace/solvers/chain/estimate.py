@@ -8,7 +8,7 @@ import cmath
 import math
 
 from pathskel.raytrace.solvers.chain.jit import inner
-from pathskel.raytrace.solvers.chain.records import Record, Records, Vector, World
+from pathskel.raytrace.solvers.chain.records import Job, Record, Records, Vector, World
 from pathskel.raytrace.solvers.chain.vectors import (
     cross,
     dot,
@@ -26,25 +26,28 @@ Field = tuple[complex, complex, complex]
 
 @inner
 def estimate(
-    world: World, site: Vector, point: Vector, steps: Records, depth: int
+    world: World, job: Job, point: Vector, steps: Records, depth: int
 ) -> tuple[float, float]:
     """|a| 4π / λ between vertically polarised antennas, and the path's length."""
-    length, lead, previous = 0.0, 0.0, site
+    length, lead, previous = 0.0, 0.0, job.site
     for index in range(depth):
         length += norm(minus(position(steps[index]), previous))
         previous = position(steps[index])
         if steps[index].letter == DIFFRACTION:
             lead = length
+    # listing.py explains the overcount.
+    overcount = 2.0 * (length - lead) if depth <= job.overcounted_depth else 0.0
     length += norm(minus(point, previous))
+    tail = length - lead + overcount
 
-    incoming = unit(minus(position(steps[0]) if depth else point, site))
+    incoming = unit(minus(position(steps[0]) if depth else point, job.site))
     field = _compose(0j, 1 + 0j, _across(incoming, (0.0, 0.0, 1.0)), incoming)
     for index in range(depth):
         step = steps[index]
         ahead = position(steps[index + 1]) if index + 1 < depth else point
         outgoing = unit(minus(ahead, position(step)))
         if step.letter == DIFFRACTION:
-            distance = lead * (length - lead) / length
+            distance = lead * tail / (lead + tail)
             field = _diffract(world, step.surface, field, incoming, outgoing, distance)
         else:
             triangle = world.triangles[step.surface]
@@ -52,7 +55,7 @@ def estimate(
             field = _strike(slab, reflects, normal(triangle), field, incoming, outgoing)
         incoming = outgoing
     received = _component(field, cross(incoming, _across(incoming, (0.0, 0.0, 1.0))))
-    spreading = math.sqrt(lead * (length - lead) * length) if lead > 0.0 else length
+    spreading = math.sqrt(lead * tail * (lead + tail)) if lead > 0.0 else length
     return math.sqrt(_power(received)) / spreading, length
 
 

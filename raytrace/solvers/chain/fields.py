@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.raytrace.solvers.chain.records import Records
+from pathskel.raytrace.solvers.chain.records import Listing, Records
 from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi, rt
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION, Floats
+from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION, Floats, Ints
 
 _TYPES = np.zeros(256, np.uint32)
 _TYPES[REFLECTION] = rt.InteractionType.SPECULAR
@@ -29,32 +29,43 @@ class Fields:
         self._primitives = np.append(surfaces.primitive, 0).astype(np.uint32)
 
     def coefficients(
-        self,
-        site_m: Floats,
-        targets_m: NDArray[np.float32],
-        letters: NDArray[np.uint8],
-        triangles: NDArray[np.int32],
-        positions_m: NDArray[np.float32],
-        wedges: Records | None,
+        self, site_m: Floats, targets_m: NDArray[np.float32], listing: Listing
     ) -> NDArray[np.complex64]:
-        """The complex a of P paths, from their ends (P, 3) and their interactions (P, depth).
+        """The complex a of the listed paths, which end at `targets_m` (P, 3)."""
+        result = np.empty(len(targets_m), np.complex64)
+        # The kernel without diffraction is much the cheaper, so the two kinds go separately.
+        for diffracted in (False, True):
+            rows = np.flatnonzero(listing.diffracted == diffracted)
+            if len(rows):
+                # Dr.Jit treats an array of one value as a scalar, in a kernel of its own.
+                rows = rows.repeat(2) if len(rows) == 1 else rows
+                paths = self._buffer(listing, rows, diffracted)
+                result[rows] = self._evaluate(paths, site_m, targets_m.take(rows, 0), diffracted)
+        return result
 
-        Either no path is diffracted, or each is and `wedges` (P, 2, 3) has its edge and the normal
-        of the face that is not in `triangles`.
-        """
-        count, depth = letters.shape
-        paths = rt.path_solvers.paths_buffer.PathsBuffer(count, depth, wedges is not None)
-        paths.valid = dr.full(mi.Bool, True, count)
-        paths._tgt_indices = dr.arange(mi.UInt, count)
-        paths._interaction_types = mi.TensorXu(_TYPES[letters])
-        paths._shapes = mi.TensorXu(self._shapes[triangles])
-        paths._primitives = mi.TensorXu(self._primitives[triangles])
+    def _buffer(self, listing: Listing, rows: Ints, diffracted: bool) -> Any:
+        letters, triangles = listing.interactions.take(rows, 0), listing.triangles.take(rows, 0)
+        positions_m = listing.positions_m.take(rows, 0)
+        paths = rt.path_solvers.paths_buffer.PathsBuffer(*letters.shape, diffracted)
+        if diffracted:
+            wedges = listing.wedges.take(rows, 0)
+            paths.diffracting_wedges.e_hat = _vectors(mi.Vector3f, wedges[:, 0])
+            paths.diffracting_wedges.nn = _vectors(mi.Normal3f, wedges[:, 1])
+            positions_m = np.where(letters[..., None] > 0, positions_m, wedges[:, 2:])
+        paths.valid = dr.full(mi.Bool, True, len(rows))
+        paths._tgt_indices = dr.arange(mi.UInt, len(rows))
+        paths._interaction_types = mi.TensorXu(_TYPES.take(letters))
+        paths._shapes = mi.TensorXu(self._shapes.take(triangles))
+        paths._primitives = mi.TensorXu(self._primitives.take(triangles))
         paths._vertices_x, paths._vertices_y, paths._vertices_z = (
             mi.TensorXf(np.ascontiguousarray(positions_m[..., axis])) for axis in range(3)
         )
-        if wedges is not None:
-            paths.diffracting_wedges.e_hat = _vectors(mi.Vector3f, wedges[:, 0])
-            paths.diffracting_wedges.nn = _vectors(mi.Normal3f, wedges[:, 1])
+        return paths
+
+    def _evaluate(
+        self, paths: Any, site_m: Floats, targets_m: NDArray[np.float32], diffracted: bool
+    ) -> NDArray[np.complex64]:
+        count = len(targets_m)
         source = _vectors(mi.Point3f, site_m[None])
         # A value baked into the kernel would have it compiled again for every site.
         dr.make_opaque(source)
@@ -63,7 +74,7 @@ class Fields:
             wavelength=self._scene.wavelength,
             paths=paths,
             samples_per_src=1,
-            diffraction=wedges is not None,
+            diffraction=diffracted,
             src_positions=source,
             tgt_positions=_vectors(mi.Point3f, targets_m),
             src_orientations=dr.zeros(mi.Point3f, 1),

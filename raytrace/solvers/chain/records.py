@@ -105,7 +105,8 @@ class Job(NamedTuple):
     """A site and its points. Those in cell c are `points[first_point[c] : first_point[c + 1]]`.
 
     `apex` is the site moved a hair into `cell`, off any side. Amplitudes, `floor` among them,
-    leave out the factor λ / 4π. `reach` and `tiers` are from `reach.py`.
+    leave out the factor λ / 4π. `reach` and `tiers` are from `reach.py`. Diffracted paths of up to
+    `overcounted_depth` interactions get stock Sionna's too long spreading distance.
     """
 
     site: Vector
@@ -113,6 +114,7 @@ class Job(NamedTuple):
     cell: int
     room: int
     max_depth: int
+    overcounted_depth: int
     floor: float
     lowest: float
     points: Records
@@ -144,3 +146,21 @@ class Draft(NamedTuple):
     turns: Records
     corners: Records
     steps: Records
+
+
+class Listing(NamedTuple):
+    """P shortlisted paths laid out flat, with the arrays of `ranking.FoundPaths`.
+
+    `triangles` (P, depth) is NONE in the padding, and in a diffraction is the lit face. Of a
+    diffracted path, `wedges` (P, 3, 3) holds the edge, the other face's normal, and the spot that
+    Sionna is to read after the last interaction.
+    """
+
+    length_m: Records
+    angles_deg: Records
+    interactions: Records
+    materials: Records
+    positions_m: Records
+    triangles: Records
+    diffracted: Records
+    wedges: Records

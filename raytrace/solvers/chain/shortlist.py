@@ -3,9 +3,7 @@
 import math
 
 from pathskel.raytrace.solvers.chain.jit import inner, kernel
-from pathskel.raytrace.solvers.chain.records import Record, Records, Shortlists, Vector, World
-from pathskel.raytrace.solvers.chain.vectors import minus, position
-from pathskel.raytrace.solvers.types import DIFFRACTION
+from pathskel.raytrace.solvers.chain.records import Record, Records, Shortlists
 
 
 @inner
@@ -63,35 +61,3 @@ def merge(points: Records, source: Shortlists, target: Shortlists) -> None:
                 steps = source.steps[point.index, entry.slot]
                 offer(target, point, entry.amplitude, entry.length, steps, entry.depth)
         source.counts[point.index] = 0
-
-
-@kernel
-def unpack(
-    world: World,
-    site: Vector,
-    points_m: Records,
-    lists: Shortlists,
-    lengths_m: Records,
-    ends: Records,
-    letters: Records,
-    surfaces: Records,
-    positions_m: Records,
-) -> None:
-    """Lay the lists out flat. `ends` (P, 2, 3) gets the vectors that leave the site and point."""
-    path = 0
-    for row in range(len(points_m)):
-        point = (points_m[row, 0], points_m[row, 1], points_m[row, 2])
-        for place in range(lists.counts[row]):
-            entry = lists.entries[row, place]
-            steps = lists.steps[row, entry.slot]
-            lengths_m[path] = entry.length
-            departure = minus(position(steps[0]) if entry.depth else point, site)
-            arrival = minus(position(steps[entry.depth - 1]) if entry.depth else site, point)
-            for axis in range(3):
-                ends[path, 0, axis], ends[path, 1, axis] = departure[axis], arrival[axis]
-            for index in range(entry.depth):
-                step = steps[index]
-                letters[path, index], surfaces[path, index] = step.letter, step.surface
-                for axis in range(3):
-                    positions_m[path, index, axis] = position(step)[axis]
-            path += 1
