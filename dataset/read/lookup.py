@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
+from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 
 
 def local_position(
@@ -17,9 +18,14 @@ def local_position(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """(x_m, y_m) from whichever pair of coordinates is given."""
     if lat is not None and lon is not None and x_m is None and y_m is None:
-        from pyproj import Transformer  # slow to import, and most readers never need it
+        # pyproj is slow to import, and most readers never need it.
+        from pyproj import Transformer
+        from pyproj.exceptions import ProjError
 
-        to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+        try:
+            to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+        except ProjError:
+            raise PathskelError(f"{MANIFEST}: crs: {crs!r} is no projection; {RESTORE}") from None
         x_m, y_m = to_local.transform(*(a.tolist() for a in np.broadcast_arrays(lon, lat)))
     elif x_m is None or y_m is None or lat is not None or lon is not None:
         raise PathskelError("give a position either as x_m and y_m, or as lat and lon")

@@ -58,7 +58,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest of a dataset whose format this release can read."""
     file = folder / MANIFEST
     try:
-        manifest = json.loads(file.read_bytes())
+        manifest = json.loads(file.read_bytes(), parse_constant=_refuse_constant)
     except (OSError, ValueError) as error:
         raise PathskelError(f"{file} cannot be read ({error}); {RESTORE}") from None
     _require(file, manifest, "format_version", int)
@@ -73,6 +73,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not re.fullmatch(r"[\w-]+", manifest["city"]):
         raise PathskelError(f"{file}: city: {manifest['city']!r} is not a city's name; {RESTORE}")
     return dict(manifest)
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a JSON number")
 
 
 def _require(file: Path, value: object, key: str, kind: type | tuple[type, ...]) -> None:

@@ -86,8 +86,8 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
     for table in LINK_TABLES:
         parts = {table_file(table, site_id) for site_id in range(len(sites))}
         # Parquet readers take every file in the folder for a part, but for these.
-        for file in sorted((folder / table_file(table)).glob("[!._]*")):
-            if (name := file.relative_to(folder).as_posix()) not in parts:
+        for part in sorted((folder / table_file(table)).glob("[!._]*")):
+            if (name := part.relative_to(folder).as_posix()) not in parts:
                 found.add(name, "is no part of the dataset, but other tools would read it")
     for table, stated in manifest["rows"].items():
         if table in TABLES and table not in unread and rows[table] != stated:

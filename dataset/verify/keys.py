@@ -90,7 +90,7 @@ def check_links(
     found.add_rows(files["paths"], "a path has no link", paths, ~np.isin(owner, linked))
 
     def per_link(weights: NDArray[Any] | None = None) -> NDArray[Any]:
-        return np.bincount(owner, weights, minlength=len(distances_m))[linked]
+        return np.asarray(np.bincount(owner, weights, minlength=len(distances_m))[linked])
 
     gain_db = paths["gain_db"].to_numpy().astype(np.float64)
     count, los = per_link(), links["los"].to_numpy()
@@ -133,4 +133,4 @@ def check_links(
 
 def _off(table: pa.Table, xy_m: tuple[NDArray[np.float64], ...]) -> NDArray[np.bool_]:
     gap_m = np.linalg.norm(positions_m(table)[:, :2] - np.column_stack(xy_m), axis=1)
-    return np.logical_not(gap_m <= _POSITION_TOLERANCE_M)
+    return ~np.asarray(gap_m <= _POSITION_TOLERANCE_M)  # a null gives NaN, which is off too

@@ -131,6 +131,7 @@ def test_a_slip_is_named(canyon, call, message):
         (lambda m: json.dumps({**m, "grid": None}), r"grid\.size_m: missing"),
         (lambda m: json.dumps({**m, "city": "../x"}), "not a city's name"),
         (lambda m: json.dumps(m)[:50], "cannot be read"),
+        (lambda m: json.dumps({**m, "frequency_hz": np.nan}), "NaN is not a JSON number"),
         (lambda m: "[]", "format_version: missing"),
     ],
 )
