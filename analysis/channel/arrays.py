@@ -42,18 +42,18 @@ def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
     With phases taken at the array's centre, which is the point that was traced, this is the real
     number sin(N x) / (N sin x), x = π (beam - path) / 2. Its cost does not grow with N.
     """
-    x = np.subtract(beam_sine[..., :, None], path_sine[..., None, :], dtype=np.float32)
-    x *= np.float32(np.pi / 2)
+    # The quotient is 0 / 0 on the main lobe, and on the grating lobe from one end of the axis to
+    # the other. Nudges far smaller than any beam keep off both, and cost less than a branch.
+    beam = np.minimum(np.maximum(beam_sine, -0.9999), 0.9999, dtype=np.float32) * np.float32(
+        np.pi / 2
+    )
+    x = beam[..., :, None] - (path_sine.astype(np.float32) * np.float32(np.pi / 2))[..., None, :]
+    x += np.float32(1e-20)
     below = np.sin(x)
-    # At the main and grating lobes the quotient is 0 / 0, and rounding spoils it near them.
-    peak = np.flatnonzero(np.abs(below) < 1e-3 / antennas**0.5)
-    at_peak = np.where(np.abs(x.flat[peak]) > 1, (-1) ** (antennas - 1), 1)
-    below.flat[peak] = 1
     below *= antennas
     x *= antennas
     pattern: Floats = np.sin(x, out=x)
     pattern /= below
-    pattern.flat[peak] = at_peak
     return pattern
 
 

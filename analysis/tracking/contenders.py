@@ -3,6 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
@@ -12,7 +15,6 @@ from pathskel.analysis.tracking.policies.last_beam import LastBeam
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
 from pathskel.analysis.tracking.policies.position import Position
 from pathskel.analysis.tracking.policies.skeleton_distance import (
-    LITERAL_THRESHOLDS,
     PilotSkeletonDistance,
     SkeletonDistance,
 )
@@ -25,13 +27,11 @@ MAIN = ("every_point", "fixed_distance", "skeleton_distance", "lookahead")
 def built_in(distance: Distance) -> dict[str, Contender]:
     """The contenders by name. Only the paper's own policies get the exact skeleton."""
     algorithm = partial(SkeletonDistance, distance=distance)
-    literal = partial(SkeletonDistance, distance=replace(distance, normalised=False))
     by_pilots = partial(PilotSkeletonDistance, distance=distance)
     contenders = [
         Contender("every_point", EveryPoint, EveryPoint.settings, oracle=True),
         Contender("fixed_distance", FixedDistance, FixedDistance.settings, oracle=True),
         Contender("skeleton_distance", algorithm, SkeletonDistance.settings, oracle=True),
-        Contender("skeleton_distance_literal", literal, LITERAL_THRESHOLDS, oracle=True),
         Contender(
             "skeleton_distance_pilots", by_pilots, PilotSkeletonDistance.settings, oracle=True
         ),
@@ -45,3 +45,13 @@ def built_in(distance: Distance) -> dict[str, Contender]:
         Contender("position", Position, Position.settings),
     ]
     return {contender.name: contender for contender in contenders}
+
+
+def literal_reading(distance: Distance, bench: Bench) -> Contender:
+    """Algorithm 1 as printed. Its T has the scale of ‖PS‖, which follows the city and arrays."""
+    training = bench.walks.active & (bench.walks.role == "train")[:, None]
+    antennas = bench.radio.tx_antennas * bench.radio.rx_antennas
+    typical = np.sqrt(antennas * bench.exact.power[training].mean())
+    thresholds = [float(f"{at:.2g}") for at in typical * np.r_[np.geomspace(0.02, 3, 17), 1e3]]
+    literal = partial(SkeletonDistance, distance=replace(distance, normalised=False))
+    return Contender("skeleton_distance_literal", literal, thresholds, oracle=True)

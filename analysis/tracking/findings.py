@@ -147,7 +147,8 @@ def tables(study: Study) -> list[dict[str, object]]:
         {
             "title": f"The paper's {name}",
             "caption": "One route and one draw. Settings are site:value, and come from the "
-            "training routes unless fitted, so the updates may pass the paper's budget.",
+            "training routes unless fitted, so the updates may pass the paper's budget. "
+            "Lookahead is tuned for half of it.",
             "section": "paper",
             "columns": ["Policy", "Setting", "Updates", "Rate kept", "Points under 80%"],
             "rows": [

@@ -29,5 +29,5 @@ LOOKS = {
     "exhaustive_every_point": Look("Exhaustive sweep at every point", ORANGE, "*"),
     "hierarchical": Look("Hierarchical search", PURPLE, "v"),
     "last_beam": Look("Around the last beam", SKY, "D"),
-    "position": Look("Pointing by position", BLACK, "x"),
+    "position": Look("Pointing by position", GREY, "x"),
 }

@@ -59,7 +59,7 @@ def telling_pairs(pairs: pd.DataFrame, bench: Bench) -> pd.DataFrame:
     """
     power = bench.exact.power.sum(axis=-1)
     ends = [power[pairs["walk"], pairs[end]] for end in ("first", "second")]
-    pairs = pairs.assign(strength=np.minimum(*ends))
+    pairs = pairs.assign(strength=np.maximum(*ends))
     walks, rows = bench.walks, []
     for kind, group in pairs.groupby("kind"):
         strong = group[group["strength"] >= group["strength"].median()]

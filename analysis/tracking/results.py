@@ -101,7 +101,8 @@ def _figures(study: Study, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
         if len(steps) and len(steps := steps[steps["scenario"] == scenario.role]):
             caption = (
                 f"As the paper's Figs. {2 * number} and {2 * number + 1}. T* comes from the "
-                "training routes. Diff-NR is the relative change of rate to the next point."
+                "training routes; lookahead is tuned for half the updates. Diff-NR is the "
+                "relative change of rate to the next point."
             ) + (" The dotted line is the handover." if steps["site_id"].nunique() > 1 else "")
             yield (
                 scenario_figure(steps),

@@ -38,9 +38,10 @@ class Scenario:
     max_updates: int
     fixed_distance_m: float
 
-    def budget(self, length_m: float) -> float:
-        """U_max in proportion, for a route of another length."""
-        return self.max_updates * length_m / self.length_m
+    def budget(self, length_m: float, policy: str) -> float:
+        """U_max in proportion, for a route of another length. Lookahead gets half."""
+        share = 0.5 if policy == "lookahead" else 1
+        return share * self.max_updates * length_m / self.length_m
 
 
 SCENARIOS = (Scenario("scenario_1", 140, 50, 3), Scenario("scenario_2", 200, 52, 4))
@@ -66,7 +67,7 @@ def run_scenario(
     paper's seem to be.
     """
     walks = bench.walks
-    budget = scenario.budget(walks.active.sum() * spacing_m)
+    length_m = walks.active.sum() * spacing_m
     sites = walks.site_id.tolist()
     settings = {
         "every_point": dict.fromkeys(sites, 0.0),
@@ -77,9 +78,9 @@ def run_scenario(
     for name, known in settings.items():
         used = {site: known.get(site, next(iter(known.values()))) for site in sites}
         run = run_with_settings(contenders[name], bench, used)
-        points.append(OperatingPoint(name, budget, used, run))
+        points.append(OperatingPoint(name, scenario.budget(length_m, name), used, run))
     fitted = replace(contenders["skeleton_distance"], name="skeleton_distance_fitted")
-    runs = fitted.runs(bench)
+    runs, budget = fitted.runs(bench), scenario.budget(length_m, fitted.name)
     if choice := choose_settings(runs, walks, np.ones(len(sites), bool), budget, min_routes=1):
         points.append(operating_point(fitted, runs, walks, choice, budget))
     return points

@@ -8,13 +8,13 @@ import pandas as pd
 
 from pathskel.analysis.channel.arrays import Bools
 from pathskel.analysis.tracking.bench import Bench, Conditions, load_bench
-from pathskel.analysis.tracking.contenders import MAIN, built_in
+from pathskel.analysis.tracking.contenders import MAIN, built_in, literal_reading
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.efficiency import Costs, efficiency_table
 from pathskel.analysis.tracking.engine import Run
 from pathskel.analysis.tracking.hindsight import hindsight_points
 from pathskel.analysis.tracking.likeness import point_pairs, telling_pairs
-from pathskel.analysis.tracking.scenarios import SCENARIOS, run_scenario, scenario_tables
+from pathskel.analysis.tracking.scenarios import SCENARIOS, TRAINED, run_scenario, scenario_tables
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.sweeps import sweep_table
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
@@ -62,8 +62,10 @@ def run_study(dataset: Dataset, plan: Plan) -> Study:
     bench = load_splits(dataset, plan.conditions)
     walks, spacing_m = bench.walks, dataset.route_spacing_m
     length_m = float(walks.active.sum() * spacing_m / len(np.unique(walks.route_id)))
-    contenders = built_in(plan.distance)
-    budgets = sorted({*plan.budgets, *(scenario.budget(length_m) for scenario in SCENARIOS)})
+    literal = literal_reading(plan.distance, bench)
+    contenders = built_in(plan.distance) | {literal.name: literal}
+    papers = [at.budget(length_m, policy) for at in SCENARIOS for policy in TRAINED]
+    budgets = sorted({*plan.budgets, *papers})
     tuned: list[OperatingPoint] = []
     with progress("Tracking policies", len(contenders) + 1) as advance:
         for contender in contenders.values():
@@ -82,7 +84,7 @@ def run_study(dataset: Dataset, plan: Plan) -> Study:
     for scenario in SCENARIOS:
         own = load_bench(dataset, plan.conditions, [scenario.role], bench.database)
         if own.walks.active.any():
-            trained = [point for point in tuned if point.budget == scenario.budget(length_m)]
+            trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
             results = run_scenario(scenario, own, contenders, trained, spacing_m)
             scenario_parts.append(scenario_tables(results, own, plan.distance))
             walked += _carried_over(shown, contenders, own)

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from pathskel.analysis.style import GREY, PAGE_IN
 from pathskel.analysis.tracking.labels import LOOKS
@@ -35,8 +36,8 @@ def tradeoff_figure(tradeoff: pd.DataFrame, policies: Sequence[str]) -> Figure:
         shown = test.loc[test["policy"].isin(policies), "updates_per_route"]
         _updates_axis(axes, max(shown.min(), 1), max(shown.max(), 2))
     rate_axes.axhline(99, color=GREY, linewidth=0.6)
-    rate_axes.annotate("99%", (0.01, 99), xycoords=("axes fraction", "data"), va="bottom", size=7)
     rate_axes.set_ylabel(RATE_LABEL)
+    _stretch_near_100(rate_axes)
     drop_axes.set_ylabel("Points under 80% of that rate (%)")
     drop_axes.set_ylim(bottom=0)
     _legend_above(figure, rate_axes)
@@ -47,10 +48,10 @@ def efficiency_figure(rows: pd.DataFrame) -> Figure:
     """Bars for the rows of the efficiency table, which are indexed by policy."""
     panels = {
         "pilots": ("Pilots", 1.0),
-        "signalling_bits": ("Signalling (bit)", 1.0),
-        "latency_s": ("Latency (ms)", 1e3),
-        "energy_j": ("Energy (mJ)", 1e3),
-        "throughput_bps": ("Throughput (Gbit/s)", 1e-9),
+        "signalling_bits": ("Signalling\n(bit)", 1.0),
+        "latency_s": ("Latency\n(ms)", 1e3),
+        "energy_j": ("Energy\n(mJ)", 1e3),
+        "throughput_bps": ("Throughput\n(Gbit/s)", 1e-9),
     }
     figure = Figure(figsize=(PAGE_IN, 2.6))
     looks = [LOOKS[policy] for policy in rows.index]
@@ -70,7 +71,7 @@ def efficiency_figure(rows: pd.DataFrame) -> Figure:
 def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
     """A panel for each sweep, from the rows of one budget."""
     figure = Figure(figsize=(PAGE_IN, 4.4))
-    panels = figure.subplots(2, len(SWEEP_LABELS) // 2).ravel()
+    panels = figure.subplots(2, len(SWEEP_LABELS) // 2, sharey=True).ravel()
     for axes, (sweep, label) in zip(panels, SWEEP_LABELS.items(), strict=True):
         for policy, rows in sweeps[sweeps["sweep"] == sweep].groupby("policy", sort=False):
             values = pd.to_numeric(rows["value"], errors="coerce")
@@ -82,6 +83,7 @@ def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
                 str(policy),
             )
         axes.set_xlabel(label)
+        _stretch_near_100(axes)
     figure.supylabel(RATE_LABEL, size=8)
     _legend_above(figure, panels[0])
     return figure
@@ -92,6 +94,15 @@ def _curve(axes: Axes, x: "pd.Series[float]", rows: pd.DataFrame, column: str, p
     mean, half = 100 * rows[column], 100 * rows[f"{column}_ci95"]
     axes.plot(x, mean, color=look.colour, marker=look.marker, linestyle=look.line, label=look.label)
     axes.fill_between(x, mean - half, mean + half, color=look.colour, alpha=0.13, linewidth=0)
+
+
+def _stretch_near_100(axes: Axes) -> None:
+    """The last per cent is where good policies differ, and a linear axis would hide it."""
+    axes.set_yscale(
+        "function", functions=(lambda at: np.arcsinh(at - 100), lambda at: 100 + np.sinh(at))
+    )
+    axes.yaxis.set_major_locator(FixedLocator([0, 60, 80, 90, 95, 98, 99, 99.5, 100, 101, 105]))
+    axes.yaxis.set_major_formatter("{x:g}")
 
 
 def _updates_axis(axes: Axes, fewest: float, most: float) -> None:

@@ -49,7 +49,7 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
     grid_axes.set_title(f"(b) Site {site_id}'s database, {database.spacing_m:g} m cells")
     walls = [Patch(color=colour, label=name.title()) for name, colour in MATERIAL_COLOURS.items()]
     handles = [*routes_axes.get_legend_handles_labels()[0], *walls]
-    figure.legend(handles=handles, loc="outside lower left", ncols=len(handles))
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     _credit(figure)
     return figure
 
@@ -123,4 +123,5 @@ def _name(axes: Axes, text: str, x_m: float, y_m: float) -> None:
 
 
 def _credit(figure: Figure) -> None:
+    figure.set_layout_engine("constrained", rect=(0, 0.025, 1, 0.975))
     figure.text(0.995, 0.005, "Map © OpenStreetMap contributors, ODbL", ha="right", size=6, c=GREY)

@@ -16,7 +16,7 @@ class LastBeam(Policy):
     A sweep of the whole codebook finds the first pair, and a new one when the link is lost.
     """
 
-    settings = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 30, 100)
+    settings = (0.5, 1.5, 3, 5, 7, 9, 12, 16, 20, 30, 100)
 
     def step(self, view: View) -> Requests:
         users = len(view.x_m)

@@ -7,13 +7,14 @@ from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.policy import Pilots, Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
 
-LITERAL_THRESHOLDS = (0.0, *np.geomspace(2e-6, 1e-3, 26).round(8).tolist(), 1.0)
-
 
 class SkeletonDistance(Policy):
     """Send a new skeleton when its distance from the held one reaches T, the `setting`."""
 
-    settings = (0.0, *(np.r_[0.1:1:0.1, 1:1.6:0.05, 1.6, 1.8, 2, 2.5, 3, 5].round(2).tolist()), 1e9)
+    settings = (
+        *(0, 0.1, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.6, 0.7, 0.8, 0.9),
+        *(0.95, 1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 1e9),
+    )
 
     def __init__(self, setting: float, distance: Distance | None = None) -> None:
         super().__init__(setting)
@@ -37,7 +38,7 @@ class SkeletonDistance(Policy):
 class PilotSkeletonDistance(SkeletonDistance):
     """The other reading: PS at the new point is estimated from pilots along the old skeleton."""
 
-    settings = (0.0, *(np.r_[0.4:1.25:0.05, 1.3, 1.4, 1.6, 1.8, 2, 2.5, 4].round(2).tolist()), 1e9)
+    settings = (0.4, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1, 1.1, 1.2, 1.4, 1.6, 2, 2.5, 4, 1e9)
 
     def current(self, view: View, pilots: Complexes) -> Complexes:
         amplitude = np.abs(pilots) / view.radio.pilot_snr(view.database.skeleton_size) ** 0.5
