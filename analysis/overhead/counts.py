@@ -61,6 +61,7 @@ def against_users(world: World, experiment: Experiment, user_counts: Sequence[in
                 np.array([log.per_window(users, window_s, duration_s) for log in logs])
                 for window_s in (60.0, experiment.window_s)
             )
+            walking = per_min[~world.crowd.drives(users * runs).reshape(runs, users)]
             causes = np.concatenate([log.after_blockage[log.time_s >= 0] for log in logs])
             listed = [len(log.spells().at(duration_s - 1e-6)) for log in logs]
             rows.append(
@@ -71,6 +72,7 @@ def against_users(world: World, experiment: Experiment, user_counts: Sequence[in
                     "requests_per_min_model": 60 * requests_per_user_s(entries_per_s, users, rules),
                     "requests_per_window_mean": per_window.mean(),
                     "requests_per_window_std": per_window.std(),
+                    "pedestrian_requests_per_min": walking.mean() if walking.size else np.nan,
                     "blockage_share": causes.sum() / max(len(causes), 1),
                     "normal_list_share": np.mean(listed) / world.street_cells,
                 }

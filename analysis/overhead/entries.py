@@ -15,7 +15,7 @@ from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
 from pathskel.analysis.tracking.walks import Walks
 
-_NEAR_ROUTE_M = 60.0  # no policy looks farther from its user
+_NEAR_ROUTE_M = 60.0  # cells beyond count as missing; with 8 × 8 antennas no policy looks so far
 
 DatabaseAt = Callable[[int], GridDatabase]  # by step
 

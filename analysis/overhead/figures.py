@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.overhead.counts import Experiment, Timeline
@@ -93,7 +94,8 @@ def grid_figure(world: World, timeline: Timeline, experiment: Experiment) -> Fig
         axes.grid(False)
     whole.set_ylabel("north (m)")
     _zoom(close, trail_m[-1] if len(trail_m) else np.zeros(2), grid.spacing_m, half_m)
-    whole.indicate_inset_zoom(close, edgecolor=BLACK)
+    (west, east), (south, north) = close.get_xlim(), close.get_ylim()
+    whole.plot([west, east, east, west, west], [south, south, north, north, south], color=BLACK)
     figure.colorbar(image, ax=close, shrink=0.8, label="normal list: age (s)")
     patches = [
         Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=label)
@@ -144,24 +146,24 @@ def users_figure(users: pd.DataFrame) -> Figure:
     """Mean and deviation of C against the number of users, on linear and logarithmic axes."""
     figure = Figure(figsize=(PAGE_IN, 2.6))
     linear, logarithmic = figure.subplots(1, 2)
-    for axes in (linear, logarithmic):
-        axes.plot("users", "requests_per_min_mean", "o-", data=users, label="mean")
-        axes.plot("users", "requests_per_min_std", "s-", data=users, label="standard deviation")
-        axes.plot(
-            "users",
-            "requests_per_min_model",
-            "--",
-            color=BLACK,
-            data=users,
-            label="mean, closed form",
-        )
-        axes.set_xlabel("users")
+    count, mean, std = (
+        users[key] for key in ("users", "requests_per_min_mean", "requests_per_min_std")
+    )
+    linear.errorbar(count, mean, std, fmt="o-", elinewidth=0.7, capsize=2, label="mean ± deviation")
+    logarithmic.plot(count, mean, "o", label="mean")
+    logarithmic.plot(count, std, "s", mfc="none", ms=6, label="standard deviation")
+    logarithmic.plot(
+        count, users["requests_per_min_model"], color=BLACK, lw=0.8, label="mean, closed form"
+    )
+    logarithmic.plot(count, users["pedestrian_requests_per_min"], "^", label="mean of pedestrians")
     linear.set(ylabel="C: requests per user per minute", ylim=(0, None))
-    linear.legend()
-    if users["requests_per_min_model"].max() > 0:
+    if mean.max() > 0:
         logarithmic.set(xscale="log", yscale="log")
-        for axis in (logarithmic.xaxis, logarithmic.yaxis):
-            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        _plain_numbers(logarithmic.xaxis)
+        _plain_numbers(logarithmic.yaxis)
+    for axes in (linear, logarithmic):
+        axes.set_xlabel("users")
+        axes.legend()
     return figure
 
 
@@ -198,9 +200,16 @@ def loop_figure(loop: pd.DataFrame) -> Figure:
     faults.set(
         title="the user's cell", ylabel="share of route points", ylim=(0, None), xscale="log"
     )
-    faults.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    _plain_numbers(faults.xaxis)
     for axes in (*panels, faults):
         axes.set_xlabel("users")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
+
+
+def _plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis 1, 3, 10, 30."""
+    axis.set_major_locator(LogLocator(subs=(1.0, 3.0)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())

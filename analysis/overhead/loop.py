@@ -79,16 +79,17 @@ def close_loop(world: World, plan: LoopPlan) -> pd.DataFrame | None:
 
     user_counts, agings_s = sorted(set(plan.user_counts)), sorted(set(plan.agings_s))
     with progress("Tracking on the crowd's database", len(user_counts) * len(agings_s)) as advance:
-        rows = scored(current_at, users=np.nan, aging_s=np.nan)
+        rows = scored(current_at, users=np.nan, aging_s=np.nan, requests_per_min=np.nan)
         pool = world.crowd.visits(user_counts[-1], span_s, rng)
         for users in user_counts:
             visits = pool.of_users(0, users)
             for aging_s in agings_s:
                 rules = replace(plan.rules, aging_s=aging_s)
                 recent = visits.since(-WARM_UP_AGINGS * aging_s)
-                spells = keep_database(recent, shadows, rules, rng, built=True).spells()
-                database_at = entries.databases(entries.kept_by_crowd(spells), times_s)
-                rows += scored(database_at, users=users, aging_s=aging_s)
+                log = keep_database(recent, shadows, rules, rng, built=True)
+                database_at = entries.databases(entries.kept_by_crowd(log.spells()), times_s)
+                cost = 60 * np.count_nonzero(log.time_s >= 0) / (users * span_s[1])
+                rows += scored(database_at, users=users, aging_s=aging_s, requests_per_min=cost)
                 advance(1)
     return pd.DataFrame(rows).astype({"users": "Int64"})
 

@@ -1,5 +1,7 @@
 """The `overhead` stage: the skeleton database under a moving crowd."""
 
+from functools import partial
+
 import pandas as pd
 
 from pathskel.analysis.overhead import figures
@@ -11,15 +13,15 @@ from pathskel.analysis.overhead.upkeep import Rules
 from pathskel.analysis.overhead.world import World, build_world
 from pathskel.analysis.style import figure_style, save_figure
 from pathskel.analysis.tracking.bench import Conditions
-from pathskel.analysis.tracking.contenders import built_in
 from pathskel.analysis.tracking.distance import Distance
+from pathskel.analysis.tracking.policies.lookahead import Lookahead
+from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
+from pathskel.analysis.tracking.tuning import Contender
 from pathskel.dataset.atomic import replacing_folder, write_json
 from pathskel.dataset.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.workspace import City
-
-_LOOP_POLICIES = ("skeleton_distance_database", "lookahead")
 
 
 def run(city: City) -> None:
@@ -82,12 +84,15 @@ def run(city: City) -> None:
 
 def _loop(city: City, world: World, rules: Rules, conditions: Conditions) -> pd.DataFrame | None:
     params, tracking = city.params.overhead, city.params.tracking
-    contenders = built_in(Distance(norm=tracking.distance_norm))
+    algorithm = partial(SkeletonDistance, distance=Distance(norm=tracking.distance_norm))
     plan = LoopPlan(
         user_counts=params.loop.users,
         agings_s=params.loop.aging_s,
         rules=rules,
-        contenders=[contenders[name] for name in _LOOP_POLICIES],
+        contenders=[
+            Contender("skeleton_distance_database", algorithm, SkeletonDistance.settings),
+            Contender("lookahead", Lookahead, Lookahead.settings),
+        ],
         conditions=conditions,
         budget=tracking.budget,
         seed=params.seed,
