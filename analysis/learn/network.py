@@ -115,7 +115,7 @@ def _pair_loss(output: dict[str, Any], truth: dict[str, Any]) -> Any:
 
 
 def _guide_loss(output: dict[str, Any], truth: dict[str, Any]) -> Any:
-    """Pulls a candidate toward the strongest path. On its own, the pair loss stalls in sidelobes."""
+    """Pulls a candidate toward the strongest path. Alone, the pair loss stalls in sidelobes."""
     joint = output["weight"][..., 0]
     for name in ("tx_azimuth", "rx_azimuth"):
         joint += _GUIDE_SHARPNESS * (tf.cos(output[name][..., 0] - truth[name][:, None]) - 1)

@@ -10,6 +10,26 @@ from pathskel.analysis.learn.examples import Predictor, Users
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
 
+_LISTED_PAIRS = 64
+
+
+class Shortlists:
+    """A predictor's top pairs and their merits. Every setting asks the same, so they are kept."""
+
+    def __init__(self, predict: Predictor) -> None:
+        self._predict = predict
+        self._kept: dict[bytes, tuple[Ints, Floats]] = {}
+
+    def of(self, view: View) -> tuple[Ints, Floats]:
+        """Both (N, pairs), best first. A pair's index is tx beam × rx beams + rx beam."""
+        columns = {field.name: getattr(view, field.name) for field in fields(Users)}
+        key = b"".join(column.tobytes() for column in columns.values())
+        if key not in self._kept:
+            merit = self._predict(Users(**columns)).reshape(len(view.site_id), -1)
+            pairs = top_pairs(merit, _LISTED_PAIRS)
+            self._kept[key] = pairs, np.take_along_axis(merit, pairs, axis=1)
+        return self._kept[key]
+
 
 class Predicted(Policy):
     """Send the predictor's top pairs as a skeleton, and again once they have lost their merit.
@@ -17,23 +37,39 @@ class Predicted(Policy):
     An update is due when the held pairs have under `setting` times the merit of the top ones.
     """
 
-    settings = (0, 1e-6, 1e-4, 0.002, 0.01, 0.03, 0.07, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 0.97)
+    settings = (
+        0,
+        1e-6,
+        1e-4,
+        0.002,
+        0.01,
+        0.03,
+        0.07,
+        0.15,
+        0.25,
+        0.4,
+        0.55,
+        0.7,
+        0.85,
+        0.95,
+        0.995,
+    )
 
-    def __init__(self, setting: float, predict: Predictor) -> None:
+    def __init__(self, setting: float, shortlists: Shortlists) -> None:
         super().__init__(setting)
-        self.predict = predict
+        self.shortlists = shortlists
 
     def step(self, view: View) -> Requests:
-        merit = self.predict(Users(**{it.name: getattr(view, it.name) for it in fields(Users)}))
-        user = np.arange(len(merit))[:, None]
-        top = top_pairs(merit.reshape(len(merit), -1), view.database.skeleton_size)
-        tx, rx = np.unravel_index(top, merit.shape[1:])
-        offered = merit[user, tx, rx].sum(axis=1)
-
+        pairs, merit = self.shortlists.of(view)
+        size = view.database.skeleton_size
         tx_beams, rx_beams = view.radio.codebooks()
         held_tx, held_rx = map(_nearest_beam, view.sines(view.held), (tx_beams, rx_beams))
-        held = (merit[user, held_tx, held_rx] * view.held.valid).sum(axis=1)
-        due = (offered > 0) & (view.held.empty | (held < self.setting * offered))
+        held = np.where(view.held.valid, held_tx * len(rx_beams) + held_rx, -1)
+        kept = (merit * (pairs[:, :, None] == held[:, None, :]).any(axis=2)).sum(axis=1)
+        offered = merit[:, :size].sum(axis=1)
+        due = (offered > 0) & (view.held.empty | (kept < self.setting * offered))
+
+        tx, rx = np.divmod(pairs[:, :size], len(rx_beams))
         aod_deg, aoa_deg = view.azimuths_deg(tx_beams[tx], rx_beams[rx])
         yield Update(Skeletons(aod_deg, aoa_deg, np.full_like(aod_deg, np.nan)), where=due)
 

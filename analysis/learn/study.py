@@ -10,7 +10,7 @@ import pandas as pd
 from pathskel.analysis.learn.accuracy import Outcome, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Predictor, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted
+from pathskel.analysis.learn.policy import Predicted, Shortlists
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.tracking.bench import Bench, Conditions
@@ -76,7 +76,7 @@ def run_study(
 
 def _track(predictors: dict[str, Predictor], bench: Bench, budgets: Sequence[int]) -> pd.DataFrame:
     contenders = [
-        Contender(name, partial(Predicted, predict=predict), Predicted.settings)
+        Contender(name, partial(Predicted, shortlists=Shortlists(predict)), Predicted.settings)
         for name, predict in predictors.items()
     ]
     contenders.append(Contender("fixed_distance_database", FixedDistance, FixedDistance.settings))

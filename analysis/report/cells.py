@@ -92,7 +92,7 @@ def cell_payload(cells: Cells) -> tuple[dict[str, Any], list[str]]:
         "site": pack(cells.site),
         "change": pack(cells.change, 0.01),
         "gain_scale": _scale("viridis", 5 * (low_db // 5), 5 * (high_db // 5 + 1)),
-        "change_scale": _scale("magma_r", 0, 1.5),
+        "change_scale": _scale("plasma", 0, 1.5),
     }
     thinned = f"The layers show a cell every {cells.side_m:g} m."
     return payload, [thinned] if cells.stride > 1 else []

@@ -23,7 +23,7 @@ from pathskel.analysis.report.templates import render
 from pathskel.analysis.report.walks import choose_walks, walk_payload
 from pathskel.dataset.read.dataset import Dataset
 
-# How many of its findings each stage puts at the top; the rest open its own section.
+# How many of its findings each stage puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
 
 
@@ -111,13 +111,13 @@ def _map_payload(
 
 def _result_sections(sources: Sources) -> list[Section]:
     tracking, nothing = sources.tracking, slice(0)
-    rest, others = slice(_LEADING_TRACKING, None), slice(_LEADING_OTHERS, None)
+    rest, whole = slice(_LEADING_TRACKING, None), slice(None)
     sections = [
         tracking.section("paper", "The paper's figures", findings=nothing),
         tracking.section("tradeoff", "Rate against updates", findings=rest, default=False),
         tracking.section("robustness", "Robustness", findings=nothing, default=False),
-        sources.overhead.section("overhead", "Database overhead", findings=others),
-        sources.learn.section("learning", "Learning", findings=others),
+        sources.overhead.section("overhead", "Database overhead", findings=whole),
+        sources.learn.section("learning", "Learning", findings=whole),
     ]
     return [it for it in sections if it.findings or it.figures or it.tables or it.notices]
 

@@ -1,5 +1,6 @@
 """The sections that say what the results rest on: the map check and the provenance."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -95,6 +96,7 @@ def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> Tab
 def _label(key: str) -> str:
     suffix = max((suffix for suffix in _UNITS if key.endswith(suffix)), key=len, default="")
     words = key.removesuffix(suffix).replace("_", " ").capitalize()
+    words = re.sub(r"^(Itu|Los)\b", lambda initials: initials[0].upper(), words)
     return f"{words} ({_UNITS[suffix]})" if suffix else words
 
 

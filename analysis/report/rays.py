@@ -121,15 +121,18 @@ def _flat(lists: "pd.Series[Any]") -> NDArray[Any]:
 
 
 def _opening(links: pd.DataFrame, paths: pd.DataFrame) -> list[float]:
-    """Where the page opens: a cell of the window's middle with long, strong reflections."""
+    """Where the page opens: a well-served cell whose strong reflections fan out the most."""
     cells = links[links["grid_id"].notna()].drop_duplicates("point_id")
     if cells.empty:
         return [0.0, 0.0]
-    outdoors = paths[~paths["interactions"].str.contains("T")]
-    # Gain with the spreading loss taken out, so that short paths are not the winners.
-    bounce_loss_db = -(outdoors["gain_db"] + 20 * np.log10(outdoors["delay_s"] * 1e9))
-    appeal = (np.sqrt(outdoors["delay_s"]) / bounce_loss_db**2).groupby(outdoors["link"]).sum()
     reach_m = cells[["x_m", "y_m"]].abs().max(axis=1)
-    central = reach_m <= reach_m.quantile(0.6)
-    best = appeal.reindex(cells.index[central], fill_value=0).idxmax()
+    cells = cells[reach_m <= reach_m.quantile(0.5)]
+    cells = cells[cells["total_gain_db"] >= cells["total_gain_db"].median()]
+    by_link = paths.groupby("link")
+    strong = paths["gain_db"] > by_link["gain_db"].transform("max") - 16
+    direct_s = by_link["delay_s"].transform("min")
+    # Twice the distance of a single bounce from the direct line, as a time.
+    swing_s = np.sqrt(paths["delay_s"] ** 2 - direct_s**2).clip(upper=direct_s)
+    appeal = swing_s[strong & ~paths["interactions"].str.contains("T")].groupby(paths["link"]).sum()
+    best = appeal.reindex(cells.index, fill_value=0).idxmax()
     return [float(cells[axis][best]) for axis in ("x_m", "y_m")]

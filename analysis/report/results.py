@@ -12,7 +12,7 @@ from pathskel.analysis.report.packing import data_uri
 MAX_FIGURE_BYTES = 1_000_000
 _MAX_TABLE_ROWS = 200
 _UNFOLDED_ROWS = 16
-_PIXELS_PER_PT = 2.1
+_PIXELS_PER_PT = 1.8
 _WIDE_PT = 400
 
 

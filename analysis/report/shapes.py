@@ -7,23 +7,14 @@ import pandas as pd
 import shapely
 
 from pathskel.analysis.report.packing import pack
+from pathskel.analysis.style import BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE, SKY, VERMILION
 
 MATERIALS = {
-    "brick": {"fill": "#e9d3c5", "edge": "#9c7a66"},
-    "glass": {"fill": "#cde6f5", "edge": "#4f8fb5"},
+    "brick": {"fill": MATERIAL_COLOURS["brick"], "edge": "#93745f"},
+    "glass": {"fill": MATERIAL_COLOURS["glass"], "edge": "#4f8fb5"},
 }
-# Okabe and Ito's colours, then some of Paul Tol's; an odd count keeps a row of sites distinct.
-_SITE_COLOURS = (
-    "#e69f00",
-    "#0072b2",
-    "#009e73",
-    "#cc79a7",
-    "#f0e442",
-    "#d55e00",
-    "#56b4e9",
-    "#332288",
-    "#882255",
-)
+# No grey, which stands for a cell without a path; the last three are Paul Tol's.
+_SITE_COLOURS = (ORANGE, BLUE, GREEN, PURPLE, VERMILION, SKY, "#ddcc77", "#332288", "#882255")
 _TOLERANCE_M = 0.05
 
 

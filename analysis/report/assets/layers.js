@@ -25,7 +25,7 @@ function rampLayer(values, scale, title, digits, unit) {
     legend() {
       const bar = element("span", { className: "ramp" });
       bar.style.background = `linear-gradient(to right, ${colours.join()})`;
-      const ends = [`≤ ${fixed(low, digits)}`, bar, `≥ ${fixed(high, digits)}${unit}`];
+      const ends = [low ? `≤ ${fixed(low, digits)}` : "0", bar, `≥ ${fixed(high, digits)}${unit}`];
       return [element("span", {}, title), element("span", { className: "key" }, ...ends)];
     },
   };

@@ -117,6 +117,7 @@ class Explorer {
       strokeCased(pen, INK, 0.9, "#ffffff60");
     }
     walk?.drawRoute(pen, view);
+    if (walking) walk.drawUpdates(pen, view);
     if (link !== undefined) {
       drawRays(pen, view, this.skeletons.pathsOf(link), this.#highlighted, !walking);
     }

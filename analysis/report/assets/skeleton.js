@@ -73,14 +73,13 @@ function listSkeleton(skeletons, { link, reason }, { onChoose, onHighlight }) {
   const paths = found ? skeletons.pathsOf(link) : [];
   const rows = paths.map((path, slot) => {
     const numbers = [fixed(path.gainDb, 1), fixed(path.delayNs), fixed(path.aodDeg), fixed(path.aoaDeg)];
-    const row = element(
+    return element(
       "tr",
       { onpointerenter: () => onHighlight(slot), onpointerleave: () => onHighlight(null) },
       element("td", {}, element("span", { className: "slot" }, slot + 1)),
       element("td", { className: "text" }, ...interactionChips(path.interactions)),
       ...numbers.map((number) => element("td", {}, number)),
     );
-    return row;
   });
   byId("paths").tBodies[0].replaceChildren(...rows);
   byId("paths").hidden = !found;

@@ -6,11 +6,13 @@ const CLICK_SLACK_PX = 5;
 class View {
   #pointers = new Map();
   #travelPx = 0;
+  #clicked = false;
 
   constructor(canvas, sizeM, { onChange, onClick, onHover }) {
     Object.assign(this, { canvas, sizeM, onChange, x: 0, y: 0, zoom: 1 });
     canvas.addEventListener("pointerdown", (event) => {
       canvas.setPointerCapture(event.pointerId);
+      this.#clicked = true;
       if (!this.#pointers.size) this.#travelPx = 0;
       this.#pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
     });
@@ -25,7 +27,10 @@ class View {
       }
     });
     canvas.addEventListener("pointercancel", (event) => this.#pointers.delete(event.pointerId));
-    canvas.addEventListener("pointerleave", () => onHover(null));
+    canvas.addEventListener("pointerleave", () => {
+      this.#clicked = false;
+      onHover(null);
+    });
     canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
     new ResizeObserver(onChange).observe(canvas);
   }
@@ -76,7 +81,7 @@ class View {
 
   #wheel(event) {
     // Until the map has been clicked, the wheel belongs to the page.
-    if (!event.ctrlKey && !event.metaKey && document.activeElement !== this.canvas) return;
+    if (!event.ctrlKey && !event.metaKey && !this.#clicked) return;
     event.preventDefault();
     this.zoomBy(Math.exp(-event.deltaY / 400), event.offsetX, event.offsetY);
   }

@@ -53,7 +53,7 @@ class Walk {
       this.chosen[box.checked ? "add" : "delete"](name);
       onChange();
     };
-    const title = element("label", {}, box, swatch(colour), label);
+    const title = element("label", {}, box, label);
     const numbers = Array.from({ length: 4 }, () => element("td"));
     return element("tr", {}, element("td", { className: "text" }, title), ...numbers);
   }
@@ -124,7 +124,8 @@ class Walk {
       label(Number(rate.toPrecision(3)), CHART.left - 5, yOf(rate), "right");
     }
     const lengthM = last * this.spacingM;
-    for (let walkedM = 0; walkedM < 0.97 * lengthM; walkedM += roundBelow(lengthM / 4)) {
+    const tickM = roundBelow((lengthM * 130) / (right - CHART.left));
+    for (let walkedM = 0; walkedM < 0.97 * lengthM; walkedM += tickM) {
       label(`${Number(walkedM.toPrecision(4))} m`, xOf(walkedM / this.spacingM), axis + 11, "center");
     }
     route.site_id.forEach((site, step) => {
@@ -145,11 +146,15 @@ class Walk {
     }
   }
 
-  /** The route, with each policy's updates so far in a lane of their own beside it. */
   drawRoute(pen, view) {
     const { x_m, y_m } = this.route;
     traceLine(pen, view, Array.from(x_m, (x, step) => [x, y_m[step]]));
     strokeCased(pen, INK, 1.8, "#ffffffc0");
+  }
+
+  /** Each policy's updates so far, in a lane of their own beside the route. */
+  drawUpdates(pen, view) {
+    const { x_m, y_m } = this.route;
     this.tracks.forEach(({ colour, updated }, row) => {
       const lanePx = (row % 2 ? -7 : 7) * (1 + Math.floor(row / 2));
       for (let step = 0; step <= this.step; step++) {

@@ -10,7 +10,7 @@ from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.accuracy import Outcome, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted
+from pathskel.analysis.learn.policy import Predicted, Shortlists
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.tracking.bench import Conditions, load_bench
 from pathskel.analysis.tracking.engine import run_policy
@@ -115,12 +115,13 @@ def test_a_lead_is_paired_by_block():
 
 def test_the_policy_updates_more_as_its_setting_rises_and_follows_the_user(dataset):
     bench = load_bench(dataset, Conditions(), roles=("test",))
-    runs = [run_policy(Predicted(at, straight_line(bench.radio)), bench) for at in (0, 0.3, 0.97)]
+    pointing = Shortlists(straight_line(bench.radio))
+    runs = [run_policy(Predicted(at, pointing), bench) for at in (0, 0.3, 0.97)]
     updates, rates = ([getattr(run, key).sum() for run in runs] for key in ("updates", "rate_bps"))
     assert 1 == updates[0] < updates[1] < updates[2]
     assert rates[0] < rates[2]
-    silent = run_policy(Predicted(0.5, lambda users: np.zeros((len(users), 16, 16))), bench)
-    assert silent.updates.sum() == 0
+    silent = Shortlists(lambda users: np.zeros((len(users), 16, 16)))
+    assert run_policy(Predicted(0.5, silent), bench).updates.sum() == 0
 
 
 def test_the_network_learns_a_reflection_that_the_straight_line_misses():

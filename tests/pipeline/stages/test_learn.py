@@ -62,5 +62,7 @@ def test_a_broken_tensorflow_is_not_taken_for_a_missing_one(city, monkeypatch, t
     monkeypatch.setattr("os.environ", {})
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "tensorflow", raising=False)
-    with pytest.raises(PathskelError, match="installed but does not start.*a_library_that_is_gone"):
+    with pytest.raises(
+        PathskelError, match=r"installed but does not start.*a_library_that_is_gone"
+    ):
         learn.run(city)

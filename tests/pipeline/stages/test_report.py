@@ -27,15 +27,14 @@ def words(file):
     return " ".join(html.unescape(visible).split())
 
 
-def test_findings_come_first_and_each_once_and_the_last_line_names_the_report(city, capsys):
+def test_findings_come_first_and_none_is_lost_and_the_last_line_names_the_report(city, capsys):
     page = page_of(city)
     anchors = ["findings", "explore", "paper", "tradeoff", "overhead", "learning", "map-check"]
     assert re.findall(r'<section id="(.*?)"', page) == [*anchors, "provenance"]
     text = words(city.results("report.html"))
-    assert len(re.findall(r"Finding \d of", text)) == len(
-        set(re.findall(r"Finding \d of \w+", text))
-    )
-    assert text.count("Finding ") == 15
+    found = re.findall(r"Finding (\d) of (\w+)", text)
+    assert found[:5] == [*((n, "tracking") for n in "123"), ("1", "overhead"), ("1", "learn")]
+    assert len(set(found)) == 15
     # Of 17 outdoor rows of 30 cells, 8 are the street; 5 columns of the other 9 have no path.
     assert f"{240 / 510:.1%} see a site" in text
     assert f"{45 / 510:.1%} have no path" in text
