@@ -66,6 +66,7 @@ stages:
         - ${code}/pipeline/stages/layout.py
         - ${code}/pipeline/params/layout.py
         - ${code}/pipeline/city/layout
+        - ${code}/dataset/schema.py
       outs:
         - data/${key}/layout: {persist: true}
         - results/${key}/map_check.png: {persist: true}
@@ -85,7 +86,9 @@ stages:
         - ${code}/pipeline/stages/trace.py
         - ${code}/pipeline/params/trace.py
         - ${code}/raytrace/jobs
+        - ${code}/raytrace/llvm.py
         - ${code}/raytrace/solvers
+        - ${code}/dataset/schema.py
       outs:
         - data/${key}/trace: {persist: true}
 
@@ -114,7 +117,14 @@ stages:
         - data/${key}/trace
         - ${code}/pipeline/stages/dataset.py
         - ${code}/pipeline/params/skeleton.py
+        - ${code}/raytrace/jobs/columns.py
+        - ${code}/raytrace/jobs/encode.py
+        - ${code}/raytrace/jobs/store.py
+        - ${code}/raytrace/solvers/types.py
         - ${code}/dataset/build
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
       outs:
         - data/${key}/dataset: {persist: true}
       metrics:
@@ -134,8 +144,14 @@ stages:
         - ${code}/pipeline/stages/tracking.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
         - ${code}/analysis/channel
+        - ${code}/analysis/style.py
         - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
       outs:
         - results/${key}/tracking: {persist: true}
       metrics:
@@ -163,11 +179,17 @@ stages:
         - data/${key}/dataset
         - ${code}/pipeline/stages/overhead.py
         - ${code}/pipeline/params/channel.py
-        - ${code}/pipeline/params/tracking.py
         - ${code}/pipeline/params/overhead.py
+        - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
         - ${code}/analysis/channel
-        - ${code}/analysis/tracking
         - ${code}/analysis/overhead
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
       outs:
         - results/${key}/overhead: {persist: true}
       metrics:
@@ -195,11 +217,18 @@ stages:
         - data/${key}/dataset
         - ${code}/pipeline/stages/learn.py
         - ${code}/pipeline/params/channel.py
-        - ${code}/pipeline/params/tracking.py
         - ${code}/pipeline/params/learn.py
+        - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
         - ${code}/analysis/channel
-        - ${code}/analysis/tracking
         - ${code}/analysis/learn
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+        - ${code}/dataset/tensorflow.py
       outs:
         - results/${key}/learn: {persist: true}
       metrics:
@@ -210,7 +239,6 @@ stages:
     do:
       cmd: pathskel stage report ${key}
       deps:
-        - data/${key}/map
         - data/${key}/layout
         - data/${key}/dataset
         - results/${key}/map_check.png
@@ -218,6 +246,14 @@ stages:
         - results/${key}/overhead
         - results/${key}/learn
         - ${code}/pipeline/stages/report.py
+        - ${code}/pipeline/index.py
+        - ${code}/analysis/channel
         - ${code}/analysis/report
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking/distance.py
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
       outs:
         - results/${key}/report.html: {persist: true}

@@ -74,6 +74,7 @@ trace:
   max_depth: 5                     # interactions per path; crossing a building takes two
   max_paths: 25                    # strongest paths stored per link
   diffraction: false               # let a path bend round one corner or roof edge
+  exact_diffraction: false         # correct Sionna, which weakens a path that goes on after a diffraction
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result
@@ -120,8 +121,25 @@ tracking:
 
 # The skeleton database under a moving crowd.
 overhead:
+  users: 100                       # in the run that is shown over time
+  sweep_users: [10, 20, 50, 100, 200, 500, 1000] # the rows of users.csv
+  duration_s: 420                  # simulated, after a warm-up
   window_s: 60                     # the duration over which C counts requests
+  aging_s: 120                     # T-aging: a skeleton this old is searched for again
+  refusal_share: 0                 # of requests that users turn down
+  vehicle_share: 0.2               # of users; the others walk
+  pedestrian_km_per_h: 5           # mean speed
+  vehicle_km_per_h: 30             # mean speed
+  obstacles_per_hectare: 40        # vans and the like, which make skeletons go stale
+  obstacle_stay_s: 300             # mean time that one stays
+  seed: 1                          # of the crowd, the picks and the obstacles
+  loop:                            # tracking on the crowd's database
+    users: [10, 30, 100, 1000]     # crowd sizes; []: skip
+    aging_s: [30, 120, 600]        # values of T-aging
 
 # Predicting the best beam pair from position.
 learn:
-  seed: 1                          # of the weights and the shuffling
+  steps: 1500                      # of training, 256 examples each
+  hidden_units: 96                 # in each of the model's three layers
+  max_links: 20000                 # of each split; a larger one is sampled
+  seed: 1                          # of the sample, the headings and the weights

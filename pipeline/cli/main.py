@@ -1,13 +1,12 @@
 """The entry point: registers the subcommands and turns bad input into one line."""
 
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from pathskel.dataset.errors import PathskelError
-from pathskel.pipeline.cli import init, stage
+from pathskel.pipeline.cli import city, doctor, evaluate, export, info, init, publish, stage, verify
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,16 +39,14 @@ def _pathskel(
 
 
 app.command()(init.init)
+app.command()(doctor.doctor)
 app.command()(stage.stage)
-for _name in ("city", "evaluate", "info", "verify", "publish", "export", "doctor"):  # TEMPORARY
-    try:
-        _module = import_module(f"pathskel.pipeline.cli.{_name}")
-    except ImportError:
-        continue
-    if hasattr(_module, "app"):
-        app.add_typer(_module.app, name=_name)
-    else:
-        app.command()(getattr(_module, _name))
+app.command()(evaluate.evaluate)
+app.command()(info.info)
+app.command()(verify.verify)
+app.command()(publish.publish)
+app.add_typer(city.app, name="city")
+app.add_typer(export.app, name="export")
 
 
 def main() -> None:

@@ -1,0 +1,104 @@
+"""Imports run one way, and dvc.yaml lists the code and params that each stage reads."""
+
+import re
+import sys
+from pathlib import Path
+
+import grimp
+import pytest
+from ruamel.yaml import YAML
+from workspaces import run
+
+from pathskel.pipeline.cli.stage import Stage
+
+CHECKOUT = Path(__file__).parents[1]
+STAGES = YAML(typ="safe").load(CHECKOUT / "dvc.yaml")["stages"]
+MAY_IMPORT = {
+    "pipeline": {"raytrace", "analysis", "dataset"},
+    "raytrace": {"dataset"},
+    "analysis": {"dataset"},
+    "dataset": set(),
+}
+# These decide where a result goes and what is printed, never what the result is.
+PLUMBING = {
+    "pathskel.dataset.atomic",
+    "pathskel.dataset.errors",
+    "pathskel.dataset.progress",
+    "pathskel.pipeline.params.city",
+    "pathskel.pipeline.params.load",
+    "pathskel.pipeline.params.section",
+    "pathskel.pipeline.workspace",
+}
+
+
+@pytest.fixture(scope="module")
+def graph():
+    packages = [f"pathskel.{name}" for name in MAY_IMPORT]
+    return grimp.build_graph(*packages, include_external_packages=True, cache_dir=None)
+
+
+def source(module):
+    path = CHECKOUT.joinpath(*module.split(".")[1:])
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+
+def code_read_by(graph, stage):
+    """The files that a stage imports, directly or not."""
+    found, pending = set(), {f"pathskel.pipeline.stages.{stage}"}
+    while pending:
+        found |= pending
+        imported = set().union(*map(graph.find_modules_directly_imported_by, pending))
+        pending = {name for name in imported if name.startswith("pathskel.")} - PLUMBING - found
+    return {source(module) for module in found}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(graph, layer):
+    for other in set(MAY_IMPORT) - MAY_IMPORT[layer] - {layer}:
+        assert not graph.direct_import_exists(
+            importer=f"pathskel.{layer}", imported=f"pathskel.{other}", as_packages=True
+        )
+
+
+def test_only_raytrace_imports_sionna(graph):
+    for library in ("sionna", "mitsuba", "drjit"):
+        importers = graph.find_modules_that_directly_import(library)
+        assert {module.split(".")[1] for module in importers} <= {"raytrace"}
+
+
+def test_reading_and_analysing_load_neither_sionna_nor_tensorflow(small_dataset, tmp_path):
+    (tmp_path / "use.py").write_text(
+        "import sys, pathskel.analysis, pathskel.dataset\n"
+        "from pathskel.pipeline.stages import dataset, learn, overhead, report, tracking\n"
+        f"pathskel.dataset.load({str(small_dataset)!r}).skeletons\n"
+        "print(sorted({'sionna', 'mitsuba', 'tensorflow'} & set(sys.modules)))"
+    )
+    assert run(tmp_path, f"'{sys.executable}' use.py") == "[]\n"
+
+
+def test_dvc_yaml_has_every_stage_in_order():
+    assert list(STAGES) == list(Stage)
+
+
+@pytest.mark.parametrize("stage", Stage)
+def test_a_stage_lists_exactly_the_code_it_reads(graph, stage):
+    deps = [dep.removeprefix("${code}/") for dep in STAGES[stage]["do"]["deps"] if "{code}" in dep]
+    read = code_read_by(graph, stage)
+    unlisted = [file for file in read if not any(file.is_relative_to(CHECKOUT / d) for d in deps)]
+    assert sorted(unlisted) == []
+    # A section's module reaches the stage through `City`, so no import shows it.
+    unread = [dep for dep in deps if not any(file.is_relative_to(CHECKOUT / dep) for file in read)]
+    assert [dep for dep in unread if not dep.startswith("pipeline/params/")] == []
+
+
+@pytest.mark.parametrize("stage", Stage)
+def test_a_stage_lists_the_params_it_reads_with_the_citys_overrides(graph, stage):
+    listed = STAGES[stage]["do"].get("params", [])
+    sections = {key for key in listed if "." not in key}
+    assert set(listed) == sections | {f"cities.${{key}}.{section}" for section in sections}
+    code = "".join(
+        file.read_text(encoding="utf-8")
+        for file in code_read_by(graph, stage)
+        if file.is_relative_to(CHECKOUT / "pipeline")
+    )
+    assert set(re.findall(r"city\.params\.(?!model_)(\w+)", code)) <= sections
