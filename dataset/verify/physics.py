@@ -17,6 +17,8 @@ _LENGTH_TOLERANCE_M = 0.01
 _ANGLE_TOLERANCE_DEG = 0.05
 _GAIN_TOLERANCE_DB = 0.1
 _SAME_PLACE_M = 1e-4
+# A wedge's coefficient has four terms, each of which reaches half the free field at its boundary.
+_DIFFRACTION_BOUND_DB = 6.0
 
 Floats = NDArray[np.float64]
 
@@ -81,7 +83,8 @@ def check_paths(
     wavelength_m = _SPEED_OF_LIGHT_M_PER_S / manifest["frequency_hz"]
     with np.errstate(divide="ignore"):
         excess_db = gain_db - 20 * np.log10(wavelength_m / (4 * np.pi * length_m))
-    report("gain_db is above free space", excess_db > _GAIN_TOLERANCE_DB)
+    ceiling_db = _GAIN_TOLERANCE_DB + _DIFFRACTION_BOUND_DB * (letters == ord("D")).any(axis=1)
+    report("gain_db is above free space", excess_db > ceiling_db)
     report("a direct path is below free space", (depth == 0) & (excess_db < -_GAIN_TOLERANCE_DB))
     floor_db = manifest["trace"]["gain_floor_db"] - _GAIN_TOLERANCE_DB
     report("gain_db is below trace.gain_floor_db", gain_db < floor_db)

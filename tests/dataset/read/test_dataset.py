@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -155,3 +157,10 @@ def test_reading_loads_nothing_heavy(canyon):
         "assert not {'sionna', 'tensorflow', 'matplotlib', 'pyproj'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code, canyon.folder]).returncode == 0
+
+
+def test_the_manual_describes_every_column_as_the_schema_does():
+    manual = (Path(__file__).parents[3] / "docs/dataset.md").read_text(encoding="utf-8")
+    for field in (field for schema in TABLES.values() for field in schema):
+        row = rf"\| `{field.name}` \|.*\| {re.escape(field.metadata[b'doc'].decode())} \|"
+        assert re.search(row, manual), field.name

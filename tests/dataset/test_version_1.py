@@ -1,0 +1,53 @@
+"""What was published in format 1 must open for ever, and mean the same."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pathskel.dataset import AntennaArray, load
+from pathskel.dataset.export.deepmimo import write_deepmimo
+from pathskel.dataset.summary import summarize
+from pathskel.dataset.verify.check import find_faults
+
+FOLDER = Path(__file__).with_name("version_1")
+
+
+def test_it_verifies_and_every_table_opens():
+    assert find_faults(FOLDER) == []
+    dataset = load(FOLDER)
+    assert {
+        table: len(getattr(dataset, table)) for table in dataset.manifest["rows"]
+    } == dataset.manifest["rows"]
+    assert summarize(dataset)["Grid splits"] == "27 train, 2 validation, 1 test"
+
+
+def test_skeletons_and_channels_come_from_the_stored_rows():
+    dataset = load(FOLDER)
+    stored = pd.read_parquet(FOLDER / "skeletons.parquet/site-00001.parquet")
+    skeletons = dataset.skeleton_arrays(1, dataset.points["point_id"])
+    assert skeletons.gain_db[skeletons.valid].tolist() == stored["gain_db"].tolist()
+
+    point = dataset.points.iloc[stored["point_id"][0]]
+    found = dataset.skeleton_at(1, lat=point["lat"], lon=point["lon"])
+    assert found.equals(stored[stored["point_id"] == point["point_id"]])
+
+    paths = pd.read_parquet(FOLDER / "paths.parquet/site-00001.parquet")
+    paths = paths[paths["point_id"] == point["point_id"]]
+    phase_rad = paths["phase_rad"] - 2 * np.pi * 28e9 * paths["delay_s"]
+    expected = (10 ** (paths["gain_db"] / 20) * np.exp(1j * phase_rad)).sum()
+    one = AntennaArray.ula(1)
+    channel = dataset.channels(1, point["point_id"], tx=one, rx=one).item()
+    assert channel == pytest.approx(expected, rel=1e-4)
+
+
+def test_it_exports_with_its_diffractions(tmp_path):
+    write_deepmimo(load(FOLDER), tmp_path)
+    digits = []
+    for file in tmp_path.glob("inter_t*.npz"):
+        with np.load(file) as matrices:
+            digits += [f"{code:.0f}" for code in matrices["inter"].flat if not np.isnan(code)]
+    letters = [word.translate(str.maketrans("124", "RDT", "0")) for word in digits]
+    assert sorted(letters) == sorted(pd.read_parquet(FOLDER / "paths.parquet")["interactions"])
+    assert "D" in letters
