@@ -30,7 +30,7 @@ def with_city(
     """A copy of a parsed params.yaml with a whole city, which keeps any other keys it had."""
     cities = dict(document["cities"])
     own = cities[name] if isinstance(cities.get(name), Mapping) else {}
-    city = {section: {} for section in SECTIONS} | dict(own)
+    city: dict[str, Any] = {section: {} for section in SECTIONS} | dict(own)
     old_keys = city["map"] if isinstance(city["map"], Mapping) else {}
     cities[name] = city | {"map": {**old_keys, **map_keys}}
     return copy.deepcopy({**document, "cities": cities})
@@ -97,7 +97,7 @@ class _Editor:
         return self._find(path) is not None
 
     def set(self, path: Sequence[str], literal: str) -> None:
-        if not self.has(path[:-1]):
+        if len(path) > 1 and not self.has(path[:-1]):
             self.set(path[:-1], "{}")
         if found := self._find(path):
             key, value = found

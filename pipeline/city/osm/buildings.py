@@ -88,7 +88,6 @@ def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRu
     elements = list(_standing(features, window, area, result))
     outlines = [element for element in elements if is_set(element.tags, "building")]
     parts = [element for element in elements if not is_set(element.tags, "building")]
-    heights = Heights([(outline.tags, outline.footprint) for outline in outlines], rules)
 
     parts_of = defaultdict(list)
     found = owners([part.footprint for part in parts], [each.footprint for each in outlines])
@@ -97,6 +96,8 @@ def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRu
             outlines.append(part)
         else:
             parts_of[owner].append(part)
+    typical = [_typical_tags(outline, parts_of[index]) for index, outline in enumerate(outlines)]
+    heights = Heights(list(zip(typical, (each.footprint for each in outlines), strict=True)), rules)
     for index, outline in enumerate(outlines):
         if any(area.intersects(each.footprint) for each in (outline, *parts_of[index])):
             _add_building(result, outline, parts_of[index], heights)
@@ -122,6 +123,14 @@ def _standing(
             result.dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
             if reason is None:
                 result.unreadable.append(feature.osm_id)
+
+
+def _typical_tags(outline: _Element, parts: Sequence[_Element]) -> Tags:
+    """The tags to judge neighbours by. An outline with parts often has its podium's height."""
+    largest = max(parts, key=lambda part: part.footprint.area, default=outline)
+    if largest.footprint.area < outline.footprint.area / 3:
+        return outline.tags
+    return {**outline.tags, **largest.tags}
 
 
 def _add_building(

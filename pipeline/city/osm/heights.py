@@ -59,8 +59,9 @@ class Heights:
         self._heights_m = np.array([height_m for _, height_m in known])
 
     def guess(self, footprint: BaseGeometry) -> tuple[float, str]:
-        """The median height of the nearest buildings that have one, or else the default."""
+        """The median height of the nearest other buildings that have one, or else the default."""
         near = self._tree.query(footprint, predicate="dwithin", distance=NEIGHBOUR_RADIUS_M)
+        near = near[~shapely.intersects(self._tree.geometries[near], footprint.point_on_surface())]
         if not len(near):
             return self.rules.default_height_m, "default"
         distances_m = shapely.distance(footprint, self._tree.geometries[near]).round(2)

@@ -12,6 +12,7 @@ from pathskel.pipeline.city.osm.rings import polygons_of
 _SLIVER_M = 1.0
 _SAME_HEIGHT_M = 1.0
 _SAME_HEIGHT_SHARE = 0.1
+_TOWER_RATIO = 2.5
 
 
 class Solid(NamedTuple):
@@ -41,32 +42,42 @@ def remainder(outline: Solid, parts: Sequence[Solid], heights: Heights) -> list[
     Parts are meant to fill their outline, but often only a tower or a dome is mapped. Leaving the
     outline out would then lose the building, and keeping it whole would bury its lower parts.
     """
-    span = _body_span(outline, parts, heights)
-    within = [part for part in parts if part.span.min_height_m < span.height_m - _SAME_HEIGHT_M]
+    base_m = outline.span.min_height_m
     lowest_m = min(part.span.min_height_m for part in parts)
-    floating = lowest_m > span.min_height_m + _SAME_HEIGHT_M
-    everywhere = _uncovered(outline.footprint, parts).is_empty
-    if everywhere and not floating:
+    floating = lowest_m > base_m + _SAME_HEIGHT_M
+    uncovered = _uncovered(outline.footprint, parts)
+    if uncovered.is_empty and not floating:
         return []
+    mostly_covered = uncovered.area < outline.footprint.area / 2
+    span = _body_span(outline, parts, heights, mostly_covered=mostly_covered)
+    within = [part for part in parts if part.span.min_height_m < span.height_m - _SAME_HEIGHT_M]
     solids = [Solid(_uncovered(outline.footprint, within), span)]
-    if everywhere:  # only upper storeys are mapped, and something must hold them up
-        base = Span(span.min_height_m, lowest_m, "height")
-        solids.append(Solid(outline.footprint.difference(solids[0].footprint), base))
+    if floating and mostly_covered:  # only upper storeys are mapped, and something holds them up
+        below = outline.footprint.difference(solids[0].footprint)
+        solids.append(Solid(below, Span(base_m, lowest_m, span.source)))
     return [solid for solid in solids if not solid.footprint.is_empty]
 
 
-def _body_span(outline: Solid, parts: Sequence[Solid], heights: Heights) -> Span:
-    """An outline's `height` is that of its highest point, which says little if a part has it."""
+def _body_span(
+    outline: Solid, parts: Sequence[Solid], heights: Heights, *, mostly_covered: bool
+) -> Span:
+    """An outline's `height` is that of its highest point, which says little if a tower has it."""
     span = outline.span
     top = max(parts, key=lambda part: part.span.height_m).span
-    same = abs(span.height_m - top.height_m) <= _SAME_HEIGHT_SHARE * span.height_m
-    if span.source != "height" or top.source in GUESSED or not same:
-        return span
     lowest_m = min(part.span.min_height_m for part in parts)
-    if lowest_m > span.min_height_m + _SAME_HEIGHT_M:
+    if span.source in GUESSED:
+        if mostly_covered and span.min_height_m < top.height_m < span.height_m:
+            return span._replace(height_m=top.height_m)
+        return span
+    if abs(span.height_m - top.height_m) > _SAME_HEIGHT_SHARE * span.height_m:
+        return span
+    facade = outline.footprint.boundary
+    # Raised parts that reach the facade span a passage; the others, as a dome, stand on the roof.
+    on_roof = not any(part.footprint.dwithin(facade, _SLIVER_M / 2) for part in parts)
+    if on_roof and lowest_m > span.min_height_m + _SAME_HEIGHT_M:
         return span._replace(height_m=lowest_m)
     guess_m, source = heights.guess(outline.footprint)
-    if span.min_height_m < guess_m < span.height_m:
+    if lowest_m <= span.min_height_m and span.min_height_m < guess_m < span.height_m / _TOWER_RATIO:
         return Span(span.min_height_m, guess_m, source)
     return span
 

@@ -51,7 +51,7 @@ def assemble(lines: Sequence[Line]) -> Area:
                     continue
                 faults.append("a ring was not closed")
             rings.append((inner, _enclosed(chain, faults)))
-    shape = _nest(rings, trust_nesting=outline_whole)
+    shape = _nest(rings, faults, outline_whole=outline_whole)
     if shape.is_empty and not faults:
         faults.append("the outline encloses no area")
     return Area(shape, tuple(dict.fromkeys(faults)))
@@ -95,22 +95,30 @@ def _enclosed(ring: Points, faults: list[str]) -> BaseGeometry:
     polygon = shapely.Polygon(ring)
     if polygon.is_valid:
         return polygon
-    mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    # The union is needed: pieces that share an edge can come out of `make_valid` unjoined.
+    mended = shapely.union_all(polygons_of(shapely.make_valid(polygon, method="structure")))
     if not mended.is_empty:
         faults.append("a ring crossed or touched itself")
     return mended
 
 
-def _nest(rings: list[tuple[bool, BaseGeometry]], *, trust_nesting: bool) -> BaseGeometry:
+def _nest(
+    rings: list[tuple[bool, BaseGeometry]], faults: list[str], *, outline_whole: bool
+) -> BaseGeometry:
     """Mappers forget and swap roles, so as in OpenStreetMap a ring within a ring is a hole."""
     shape: BaseGeometry = shapely.Polygon()
     for inner, ring in sorted(rings, key=lambda each: (-each[1].area, each[0])):
         if ring.area < _MIN_RING_AREA_M2:
             continue
-        if shape.is_empty and (trust_nesting or not inner):
-            shape = ring
-        elif inner or shape.contains_properly(ring):
+        if inner and outline_whole and not _filled(shape).intersects(ring):
+            faults.append("an inner ring lay outside the outline")
+            inner = False
+        if inner or shape.contains_properly(ring):
             shape = shape.difference(ring)
         else:
-            shape = shape.union(ring)
+            shape = ring if shape.is_empty else shape.union(ring)
     return shape
+
+
+def _filled(shape: BaseGeometry) -> BaseGeometry:
+    return shapely.union_all([shapely.Polygon(part.exterior) for part in polygons_of(shape)])

@@ -134,7 +134,9 @@ def _ask_once(service: _Service, call: Callable[[], object]) -> requests.Respons
 
     def keep(response: requests.Response, **_: object) -> None:
         responses.append(response)
-        response.raise_for_status()
+        if not response.ok:
+            response.close()
+            response.raise_for_status()
 
     # The callers judge the answer themselves, so osmnx's own verdicts on it are not needed.
     verdicts = (CacheOnlyInterruptError, InsufficientResponseError, TypeError, ValueError)

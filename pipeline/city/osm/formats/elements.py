@@ -20,6 +20,7 @@ from pathskel.pipeline.city.osm.features import (
 from pathskel.pipeline.city.osm.window import Bounds, Points, hull_of
 
 MISSING = (float("nan"), float("nan"))
+_SHAPE_KEYS = ("building", "height", "min_height")
 _RING_ROLES = ("outer", "inner", "")
 
 
@@ -110,13 +111,17 @@ def combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[
     consumed: set[int] = set()
     for relation_id, relation in relations.items():
         members = [m for m in relation.members if m.kind == "way" and m.role in _RING_ROLES]
-        if not (members and may_matter(relation.tags)):
+        if not (members and may_matter(relation.tags)) or _is_group(relation, members, ways):
             continue
         present = [member for member in members if member.ref in ways]
         tags = _polygon_tags(relation.tags, [ways[m.ref] for m in present if m.role != "inner"])
         if not is_wanted(tags):
             continue
-        consumed.update(m.ref for m in present if _repeats(ways[m.ref].tags, m.role, tags))
+        for _, ref, role in present:
+            # In the old style, courtyards could carry the building's tags as well.
+            echoes = not is_wanted(relation.tags) and ways[ref].tags.items() <= tags.items()
+            if echoes if role == "inner" else repeats(ways[ref].tags, tags):
+                consumed.add(ref)
         lines = tuple(
             Line(role, ways[ref].points if ref in ways else np.empty((0, 2)))
             for _, ref, role in dict.fromkeys(members)
@@ -139,8 +144,18 @@ def _outline_tags(relations: Iterable[Relation]) -> dict[tuple[str, int], Tags]:
         for relation in relations
         if relation.tags.get("type") == "building"
         for member in relation.members
-        if member.role == "outline"
+        if member.role in ("outline", "outer")
     }
+
+
+def _is_group(relation: Relation, members: Sequence[Member], ways: Mapping[int, Way]) -> bool:
+    """Whether a relation only gathers ways that are buildings or parts in their own right."""
+    if any(member.role == "inner" for member in members):
+        return False
+    own = [ways[member.ref] for member in members if member.ref in ways]
+    separate = (is_building(way.tags) and (way.points[0] == way.points[-1]).all() for way in own)
+    several = is_building(relation.tags) and len(own) == len(members) > 1
+    return relation.tags["type"] == "building" or (several and all(separate))
 
 
 def is_bare(tags: Tags) -> bool:
@@ -151,20 +166,21 @@ def is_bare(tags: Tags) -> bool:
 def _polygon_tags(own: Tags, outers: Sequence[Way]) -> Tags:
     tagged = [way.tags for way in outers if is_building(way.tags)]
     if is_wanted(own):
-        repeated = len(outers) == 1 and tagged and _repeats(tagged[0], "outer", own)
+        repeated = len(outers) == 1 and tagged and repeats(tagged[0], own)
         return {**tagged[0], **own} if repeated else own
     if tagged and all(_building_tags(tags) == _building_tags(tagged[0]) for tags in tagged):
         return {**tagged[0], **own}
     return own
 
 
-def _repeats(way: Tags, role: str, polygon: Tags) -> bool:
-    """Whether a member way only repeats its multipolygon, whose courtyards it would fill."""
-    same_kind = any(key in way and key in polygon for key in BUILDING_KEYS)
-    if role == "inner":
-        return False
-    return same_kind and ("building" in way) == ("building" in polygon)
+def repeats(way: Tags, polygon: Tags) -> bool:
+    """Whether an outer way only repeats its multipolygon, whose courtyards it would fill."""
+    if "building" in polygon:
+        return "building" in way
+    # Parts are stacked, so one ring may bound two of them.
+    agree = all(polygon.get(key, value) == value for key, value in _building_tags(way).items())
+    return "building:part" in polygon and "building:part" in way and "building" not in way and agree
 
 
 def _building_tags(tags: Tags) -> Tags:
-    return {key: value for key, value in tags.items() if key.startswith(("building", "height"))}
+    return {key: value for key, value in tags.items() if key.startswith(_SHAPE_KEYS)}

@@ -20,7 +20,7 @@ from pathskel.pipeline.city.osm.features import (
     is_building,
     is_wanted,
 )
-from pathskel.pipeline.city.osm.formats.elements import extent_of, is_bare, within
+from pathskel.pipeline.city.osm.formats.elements import extent_of, is_bare, repeats, within
 from pathskel.pipeline.city.osm.window import Bounds, Points
 
 Json = Mapping[str, Any]
@@ -73,10 +73,33 @@ def _map_data(features: list[Feature], bounds: Bounds, date: str | None) -> MapD
     polygons = {each.osm_id for each in features if each.is_polygon and is_building(each.tags)}
     wanted = [
         each
-        for each in features
+        for each in _without_repeated_outlines(features)
         if is_wanted(each.tags) and (each.is_polygon or each.osm_id not in polygons)
     ]
     return MapData(within(wanted, bounds), [], extent_of(wanted), date, warnings=tuple(notes))
+
+
+def _without_repeated_outlines(features: list[Feature]) -> list[Feature]:
+    """A multipolygon's outer way that is tagged as a building too is exported on its own."""
+    rings = {
+        _corners(line): index
+        for index, each in enumerate(features)
+        if each.osm_id.startswith("relation/") and is_building(each.tags)
+        for line in each.lines
+        if line.role == "outer"
+    }
+    kept = dict(enumerate(features))
+    for index, way in enumerate(features):
+        owner = rings.get(_corners(way.lines[0])) if way.osm_id.startswith("way/") else None
+        if owner is not None and repeats(way.tags, kept[owner].tags):
+            del kept[index]
+            if sum(line.role == "outer" for line in kept[owner].lines) == 1:
+                kept[owner] = replace(kept[owner], tags={**way.tags, **kept[owner].tags})
+    return list(kept.values())
+
+
+def _corners(line: Line) -> bytes:
+    return np.unique(line.points, axis=0).tobytes()
 
 
 def _features(records: Iterable[Json], crs: CRS | str, prefix: str) -> Iterator[Feature]:
@@ -139,7 +162,7 @@ def _tags(properties: Json) -> Tags:
 
 
 def _text(value: object) -> str:
-    """A value as OpenStreetMap would have it. Of the list that osmnx gives a merged way, the first."""
+    """A value as OpenStreetMap would have it. Of a list, as on osmnx's merged ways, the first."""
     if isinstance(value, list):
         return _text(value[0]) if value else ""
     if isinstance(value, bool):

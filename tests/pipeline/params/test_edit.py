@@ -1,0 +1,107 @@
+import codecs
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from pathskel.dataset.errors import PathskelError
+from pathskel.pipeline.params.city import SECTIONS
+from pathskel.pipeline.params.edit import remove_city, set_city
+from pathskel.pipeline.params.load import read_document
+from pathskel.pipeline.params.render import default_params_yaml
+
+KEYS = {"file": "maps/a.osm", "center": [-1.5, 2.25]}
+CITY = {section: {} for section in SECTIONS} | {"map": KEYS}
+DEFAULT = default_params_yaml("helsinki", "maps/helsinki.osm.pbf", (60.0, 25.0))
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "params.yaml"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [DEFAULT.encode(), codecs.BOM_UTF8 + DEFAULT.replace("\n", "\r\n").encode()],
+    ids=["plain", "BOM and CRLF"],
+)
+def test_adding_and_removing_restores_every_byte(file, content):
+    file.write_bytes(content)
+    set_city(file, "quito", KEYS)
+    assert read_document(file)["cities"]["quito"] == CITY
+    assert file.read_bytes().count(b"\r") in (0, file.read_bytes().count(b"\n"))
+    remove_city(file, "quito")
+    assert file.read_bytes() == content
+
+
+def test_only_keeps_the_comments_around_the_cities(file):
+    file.write_text(DEFAULT, encoding="utf-8")
+    set_city(file, "quito", KEYS, only=True)
+    assert read_document(file)["cities"] == {"quito": CITY}
+    head, tail = DEFAULT.split("cities:\n")[0], DEFAULT.split("    learn: {}\n")[1]
+    text = file.read_text(encoding="utf-8")
+    assert text.startswith(head)
+    assert text.endswith(tail)
+
+
+def test_a_city_that_is_there_keeps_its_overrides_and_comments(file):
+    file.write_text(
+        "cities:\n"
+        "    quito:  # high up\n"
+        "        map:\n"
+        "            center:\n"
+        "            - 1\n"
+        "            - 2\n"
+        "            margin_m: 1e2  # wide\n"
+        "        trace: {max_depth: 3}\n"
+        "# the end"
+    )
+    set_city(file, "quito", KEYS)
+    city = CITY | {"map": {**KEYS, "margin_m": 100}, "trace": {"max_depth": 3}}
+    assert read_document(file)["cities"] == {"quito": city}
+    assert all(kept in file.read_text() for kept in ("# high up", "1e2  # wide", "# the end"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cities: {}  # none yet\nmap: {}\n",
+        "cities: {lima: {map: {file: x}}, quito: {map: {file: y}}}\n",
+        "cities:\n  lima: {}\n  quito:\n\n# next\nmap: {}\n",
+        "cities:\n  lima:\n    map: &m {size_m: 50}\n  cusco:\n    map: *m\nmap: {}\n",
+        "---\ncities:\n  'quito':\n    map:\n      file:\n...\n",
+    ],
+)
+def test_other_ways_to_write_the_cities(file, text):
+    file.write_text(text)
+    before = read_document(file)
+    set_city(file, "quito", KEYS)
+    assert read_document(file) == before | {"cities": before["cities"] | {"quito": CITY}}
+    for name in reversed(read_document(file)["cities"]):
+        remove_city(file, name)
+    assert read_document(file) == before | {"cities": {}}
+
+
+def test_a_city_that_others_refer_to_is_not_removed(file):
+    text = "cities:\n  lima: &peru\n    map: {}\n  cusco: *peru\n"
+    file.write_text(text)
+    with pytest.raises(PathskelError, match="share an &anchor"):
+        remove_city(file, "lima")
+    assert file.read_text() == text
+
+
+@settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    name=st.sampled_from(["null", "no", "True", "e1", "a-b"]),
+    path=st.text(st.characters(exclude_categories=["C"]) | st.sampled_from(" #:'\"{["), min_size=1),
+)
+def test_names_and_paths_stay_text(file, name, path):
+    file.write_text("cities: {}\n")
+    set_city(file, name, {"file": path})
+    assert read_document(file)["cities"][name]["map"] == {"file": path}
