@@ -58,7 +58,7 @@ def read_table(file: Path, name: str) -> pa.Table:
             content = archive.read(f"{name}.parquet")
     except _DAMAGE as error:
         raise PathskelError(
-            f"{file}: this tile is missing or damaged; run `dvc repro`, which traces it again"
+            f"{file}: this tile is missing or damaged; run `dvc repro` to make it again"
         ) from error
     return pq.ParquetFile(pa.BufferReader(content)).read()
 

@@ -47,7 +47,7 @@ def trace_tile(
 ) -> bytes:
     """Return the content of a tile's file."""
     worker = get_worker()
-    # Checked for each tile, as workers may join at any time.
+    # A worker that has just joined can get a tile before the client has checked it.
     check_environment(expected, environment(), worker.address)
     scene_folder = Path(worker.local_directory) / "pathskel-scene"
     return pack_tile(_tracing_thread.submit(_trace, job, scene_folder, site_m, points_m).result())

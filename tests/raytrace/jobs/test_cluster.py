@@ -119,7 +119,7 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
     assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
 
 
-def test_a_worker_with_another_sionna_is_refused_whenever_it_joins(
+def test_a_worker_with_another_sionna_is_refused_on_joining_and_with_each_tile(
     city, dask, tmp_path, monkeypatch
 ):
     metadata = tmp_path / "packages" / "sionna_rt-2.1.7.dist-info" / "METADATA"
@@ -133,15 +133,17 @@ def test_a_worker_with_another_sionna_is_refused_whenever_it_joins(
         dask.start_worker(PYTHONPATH=str(tmp_path / "packages"))
 
     monkeypatch.setattr(cluster, "say", join)
-    for _ in ("joins mid-run", "is there from the start"):
-        with pytest.raises(PathskelError, match=r"worker tcp:\S+ has sionna-rt 2\.1\.7 instead of"):
-            trace.run(city)
+    with pytest.raises(PathskelError, match=r"worker tcp:\S+ has sionna-rt 2\.1\.7 instead of"):
+        trace.run(city)
+    monkeypatch.setattr(cluster, "_check_workers", lambda *_: None)
+    with pytest.raises(PathskelError, match=r"has sionna-rt 2\.1\.7 instead of"):
+        trace.run(city)
     assert notices == [f"waiting for workers to join the Dask scheduler at {dask.address}"]
     assert not city.data("trace").exists()
 
 
 @pytest.mark.parametrize("machine", ["scheduler", "worker"])
-def test_a_machine_without_pathskel_is_named(city, dask, tmp_path, machine):
+def test_a_machine_without_pathskel_is_named(city, dask, tmp_path, monkeypatch, machine):
     shadow = tmp_path / "packages" / "pathskel" / "__init__.py"
     shadow.parent.mkdir(parents=True)
     shadow.write_text("raise ModuleNotFoundError('no pathskel here')")
@@ -150,8 +152,7 @@ def test_a_machine_without_pathskel_is_named(city, dask, tmp_path, machine):
         dask.start_scheduler(**without)
     else:
         dask.start_scheduler()
-        dask.start_worker(**without)
-        dask.wait_for_workers(1)
+        monkeypatch.setattr(cluster, "say", lambda _waiting: dask.start_worker(**without))
     with pytest.raises(PathskelError, match=f"Dask {machine} .* cannot load this version"):
         trace.run(city)
 
