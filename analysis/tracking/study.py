@@ -133,6 +133,7 @@ def _carried_over(
 
 def _walk_rows(policy: str, run: Run, walks: Walks, chosen: Bools) -> pd.DataFrame:
     walk, _ = at = np.nonzero(walks.active & chosen[:, None])
+    linked = run.rate_bps[at] > 0
     return pd.DataFrame(
         {
             "route_id": walks.route_id[walk].astype(np.int32),
@@ -142,7 +143,7 @@ def _walk_rows(policy: str, run: Run, walks: Walks, chosen: Bools) -> pd.DataFra
             "policy": policy,
             "updated": run.updates[at] > 0,
             "rate_bps": run.rate_bps[at],
-            "tx_beam_azimuth_deg": run.tx_beam_azimuth_deg[at],
-            "rx_beam_azimuth_deg": run.rx_beam_azimuth_deg[at],
+            "tx_beam_azimuth_deg": np.where(linked, run.tx_beam_azimuth_deg[at], np.nan),
+            "rx_beam_azimuth_deg": np.where(linked, run.rx_beam_azimuth_deg[at], np.nan),
         }
     )

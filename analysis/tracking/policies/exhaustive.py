@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.tracking.policies.fixed_distance import Periodic
 from pathskel.analysis.tracking.policy import Requests, Sweep, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
 
 
 class Exhaustive(Periodic):
-    """Every `setting` metres, try all codebook pairs and keep the L strongest."""
+    """Every `setting` metres, try all codebook pairs and keep the L strongest lobes."""
 
     def step(self, view: View) -> Requests:
         due = self.due(view)
@@ -16,11 +17,22 @@ class Exhaustive(Periodic):
             return
         aod_deg, aoa_deg = view.azimuths_deg(*view.radio.codebooks())
         pilots = yield Sweep(aod_deg, aoa_deg, where=due)
-        strength = np.abs(pilots).reshape(len(due), -1)
-        size = min(view.database.skeleton_size, strength.shape[1])
-        best = np.zeros((len(due), size), int)
-        best[due] = np.argpartition(-strength[due], size - 1, axis=1)[:, :size]
-        tx, rx = np.divmod(best, aoa_deg.shape[1])
+        size, lobe = view.database.skeleton_size, view.radio.codebook_oversampling // 2
+        tx, rx = np.zeros((2, len(due), size), int)
+        tx[due], rx[due] = _peaks(np.abs(pilots[due]), size, lobe)
         user = np.arange(len(due))[:, None]
-        unknown_db = np.full(best.shape, np.nan)
+        unknown_db = np.full(tx.shape, np.nan)
         yield Update(Skeletons(aod_deg[user, tx], aoa_deg[user, rx], unknown_db), where=due)
+
+
+def _peaks(strength: Floats, count: int, lobe: int) -> tuple[Ints, Ints]:
+    """The strongest pairs (N, count) of a sweep (N, T, R) that lie over `lobe` beams apart."""
+    users, tx_beams, rx_beams = strength.shape
+    user, near = np.arange(users)[:, None, None], np.arange(-lobe, lobe + 1)
+    tx, rx = np.zeros((2, users, count), int)
+    for place in range(count):
+        tx[:, place], rx[:, place] = np.divmod(strength.reshape(users, -1).argmax(axis=1), rx_beams)
+        tx_near = (tx[:, place, None] + near) % tx_beams
+        rx_near = (rx[:, place, None] + near) % rx_beams
+        strength[user, tx_near[:, :, None], rx_near[:, None, :]] = -1
+    return tx, rx

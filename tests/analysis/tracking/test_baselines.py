@@ -64,3 +64,9 @@ def test_pointing_by_position_is_right_in_line_of_sight():
     run = run_policy(Position(1), bench)
     assert run.rx_beam_azimuth_deg[0, 0] == pytest.approx(-135)
     assert run.rate_bps[0, 0] == pytest.approx(aligned_rate_bps(-90), rel=1e-5)
+
+
+def test_a_sweep_keeps_a_second_path_rather_than_the_first_ones_flank():
+    both, second = on_beams(3, 3) + on_beams(11, 13, -86.0), on_beams(11, 13, -86.0)
+    run = run_policy(Exhaustive(5), street_bench([both, second]))
+    assert run.rate_bps[0, 1] == pytest.approx(aligned_rate_bps(-86), rel=1e-5)
