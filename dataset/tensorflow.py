@@ -64,7 +64,7 @@ def tf_dataset(
         raise PathskelError(f"tf_dataset needs TensorFlow ({error}); {INSTALL}") from None
 
     reads = [
-        rows[start : start + _LINKS_PER_READ]
+        np.asarray(rows)[start : start + _LINKS_PER_READ]
         for rows in links.groupby("site_id").indices.values()
         for start in range(0, len(rows), _LINKS_PER_READ)
     ]

@@ -11,7 +11,6 @@ from pathskel.analysis.channel.arrays import Floats, Ints, sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import Source
-from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
@@ -87,11 +86,6 @@ def split_links(dataset: Dataset, split: str) -> pd.DataFrame:
     links = dataset.read("links", split=split, columns=["site_id", "point_id", "total_gain_db"])
     links = links[links["point_id"].isin(dataset.points.index[dataset.points["kind"] == "grid"])]
     links = links.dropna().sort_values("total_gain_db", ascending=False, kind="stable")
-    if links.empty:
-        raise PathskelError(
-            f"{dataset.folder}: no path reaches a cell of the spatial {split} split, so nothing "
-            "can be learnt or scored; enlarge map.size_m or move the sites in params.yaml"
-        )
     links = links.groupby("point_id").head(_SITES_PER_CELL[split])
     return links.sort_values(["site_id", "point_id"])
 

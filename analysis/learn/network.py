@@ -44,7 +44,7 @@ def train_network(
         forward = tf.function(
             model, input_signature=[tf.TensorSpec(model.input_shape)], autograph=False
         )
-        tables = (_table(examples, radio) for examples in (training, validation))
+        tables = _table(training, radio), _table(validation, radio)
         history = _fit(model, forward, *tables, settings.steps, rng)
 
     def predict(users: Users) -> Floats:

@@ -40,11 +40,16 @@ class Study:
 
 def run_study(
     dataset: Dataset, conditions: Conditions, settings: Training, budgets: Sequence[int]
-) -> Study:
-    """Every predictor gets the same training links, test users, routes and draws."""
+) -> Study | None:
+    """Every predictor gets the same training links, test users, routes and draws.
+
+    None if the window is so small that no path reaches a training cell, or none a test cell.
+    """
     radio, rng = conditions.radio, np.random.default_rng(settings.seed)
     source = Source(dataset, conditions.propagation, dataset.manifest["params"]["skeleton"]["size"])
     links = {split: split_links(dataset, split) for split in SPLITS}
+    if links["train"].empty or links["test"].empty:
+        return None
     bench = load_splits(dataset, conditions)
     examples: dict[str, Examples] = {}
     for split, there in links.items():
@@ -55,8 +60,9 @@ def run_study(
     if start_tensorflow():
         from pathskel.analysis.learn.network import train_network
 
+        validation = examples["train" if links["validation"].empty else "validation"]
         predictors["network"], history = train_network(
-            examples["train"], examples["validation"], radio, len(dataset.sites), settings
+            examples["train"], validation, radio, len(dataset.sites), settings
         )
     predictors["nearest_neighbour"] = nearest_neighbour(examples["train"], radio)
     tradeoff = _track(predictors, bench, budgets)

@@ -14,6 +14,14 @@ WITHOUT_TENSORFLOW = (
     "TensorFlow is not installed, so no neural network was trained. To add it, "
     f"{INSTALL}, then run `dvc repro --force --downstream learn`."
 )
+WITHOUT_SPLITS = (
+    "Nothing was learnt, as no path reaches a cell of the training blocks or none of the test "
+    "blocks. Raise `map.size_m` in params.yaml."
+)
+_WITHOUT_VALIDATION = (
+    "No path reaches a cell of the validation blocks, so the training cells chose the network's "
+    "weights."
+)
 _MEASURES = {
     "top1_accuracy": "Top-1 accuracy (%)",
     "top3_accuracy": "Top-3 accuracy (%)",
@@ -41,18 +49,20 @@ def metrics(study: Study, budget: int) -> dict[str, object]:
     """The figures for `dvc metrics show`."""
     found: dict[str, object] = {"winner": winner(study)}
     tracked = _at_budget(study, budget)
-    for name in study.outcomes.keys() & tracked.keys():
+    for name in sorted(study.outcomes.keys() & tracked.keys()):
         figures = study.outcomes[name].figures()
         for key in ("top1_accuracy", "top3_accuracy", "top1_rate_loss"):
             found[f"{name}_{key}"] = round(figures[key], 4)
         found[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
-    return dict(sorted(found.items()))
+    return found
 
 
 def summary(study: Study, budget: int) -> dict[str, Any]:
     """What the report shows."""
     best = winner(study) or "nearest_neighbour"
     notices = [] if winner(study) else [WITHOUT_TENSORFLOW]
+    if winner(study) and not study.links_used["validation"]:
+        notices.append(_WITHOUT_VALIDATION)
     notices += [
         f"A seeded sample of {used:,} of the {study.links_there[split]:,} links of the {split} "
         "split was used (`learn.max_links`)."
@@ -61,7 +71,7 @@ def summary(study: Study, budget: int) -> dict[str, Any]:
     ]
     accuracy = study.outcomes[best].figures()["top1_accuracy"]
     return {
-        "findings": [_verdict(study), _geometry_finding(study), *_tracking_findings(study, budget)],
+        "findings": [_verdict(study), _geometry_finding(study), _tracking_finding(study, budget)],
         "notices": notices,
         "headline": {"Best beam pair predicted from position (%)": round(100 * accuracy, 1)},
         "winner": winner(study),
@@ -127,15 +137,15 @@ def _geometry_finding(study: Study) -> str:
     )
 
 
-def _tracking_findings(study: Study, budget: int) -> list[str]:
+def _tracking_finding(study: Study, budget: int) -> str:
     kept = [
         f"{_name(name)} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
         for name, row in _at_budget(study, budget).items()
     ]
-    return [
+    return (
         f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
         f"updating at every point: {'; '.join(kept)}."
-    ] * bool(kept)
+    )
 
 
 def _at_budget(study: Study, budget: int) -> dict[str, dict[Any, Any]]:

@@ -23,9 +23,9 @@ def skeleton_change(dataset: Dataset, site_of: "pd.Series[int]") -> "pd.Series[f
     change = pd.Series(np.nan, index=site_of.index)
     neighbours = _neighbours(dataset)
     for site_id, served in site_of.groupby(site_of):
-        where = {"sites": site_id, "points": np.unique(neighbours[served.index].clip(0))}
-        traced = dataset.read("links", columns=["point_id"], **where)["point_id"]
-        paths = dataset.read("skeletons", **where)
+        near = np.unique(neighbours[served.index].clip(0))
+        traced = dataset.read("links", sites=site_id, points=near)["point_id"]
+        paths = dataset.read("skeletons", sites=site_id, points=near)
         boresight_deg = dataset.sites["boresight_deg"].iloc[site_id]
         for start in range(0, len(served), _CELLS_AT_ONCE):
             point_ids = served.index.sort_values()[start : start + _CELLS_AT_ONCE]
@@ -44,7 +44,7 @@ def _neighbours(dataset: Dataset) -> NDArray[np.int64]:
     row, column = np.divmod(cells["grid_id"].to_numpy(np.int64), dataset.grid.columns)
     point_at = np.full((dataset.grid.columns + 2,) * 2, -1)
     point_at[row + 1, column + 1] = cells["point_id"]
-    return point_at[row[:, None] + [1, 0, 2, 1, 1], column[:, None] + [1, 1, 1, 0, 2]]
+    return np.asarray(point_at[row[:, None] + [1, 0, 2, 1, 1], column[:, None] + [1, 1, 1, 0, 2]])
 
 
 def _matrices(paths: pd.DataFrame, point_ids: NDArray[np.int64], boresight_deg: float) -> Complexes:

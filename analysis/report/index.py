@@ -10,13 +10,7 @@ from pathskel.analysis.report.templates import render
 
 _CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
 # These say where a city is, so they always differ.
-_PLACE_PARAMS = (
-    "map.center",
-    "map.file",
-    "map.place",
-    "layout.sites.placed",
-    "layout.routes.files",
-)
+_PLACE_PARAMS = ("map.center", "map.file", "layout.sites.placed", "layout.routes.user")
 
 
 def read_card(report: str) -> dict[str, Any] | None:

@@ -3,7 +3,7 @@
 from pathskel.analysis.learn.figures import draw_figures
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.study import run_study
-from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
+from pathskel.analysis.learn.summary import WITHOUT_SPLITS, accuracy_table, metrics, summary
 from pathskel.dataset.atomic import replacing_folder, write_json
 from pathskel.dataset.progress import say
 from pathskel.dataset.read.dataset import load
@@ -20,15 +20,18 @@ def run(city: City) -> None:
         Training(**params),
         tracking.all_budgets,
     )
-    accuracy = accuracy_table(study)
-    tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}
-    about = summary(study, tracking.budget) | {"params": {"learn": params}}
+    about = (
+        summary(study, tracking.budget) if study else {"findings": [], "notices": [WITHOUT_SPLITS]}
+    )
     with replacing_folder(city.results("learn")) as draft:
-        for name, table in tables.items():
-            if table is not None:
-                table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
-        draw_figures(draft / "figures", accuracy, study.tradeoff)
-        write_json(draft / "summary.json", about)
-    city.write_metrics("learn", metrics(study, tracking.budget))
+        write_json(draft / "summary.json", about | {"params": {"learn": params}})
+        if study:
+            accuracy = accuracy_table(study)
+            tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}
+            for name, table in tables.items():
+                if table is not None:
+                    table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
+            draw_figures(draft / "figures", accuracy, study.tradeoff)
+    city.write_metrics("learn", metrics(study, tracking.budget) if study else {"winner": None})
     for notice in about["notices"]:
         say(f"{city.name}: {notice}")

@@ -5,6 +5,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowD
 class Explorer {
   #highlighted = null;
   #drawing = false;
+  #walked = null;
 
   constructor(city) {
     this.city = city;
@@ -77,6 +78,8 @@ class Explorer {
 
   #followWalk() {
     const { route, step, position } = this.walk;
+    if (route !== this.#walked) this.view.closeIn(route.x_m, route.y_m);
+    this.#walked = route;
     const link = this.skeletons.find(route.site_id[step], route.point_id[step]);
     const reason = "No path from the serving site reaches this point of the route.";
     this.#select({ link, reason, position, walking: true });

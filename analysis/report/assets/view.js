@@ -70,6 +70,14 @@ class View {
     this.onChange();
   }
 
+  /** Zoom in on some points, if they would otherwise be a speck. */
+  closeIn(xs, ys) {
+    const ranges = [xs, ys].map((values) => [Math.min(...values), Math.max(...values)]);
+    const spanM = Math.max(...ranges.map(([low, high]) => high - low));
+    const zoom = this.sizeM / (1.6 * Math.max(spanM, 100));
+    if (zoom > 1.5 * this.zoom) this.moveTo(...ranges.map(([low, high]) => (low + high) / 2), zoom);
+  }
+
   /** Zoom while the place under (left, top) stays where it is. */
   zoomBy(factor, left = this.width / 2, top = this.height / 2) {
     const limit = (MAX_PIXELS_PER_M * this.zoom) / this.pixelsPerM;

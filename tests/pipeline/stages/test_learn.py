@@ -7,6 +7,8 @@ import pytest
 from canyon import write_canyon
 from workspaces import make_small_workspace, run, set_params
 
+from pathskel.analysis.learn import study
+from pathskel.analysis.learn.examples import split_links
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.stages import learn
 from pathskel.pipeline.workspace import open_city
@@ -66,3 +68,20 @@ def test_a_broken_tensorflow_is_not_taken_for_a_missing_one(city, monkeypatch, t
         PathskelError, match=r"installed but does not start.*a_library_that_is_gone"
     ):
         learn.run(city)
+
+
+@pytest.mark.parametrize(
+    ("missing", "notice"), [("test", "Nothing was learnt"), ("validation", "validation blocks")]
+)
+def test_a_window_too_small_for_a_split_still_gives_a_summary(city, monkeypatch, missing, notice):
+    if missing == "validation":
+        pytest.importorskip("tensorflow")
+
+    def links_but_none_in_the_missing_split(dataset, split):
+        return split_links(dataset, split).head(0 if split == missing else None)
+
+    monkeypatch.setattr(study, "split_links", links_but_none_in_the_missing_split)
+    learn.run(city)
+    summary = json.loads((city.results("learn") / "summary.json").read_bytes())
+    assert notice in summary["notices"][0]
+    assert bool(summary["findings"]) == (missing == "validation")
