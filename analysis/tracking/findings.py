@@ -43,7 +43,7 @@ def headline(study: Study) -> dict[str, float | str]:
     columns: dict[str, float | str] = {"Rate (Gbit/s)": figures["every_point_gbps"] or 0}
     for policy in _NAMES:
         if policy in MAIN:
-            needed = figures[f"{policy}_updates_for_99"] or f"over {max(study.plan.budgets)}"
+            needed = figures[f"{policy}_updates_for_99"] or "not reached"
             columns[f"Updates for 99%: {_NAMES[policy]}"] = needed
     return columns
 
@@ -67,7 +67,7 @@ def findings(study: Study) -> list[str]:
         f"{budget} updates per route, {', '.join(kept) or 'no policy has a setting'}.",
         "Updates per route for 99% of that rate: "
         + "; ".join(
-            f"{name} {count:.0f}" if count else f"{name} over {most}"
+            f"{name} {count:.0f}" if count else f"{name} at no budget up to {most}"
             for name, count in needs.items()
         )
         + ".",
@@ -83,12 +83,12 @@ def findings(study: Study) -> list[str]:
     won, contested = budgets_won(table)
     sentences.append(
         f"Lookahead has a higher rate than both fixed distance and Algorithm 1 at {len(won)} of "
-        f"{len(contested)} budgets, though they get exact skeletons and it has only the grid."
+        f"{len(contested)} budgets. They get exact skeletons, and it has only the grid."
     )
     if len(study.pairs):
         apart = study.pairs.groupby("kind")[["apart_m", "distance"]].first().to_numpy()
         pairs = " and ".join(f"{d:.2f} for two points {m:.0f} m apart" for m, d in apart)
-        sentences.append(f"Metres say little about skeletons: their distance is {pairs}.")
+        sentences.append(f"In the figure of pairs, the skeleton distance is {pairs}.")
     sentences.append(
         "Settings are chosen on training routes and scored on test routes with other draws. Both "
         "walk the same streets, so the 95% intervals speak of this city, not of cities at large."

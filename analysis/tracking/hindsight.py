@@ -4,7 +4,7 @@ It knows every draw and shares the budget out among a split's routes, so it boun
 sends exact skeletons of the route's own points. A policy that composes its beams can pass it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +15,12 @@ from pathskel.analysis.tracking.engine import run_policy
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.analysis.tracking.tuning import OperatingPoint, allocate
+from pathskel.analysis.tracking.walks import Walks
 
 # The work grows with the square of a walk's length, so longer walks offer only every few skeletons.
 MAX_CANDIDATES = 250
+# Likewise with the number of routes that share a budget.
+MAX_POOLED_ROUTES = 100
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,7 @@ def hindsight_points(bench: Bench, budgets: Sequence[float]) -> list[OperatingPo
     points = []
     for budget in budgets:
         source = np.full(walks.active.shape, -1)
-        for role in np.unique(walks.role):
-            members = np.flatnonzero(walks.role == role)
+        for members in _pools(walks):
             totals = [schedules[walk].total for walk in members]
             limit = int(budget * len(np.unique(walks.route_id[members])))
             shares = allocate([np.arange(len(total)) for total in totals], totals, limit)
@@ -108,6 +110,13 @@ def hindsight_points(bench: Bench, budgets: Sequence[float]) -> list[OperatingPo
         run = run_policy(_Replay(bench.exact, source), bench)
         points.append(OperatingPoint("hindsight", budget, {}, run))
     return points
+
+
+def _pools(walks: Walks) -> Iterator[Ints]:
+    for role in np.unique(walks.role):
+        routes = np.unique(walks.route_id[walks.role == role])
+        for pool in np.array_split(routes, -(-len(routes) // MAX_POOLED_ROUTES)):
+            yield np.flatnonzero(np.isin(walks.route_id, pool))
 
 
 class _Replay(Policy):

@@ -64,21 +64,8 @@ def run_study(dataset: Dataset, plan: Plan) -> Study:
     length_m = float(walks.active.sum() * spacing_m / len(np.unique(walks.route_id)))
     literal = literal_reading(plan.distance, bench)
     contenders = built_in(plan.distance) | {literal.name: literal}
-    papers = [at.budget(length_m, policy) for at in SCENARIOS for policy in TRAINED]
-    budgets = sorted({*plan.budgets, *papers})
-    tuned: list[OperatingPoint] = []
-    with progress("Tracking policies", len(contenders) + 1) as advance:
-        for contender in contenders.values():
-            tuned += tune(contender, bench, budgets)
-            advance(1)
-        tuned += hindsight_points(bench, plan.budgets)
-        advance(1)
-    points = [point for point in tuned if point.budget in plan.budgets or np.isnan(point.budget)]
-    shown = [
-        point
-        for point in points
-        if point.policy in MAIN and (point.budget == plan.budget or np.isnan(point.budget))
-    ]
+    tradeoff, efficiency, tuned = _score_all(contenders, bench, plan, length_m)
+    shown = [point for point in tuned if point.policy in MAIN and _is_at(point, [plan.budget])]
 
     walked, scenario_parts = [], []
     for scenario in SCENARIOS:
@@ -102,8 +89,8 @@ def run_study(dataset: Dataset, plan: Plan) -> Study:
     return Study(
         plan=plan,
         bench=bench,
-        tradeoff=tradeoff_table(points, reference_run(bench), walks),
-        efficiency=efficiency_table(points, walks, plan.costs),
+        tradeoff=tradeoff,
+        efficiency=efficiency,
         scenarios=totals,
         scenario_steps=steps,
         likeness=likeness,
@@ -117,6 +104,34 @@ def run_study(dataset: Dataset, plan: Plan) -> Study:
         route_length_m=length_m,
         untraced_routes=traced_routes(dataset, set(dataset.routes["role"]))[1],
     )
+
+
+def _score_all(
+    contenders: Mapping[str, Contender], bench: Bench, plan: Plan, length_m: float
+) -> tuple[pd.DataFrame, pd.DataFrame, list[OperatingPoint]]:
+    """The trade-off and efficiency tables, and the operating points that other routes will use."""
+    reference = reference_run(bench)
+    tradeoff, efficiency, kept = [], [], []
+    names = [*contenders, "hindsight"]
+    with progress("Tracking policies", len(names)) as advance:
+        # Each policy is scored at once, since all their runs together can take gigabytes.
+        for name in names:
+            papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
+            if name in contenders:
+                points = tune(contenders[name], bench, sorted({*plan.budgets, *papers}))
+            else:
+                points = hindsight_points(bench, plan.budgets)
+            if listed := [point for point in points if _is_at(point, plan.budgets)]:
+                tradeoff.append(tradeoff_table(listed, reference, bench.walks))
+                efficiency.append(efficiency_table(listed, bench.walks, plan.costs))
+            if name in MAIN or name in TRAINED:
+                kept += [point for point in points if _is_at(point, [plan.budget, *papers])]
+            advance(1)
+    return pd.concat(tradeoff, ignore_index=True), pd.concat(efficiency, ignore_index=True), kept
+
+
+def _is_at(point: OperatingPoint, budgets: Sequence[float]) -> bool:
+    return point.budget in budgets or bool(np.isnan(point.budget))
 
 
 def _carried_over(
