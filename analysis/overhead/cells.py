@@ -47,7 +47,8 @@ def cut(cells: Cells, starts_m: Floats, ends_m: Floats) -> Pieces:
     """Cut straight lines (N, 2) wherever they pass from one cell to another."""
     grid = cells.grid
     starts, ends = (side_m / grid.spacing_m + grid.columns / 2 for side_m in (starts_m, ends_m))
-    lines, shares = [np.arange(len(starts))], [np.zeros(len(starts))]
+    lines: list[Ints] = [np.arange(len(starts))]
+    shares: list[Floats] = [np.zeros(len(starts))]
     for start, end in zip(starts.T, ends.T, strict=True):
         first = np.floor(np.minimum(start, end)) + 1
         line, place = expand((np.ceil(np.maximum(start, end)) - first).clip(0).astype(int))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.overhead.model import requests_per_user_s
 from pathskel.analysis.overhead.upkeep import Requests, Rules, keep_database
 from pathskel.analysis.overhead.visits import Visits, merged
@@ -94,7 +95,7 @@ def over_time(world: World, experiment: Experiment, users: int) -> Timeline:
     from_empty = keep_database(visits.since(0.0), shadows, experiment.rules, rng, built=False)
 
     moments_s = np.linspace(0, experiment.duration_s, _MOMENTS)
-    columns = {"time_s": moments_s}
+    columns: dict[str, Floats | Ints] = {"time_s": moments_s}
     for prefix, log in (("", in_use), ("from_empty_", from_empty)):
         recent = [
             log.user[(log.time_s <= moment_s) & (log.time_s > moment_s - experiment.window_s)]

@@ -13,7 +13,7 @@ from pathskel.analysis.overhead.visits import Visits, merged, stays
 from pathskel.dataset.errors import PathskelError
 
 SPEED_SPREAD = 0.2  # a user's speed is uniform within this share of the mean
-MAX_VISITS = 50_000_000  # about 3 GB
+MAX_VISITS = 35_000_000  # about 4 GB
 _BATCH_USERS = 1000
 
 
@@ -89,7 +89,7 @@ class Crowd:
         lengths_m = lanes.lengths_m
         speed = self.speeds_m_per_s[kind] * rng.uniform(1 - SPEED_SPREAD, 1 + SPEED_SPREAD, count)
         lane = rng.integers(len(LANE_OFFSETS_M), size=count)
-        legs = [rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum())]
+        legs: list[Ints] = [rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum())]
         begins_s = [span_s[0] - rng.random(count) * lengths_m[legs[0]] / speed]
         while begins_s[-1].min() < span_s[1]:
             begins_s.append(begins_s[-1] + lengths_m[legs[-1]] / speed)

@@ -84,7 +84,9 @@ def _nearest(loop: pd.DataFrame, users: int, aging_s: float) -> "pd.Series[Any]"
     """The last policy's row with the crowd and T-aging that are nearest to the given ones."""
     rows = loop[loop["policy"] == loop["policy"].iloc[-1]].dropna(subset="users")
     ratios = rows[["users", "aging_s"]].to_numpy(float) / [users, aging_s]
-    return rows.iloc[int(np.abs(np.log(ratios)).sum(axis=1).argmin())]
+    nearest = int(np.abs(np.log(ratios)).sum(axis=1).argmin())
+    row: pd.Series[Any] = rows.iloc[nearest]
+    return row
 
 
 def _loop_findings(loop: pd.DataFrame, users: int, aging_s: float) -> list[str]:

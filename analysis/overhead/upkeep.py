@@ -1,9 +1,11 @@
 """The paper's skeleton database: the normal list, the watch list and the requests between them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.obstacles import Shadows
@@ -49,7 +51,7 @@ class Requests:
         """The cells' times on the normal list. Each begins with a search."""
         next_s = np.where(np.diff(self.cell, append=-1) == 0, np.roll(self.time_s, -1), np.inf)
         until_s = np.minimum(self.time_s + self.aging_s, next_s)
-        return Spells(*(column[self.accepted] for column in (self.cell, self.time_s, until_s)))
+        return Spells(self.cell[self.accepted], self.time_s[self.accepted], until_s[self.accepted])
 
     def per_window(self, users: int, window_s: float, duration_s: float) -> Ints:
         """The paper's C: the requests to each user in each whole window from time 0."""
@@ -75,7 +77,12 @@ def keep_database(
     stays_s = visits.leave_s - visits.enter_s
     # A visitor is asked on entry, and again each time that the cell ages during the stay.
     most = 2 * len(stays_s) + int(stays_s.sum() / rules.aging_s) + 1
-    log = (np.empty(most, np.int64), np.empty(most), np.empty(most, bool), np.empty(most, bool))
+    log: tuple[NDArray[Any], ...] = (
+        np.empty(most, np.int64),
+        np.empty(most),
+        np.empty(most, bool),
+        np.empty(most, bool),
+    )
     count = _run(
         (row_starts(visits.cell, cells), visits.enter_s, visits.leave_s),
         (shadows.exists, shadows.starts, shadows.from_s, shadows.until_s, shadows.cuts),
@@ -101,7 +108,7 @@ def _run(
     first_expiry_s: Floats,
     end_s: float,
     rng: np.random.Generator,
-    log: tuple[Ints, Floats, Bools, Bools],
+    log: tuple[NDArray[Any], ...],
 ) -> int:
     """The paper's flowchart, cell by cell, as cells do not affect each other."""
     starts, enter_s, leave_s = visits

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pathskel.analysis.channel.arrays import Bools, Floats, Ints
+from pathskel.analysis.overhead.ragged import row_starts
+
+_BLOCK_VISITS = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,34 @@ def stays(
 
 
 def merged(parts: Sequence[Visits]) -> Visits:
-    """Visits over one time span as one table, by cell and then by entry, as the database needs."""
+    """Visits over one time span as one table, by cell and then by entry, as the database needs.
+
+    They are sorted a block of cells at a time. One sort of them all would outgrow the processor's
+    cache, and its time would rise faster than the crowd.
+    """
+    blocks = 1 + sum(len(part.cell) for part in parts) // _BLOCK_VISITS
+    cells = 1 + max(int(part.cell.max(initial=0)) for part in parts)
+    shares: list[list[Visits]] = [[] for _ in range(blocks)]
+    for part in parts:
+        block = (part.cell.astype(int) * blocks // cells).astype(np.uint16)
+        order = np.argsort(block, kind="stable")
+        for share, rows in zip(
+            shares, np.split(order, row_starts(block[order], blocks)[1:-1]), strict=True
+        ):
+            share.append(part[rows])
+    done = []
+    while shares:
+        visits = _stacked(shares.pop(0))
+        # One key sorts several times faster than two.
+        done.append(
+            visits[np.argsort(visits.cell * (visits.end_s - visits.start_s + 1) + visits.enter_s)]
+        )
+    return _stacked(done)
+
+
+def _stacked(parts: Sequence[Visits]) -> Visits:
     user, cell, enter_s, leave_s = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("user", "cell", "enter_s", "leave_s")
     )
-    start_s, end_s = parts[0].start_s, parts[0].end_s
-    # One key sorts several times faster than two.
-    order = np.argsort(cell * (end_s - start_s + 1) + (enter_s - start_s))
-    return Visits(user, cell, enter_s, leave_s, start_s, end_s)[order]
+    return Visits(user, cell, enter_s, leave_s, parts[0].start_s, parts[0].end_s)

@@ -6,14 +6,14 @@ from pydantic import Field, model_validator
 
 from pathskel.pipeline.params.section import Section
 
-Users = Annotated[int, Field(ge=1, le=100_000)]
+Users = Annotated[int, Field(ge=1, le=50_000)]
 Aging = Annotated[float, Field(ge=1, le=3600)]
 
 
 class LoopParams(Section):
     """Tracking on the database as the crowd keeps it."""
 
-    users: tuple[Users, ...] = Field((10, 30, 100, 1000), description="crowd sizes; []: skip")
+    users: tuple[Users, ...] = Field((10, 100, 1000), description="crowd sizes; []: skip")
     aging_s: tuple[Aging, ...] = Field(
         (30.0, 120.0, 600.0), min_length=1, description="values of T-aging"
     )

@@ -43,8 +43,8 @@ def notes(layout: Layout) -> list[str]:
     found = []
     if not layout.on_streets:
         found.append(
-            "The map has no streets in the window that are long enough for the routes, so they "
-            "go through open space."
+            "The window has too few streets on the map for the routes asked for, so they go "
+            "through open space."
         )
     if len(layout.sites) == 1:
         found.append("With one site there is no handover, so scenario 2 is left out.")

@@ -18,7 +18,8 @@ class Frame:
 
     def to_lat_lon(self, points_m: Floats) -> Floats:
         """Latitude and longitude in degrees."""
-        lon, lat = self._transformer.transform(*points_m.T.tolist(), direction="INVERSE")
+        x_m, y_m = points_m.T.tolist()
+        lon, lat = self._transformer.transform(x_m, y_m, direction="INVERSE")
         return np.column_stack([lat, lon])
 
     def outside(self, lat_lon: Floats, half_side_m: float) -> str | None:

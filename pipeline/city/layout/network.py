@@ -8,6 +8,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
+from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.polyline import (
@@ -35,7 +36,7 @@ class Network:
     segments: Ints
     walkable: Bools
     drivable: Bools
-    open_ground: shapely.Geometry
+    open_ground: BaseGeometry
 
     @property
     def lengths_m(self) -> Floats:
@@ -89,7 +90,7 @@ def open_space_network(outdoors: Outdoors) -> Network:
     return _joined(mesh_m, everywhere, ~everywhere, open_ground)
 
 
-def _mesh(area: shapely.Geometry, allowed: shapely.Geometry, entrances_m: Floats) -> Floats:
+def _mesh(area: BaseGeometry, allowed: BaseGeometry, entrances_m: Floats) -> Floats:
     """Segments within `allowed` that join the entrances, the area's rim and a lattice in it."""
     shapely.prepare([area, allowed])
     if not area.area:
@@ -116,9 +117,7 @@ def _mesh(area: shapely.Geometry, allowed: shapely.Geometry, entrances_m: Floats
     return ends_m[inside]
 
 
-def _joined(
-    ends_m: Floats, walkable: Bools, drivable: Bools, open_ground: shapely.Geometry
-) -> Network:
+def _joined(ends_m: Floats, walkable: Bools, drivable: Bools, open_ground: BaseGeometry) -> Network:
     """Join segments at their ends, keep each once, and leave out scraps such as courtyard paths."""
     nodes_m, node = np.unique(ends_m.reshape(-1, 2).round(3) + 0.0, axis=0, return_inverse=True)
     segments, first = np.unique(np.sort(node.reshape(-1, 2), axis=1), axis=0, return_index=True)

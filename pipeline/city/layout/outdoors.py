@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.layout.polyline import Bools, Floats, Ints, straight_lines
 
@@ -19,8 +20,8 @@ class Outdoors:
 
     size_m: float
     buildings: gpd.GeoDataFrame
-    built: shapely.Geometry
-    free: shapely.Geometry
+    built: BaseGeometry
+    free: BaseGeometry
     walls: shapely.STRtree
 
     @classmethod
@@ -32,7 +33,7 @@ class Outdoors:
         shapely.prepare([built, free])
         return cls(size_m, buildings, built, free, shapely.STRtree(shapely.get_parts(built)))
 
-    def inset(self, distance_m: float) -> shapely.Geometry:
+    def inset(self, distance_m: float) -> BaseGeometry:
         """The free ground that is this much farther from the walls and the window's edge."""
         area = _grown(self.free, -distance_m)
         shapely.prepare(area)
@@ -81,6 +82,6 @@ def outdoor_grid(outdoors: Outdoors, spacing_m: float) -> OutdoorGrid:
     return OutdoorGrid(spacing_m, columns, ids, np.column_stack([x_m[ids], y_m[ids]]))
 
 
-def _grown(area: shapely.Geometry, distance_m: float) -> shapely.Geometry:
+def _grown(area: BaseGeometry, distance_m: float) -> BaseGeometry:
     # Mitred corners keep the full distance, which the chords of a round corner do not.
     return area.buffer(distance_m, join_style="mitre", mitre_limit=2.0)

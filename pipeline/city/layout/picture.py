@@ -62,7 +62,7 @@ def _draw_buildings(axes: Axes, layout: Layout) -> None:
     ]
     hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
     for chosen, style in [*groups, (guessed, hatch)]:
-        rings = shapely.get_rings(shapely.orient_polygons(prisms.geometry[chosen].to_numpy()))
+        rings = shapely.get_rings(shapely.orient_polygons(prisms.geometry.to_numpy()[chosen]))
         if len(rings):
             outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
             axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), lw=0.4, **style))

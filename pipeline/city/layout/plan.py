@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import geopandas as gpd
 
 from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import progress
 from pathskel.pipeline.city.layout.network import Network, open_space_network, street_network
 from pathskel.pipeline.city.layout.outdoors import OutdoorGrid, Outdoors
 from pathskel.pipeline.city.layout.polyline import Floats
@@ -41,18 +43,25 @@ def find_walks(
 
     `lengths_m` are those of an ordinary route and of scenario 2. Sites play no part here.
     """
-    walker = Walker(street_network(streets, outdoors), outdoors, spacing_m)
     length_m, longest_m = lengths_m
-    on_streets = bool(walker.distinct_routes(1, longest_m, seed))
-    if not on_streets:
-        walker = Walker(open_space_network(outdoors), outdoors, spacing_m)
-    walks_m = walker.distinct_routes(count, length_m, seed)
-    if len(walks_m) < count:
-        raise PathskelError(
-            f"params.yaml: layout.routes: the window has room for {len(walks_m)} distinct routes "
-            f"of {length_m:g} m, not {count}; lower length_m, train or test, or raise map.size_m"
-        )
-    return walker, walks_m, on_streets
+    most = 0
+    for on_streets in (True, False):
+        network = street_network(streets, outdoors) if on_streets else open_space_network(outdoors)
+        walker = Walker(network, outdoors, spacing_m)
+        if on_streets and next(walker.distinct_routes(longest_m, seed), None) is None:
+            continue
+        walks_m = []
+        with progress("Drawing routes", count) as advance:
+            for walk_m in islice(walker.distinct_routes(length_m, seed), count):
+                walks_m.append(walk_m)
+                advance(1)
+        if len(walks_m) == count:
+            return walker, walks_m, on_streets
+        most = max(most, len(walks_m))
+    raise PathskelError(
+        f"params.yaml: layout.routes: the window has room for {most} distinct routes of "
+        f"{length_m:g} m, not {count}; lower length_m, train or test, or raise map.size_m"
+    )
 
 
 def scenarios(

@@ -1,11 +1,13 @@
 """Lines given as (N, 2) arrays of x and y in metres."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 
@@ -41,4 +43,5 @@ def straight_lines(starts_m: Floats, ends_m: Floats) -> NDArray[np.object_]:
 def segments_of(lines: shapely.Geometry) -> Floats:
     """The straight pieces of all lines in a geometry, as (N, 2 ends, 2)."""
     vertices_m, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
-    return np.stack([vertices_m[:-1], vertices_m[1:]], axis=1)[line[:-1] == line[1:]]
+    pairs_m: Floats = np.stack([vertices_m[:-1], vertices_m[1:]], axis=1)[line[:-1] == line[1:]]
+    return pairs_m

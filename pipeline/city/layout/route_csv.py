@@ -64,7 +64,7 @@ def _routes(
     positions = []
     name = None
     for line, cells in rows:
-        if cells[0].startswith("#"):
+        if cells[0].startswith("# ") and len(cells) < len(header):  # a comment
             continue
         if len(cells) > len(header) and all(re.fullmatch(r"-?\d+", c) for c in cells[lat:][:2]):
             raise ValueError(

@@ -16,6 +16,7 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.progress import say
 from pathskel.pipeline.city.layout.polyline import Floats
 from pathskel.pipeline.city.layout.route_csv import csv_lines
 
@@ -47,7 +48,7 @@ def find_route_file(root: Path, typed: str, where: str) -> Path:
 def read_route_file(file: Path, where: str) -> list[Line]:
     """Every route in a file. `where` begins any error message."""
     try:
-        text = _decoded(file.read_bytes())
+        text, guessed = _decoded(file.read_bytes())
         reader = {"{": _geojson_lines, "<": _gpx_lines}.get(text.lstrip()[:1], csv_lines)
         lines = reader(text)
         if not lines:
@@ -56,18 +57,25 @@ def read_route_file(file: Path, where: str) -> list[Line]:
         raise PathskelError(f"{where}: {error.strerror}; make the file readable") from None
     except ValueError as error:
         raise PathskelError(f"{where}: {error}") from None
-    return lines
+    if guessed and not all((name or "").isascii() for name, _ in lines):
+        say(f"{where}: not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8")
+    return [(_label(name), lat_lon) for name, lat_lon in lines]
 
 
-def _decoded(content: bytes) -> str:
+def _label(name: str | None) -> str | None:
+    return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name or "").split()) or None
+
+
+def _decoded(content: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess, which can change names but not numbers."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
+        return content.decode("utf-16", errors="replace"), False
     if b"\0" in content.rstrip(b"\0"):
         raise ValueError("not a text file; save or export it as CSV, GPX or GeoJSON")
     try:
-        return content.decode("utf-8-sig").rstrip("\0\x1a")
+        return content.decode("utf-8-sig").rstrip("\0\x1a"), False
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        return content.decode("cp1252", errors="replace"), True
 
 
 def _geojson_lines(text: str) -> list[Line]:

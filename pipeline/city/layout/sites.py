@@ -86,7 +86,7 @@ def _mounts(outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
     tall = (prisms["height_m"] >= height_m + _HEADROOM_M) & (
         prisms["min_height_m"] <= max(0.0, height_m - _HEADROOM_M)
     )
-    blocks = shapely.union_all(prisms.geometry[tall].to_numpy()).simplify(0.01)
+    blocks = shapely.union_all(prisms.geometry.to_numpy()[tall]).simplify(0.01)
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(blocks)))
     pitch_m = max(5.0, outdoors.size_m / 60)
     walls_m = segments_of(shapely.segmentize(shapely.MultiLineString(list(rings)), pitch_m))

@@ -12,7 +12,7 @@ from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
 from pathskel.pipeline.city.layout.polyline import Floats, along_m, norm, resample, straight_lines
-from pathskel.pipeline.city.layout.walks import Walker, straightened, way_back
+from pathskel.pipeline.city.layout.walks import Walker, straightened, way_back, ways_from
 
 _MAX_POINTS = 100_000
 _STREET_WITHIN_M = 25.0
@@ -99,6 +99,6 @@ def _along_streets(line_m: Floats, network: Network, where: str) -> Floats:
     chosen = nodes[np.arange(len(stops)), choices].tolist()
     legs_m = [network.nodes_m[chosen[:1]]]
     for start, end in pairwise(chosen):
-        _, previous = dijkstra(graph, indices=end, return_predecessors=True)
+        _, previous = ways_from(graph, end)
         legs_m.append(straightened(network, network.nodes_m[way_back(previous, start)])[1:])
     return np.concatenate(legs_m)

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from pathskel.pipeline.city.layout.network import Network
@@ -55,9 +56,7 @@ class Walker:
         reach_m = _SLACK * length_m + 2 * _CORNER_M
         failures = 0
         while len(vias) and failures < _PATIENCE:
-            way_m, previous = dijkstra(
-                graph, indices=int(rng.choice(vias)), return_predecessors=True, limit=1.2 * reach_m
-            )
+            way_m, previous = ways_from(graph, int(rng.choice(vias)), 1.2 * reach_m)
             reached = np.flatnonzero(np.isfinite(way_m))
             for _ in range(_TRIES_PER_VIA):
                 failures += 1
@@ -97,25 +96,31 @@ class Walker:
         outdoors = self.outdoors.free.contains(shapely.LineString(points_m))
         return points_m if len(points_m) == count and outdoors and not kinked else None
 
-    def distinct_routes(self, count: int, length_m: float, seed: int) -> list[Floats]:
-        """Up to `count` routes, as unlike as the network allows. More only adds to the end."""
+    def distinct_routes(self, length_m: float, seed: int) -> Iterator[Floats]:
+        """Routes that are as unlike the earlier ones as the network allows, while there are any."""
         rng = np.random.default_rng(seed)
         sketches = _spread_out(self.sketches(length_m, rng))
         routes: list[Floats] = []
         apart_m = max(length_m / 4, MIN_APART_M)
-        while len(routes) < count:
+        while True:
             for sketch_m in islice(sketches, 4 if apart_m > MIN_APART_M else _PATIENCE // _CHOICES):
                 route_m = self.walked(sketch_m, length_m, rng.uniform(-_SIDE_M, _SIDE_M))
                 if route_m is not None and (
                     not routes or norm(np.array(routes) - route_m).mean(axis=1).min() >= apart_m
                 ):
                     routes.append(route_m)
+                    yield route_m
                     break
             else:
                 if apart_m == MIN_APART_M:
-                    break
+                    return
                 apart_m = max(0.7 * apart_m, MIN_APART_M)
-        return routes
+
+
+def ways_from(graph: csr_array, root: int, limit_m: float = np.inf) -> tuple[Floats, Ints]:
+    """The tree of shortest ways: each node's distance from the root, and the node before it."""
+    ways_m, previous = dijkstra(graph, True, [root], True, limit=limit_m)
+    return ways_m[0], previous[0]
 
 
 def way_back(previous: Ints, node: int) -> list[int]:
@@ -128,14 +133,13 @@ def way_back(previous: Ints, node: int) -> list[int]:
 
 def straightened(network: Network, line_m: Floats) -> Floats:
     """The line with its zigzags across open ground pulled straight."""
-    on_open_ground = shapely.intersects_xy(network.open_ground, *line_m.T)
+    on_open_ground = np.asarray(shapely.intersects_xy(network.open_ground, *line_m.T))
     kept = [0]
     while (here := kept[-1]) < len(line_m) - 1:
         ahead = here + 1 + np.flatnonzero(on_open_ground[here + 1 :] & on_open_ground[here])
         if len(ahead):
-            ahead = ahead[
-                shapely.covers(network.open_ground, straight_lines(line_m[here], line_m[ahead]))
-            ]
+            shortcuts = straight_lines(line_m[here], line_m[ahead])
+            ahead = ahead[np.asarray(shapely.covers(network.open_ground, shortcuts))]
         kept.append(int(ahead[-1]) if len(ahead) else here + 1)
     return line_m[kept]
 

@@ -95,5 +95,5 @@ def test_rx1_walks_to_and_fro():
 
 
 def test_a_crowd_too_large_for_memory_is_refused(rng):
-    with pytest.raises(PathskelError, match="past the limit of 50,000,000; lower the largest"):
+    with pytest.raises(PathskelError, match="past the limit of 35,000,000; lower the largest"):
         Crowd.on(crossroads(), CELLS, Traffic()).visits(100_000, (0.0, 420.0), rng)

@@ -43,6 +43,7 @@ def read(tmp_path):
         "Straße;lat_deg;lon_deg\nÖ;33.45° S;W 70.66°\nÅ;33.4505S;70.661W".encode("cp1252"),
         "lat\tlon\r\n−33.45\t−70.66\r\n-3.34505E+01\t'-70.661\r\n".encode("utf-16"),
         "x,y,lon,lat\n1,2,-70.66,-33.45\n3,4,-70.661,-33.4505",
+        "no,lat,lon\n#1,-33.45,-70.66\n# a comment\n# 2,-33.4505,-70.661",
         "X,Y\n-70.66,-33.45\n-70.661,-33.4505",
         json.dumps(LINE),
         collection(LINE, None, {"type": "Point", "coordinates": [0, 0]}).encode("utf-8-sig"),
@@ -76,6 +77,11 @@ def test_one_file_holds_several_named_routes(read):
     ]
     tracks = "".join(f"<trk><name>{n}</name><trkseg><trkpt {FIRST}/></trkseg></trk>" for n in "AB")
     assert [name for name, _ in read(GPX.format(tracks))] == ["A", "B"]
+
+
+def test_a_name_in_a_guessed_encoding_gets_a_notice(read, capsys):
+    assert read('route,lat,lon\n"Min\nväg",1,2'.encode("cp1252"))[0][0] == "Min väg"
+    assert "names are read as Windows-1252" in capsys.readouterr().err
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)

@@ -55,6 +55,13 @@ def test_without_usable_streets_walks_cross_open_space(streets):
         assert outdoors.built.distance(shapely.LineString(walk_m)) > 0.299
 
 
+def test_one_street_with_too_few_distinct_walks_gives_way_to_open_space():
+    field = Outdoors.around(prisms(shapely.box(-45, 30, -35, 40)), 100)
+    street = ways([(-25, 0), (25, 0)])
+    on_streets = [walks_on(field, street, count, (20, 29))[2] for count in (4, 30)]
+    assert on_streets == [True, False]
+
+
 def test_a_window_without_room_says_what_to_lower():
     built_up = Outdoors.around(prisms(shapely.box(-60, -60, 60, 60)), 100)
     with pytest.raises(PathskelError, match="room for 0 distinct routes of 140 m, not 10; lower"):
