@@ -10,8 +10,9 @@ import json
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from filelock import FileLock
 from ruamel.yaml import YAML
@@ -40,11 +41,10 @@ def set_city(file: Path, name: str, map_keys: Mapping[str, object], *, only: boo
     """Add a city, or set some keys of its `map` section. With `only`, remove the other cities."""
     with _editing(file) as editor:
         editor.expected = with_city(editor.expected, name, map_keys)
-        for key, value in map_keys.items():
-            editor.set(("cities", name, "map", key), _literal(value))
-        for section in SECTIONS:
-            if not editor.has(("cities", name, section)):
-                editor.set(("cities", name, section), "{}")
+        literals = {key: _literal(value) for key, value in map_keys.items()}
+        editor.update(("cities", name, "map"), literals)
+        lacking = [section for section in SECTIONS if not editor.has(("cities", name, section))]
+        editor.update(("cities", name), dict.fromkeys(lacking, "{}"))
         if only:
             _remove(editor, [other for other in editor.expected["cities"] if other != name])
 
@@ -96,19 +96,25 @@ class _Editor:
     def has(self, path: Sequence[str]) -> bool:
         return self._find(path) is not None
 
-    def set(self, path: Sequence[str], literal: str) -> None:
-        if len(path) > 1 and not self.has(path[:-1]):
-            self.set(path[:-1], "{}")
-        if found := self._find(path):
-            key, value = found
-            self._splice(key.end_mark.index, _end(key, value, self.text), f": {literal}")
-            return
-        self._make_block(path[:-1])
-        key, value = self._entry(path[:-1])
-        entries = value.value if isinstance(value, MappingNode) else []
-        indent = entries[0][0].start_mark.column if entries else key.start_mark.column + 2
-        end = self._after_entry(key, value)
-        self._splice(end, end, f"{' ' * indent}{_literal(path[-1])}: {literal}\n")
+    def update(self, path: Sequence[str], literals: Mapping[str, str]) -> None:
+        """Set keys of the mapping at `path`, which is made if need be."""
+        if len(path) > 1 and not self.has(path):
+            self.update(path[:-1], {path[-1]: "{}"})
+        new = {}
+        for name, literal in literals.items():
+            if found := self._find((*path, name)):
+                self._splice(found[0].end_mark.index, _end(*found, self.text), f": {literal}")
+            else:
+                new[_literal(name)] = literal
+        if new:
+            self._make_block(path)
+            key, value = self._entry(path)
+            entries = value.value if isinstance(value, MappingNode) else []
+            indent = " " * (
+                entries[0][0].start_mark.column if entries else key.start_mark.column + 2
+            )
+            end = self._after_entry(key, value)
+            self._splice(end, end, "".join(f"{indent}{name}: {new[name]}\n" for name in new))
 
     def remove(self, path: Sequence[str]) -> None:
         self._make_block(path[:-1])
@@ -116,7 +122,7 @@ class _Editor:
         start = key.start_mark.index - key.start_mark.column
         self._splice(start, self._after_entry(key, value), "")
         if not isinstance(self._entry(path[:-1])[1], MappingNode):
-            self.set(path[:-1], "{}")
+            self.update(path[:-2], {path[-2]: "{}"})
 
     def _make_block(self, path: Sequence[str]) -> None:
         """Put each key of a `{flow: mapping}` on a line of its own."""
@@ -141,7 +147,7 @@ class _Editor:
         return match.end() if match else end
 
     def _find(self, path: Sequence[str]) -> tuple[Node, Node] | None:
-        found, node = None, YAML(typ="safe", pure=True).compose(self.text)
+        found, node = None, _compose(self.text)
         for name in path:
             entries = node.value if isinstance(node, MappingNode) else []
             found = next((entry for entry in entries if entry[0].value == name), None)
@@ -157,6 +163,11 @@ class _Editor:
 
     def _splice(self, start: int, end: int, text: str) -> None:
         self.text = self.text[:start] + text + self.text[end:]
+
+
+@lru_cache(maxsize=1)
+def _compose(text: str) -> Node:
+    return cast(Node, YAML(typ="safe", pure=True).compose(text))
 
 
 def _end(key: Node, value: Node, text: str) -> int:

@@ -64,7 +64,7 @@ class _Collector:
     unreadable: list[str] = field(default_factory=list)
 
     def add(self, element: _Element, building: _Element, solids: Sequence[Solid]) -> None:
-        name = element.tags.get("name") or building.tags.get("name")
+        name = element.tags.get("name") or building.tags.get("name") or None
         material = _material_tag(element.tags) or _material_tag(building.tags)
         rows = [
             (element.osm_id, building.osm_id, name, material, *_rounded(span), polygon)

@@ -36,7 +36,7 @@ def _add(elements: Elements, element: Mapping[str, Any]) -> None:
     kind, number = element["type"], int(element["id"])
     if stamp := element.get("timestamp"):
         elements.date = max(elements.date or "", str(stamp)[:10])
-    tags = {key: str(value) for key, value in element.get("tags", {}).items()}
+    tags = {key: str(value) for key, value in element.get("tags", {}).items() if value is not None}
     if kind == "node" and "lat" in element:
         elements.nodes[number] = (float(element["lon"]), float(element["lat"]))
     elif kind == "way":

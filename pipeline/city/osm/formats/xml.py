@@ -3,8 +3,9 @@
 libosmium is not used here, as it keeps the elements that JOSM marks as deleted.
 """
 
+import codecs
 from typing import IO
-from xml.etree.ElementTree import Element, ParseError, iterparse
+from xml.etree.ElementTree import Element, ParseError, XMLParser, iterparse
 
 from pathskel.pipeline.city.osm.features import FormatError, MapData
 from pathskel.pipeline.city.osm.formats.elements import MISSING, Elements, Member, Relation
@@ -16,8 +17,12 @@ def read_xml(stream: IO[bytes], bounds: Bounds) -> MapData:
     """The features of an OSM XML document that reach into a box."""
     elements = Elements()
     depth = 0
+    # PowerShell and Notepad save as UTF-16 and leave the declaration saying UTF-8.
+    is_utf16 = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    stream.seek(0)
     try:
-        events = iterparse(stream, events=("start", "end"))
+        parser = XMLParser(encoding="utf-16" if is_utf16 else None)
+        events = iterparse(stream, events=("start", "end"), parser=parser)
         _, root = next(events)
         if root.tag != "osm":
             raise FormatError(
@@ -30,7 +35,9 @@ def read_xml(stream: IO[bytes], bounds: Bounds) -> MapData:
                 _add(elements, element)
                 root.clear()
     except ParseError as error:
-        raise FormatError(f"the XML is truncated or damaged ({error}); export it again") from None
+        raise FormatError(
+            f"the XML is truncated, damaged or in the wrong encoding ({error}); export it again"
+        ) from None
     return elements.near(bounds)
 
 

@@ -44,6 +44,7 @@ def files(tmp_path_factory):
     projected[projected["highway"].isna()].to_file(folder / "layers.gpkg", layer="buildings")
     (folder / "bom.geojson").write_text(table.to_json(), encoding="utf-8-sig")
     (folder / "utf16.json").write_text(town().overpass(), encoding="utf-16")
+    (folder / "utf16.osm").write_text(xml.decode(), encoding="utf-16")
     (folder / "misnamed.osm").write_bytes((folder / "town.pbf").read_bytes())
     (folder / "misnamed.dat").write_bytes((folder / "town.gpkg").read_bytes())
     return folder
@@ -61,7 +62,7 @@ def expected(files):
     [
         *("town.pbf", "town.json", "town.osm.gz", "town.osm.bz2", "town.geojson", "town.gpkg"),
         *("to_json.geojson", "utm.geojson", "layers.gpkg", "bom.geojson", "utf16.json"),
-        *("misnamed.osm", "misnamed.dat"),
+        *("utf16.osm", "misnamed.osm", "misnamed.dat"),
     ],
 )
 def test_every_format_gives_the_same_city(files, expected, name):
