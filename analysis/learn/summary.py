@@ -122,10 +122,10 @@ def _verdict(study: Study) -> str:
         return f"{opening}; no neural network was trained, as TensorFlow is not installed."
     second = "nearest_neighbour" if first == "network" else "network"
     lead, half_width = study.outcomes[first].lead_over(study.outcomes[second])
-    doubt = "" if lead > half_width else ", though by less than the 95% interval"
+    relation = "That beats" if lead > half_width else "In rate, that is within the 95% interval of"
     return (
-        f"{opening}. That beats {_name(second)} ({figures[second]['top1_accuracy']:.0%} and "
-        f"{figures[second]['top1_rate_loss']:.1%}) in rate{doubt}."
+        f"{opening}. {relation} {_name(second)} ({figures[second]['top1_accuracy']:.0%}, losing "
+        f"{figures[second]['top1_rate_loss']:.1%})."
     )
 
 
