@@ -73,7 +73,7 @@ def _import_policy(target: str) -> tuple[object, Path]:
     where, _, name = (part.strip() for part in target.rpartition(":"))
     if not where or not name:
         raise PathskelError(f"{target!r} names no class; write module:Class, as in my_policy:Mine")
-    is_file = where.endswith(".py")
+    is_file = where.lower().endswith(".py")
     if is_file and not Path(where).is_file():
         raise PathskelError(f"{where} does not exist; check the path")
     sys.path.insert(0, str(Path(where).resolve().parent if is_file else Path.cwd()))
@@ -110,6 +110,8 @@ def _errors_located(file_name: str) -> Iterator[None]:
     except PathskelError:
         raise
     except SyntaxError as error:
+        if error.lineno is None:
+            raise PathskelError(f"{file_name}: {error.msg}; save it as UTF-8") from None
         raise PathskelError(
             f"{error.filename}: line {error.lineno}: {error.msg}; correct the policy"
         ) from None

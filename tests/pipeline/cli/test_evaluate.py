@@ -46,6 +46,7 @@ def canyon_root(tmp_path_factory):
     write_canyon(root / "data/helsinki/dataset")
     (root / "mine.py").write_text(MINE)
     (root / "typo.py").write_text("import numpy\nclass A(:\n")
+    (root / "wide.py").write_text(MINE, encoding="utf-16")
     (root / "needy.py").write_text("import a_package_that_is_missing\n")
     return root
 
@@ -106,6 +107,7 @@ def test_the_draws_are_the_stages_and_stale_results_are_not_shown(
         ("mine:Greedy", "every one takes over 8 updates"),
         ("mine:Broken", "mine.py: line 11: ZeroDivisionError"),
         ("typo:A", "typo.py: line 2: invalid syntax"),
+        ("wide.py:Every", "wide.py: .* save it as UTF-8"),
         ("needy.py:A", "needy.py: line 1: ModuleNotFoundError"),
     ],
 )
