@@ -16,7 +16,8 @@ __all__ = ["dr", "load_scene", "mi", "rt"]
 
 def load_scene(scene_folder: Path, frequency_hz: float) -> Any:
     """The scene at its carrier, with one isotropic, vertically polarised antenna at each end."""
-    scene = rt.load_scene(str(scene_folder / "scene.xml"))
+    # There is one mesh for each material already, and merging would take a lone mesh's name.
+    scene = rt.load_scene(str(scene_folder / "scene.xml"), merge_shapes=False)
     scene.frequency = frequency_hz
     scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     scene.rx_array = scene.tx_array

@@ -7,6 +7,7 @@ strong. Each becomes a beam with its own bound on the field, so the weak ones en
 import math
 
 from pathskel.raytrace.solvers.chain.estimate import angle_round, lit_first
+from pathskel.raytrace.solvers.chain.frustum import margins
 from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.records import (
     BENT_LEVEL,
@@ -117,13 +118,7 @@ def bend_at_upright(world: World, job: Job, stacks: Stacks, beam: Record, index:
     """
     side = world.sides[index]
     x, y = side.ax, side.ay
-    if (
-        min(
-            beam.ldy * (x - beam.lx) - beam.ldx * (y - beam.ly),
-            beam.rdx * (y - beam.ry) - beam.rdy * (x - beam.rx),
-        )
-        < -_SLACK_M
-    ):
+    if min(margins(beam, x, y)) < -_SLACK_M:
         return
     lead = run_to(beam, x, y)
     back = ((beam.ax - x) / lead, (beam.ay - y) / lead, 0.0)

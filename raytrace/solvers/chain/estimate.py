@@ -51,8 +51,8 @@ def estimate(
             field = _diffract(world, step.surface, field, incoming, outgoing, distance)
         else:
             triangle = world.triangles[step.surface]
-            slab, reflects = world.slabs[triangle.material], step.letter == REFLECTION
-            field = _strike(slab, reflects, normal(triangle), field, incoming, outgoing)
+            slab = world.slabs[triangle.material]
+            field = _strike(slab, step.letter, normal(triangle), field, incoming, outgoing)
         incoming = outgoing
     received = _component(field, cross(incoming, _across(incoming, (0.0, 0.0, 1.0))))
     spreading = math.sqrt(lead * tail * (lead + tail)) if lead > 0.0 else length
@@ -95,7 +95,7 @@ def _compose(first: complex, second: complex, axis: Vector, direction: Vector) -
 
 @inner
 def _strike(
-    slab: Record, reflects: bool, facing: Vector, field: Field, incoming: Vector, outgoing: Vector
+    slab: Record, letter: int, facing: Vector, field: Field, incoming: Vector, outgoing: Vector
 ) -> Field:
     """The field that a slab reflects, or lets through."""
     cosine = abs(dot(incoming, facing))
@@ -108,7 +108,7 @@ def _strike(
     te = _over(cosine - root, cosine + root)
     tm = _over(slab.permittivity * cosine - root, slab.permittivity * cosine + root)
     te_echo, tm_echo = 1.0 - te * te * both_ways, 1.0 - tm * tm * both_ways
-    if reflects:
+    if letter == REFLECTION:
         te, tm = te * (1.0 - both_ways), tm * (1.0 - both_ways)
     else:
         te, tm = (1.0 - te * te) * one_way, (1.0 - tm * tm) * one_way
@@ -153,9 +153,7 @@ def _diffract(
         weight -= _term(world.transition, n, root, math.pi - sign * (departure + arrival))
         if dot(back, facing) > 0.0:
             onward = moved(incoming, 2.0 * dot(back, facing), facing)
-            carried = _strike(
-                slab, reflects=True, facing=facing, field=field, incoming=incoming, outgoing=onward
-            )
+            carried = _strike(slab, REFLECTION, facing, field, incoming, onward)
         else:
             onward, carried = incoming, field
         axis = _across(edge, onward)

@@ -4,9 +4,9 @@ import math
 
 from pathskel.raytrace.solvers.chain.bending import bend_at_level, bend_at_upright
 from pathskel.raytrace.solvers.chain.collect import collect
+from pathskel.raytrace.solvers.chain.frustum import mirror, narrow
 from pathskel.raytrace.solvers.chain.jit import inner, kernel
 from pathskel.raytrace.solvers.chain.records import (
-    BENT_LEVEL,
     NONE,
     SEEKING,
     Draft,
@@ -32,7 +32,6 @@ from pathskel.raytrace.solvers.chain.walk import following
 
 # The first places on the stack hold the beam in hand, and its part that leaves by one side.
 _CURRENT, _LEAVING, _RESERVED = range(3)
-_NARROWEST_M = 1e-11
 
 
 @kernel
@@ -65,7 +64,7 @@ def search(
             if beam.kind == SEEKING and fresh and side.first_upright < side.end_upright:
                 bend_at_upright(world, job, stacks, beam, index)
             stacks.beams[_LEAVING] = beam
-            if side.twin == NONE or not _narrow(leaving, side):
+            if side.twin == NONE or not narrow(leaving, side):
                 continue
             near, far = run_range(leaving)
             if leaving.best * spreading(leaving, near) < job.floor:
@@ -101,63 +100,6 @@ def _start(
     state.room, state.depth, state.parent, state.turn = job.room, 0, NONE, NONE
     keep_state(world.rooms, job, stacks, beam, state)
     launch(world, job, stacks, beam, NEAREST_M)
-
-
-@inner
-def _narrow(beam: Record, side: Record) -> bool:
-    """Cut a beam down to the rays that leave its cell by a side, which becomes its window."""
-    x, y = side.bx - side.ax, side.by - side.ay
-    # Seen from inside the cell, a is on the right and b on the left.
-    if max(beam.ldx * y - beam.ldy * x, beam.rdx * y - beam.rdy * x) <= 0.0:
-        return False
-    if (
-        max(
-            (side.ax - beam.ax) * y - (side.ay - beam.ay) * x,
-            (side.ax - beam.bx) * y - (side.ay - beam.by) * x,
-        )
-        <= 0.0
-    ):
-        return False
-    start, end = 0.0, 1.0
-    for inside, rate in (
-        (
-            beam.ldy * (side.ax - beam.lx) - beam.ldx * (side.ay - beam.ly),
-            beam.ldy * x - beam.ldx * y,
-        ),
-        (
-            beam.rdx * (side.ay - beam.ry) - beam.rdy * (side.ax - beam.rx),
-            beam.rdx * y - beam.rdy * x,
-        ),
-    ):
-        if inside < 0.0:
-            if inside + rate <= 0.0:
-                return False
-            start = max(start, -inside / rate)
-        elif inside + rate < 0.0:
-            end = min(end, -inside / rate)
-    if (end - start) * (abs(x) + abs(y)) < _NARROWEST_M:
-        return False
-    beam.rx, beam.ry = side.ax + start * x, side.ay + start * y
-    beam.lx, beam.ly = side.ax + end * x, side.ay + end * y
-    if end == 1.0:
-        beam.ldx, beam.ldy = _tighten(beam, beam.lx, beam.ly, beam.ldx, beam.ldy, 1.0)
-    if start == 0.0:
-        beam.rdx, beam.rdy = _tighten(beam, beam.rx, beam.ry, beam.rdx, beam.rdy, -1.0)
-    return bool(beam.rdx * beam.ldy - beam.rdy * beam.ldx > -1e-12)
-
-
-@inner
-def _tighten(
-    beam: Record, x: float, y: float, dx: float, dy: float, sign: float
-) -> tuple[float, float]:
-    """The leftmost (sign 1) or rightmost direction of the rays that pass a corner, up to d."""
-    ax, ay, bx, by = x - beam.ax, y - beam.ay, x - beam.bx, y - beam.by
-    if sign * (ax * by - ay * bx) > 0.0:
-        ax, ay = bx, by
-    length = math.sqrt(ax * ax + ay * ay)
-    if sign * (ax * dy - ay * dx) > 0.0 and length > NEAREST_M:
-        return ax / length, ay / length
-    return dx, dy
 
 
 @inner
@@ -211,25 +153,5 @@ def _cross(
             child.entry = index if reflected else side.twin
             child.cell = child.entry // 3
             if reflected:
-                _mirror(child, y, -x, y * side.ax - x * side.ay)
+                mirror(child, y, -x, y * side.ax - x * side.ay)
             launch(world, job, stacks, child, far)
-
-
-@inner
-def _mirror(beam: Record, nx: float, ny: float, offset: float) -> None:
-    """Mirror a beam in the line n·p = offset, on which its window lies."""
-    beam.ax, beam.ay = _image(beam.ax, beam.ay, nx, ny, offset)
-    beam.bx, beam.by = _image(beam.bx, beam.by, nx, ny, offset)
-    left = _image(beam.rdx, beam.rdy, nx, ny, 0.0)
-    beam.rdx, beam.rdy = _image(beam.ldx, beam.ldy, nx, ny, 0.0)
-    beam.ldx, beam.ldy = left
-    beam.lx, beam.ly, beam.rx, beam.ry = beam.rx, beam.ry, beam.lx, beam.ly
-    if beam.kind == BENT_LEVEL:
-        beam.g0 += 2.0 * offset * (beam.gx * nx + beam.gy * ny)
-        beam.gx, beam.gy = _image(beam.gx, beam.gy, nx, ny, 0.0)
-
-
-@inner
-def _image(x: float, y: float, nx: float, ny: float, offset: float) -> tuple[float, float]:
-    twice = 2.0 * (x * nx + y * ny - offset)
-    return x - twice * nx, y - twice * ny

@@ -173,7 +173,7 @@ def walk(world: World, job: Job, draft: Draft, count: int) -> int:
     sides, triangles, steps = world.sides, world.triangles, draft.steps
     depth, spare = 0, job.max_depth - count
     room, side, start = job.room, 3 * job.cell, job.apex
-    adrift, rebounding = True, False
+    rebounding = False
     for leg in range(count + 1):
         turn = draft.turns[leg] if leg < count else NONE
         plane = triangles[turn].plane if turn >= 0 else NONE
@@ -186,12 +186,12 @@ def walk(world: World, job: Job, draft: Draft, count: int) -> int:
         heading = minus(end, start)
         if heading[0] == 0.0 and heading[1] == 0.0:
             heading = (1e-12, 0.0, heading[2])
-        if adrift:
-            side = _first_exit(sides, side // 3, start, heading)
-            if side == NONE:
-                return NONE
-        elif rebounding:
+        if rebounding:
             side = _next_exit(sides, side, start, heading)
+        else:
+            # A ray that runs along a side can miss its own cell by rounding. It keeps its course.
+            ahead = _first_exit(sides, side // 3, start, heading)
+            side = side if ahead == NONE else ahead
 
         # Rounding may put a mirror a little past the end of the leg.
         limit = 1.0 + 1e-6 if turn >= 0 else 1.0
@@ -235,8 +235,9 @@ def walk(world: World, job: Job, draft: Draft, count: int) -> int:
                 if exit_side.twin == NONE:
                     return NONE
                 side = _next_exit(sides, exit_side.twin, start, heading)
-        start, adrift = end, turn <= FIRST_WEDGE
-        if adrift:
+        start = end
+        if turn <= FIRST_WEDGE:
+            rebounding = False
             place(steps[depth], corner)
             steps[depth].letter, steps[depth].surface = DIFFRACTION, FIRST_WEDGE - turn
             depth += 1
