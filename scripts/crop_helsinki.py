@@ -26,18 +26,19 @@ def crop(source: osmium.io.FileBuffer, target: Path) -> None:
     def read() -> Iterator[object]:
         return iter(osmium.FileProcessor(source))
 
-    relations = [
-        mutable.Relation(id=each.id, tags=dict(each.tags), members=_members(each))
-        for each in read()
-        if isinstance(each, Relation) and is_wanted(dict(each.tags))
-    ]
-    members = {ref for each in relations for kind, ref, _ in each.members if kind == "w"}
-    ways = [
-        mutable.Way(id=each.id, tags=dict(each.tags), nodes=[node.ref for node in each.nodes])
-        for each in read()
-        if isinstance(each, Way) and (each.id in members or is_wanted(dict(each.tags)))
-    ]
-    used = {node for way in ways for node in way.nodes}
+    relations, ways = [], []
+    members: set[int] = set()
+    used: set[int] = set()
+    for each in read():
+        if isinstance(each, Relation) and is_wanted(tags := dict(each.tags)):
+            own = [(member.type, member.ref, member.role) for member in each.members]
+            members.update(ref for kind, ref, _ in own if kind == "w")
+            relations.append(mutable.Relation(id=each.id, tags=tags, members=own))
+    for each in read():
+        if isinstance(each, Way) and (is_wanted(tags := dict(each.tags)) or each.id in members):
+            refs = [node.ref for node in each.nodes]
+            used.update(refs)
+            ways.append(mutable.Way(id=each.id, tags=tags, nodes=refs))
     nodes = [
         mutable.Node(id=each.id, location=(each.lon, each.lat))
         for each in read()
@@ -50,10 +51,6 @@ def crop(source: osmium.io.FileBuffer, target: Path) -> None:
     with osmium.SimpleWriter(file, header=header, overwrite=True) as writer:
         for element in (*nodes, *ways, *relations):
             writer.add(element)
-
-
-def _members(relation: Relation) -> list[tuple[str, int, str]]:
-    return [(member.type, member.ref, member.role) for member in relation.members]
 
 
 def main() -> None:

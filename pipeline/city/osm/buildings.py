@@ -85,17 +85,7 @@ def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRu
     """
     area = window.square(window.margin_m)
     result = _Collector()
-    elements = list(_standing(features, window, area, result))
-    outlines = [element for element in elements if is_set(element.tags, "building")]
-    parts = [element for element in elements if not is_set(element.tags, "building")]
-
-    parts_of = defaultdict(list)
-    found = owners([part.footprint for part in parts], [each.footprint for each in outlines])
-    for part, owner in zip(parts, found, strict=True):
-        if owner is None:
-            outlines.append(part)
-        else:
-            parts_of[owner].append(part)
+    outlines, parts_of = _grouped(list(_standing(features, window, area, result)))
     typical = [_typical_tags(outline, parts_of[index]) for index, outline in enumerate(outlines)]
     heights = Heights(list(zip(typical, (each.footprint for each in outlines), strict=True)), rules)
     for index, outline in enumerate(outlines):
@@ -123,6 +113,20 @@ def _standing(
             result.dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
             if reason is None:
                 result.unreadable.append(feature.osm_id)
+
+
+def _grouped(elements: Sequence[_Element]) -> tuple[list[_Element], dict[int, list[_Element]]]:
+    """The outlines, and the parts within each. A part within none is a building itself."""
+    outlines = [each for each in elements if not is_set(each.tags, "building:part")]
+    parts = [each for each in elements if is_set(each.tags, "building:part")]
+    parts_of: dict[int, list[_Element]] = defaultdict(list)
+    # What is tagged as both goes first: outside other outlines, it can hold parts of its own.
+    for both in (True, False):
+        batch = [part for part in parts if is_set(part.tags, "building") == both]
+        found = owners([part.footprint for part in batch], [each.footprint for each in outlines])
+        for part, owner in zip(batch, found, strict=True):
+            (outlines if owner is None else parts_of[owner]).append(part)
+    return outlines, parts_of
 
 
 def _typical_tags(outline: _Element, parts: Sequence[_Element]) -> Tags:

@@ -176,6 +176,18 @@ def test_buildings_gathered_in_a_multipolygon_keep_their_own_heights(tmp_path, s
     assert sketch.read(tmp_path).buildings.prisms["height_m"].tolist() == [3, 5, 25]
 
 
+def test_what_is_both_a_building_and_a_part_belongs_to_the_outline_around_it(tmp_path, sketch):
+    hall = sketch.building(box(0, 0, 40), height="20")
+    wing = sketch.building(box(0, 0), building__part="yes", height="10")
+    podium = sketch.building(box(0, 40, 40), building__part="yes", height="10")
+    tower = sketch.part(box(0, 40), height="90")
+    found = sketch.read(tmp_path)
+    building_of = found.buildings.prisms.set_index("osm_id")["building_id"]
+    assert (building_of[wing], building_of[tower]) == (hall, podium)
+    assert spans(found, hall) == [(0, 20, "height", 400)]
+    assert spans(found, podium) == [(0, 10, "height", 800)]
+
+
 def test_a_part_without_an_outline_is_a_building(tmp_path, sketch):
     part = sketch.part(box(0, 0), height="7")
     assert spans(sketch.read(tmp_path), part) == [(0, 7, "height", 400)]
