@@ -101,7 +101,7 @@ def grid_figure(world: World, timeline: Timeline, experiment: Experiment) -> Fig
         Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=label)
         for colour, label in (
             (_WATCHED, "watch list"),
-            (_UNVISITED, "watch list, never entered"),
+            (_UNVISITED, "off the streets, or no path"),
             (_BUILT, "building"),
         )
     ]

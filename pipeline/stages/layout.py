@@ -63,6 +63,12 @@ def run(city: City) -> None:
 def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> Layout:
     params, wanted = city.params.layout, city.params.layout.routes
     placed = _placed_sites(city, outdoors, frame, margin_m)
+    grid = outdoor_grid(outdoors, params.grid_spacing_m)
+    if not len(grid.ids):
+        raise PathskelError(
+            f"params.yaml: layout.grid_spacing_m: no cell of {grid.spacing_m:g} m has its centre "
+            "outdoors; lower it, or move the window to open ground"
+        )
     lengths_m = wanted.lengths_m(outdoors.size_m)
     walker, walks_m, on_streets = find_walks(
         gpd.read_parquet(city.data("map") / "streets.parquet"),
@@ -87,7 +93,7 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
         network=walker.network,
         on_streets=on_streets,
         sites=sites,
-        grid=outdoor_grid(outdoors, params.grid_spacing_m),
+        grid=grid,
         routes=routes,
         route_spacing_m=wanted.spacing_m,
         point_height_m=params.point_height_m,

@@ -12,6 +12,7 @@ from pathskel.pipeline.city.layout.polyline import Bools, Floats, Ints, straight
 
 # The scene moves walls by up to 0.2 m when it welds them.
 CLEARANCE_M = 0.3
+_USER_M = 1.5  # near enough to any user's height for judging sight
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,26 @@ class Outdoors:
         return np.maximum(room_m, 0.0)
 
     def in_sight(self, site_m: Floats, points_m: Floats) -> Bools:
-        """Which points a site (x, y, z) sees, in plan, past the buildings that reach its height.
+        """Which points a site (x, y, z) sees, past the buildings or over their roofs.
 
-        It serves to choose sites and routes. The dataset's `los` comes from the tracer.
+        It serves to choose routes and their sites. The dataset's `los` comes from the tracer.
         """
         rays = straight_lines(site_m[:2], points_m)
         seen: Bools = ~shapely.intersects(self.built, rays)
-        if site_m[2] > self.buildings["height_m"].min():
+        roofs_m = self.buildings["height_m"].to_numpy()
+        if site_m[2] > roofs_m.min():
             hidden = np.flatnonzero(~seen)
             ray, prism = self.buildings.sindex.query(rays[hidden], predicate="intersects")
-            tall = self.buildings["height_m"].to_numpy()[prism] >= site_m[2]
-            seen[np.setdiff1d(hidden, hidden[ray[tall]])] = True
+            ray = hidden[ray]
+            low = ~np.isin(ray, ray[roofs_m[prism] >= site_m[2]])
+            ray, prism = ray[low], prism[low]
+            # A ray is lowest over a roof at the edge that is nearest to the user.
+            over = shapely.intersection(rays[ray], self.buildings.geometry.to_numpy()[prism])
+            share = shapely.distance(shapely.points(points_m[ray]), over) / shapely.length(
+                rays[ray]
+            )
+            cut = _USER_M + share * (site_m[2] - _USER_M) < roofs_m[prism]
+            seen[np.setdiff1d(ray, ray[cut])] = True
         return seen
 
 

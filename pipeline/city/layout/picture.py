@@ -22,9 +22,9 @@ _MATERIALS = {"brick": "#dfb9a3", "glass": "#b5d9ec"}
 _ROLES = {
     "train": ("#e69f00", 0.6, "training routes"),
     "test": ("#cc79a7", 0.6, "test routes"),
-    "user": ("#000000", 2.2, "your routes"),
     "scenario_2": ("#009e73", 3.2, "scenario 2"),
     "scenario_1": ("#0060b0", 2.2, "scenario 1"),
+    "user": ("#000000", 1.0, "your routes"),
 }
 _REASONS_SHOWN = 4
 
@@ -135,6 +135,6 @@ def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
         f"{facts['route_in_sight_share']:.0%} of these in sight of their site",
         f"the farthest {facts['farthest_from_site_m']:,} m from it",
         "",
-        textwrap.fill(about_map["attribution"], 42),
+        textwrap.fill(about_map["attribution"], 38),
     ]
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
@@ -147,6 +148,14 @@ def test_a_small_window_with_one_site_gets_shorter_routes_and_no_handover(tmp_pa
     assert about(city)["notes"] == [
         "With one site there is no handover, so scenario 2 is left out."
     ]
+
+
+def test_a_window_that_is_all_indoors_is_refused(again, tmp_path):
+    file = open_city(tmp_path).data("materials") / "buildings.parquet"
+    buildings = gpd.read_parquet(file)
+    buildings.set_geometry(buildings.buffer(200)).to_parquet(file)
+    with pytest.raises(PathskelError, match="no cell of 4 m has its centre outdoors; lower it"):
+        again({})
 
 
 @pytest.mark.parametrize("name", MAPS)

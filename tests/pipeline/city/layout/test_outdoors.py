@@ -48,4 +48,6 @@ def test_a_site_sees_over_a_building_that_is_lower_than_itself():
     outdoors = Outdoors.around(prisms(shapely.box(0, -5, 10, 5), height_m=10.0), 100)
     points_m = np.array([[30.0, 0], [30, 40]])
     assert outdoors.in_sight(np.array([-10, 0, 6.0]), points_m).tolist() == [False, True]
-    assert outdoors.in_sight(np.array([-10, 0, 30.0]), points_m).all()
+    # From 30 m up, the ray over the roof's edge comes down to 1.5 m at x = 18.5.
+    behind_m = np.array([[18.0, 0], [19, 0]])
+    assert outdoors.in_sight(np.array([-10, 0, 30.0]), behind_m).tolist() == [False, True]
