@@ -8,8 +8,8 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-function swatch(colour, text = "") {
-  const made = element("span", { className: "swatch" }, text);
+function swatch(colour) {
+  const made = element("span", { className: "swatch" });
   made.style.background = colour;
   return made;
 }

@@ -10,7 +10,9 @@ const SIGHTS = {
   [INDIRECT]: { colour: "#31688e", label: "Indirect paths only" },
 };
 
-const keyEntry = ({ colour, label }) => element("span", { className: "key" }, swatch(colour), label);
+function keyEntry({ colour, label }) {
+  return element("span", { className: "key" }, swatch(colour), label);
+}
 
 /** A layer of numbers: `scale` has the colours and the values at their two ends. */
 function rampLayer(values, scale, title, digits, unit) {
@@ -25,7 +27,8 @@ function rampLayer(values, scale, title, digits, unit) {
     legend() {
       const bar = element("span", { className: "ramp" });
       bar.style.background = `linear-gradient(to right, ${colours.join()})`;
-      const ends = [low ? `≤ ${fixed(low, digits)}` : "0", bar, `≥ ${fixed(high, digits)}${unit}`];
+      const lowest = low ? `≤ ${fixed(low, digits)}` : "0";
+      const ends = [lowest, bar, `≥ ${fixed(high, digits)}${unit}`];
       return [element("span", {}, title), element("span", { className: "key" }, ...ends)];
     },
   };

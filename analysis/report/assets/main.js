@@ -64,7 +64,7 @@ class Explorer {
       [NOT_TRACED]: "This cell is beyond the traced range of every site.",
       [NO_PATH]: "No path reaches this cell.",
     };
-    const reason = building?.label ?? reasons[state] ?? "The page holds no skeleton for this place.";
+    const reason = building?.label ?? reasons[state] ?? "The page has no skeleton here.";
     const position = link === undefined ? [x, y] : this.skeletons.position(link);
     this.#select({ link, reason, position, walking: false });
   }

@@ -62,9 +62,10 @@ class Skeletons {
 
 function interactionChips(interactions) {
   if (!interactions.length) return ["line of sight"];
-  return interactions.map(({ letter, material }) =>
-    element("abbr", { className: `chip ${material}`, title: `${VERBS[letter]} ${material}` }, letter),
-  );
+  return interactions.map(({ letter, material }) => {
+    const title = `${VERBS[letter]} ${material}`;
+    return element("abbr", { className: `chip ${material}`, title }, letter);
+  });
 }
 
 /** List a link's skeleton, or say why there is none. */
@@ -72,13 +73,13 @@ function listSkeleton(skeletons, { link, reason }, { onChoose, onHighlight }) {
   const found = link !== undefined;
   const paths = found ? skeletons.pathsOf(link) : [];
   const rows = paths.map((path, slot) => {
-    const numbers = [fixed(path.gainDb, 1), fixed(path.delayNs), fixed(path.aodDeg), fixed(path.aoaDeg)];
+    const numbers = [[path.gainDb, 1], [path.delayNs], [path.aodDeg], [path.aoaDeg]];
     return element(
       "tr",
       { onpointerenter: () => onHighlight(slot), onpointerleave: () => onHighlight(null) },
       element("td", {}, element("span", { className: "slot" }, slot + 1)),
       element("td", { className: "text" }, ...interactionChips(path.interactions)),
-      ...numbers.map((number) => element("td", {}, number)),
+      ...numbers.map((number) => element("td", {}, fixed(...number))),
     );
   });
   byId("paths").tBodies[0].replaceChildren(...rows);

@@ -126,7 +126,8 @@ class Walk {
     const lengthM = last * this.spacingM;
     const tickM = roundBelow((lengthM * 130) / (right - CHART.left));
     for (let walkedM = 0; walkedM < 0.97 * lengthM; walkedM += tickM) {
-      label(`${Number(walkedM.toPrecision(4))} m`, xOf(walkedM / this.spacingM), axis + 11, "center");
+      const text = `${Number(walkedM.toPrecision(4))} m`;
+      label(text, xOf(walkedM / this.spacingM), axis + 11, "center");
     }
     route.site_id.forEach((site, step) => {
       if (!step || site === route.site_id[step - 1]) return;
