@@ -134,7 +134,7 @@ overhead:
   obstacle_stay_s: 300             # mean time that one stays
   seed: 1                          # of the crowd, the picks and the obstacles
   loop:                            # tracking on the crowd's database
-    users: [10, 30, 100, 1000]     # crowd sizes; []: skip
+    users: [10, 100, 1000]         # crowd sizes; []: skip
     aging_s: [30, 120, 600]        # values of T-aging
 
 # Predicting the best beam pair from position.

@@ -14,6 +14,11 @@ SMALL = {
     "layout.routes.train": 6,
     "layout.routes.test": 6,
     "trace.max_depth": 3,
+    "tracking.budgets": [4, 14, 25, 50],
+    "overhead.sweep_users": [10, 100, 500],
+    "overhead.loop.users": [100],
+    "overhead.loop.aging_s": [120],
+    "learn.steps": 200,
 }
 
 

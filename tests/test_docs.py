@@ -1,0 +1,57 @@
+"""The manual's examples run, and its links lead somewhere.
+
+A page's `sh` and `python` blocks run in order in a copy of a finished workspace. A comment on the
+line before a block changes that: `<!-- not run: why -->` or `<!-- file: name -->`.
+"""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from workspaces import run
+
+CHECKOUT = Path(__file__).parents[1]
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*?) -->\n)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
+
+
+def program(page):
+    """A page's examples as one Python program, since its Python blocks share their names."""
+    steps = []
+    for marker, name, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if marker == "file":
+            steps.append(f"__import__('pathlib').Path({name!r}).write_text({code!r}, 'utf-8')")
+        elif not marker and language == "sh":
+            steps.append(f"__import__('subprocess').run(['bash', '-exc', {code!r}], check=True)")
+        elif not marker and language == "python":
+            steps.append(code)
+    return "\n".join(steps)
+
+
+@pytest.mark.usefixtures("git_identity")
+@pytest.mark.parametrize("page", [page for page in PAGES if program(page)], ids=lambda p: p.name)
+def test_examples_run(page, small_city, tmp_path):
+    root = shutil.copytree(small_city("report").root, tmp_path / "study", symlinks=True)
+    (root / "examples.py").write_text(program(page), encoding="utf-8")
+    output = run(root, f"{shlex.quote(sys.executable)} examples.py", MPLBACKEND="agg")
+    assert "Traceback" not in output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_a_file_and_a_heading(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
