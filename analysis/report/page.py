@@ -67,7 +67,7 @@ def report_page(sources: Sources) -> str:
         "facts": _facts(dataset, cells),
         "findings": findings[:1],
         "picture": thumbnail(cells),
-        "picture_caption": f"Gain from {low_db} dB (purple) to {high_db} dB (yellow); grey has no path.",
+        "picture_caption": f"Gain from {low_db} (purple) to {high_db} dB (yellow); grey has none.",
         "tradeoff": curves[0] if curves else None,
         "params": params,
     }

@@ -1,4 +1,5 @@
 import html
+import json
 import re
 import shutil
 
@@ -6,6 +7,7 @@ import pytest
 from reports import canyon_city, map_data
 from workspaces import set_params
 
+from pathskel.analysis.learn.summary import WITHOUT_TENSORFLOW
 from pathskel.analysis.report import results, walks
 from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.index import refresh_index
@@ -54,6 +56,13 @@ def test_long_walks_and_large_figures_are_left_out_by_name(city, monkeypatch):
     assert [len(route["x_m"]) for route in map_data(page)["walks"]["routes"]] == [40, 10]
     assert "the first 50 of the 80 steps" in page
     assert "open overhead/figures/curve.pdf" in words(city.results("report.html"))
+
+
+def test_a_stage_with_only_a_notice_shows_it(city):
+    summary = {"findings": [], "notices": [WITHOUT_TENSORFLOW]}
+    (city.results("learn") / "summary.json").write_text(json.dumps(summary))
+    report.run(city)
+    assert f"Learning {WITHOUT_TENSORFLOW}" in words(city.results("report.html"))
 
 
 def test_a_missing_input_is_named_and_the_earlier_report_stays(city):
