@@ -19,7 +19,7 @@ class TraceParams(Section):
     max_paths: int = Field(25, ge=1, le=1000, description="strongest paths stored per link")
     diffraction: bool = Field(False, description="let a path bend round one corner or roof edge")
     exact_diffraction: bool = Field(
-        False, description="correct Sionna, which weakens a path that goes on after a diffraction"
+        False, description="diffracted gains by the UTD; Sionna 2.2's are several dB off"
     )
     gain_floor_db: float = Field(-160.0, ge=-250, le=-60, description="weaker paths are dropped")
     range_m: float = Field(300.0, gt=0, description="a site is traced to points this near")

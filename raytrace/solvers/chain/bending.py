@@ -52,9 +52,9 @@ def _sector(
 ) -> tuple[float, float, float]:
     """The end of the sector that begins at `start`, and its `cone` and `pole` (see BEAM).
 
-    The UTD coefficient is a sum of four terms cot(angle from a boundary / 2n) F, each weighted by
-    a face's reflection. A term is bounded both by |F| <= 1 and by half of the passing field;
-    within `scales[1]` of its boundary, the second is the tighter.
+    The UTD coefficient is a sum of four terms cot(angle from a boundary / 2n) F, two of them
+    weighted by a face's reflection. A term is bounded both by |F| <= 1 and by half of the passing
+    field; within `scales[1]` of its boundary, the second is the tighter.
     """
     factor, transition = scales
     boundaries = (
@@ -74,11 +74,12 @@ def _sector(
     for term in range(4):
         off = abs(0.5 * (start + end) - boundaries[term])
         off = min(off, abs(2.0 * opening - off)) - 0.5 * (end - start)
+        weight = weights[term // 2] if term % 2 else 1.0
         if off < 0.5 * transition:
-            pole += 0.5 * weights[term // 2]
+            pole += 0.5 * weight
         else:
             off *= 0.5 * math.pi / opening
-            cone += weights[term // 2] * factor * (1.0 / off - off / 3.0)
+            cone += weight * factor * (1.0 / off - off / 3.0)
     return end, cone, pole
 
 

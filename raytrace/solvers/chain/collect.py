@@ -1,5 +1,7 @@
 """Giving a beam's paths to the points in its cell."""
 
+import math
+
 from pathskel.raytrace.solvers.chain.estimate import estimate
 from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.records import (
@@ -56,9 +58,10 @@ def collect(
                 continue
             if depth == 0:
                 job.los[point.index] = True
-            amplitude, length = estimate(world, job, position(point), draft.steps, depth)
+            field, length = estimate(world, job, position(point), draft.steps, depth)
+            amplitude = math.sqrt(field.real**2 + field.imag**2)
             if amplitude >= point.threshold:
-                offer(lists, point, amplitude, length, draft.steps, depth)
+                offer(lists, point, amplitude, field, length, draft.steps, depth)
 
 
 @inner

@@ -1,7 +1,8 @@
-"""A path's amplitude by Sionna's model, to decide which paths are worth handing to Sionna.
+"""A path's field by Sionna's model, to decide which paths are worth handing to Sionna.
 
-No value from here is stored. Walls are the slabs of ITU-R P.2040, and wedges follow the uniform
-theory of diffraction (UTD) with Sionna's weights for lossy faces.
+Walls are the slabs of ITU-R P.2040, and wedges follow the uniform theory of diffraction (UTD).
+Sionna 2.2 departs from the UTD in two ways, which are repeated here unless `exact_diffraction` is
+set. Only then is a value from here stored, and only for diffracted paths.
 """
 
 import cmath
@@ -27,16 +28,17 @@ Field = tuple[complex, complex, complex]
 @inner
 def estimate(
     world: World, job: Job, point: Vector, steps: Records, depth: int
-) -> tuple[float, float]:
-    """|a| 4π / λ between vertically polarised antennas, and the path's length."""
+) -> tuple[complex, float]:
+    """a 4π / λ between vertically polarised antennas, and the path's length."""
     length, lead, previous = 0.0, 0.0, job.site
     for index in range(depth):
         length += norm(minus(position(steps[index]), previous))
         previous = position(steps[index])
         if steps[index].letter == DIFFRACTION:
             lead = length
-    # listing.py explains the overcount.
-    overcount = 2.0 * (length - lead) if depth <= job.overcounted_depth else 0.0
+    # The first departure, which listing.py explains.
+    overcounts = depth < job.max_depth and not job.exact_diffraction
+    overcount = 2.0 * (length - lead) if overcounts else 0.0
     length += norm(minus(point, previous))
     tail = length - lead + overcount
 
@@ -48,7 +50,9 @@ def estimate(
         outgoing = unit(minus(ahead, position(step)))
         if step.letter == DIFFRACTION:
             distance = lead * tail / (lead + tail)
-            field = _diffract(world, step.surface, field, incoming, outgoing, distance)
+            field = _diffract(
+                world, job.exact_diffraction, step.surface, field, incoming, outgoing, distance
+            )
         else:
             triangle = world.triangles[step.surface]
             slab = world.slabs[triangle.material]
@@ -56,7 +60,7 @@ def estimate(
         incoming = outgoing
     received = _component(field, cross(incoming, _across(incoming, (0.0, 0.0, 1.0))))
     spreading = math.sqrt(lead * tail * (lead + tail)) if lead > 0.0 else length
-    return math.sqrt(_power(received)) / spreading, length
+    return received * (1.0 / spreading), length
 
 
 @inner
@@ -136,8 +140,19 @@ def angle_round(edge: Vector, lit: Vector, direction: Vector) -> float:
 
 @inner
 def _diffract(
-    world: World, index: int, field: Field, incoming: Vector, outgoing: Vector, distance: float
+    world: World,
+    exact: bool,
+    index: int,
+    field: Field,
+    incoming: Vector,
+    outgoing: Vector,
+    distance: float,
 ) -> Field:
+    """The field that leaves a wedge, before spreading.
+
+    Each face has a term for the boundary of its shadow and a term for that of its reflection.
+    In the UTD, the first carries the incident field and the second the face's reflection of it.
+    """
     wedge = world.wedges[index]
     slab = world.slabs[world.triangles[wedge.triangle].material]
     back = minus((0.0, 0.0, 0.0), incoming)
@@ -149,16 +164,18 @@ def _diffract(
     first, second = 0j, 0j
     for face in range(2):
         sign, facing = (1.0, lit) if face == 0 else (-1.0, other)
-        weight = _term(world.transition, n, root, math.pi + sign * (departure - arrival))
-        weight -= _term(world.transition, n, root, math.pi - sign * (departure + arrival))
-        if dot(back, facing) > 0.0:
-            onward = moved(incoming, 2.0 * dot(back, facing), facing)
-            carried = _strike(slab, REFLECTION, facing, field, incoming, onward)
-        else:
-            onward, carried = incoming, field
-        axis = _across(edge, onward)
-        first += weight * _component(carried, axis)
-        second += weight * _component(carried, cross(onward, axis))
+        shadow = _term(world.transition, n, root, math.pi + sign * (departure - arrival))
+        reflection = _term(world.transition, n, root, math.pi - sign * (departure + arrival))
+        if not exact:
+            # The second departure: one field serves both terms, with opposite signs.
+            both = shadow - reflection
+            shadow, reflection = (0j, both) if dot(back, facing) > 0.0 else (both, 0j)
+        mirrored = moved(incoming, 2.0 * dot(back, facing), facing)
+        echo = _strike(slab, REFLECTION, facing, field, incoming, mirrored)
+        for weight, carried, onward in ((shadow, field, incoming), (reflection, echo, mirrored)):
+            axis = _across(edge, onward)
+            first += weight * _component(carried, axis)
+            second += weight * _component(carried, cross(onward, axis))
     scale = -cmath.exp(-0.25j * math.pi) / (
         2.0 * n * math.sqrt(2.0 * math.pi * world.wavenumber) * sine
     )

@@ -29,12 +29,20 @@ class Fields:
         self._primitives = np.append(surfaces.primitive, 0).astype(np.uint32)
 
     def coefficients(
-        self, site_m: Floats, targets_m: NDArray[np.float32], listing: Listing
+        self,
+        site_m: Floats,
+        targets_m: NDArray[np.float32],
+        listing: Listing,
+        *,
+        exact_diffraction: bool,
     ) -> NDArray[np.complex64]:
-        """The complex a of the listed paths, which end at `targets_m` (P, 3)."""
-        result = np.empty(len(targets_m), np.complex64)
+        """The complex a of the listed paths, which end at `targets_m` (P, 3).
+
+        With `exact_diffraction`, diffracted paths keep their estimates.
+        """
+        result: NDArray[np.complex64] = listing.estimate.copy()
         # The kernel without diffraction is much the cheaper, so the two kinds go separately.
-        for diffracted in (False, True):
+        for diffracted in (False,) if exact_diffraction else (False, True):
             rows = np.flatnonzero(listing.diffracted == diffracted)
             if len(rows):
                 # Dr.Jit treats an array of one value as a scalar, in a kernel of its own.

@@ -50,7 +50,7 @@ def make_job(world: World, site_m: Floats, points_m: Floats, settings: TraceSett
         cell=cell,
         room=room,
         max_depth=settings.max_depth,
-        overcounted_depth=0 if settings.exact_diffraction else settings.max_depth - 1,
+        exact_diffraction=settings.exact_diffraction,
         floor=float(floor),
         lowest=float(points["z"].min()),
         points=points[order],

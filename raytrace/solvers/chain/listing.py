@@ -23,6 +23,7 @@ from pathskel.raytrace.solvers.types import DIFFRACTION
 def empty_listing(count: int, depth: int) -> Listing:
     """Room for a number of paths."""
     return Listing(
+        estimate=np.empty(count, np.complex64),
         length_m=np.empty(count),
         angles_deg=np.empty((count, 4), np.float32),
         interactions=np.zeros((count, depth), np.uint8),
@@ -60,6 +61,7 @@ def fill_listing(
                 _write(out.positions_m[path, number], previous)
             arrival = minus(previous, point)
             departure = minus(position(steps[0]) if entry.depth else point, job.site)
+            out.estimate[path] = complex(entry.real, entry.imaginary) * (0.5 / world.wavenumber)
             out.length_m[path] = entry.length
             out.angles_deg[path, 0], out.angles_deg[path, 1] = _angles_deg(departure)
             out.angles_deg[path, 2], out.angles_deg[path, 3] = _angles_deg(arrival)
@@ -67,9 +69,8 @@ def fill_listing(
                 # Sionna 2.2 measures the way from a wedge to the point through the vertex after
                 # the last interaction, if the buffer has one. Its own solver leaves the wedge's
                 # image there, so the way from the wedge to the last interaction counts three
-                # times. Repeating the last interaction instead gives the true distance.
-                detour_m = onward_m if entry.depth <= job.overcounted_depth else 0.0
-                _write(out.wedges[path, 2], moved(previous, detour_m, unit(arrival)))
+                # times, and the path comes out too weak.
+                _write(out.wedges[path, 2], moved(previous, onward_m, unit(arrival)))
 
 
 @inner

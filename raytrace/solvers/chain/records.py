@@ -82,7 +82,7 @@ FIRST_WEDGE = -2
 STEP = _record("x y z", "letter surface")
 """An interaction with a triangle. In a diffraction, `surface` is the wedge."""
 
-ENTRY = _record("amplitude signature length", "depth slot")
+ENTRY = _record("amplitude real imaginary signature length", "depth slot")
 """A shortlisted path, whose steps are in `slot`. The signature orders equal amplitudes."""
 
 
@@ -105,8 +105,7 @@ class Job(NamedTuple):
     """A site and its points. Those in cell c are `points[first_point[c] : first_point[c + 1]]`.
 
     `apex` is the site moved a hair into `cell`, off any side. Amplitudes, `floor` among them,
-    leave out the factor λ / 4π. `reach` and `tiers` are from `reach.py`. Diffracted paths of up to
-    `overcounted_depth` interactions get stock Sionna's too long spreading distance.
+    leave out the factor λ / 4π. `reach` and `tiers` are from `reach.py`.
     """
 
     site: Vector
@@ -114,7 +113,7 @@ class Job(NamedTuple):
     cell: int
     room: int
     max_depth: int
-    overcounted_depth: int
+    exact_diffraction: bool
     floor: float
     lowest: float
     points: Records
@@ -151,11 +150,13 @@ class Draft(NamedTuple):
 class Listing(NamedTuple):
     """P shortlisted paths laid out flat, with the arrays of `ranking.FoundPaths`.
 
+    `estimate` is the complex a by `estimate.py`.
     `triangles` (P, depth) is NONE in the padding, and in a diffraction is the lit face. Of a
     diffracted path, `wedges` (P, 3, 3) holds the edge, the other face's normal, and the spot that
     Sionna is to read after the last interaction.
     """
 
+    estimate: Records
     length_m: Records
     angles_deg: Records
     interactions: Records

@@ -8,7 +8,13 @@ from pathskel.raytrace.solvers.chain.records import Record, Records, Shortlists
 
 @inner
 def offer(
-    lists: Shortlists, point: Record, amplitude: float, length: float, steps: Records, depth: int
+    lists: Shortlists,
+    point: Record,
+    amplitude: float,
+    field: complex,
+    length: float,
+    steps: Records,
+    depth: int,
 ) -> None:
     """Put a path on a point's list, strongest first, and raise the threshold of a full list.
 
@@ -43,7 +49,7 @@ def offer(
         entries[index] = entries[index - 1]
     entry = entries[place]
     entry.amplitude, entry.signature, entry.length = amplitude, signature, length
-    entry.depth, entry.slot = depth, slot
+    entry.real, entry.imaginary, entry.depth, entry.slot = field.real, field.imag, depth, slot
     for index in range(depth):
         stored[slot, index] = steps[index]
     if count == len(entries):
@@ -59,5 +65,6 @@ def merge(points: Records, source: Shortlists, target: Shortlists) -> None:
             entry = source.entries[point.index, place]
             if entry.amplitude >= point.threshold:
                 steps = source.steps[point.index, entry.slot]
-                offer(target, point, entry.amplitude, entry.length, steps, entry.depth)
+                field = complex(entry.real, entry.imaginary)
+                offer(target, point, entry.amplitude, field, entry.length, steps, entry.depth)
         source.counts[point.index] = 0

@@ -68,7 +68,9 @@ class ChainSolver:
         targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
         found = FoundPaths(
             point_index=np.arange(len(points_m), dtype=np.int32).repeat(counts),
-            coefficient=self._fields.coefficients(site_m, targets_m, listing),
+            coefficient=self._fields.coefficients(
+                site_m, targets_m, listing, exact_diffraction=job.exact_diffraction
+            ),
             length_m=listing.length_m,
             angles_deg=listing.angles_deg,
             interactions=listing.interactions,

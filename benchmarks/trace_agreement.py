@@ -1,0 +1,79 @@
+"""Compare the chain solver with stock Sionna at its default ray count, on sampled links.
+
+A path that stock lacks is checked against every triangle by the tests' independent geometry.
+
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_agreement.py [CITY ...]
+"""
+
+import argparse
+import gc
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from trace_cities import MAPS, prepared_city, shuffled_sites
+
+from pathskel.pipeline.workspace import City
+from pathskel.raytrace.solvers.agreement import found_in
+from pathskel.raytrace.solvers.open import open_solver
+from pathskel.raytrace.solvers.reference import ReferenceSolver
+from pathskel.raytrace.solvers.surfaces import read_surfaces
+from pathskel.raytrace.solvers.types import TraceSettings
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
+from brute_force import Oracle
+from traced import letters_of
+
+TOP = 5
+POINTS_PER_CALL = 8
+
+
+def compare(city: City, settings: TraceSettings, links: int) -> Counter[str]:
+    """Count the paths of stock's top five, those found, the chain solver's own, and those real."""
+    scene = city.data("scene")
+    chain = open_solver(scene, settings)
+    stock = ReferenceSolver(scene, settings, points_per_call=POINTS_PER_CALL)
+    oracle = Oracle(read_surfaces(scene))
+    counts: Counter[str] = Counter()
+    for site in shuffled_sites(city):
+        points_m = site.points_m[:links]
+        ours, theirs = chain.trace(site.site_m, points_m), stock.trace(site.site_m, points_m)
+        found = found_in(theirs, ours)[theirs.rank < TOP]
+        counts.update(links=len(points_m), due=len(found), found=int(found.sum()))
+        counts.update(ours=len(ours.rank))
+        letters = letters_of(ours)
+        for path in np.flatnonzero(~found_in(ours, theirs)):
+            positions_m = ours.positions_m[path, : len(letters[path])]
+            point_m = points_m[ours.point_index[path]]
+            real = oracle.is_real(site.site_m, point_m, letters[path], positions_m)
+            counts.update(own=1, real=int(real))
+    return counts
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compare the chain solver with stock Sionna.")
+    parser.add_argument("cities", nargs="*", metavar="CITY", help=f"of {', '.join(MAPS)}")
+    parser.add_argument("--diffraction", action="store_true")
+    parser.add_argument("--links", type=int, default=32, help="sampled for each site")
+    options = parser.parse_args()
+    if unknown := set(options.cities) - set(MAPS):
+        parser.error(f"no city {', '.join(sorted(unknown))}; choose from {', '.join(MAPS)}")
+
+    print("| City | Links | Top five of stock | Found | Stored | Stock lacks | Of those, real |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name in options.cities or MAPS:
+        with prepared_city(name) as city:
+            counts = compare(city, TraceSettings(diffraction=options.diffraction), options.links)
+        # Dr.Jit would compile the last city's materials into the next one's kernels.
+        gc.collect()
+        share = counts["found"] / counts["due"]
+        print(
+            f"| {name} | {counts['links']} | {counts['due']} | {share:.1%} "
+            f"| {counts['ours']:,} | {counts['own']} | {counts['real']} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

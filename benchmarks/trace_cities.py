@@ -1,0 +1,79 @@
+"""The cities and the samples of links that the tracing benchmarks share."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pathskel.pipeline.workspace import City, open_city
+from pathskel.raytrace.solvers.types import Floats, Ints
+
+MAPS = {
+    "helsinki": None,
+    "stockholm": ("stockholm_norrmalm_ostermalm.osm", "59.3363,18.0722"),
+    "sodermalm": ("stockholm_sodermalm.osm.pbf", "59.31694,18.06403"),
+    "munich": ("munich_altstadt.osm.pbf", "48.14026,11.5754"),
+    "financial_district": ("manhattan_financial_district.osm", "40.70623,-74.0084"),
+    "upper_east_side": ("manhattan_upper_east_side.geojson", "40.77742,-73.95345"),
+    "eixample": ("barcelona_eixample.overpass.json", "41.39153,2.17277"),
+    "born": ("barcelona_born_josm.osm", "41.38438,2.1827"),
+}
+"""Each city's file in the folder PATHSKEL_MAPS, and its centre. Helsinki comes with pathskel."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A site and the points in its range, in a seeded random order: any first n are a sample."""
+
+    site_id: int
+    site_m: Floats
+    point_ids: Ints
+    points_m: Floats
+
+
+def run_pathskel(folder: Path, *arguments: str) -> None:
+    """Run a command of this environment's pathskel on this machine, and stop if it fails."""
+    command = [str(Path(sys.executable).with_name("pathskel")), *arguments]
+    environment = os.environ | {"PATHSKEL_SCHEDULER": ""}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+
+
+@contextmanager
+def prepared_city(name: str) -> Iterator[City]:
+    """A city with the default params in a scratch workspace, ready for the `trace` stage."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch, "workspace")
+        run_pathskel(root.parent, "init", root.name)
+        if source := MAPS[name]:
+            file = Path(os.environ.get("PATHSKEL_MAPS", "")).resolve() / source[0]
+            if not file.is_file():
+                sys.exit(f"{file} is not there; set PATHSKEL_MAPS to the folder that holds it")
+            place = ("--file", str(file), "--center", source[1])
+            run_pathskel(root, "city", "add", name, *place, "--only")
+        for stage in ("map", "materials", "scene", "layout"):
+            run_pathskel(root, "stage", stage, name)
+        yield open_city(root, name)
+
+
+def shuffled_sites(city: City) -> list[Site]:
+    """Every site of a city."""
+    sites, points = (
+        pd.read_parquet(city.data("layout") / f"{table}.parquet") for table in ("sites", "points")
+    )
+    axes = ["x_m", "y_m", "z_m"]
+    points_m = points[axes].to_numpy()
+    result = []
+    for site_id, site_m in zip(sites["site_id"], sites[axes].to_numpy(), strict=True):
+        near = np.linalg.norm((points_m - site_m)[:, :2], axis=1) <= city.params.trace.range_m
+        rows = np.random.default_rng(site_id).permutation(np.flatnonzero(near))
+        result.append(Site(site_id, site_m, points["point_id"].to_numpy()[rows], points_m[rows]))
+    return result

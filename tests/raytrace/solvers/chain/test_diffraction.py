@@ -1,0 +1,111 @@
+"""Diffraction at a building's edges against closed forms, and where Sionna departs from them."""
+
+import numpy as np
+import pytest
+import shapely
+from scenes import make_scene
+from traced import letters_of
+
+from pathskel.raytrace.scene.materials import Medium, make_material
+from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.write import write_scene
+from pathskel.raytrace.solvers.open import open_solver
+from pathskel.raytrace.solvers.types import TraceSettings
+
+C_M_PER_S = 299_792_458
+WAVENUMBER = 2 * np.pi * 28e9 / C_M_PER_S
+BLOCK = Prism(shapely.box(0, 0, 100, 100), 80)
+SITE_M = (-15, 20, 6)
+
+
+def trace(scene, points_m, *, site_m=SITE_M, max_depth=3, exact=True):
+    settings = TraceSettings(
+        max_depth=max_depth, diffraction=True, exact_diffraction=exact, gain_floor_db=-200
+    )
+    return open_solver(scene, settings).trace(np.array(site_m, float), np.array(points_m, float))
+
+
+def shortest_db(paths, letters):
+    """The gain of each link's shortest path with these interactions."""
+    delay_s = np.where(np.array(letters_of(paths)) == letters, paths.delay_s, np.inf)
+    links = paths.point_index == np.arange(len(paths.los))[:, None]
+    return paths.gain_db[np.where(links, delay_s, np.inf).argmin(axis=1)]
+
+
+@pytest.fixture(scope="module")
+def metal(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("metal")
+    metal = make_material("brick", 28e9, own=Medium(1, 1e9), thickness_m=0.1)
+    materials = {"brick": metal, "ground": metal}
+    write_scene(folder, [BLOCK], materials, frequency_hz=28e9, ground_size_m=400)
+    return folder
+
+
+def keller_db(source_m, point_m, *, soft=True):
+    """A perfectly conducting wedge that fills x, y > 0. It is soft to an E along its edge."""
+    n = 1.5
+    # Angles run from the face along +y round to the face along +x.
+    arrival, departure = (
+        (np.arctan2(y, x) - np.pi / 2) % (2 * np.pi) for x, y, _ in (source_m, point_m)
+    )
+    before_m, after_m = np.hypot(*source_m[:2]), np.hypot(*point_m[:2])
+    sine = np.sin(np.arctan2(before_m + after_m, source_m[2] - point_m[2]))
+    before_m, after_m = before_m / sine, after_m / sine
+    incident, reflected = (
+        1 / (np.cos(np.pi / n) - np.cos(angle / n))
+        for angle in (departure - arrival, departure + arrival)
+    )
+    coefficient = incident - reflected if soft else incident + reflected
+    coefficient *= np.sin(np.pi / n) / (n * np.sqrt(2 * np.pi * WAVENUMBER) * sine)
+    spreading = np.sqrt(before_m * after_m * (before_m + after_m))
+    return 20 * np.log10(abs(coefficient) / (2 * WAVENUMBER * spreading))
+
+
+@pytest.mark.parametrize("site_m", [SITE_M, (-15, -9, 6)], ids=["one face lit", "both lit"])
+def test_a_metal_corner_follows_keller(metal, site_m):
+    points_m = [(30, -10, 1.5), (-4, -30, 1.5), (-30, 3, 1.5), (-6, 30, 1.5)]
+    found_db = shortest_db(trace(metal, points_m, site_m=site_m), "D")
+    assert found_db == pytest.approx([keller_db(site_m, p) for p in points_m], abs=0.05)
+
+
+def test_a_metal_roof_edge_follows_keller(metal):
+    paths = trace(metal, [(-12, 50, 40)], site_m=(20, 50, 86))
+    due_db = keller_db((-6, 20, 0), (40, -12, 0), soft=False)
+    assert shortest_db(paths, "D") == pytest.approx([due_db], abs=0.05)
+
+
+def test_a_bounce_on_metal_ground_gives_the_gain_at_the_points_image(metal):
+    found_db = shortest_db(trace(metal, [(30, -10, 1.5)]), "DR")
+    assert found_db == pytest.approx([keller_db(SITE_M, (30, -10, -1.5))], abs=0.05)
+
+
+def jump(scene, x_m, *, exact):
+    """The step in the summed field across a boundary at (x, -20), relative to free space."""
+    paths = trace(scene, [(x_m - 1e-4, -20, 6), (x_m + 1e-4, -20, 6)], exact=exact)
+    excess_m = (
+        paths.delay_s * C_M_PER_S
+        - np.hypot(15, 20)
+        - np.hypot(x_m + (paths.point_index - 0.5) * 2e-4, 20)
+    )
+    fields = 10 ** (paths.gain_db / 20) * np.exp(1j * (paths.phase_rad - WAVENUMBER * excess_m))
+    near = np.abs(excess_m) < 0.01
+    assert near.sum() == 3
+    return abs(fields[near] @ (2 * paths.point_index[near] - 1)) * 2 * WAVENUMBER * 50
+
+
+@pytest.mark.parametrize("x_m", [15, -15], ids=["shadow", "reflection"])
+def test_the_field_is_continuous_across_the_boundaries_of_a_brick_corner(tmp_path, x_m):
+    assert jump(make_scene(tmp_path, [BLOCK]), x_m, exact=True) < 0.01
+
+
+def test_sionnas_gain_depends_on_the_depth_left_over(metal):
+    at_2_db, at_3_db = (
+        shortest_db(trace(metal, [(30, -10, 1.5)], max_depth=depth, exact=False), "DR")
+        for depth in (2, 3)
+    )
+    assert at_3_db < at_2_db - 4
+
+
+def test_sionnas_field_doubles_the_step_at_a_reflection_boundary(metal):
+    assert jump(metal, 15, exact=False) < 0.01
+    assert jump(metal, -15, exact=False) == pytest.approx(2, abs=0.02)

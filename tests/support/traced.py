@@ -1,0 +1,37 @@
+"""Reading a solver's answer in tests."""
+
+from dataclasses import fields
+
+import numpy as np
+import pyarrow.parquet as pq
+
+PER_LINK = ("los", "truncated")
+
+
+def letters_of(paths):
+    return [bytes(row).rstrip(b"\0").decode() for row in paths.interactions]
+
+
+def geometry_of(paths, point):
+    """A link's paths as (letters, positions)."""
+    return [
+        (letters, positions_m[: len(letters)].astype(float))
+        for letters, positions_m, index in zip(
+            letters_of(paths), paths.positions_m, paths.point_index, strict=True
+        )
+        if index == point
+    ]
+
+
+def link_bytes(paths, point, *, limit=None):
+    """All that is stored about a link, for exact comparison; with a limit, its first paths only."""
+    rows = np.flatnonzero(paths.point_index == point)[:limit]
+    skipped = ("point_index", "material_names", *PER_LINK)
+    names = [field.name for field in fields(paths) if field.name not in skipped]
+    stored = {name: getattr(paths, name)[rows].tobytes() for name in names}
+    return stored if limit else stored | {name: getattr(paths, name)[point] for name in PER_LINK}
+
+
+def positions_of(city, table):
+    columns = pq.read_table(city.data("layout") / f"{table}.parquet", columns=["x_m", "y_m", "z_m"])
+    return np.column_stack([column.to_numpy() for column in columns.columns])
