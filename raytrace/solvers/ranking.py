@@ -17,13 +17,15 @@ from pathskel.raytrace.solvers.types import (
 SAME_GAIN_DB = 0.1
 SAME_ANGLE_DEG = 0.05
 SAME_LENGTH_M = 0.005
+_SAME_SPOT_M = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
 class FoundPaths:
     """P paths in any order. `coefficient` is the complex a; the rest is as in `TracedPaths`.
 
-    `angles_deg` (P, 4) holds the departure's azimuth and zenith, then the arrival's.
+    `angles_deg` (P, 4) holds the departure's azimuth and zenith, then the arrival's. `flaw` is
+    how far a path is from obeying the law of reflection, in any unit.
     """
 
     point_index: NDArray[np.int32]
@@ -33,6 +35,7 @@ class FoundPaths:
     interactions: NDArray[np.uint8]
     materials: NDArray[np.uint8]
     positions_m: NDArray[np.float32]
+    flaw: Floats
 
 
 def no_paths(settings: TraceSettings) -> FoundPaths:
@@ -46,6 +49,7 @@ def no_paths(settings: TraceSettings) -> FoundPaths:
         interactions=np.empty((0, depth), np.uint8),
         materials=np.empty((0, depth), np.uint8),
         positions_m=np.empty((0, depth, 3), np.float32),
+        flaw=np.empty(0),
     )
 
 
@@ -69,7 +73,7 @@ def rank_paths(
     # One sort key for both, since numpy's stable sort is nearly free on rows almost in order.
     key = found.point_index[order] * 1024.0 - gain_db[order]
     order = order[np.argsort(key, kind="stable")]
-    order = order[~_has_stronger_twin(found, gain_db, order)]
+    order = order[~_has_better_twin(found, gain_db, order)]
 
     point_index = found.point_index[order]
     counts = np.bincount(point_index, minlength=len(los))
@@ -122,12 +126,13 @@ def same_angles(one_deg: NDArray[np.float32], other_deg: NDArray[np.float32]) ->
     return np.asarray((np.abs(difference_deg) <= SAME_ANGLE_DEG).all(axis=-1))
 
 
-def _has_stronger_twin(
+def _has_better_twin(
     found: FoundPaths, gain_db: NDArray[np.float32], order: Ints
 ) -> NDArray[np.bool_]:
-    """Mark each path that an earlier one of its link repeats.
+    """Of two paths of a link that are the same, mark the more flawed, or else the weaker.
 
     Two walls almost in line can both mirror a ray near their joint, which is one reflection.
+    Stock Sionna also repeats a reflection, slightly askew, in the plane of the next wall along.
     """
     point_index, gain_db = found.point_index[order], gain_db[order]
     twin = np.zeros(len(order), np.bool_)
@@ -140,8 +145,10 @@ def _has_stronger_twin(
         alike = np.abs(found.length_m[one] - found.length_m[other]) <= SAME_LENGTH_M
         one, other = one[alike], other[alike]
         same_kind = (found.interactions[one] == found.interactions[other]).all(axis=1)
-        twin[later[alike]] |= same_kind & same_angles(
-            found.angles_deg[one], found.angles_deg[other]
-        )
+        # Next to the site, a millimetre is a tenth of a degree.
+        apart_m = np.abs(found.positions_m[one] - found.positions_m[other]).max(axis=(1, 2))
+        same_way = same_angles(found.angles_deg[one], found.angles_deg[other])
+        worse = later[alike] - lag * (found.flaw[one] > found.flaw[other])
+        twin[worse[same_kind & (same_way | (apart_m <= _SAME_SPOT_M))]] = True
         lag += 1
     return twin

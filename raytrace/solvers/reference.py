@@ -43,6 +43,8 @@ class ReferenceSolver:
     ) -> None:
         surfaces = read_surfaces(scene_folder)
         self._names = surfaces.material_names
+        self._normals = surfaces.normals()
+        self._first_triangle = np.searchsorted(surfaces.material, np.arange(len(self._names)))
         self._settings = settings
         self._rays = rays
         self._points_per_call = points_per_call
@@ -90,12 +92,26 @@ class ReferenceSolver:
         for index, name in enumerate(self._names):
             materials[(objects == self._scene.objects[name].object_id) & (interactions > 0)] = index
         angles = (paths.phi_t, paths.theta_t, paths.phi_r, paths.theta_r)
+        positions_m = np.where(interactions[..., None] > 0, per_interaction(paths.vertices), 0)
+        point_index = np.nonzero(valid)[0]
+
+        # A true reflection turns the ray along the normal.
+        ends_m = paths.targets.numpy().T[point_index, None]
+        start_m = np.broadcast_to(paths.sources.numpy().T, ends_m.shape)
+        inner_m = np.where(interactions[..., None] > 0, positions_m, ends_m)
+        legs_m = np.diff(np.hstack([start_m, inner_m, ends_m]), axis=1)
+        headings = legs_m / np.linalg.norm(legs_m, axis=2, keepdims=True).clip(min=1e-9)
+        path, step = np.nonzero(interactions == REFLECTION)
+        primitives = per_interaction(paths.primitives)[path, step]
+        normals = self._normals[self._first_triangle[materials[path, step]] + primitives]
+        askew = np.cross(headings[path, step + 1] - headings[path, step], normals)
         return FoundPaths(
-            point_index=(first_point + np.nonzero(valid)[0]).astype(np.int32),
+            point_index=(first_point + point_index).astype(np.int32),
             coefficient=per_path(paths.a[0]) + 1j * per_path(paths.a[1]),
             length_m=per_path(paths.tau).astype(np.float64) * SPEED_OF_LIGHT_M_PER_S,
             angles_deg=np.degrees(np.column_stack([per_path(angle) for angle in angles])),
             interactions=interactions,
             materials=materials,
-            positions_m=np.where(interactions[..., None] > 0, per_interaction(paths.vertices), 0),
+            positions_m=positions_m,
+            flaw=np.bincount(path, np.linalg.norm(askew, axis=1), len(point_index)).astype(float),
         )

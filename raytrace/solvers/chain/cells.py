@@ -30,7 +30,7 @@ class Cells:
 
     def segment(self, one: Ints, other: Ints) -> Ints:
         """A number for the segment between two corners, the same in both directions."""
-        return np.minimum(one, other) * len(self.corners_m) + np.maximum(one, other)
+        return np.asarray(np.minimum(one, other) * len(self.corners_m) + np.maximum(one, other))
 
     def side_segments(self) -> Ints:
         """The segment under each side (3C,)."""

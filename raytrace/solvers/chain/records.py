@@ -150,7 +150,8 @@ class Draft(NamedTuple):
 class Listing(NamedTuple):
     """P shortlisted paths laid out flat, with the arrays of `ranking.FoundPaths`.
 
-    `estimate` is the complex a by `estimate.py`.
+    `estimate` is the complex a according to `estimate.py`.
+
     `triangles` (P, depth) is NONE in the padding, and in a diffraction is the lit face. Of a
     diffracted path, `wedges` (P, 3, 3) holds the edge, the other face's normal, and the spot that
     Sionna is to read after the last interaction.

@@ -76,5 +76,6 @@ class ChainSolver:
             interactions=listing.interactions,
             materials=listing.materials,
             positions_m=listing.positions_m,
+            flaw=np.zeros(len(targets_m)),
         )
         return rank_paths(found, job.los, self._surfaces.material_names, self._settings), counts

@@ -74,3 +74,18 @@ def test_the_reference_solver_is_chosen_by_name(tmp_path):
 
     assert isinstance(solver, ReferenceSolver)
     assert paths.point_index.tolist() == [0, 1]
+
+
+def test_stocks_askew_copy_of_a_reflection_is_dropped(tmp_path):
+    """Stock also mirrors the site in the plane of the neighbour, whose facade is 0.2° off."""
+    blocks = [
+        Prism(shapely.box(-30, 0, 0, 20), 20),
+        Prism(shapely.Polygon([(0, 0), (30, 0.1), (30, 20), (0, 20)]), 20),
+    ]
+    points_m = np.array([(-20, -15, 1.5), (-3, -9, 1.5), (-8, -30, 1.5)])
+    scene, site_m = make_scene(tmp_path, blocks), np.array([-1, -0.5, 6])
+
+    ours, stock = both(scene, TraceSettings(max_depth=1), site_m, points_m, 50_000)
+
+    assert len(stock.rank) == len(ours.rank) == 9
+    assert found_in(stock, ours).all()

@@ -6,11 +6,12 @@ from pathskel.raytrace.solvers.ranking import FoundPaths, rank_paths
 from pathskel.raytrace.solvers.types import TraceSettings
 
 
-def ranked(*rows, **settings):
+def ranked(*rows, spots_m=None, flaws=None, **settings):
     """Rank paths given as (point, gain in dB, length, azimuth, letter), on three links."""
     point, gain_db, length_m, azimuth_deg, letter = map(np.array, zip(*rows, strict=True))
     angles_deg = np.full((len(rows), 4), 90, np.float32)
     angles_deg[:, 0] = azimuth_deg
+    spots_m = np.array(spots_m or range(len(rows)), np.float32)
     found = FoundPaths(
         point_index=point.astype(np.int32),
         coefficient=(10 ** (gain_db / 20)).astype(np.complex64),
@@ -18,7 +19,8 @@ def ranked(*rows, **settings):
         angles_deg=angles_deg,
         interactions=letter.astype("S1").view(np.uint8)[:, None],
         materials=np.zeros((len(rows), 1), np.uint8),
-        positions_m=np.zeros((len(rows), 1, 3), np.float32),
+        positions_m=spots_m[:, None, None].repeat(3, axis=2),
+        flaw=np.array(flaws or [0] * len(rows), float),
     )
     return rank_paths(found, np.zeros(3, bool), ("brick",), TraceSettings(**settings))
 
@@ -53,3 +55,10 @@ def test_paths_are_the_same_within_the_stated_tolerances(other, is_twin):
 
 def test_a_diffraction_on_a_shadow_boundary_is_no_twin_of_the_reflection():
     assert len(ranked((0, -100, 50, 0, "R"), (0, -100, 50, 0, "D")).rank) == 2
+
+
+@pytest.mark.parametrize(("flaws", "azimuth_deg"), [([0, 0], 10), ([3e-3, 1e-5], 10.2)])
+def test_of_two_copies_on_one_spot_the_truer_stays(flaws, azimuth_deg):
+    copies = (0, -100, 50, 10, "R"), (0, -100.02, 50, 10.2, "R")
+    paths = ranked(*copies, spots_m=[1, 1.002], flaws=flaws)
+    assert paths.aod_azimuth_deg == pytest.approx([azimuth_deg])
