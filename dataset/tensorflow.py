@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.dataset.errors import PathskelError
+from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.mimo import AntennaArray
 
@@ -18,15 +19,6 @@ INSTALL = 'install the `learn` extra with `pip install ".[learn]"` in the pathsk
 
 _LINKS_PER_READ = 1024
 _SHUFFLE_BUFFER_LINKS = 8 * _LINKS_PER_READ
-_PATH_FEATURES = (
-    "gain_db",
-    "phase_rad",
-    "delay_s",
-    "aod_azimuth_deg",
-    "aod_zenith_deg",
-    "aoa_azimuth_deg",
-    "aoa_zenith_deg",
-)
 
 
 def tf_dataset(
@@ -77,7 +69,7 @@ def tf_dataset(
         paths = read(site_id, point_ids)
         chunk["position_m"] = cells.loc[point_ids, ["x_m", "y_m", "z_m"]].to_numpy(np.float32)
         chunk["valid"] = paths.valid
-        for name in _PATH_FEATURES:
+        for name in MEASURES:
             # Times the carrier, a delay is thousands of cycles: float32 would blur its phase.
             dtype = np.float64 if name == "delay_s" else np.float32
             chunk[name] = np.where(paths.valid, getattr(paths, name), 0).astype(dtype)

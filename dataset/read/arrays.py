@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-_MEASURES = (
+from pathskel.dataset.errors import PathskelError
+
+MEASURES = (
     "gain_db",
     "phase_rad",
     "delay_s",
@@ -18,7 +20,7 @@ _MEASURES = (
     "aoa_azimuth_deg",
     "aoa_zenith_deg",
 )
-ARRAY_COLUMNS = ("point_id", "rank", *_MEASURES, "interactions", "interaction_materials")
+ARRAY_COLUMNS = ("point_id", "rank", *MEASURES, "interactions", "interaction_materials")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,11 @@ class PathArrays:
 
     def __getitem__(self, links: ArrayLike | slice) -> "PathArrays":
         """Some of the links, by slice, mask or indices. One index keeps the first axis."""
+        if isinstance(links, tuple) or np.ndim(np.asarray(links)) > 1:
+            raise PathskelError(
+                "PathArrays is indexed by link only; for paths, index one of its arrays, "
+                "as in .gain_db[:, 0]"
+            )
         rows: Any = links
         if not isinstance(links, slice):
             rows = np.atleast_1d(links) if np.size(links) else slice(0)
@@ -81,7 +88,7 @@ def pad_paths(
         return array
 
     return PathArrays(
-        **{name: padded(paths[name].to_numpy(), np.nan, np.float64) for name in _MEASURES},
+        **{name: padded(paths[name].to_numpy(), np.nan, np.float64) for name in MEASURES},
         rank=padded(paths["rank"].to_numpy(), 0, np.int16),
         valid=valid,
         transmissions={

@@ -13,11 +13,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.arrays import ARRAY_COLUMNS, PathArrays, pad_paths
-from pathskel.dataset.read.grid import Grid
-from pathskel.dataset.read.lookup import find_points, local_position
+from pathskel.dataset.read.grid import grid_of
+from pathskel.dataset.read.lookup import Locator, local_position
 from pathskel.dataset.read.manifest import find_datasets, read_manifest
 from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
-from pathskel.dataset.read.selection import Area, Ids, check_ids, check_query, choose_points
+from pathskel.dataset.read.selection import (
+    Area,
+    Ids,
+    check_area,
+    check_ids,
+    check_metres,
+    check_query,
+    choose_points,
+)
 from pathskel.dataset.read.tables import LINK_TABLES, read_rows, table_file, to_frame
 from pathskel.dataset.schema import TABLES
 from pathskel.dataset.skeleton import select_skeletons
@@ -34,15 +42,14 @@ def load(folder: str | os.PathLike[str]) -> "Dataset":
 
 
 class Dataset:
-    """One city's tables and manifest, as `load` returns them."""
+    """One city's tables and manifest, as `load` returns them. Do not construct it yourself."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.manifest: dict[str, Any] = read_manifest(folder)
         self.frequency_hz = float(self.manifest["frequency_hz"])
         self.route_spacing_m = float(self.manifest["route_spacing_m"])
-        grid = self.manifest["grid"]
-        self.grid = Grid(grid["size_m"], grid["spacing_m"], grid["columns"])
+        self.grid = grid_of(self.manifest)
 
     def __repr__(self) -> str:
         return f"<Dataset of {self.manifest['city']} at {self.frequency_hz / 1e9:g} GHz>"
@@ -137,7 +144,7 @@ class Dataset:
         site, points = self._check_links(site_id, point_ids)
         rule = self.manifest["params"]["skeleton"]
         size = rule["size"] if size is None else size
-        if size < 1:
+        if not isinstance(size, int | np.integer) or size < 1:
             raise PathskelError(f"size: {size} will not do; a skeleton has 1 path or more")
         paths = self._read("paths", ARRAY_COLUMNS, site, np.unique(points))
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
@@ -153,10 +160,13 @@ class Dataset:
     ) -> NDArray[np.int64]:
         """The grid point whose cell holds each position, given in metres or as lat and lon.
 
+        Beside a wall the cell may have no point, and the nearest neighbour in sight stands in.
         A position indoors or outside the window is an error.
         """
         position = local_position(self.manifest["crs"], x_m, y_m, lat, lon)
-        return find_points(self.grid, self._cell_points, *position)
+        if lat is None:
+            check_metres(*position, self.manifest["map"]["center"], self.grid.size_m)
+        return self._locator.find(*position)
 
     def skeleton_at(
         self,
@@ -167,8 +177,10 @@ class Dataset:
         lat: float | None = None,
         lon: float | None = None,
     ) -> pd.DataFrame:
-        """The rows of `skeletons` for the cell at a position; none if no path reaches it."""
+        """The rows of `skeletons` for `point_at` one position; none if no path reaches it."""
         point_id = self.point_at(x_m, y_m, lat=lat, lon=lon)
+        if point_id.size != 1:
+            raise PathskelError("give one position; for many, pass `point_at` to `skeleton_arrays`")
         if not self._traced(*self._check_links(site_id, point_id)).all():
             raise PathskelError(
                 f"point {point_id} is beyond the {self.manifest['trace']['range_m']:g} m that "
@@ -218,8 +230,9 @@ class Dataset:
         )
 
     @cached_property
-    def _cell_points(self) -> pa.Table:
-        return self._read("points", ["grid_id", "point_id"]).drop_null()
+    def _locator(self) -> Locator:
+        cell_points = self._read("points", ["grid_id", "point_id"]).drop_null()
+        return Locator(self.grid, cell_points, self._read("buildings", ["geometry"])["geometry"])
 
     def _check_sites(self, sites: ArrayLike) -> Ids:
         return check_ids("site", sites, self.manifest["rows"]["sites"])
@@ -239,6 +252,8 @@ class Dataset:
         split: str | None,
         columns: Sequence[str] | None,
     ) -> tuple[list[str], Ids | None, Ids | None]:
+        if area is not None:
+            check_area(area, self.manifest["map"]["center"])
         by_point = points is not None or area is not None or split is not None
         return (
             check_query(table, columns, by_site=sites is not None, by_point=by_point),

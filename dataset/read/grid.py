@@ -1,6 +1,8 @@
 """The square grid of cells that covers the window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,7 +32,15 @@ class Grid:
         return np.ma.MaskedArray(row * self.columns + column, mask=~inside)
 
     def center_of(self, grid_id: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """(x_m, y_m) of each cell's centre."""
-        row, column = np.divmod(np.asanyarray(grid_id), self.columns)
+        """(x_m, y_m) of each cell's centre; NaN for what is masked, null or no cell's id."""
+        ids = np.ma.filled(np.asanyarray(grid_id).astype(np.float64), np.nan)
+        known = (ids >= 0) & (ids < self.columns**2) & (np.floor(ids) == ids)
+        row, column = np.divmod(np.where(known, ids, np.nan), self.columns)
         first = 0.5 - self.columns / 2
         return (column + first) * self.spacing_m, (row + first) * self.spacing_m
+
+
+def grid_of(manifest: Mapping[str, Any]) -> Grid:
+    """A dataset's grid."""
+    grid = manifest["grid"]
+    return Grid(grid["size_m"], grid["spacing_m"], grid["columns"])

@@ -8,6 +8,11 @@ from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 
+Floats = NDArray[np.float64]
+
+_NEIGHBOURS = np.array([(east, north) for north in (-1, 0, 1) for east in (-1, 0, 1)])
+_NO_POINT = -1
+
 
 def local_position(
     crs: str,
@@ -15,43 +20,86 @@ def local_position(
     y_m: ArrayLike | None,
     lat: ArrayLike | None,
     lon: ArrayLike | None,
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Floats, Floats]:
     """(x_m, y_m) from whichever pair of coordinates is given."""
-    if lat is not None and lon is not None and x_m is None and y_m is None:
-        # pyproj is slow to import, and most readers never need it.
-        from pyproj import Transformer
-        from pyproj.exceptions import ProjError
-
-        try:
-            to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-        except ProjError:
-            raise PathskelError(f"{MANIFEST}: crs: {crs!r} is no projection; {RESTORE}") from None
-        x_m, y_m = to_local.transform(*(a.tolist() for a in np.broadcast_arrays(lon, lat)))
-    elif x_m is None or y_m is None or lat is not None or lon is not None:
+    if x_m is not None and y_m is not None and lat is None and lon is None:
+        return _pair("x_m and y_m", x_m, y_m)
+    if lat is None or lon is None or x_m is not None or y_m is not None:
         raise PathskelError("give a position either as x_m and y_m, or as lat and lon")
-    east, north = np.broadcast_arrays(np.asarray(x_m, np.float64), np.asarray(y_m, np.float64))
-    return east, north
+    # pyproj is slow to import, and most readers never need it.
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    except ProjError:
+        raise PathskelError(f"{MANIFEST}: crs: {crs!r} is no projection; {RESTORE}") from None
+    east_m, north_m = to_local.transform(*(a.tolist() for a in _pair("lat and lon", lon, lat)))
+    return np.asarray(east_m, np.float64), np.asarray(north_m, np.float64)
 
 
-def find_points(
-    grid: Grid, cell_points: pa.Table, x_m: NDArray[np.float64], y_m: NDArray[np.float64]
-) -> NDArray[np.int64]:
-    """The point in each position's cell. `cell_points` has grid_id, ascending, and point_id."""
-    cells = grid.cell_of(x_m, y_m)
-    outdoor = cell_points["grid_id"].to_numpy()
-    for failed, problem in (
-        (
-            np.ma.getmaskarray(cells),
-            f"is outside the window; stay within {grid.columns * grid.spacing_m / 2:g} m of its "
-            "centre in x and y (are lat and lon swapped?)",
-        ),
-        (
-            ~np.isin(cells.data, outdoor),
-            "is in a cell without a point, in or against a building; choose a position outdoors",
-        ),
-    ):
-        if failed.any():
-            raise PathskelError(f"({x_m[failed][0]:.1f} m, {y_m[failed][0]:.1f} m) {problem}")
-    point_ids = cell_points["point_id"].to_numpy().astype(np.int64)
-    found: NDArray[np.int64] = point_ids[np.searchsorted(outdoor, cells.data)]
-    return found
+class Locator:
+    """Finds grid points. `cell_points` has grid_id and point_id, and `footprints` are WKB."""
+
+    def __init__(self, grid: Grid, cell_points: pa.Table, footprints: pa.ChunkedArray) -> None:
+        import shapely  # slow to import, like pyproj
+
+        self._grid = grid
+        # One entry more, for the positions outside the grid.
+        self._point_ids = np.full(grid.columns**2 + 1, _NO_POINT, np.int64)
+        self._point_ids[cell_points["grid_id"].to_numpy()] = cell_points["point_id"].to_numpy()
+        self._buildings = shapely.STRtree(shapely.from_wkb(footprints.to_numpy()))
+
+    def find(self, x_m: Floats, y_m: Floats) -> NDArray[np.int64]:
+        """The point of each outdoor position's cell, or else the nearest neighbour in sight."""
+        import shapely
+
+        xy_m = np.column_stack([x_m.ravel(), y_m.ravel()])
+        half_m = self._grid.size_m / 2
+        _refuse(
+            xy_m[~(np.abs(xy_m) <= half_m).all(axis=1)],
+            f"is outside the window; stay within {half_m:g} m of its centre in x and y "
+            "(are lat and lon swapped?)",
+        )
+        indoors, _ = self._buildings.query(shapely.points(xy_m), predicate="intersects")
+        _refuse(xy_m[np.unique(indoors)], "is in or against a building; choose a position outdoors")
+        found = self._of_cells(xy_m)
+        found[found == _NO_POINT] = self._of_neighbours(xy_m[found == _NO_POINT])
+        _refuse(
+            xy_m[found == _NO_POINT],
+            "sees no grid point in its cell or the eight around it; choose a more open place, or "
+            "trace with a smaller layout.grid_spacing_m",
+        )
+        return found.reshape(x_m.shape)[()]
+
+    def _of_cells(self, xy_m: Floats) -> NDArray[np.int64]:
+        cells = self._grid.cell_of(xy_m[..., 0], xy_m[..., 1])
+        return self._point_ids[cells.filled(len(self._point_ids) - 1)]
+
+    def _of_neighbours(self, xy_m: Floats) -> NDArray[np.int64]:
+        import shapely
+
+        own_m = np.column_stack(self._grid.center_of(self._grid.cell_of(*xy_m.T).data))
+        centers_m = own_m[:, None] + self._grid.spacing_m * _NEIGHBOURS
+        point_ids = self._of_cells(centers_m)
+        ends_m = np.stack(np.broadcast_arrays(xy_m[:, None], centers_m), axis=2)
+        lines = shapely.linestrings(ends_m.reshape(-1, 2, 2))
+        # A point on the far side of a building has other paths altogether.
+        point_ids.flat[self._buildings.query(lines, predicate="intersects")[0]] = _NO_POINT
+        distance_m = np.linalg.norm(centers_m - xy_m[:, None], axis=2)
+        nearest = np.where(point_ids == _NO_POINT, np.inf, distance_m).argmin(axis=1)
+        return np.asarray(point_ids[np.arange(len(xy_m)), nearest])
+
+
+def _pair(names: str, first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
+    try:
+        a, b = np.broadcast_arrays(np.asarray(first, np.float64), np.asarray(second, np.float64))
+    except (TypeError, ValueError):
+        raise PathskelError(f"{names}: give numbers, as many of one as of the other") from None
+    return a, b
+
+
+def _refuse(xy_m: Floats, problem: str) -> None:
+    if len(xy_m):
+        others = f", the first of {len(xy_m):,}," if len(xy_m) > 1 else ""
+        raise PathskelError(f"({xy_m[0, 0]:.1f} m, {xy_m[0, 1]:.1f} m){others} {problem}")

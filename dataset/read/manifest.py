@@ -12,6 +12,8 @@ MANIFEST = "manifest.json"
 STATISTICS = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
 RESTORE = "fetch the dataset again, or rebuild it with `dvc repro`"
 
+# Where the dataset is from a city's data, from a workspace, and from an unpacked archive.
+_NEARBY = ("dataset", "data/*/dataset", "*/cities/*")
 _NUMBER = (int, float)
 _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "city": str,
@@ -38,6 +40,15 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     **{f"rows.{table}": int for table in TABLES},
     "checksums": dict,
 }
+_POSITIVE = (
+    "format_version",
+    "frequency_hz",
+    "route_spacing_m",
+    "grid.size_m",
+    "grid.spacing_m",
+    "grid.columns",
+    "params.skeleton.size",
+)
 
 
 def find_datasets(folder: Path) -> list[Path]:
@@ -48,6 +59,11 @@ def find_datasets(folder: Path) -> list[Path]:
         return cities
     if folder.is_file():
         raise PathskelError(f"{folder} is a file; name the dataset's folder (unpack an archive)")
+    if any(folder.glob("cities/*/*.parquet")) or (folder / "sites.parquet").is_file():
+        raise PathskelError(f"{folder} has tables, but their {MANIFEST} is missing; {RESTORE}")
+    for pattern in _NEARBY:
+        if nearby := sorted(folder.glob(f"{pattern}/{MANIFEST}")):
+            raise PathskelError(f"{folder} is not a dataset; name one, such as {nearby[0].parent}")
     problem = f"has no {MANIFEST}" if folder.is_dir() else "does not exist"
     raise PathskelError(
         f"{folder} {problem}; name a published folder, or data/<city>/dataset after `dvc repro`"
@@ -69,6 +85,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     for key, kind in _REQUIRED.items():
         _require(file, manifest, key, kind)
+    if [isinstance(part, _NUMBER) for part in manifest["map"]["center"]] != [True, True]:
+        raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
     # The name becomes a folder in exports and publications.
     if not re.fullmatch(r"[\w-]+", manifest["city"]):
         raise PathskelError(f"{file}: city: {manifest['city']!r} is not a city's name; {RESTORE}")
@@ -84,3 +102,5 @@ def _require(file: Path, value: object, key: str, kind: type | tuple[type, ...])
         value = value.get(part) if isinstance(value, dict) else None
     if not isinstance(value, kind):
         raise PathskelError(f"{file}: {key}: missing or of the wrong type; {RESTORE}")
+    if key in _POSITIVE and isinstance(value, _NUMBER) and value <= 0:
+        raise PathskelError(f"{file}: {key}: {value} is not above 0; {RESTORE}")

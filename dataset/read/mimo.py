@@ -71,6 +71,9 @@ def channel_matrices(
 
     The azimuths, one or one for each link, say where the arrays face. An untraced link is NaN.
     """
+    for name, array in (("tx", tx), ("rx", rx)):
+        if not isinstance(array, AntennaArray):
+            raise PathskelError(f"{name}: give an AntennaArray, such as AntennaArray.ula(8)")
     tx_facing_deg = _per_link("tx_azimuth_deg", tx_azimuth_deg, len(paths))
     rx_facing_deg = _per_link("rx_azimuth_deg", rx_azimuth_deg, len(paths))
     shape = (len(frequencies_hz), len(rx), len(tx))

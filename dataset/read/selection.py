@@ -1,6 +1,7 @@
 """Checking what a caller asks to read, so that a slip is an error rather than an empty table."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,9 @@ from pathskel.dataset.splits import SPLITS, split_at
 
 Area = tuple[float, float, float, float]
 Ids = NDArray[np.int64]
+
+_METRES_PER_DEGREE = 111_320.0
+_AREA_REACH_DEG = 0.25  # read as metres, such a box is too small to be meant
 
 
 def check_query(
@@ -29,6 +33,8 @@ def check_query(
     if columns is None:
         return known
     names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+    if not names:
+        raise PathskelError("columns: name one or more, or leave it out to read them all")
     if unknown := [name for name in names if name not in known]:
         raise PathskelError(f"{table} has no column {unknown[0]!r}; use {', '.join(known)}")
     return names
@@ -45,6 +51,32 @@ def check_ids(kind: str, ids: ArrayLike, count: int) -> Ids:
     return values.astype(np.int64)
 
 
+def check_area(area: Area, center: Sequence[float]) -> None:
+    """Refuse what is no box in metres. `center` is the window's (lat, lon)."""
+    remedy = "give (west, south, east, north) in metres from the window's centre"
+    edges = np.asarray(area, dtype=object)
+    numbers = edges.shape == (4,) and all(isinstance(edge, Real) for edge in edges)
+    if not numbers or not (area[0] <= area[2] and area[1] <= area[3]):
+        raise PathskelError(f"area: {area} will not do; {remedy}")
+    if _are_degrees(area[::2], area[1::2], center, _AREA_REACH_DEG):
+        raise PathskelError(f"area: {area} looks like degrees; {remedy}")
+
+
+def check_metres(x_m: ArrayLike, y_m: ArrayLike, center: Sequence[float], size_m: float) -> None:
+    """Refuse the lat and lon of a place in the window, which as metres would name another."""
+    reach_deg = size_m / (_METRES_PER_DEGREE * np.cos(np.radians(center[0])))
+    if _are_degrees(x_m, y_m, center, reach_deg):
+        raise PathskelError("x_m and y_m look like degrees; pass them as lat= and lon=")
+
+
+def _are_degrees(x: ArrayLike, y: ArrayLike, center: Sequence[float], reach_deg: float) -> bool:
+    pairs = np.column_stack([np.ravel(x), np.ravel(y)])
+    # Whole numbers are taken at their word, also where they happen to be the city's degrees.
+    return bool((pairs != np.round(pairs)).any()) and any(
+        (np.abs(pairs - order) < reach_deg).all() for order in (center, center[::-1])
+    )
+
+
 def choose_points(
     xy_m: NDArray[np.float64], points: ArrayLike | None, area: Area | None, split: str | None
 ) -> Ids:
@@ -53,8 +85,6 @@ def choose_points(
         np.arange(len(xy_m)) if points is None else np.unique(check_ids("point", points, len(xy_m)))
     )
     if area is not None:
-        if len(area) != 4 or not (area[0] <= area[2] and area[1] <= area[3]):
-            raise PathskelError(f"area: {area} will not do; give (west, south, east, north) in m")
         ids = ids[((xy_m[ids] >= area[:2]) & (xy_m[ids] <= area[2:])).all(axis=1)]
     if split is not None:
         if split not in SPLITS:

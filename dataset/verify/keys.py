@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pathskel.dataset.read.grid import Grid
+from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import local_position
 from pathskel.dataset.read.tables import table_file
 from pathskel.dataset.skeleton import select_skeletons
@@ -44,7 +44,7 @@ def check_layout(
     cells, walks = (points.filter(pc.equal(points["kind"], kind)) for kind in ("grid", "route"))
     if len(cells) + len(walks) != len(points):
         found.add(file, "a kind is neither grid nor route")
-    grid = Grid(*(manifest["grid"][key] for key in ("size_m", "spacing_m", "columns")))
+    grid = grid_of(manifest)
     grid_id = cells["grid_id"].to_numpy()
     found.add_rows(file, "not at its cell's centre", cells, _off(cells, grid.center_of(grid_id)))
     found.add_rows(file, "grid_id is out of order", cells, np.diff(grid_id, prepend=-1) <= 0)

@@ -10,8 +10,10 @@ import pytest
 from canyon import RANGE_M, SITES_M, SPEED_OF_LIGHT
 from pyproj import Geod
 
-from pathskel.dataset import Grid, PathskelError, load
+from pathskel.dataset import AntennaArray, Grid, PathskelError, load
 from pathskel.dataset.schema import TABLES
+
+MANUAL = (Path(__file__).parents[3] / "docs/dataset.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("table", TABLES)
@@ -98,6 +100,8 @@ def test_grid_cells():
     assert cells.tolist() == [0, 24, 12, 3, None, None]
     assert grid.cell_of(*grid.center_of(np.arange(25))).tolist() == list(range(25))
     assert grid.center_of(3) == (2, -4)
+    for ids in ([-1, 25, 0.5], cells[4:], pd.array([None], dtype="Int32")):
+        assert np.isnan(grid.center_of(ids)).all()
 
 
 @pytest.mark.parametrize(
@@ -109,6 +113,15 @@ def test_grid_cells():
         (lambda d: d.batches("buildings", area=(0, 0, 1, 1)), "no point_id to filter by"),
         (lambda d: d.read("links", sites=2), "no site 2; use a site_id from 0 to 1"),
         (lambda d: d.read("links", area=(5, 0, 1, 1)), "west, south, east, north"),
+        (lambda d: d.read("links", area=5), "west, south, east, north"),
+        (lambda d: d.read("links", area=(24.99, 59.99, 25.01, 60.01)), "looks like degrees"),
+        (lambda d: d.read("links", columns=[]), "name one or more"),
+        (lambda d: d.path_arrays(0, [1, 2])[0, 1], "by link only"),
+        (lambda d: d.path_arrays(0, [1, 2])[np.ones((2, 7), bool)], "by link only"),
+        (lambda d: d.skeleton_arrays(0, [3], size=2.5), "2.5 will not do"),
+        (lambda d: d.skeleton_at(0, 60.0001, 25.0001), "pass them as lat= and lon="),
+        (lambda d: d.skeleton_at(0, [1, 3], [1, 1]), "give one position"),
+        (lambda d: d.point_at([1, 3], [1, 1, 1]), "as many of one as of the other"),
         (lambda d: d.read("links", split="val"), "no split 'val'"),
         (lambda d: d.path_arrays(0, [-1]), "no point -1"),
         (lambda d: d.path_arrays(0, [0.5]), "no point 0.5"),
@@ -134,6 +147,8 @@ def test_a_slip_is_named(canyon, call, message):
         (lambda m: json.dumps({**m, "city": "../x"}), "not a city's name"),
         (lambda m: json.dumps(m)[:50], "cannot be read"),
         (lambda m: json.dumps({**m, "frequency_hz": np.nan}), "NaN is not a JSON number"),
+        (lambda m: json.dumps({**m, "frequency_hz": 0}), "frequency_hz: 0 is not above 0"),
+        (lambda m: json.dumps({**m, "map": m["map"] | {"center": []}}), "not a latitude and"),
         (lambda m: "[]", "format_version: missing"),
     ],
 )
@@ -150,6 +165,23 @@ def test_a_place_that_is_no_dataset_is_refused(tmp_path):
             load(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    ("file", "named", "message"),
+    [
+        ("data/a/dataset/manifest.json", "", "such as .*data/a/dataset$"),
+        ("data/a/dataset/manifest.json", "data/a", "such as .*data/a/dataset$"),
+        ("a-1.0.0/cities/a/manifest.json", "", "such as .*cities/a$"),
+        ("cities/a/sites.parquet", "", "manifest.json is missing; fetch"),
+        ("sites.parquet", "", "manifest.json is missing; fetch"),
+    ],
+)
+def test_a_near_miss_says_what_to_do(tmp_path, file, named, message):
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).touch()
+    with pytest.raises(PathskelError, match=message):
+        load(tmp_path / named)
+
+
 def test_reading_loads_nothing_heavy(canyon):
     code = (
         "import sys, pathskel.dataset.errors; assert 'numpy' not in sys.modules\n"
@@ -160,7 +192,13 @@ def test_reading_loads_nothing_heavy(canyon):
 
 
 def test_the_manual_describes_every_column_as_the_schema_does():
-    manual = (Path(__file__).parents[3] / "docs/dataset.md").read_text(encoding="utf-8")
     for field in (field for schema in TABLES.values() for field in schema):
-        row = rf"\| `{field.name}` \|.*\| {re.escape(field.metadata[b'doc'].decode())} \|"
-        assert re.search(row, manual), field.name
+        cell = field.metadata[b"doc"].decode().replace("|", r"\|")
+        row = rf"\| `{field.name}` \|.*\| {re.escape(cell)} \|"
+        assert re.search(row, MANUAL), field.name
+
+
+def test_every_public_member_is_in_the_manual(canyon):
+    for public in (canyon, canyon.grid, canyon.path_arrays(0, [0]), AntennaArray.ula(1)):
+        for name in dir(public):
+            assert name.startswith("_") or re.search(rf"[`.(]{name}[`(\[)]", MANUAL), name

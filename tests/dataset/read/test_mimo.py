@@ -62,6 +62,7 @@ def test_no_path_is_zero_and_not_traced_is_nan(canyon):
     ("call", "message"),
     [
         (lambda d: AntennaArray([[0, 0], [0, 1]]), r"\(x, y, z\) for each"),
+        (lambda d: d.channels(0, [1], tx=8, rx=ONE), "tx: give an AntennaArray"),
         (lambda d: AntennaArray.upa(0, 4), "whole numbers from 1"),
         (lambda d: d.channels(0, [1], tx=ONE, rx=ONE, subcarriers_hz=[28e9]), "offsets from"),
         (lambda d: d.channels(0, [1, 2, 3], tx=ONE, rx=ONE, rx_azimuth_deg=[0, 1]), "of the 3"),

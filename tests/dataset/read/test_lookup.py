@@ -1,0 +1,52 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+import shapely
+
+from pathskel.dataset import Grid, PathskelError, load
+from pathskel.dataset.read.lookup import Locator
+
+GRID = Grid(size_m=11, spacing_m=2, columns=6)  # centres at ±1, ±3 and ±5 m
+
+
+def found_at(footprints, x_m, y_m):
+    """The centre of the cell that answers, where a point's id is its cell's."""
+    centers = shapely.points(*GRID.center_of(np.arange(36)))
+    (ids,) = np.nonzero(shapely.distance(centers, shapely.union_all(footprints)) > 0.3)
+    cells = pa.table({"grid_id": ids, "point_id": ids})
+    locator = Locator(GRID, cells, pa.chunked_array([[part.wkb for part in footprints]]))
+    return GRID.center_of(locator.find(np.float64(x_m), np.float64(y_m)))
+
+
+def test_beside_a_wall_the_point_on_the_same_side_answers():
+    wall = [shapely.box(0.2, -9, 0.8, 9)]
+    assert found_at(wall, 0.9, 1.2) == (3, 1)  # (-1, 1) is nearer, but behind the wall
+    assert found_at(wall, 0.1, 1.2) == (-1, 1)
+
+
+@pytest.mark.parametrize(
+    ("footprints", "x_m", "message"),
+    [
+        ([shapely.box(-9, -9, 0.5, 9)], 0.2, "in or against a building"),  # its cell has a point
+        ([shapely.box(-9, -9, -0.5, 9), shapely.box(0.5, -9, 9, 9)], 0, "sees no grid point"),
+        ([shapely.box(-9, -9, 0, 9)], 5.8, "outside the window"),  # but inside the last cell
+    ],
+)
+def test_a_position_without_an_answer_is_refused(footprints, x_m, message):
+    with pytest.raises(PathskelError, match=message):
+        found_at(footprints, x_m, 1)
+
+
+def test_ids_have_the_shape_of_the_positions_and_the_windows_edge_counts(canyon):
+    ids = canyon.point_at([[-30], [30]], [-1, 1, 3])
+    assert canyon.points["x_m"].to_numpy()[ids].tolist() == [[-29] * 3, [29] * 3]
+    assert canyon.point_at([], []).shape == (0,)
+    assert canyon.point_at(1, 1) in {*canyon.points["point_id"]}
+
+
+def test_every_step_of_a_real_route_has_a_point_nearby(small_dataset):
+    dataset = load(small_dataset)
+    xy_m = dataset.points[["x_m", "y_m"]].to_numpy()
+    gap_m = np.abs(xy_m[dataset.point_at(*xy_m.T)] - xy_m).max(axis=1)
+    assert not gap_m[dataset.points["kind"] == "grid"].any()
+    assert 0.5 < gap_m.max() / dataset.grid.spacing_m <= 1.5
