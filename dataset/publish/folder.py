@@ -20,6 +20,7 @@ from pathskel.dataset.read.manifest import MANIFEST
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
+_OTHER_ARCHIVES = (".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
 _LICENSE = """{attribution}
 https://www.openstreetmap.org/copyright
 
@@ -68,6 +69,11 @@ def publish(
 
 
 def _check_target(target: Path, archive: bool, replace: bool) -> None:
+    if target.suffix.lower() in _OTHER_ARCHIVES:
+        raise PathskelError(f"{target}: the only archive written is .zip; name one, or a folder")
+    # The finished folder takes the target's place, which would leave the shell in a deleted one.
+    if Path.cwd().is_relative_to(target.resolve()):
+        raise PathskelError(f"{target} holds the current folder; name a new folder")
     if not target.exists() or (not archive and target.is_dir() and not any(target.iterdir())):
         return
     if not (_is_our_archive(target) if archive else (target / CHECKSUMS).is_file()):

@@ -1,7 +1,7 @@
 """All the checks of a dataset or a published folder, in order."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,8 @@ def find_faults(folder: Path) -> list[str]:
                 if listed.get(f"{prefix}/{name}") == checksum:
                     del listed[f"{prefix}/{name}"]
         check_checksums(folder, listed, CHECKSUMS, found)
+        for city in sorted(folder.glob("samples/[!._]*")):
+            _check_no_extra_part(folder, city, listed, found)
     else:
         found.add(CHECKSUMS, "missing")
     return found.lines() + [
@@ -85,14 +87,18 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
 
     for table in LINK_TABLES:
         parts = {table_file(table, site_id) for site_id in range(len(sites))}
-        # Parquet readers take every file in the folder for a part, but for these.
-        for part in sorted((folder / table_file(table)).glob("[!._]*")):
-            if (name := part.relative_to(folder).as_posix()) not in parts:
-                found.add(name, "is no part of the dataset, but other tools would read it")
+        _check_no_extra_part(folder, folder / table_file(table), parts, found)
     for table, stated in manifest["rows"].items():
         if table in TABLES and table not in unread and rows[table] != stated:
             found.add(table_file(table), f"has {rows[table]:,} rows, not the manifest's {stated:,}")
     return found.lines()
+
+
+def _check_no_extra_part(folder: Path, table: Path, parts: Container[str], found: Findings) -> None:
+    # Parquet readers take every file in a table's folder for a part, but for these.
+    for part in sorted(table.glob("[!._]*")):
+        if (name := part.relative_to(folder).as_posix()) not in parts:
+            found.add(name, "is no part of the dataset, but other tools would read it")
 
 
 def _slices(paths: pa.Table) -> Iterator[pa.Table]:

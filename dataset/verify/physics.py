@@ -53,7 +53,8 @@ def check_paths(
     strange = occupied & ~np.isin(letters, list(allowed.encode()))
     report(f"an interaction is not one of {', '.join(allowed)}", strange.any(axis=1))
     materials = pc.list_flatten(paths["interaction_materials"])
-    strange[occupied] = ~pc.is_in(materials, pa.array(list(manifest["materials"]))).to_numpy()
+    known = pa.array(list(manifest["materials"]), pa.string())
+    strange[occupied] = ~pc.is_in(materials, known).to_numpy()
     report("a material is not in the manifest", strange.any(axis=1) if occupied.size else False)
 
     # Site, interactions, then the point repeated, so that the padding adds no length.

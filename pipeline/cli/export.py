@@ -62,7 +62,12 @@ def _choose(folder: Path | None, city: str | None) -> Path:
     from pathskel.pipeline.workspace import find_root, open_city
 
     if folder is None:
-        return open_city(find_root(), city).data("dataset")
+        opened = open_city(find_root(), city)
+        if not opened.data("dataset").is_dir():
+            raise PathskelError(
+                f"{opened.name} has no dataset yet; run `dvc repro dataset@{opened.name}`"
+            )
+        return opened.data("dataset")
     datasets = {read_manifest(found)["city"]: found for found in find_datasets(folder)}
     if city is None and len(datasets) == 1:
         (city,) = datasets

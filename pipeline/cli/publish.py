@@ -84,10 +84,20 @@ def _current_dataset(city: "City") -> "Dataset":
     params = shareable(city.params.model_dump(mode="json"))
     for section, used in dataset.manifest["params"].items():
         if params.get(section) != used:
+            key = _first_change(section, used, params.get(section))
             raise PathskelError(
-                f"params.yaml: {section}: changed since {city.name}'s dataset was built; {remedy}"
+                f"params.yaml: {key}: changed since {city.name}'s dataset was built; {remedy}"
             )
     return dataset
+
+
+def _first_change(key: str, used: object, now: object) -> str:
+    """The dotted key of the first value that differs within a section."""
+    if isinstance(used, dict) and isinstance(now, dict):
+        for name in used | now:
+            if name not in used or name not in now or used[name] != now[name]:
+                return _first_change(f"{key}.{name}", used.get(name), now.get(name))
+    return key
 
 
 def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:

@@ -3,6 +3,7 @@ import hashlib
 import re
 import shutil
 import zipfile
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -62,9 +63,11 @@ def test_verify_covers_the_whole_publication(published, tmp_path):
     (copy / "samples/canyon/test.parquet").write_bytes(b"")
     (copy / "cities/canyon/links.parquet/site-00001.parquet").unlink()
     (copy / "cities/coarse/manifest.json").unlink()
+    shutil.copy(copy / "samples/canyon/train.parquet", copy / "samples/canyon/copy.parquet")
     assert find_faults(copy) == [
         "cities/coarse/manifest.json: missing",
         "samples/canyon/test.parquet: changed: its SHA-256 is not the one in SHA256SUMS",
+        "samples/canyon/copy.parquet: is no part of the dataset, but other tools would read it",
         "cities/canyon/links.parquet/site-00001.parquet: missing",
     ]
 
@@ -99,6 +102,7 @@ def test_the_card_tells_the_truth_about_the_data(published, canyon):
     counts = grid_links(canyon)["split"].value_counts()
     assert f"| canyon | {counts['train']} | {counts['validation']} | {counts['test']} |" in card
     assert "The windows of canyon and coarse overlap" in card
+    assert r"| `gain_db` | float32 | 20 log10 \|a\| between" in card
     assert "author = {Family, Given and {A \\& B Lab}}" in card
     for picture in re.findall(r"\]\((cities/.*?)\)", card):
         assert (published / picture).read_bytes().startswith(b"\x89PNG")
@@ -206,3 +210,13 @@ def test_a_damaged_dataset_is_not_published(canyon_copy, tmp_path):
 def test_a_release_that_cannot_be_cited_is_refused(wrong):
     with pytest.raises(PathskelError, match="will not do"):
         Release(**{"title": "Streets", "version": "1.0.0", "date": DATE, **wrong})
+
+
+@pytest.mark.parametrize(
+    ("target", "message"), [("out.tar.gz", "only archive written is .zip"), (".", "current folder")]
+)
+def test_a_target_that_would_surprise_is_refused(coarse, tmp_path, monkeypatch, target, message):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(PathskelError, match=message):
+        publish(Path(target), [coarse], RELEASE, {})
+    assert not any(tmp_path.iterdir())

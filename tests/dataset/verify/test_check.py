@@ -116,3 +116,9 @@ def test_nonsense_is_named_although_the_checksums_hold(canyon_copy, name, change
     faults = "\n".join(find_faults(canyon_copy))
     assert fault in faults
     assert "SHA-256" not in faults
+
+
+def test_a_manifest_without_materials(canyon_copy):
+    file = canyon_copy / "manifest.json"
+    file.write_text(json.dumps(json.loads(file.read_bytes()) | {"materials": {}}))
+    assert "a material is not in the manifest" in find_faults(canyon_copy)[0]

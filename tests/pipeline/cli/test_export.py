@@ -1,9 +1,12 @@
+import json
+
 import pytest
 from canyon import write_canyon
 from typer.testing import CliRunner
 
 from pathskel.dataset import PathskelError
 from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.params.city import SECTIONS
 
 
 def export(*arguments):
@@ -26,3 +29,13 @@ def test_an_export_is_named_in_lower_case_and_replaces_only_its_like(tmp_path, m
     (tmp_path / "deepmimo_scenarios/west/params.json").write_text('{"rt_params": {}}')
     with pytest.raises(PathskelError, match="is not pathskel's export"):
         export("all/cities/West", "--force")
+
+
+def test_a_city_without_a_dataset_is_told_how_to_get_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sections = {section: {} for section in SECTIONS}
+    (tmp_path / "params.yaml").write_text(
+        json.dumps({"cities": {"helsinki": sections}, **sections})
+    )
+    with pytest.raises(PathskelError, match="no dataset yet; run `dvc repro dataset@helsinki`"):
+        export()

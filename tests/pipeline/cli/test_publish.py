@@ -53,7 +53,7 @@ def test_route_files_travel_with_the_params(root):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda root: set_params(root, {"trace.max_depth": 1}), "trace: changed since"),
+        (lambda root: set_params(root, {"trace.max_depth": 1}), "trace.max_depth: changed since"),
         (lambda root: (root / "data/helsinki/scene/scene.xml").write_text(""), "has changed since"),
         (lambda root: shutil.rmtree(root / "data/helsinki/dataset"), "has no dataset yet"),
     ],
