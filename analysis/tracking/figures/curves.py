@@ -83,6 +83,7 @@ def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
                 str(policy),
             )
         axes.set_xlabel(label)
+        axes.margins(x=0.15)
         _stretch_near_100(axes)
     figure.supylabel(RATE_LABEL, size=8)
     _legend_above(figure, panels[0])
@@ -103,6 +104,7 @@ def _stretch_near_100(axes: Axes) -> None:
     )
     axes.yaxis.set_major_locator(FixedLocator([0, 60, 80, 90, 95, 98, 99, 99.5, 100, 101, 105]))
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.autoscale(axis="y")
 
 
 def _updates_axis(axes: Axes, fewest: float, most: float) -> None:

@@ -22,9 +22,9 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
     """The sites and routes, and beside them the cells of one site's database."""
     figure = Figure(figsize=(PAGE_IN, 3.7))
     routes_axes, grid_axes = figure.subplots(1, 2, sharey=True)
-    half_m = dataset.grid.size_m / 2
+    site_id = int((database.entries > 0).any(axis=(1, 2)).argmax())
     for axes in (routes_axes, grid_axes):
-        _draw_city(axes, dataset, (0, 0), half_m)
+        _draw_city(axes, dataset, *_scenario_view(dataset, site_id))
     routes_axes.set(title="(a) Sites and routes", ylabel="North (m)")
     for role, colour in _ROUTE_COLOURS.items():
         for route_id in dataset.routes.loc[dataset.routes["role"] == role, "route_id"]:
@@ -38,7 +38,6 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
                 routes_axes.plot(x_m, y_m, "D", color=BLACK, label="Handover")
                 _name(routes_axes, "H", x_m, y_m)
 
-    site_id = int((database.entries > 0).any(axis=(1, 2)).argmax())
     gain_db = np.fmax.reduce(database.skeletons.gain_db, axis=-1)[database.entries[site_id]]
     low_m = database.first_centre_m - database.spacing_m / 2
     high_m = low_m + len(gain_db) * database.spacing_m
@@ -92,6 +91,19 @@ def pairs_figure(dataset: Dataset, pairs: pd.DataFrame) -> Figure:
         angles.legend(markerscale=0.6)
     _credit(figure)
     return figure
+
+
+def _scenario_view(dataset: Dataset, site_id: int) -> tuple[tuple[float, float], float]:
+    """The centre and half side of a square around the scenarios, as large as the paper's map."""
+    route_ids = dataset.routes.loc[dataset.routes["role"].isin(_ROUTE_COLOURS), "route_id"]
+    points = dataset.points[dataset.points["route_id"].isin(route_ids)]
+    sites = dataset.sites[dataset.sites["site_id"].isin({site_id, *points["serving_site_id"]})]
+    shown_m = np.vstack([sites[["x_m", "y_m"]], points[["x_m", "y_m"]]])
+    window_m = dataset.grid.size_m / 2
+    half_m = min(window_m, max(100, 0.6 * np.ptp(shown_m, axis=0).max()))
+    centre_m = (shown_m.min(axis=0) + shown_m.max(axis=0)) / 2
+    x_m, y_m = np.clip(centre_m, half_m - window_m, window_m - half_m)
+    return (x_m, y_m), half_m
 
 
 def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half_m: float) -> None:

@@ -11,9 +11,9 @@ from pathskel.analysis.tracking.skeletons import Skeletons
 class SkeletonDistance(Policy):
     """Send a new skeleton when its distance from the held one reaches T, the `setting`."""
 
-    settings = (
+    settings: tuple[float, ...] = (
         *(0, 0.1, 0.2, 0.25, 0.3, 0.35, 0.42, 0.5, 0.6, 0.7, 0.8, 0.9),
-        *(0.95, 1, 1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 1e9),
+        *(0.95, 1, 1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.35, 1.4, 1.5, 1.7, 2, 3, 1e9),
     )
 
     def __init__(self, setting: float, distance: Distance | None = None) -> None:

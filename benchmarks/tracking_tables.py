@@ -1,0 +1,304 @@
+"""Print the tables of docs/policies.md and docs/paper.md from a finished workspace.
+
+With --write, put them between the pages' `table` comments instead. The workspace needs the city
+`stockholm`, with `tracking.sweeps: true` for the robustness table. Exits with status 1 if, in any
+city, lookahead misses 99% of the rate with 25 updates, or fails to beat a rival up to that budget.
+
+    python benchmarks/tracking_tables.py WORKSPACE [--write]
+"""
+
+import argparse
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.tracking.figures.curves import SWEEP_LABELS
+from pathskel.analysis.tracking.findings import KEPT_RATE, RIVALS, budgets_won, percent
+from pathskel.analysis.tracking.tradeoff import rate_at, scored_at, updates_to_keep
+
+DOCS = Path(__file__).parents[1] / "docs"
+PAPER_CITY = "stockholm"
+BUDGET = 25
+COMPARED = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
+Row = Sequence[object]
+
+
+def markdown(header: Row, rows: Iterable[Row]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def kept(row: "pd.Series[float]") -> str:
+    return f"{percent(row['rate_ratio'], row['rate_ratio_ci95'])} ({row['updates_per_route']:.1f})"
+
+
+def verdict(holds: bool, partly: bool = False) -> str:
+    return "holds" if holds else "partly" if partly else "no"
+
+
+def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str]:
+    names = [name.title() for name in cities]
+    needs = [
+        [f"`{policy}`"]
+        + [
+            f"{count:.1f}"
+            if (count := updates_to_keep(table, policy, KEPT_RATE))
+            else "not reached"
+            for table in cities.values()
+        ]
+        for policy in (*COMPARED, "skeleton_distance_database")
+    ]
+    budgets = [
+        [name.title(), f"{budget:g}", *(kept(scored_at(table, budget).loc[at]) for at in COMPARED)]
+        for name, table in cities.items()
+        for budget in (4, 6, 8, 10, 14, 20, 25, 50)
+    ]
+    at_budget = [scored_at(table, BUDGET) for table in cities.values()]
+    everyone = [
+        [
+            f"`{policy}`",
+            *(kept(rows.loc[policy]) for rows in at_budget),
+            percent(scored_at(cities[PAPER_CITY], BUDGET).loc[policy, "drop_share"]),
+        ]
+        for policy in at_budget[0].index
+    ]
+    scales = {"pilots": 1, "signalling_bits": 1, "latency_s": 1e3, "energy_j": 1e3}
+    costs = [
+        [
+            f"`{policy}`",
+            *(f"{row[name] * scale:.3g}" for name, scale in scales.items()),
+            f"{row['throughput_bps'] / 1e9:.2f}",
+        ]
+        for policy, row in efficiency_at(paper, BUDGET).iterrows()
+        if not str(policy).startswith(("skeleton_distance_", "every_point_", "hindsight"))
+    ]
+    units = ["Pilots", "Signalling (bit)", "Latency (ms)", "Energy (mJ)", "Throughput (Gbit/s)"]
+    tables = {
+        "needs": markdown(["Updates for 99% of the rate", *names], needs),
+        "budgets": markdown(["City", "Budget", *(f"`{name}`" for name in COMPARED)], budgets),
+        "everyone": markdown(["Policy", *names, "Drops in Stockholm"], everyone),
+        "costs": markdown(["Policy", *units], costs),
+    }
+    if (file := paper / "tracking/sweeps.csv").exists():
+        sweeps = pd.read_csv(file).query("budget == @BUDGET")
+        rows = [
+            [
+                SWEEP_LABELS[str(sweep)],
+                value,
+                f"{(group['rate_bps'] / group['rate_ratio']).mean() / 1e9:.2f}",
+            ]
+            + [percent(ratio) for ratio in group["rate_ratio"]]
+            for (sweep, value), group in sweeps.groupby(["sweep", "value"], sort=False)
+        ]
+        swept = [f"`{policy}`" for policy in sweeps["policy"].unique()]
+        tables["sweeps"] = markdown(["Condition", "Value", "`every_point` (Gbit/s)", *swept], rows)
+    return tables
+
+
+def efficiency_at(results: Path, budget: int) -> pd.DataFrame:
+    table = pd.read_csv(results / "tracking/efficiency.csv")
+    return table[table["budget"].fillna(budget) == budget].set_index("policy")
+
+
+def scenario_claims(results: Path) -> Iterator[Row]:
+    totals = pd.read_csv(results / "tracking/scenarios.csv").set_index("policy")
+    steps = pd.read_csv(results / "tracking/scenario_steps.csv")
+    for number, most, metres, thresholds in ((1, 50, 3, "0.42"), (2, 52, 4, "0.7 and 1")):
+        rows = totals[totals["scenario"] == f"scenario_{number}"].to_dict("index")
+        ours, fixed = rows["skeleton_distance"], rows["fixed_distance"]
+        fitted = rows["skeleton_distance_fitted"]
+        yield (
+            f"Scenario {number}: Algorithm 1 is near optimal with {most} updates",
+            f"{percent(ours['rate_ratio'])} with {ours['updates']}; with T fitted to the route, "
+            f"{percent(fitted['rate_ratio'])} with {fitted['updates']}",
+            verdict(fitted["rate_ratio"] >= KEPT_RATE, fitted["rate_ratio"] >= 0.95),
+        )
+        normalised, literal = (
+            " and ".join(re.findall(r":(\S+)", rows[name]["settings"]))
+            for name in ("skeleton_distance", "skeleton_distance_literal")
+        )
+        yield (
+            f"Scenario {number}: T* is {thresholds}",
+            f"{normalised} if the distance is normalised; {literal} as printed",
+            verdict(False, all(0.14 < float(at) < 3 for at in normalised.split(" and "))),
+        )
+        yield (
+            f"Scenario {number}: Diff-NR follows the first benchmark's under Algorithm 1, but "
+            f"fluctuates with updates every {metres} m",
+            f"Mean gap to the benchmark's Diff-NR: {ours['diff_nr_gap']:.3f} against "
+            f"{fixed['diff_nr_gap']:.3f}. Drops: {percent(ours['drop_share'])} against "
+            f"{percent(fixed['drop_share'])} of the points",
+            verdict(*(ours["diff_nr_gap"] < share * fixed["diff_nr_gap"] for share in (0.5, 1))),
+        )
+    second = steps[steps["scenario"] == "scenario_2"]
+    rates = second.pivot(index="step", columns="policy", values="rate_bps")
+    worst = (rates["every_point"] / rates["fixed_distance"]).max()
+    yield (
+        "Scenario 2: updates every 4 m cut the rate by up to 10 times",
+        f"By up to {worst:.1f} times",
+        verdict(worst >= 5, worst >= 2),
+    )
+    best = second[second["policy"] == "every_point"]
+    before, after = best.groupby("site_id", sort=False)["diff_nr"].std()
+    yield (
+        "Scenario 2: the rate fluctuates less after the handover",
+        f"Standard deviation of Diff-NR: {before:.2f} before, {after:.2f} after. This depends on "
+        "the route",
+        verdict(after < 0.8 * before, after < before),
+    )
+
+
+def method_claims(results: Path, tradeoff: pd.DataFrame) -> Iterator[Row]:
+    at_50 = scored_at(tradeoff, 50)
+    for policy, reading in (
+        ("skeleton_distance", "normalised, on exact skeletons"),
+        ("skeleton_distance_database", "normalised, on the 2 m grid's skeletons"),
+        ("skeleton_distance_literal", "with the distance as printed"),
+        ("skeleton_distance_pilots", "estimating PS from pilots along the old skeleton"),
+    ):
+        row = at_50.loc[policy]
+        yield (
+            f"Near optimal with 50 updates on any route: {reading}",
+            f"{kept(row)} on the test routes",
+            verdict(*(float(at_50["rate_ratio"][policy]) >= bar for bar in (KEPT_RATE, 0.95))),
+        )
+    curve = tradeoff.query("policy == 'skeleton_distance' and split == 'test'")
+    fixed = rate_at(tradeoff, "fixed_distance", curve["updates_per_route"])
+    ahead, behind = (
+        curve["budget"][side] for side in (curve["rate_ratio"] > fixed, curve["rate_ratio"] < fixed)
+    )
+    yield (
+        "The skeleton distance is a better trigger than the distance walked",
+        f"At equal updates, better at budgets {', '.join(f'{at:g}' for at in ahead) or 'none'}; "
+        f"worse at {', '.join(f'{at:g}' for at in behind) or 'none'}",
+        verdict(behind.empty, not ahead.empty),
+    )
+    pairs = pd.read_csv(results / "tracking/pairs.csv").groupby("kind")["distance"].first()
+    medians = json.loads((results / "tracking/summary.json").read_text(encoding="utf-8"))[
+        "median_skeleton_distance"
+    ]
+    yield (
+        "Points 5 m apart can have unlike skeletons, and points 15 m apart like ones",
+        f"Distances of {pairs['close']:.3g} and {pairs['distant']:.2f} in the pairs shown; the "
+        f"medians are {medians['close']:.2f} and {medians['distant']:.2f}",
+        verdict(pairs["close"] > 1 and pairs["distant"] < 0.42, pairs["close"] > pairs["distant"]),
+    )
+    costs = efficiency_at(results, 50).to_dict("index")
+    for rival, name in (
+        ("exhaustive_every_point", "an exhaustive sweep at every point"),
+        ("every_point", "sending every point's skeleton"),
+    ):
+        ratio = {key: costs["skeleton_distance"][key] / costs[rival][key] for key in _COSTS}
+        better = [(value > 1) == (key == "throughput_bps") for key, value in ratio.items()]
+        yield (
+            f"Less signalling, latency and energy, and more throughput, than {name}",
+            "Algorithm 1 has "
+            + ", ".join(f"{ratio[key]:.3f} × the {_COSTS[key]}" for key in ratio),
+            verdict(all(better), any(better)),
+        )
+
+
+_COSTS = {
+    "pilots": "pilots",
+    "signalling_bits": "signalling",
+    "latency_s": "latency and energy",
+    "throughput_bps": "throughput",
+}
+
+
+def overhead_claims(results: Path) -> Iterator[Row]:
+    users = pd.read_csv(results / "overhead/users.csv").set_index("users")
+    mean, deviation = users["requests_per_min_mean"], users["requests_per_min_std"]
+    summary = json.loads((results / "overhead/summary.json").read_text(encoding="utf-8"))
+    rx1 = summary["requests_per_min_rx1"]
+    yield (
+        "Among 100 users, the pedestrian Rx1 gets C ≈ 2 requests, in a window that is not stated",
+        f"{rx1:.1f} a minute, which is 2 in {120 / rx1:.0f} s",
+        verdict(1 <= rx1 <= 4, True),
+    )
+    slopes = np.diff(np.log(mean)) / np.diff(np.log(mean.index))
+    yield (
+        "C is inversely proportional to the number of users N",
+        f"C falls as N^{slopes[0]:.2f} from {mean.index[0]} to {mean.index[1]} users, and as "
+        f"N^{slopes[-1]:.2f} from {mean.index[-2]:,} to {mean.index[-1]:,}",
+        verdict(bool((np.abs(slopes + 1) < 0.15).all()), abs(slopes[-1] + 1) < 0.15),
+    )
+    yield (
+        "The mean and the deviation of C fall as users are added",
+        "; ".join(
+            f"{mean[count]:.1f} ± {deviation[count]:.1f} a minute with {count:,} users"
+            for count in mean.index[[0, len(mean) // 2, -1]]
+        ),
+        verdict(mean.is_monotonic_decreasing and deviation.is_monotonic_decreasing),
+    )
+    yield (
+        "The overhead is almost negligible in a crowd",
+        f"Each user's is small, but the total rises from {mean.index[0] * mean.iloc[0]:,.0f} "
+        f"to {mean.index[-1] * mean.iloc[-1]:,.0f} searches a minute",
+        verdict(mean[100] <= 2, mean.iloc[-1] <= 2),
+    )
+    loop = pd.read_csv(results / "overhead/loop.csv").query(
+        "policy == 'skeleton_distance_database'"
+    )
+    complete = loop.loc[loop["users"].isna(), "rate_ratio"].iloc[0]
+    crowds = loop[loop["aging_s"] == 120].set_index("users")["rate_ratio"]
+    yield (
+        "Assumed, not tested: the database that users keep serves tracking as a complete one does",
+        f"Among parked vans, Algorithm 1 keeps {percent(complete)} on a complete one; "
+        + ", ".join(f"{percent(ratio)} with {count:,.0f} users" for count, ratio in crowds.items()),
+        verdict(crowds[100] >= complete - 0.005, crowds.max() >= complete - 0.01),
+    )
+
+
+def misses(cities: dict[str, pd.DataFrame]) -> Iterator[str]:
+    for city, table in cities.items():
+        ours = table.query("policy == 'lookahead' and split == 'test' and budget <= @BUDGET")
+        if ours.query("updates_per_route <= @BUDGET and rate_ratio >= @KEPT_RATE").empty:
+            yield f"{city}: lookahead does not keep 99% with {BUDGET} updates"
+        behind = ~ours["budget"].isin(budgets_won(table)[0])
+        for rival in RIVALS:  # also at equal updates, since test routes may pass the budget
+            behind |= ours["rate_ratio"] <= rate_at(table, rival, ours["updates_per_route"])
+        if behind.any():
+            yield f"{city}: lookahead is behind at budgets {ours['budget'][behind].tolist()}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("workspace", type=Path)
+    parser.add_argument("--write", action="store_true", help="rewrite the tables in docs/")
+    arguments = parser.parse_args()
+    paper = arguments.workspace / "results" / PAPER_CITY
+    for needed in (paper / "tracking", paper / "overhead"):
+        if not needed.is_dir():
+            sys.exit(f"{needed} does not exist; add the city {PAPER_CITY} and run `dvc repro`")
+    files = sorted(arguments.workspace.glob("results/*/tracking/tradeoff.csv"))
+    cities = {file.parents[1].name: pd.read_csv(file) for file in files}
+    header = ["The paper", "Here", "Verdict"]
+    tables = policy_tables(cities, paper) | {
+        "scenario claims": markdown(header, scenario_claims(paper)),
+        "method claims": markdown(header, method_claims(paper, cities[PAPER_CITY])),
+        "overhead claims": markdown(header, overhead_claims(paper)),
+    }
+    if arguments.write:
+        for page in (DOCS / "policies.md", DOCS / "paper.md"):
+            text = page.read_text(encoding="utf-8")
+            for name, table in tables.items():
+                block = rf"(?s)(?<=<!-- table: {name} -->\n).*?(?=<!-- end of table -->)"
+                text = re.sub(block, f"\n{table}\n\n", text)
+            page.write_text(text, encoding="utf-8")
+    else:
+        print(*(f"{name}\n\n{table}\n" for name, table in tables.items()), sep="\n")
+    if "sweeps" not in tables:
+        print("No sweeps.csv: the robustness table is not renewed.", file=sys.stderr)
+    sys.exit("\n".join(misses(cities)) or None)
+
+
+if __name__ == "__main__":
+    main()
