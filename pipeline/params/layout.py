@@ -9,7 +9,7 @@ from pathskel.pipeline.params.section import Section
 
 MAX_POINTS = 2_000_000
 _PAPER_ROUTE_M, _PAPER_WINDOW_M = 140.0, 200.0
-_MIN_ROUTE_POINTS = 10
+_MIN_ROUTE_M, _MIN_ROUTE_POINTS = 10, 10
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
@@ -83,7 +83,7 @@ class RoutesParams(Section):
     train: int = Field(40, ge=1, le=2000, description="routes on which policies are tuned")
     test: int = Field(40, ge=1, le=2000, description="routes on which they are scored")
     length_m: float | None = Field(
-        None, ge=10, le=5000, description="null: 140, or 70% of a window under 200 m"
+        None, ge=_MIN_ROUTE_M, le=5000, description="null: 140, or 70% of a window under 200 m"
     )
     spacing_m: float = Field(1.0, ge=0.01, le=20, description="between a route's points")
     seed: int = Field(1, ge=0, description="of the walks")
@@ -91,10 +91,16 @@ class RoutesParams(Section):
         (), description="your own routes, as [{file: routes/walk.gpx}]"
     )
 
-    def lengths_m(self, size_m: float) -> tuple[float, float]:
-        """Length of an ordinary route and of scenario 2, in the paper's ratio of 140 to 200."""
-        length_m = self.length_m or _PAPER_ROUTE_M * min(1.0, size_m / _PAPER_WINDOW_M)
-        return length_m, length_m * _PAPER_WINDOW_M / _PAPER_ROUTE_M
+    def length_choices_m(self, size_m: float) -> list[tuple[float, float]]:
+        """Lengths of an ordinary route and of scenario 2, in the paper's ratio of 140 to 200.
+
+        The first pair is the one wanted. Unless `length_m` is set, ever shorter ones follow.
+        """
+        lengths_m = [self.length_m or _PAPER_ROUTE_M * min(1.0, size_m / _PAPER_WINDOW_M)]
+        shortest_m = max(_MIN_ROUTE_M, _MIN_ROUTE_POINTS * self.spacing_m)
+        while self.length_m is None and lengths_m[-1] > shortest_m:
+            lengths_m.append(max(round(0.7 * lengths_m[-1]), shortest_m))
+        return [(length_m, length_m * _PAPER_WINDOW_M / _PAPER_ROUTE_M) for length_m in lengths_m]
 
 
 class LayoutParams(Section):
@@ -108,7 +114,7 @@ class LayoutParams(Section):
     def check_point_count(self, size_m: float) -> None:
         """Refuse too many points for a window, or too few for a route, without reading the map."""
         routes = self.routes
-        length_m, scenario_2_m = routes.lengths_m(size_m)
+        length_m, scenario_2_m = routes.length_choices_m(size_m)[0]
         if round(length_m / routes.spacing_m) < _MIN_ROUTE_POINTS:
             raise ValueError(
                 f"a route of {length_m:g} m with a point every {routes.spacing_m:g} m has under "

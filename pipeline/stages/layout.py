@@ -64,25 +64,21 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
     params, wanted = city.params.layout, city.params.layout.routes
     placed = _placed_sites(city, outdoors, frame, margin_m)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
-    if not len(grid.ids):
-        raise PathskelError(
-            f"params.yaml: layout.grid_spacing_m: no cell of {grid.spacing_m:g} m has its centre "
-            "outdoors; lower it, or move the window to open ground"
-        )
-    lengths_m = wanted.lengths_m(outdoors.size_m)
-    walker, walks_m, on_streets = find_walks(
+    choices_m = wanted.length_choices_m(outdoors.size_m)
+    walks = find_walks(
         gpd.read_parquet(city.data("map") / "streets.parquet"),
         outdoors,
         count=wanted.train + wanted.test,
-        lengths_m=lengths_m,
+        choices_m=choices_m,
         spacing_m=wanted.spacing_m,
         seed=wanted.seed,
     )
+    walker = walks.walker
     chosen = choose_sites(outdoors, walker.network, params.sites.count, params.sites.height_m)
     sites = chosen + placed
     routes = [
-        *scenarios(walker, sites, lengths_m, wanted.seed),
-        *split_routes(walks_m, wanted.train, sites, outdoors),
+        *scenarios(walks, sites, choices_m, wanted.seed),
+        *split_routes(walks.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)
             for name, points_m in _user_routes(city, walker, frame)
@@ -91,10 +87,11 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
     return Layout(
         outdoors=outdoors,
         network=walker.network,
-        on_streets=on_streets,
+        on_streets=walks.on_streets,
         sites=sites,
         grid=grid,
         routes=routes,
+        wanted_lengths_m=choices_m[0],
         route_spacing_m=wanted.spacing_m,
         point_height_m=params.point_height_m,
     )

@@ -46,6 +46,19 @@ def notes(layout: Layout) -> list[str]:
             "The window has too few streets on the map for the routes asked for, so they go "
             "through open space."
         )
+    spacing_m = layout.route_spacing_m
+    points = {route.role: len(route.points_m) for route in layout.routes}
+    roles = {"test": "routes", "scenario_2": "scenario 2"}
+    shortened = [
+        f"{roles[role]} from {wanted_m:.0f} m to {points[role] * spacing_m:g} m"
+        for role, wanted_m in zip(roles, layout.wanted_lengths_m, strict=True)
+        if role in points and points[role] < round(wanted_m / spacing_m)
+    ]
+    if shortened:
+        found.append(
+            f"Shortened for lack of room: {', and '.join(shortened)}. A window with more streets "
+            "has room for longer ones."
+        )
     if len(layout.sites) == 1:
         found.append("With one site there is no handover, so scenario 2 is left out.")
     return found

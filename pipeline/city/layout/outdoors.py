@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pathskel.dataset.errors import PathskelError
 from pathskel.pipeline.city.layout.polyline import Bools, Floats, Ints, straight_lines
 
 # The scene moves walls by up to 0.2 m when it welds them.
@@ -89,6 +90,16 @@ def outdoor_grid(outdoors: Outdoors, spacing_m: float) -> OutdoorGrid:
     axis_m = (np.arange(columns) + 0.5 - columns / 2) * spacing_m
     x_m, y_m = (axis.ravel() for axis in np.meshgrid(axis_m, axis_m))
     ids = np.flatnonzero(shapely.contains_xy(outdoors.free, x_m, y_m))
+    if outdoors.free.is_empty:
+        raise PathskelError(
+            "params.yaml: map.center: buildings fill the whole window; move it onto a street, or "
+            "raise map.size_m"
+        )
+    if not len(ids):
+        raise PathskelError(
+            f"params.yaml: layout.grid_spacing_m: no cell of {spacing_m:g} m has its centre "
+            "outdoors; lower it, or move the window to open ground"
+        )
     return OutdoorGrid(spacing_m, columns, ids, np.column_stack([x_m[ids], y_m[ids]]))
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 
 import geopandas as gpd
+import numpy as np
 
 from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.progress import progress
@@ -14,6 +16,11 @@ from pathskel.pipeline.city.layout.polyline import Floats
 from pathskel.pipeline.city.layout.routes import Route, scenario_1, scenario_2
 from pathskel.pipeline.city.layout.sites import Site
 from pathskel.pipeline.city.layout.walks import Walker
+
+# Where a route barely fits, few tries find one, and a shorter length is the quicker answer.
+_TRIES_PER_ROUTE = 150
+
+Lengths = tuple[float, float]  # of an ordinary route and of scenario 2, in metres
 
 
 @dataclass(frozen=True)
@@ -26,8 +33,19 @@ class Layout:
     sites: Sequence[Site]
     grid: OutdoorGrid
     routes: Sequence[Route]
+    wanted_lengths_m: Lengths
     route_spacing_m: float
     point_height_m: float
+
+
+@dataclass(frozen=True)
+class Walks:
+    """Distinct walks of one length, and whether they follow streets rather than open space."""
+
+    walker: Walker
+    points_m: Sequence[Floats]
+    length_m: float
+    on_streets: bool
 
 
 def find_walks(
@@ -35,46 +53,55 @@ def find_walks(
     outdoors: Outdoors,
     *,
     count: int,
-    lengths_m: tuple[float, float],
+    choices_m: Sequence[Lengths],
     spacing_m: float,
     seed: int,
-) -> tuple[Walker, list[Floats], bool]:
-    """The walker, its distinct walks, and whether they follow streets rather than open space.
+) -> Walks:
+    """Walks of the first length for which there is room. Sites play no part here."""
 
-    `lengths_m` are those of an ordinary route and of scenario 2. Sites play no part here.
-    """
-    length_m, longest_m = lengths_m
-    most = 0
-    for on_streets in (True, False):
+    @cache
+    def walker_for(on_streets: bool) -> Walker:
         network = street_network(streets, outdoors) if on_streets else open_space_network(outdoors)
-        walker = Walker(network, outdoors, spacing_m)
-        if on_streets and next(walker.distinct_routes(longest_m, seed), None) is None:
-            continue
-        walks_m = []
-        with progress("Drawing routes", count) as advance:
-            for walk_m in islice(walker.distinct_routes(length_m, seed), count):
-                walks_m.append(walk_m)
-                advance(1)
-        if len(walks_m) == count:
-            return walker, walks_m, on_streets
-        most = max(most, len(walks_m))
+        return Walker(network, outdoors, spacing_m)
+
+    most = 0
+    for length_m, scenario_2_m in choices_m:
+        is_last = length_m == choices_m[-1][0]
+        max_tries = np.inf if is_last else _TRIES_PER_ROUTE * max(count, 20)
+        for on_streets in (True, False):
+            walker = walker_for(on_streets)
+            if on_streets and next(walker.distinct_routes(scenario_2_m, seed), None) is None:
+                continue
+            walks_m = []
+            with progress(f"Drawing routes of {length_m:g} m", count) as advance:
+                for walk_m in islice(walker.distinct_routes(length_m, seed, max_tries), count):
+                    walks_m.append(walk_m)
+                    advance(1)
+            if len(walks_m) == count:
+                return Walks(walker, walks_m, length_m, on_streets)
+            most = max(most, len(walks_m))
+    remedies = [f"lower train and test to {most} in all"] if most >= 2 else []
+    remedies += ["lower length_m"] if len(choices_m) == 1 else []
     raise PathskelError(
         f"params.yaml: layout.routes: the window has room for {most} distinct routes of "
-        f"{length_m:g} m, not {count}; lower length_m, train or test, or raise map.size_m"
+        f"{choices_m[-1][0]:g} m, not {count}; "
+        + ", or ".join([*remedies, "give it more streets with map.size_m or map.center"])
     )
 
 
 def scenarios(
-    walker: Walker, sites: Sequence[Site], lengths_m: tuple[float, float], seed: int
+    walks: Walks, sites: Sequence[Site], choices_m: Sequence[Lengths], seed: int
 ) -> list[Route]:
     """The paper's scenarios, which depend on the first two sites only."""
-    routes = [scenario_1(walker, sites[0], lengths_m[0], seed)]
+    routes = [scenario_1(walks.walker, sites[0], walks.length_m, seed)]
+    lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= walks.length_m]
     if len(sites) > 1:
-        routes.append(scenario_2(walker, sites, lengths_m[1], seed))
+        tries = (scenario_2(walks.walker, sites, length_m, seed) for length_m in lengths_m)
+        routes.append(next(filter(None, tries), None))
     found = [route for route in routes if route is not None]
     if len(found) < len(routes):
         raise PathskelError(
-            f"params.yaml: layout.routes.length_m: the window has no walk of {lengths_m[1]:.0f} m, "
-            "which scenario 2 needs at 10/7 of this length; lower it, or raise map.size_m"
+            f"params.yaml: layout.routes.length_m: the window has no walk of {lengths_m[-1]:.0f} "
+            "m, which scenario 2 needs at 10/7 of this length; lower it, or raise map.size_m"
         )
     return found

@@ -20,6 +20,7 @@ _FIELD_OF_VIEW_DEG = 80.0  # to either side of the boresight
 _STREET_WITHIN_M = 30.0
 _APART_M = 15.0
 _HANDOVER_WITHIN_M = 150.0
+_HEIGHTS_TRIED = 8  # for the advice in an error
 _HALF_WORTH_M = 80.0  # a street seen from this far is worth half of one at the site's foot
 
 
@@ -39,6 +40,24 @@ class Site:
 
 
 def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
+    """`count` sites, or an error that gives settings for which there is room."""
+    sites = _greedy_sites(outdoors, network, count, height_m)
+    if len(sites) == count:
+        return sites
+    remedies = [f"set layout.sites.count to {len(sites)}"] if sites else []
+    walls_m = np.floor(2 * (outdoors.buildings["height_m"].to_numpy() - _HEADROOM_M)) / 2
+    for lower_m in np.unique(walls_m[(walls_m > 0) & (walls_m < height_m)])[::-1][:_HEIGHTS_TRIED]:
+        if len(_greedy_sites(outdoors, network, count, lower_m)) == count:
+            remedies.append(f"set layout.sites.height_m to {lower_m:g}")
+            break
+    remedies.append("set layout.sites.count to 0 and give positions under layout.sites.placed")
+    raise PathskelError(
+        f"params.yaml: layout.sites.count: the window has room for {len(sites)} of {count} sites "
+        f"on street-facing walls over {height_m + _HEADROOM_M:g} m high; {', or '.join(remedies)}"
+    )
+
+
+def _greedy_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
     """Take, one by one, the place on a wall that sees the most street not yet seen, or from nearer.
 
     Asking for more sites leaves the earlier ones where they are. The second site stays near the
@@ -47,21 +66,16 @@ def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: flo
     if not count:
         return []
     mounts_m, normals = _mounts(outdoors, height_m)
-    targets_m = street_samples(network, outdoors.size_m)
-    view, usable = _views(outdoors, mounts_m, normals, targets_m)
+    targets_m = _street_samples(network, outdoors.size_m)
+    view, by_street = _views(outdoors, mounts_m, normals, targets_m)
+    usable = np.isin(np.arange(len(mounts_m)), view.row)
     served = np.zeros(len(targets_m))
     sites: list[Site] = []
-    while len(sites) < count:
-        if not usable.any():
-            raise PathskelError(
-                f"params.yaml: layout.sites.count: the window has room for {len(sites)} of {count} "
-                f"sites on street-facing walls over {height_m + _HEADROOM_M:g} m high; lower it or "
-                "layout.sites.height_m, or give positions under layout.sites.placed"
-            )
-        allowed = usable
+    while len(sites) < count and usable.any():
+        allowed = _preferring(usable, by_street)
         if len(sites) == 1:
-            near = usable & (norm(mounts_m - sites[0].position_m[:2]) < _HANDOVER_WITHIN_M)
-            allowed = near if near.any() else usable
+            near = norm(mounts_m - sites[0].position_m[:2]) < _HANDOVER_WITHIN_M
+            allowed = _preferring(allowed, near)
         gained = np.maximum(view.data - served[view.col], 0.0)
         best = int(np.argmax(np.where(allowed, np.bincount(view.row, gained, len(usable)), -1.0)))
         (x_m, y_m), (east, north) = mounts_m[best].tolist(), normals[best]
@@ -71,7 +85,11 @@ def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: flo
     return sites
 
 
-def street_samples(network: Network, size_m: float) -> Floats:
+def _preferring(choices: Bools, better: Bools) -> Bools:
+    return choices & better if (choices & better).any() else choices
+
+
+def _street_samples(network: Network, size_m: float) -> Floats:
     """Points spread evenly over the streets, however many parallel ways the map draws there."""
     pitch_m = max(5.0, size_m / 100)
     ends_m = network.nodes_m[network.segments]
@@ -101,7 +119,7 @@ def _mounts(outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
 def _views(
     outdoors: Outdoors, mounts_m: Floats, normals: Floats, targets_m: Floats
 ) -> tuple[sparse.coo_array, Bools]:
-    """What each target is worth to each mount that sees it, and which mounts face a street."""
+    """What each target is worth to each mount that sees it, and which mounts are by a street."""
     pairs = KDTree(mounts_m).sparse_distance_matrix(
         KDTree(targets_m), _REACH_M, output_type="ndarray"
     )

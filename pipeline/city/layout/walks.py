@@ -43,7 +43,11 @@ class Walker:
     spacing_m: float
 
     def sketches(
-        self, length_m: float, rng: np.random.Generator, vias: Ints | None = None
+        self,
+        length_m: float,
+        rng: np.random.Generator,
+        vias: Ints | None = None,
+        max_tries: float = np.inf,
     ) -> Iterator[Floats]:
         """Walks along the mapped lines, a little over `length_m`, until none is found any more.
 
@@ -54,11 +58,12 @@ class Walker:
             vias = np.unique(network.segments[network.walkable])
         graph = network.footpaths()
         reach_m = _SLACK * length_m + 2 * _CORNER_M
-        failures = 0
-        while len(vias) and failures < _PATIENCE:
+        tries = failures = 0
+        while len(vias) and failures < _PATIENCE and tries < max_tries:
             way_m, previous = ways_from(graph, int(rng.choice(vias)), 1.2 * reach_m)
             reached = np.flatnonzero(np.isfinite(way_m))
             for _ in range(_TRIES_PER_VIA):
+                tries += 1
                 failures += 1
                 start = rng.choice(reached)
                 ends = reached[way_m[reached] + way_m[start] >= reach_m]
@@ -96,10 +101,12 @@ class Walker:
         outdoors = self.outdoors.free.contains(shapely.LineString(points_m))
         return points_m if len(points_m) == count and outdoors and not kinked else None
 
-    def distinct_routes(self, length_m: float, seed: int) -> Iterator[Floats]:
+    def distinct_routes(
+        self, length_m: float, seed: int, max_tries: float = np.inf
+    ) -> Iterator[Floats]:
         """Routes that are as unlike the earlier ones as the network allows, while there are any."""
         rng = np.random.default_rng(seed)
-        sketches = _spread_out(self.sketches(length_m, rng))
+        sketches = _spread_out(self.sketches(length_m, rng, max_tries=max_tries))
         routes: list[Floats] = []
         apart_m = max(length_m / 4, MIN_APART_M)
         while True:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+import shapely
+from real_maps import CENTERS, map_section
 from towns import assert_sound_layout
 from workspaces import make_small_workspace, set_params
 
@@ -14,16 +16,6 @@ from pathskel.dataset.schema import TABLES
 from pathskel.pipeline.stages import layout, materials
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.workspace import open_city
-
-MAPS = {
-    "stockholm_norrmalm_ostermalm.osm": [59.3363, 18.0722],
-    "stockholm_sodermalm.osm.pbf": [59.31694, 18.06403],
-    "munich_altstadt.osm.pbf": [48.14026, 11.5754],
-    "manhattan_financial_district.osm": [40.70623, -74.0084],
-    "manhattan_upper_east_side.geojson": [40.77742, -73.95345],
-    "barcelona_eixample.overpass.json": [41.39153, 2.17277],
-    "barcelona_born_josm.osm": [41.38438, 2.1827],
-}
 
 
 def table(city, name):
@@ -150,18 +142,27 @@ def test_a_small_window_with_one_site_gets_shorter_routes_and_no_handover(tmp_pa
     ]
 
 
+def test_a_window_that_is_only_a_courtyard_gets_shorter_routes_and_says_so(again, tmp_path):
+    file = open_city(tmp_path).data("materials") / "buildings.parquet"
+    block = shapely.box(-150, -150, 150, 150) - shapely.box(-22, -8, 22, 8)
+    gpd.read_parquet(file)[:1].assign(geometry=[block], height_m=20.0).to_parquet(file)
+    city = again({"layout.routes.train": 1, "layout.routes.test": 1})
+    # Of 140, 98, 69, 48 and 34 m, only the last is under the courtyard's diagonal of 47 m.
+    assert table(city, "routes")["length_m"].tolist() == [34, 34, 34, 34]
+    assert "routes from 140 m to 34 m, and scenario 2 from 200 m to" in about(city)["notes"][1]
+
+
 def test_a_window_that_is_all_indoors_is_refused(again, tmp_path):
     file = open_city(tmp_path).data("materials") / "buildings.parquet"
     buildings = gpd.read_parquet(file)
     buildings.set_geometry(buildings.buffer(200)).to_parquet(file)
-    with pytest.raises(PathskelError, match="no cell of 4 m has its centre outdoors; lower it"):
+    with pytest.raises(PathskelError, match="buildings fill the whole window; move it"):
         again({})
 
 
-@pytest.mark.parametrize("name", MAPS)
+@pytest.mark.parametrize("name", CENTERS)
 def test_real_maps(shared_maps, tmp_path, name):
-    where = {"file": str(shared_maps / name), "center": MAPS[name]}
-    city = from_scratch(tmp_path, {"cities.helsinki.map": where})
+    city = from_scratch(tmp_path, {"cities.helsinki.map": map_section(shared_maps, name)})
     assert_sound_layout(city)
     expected = "open space" if name.endswith(".geojson") else "streets"
     assert about(city)["check"]["routes_follow"] == expected

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from shapely import affinity
 from towns import prisms
 
+from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 
@@ -51,3 +52,9 @@ def test_a_site_sees_over_a_building_that_is_lower_than_itself():
     # From 30 m up, the ray over the roof's edge comes down to 1.5 m at x = 18.5.
     behind_m = np.array([[18.0, 0], [19, 0]])
     assert outdoors.in_sight(np.array([-10, 0, 30.0]), behind_m).tolist() == [False, True]
+
+
+def test_a_grid_too_coarse_to_reach_outdoors_is_refused():
+    house = Outdoors.around(prisms(shapely.box(-10, -10, 10, 10)), 100)
+    with pytest.raises(PathskelError, match="no cell of 100 m has its centre outdoors; lower it"):
+        outdoor_grid(house, 100)

@@ -38,9 +38,25 @@ def test_a_site_takes_the_street_side_of_the_one_wall_that_reaches_its_height():
     assert (site.y_m, site.z_m, site.boresight_deg) == pytest.approx((4.5, 6, -90))
 
 
-def test_too_few_walls_is_an_error():
-    with pytest.raises(PathskelError, match=r"sites\.count: .* room for 0 of 2 .* over 50\.5 m"):
-        chosen(*blocks(), 2, height_m=50.0)
+def test_low_buildings_are_an_error_that_gives_a_height_that_works():
+    houses = prisms(shapely.box(-40, 5, -20, 15), shapely.box(20, 5, 40, 15), height_m=[6.0, 3.2])
+    town = Outdoors.around(houses, 100), ways([(-50, 0), (50, 0)])
+    with pytest.raises(PathskelError, match=r"0 of 3 .* over 6\.5 m high; set .*height_m to 2\.5,"):
+        chosen(*town, 3)
+    assert len(chosen(*town, 3, height_m=2.5)) == 3
+
+
+def test_too_few_walls_are_an_error_that_gives_the_count_that_fits():
+    hut = Outdoors.around(prisms(shapely.box(-3, 5, 3, 11)), 100)
+    with pytest.raises(PathskelError, match=r"1 of 2 .*; set layout\.sites\.count to 1, or"):
+        chosen(hut, ways([(-50, 0), (50, 0)]), 2)
+
+
+def test_a_wall_set_back_from_the_street_is_taken_once_no_nearer_one_is_left():
+    campus = Outdoors.around(prisms(shapely.box(-3, 5, 3, 11), shapely.box(-40, 60, 40, 80)), 200)
+    sites = chosen(campus, ways([(-100, 0), (100, 0)]), 2)
+    assert sites[0].y_m < 12
+    assert sites[1].y_m == pytest.approx(59.5)
 
 
 def test_a_placed_site_faces_off_its_wall_or_else_the_centre_or_as_told():

@@ -5,19 +5,10 @@ import osmnx
 import pytest
 import shapely
 from osm_maps import assert_same_buildings, read_window, write_pbf, write_xml
+from real_maps import CENTERS
 
 from pathskel.pipeline.city.osm.window import Window
 from pathskel.pipeline.city.sources.presets import PRESETS
-
-CENTERS = {
-    "stockholm_norrmalm_ostermalm.osm": (59.3363, 18.0722),
-    "stockholm_sodermalm.osm.pbf": (59.31694, 18.06403),
-    "munich_altstadt.osm.pbf": (48.14026, 11.5754),
-    "manhattan_financial_district.osm": (40.70623, -74.0084),
-    "manhattan_upper_east_side.geojson": (40.77742, -73.95345),
-    "barcelona_eixample.overpass.json": (41.39153, 2.17277),
-    "barcelona_born_josm.osm": (41.38438, 2.1827),
-}
 
 
 def assert_covers_libosmiums_footprints(file, center, size_m):
