@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pathskel.pipeline.params.section import Section
 
@@ -52,3 +52,10 @@ class SceneParams(Section):
     brick: WallParams = Field(WallParams(), description="walls and roofs of brick buildings")
     glass: GlassParams = Field(GlassParams(), description="walls and roofs of glass buildings")
     ground: MediumParams = Field(MediumParams(), description="flat; concrete unless set here")
+
+    @field_validator("frequency_hz", "loss_frequency_hz", mode="before")
+    @classmethod
+    def _in_hertz(cls, typed: object) -> object:
+        if isinstance(typed, int | float) and 0.1 <= typed <= 1000:
+            raise ValueError(f"{typed:g} looks like GHz, but this is in hertz; write {typed:g}e9")
+        return typed

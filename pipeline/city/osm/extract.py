@@ -39,8 +39,9 @@ class Extract:
 
     def summary(self) -> str:
         """The map check in one line."""
+        noun = "building" if self.kept == 1 else "buildings"
         return (
-            f"{self.kept:,} buildings kept, {len(self.buildings.repaired):,} repaired, "
+            f"{self.kept:,} {noun} kept, {len(self.buildings.repaired):,} repaired, "
             f"{len(self.buildings.dropped):,} dropped; {self.guessed_height_share:.0%} of heights "
             f"guessed; {len(self.streets):,} streets and squares"
         )

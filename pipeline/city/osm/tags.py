@@ -13,6 +13,7 @@ _FOOT = r"(?:'|′|’|ft\.?|foot|feet)"  # noqa: RUF001
 _INCH = r"(?:\"|''|″|”|in\.?|inch|inches)"
 _METRES = re.compile(rf"{_NUMBER} ?(?:m\.?|met(?:er|re|ro)s?|м)?")
 _FEET = re.compile(rf"{_NUMBER} ?{_FOOT}(?: ?{_NUMBER} ?{_INCH}?)?")
+_THOUSANDS_COMMA = re.compile(r"(?<=^\d),(?=\d{3})")  # where feet are used, 1,250 is not 1.25
 _FOOT_M = 0.3048
 
 _DENIALS = ("no", "none", "false", "0", "")
@@ -48,7 +49,7 @@ def _one_number(text: str) -> float | None:
 def _one_length_m(text: str) -> float | None:
     if match := _METRES.fullmatch(text):
         return _one_number(match[1])
-    if match := _FEET.fullmatch(text):
+    if match := _FEET.fullmatch(_THOUSANDS_COMMA.sub("", text)):
         feet, inches = (_one_number(number) or 0.0 for number in match.groups("0"))
         return (feet + inches / 12) * _FOOT_M
     return None

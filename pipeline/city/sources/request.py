@@ -38,7 +38,7 @@ def obtain(root: Path, request: CityRequest) -> "Obtained":
     preset = PRESETS.get(request.name.lower())
     usual = params.center or (preset.center if preset else None)
 
-    from pathskel.pipeline.city.sources.obtain import MapSource
+    from pathskel.pipeline.city.sources.obtain import MapSource, is_download
 
     source = MapSource(root, request.name, params)
     if request.file is not None:
@@ -53,6 +53,8 @@ def obtain(root: Path, request: CityRequest) -> "Obtained":
     obtained = source.from_earlier_download(center)
     if obtained is None and preset and preset.file:
         obtained = source.from_package(preset.file, center)
+    if obtained is None and params.file and not is_download(Path(params.file)):
+        say(f"Without --file, a download takes the place of {params.file} for {request.name}.")
     return obtained or source.from_overpass(center, request.overpass_url)
 
 

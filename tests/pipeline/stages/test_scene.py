@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 from pydantic import ValidationError
+from real_maps import CENTERS, map_section
 from shapely import box
 from surfaces import assert_follows_prisms, assert_no_surfaces_coincide, split_triangles
 from workspaces import make_small_workspace, set_params
@@ -18,15 +19,6 @@ from pathskel.pipeline.stages import materials, scene
 from pathskel.pipeline.workspace import open_city
 from pathskel.raytrace.solvers.sionna_scene import mi, rt
 
-REAL_MAPS = {
-    "barcelona_born_josm.osm": [41.38438, 2.1827],
-    "barcelona_eixample.overpass.json": [41.39153, 2.17277],
-    "manhattan_financial_district.osm": [40.70623, -74.0084],
-    "manhattan_upper_east_side.geojson": [40.77742, -73.95345],
-    "munich_altstadt.osm.pbf": [48.14026, 11.5754],
-    "stockholm_norrmalm_ostermalm.osm": [59.3363, 18.0722],
-    "stockholm_sodermalm.osm.pbf": [59.31694, 18.06403],
-}
 HOUSES = [(box(0, 0, 10, 10), 9.0, "brick"), (box(20, 0, 30, 10), 9.0, "glass")]
 
 
@@ -70,11 +62,10 @@ def test_the_default_city_is_sound_and_no_wall_comes_near_a_site_or_point(small_
         assert not tree.query(shapely.points(table[["x_m", "y_m"]]), "dwithin", 0.1).size
 
 
-@pytest.mark.parametrize("name", REAL_MAPS)
+@pytest.mark.parametrize("name", CENTERS)
 def test_no_surfaces_coincide_on_a_real_map(shared_maps, tmp_path, name):
     make_small_workspace(tmp_path)
-    window = {"file": str(shared_maps / name), "center": REAL_MAPS[name]}
-    set_params(tmp_path, {"cities.helsinki.map": window})
+    set_params(tmp_path, {"cities.helsinki.map": map_section(shared_maps, name)})
     city = open_city(tmp_path)
     for stage in (map_stage, materials, scene):
         stage.run(city)
@@ -161,3 +152,8 @@ def test_sionna_reads_the_materials_as_scene_json_states_them(tmp_path, scene_pa
             # Sionna's float32 square root of the permittivity is good to 0.05 dB in thick brick.
             assert loss_db == pytest.approx(ours["loss_db"], abs=0.05)
             assert loss_db == pytest.approx(losses_db.get(name, loss_db), abs=0.1)
+
+
+def test_a_carrier_in_gigahertz_is_shown_in_hertz():
+    with pytest.raises(ValidationError, match="looks like GHz, but this is in hertz; write 28e9"):
+        SceneParams(frequency_hz=28)

@@ -95,6 +95,11 @@ def _read_json(stream: IO[bytes], bounds: Bounds) -> MapData:
     except UnicodeDecodeError:
         raise FormatError("the JSON is truncated or not in UTF-8; save it again as UTF-8") from None
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and error.doc.startswith("{", error.pos):
+            raise FormatError(
+                "this is a series of JSON documents, such as a feature per line; make it one "
+                "GeoJSON file, as with `ogr2ogr map.geojson FILE`"
+            ) from None
         raise FormatError(
             f"the JSON is truncated or damaged (line {error.lineno}: {error.msg}); "
             "download or export it again"
