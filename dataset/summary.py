@@ -20,14 +20,18 @@ def summarize(dataset: Dataset) -> dict[str, str]:
     def share(name: str) -> str:
         return f"{statistics[name] / max(rows['links'], 1):.1%} of links"
 
+    diffraction = "no diffraction"
+    if trace["diffraction"]:
+        exact = trace.get("exact_diffraction")
+        diffraction = "UTD diffraction" if exact else "diffraction with Sionna's uncorrected gains"
+
     facts = {
         "Window": f"{grid.size_m:g} m square around {lat:.5f}, {lon:.5f}",
         "Map": source["source"] + (f", data of {source['date']}" if source.get("date") else ""),
         "Buildings": f"{rows['buildings']:,} footprints"
         + "".join(f", {count:,} {name}" for name, count in sorted(materials.items())),
         "Carrier": f"{dataset.frequency_hz / 1e9:g} GHz",
-        "Tracing": f"depth {trace['max_depth']}, "
-        f"{'with' if trace['diffraction'] else 'no'} diffraction, range {trace['range_m']:g} m, "
+        "Tracing": f"depth {trace['max_depth']}, {diffraction}, range {trace['range_m']:g} m, "
         f"floor {trace['gain_floor_db']:g} dB",
         "Sites": f"{rows['sites']:,}",
         "Points": f"{on_grid.sum():,} on a {grid.spacing_m:g} m grid, "

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
+from pathskel.dataset.progress import say
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.run import trace_links
@@ -18,6 +19,12 @@ def run(city: City) -> None:
     """Write data/<city>/trace/, on the Dask scheduler in PATHSKEL_SCHEDULER if that is set."""
     params = city.params.trace
     settings = TraceSettings(**params.model_dump(include={f.name for f in fields(TraceSettings)}))
+    if params.diffraction and not params.exact_diffraction:
+        say(
+            f"{city.name}: diffracted paths get stock Sionna 2.2's gains, which are typically "
+            "several dB off the uniform theory of diffraction; set trace.exact_diffraction: true "
+            "to correct them (docs/tracing.md)"
+        )
     points_file = city.data("layout") / "points.parquet"
     points = _read_places(points_file, "point_id")
     # Grid points come first. Apart from the route points, their tiles outlive a change of routes.

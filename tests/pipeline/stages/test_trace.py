@@ -3,6 +3,7 @@ import sys
 import time
 
 import pandas as pd
+import pytest
 from traces import traced_tables, untraced_copy
 
 from pathskel.pipeline.stages import trace
@@ -42,3 +43,10 @@ def test_every_point_in_range_of_a_site_has_one_link_in_table_order(small_city):
     assert links[keys].to_numpy().tolist() == pairs[keys].to_numpy().tolist()
     assert paths.set_index([*keys, "rank"]).index.is_monotonic_increasing
     assert len(paths) == links["num_paths"].sum() > len(links)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_stock_diffraction_gains_come_with_a_notice(small_city, tmp_path, capsys, exact):
+    settings = {"trace.diffraction": True, "trace.exact_diffraction": exact, "trace.range_m": 10}
+    trace.run(untraced_copy(small_city("trace"), tmp_path, settings))
+    assert ("set trace.exact_diffraction: true" in capsys.readouterr().err) != exact
