@@ -133,7 +133,10 @@ def scenario_claims(results: Path) -> Iterator[Row]:
             f"Mean gap to the benchmark's Diff-NR: {ours['diff_nr_gap']:.3f} against "
             f"{fixed['diff_nr_gap']:.3f}. Drops: {percent(ours['drop_share'])} against "
             f"{percent(fixed['drop_share'])} of the points",
-            verdict(*(ours["diff_nr_gap"] < share * fixed["diff_nr_gap"] for share in (0.5, 1))),
+            verdict(
+                ours["diff_nr_gap"] < fixed["diff_nr_gap"] / 2 and fixed["drop_share"] > 0,
+                ours["diff_nr_gap"] < fixed["diff_nr_gap"],
+            ),
         )
     second = steps[steps["scenario"] == "scenario_2"]
     rates = second.pivot(index="step", columns="policy", values="rate_bps")
@@ -291,7 +294,7 @@ def main() -> None:
             text = page.read_text(encoding="utf-8")
             for name, table in tables.items():
                 block = rf"(?s)(?<=<!-- table: {name} -->\n).*?(?=<!-- end of table -->)"
-                text = re.sub(block, f"\n{table}\n\n", text)
+                text = re.sub(block, f"\n{table}\n\n", text, count=1)
             page.write_text(text, encoding="utf-8")
     else:
         print(*(f"{name}\n\n{table}\n" for name, table in tables.items()), sep="\n")

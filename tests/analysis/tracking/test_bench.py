@@ -41,7 +41,7 @@ def test_traced_phases_give_the_datasets_own_channel_matrices(canyon):
 def test_the_papers_gain_model_selects_the_shortest_paths(canyon):
     conditions = Conditions(propagation=Propagation(gain_model="paper"), skeleton_size=3)
     bench = load_bench(canyon, conditions, ["train"])
-    # From (-25, -7.5, 6) to (-20, -3, 1.5): direct, off the brick at y = -8, off the glass at y = 8.
+    # From (-25, -7.5, 6) to (-20, -3, 1.5): direct, off brick at y = -8, off glass at y = 8.
     lengths_m = np.sqrt(5**2 + 4.5**2 + np.array([4.5, 5.5, 26.5]) ** 2)
     assert bench.exact.gain_db[0, 0] == pytest.approx(-61.39 - 30 * np.log10(lengths_m), abs=0.01)
 

@@ -24,12 +24,13 @@ def test_the_default_params_are_the_librarys_defaults():
     assert conditions_from(ChannelParams(), TrackingParams()) == Conditions()
 
 
-def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(results):
+def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(results, small_city):
+    budgets = small_city("tracking").params.tracking.all_budgets
     table = pd.read_csv(results / "tradeoff.csv")
     assert list(table)[:5] == ["policy", "split", "updates_per_route", "rate_ratio", "drop_share"]
     for policy in ("fixed_distance", "skeleton_distance", "lookahead", "hindsight"):
         rows = table[(table["policy"] == policy) & (table["split"] == "train")]
-        assert rows["budget"].tolist() == list(TrackingParams().budgets)
+        assert rows["budget"].tolist() == budgets
         assert (rows["updates_per_route"] <= rows["budget"]).all()
         assert rows["rate_ratio"].is_monotonic_increasing
     reference = table[table["policy"] == "every_point"].set_index("split")
