@@ -63,7 +63,7 @@ layout:
   routes:                          # walks along the streets
     train: 40                      # routes on which policies are tuned
     test: 40                       # routes on which they are scored
-    length_m: null                 # null: 140, or 70% of a window under 200 m
+    length_m: null                 # null: 140, or less where the window lacks room
     spacing_m: 1                   # between a route's points
     seed: 1                        # of the walks
     user: []                       # your own routes, as [{file: routes/walk.gpx}]
@@ -74,7 +74,7 @@ trace:
   max_depth: 5                     # interactions per path; crossing a building takes two
   max_paths: 25                    # strongest paths stored per link
   diffraction: false               # let a path bend round one corner or roof edge
-  exact_diffraction: false         # correct Sionna, which weakens a path that goes on after a diffraction
+  exact_diffraction: false         # diffracted gains by the UTD; Sionna 2.2's are several dB off
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result

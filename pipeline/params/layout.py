@@ -83,7 +83,7 @@ class RoutesParams(Section):
     train: int = Field(40, ge=1, le=2000, description="routes on which policies are tuned")
     test: int = Field(40, ge=1, le=2000, description="routes on which they are scored")
     length_m: float | None = Field(
-        None, ge=_MIN_ROUTE_M, le=5000, description="null: 140, or 70% of a window under 200 m"
+        None, ge=_MIN_ROUTE_M, le=5000, description="null: 140, or less where the window lacks room"
     )
     spacing_m: float = Field(1.0, ge=0.01, le=20, description="between a route's points")
     seed: int = Field(1, ge=0, description="of the walks")
