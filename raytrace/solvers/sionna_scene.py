@@ -3,13 +3,21 @@
 from pathlib import Path
 from typing import Any
 
+from pathskel.dataset.errors import PathskelError
 from pathskel.raytrace.llvm import choose_llvm
 
-choose_llvm()
+try:
+    choose_llvm()
+except PathskelError:
+    import drjit
 
-import drjit as dr  # noqa: E402
-import mitsuba as mi  # noqa: E402
-from sionna import rt  # noqa: E402
+    # On a GPU, Sionna has no need of LLVM.
+    if not drjit.has_backend(drjit.JitBackend.CUDA):
+        raise
+
+import drjit as dr
+import mitsuba as mi
+from sionna import rt
 
 __all__ = ["dr", "load_scene", "mi", "rt"]
 
