@@ -29,7 +29,8 @@ class Table:
     def is_text(self, column: int) -> bool:
         """Whether a column holds words, which align left, rather than numbers."""
         values = (row[column] for row in self.rows)
-        return column == 0 or any(isinstance(v, str) and v[:1].isalpha() for v in values)
+        words = [isinstance(value, str) and value[:1].isalpha() for value in values]
+        return column == 0 or 2 * sum(words) > len(words)
 
 
 @dataclass(frozen=True, kw_only=True)
