@@ -1,0 +1,145 @@
+# Every setting of the pipeline. After an edit, `dvc repro` reruns only the stages that read it.
+# Units end each name. A key that is left out takes the default shown here.
+
+# Add a city with `pathskel city add`. Its sections override the shared ones below, key by key,
+# as in `trace: {max_depth: 3}`. Leave an unused section as {}, since DVC needs it to exist.
+cities:
+  helsinki:
+    map:
+      file: pipeline/data/helsinki.osm.pbf
+      center: [60.1673, 24.9398]
+    materials: {}
+    scene: {}
+    layout: {}
+    trace: {}
+    skeleton: {}
+    channel: {}
+    tracking: {}
+    overhead: {}
+    learn: {}
+
+# The window and how its buildings are read.
+map:
+  file: null                       # map file, absolute or relative to params.yaml
+  center: null                     # [lat, lon] in degrees
+  size_m: 200                      # side of the square window, 20 to 3000
+  margin_m: 60                     # buildings this far outside the window count too
+  level_height_m: 3                # height of a storey, where the map gives only levels
+  default_height_m: 15             # where neither a building nor its neighbours have one
+
+# Which buildings are brick and which are glass.
+materials:
+  mode: random                     # random, or tags: `building:material` where given, else random
+  glass_share: 0.5                 # chance that a building is glass
+  seed: 1                          # with a building's OSM id, decides its draw
+  by_osm_id: {}                    # set buildings yourself, as in {way/123: glass}
+
+# The carrier and what walls do to it.
+scene:
+  frequency_hz: 28e9               # carrier
+  loss_frequency_hz: 28e9          # where the losses below hold, whatever the carrier
+  brick:                           # walls and roofs of brick buildings
+    relative_permittivity: null    # null: from ITU-R P.2040
+    conductivity_s_per_m: null     # null: from ITU-R P.2040
+    loss_db: 28.3                  # through one wall, head-on
+    thickness_m: null              # null: the thinnest wall with that loss
+  glass:                           # walls and roofs of glass buildings
+    relative_permittivity: null    # null: from ITU-R P.2040
+    conductivity_s_per_m: null     # null: from ITU-R P.2040
+    loss_db: 3.9                   # through one wall, head-on
+    thickness_m: null              # null: the thinnest wall with that loss
+  ground:                          # flat; concrete unless set here
+    relative_permittivity: null    # null: from ITU-R P.2040
+    conductivity_s_per_m: null     # null: from ITU-R P.2040
+
+# Sites, grid and routes.
+layout:
+  grid_spacing_m: 2                # side of a grid cell
+  point_height_m: 1.5              # of a user's antenna
+  sites:                           # base stations
+    count: 2                       # sites put on walls to cover the streets
+    height_m: 6                    # above the ground
+    placed: []                     # further sites, as [{lat: 60.17, lon: 24.94}]
+  routes:                          # walks along the streets
+    train: 40                      # routes on which policies are tuned
+    test: 40                       # routes on which they are scored
+    length_m: null                 # null: 140, or less where the window lacks room
+    spacing_m: 1                   # between a route's points
+    seed: 1                        # of the walks
+    user: []                       # your own routes, as [{file: routes/walk.gpx}]
+
+# Ray tracing.
+trace:
+  solver: chain                    # chain, or reference: stock Sionna, hundreds of times slower
+  max_depth: 5                     # interactions per path; crossing a building takes two
+  max_paths: 25                    # strongest paths stored per link
+  diffraction: false               # let a path bend round one corner or roof edge
+  exact_diffraction: false         # diffracted gains by the UTD; Sionna 2.2's are several dB off
+  gain_floor_db: -160              # weaker paths are dropped
+  range_m: 300                     # a site is traced to points this near
+  tile_points: 32768               # points per checkpoint; changes no result
+
+# Which paths make a skeleton.
+skeleton:
+  size: 5                          # paths in a skeleton, the paper's L
+  min_separation_deg: 1            # paths nearer in both azimuths share one slot
+
+# Arrays, link budget and fading.
+channel:
+  tx_antennas: 8                   # elements of the site's linear array
+  rx_antennas: 8                   # elements of the user's linear array
+  tx_power_dbm: 30                 # of the site
+  bandwidth_hz: 500e6              # of data and pilots
+  noise_dbm_per_hz: -174           # thermal noise; add a noise figure here
+  pilot_gain_db: 0                 # processing gain; 0: one symbol at power P/L
+  codebook_oversampling: 2         # beams per antenna in the searches' DFT codebooks
+  gain_model: traced               # traced, or paper: path loss exponent plus wall losses
+  path_loss_exponent: 3            # of gain_model: paper
+  fading: rayleigh                 # rayleigh: a draw per path and point; traced: the rays' own phases
+  speed_km_per_h: 5                # of the user among the blockers
+  blockers_per_m2: 0               # people who walk past the user
+  blocker_loss_db: 20              # on a path that one of them cuts
+  seed: 1                          # of the fading and the blockers
+
+# Beam tracking along the routes.
+tracking:
+  budgets: [4, 6, 8, 10, 12, 14, 17, 20, 25, 30, 40, 50] # mean updates per route to tune each policy for, the first one included
+  budget: 25                       # the one that metrics and sweeps use
+  distance_norm: frobenius         # of Algorithm 1's skeleton distance: frobenius or spectral
+  position_error_m: 0              # RMS, of what the user reports
+  sweeps: false                    # also run the robustness sweeps, which take minutes
+  seed: 1                          # of the pilots' noise and the position error
+  cost:                            # what pilots and messages cost
+    interval_s: 0.02               # beams are chosen once in each
+    pilot_s: 1.5909e-05            # an 802.11ad sweep frame and its gap
+    message_s: 1.5909e-05          # a report or update, less its bits
+    control_rate_bps: 27.5e6       # of reports and updates
+    bits_per_path: 32              # in an update: two angles and a gain
+    bits_per_report: 16            # the best pilot's index and strength
+    site_power_w: 5                # drawn during pilots and messages
+    user_power_w: 1                # drawn during pilots and messages
+
+# The skeleton database under a moving crowd.
+overhead:
+  users: 100                       # in the run that is shown over time
+  sweep_users: [10, 20, 50, 100, 200, 500, 1000] # the rows of users.csv
+  duration_s: 420                  # simulated, after a warm-up
+  window_s: 60                     # the duration over which C counts requests
+  aging_s: 120                     # T-aging: a skeleton this old is searched for again
+  refusal_share: 0                 # of requests that users turn down
+  vehicle_share: 0.2               # of users; the others walk
+  pedestrian_km_per_h: 5           # mean speed
+  vehicle_km_per_h: 30             # mean speed
+  obstacles_per_hectare: 40        # vans and the like, which make skeletons go stale
+  obstacle_stay_s: 300             # mean time that one stays
+  seed: 1                          # of the crowd, the picks and the obstacles
+  loop:                            # tracking on the crowd's database
+    users: [10, 100, 1000]         # crowd sizes; []: skip
+    aging_s: [30, 120, 600]        # values of T-aging
+
+# Predicting the best beam pair from position.
+learn:
+  steps: 1500                      # of training, 256 examples each
+  hidden_units: 96                 # in each of the model's three layers
+  max_links: 20000                 # of each split; a larger one is sampled
+  seed: 1                          # of the sample, the headings and the weights

@@ -1,0 +1,259 @@
+# Each stage runs once per city of params.yaml, so `dvc repro dataset@helsinki` stops at a dataset.
+# Outputs persist: a stage swaps in its new output only when it succeeds, so a failure loses nothing.
+vars:
+  - code: .
+
+stages:
+  map:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage map ${key}
+      params:
+        - map
+        - cities.${key}.map
+      deps:
+        - ${item.map.file}
+        - ${code}/pipeline/stages/map.py
+        - ${code}/pipeline/params/map.py
+        - ${code}/pipeline/city/osm
+      outs:
+        - data/${key}/map: {persist: true}
+      metrics:
+        - results/${key}/metrics/map.json: {persist: true}
+
+  materials:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage materials ${key}
+      params:
+        - materials
+        - cities.${key}.materials
+      deps:
+        - data/${key}/map
+        - ${code}/pipeline/stages/materials.py
+        - ${code}/pipeline/params/materials.py
+        - ${code}/pipeline/city/materials.py
+      outs:
+        - data/${key}/materials: {persist: true}
+
+  scene:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage scene ${key}
+      params:
+        - scene
+        - cities.${key}.scene
+      deps:
+        - data/${key}/map
+        - data/${key}/materials
+        - ${code}/pipeline/stages/scene.py
+        - ${code}/pipeline/params/scene.py
+        - ${code}/raytrace/scene
+      outs:
+        - data/${key}/scene: {persist: true}
+
+  layout:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage layout ${key}
+      params:
+        - layout
+        - cities.${key}.layout
+      deps:
+        - data/${key}/map
+        - data/${key}/materials
+        - routes
+        - ${code}/pipeline/stages/layout.py
+        - ${code}/pipeline/params/layout.py
+        - ${code}/pipeline/city/layout
+        - ${code}/dataset/schema.py
+      outs:
+        - data/${key}/layout: {persist: true}
+        - results/${key}/map_check.png: {persist: true}
+      metrics:
+        - results/${key}/metrics/layout.json: {persist: true}
+
+  trace:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage trace ${key}
+      params:
+        - trace
+        - cities.${key}.trace
+      deps:
+        - data/${key}/scene
+        - data/${key}/layout
+        - ${code}/pipeline/stages/trace.py
+        - ${code}/pipeline/params/trace.py
+        - ${code}/raytrace/jobs
+        - ${code}/raytrace/llvm.py
+        - ${code}/raytrace/solvers
+        - ${code}/dataset/schema.py
+      outs:
+        - data/${key}/trace: {persist: true}
+
+  dataset:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage dataset ${key}
+      params:
+        - map
+        - cities.${key}.map
+        - materials
+        - cities.${key}.materials
+        - scene
+        - cities.${key}.scene
+        - layout
+        - cities.${key}.layout
+        - trace
+        - cities.${key}.trace
+        - skeleton
+        - cities.${key}.skeleton
+      deps:
+        - data/${key}/map
+        - data/${key}/materials
+        - data/${key}/scene
+        - data/${key}/layout
+        - data/${key}/trace
+        - ${code}/pipeline/stages/dataset.py
+        - ${code}/pipeline/params/skeleton.py
+        - ${code}/raytrace/jobs/columns.py
+        - ${code}/raytrace/jobs/encode.py
+        - ${code}/raytrace/jobs/store.py
+        - ${code}/raytrace/solvers/types.py
+        - ${code}/dataset/build
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+      outs:
+        - data/${key}/dataset: {persist: true}
+      metrics:
+        - results/${key}/metrics/dataset.json: {persist: true}
+
+  tracking:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage tracking ${key}
+      params:
+        - channel
+        - cities.${key}.channel
+        - tracking
+        - cities.${key}.tracking
+      deps:
+        - data/${key}/dataset
+        - ${code}/pipeline/stages/tracking.py
+        - ${code}/pipeline/params/channel.py
+        - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
+        - ${code}/analysis/channel
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+      outs:
+        - results/${key}/tracking: {persist: true}
+      metrics:
+        - results/${key}/metrics/tracking.json: {persist: true}
+      plots:
+        - results/${key}/plots/tradeoff.csv:
+            persist: true
+            template: scatter
+            x: updates_per_route
+            y: rate_ratio
+            title: Rate kept on test routes in ${key}
+
+  overhead:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage overhead ${key}
+      params:
+        - channel
+        - cities.${key}.channel
+        - tracking
+        - cities.${key}.tracking
+        - overhead
+        - cities.${key}.overhead
+      deps:
+        - data/${key}/dataset
+        - ${code}/pipeline/stages/overhead.py
+        - ${code}/pipeline/params/channel.py
+        - ${code}/pipeline/params/overhead.py
+        - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
+        - ${code}/analysis/channel
+        - ${code}/analysis/overhead
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+      outs:
+        - results/${key}/overhead: {persist: true}
+      metrics:
+        - results/${key}/metrics/overhead.json: {persist: true}
+      plots:
+        - results/${key}/plots/users.csv:
+            persist: true
+            template: linear
+            x: users
+            y: requests_per_min_mean
+            title: Database requests per user in ${key}
+
+  learn:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage learn ${key}
+      params:
+        - channel
+        - cities.${key}.channel
+        - tracking
+        - cities.${key}.tracking
+        - learn
+        - cities.${key}.learn
+      deps:
+        - data/${key}/dataset
+        - ${code}/pipeline/stages/learn.py
+        - ${code}/pipeline/params/channel.py
+        - ${code}/pipeline/params/learn.py
+        - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/conditions.py
+        - ${code}/analysis/channel
+        - ${code}/analysis/learn
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+        - ${code}/dataset/tensorflow.py
+      outs:
+        - results/${key}/learn: {persist: true}
+      metrics:
+        - results/${key}/metrics/learn.json: {persist: true}
+
+  report:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage report ${key}
+      deps:
+        - data/${key}/layout
+        - data/${key}/dataset
+        - results/${key}/map_check.png
+        - results/${key}/tracking
+        - results/${key}/overhead
+        - results/${key}/learn
+        - ${code}/pipeline/stages/report.py
+        - ${code}/pipeline/index.py
+        - ${code}/analysis/channel
+        - ${code}/analysis/report
+        - ${code}/analysis/style.py
+        - ${code}/analysis/tracking/distance.py
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+      outs:
+        - results/${key}/report.html: {persist: true}
