@@ -18,7 +18,7 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 def inner(function: _Function) -> _Function:
     """Compile a function that only other kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast(_Function, numba.njit(**options)(function))
 
 
