@@ -282,6 +282,7 @@ def _aim(beam: Record, x: float, y: float, one: float, two: float, sign: float) 
     beam.bx, beam.by = x - two * beam.gx, y - two * beam.gy
     if sign < 0.0:
         beam.lx, beam.ly, beam.rx, beam.ry = beam.rx, beam.ry, beam.lx, beam.ly
+    beam.plx, beam.ply, beam.prx, beam.pry = beam.lx, beam.ly, beam.rx, beam.ry
     leftward = beam.gx * (beam.ly - y) - beam.gy * (beam.lx - x)
     behind = min(one, two) if leftward > 0.0 else max(one, two)
     length = math.sqrt(behind * behind + leftward * leftward)

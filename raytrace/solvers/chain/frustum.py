@@ -6,6 +6,7 @@ from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.records import BENT_LEVEL, Record
 
 _NARROWEST_M = 1e-11
+_SAME_POST_M = 1e-3
 
 
 @inner
@@ -55,7 +56,43 @@ def narrow(beam: Record, side: Record) -> bool:
         beam.ldx, beam.ldy = x / math.sqrt(x * x + y * y), y / math.sqrt(x * x + y * y)
     if _turn(beam.rdx, beam.rdy, x, y) < 0.0:
         beam.rdx, beam.rdy = -x / math.sqrt(x * x + y * y), -y / math.sqrt(x * x + y * y)
+    if beam.kind == BENT_LEVEL and not _pass_posts(beam, end == 1.0, start == 0.0):
+        return False
     return _turn(beam.rdx, beam.rdy, beam.ldx, beam.ldy) > -1e-12
+
+
+@inner
+def _pass_posts(beam: Record, left: bool, right: bool) -> bool:
+    """Make the window's ends the new posts, and keep the directions that fit between the posts.
+
+    From a source with a length, the beams on the two sides of a corner overlap. Without this
+    they would stay as wide as the source allows, and double in number at every corner.
+    """
+    if left and not _fit(beam, beam.lx - beam.prx, beam.ly - beam.pry):
+        return False
+    if right and not _fit(beam, beam.plx - beam.rx, beam.ply - beam.ry):
+        return False
+    if left:
+        beam.plx, beam.ply = beam.lx, beam.ly
+    if right:
+        beam.prx, beam.pry = beam.rx, beam.ry
+    return True
+
+
+@inner
+def _fit(beam: Record, x: float, y: float) -> bool:
+    """Keep the directions that have (x, y), from a right post to a left one, on their left."""
+    length = math.sqrt(x * x + y * y)
+    if length < _SAME_POST_M:
+        return True
+    x, y = x / length, y / length
+    left_fits = _turn(beam.ldx, beam.ldy, x, y) > -1e-9
+    right_fits = _turn(beam.rdx, beam.rdy, x, y) > -1e-9
+    if not left_fits:
+        beam.ldx, beam.ldy = x, y
+    if not right_fits:
+        beam.rdx, beam.rdy = -x, -y
+    return left_fits or right_fits
 
 
 @inner
@@ -82,6 +119,9 @@ def mirror(beam: Record, nx: float, ny: float, offset: float) -> None:
     beam.ldx, beam.ldy = left
     beam.lx, beam.ly, beam.rx, beam.ry = beam.rx, beam.ry, beam.lx, beam.ly
     if beam.kind == BENT_LEVEL:
+        post = _image(beam.prx, beam.pry, nx, ny, offset)
+        beam.prx, beam.pry = _image(beam.plx, beam.ply, nx, ny, offset)
+        beam.plx, beam.ply = post
         beam.g0 += 2.0 * offset * (beam.gx * nx + beam.gy * ny)
         beam.gx, beam.gy = _image(beam.gx, beam.gy, nx, ny, 0.0)
 

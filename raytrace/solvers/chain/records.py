@@ -53,14 +53,16 @@ POINT = _record("x y z threshold", "room index")
 """A receiver. A path weaker than `threshold` cannot be among those kept for it."""
 
 BEAM = _record(
-    "ax ay bx by lx ly rx ry ldx ldy rdx rdy gx gy g0 offset lead stretch drop cone pole best",
+    "ax ay bx by lx ly rx ry ldx ldy rdx rdy plx ply prx pry gx gy g0 "
+    "offset lead stretch drop cone pole best",
     "kind cell entry first end top",
 )
 """Rays seen from above, which enter `cell` by side `entry` and share the states first to end.
 
 They come from the segment a-b (a point, unless bent by a level wedge) and pass between the line
 from l along ld and the line from r along rd. A point's *run* is its distance from a, or after a
-level wedge from the wedge's line, g·p + g0. `top` is the number of states in use.
+level wedge from the wedge's line, g·p + g0. After a level wedge, the *posts* pl and pr are the last
+corners that bounded the rays on the left and on the right. `top` is the number of states in use.
 
 An amplitude spreads to at most pole / (lead + d) + cone / sqrt(lead d (lead + d)), where
 d = max(run * stretch, drop). `best` bounds the amplitude that any of the states can deliver.
