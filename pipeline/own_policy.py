@@ -119,6 +119,8 @@ def _errors_located(file_name: str) -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames if Path(frame.filename).name == file_name]
         if not own:
+            if "null bytes" in str(error):  # a SyntaxError only from Python 3.11.4 on
+                raise PathskelError(f"{file_name}: {error}; save it as UTF-8") from None
             raise
         problem = " ".join(f"{type(error).__name__}: {error}".split())
         raise PathskelError(
