@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 # Okabe and Ito's colours, which stay apart under the common colour vision deficiencies.
 BLUE = "#0072b2"
@@ -47,6 +48,15 @@ def figure_style() -> Iterator[None]:
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name`.pdf and `name`.svg, with the same bytes for the same figure."""
     folder.mkdir(parents=True, exist_ok=True)
+    _freeze_layout(figure)
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-    figure.set_layout_engine("none")  # laying out again would double the time
     figure.savefig(folder / f"{name}.svg", metadata={"Date": None})
+
+
+def _freeze_layout(figure: Figure) -> None:
+    """Lay out once and round the result, whose last digits differ from run to run."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    for axes in figure.axes:
+        axes.set_position(Bbox(axes.get_position(original=True).get_points().round(4)))
