@@ -1,6 +1,7 @@
 """How well a predictor picks beam pairs in cells that it has not seen."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def score_predictor(predict: Predictor, test: Examples, radio: Radio) -> Outcome
     for users, power in test.powers(radio):
         ranked = top_pairs(predict(users).reshape(power.shape), max(TOP))
         best = power.max(axis=1)
-        part = {"users": np.ones(len(users)), "best_bps": radio.rate_bps(best)}
+        part: dict[str, Any] = {"users": np.ones(len(users)), "best_bps": radio.rate_bps(best)}
         for k in TOP:
             reached = np.take_along_axis(power, ranked[:, :k], axis=1).max(axis=1)
             part[f"hits_{k}"] = reached >= best

@@ -61,7 +61,7 @@ def close_loop(world: World, plan: LoopPlan) -> pd.DataFrame | None:
     settings = [_setting(each, training, current_at, plan.budget) for each in plan.contenders]
     reference = reference_run(bench)
     known, current = _underfoot(bench, dataset.grid, current_at)
-    points = max(1, known.sum())
+    points = max(1, int(known.sum()))
 
     def scored(database_at: DatabaseAt, **labels: float) -> list[dict[str, Any]]:
         listed, stored = _underfoot(bench, dataset.grid, database_at)

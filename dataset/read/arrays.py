@@ -78,7 +78,7 @@ def pad_paths(
     stored = paths["point_id"].to_numpy()
     first = np.searchsorted(stored, point_ids, side="left")
     count = np.searchsorted(stored, point_ids, side="right") - first
-    width = count.max(initial=width)
+    width = int(count.max(initial=width))
     valid = np.arange(width) < count[:, None]
     source = (first[:, None] + np.arange(width))[valid]
 

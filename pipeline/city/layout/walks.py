@@ -70,7 +70,7 @@ class Walker:
                 if not len(ends):
                     continue
                 back, on = (
-                    straightened(network, network.nodes_m[way_back(previous, node)])
+                    straightened(network, network.nodes_m[way_back(previous, int(node))])
                     for node in (start, rng.choice(ends))
                 )
                 line_m = resample(np.concatenate([back, on[-2::-1]]), _STEP_M)
