@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-PACKAGES := analysis dataset pipeline raytrace
+PACKAGES := analysis common dataset pipeline raytrace
 PEERS := $(VENV)/peers
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
@@ -28,7 +28,7 @@ setup: $(VENV)/installed
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pathskel needs Python 3.11 or later; name one, as in: make PYTHON=python3.11 repro")'
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[learn,cluster,dev]"
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[learn,cluster,dev,docs]"
 	mkdir -p $(VENV)/typing/pathskel
 	for name in $(PACKAGES); do ln -sfn "$(CURDIR)/$$name" $(VENV)/typing/pathskel/$$name; done
 	touch $@

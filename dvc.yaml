@@ -14,6 +14,7 @@ stages:
       deps:
         - ${item.map.file}
         - ${code}/pipeline/stages/map.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/map.py
         - ${code}/pipeline/city/osm
       outs:
@@ -31,6 +32,7 @@ stages:
       deps:
         - data/${key}/map
         - ${code}/pipeline/stages/materials.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/materials.py
         - ${code}/pipeline/city/materials.py
       outs:
@@ -47,8 +49,10 @@ stages:
         - data/${key}/map
         - data/${key}/materials
         - ${code}/pipeline/stages/scene.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/scene.py
         - ${code}/raytrace/scene
+        - ${code}/common/constants.py
       outs:
         - data/${key}/scene: {persist: true}
 
@@ -64,9 +68,11 @@ stages:
         - data/${key}/materials
         - routes
         - ${code}/pipeline/stages/layout.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/layout.py
         - ${code}/pipeline/city/layout
         - ${code}/dataset/schema.py
+        - ${code}/common/colours.py
       outs:
         - data/${key}/layout: {persist: true}
         - results/${key}/map_check.png: {persist: true}
@@ -84,11 +90,13 @@ stages:
         - data/${key}/scene
         - data/${key}/layout
         - ${code}/pipeline/stages/trace.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/trace.py
         - ${code}/raytrace/jobs
         - ${code}/raytrace/llvm.py
         - ${code}/raytrace/solvers
         - ${code}/dataset/schema.py
+        - ${code}/common/constants.py
       outs:
         - data/${key}/trace: {persist: true}
 
@@ -116,6 +124,7 @@ stages:
         - data/${key}/layout
         - data/${key}/trace
         - ${code}/pipeline/stages/dataset.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/skeleton.py
         - ${code}/raytrace/jobs/columns.py
         - ${code}/raytrace/jobs/encode.py
@@ -142,6 +151,7 @@ stages:
       deps:
         - data/${key}/dataset
         - ${code}/pipeline/stages/tracking.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/tracking.py
         - ${code}/pipeline/conditions.py
@@ -152,6 +162,8 @@ stages:
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
+        - ${code}/common/colours.py
+        - ${code}/common/constants.py
       outs:
         - results/${key}/tracking: {persist: true}
       metrics:
@@ -178,6 +190,7 @@ stages:
       deps:
         - data/${key}/dataset
         - ${code}/pipeline/stages/overhead.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/overhead.py
         - ${code}/pipeline/params/tracking.py
@@ -190,6 +203,8 @@ stages:
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
+        - ${code}/common/colours.py
+        - ${code}/common/constants.py
       outs:
         - results/${key}/overhead: {persist: true}
       metrics:
@@ -216,6 +231,7 @@ stages:
       deps:
         - data/${key}/dataset
         - ${code}/pipeline/stages/learn.py
+        - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/learn.py
         - ${code}/pipeline/params/tracking.py
@@ -229,6 +245,8 @@ stages:
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/dataset/tensorflow.py
+        - ${code}/common/colours.py
+        - ${code}/common/constants.py
       outs:
         - results/${key}/learn: {persist: true}
       metrics:
@@ -255,5 +273,6 @@ stages:
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
+        - ${code}/common/colours.py
       outs:
         - results/${key}/report.html: {persist: true}

@@ -9,17 +9,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-# Okabe and Ito's colours, which stay apart under the common colour vision deficiencies.
-BLUE = "#0072b2"
-VERMILION = "#d55e00"
-GREEN = "#009e73"
-ORANGE = "#e69f00"
-PURPLE = "#cc79a7"
-SKY = "#56b4e9"
-BLACK = "#000000"
-GREY = "#777777"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
-MATERIAL_COLOURS = {"brick": "#d9c3b0", "glass": "#c5e1f0"}
+from pathskel.common.colours import PALETTE
 
 # The text widths of a two-column IEEE page.
 COLUMN_IN = 3.5

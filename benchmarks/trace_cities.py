@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.workspace import City, open_city
-from pathskel.raytrace.solvers.types import Floats, Ints
 
 MAPS = {
     "helsinki": None,

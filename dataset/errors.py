@@ -1,8 +1,5 @@
-"""The one exception that pathskel raises for input a user can correct."""
+"""`PathskelError` under its public name, `pathskel.dataset.PathskelError`."""
 
+from pathskel.common.errors import PathskelError
 
-class PathskelError(Exception):
-    """Bad input. The message is one line that names the file, the key and the remedy.
-
-    The command line prints it without a traceback and exits with status 1.
-    """
+__all__ = ["PathskelError"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.mimo import AntennaArray

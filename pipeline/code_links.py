@@ -7,10 +7,10 @@ machine. The stages therefore depend on the code through git-ignored links in th
 from importlib.util import find_spec
 from pathlib import Path
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 CODE_FOLDER = ".pathskel/code"
-_PACKAGES = ("analysis", "dataset", "pipeline", "raytrace")
+_PACKAGES = ("analysis", "common", "dataset", "pipeline", "raytrace")
 
 
 def link_code(root: Path) -> None:

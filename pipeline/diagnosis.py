@@ -10,7 +10,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.code_links import stale_links, uses_links
 from pathskel.pipeline.workspace import city_names, find_root, open_city
 from pathskel.raytrace.llvm import choose_llvm

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pathskel.analysis.report.index import index_page, read_card
-from pathskel.dataset.atomic import replacing_file
+from pathskel.common.atomic import replacing_file
 from pathskel.pipeline.workspace import city_names
 
 

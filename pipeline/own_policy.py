@@ -15,8 +15,8 @@ from pathskel.analysis.tracking.evaluation import own_contender
 from pathskel.analysis.tracking.findings import percent
 from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_contender
 from pathskel.analysis.tracking.walks import traced_routes
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.workspace import City

@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.code_links import CODE_FOLDER, link_code
 from pathskel.pipeline.params.render import default_params_yaml

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pathskel.dataset.atomic import replacing_file, write_json
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.atomic import replacing_file, write_json
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.load import city_params, read_document
 

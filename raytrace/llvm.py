@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 _VARIABLE = "DRJIT_LIBLLVM_PATH"
 _OLDEST_VERSION = 19

@@ -14,17 +14,21 @@ from pathskel.pipeline.cli.stage import Stage
 CHECKOUT = Path(__file__).parents[1]
 STAGES = YAML(typ="safe").load(CHECKOUT / "dvc.yaml")["stages"]
 MAY_IMPORT = {
-    "pipeline": {"raytrace", "analysis", "dataset"},
-    "raytrace": {"dataset"},
-    "analysis": {"dataset"},
-    "dataset": set(),
+    "pipeline": {"raytrace", "analysis", "dataset", "common"},
+    "raytrace": {"dataset", "common"},
+    "analysis": {"dataset", "common"},
+    "dataset": {"common"},
+    "common": set(),
 }
 # These decide where a result goes and what is printed, never what the result is.
 PLUMBING = {
-    "pathskel.dataset.atomic",
-    "pathskel.dataset.errors",
-    "pathskel.dataset.progress",
+    "pathskel.common.arrays",
+    "pathskel.common.atomic",
+    "pathskel.common.checks",
+    "pathskel.common.errors",
+    "pathskel.common.progress",
     "pathskel.pipeline.params.city",
+    "pathskel.pipeline.params.errors",
     "pathskel.pipeline.params.load",
     "pathskel.pipeline.params.section",
     "pathskel.pipeline.workspace",

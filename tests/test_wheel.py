@@ -10,7 +10,7 @@ import pytest
 from workspaces import run
 
 CHECKOUT = Path(__file__).parents[1]
-PACKAGES = ("analysis", "dataset", "pipeline", "raytrace")
+PACKAGES = ("analysis", "common", "dataset", "pipeline", "raytrace")
 
 
 @pytest.fixture(scope="module")

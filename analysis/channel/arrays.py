@@ -4,15 +4,9 @@ An array sees a direction only through its *sine*: sin(azimuth - the azimuth it 
 and its mirror image behind the array have the same sine, so one beam serves both.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+from pathskel.common.arrays import Complexes, Floats
 
 
 def sine_of(azimuth_deg: Floats, facing_deg: Floats) -> Floats:

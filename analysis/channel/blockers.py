@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats
+from pathskel.common.arrays import Bools, Floats
 
 BLOCKER_RADIUS_M = 0.25
 BLOCKER_SPEED_M_PER_S = 5 / 3.6

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes, Floats, beam_pattern
+from pathskel.analysis.channel.arrays import beam_pattern
+from pathskel.common.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True)

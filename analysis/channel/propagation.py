@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes, Floats
+from pathskel.common.arrays import Complexes, Floats
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import PathArrays
-
-LIGHT_M_PER_S = 299_792_458.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +31,10 @@ def paper_gain_db(
 
     The paper gives reflections no loss, so they have none here.
     """
-    first_metre_db = 20 * np.log10(4 * np.pi * frequency_hz / LIGHT_M_PER_S)
-    loss_db: Floats = first_metre_db + 10 * exponent * np.log10(paths.delay_s * LIGHT_M_PER_S)
+    first_metre_db = 20 * np.log10(4 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S)
+    loss_db: Floats = first_metre_db + 10 * exponent * np.log10(
+        paths.delay_s * SPEED_OF_LIGHT_M_PER_S
+    )
     for material, crossings in paths.transmissions.items():
         loss_db = loss_db + losses_db.get(material, 0.0) * crossings
     return -loss_db

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, beam_pattern, codebook_sines
+from pathskel.analysis.channel.arrays import beam_pattern, codebook_sines
+from pathskel.common.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, Predictor
 from pathskel.analysis.tracking.scores import ratio_interval
+from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.splits import BLOCK_M
 
 TOP = (1, 3)

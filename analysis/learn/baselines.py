@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, Predictor, Users, pair_power
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Floats
 
 # Puts the cells of two sites farther apart in the tree than any two cells of one site.
 _SITE_GAP_M = 1e6

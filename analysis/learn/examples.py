@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Floats, Ints, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import Source
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 # A route keeps its site for a while after another has become stronger, so two are learnt.

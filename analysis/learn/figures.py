@@ -7,16 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
-from pathskel.analysis.style import (
-    BLUE,
-    COLUMN_IN,
-    GREY,
-    ORANGE,
-    VERMILION,
-    figure_style,
-    save_figure,
-)
+from pathskel.analysis.style import COLUMN_IN, figure_style, save_figure
 from pathskel.analysis.tracking.labels import Look
+from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 
 LOOKS = {
     "network": Look("Neural network", BLUE),

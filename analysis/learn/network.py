@@ -17,11 +17,11 @@ import pandas as pd
 import tensorflow as tf
 from keras import layers, ops
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, Predictor, Users
 from pathskel.analysis.learn.settings import Training
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Floats
+from pathskel.common.progress import progress
 
 _CANDIDATES = 6
 _WAVES = 32

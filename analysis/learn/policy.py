@@ -4,11 +4,11 @@ from dataclasses import fields
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.learn.accuracy import top_pairs
 from pathskel.analysis.learn.examples import Predictor, Users
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Floats, Ints
 
 _LISTED_PAIRS = 64
 

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.tensorflow import INSTALL
 
 

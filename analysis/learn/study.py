@@ -18,7 +18,7 @@ from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.sources import Source
 from pathskel.analysis.tracking.tradeoff import load_splits, score_contender
 from pathskel.analysis.tracking.tuning import Contender
-from pathskel.dataset.progress import progress
+from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 

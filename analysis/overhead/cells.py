@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.overhead.ragged import expand
+from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.grid import Grid
 
 

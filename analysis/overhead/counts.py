@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.overhead.model import requests_per_user_s
 from pathskel.analysis.overhead.upkeep import Requests, Rules, keep_database
 from pathskel.analysis.overhead.visits import Visits, merged
 from pathskel.analysis.overhead.world import WARM_UP_AGINGS, World
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.progress import progress
 
 _SAMPLE_USERS = 200  # small crowds are run again and again until this many users have been seen
 _MOMENTS = 211

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.cells import Cells, cut
 from pathskel.analysis.overhead.lanes import LANE_OFFSETS_M, Lanes, build_lanes
 from pathskel.analysis.overhead.ragged import items_of
 from pathskel.analysis.overhead.visits import Visits, merged, stays
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.errors import PathskelError
 
 SPEED_SPREAD = 0.2  # a user's speed is uniform within this share of the mean
 MAX_VISITS = 35_000_000  # about 4 GB

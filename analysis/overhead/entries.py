@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.obstacles import Obstacles, Shadows
 from pathskel.analysis.overhead.ragged import expand, items_of, row_starts
 from pathskel.analysis.overhead.upkeep import Spells
@@ -14,6 +13,7 @@ from pathskel.analysis.overhead.world import World
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
 from pathskel.analysis.tracking.walks import Walks
+from pathskel.common.arrays import Bools, Floats, Ints
 
 _NEAR_ROUTE_M = 60.0  # cells beyond count as missing; with 8 × 8 antennas no policy looks so far
 

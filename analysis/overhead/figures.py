@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.overhead.counts import Experiment, Timeline
 from pathskel.analysis.overhead.world import World
-from pathskel.analysis.style import BLACK, BLUE, GREY, PAGE_IN, PALETTE, PURPLE, VERMILION
+from pathskel.analysis.style import PAGE_IN
+from pathskel.common.arrays import Floats
+from pathskel.common.colours import BLACK, BLUE, GREY, PALETTE, PURPLE, VERMILION
 
 _WATCHED, _UNVISITED, _BUILT = (0.90, 0.62, 0.0, 1.0), (1.0, 1.0, 1.0, 1.0), (0.85, 0.85, 0.85, 1.0)
 _TRAIL_S = 20.0

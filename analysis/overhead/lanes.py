@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.cells import Cells, Pieces, cut
 from pathskel.analysis.overhead.ragged import items_of, row_starts
+from pathskel.common.arrays import Bools, Floats, Ints
 
 # To the side of the mapped line. The layout's routes stray as far.
 LANE_OFFSETS_M = (-1.5, -0.5, 0.5, 1.5)

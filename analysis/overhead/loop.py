@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Bools, Floats
 from pathskel.analysis.overhead.entries import DatabaseAt, Entries, strongest_clear
 from pathskel.analysis.overhead.obstacles import Obstacles
 from pathskel.analysis.overhead.upkeep import Rules, keep_database
@@ -18,7 +17,8 @@ from pathskel.analysis.tracking.engine import run_policy
 from pathskel.analysis.tracking.scores import reference_run, score
 from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.tuning import Contender
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Bools, Floats
+from pathskel.common.progress import progress
 from pathskel.dataset.read.grid import Grid
 
 _SCORES = ("rate_ratio", "rate_ratio_ci95", "updates_per_route", "drop_share")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.overhead.upkeep import Rules
+from pathskel.common.arrays import Floats
 
 
 def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: Rules) -> float:

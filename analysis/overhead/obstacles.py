@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.cells import Cells
 from pathskel.analysis.overhead.ragged import items_of, row_starts
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.errors import PathskelError
 
 RADIUS_M = 1.5
 REACH_M = 10.0  # beyond this from the user, a path is taken to pass overhead

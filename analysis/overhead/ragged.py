@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Ints
+from pathskel.common.arrays import Ints
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:

@@ -7,10 +7,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.obstacles import Shadows
 from pathskel.analysis.overhead.ragged import row_starts
 from pathskel.analysis.overhead.visits import Visits
+from pathskel.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.overhead.ragged import row_starts
+from pathskel.common.arrays import Bools, Floats, Ints
 
 _BLOCK_VISITS = 100_000
 

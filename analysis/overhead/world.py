@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.overhead.cells import Cells
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
 from pathskel.analysis.overhead.obstacles import Obstacles, Shadows, draw_obstacles
 from pathskel.analysis.tracking.sources import Source
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
 
 WARM_UP_AGINGS = 2.0  # the database runs for this many times T-aging before anything is counted

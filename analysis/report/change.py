@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pathskel.analysis.channel.arrays import Complexes, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
+from pathskel.common.arrays import Complexes
 from pathskel.dataset.read.dataset import Dataset
 
 # A cell has no heading, so the user's array is tried facing east and facing north.

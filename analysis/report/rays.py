@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pathskel.analysis.report.packing import pack
-from pathskel.dataset.progress import progress
+from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 # About 4 MB: every skeleton of a default city, with room for twice as many.

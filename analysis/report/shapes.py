@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from pathskel.analysis.report.packing import pack
-from pathskel.analysis.style import BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE, SKY, VERMILION
+from pathskel.common.colours import BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE, SKY, VERMILION
 
 MATERIALS = {
     "brick": {"fill": MATERIAL_COLOURS["brick"], "edge": "#93745f"},

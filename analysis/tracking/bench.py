@@ -6,11 +6,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes, Floats, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.blockers import blocked_paths
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.propagation import (
-    LIGHT_M_PER_S,
     Propagation,
     complex_normal,
     rayleigh_fading,
@@ -21,6 +20,8 @@ from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import Source
 from pathskel.analysis.tracking.walks import Walks, read_walks, traced_routes
+from pathskel.common.arrays import Complexes, Floats
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import PathArrays
 from pathskel.dataset.read.dataset import Dataset
 
@@ -152,6 +153,6 @@ def _path_gains(paths: PathArrays, walks: Walks, walk: int, source: Source) -> C
         fading = rayleigh_fading(
             _generator(model.seed, Stream.FADING, walks, walk),
             paths.aoa_azimuth_deg - walks.heading_deg[at][:, None],
-            walked_m * frequency_hz / LIGHT_M_PER_S,
+            walked_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S,
         )
     return np.where(paths.valid, 10 ** (gain_db / 20) * fading, 0)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of
+from pathskel.common.arrays import Bools, Floats, Ints
 
 # A route may run through a cell whose centre is indoors, so a look-up falls back on the neighbours.
 _NEAR_ROWS, _NEAR_COLUMNS = (offsets.ravel() for offsets in np.mgrid[-1:2, -1:2])

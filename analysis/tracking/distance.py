@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes, Floats, array_response
+from pathskel.analysis.channel.arrays import array_response
 from pathskel.analysis.channel.radio import Radio
+from pathskel.common.arrays import Complexes, Floats
 
 
 def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: Radio) -> Complexes:

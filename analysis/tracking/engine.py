@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Complexes, Floats, Ints, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.propagation import complex_normal
 from pathskel.analysis.tracking.bench import Bench, Stream
 from pathskel.analysis.tracking.database import GridDatabase
@@ -16,7 +16,8 @@ from pathskel.analysis.tracking.skeletons import (
     columns_of,
     put_skeletons,
 )
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.errors import PathskelError
 
 
 @dataclass(frozen=True, kw_only=True)

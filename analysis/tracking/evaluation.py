@@ -12,7 +12,7 @@ from pathskel.analysis.tracking.bench import Conditions
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.tradeoff import load_splits, score_contender
 from pathskel.analysis.tracking.tuning import Contender
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
 
 

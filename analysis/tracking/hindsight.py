@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, Ints, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.engine import run_policy
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.analysis.tracking.tuning import OperatingPoint, allocate
 from pathskel.analysis.tracking.walks import Walks
+from pathskel.common.arrays import Floats, Ints
 
 # The work grows with the square of a walk's length, so longer walks offer only every few skeletons.
 MAX_CANDIDATES = 250

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pathskel.analysis.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 
 class Look(NamedTuple):

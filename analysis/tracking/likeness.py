@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Floats, Ints, sine_of
+from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
+from pathskel.common.arrays import Floats, Ints
 
 # The paper's points A and B, and A and C.
 CLOSE_M = 5.0

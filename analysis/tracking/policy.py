@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints, azimuth_of, sine_of
+from pathskel.analysis.channel.arrays import azimuth_of, sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

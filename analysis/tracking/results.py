@@ -18,7 +18,7 @@ from pathskel.analysis.tracking.findings import findings, headline, notices, tab
 from pathskel.analysis.tracking.labels import LOOKS
 from pathskel.analysis.tracking.scenarios import SCENARIOS
 from pathskel.analysis.tracking.study import Study
-from pathskel.dataset.atomic import write_json
+from pathskel.common.atomic import write_json
 from pathskel.dataset.read.dataset import Dataset
 
 _READINGS = (

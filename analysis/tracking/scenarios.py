@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.likeness import distance_between
@@ -19,6 +18,7 @@ from pathskel.analysis.tracking.tuning import (
     run_with_settings,
     settings_text,
 )
+from pathskel.common.arrays import Floats
 
 TRAINED = (
     "skeleton_distance",

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.engine import Run, run_policy
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.walks import Walks
+from pathskel.common.arrays import Bools, Floats, Ints
 
 DROP_BELOW = 0.8
 

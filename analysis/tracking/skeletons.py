@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats
+from pathskel.common.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from pathskel.analysis.channel.arrays import Ints
 from pathskel.analysis.channel.propagation import Propagation, paper_gain_db
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import (
@@ -15,6 +14,7 @@ from pathskel.analysis.tracking.skeletons import (
     columns_of,
     put_skeletons,
 )
+from pathskel.common.arrays import Ints
 from pathskel.dataset.read.arrays import PathArrays
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.skeleton import select_skeletons

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import Bools
 from pathskel.analysis.tracking.bench import Bench, Conditions, load_bench
 from pathskel.analysis.tracking.contenders import MAIN, built_in, literal_reading
 from pathskel.analysis.tracking.distance import Distance
@@ -20,7 +19,8 @@ from pathskel.analysis.tracking.sweeps import sweep_table
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
 from pathskel.analysis.tracking.tuning import Contender, OperatingPoint, run_with_settings, tune
 from pathskel.analysis.tracking.walks import Walks, traced_routes
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Bools
+from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 SHOWN_TEST_ROUTES = 3

@@ -11,7 +11,7 @@ from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
 from pathskel.analysis.tracking.tuning import tune
-from pathskel.dataset.progress import progress
+from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 SWEPT = ("fixed_distance", "skeleton_distance", "skeleton_distance_database", "lookahead")

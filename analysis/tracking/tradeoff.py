@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pathskel.analysis.channel.arrays import Floats
 from pathskel.analysis.tracking.bench import Bench, Conditions, load_bench
 from pathskel.analysis.tracking.engine import Run
 from pathskel.analysis.tracking.scores import reference_run, score
 from pathskel.analysis.tracking.tuning import Contender, OperatingPoint, settings_text, tune
 from pathskel.analysis.tracking.walks import Walks
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
 
 SPLITS = ("train", "test")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
 from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.engine import Run, run_policy, splice
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.walks import Walks
+from pathskel.common.arrays import Bools, Floats, Ints
 
 MIN_ROUTES_PER_SITE = 5
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.analysis.channel.arrays import Bools, Floats, Ints
+from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.dataset.read.dataset import Dataset
 
 

@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj import CRS
 
-from pathskel.dataset.atomic import write_json
+from pathskel.common.atomic import write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import progress
 from pathskel.dataset.read.manifest import MANIFEST, STATISTICS
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES

@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyproj import Transformer
 
-from pathskel.dataset.atomic import write_json
+from pathskel.common.atomic import write_json
+from pathskel.common.progress import progress
 from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
-from pathskel.dataset.progress import progress
 from pathskel.dataset.read.arrays import interaction_letters
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.tables import read_rows, table_file

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from pathskel.dataset.atomic import write_json
+from pathskel.common.atomic import write_json
 from pathskel.dataset.read.dataset import Dataset
 
 Vertex = tuple[float, float, float]

@@ -14,11 +14,11 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 from shapely.plotting import patch_from_polygon
 
+from pathskel.common.colours import GREEN, MATERIAL_COLOURS, VERMILION, YELLOW
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
-_WALLS = {"brick": "#b9aea6", "glass": "#d5e6ef"}
-_SPLIT_COLOURS = ("#009e73", "#f0e442", "#d55e00")
+_SPLIT_COLOURS = (GREEN, YELLOW, VERMILION)
 _NO_PATH = "#111111"
 _SITE: dict[str, Any] = {
     "marker": "^",
@@ -54,7 +54,7 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     right.set(title="Spatial splits")
 
     for axes, keys, marks in (
-        (left, {"no path": _NO_PATH, **_WALLS}, [Line2D([], [], label="site", **_SITE)]),
+        (left, {"no path": _NO_PATH, **MATERIAL_COLOURS}, [Line2D([], [], label="site", **_SITE)]),
         (right, dict(zip(SPLITS, _SPLIT_COLOURS, strict=True)), []),
     ):
         handles = [*marks, *(Patch(color=colour, label=label) for label, colour in keys.items())]
@@ -78,7 +78,7 @@ def _draw_city(axes: Axes, dataset: Dataset) -> None:
     axes.add_collection(
         PatchCollection(
             [patch_from_polygon(footprint) for footprint in footprints],
-            facecolors=[_WALLS[material] for material in standing["material"]],
+            facecolors=[MATERIAL_COLOURS[material] for material in standing["material"]],
             edgecolors="#666666",
             linewidths=0.4,
         )

@@ -6,10 +6,10 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from pathskel.dataset.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import progress, say
 from pathskel.dataset.build.parquet import checksums
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import progress, say
 from pathskel.dataset.publish.card import abstract, overlapping, render_card
 from pathskel.dataset.publish.coverage import draw_coverage
 from pathskel.dataset.publish.croissant import croissant

@@ -8,7 +8,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 LICENSE_URL = "https://opendatacommons.org/licenses/odbl/1-0/"
 KEYWORDS = ("mmwave", "ray-tracing", "beamforming", "wireless", "openstreetmap")

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 MEASURES = (
     "gain_db",

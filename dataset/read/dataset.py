@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.arrays import ARRAY_COLUMNS, PathArrays, pad_paths
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position

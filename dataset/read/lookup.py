@@ -4,11 +4,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
-
-Floats = NDArray[np.float64]
 
 _NEIGHBOURS = np.array([(east, north) for north in (-1, 0, 1) for east in (-1, 0, 1)])
 _NO_POINT = -1

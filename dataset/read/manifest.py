@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 
 MANIFEST = "manifest.json"

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.manifest import RESTORE
 
 # These grow with sites times points, so each is a folder with a part for every site.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pathskel.dataset.progress import progress
+from pathskel.common.progress import progress
 from pathskel.dataset.read.manifest import MANIFEST, find_datasets, read_manifest
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import TABLES

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.build.parquet import sha256
-from pathskel.dataset.errors import PathskelError
 from pathskel.dataset.read.manifest import RESTORE
 from pathskel.dataset.read.tables import open_parquet
 from pathskel.dataset.verify.findings import Findings

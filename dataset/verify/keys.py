@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pathskel.common.arrays import Floats
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import local_position
 from pathskel.dataset.read.tables import table_file
@@ -18,7 +19,7 @@ _POSITION_TOLERANCE_M = 0.01
 _GAIN_TOLERANCE_DB = 0.01
 
 
-def positions_m(table: pa.Table) -> NDArray[np.float64]:
+def positions_m(table: pa.Table) -> Floats:
     """x, y and z of sites or points, of shape (rows, 3)."""
     return np.column_stack([table[axis].to_numpy() for axis in ("x_m", "y_m", "z_m")])
 
@@ -60,7 +61,7 @@ def check_layout(
 def check_links(
     site_id: int,
     tables: Mapping[str, pa.Table],
-    distances_m: NDArray[np.float64],
+    distances_m: Floats,
     manifest: Mapping[str, Any],
     found: Findings,
 ) -> bool:
@@ -131,6 +132,6 @@ def check_links(
     return True
 
 
-def _off(table: pa.Table, xy_m: tuple[NDArray[np.float64], ...]) -> NDArray[np.bool_]:
+def _off(table: pa.Table, xy_m: tuple[Floats, ...]) -> NDArray[np.bool_]:
     gap_m = np.linalg.norm(positions_m(table)[:, :2] - np.column_stack(xy_m), axis=1)
     return ~np.asarray(gap_m <= _POSITION_TOLERANCE_M)  # a null gives NaN, which is off too

@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pathskel.common.arrays import Floats
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import interaction_letters
 from pathskel.dataset.verify.findings import Findings
 
-_SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 # The tracer works in single precision. These lie well above its rounding.
 _LENGTH_TOLERANCE_M = 0.01
 _ANGLE_TOLERANCE_DEG = 0.05
@@ -19,8 +20,6 @@ _GAIN_TOLERANCE_DB = 0.1
 _SAME_PLACE_M = 1e-4
 # A wedge's coefficient has four terms, each of which reaches half the free field at its boundary.
 _DIFFRACTION_BOUND_DB = 6.0
-
-Floats = NDArray[np.float64]
 
 
 def check_paths(
@@ -66,7 +65,7 @@ def check_paths(
     )
     length_m = np.linalg.norm(np.diff(vertices_m, axis=1), axis=2).sum(axis=1)
     straight_m = np.linalg.norm(point_m - site_m, axis=1)
-    flown_m = column("delay_s") * _SPEED_OF_LIGHT_M_PER_S
+    flown_m = column("delay_s") * SPEED_OF_LIGHT_M_PER_S
     early = flown_m < straight_m - _LENGTH_TOLERANCE_M
     report("delay_s is shorter than the straight line", early)
     off = np.abs(flown_m - length_m) > _LENGTH_TOLERANCE_M
@@ -81,7 +80,7 @@ def check_paths(
         report(f"{end} does not point along the path", _misses(leg_m, azimuth_deg, zenith_deg))
 
     gain_db = column("gain_db")
-    wavelength_m = _SPEED_OF_LIGHT_M_PER_S / manifest["frequency_hz"]
+    wavelength_m = SPEED_OF_LIGHT_M_PER_S / manifest["frequency_hz"]
     with np.errstate(divide="ignore"):
         excess_db = gain_db - 20 * np.log10(wavelength_m / (4 * np.pi * length_m))
     ceiling_db = _GAIN_TOLERANCE_DB + _DIFFRACTION_BOUND_DB * (letters == ord("D")).any(axis=1)

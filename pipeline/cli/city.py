@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
     from pathskel.pipeline.city.sources.obtain import Obtained
@@ -155,7 +155,7 @@ def remove(name: Name) -> None:
 
 
 def _announce(what: str, obtained: "Obtained") -> None:
-    from pathskel.dataset.progress import say
+    from pathskel.common.progress import say
 
     lat, lon = obtained.center
     typer.echo(f"{what} at {lat},{lon} from {obtained.file}: {obtained.found.summary()}.")

@@ -27,7 +27,7 @@ def evaluate(
 
     Example: pathskel evaluate my_policy:WeakPilots --city helsinki
     """
-    from pathskel.dataset.atomic import replacing_file
+    from pathskel.common.atomic import replacing_file
     from pathskel.pipeline.own_policy import comparison, score_own_policy
     from pathskel.pipeline.workspace import find_root, open_city
 

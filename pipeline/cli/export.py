@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
@@ -34,9 +34,9 @@ def deepmimo(
 
     Example: pathskel export deepmimo --city helsinki
     """
-    from pathskel.dataset.atomic import replacing_folder
+    from pathskel.common.atomic import replacing_folder
+    from pathskel.common.progress import say
     from pathskel.dataset.export.deepmimo import is_export, write_deepmimo
-    from pathskel.dataset.progress import say
     from pathskel.dataset.read.dataset import load
 
     dataset = load(_choose(folder, city))

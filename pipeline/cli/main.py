@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli import city, doctor, evaluate, export, info, init, publish, stage, verify
 
 

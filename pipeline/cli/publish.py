@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
     from pathskel.dataset.read.dataset import Dataset
@@ -37,7 +37,7 @@ def publish(
 
     Example: pathskel publish --city helsinki --version 1.0.0 --author "Family, Given"
     """
-    from pathskel.dataset.progress import say
+    from pathskel.common.progress import say
     from pathskel.dataset.publish import folder
     from pathskel.dataset.publish.release import Release, to_yaml
     from pathskel.pipeline.params.city import SECTIONS
@@ -118,7 +118,7 @@ def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:
 
 def _route_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
     """The user's route files; `params` is changed to name them as the publication does."""
-    from pathskel.dataset.progress import say
+    from pathskel.common.progress import say
     from pathskel.pipeline.city.layout.route_files import find_route_file
 
     files = {}

@@ -39,7 +39,7 @@ def stage(
 
     Example: pathskel stage trace helsinki
     """
-    from pathskel.dataset.errors import PathskelError
+    from pathskel.common.errors import PathskelError
     from pathskel.pipeline.code_links import link_code, uses_links
     from pathskel.pipeline.workspace import find_root, open_city
 

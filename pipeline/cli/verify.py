@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 
 def verify(

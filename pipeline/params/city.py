@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.layout import LayoutParams
 from pathskel.pipeline.params.learn import LearnParams

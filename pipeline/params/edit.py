@@ -19,8 +19,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from pathskel.dataset.atomic import replacing_file
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.atomic import replacing_file
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.load import read_document
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from pathskel.dataset.atomic import replacing_folder
+from pathskel.common.atomic import replacing_folder
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
 from pathskel.dataset.schema import TABLES
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles

@@ -7,16 +7,16 @@ import geopandas as gpd
 import numpy as np
 import pyarrow.parquet as pq
 
-from pathskel.dataset.atomic import replacing_file, replacing_folder, write_json
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.arrays import Floats
+from pathskel.common.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.layout.check import map_check, notes
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.picture import draw_map_check
 from pathskel.pipeline.city.layout.placed import place_site
 from pathskel.pipeline.city.layout.plan import Layout, find_walks, scenarios
-from pathskel.pipeline.city.layout.polyline import Floats
 from pathskel.pipeline.city.layout.route_files import (
     ROUTES_FOLDER,
     Line,

@@ -4,8 +4,8 @@ from pathskel.analysis.learn.figures import draw_figures
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.study import run_study
 from pathskel.analysis.learn.summary import WITHOUT_SPLITS, accuracy_table, metrics, summary
-from pathskel.dataset.atomic import replacing_folder, write_json
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.workspace import City

@@ -2,9 +2,9 @@
 
 import hashlib
 
-from pathskel.dataset.atomic import replacing_folder, write_json
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.extract import ATTRIBUTION, extract, needed_bounds
 from pathskel.pipeline.city.osm.formats.detect import read_map_file
 from pathskel.pipeline.city.osm.heights import HeightRules

@@ -2,8 +2,8 @@
 
 import geopandas as gpd
 
-from pathskel.dataset.atomic import replacing_folder
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder
+from pathskel.common.progress import say
 from pathskel.pipeline.city.materials import assign_materials
 from pathskel.pipeline.workspace import City
 

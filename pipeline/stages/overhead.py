@@ -17,8 +17,8 @@ from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
 from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
 from pathskel.analysis.tracking.tuning import Contender
-from pathskel.dataset.atomic import replacing_folder, write_json
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.workspace import City

@@ -4,9 +4,9 @@ import json
 
 from pathskel.analysis.report.page import Sources, report_page
 from pathskel.analysis.report.results import Results
-from pathskel.dataset.atomic import replacing_file
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_file
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.workspace import City

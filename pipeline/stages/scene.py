@@ -5,8 +5,8 @@ import json
 import pyarrow.parquet as pq
 import shapely
 
-from pathskel.dataset.atomic import replacing_folder, write_json
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.progress import say
 from pathskel.pipeline.params.scene import MediumParams, SceneParams, WallParams
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.scene.materials import Material, Medium, make_material

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from pathskel.dataset.progress import say
+from pathskel.common.progress import say
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.run import trace_links

@@ -5,8 +5,8 @@ from pathskel.analysis.tracking.efficiency import Costs
 from pathskel.analysis.tracking.findings import metrics, notices
 from pathskel.analysis.tracking.results import write_results
 from pathskel.analysis.tracking.study import Plan, run_study
-from pathskel.dataset.atomic import replacing_folder
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_folder
+from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.workspace import City

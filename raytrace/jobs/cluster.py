@@ -10,8 +10,8 @@ from contextlib import suppress
 from distributed import Client, Future, KilledWorker, wait
 from distributed.versions import VersionMismatchWarning
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.raytrace.jobs.tiles import Job, Tile
 from pathskel.raytrace.jobs.worker import check_environment, environment, trace_tile
 

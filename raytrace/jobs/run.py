@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pathskel.dataset.atomic import replacing_file, replacing_folder, write_json
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import progress, say
+from pathskel.common.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import progress, say
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.local import trace_here
 from pathskel.raytrace.jobs.store import is_whole, read_table, tile_file, write_index

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.jobs.columns import numbers, offsets_of, strings, table_of
 from pathskel.raytrace.jobs.encode import decode, encode
 from pathskel.raytrace.solvers.types import TracedPaths

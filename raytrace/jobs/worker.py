@@ -11,7 +11,7 @@ import numpy as np
 from distributed import get_worker
 from numpy.typing import NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.jobs.store import pack_tile
 from pathskel.raytrace.jobs.tiles import Job, software
 from pathskel.raytrace.solvers.types import Solver, TracedPaths

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S, VACUUM_PERMITTIVITY_F_PER_M
+from pathskel.common.errors import PathskelError
 
-_LIGHT_M_PER_S = 299_792_458.0
-_VACUUM_PERMITTIVITY_F_PER_M = 8.8541878188e-12
 _MAX_THICKNESS_M = 10.0
 _SAMPLES_PER_RIPPLE = 256
 _RIPPLES_PER_SCAN = 256
@@ -49,7 +48,7 @@ class Medium:
 
     def refractive_index(self, frequency_hz: float) -> complex:
         """n = sqrt(permittivity - j conductivity / (2 pi f epsilon_0))."""
-        omega_epsilon = 2 * math.pi * frequency_hz * _VACUUM_PERMITTIVITY_F_PER_M
+        omega_epsilon = 2 * math.pi * frequency_hz * VACUUM_PERMITTIVITY_F_PER_M
         imaginary = self.conductivity_s_per_m / omega_epsilon
         return complex(complex(self.relative_permittivity, -imaginary) ** 0.5)
 
@@ -60,7 +59,7 @@ class Medium:
         """
         n = self.refractive_index(frequency_hz)
         r_squared = ((1 - n) / (1 + n)) ** 2
-        q = 2 * np.pi * n * np.asarray(thickness_m) * frequency_hz / _LIGHT_M_PER_S
+        q = 2 * np.pi * n * np.asarray(thickness_m) * frequency_hz / SPEED_OF_LIGHT_M_PER_S
         faces = np.abs((1 - r_squared) / (1 - r_squared * np.exp(-2j * q)))
         # |exp(-jq)| is taken in decibels, as it underflows in a thick slab.
         return np.asarray(-20 * (np.log10(faces) + q.imag / np.log(10)))
@@ -104,7 +103,9 @@ def make_material(
 
 def thinnest_slab_m(medium: Medium, loss_db: float, frequency_hz: float) -> float | None:
     """The least thickness with this loss, or None. The loss ripples, so there may be several."""
-    ripple_m = _LIGHT_M_PER_S / frequency_hz / medium.refractive_index(frequency_hz).real / 2
+    ripple_m = (
+        SPEED_OF_LIGHT_M_PER_S / frequency_hz / medium.refractive_index(frequency_hz).real / 2
+    )
     scan_m = _RIPPLES_PER_SCAN * ripple_m
     for start_m in np.arange(0, _MAX_THICKNESS_M, scan_m):
         low_m, high_m = float(start_m), min(float(start_m) + scan_m, _MAX_THICKNESS_M)

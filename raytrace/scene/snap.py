@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 GAP_M = 0.1

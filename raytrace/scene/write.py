@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 import trimesh
 
-from pathskel.dataset.atomic import write_json
+from pathskel.common.atomic import write_json
 from pathskel.raytrace.scene.materials import Material
 from pathskel.raytrace.scene.mesh import ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import make_plan

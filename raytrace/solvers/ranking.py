@@ -6,13 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.raytrace.solvers.types import (
-    SPEED_OF_LIGHT_M_PER_S,
-    Floats,
-    Ints,
-    TracedPaths,
-    TraceSettings,
-)
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 SAME_GAIN_DB = 0.1
 SAME_ANGLE_DEG = 0.05

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from pathskel.common.arrays import Floats
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.raytrace.solvers.ranking import FoundPaths, join, no_paths, rank_paths
 from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
 from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import (
     DIFFRACTION,
     REFLECTION,
-    SPEED_OF_LIGHT_M_PER_S,
     TRANSMISSION,
-    Floats,
     TracedPaths,
     TraceSettings,
 )

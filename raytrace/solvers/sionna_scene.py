@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.llvm import choose_llvm
 
 try:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.raytrace.solvers.types import SPEED_OF_LIGHT_M_PER_S, Floats, Ints
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S, VACUUM_PERMITTIVITY_F_PER_M
+from pathskel.common.errors import PathskelError
 
-_VACUUM_PERMITTIVITY_F_PER_M = 8.8541878188e-12
 _PLY_HEADER = re.compile(rb"element vertex (\d+).*?element face (\d+).*?end_header\n", re.DOTALL)
 _PLY_FACE = np.dtype([("corners", "u1"), ("vertices", "<i4", 3)])
 
@@ -48,7 +48,7 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
     description = json.loads((scene_folder / "scene.json").read_text(encoding="utf-8"))
     names = tuple(sorted(description["materials"]))
     materials = [description["materials"][name] for name in names]
-    omega_epsilon = 2 * np.pi * description["frequency_hz"] * _VACUUM_PERMITTIVITY_F_PER_M
+    omega_epsilon = 2 * np.pi * description["frequency_hz"] * VACUUM_PERMITTIVITY_F_PER_M
 
     vertices_m = np.empty((0, 3))
     triangles = np.empty((0, 3), np.int64)

@@ -6,11 +6,9 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from pathskel.common.arrays import Floats
 
 REFLECTION, TRANSMISSION, DIFFRACTION = b"RTD"
-SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +37,7 @@ class TracedPaths:
     rank: NDArray[np.int16]
     gain_db: NDArray[np.float32]
     phase_rad: NDArray[np.float32]
-    delay_s: NDArray[np.float64]
+    delay_s: Floats
     aod_azimuth_deg: NDArray[np.float32]
     aod_zenith_deg: NDArray[np.float32]
     aoa_azimuth_deg: NDArray[np.float32]

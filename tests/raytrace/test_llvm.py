@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace import llvm
 
 VARIABLE = "DRJIT_LIBLLVM_PATH"

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from pathskel.analysis.style import GREY, PAGE_IN
+from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.common.colours import GREY
 
 RATE_LABEL = "Rate, % of updating at every point"
 SWEEP_LABELS = {

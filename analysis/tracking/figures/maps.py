@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from pathskel.analysis.style import BLACK, BLUE, GREEN, GREY, MATERIAL_COLOURS, PAGE_IN, VERMILION
+from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, MATERIAL_COLOURS, VERMILION
 from pathskel.dataset.read.dataset import Dataset
 
 _HALO = [withStroke(linewidth=2, foreground="white")]

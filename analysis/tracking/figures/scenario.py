@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pathskel.analysis.style import BLACK, GREY, PAGE_IN
+from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.common.colours import BLACK, GREY
 
 _TICKED = ("lookahead", "skeleton_distance", "fixed_distance", "every_point")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Floats, Ints
 from pathskel.analysis.tracking.policies.fixed_distance import Periodic
 from pathskel.analysis.tracking.policy import Requests, Sweep, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Floats, Ints
 
 
 class Exhaustive(Periodic):

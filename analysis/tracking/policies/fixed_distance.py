@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.common.arrays import Bools
 
 # On a bend, points 3 m apart along the route are a little nearer in a straight line.
 _SLACK_M = 0.25

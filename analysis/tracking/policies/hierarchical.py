@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats
 from pathskel.analysis.tracking.policies.fixed_distance import Periodic
 from pathskel.analysis.tracking.policy import Requests, Sweep, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Bools, Floats
 
 
 class Hierarchical(Periodic):

@@ -8,7 +8,7 @@ routes.
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Bools, Floats, beam_pattern, sine_of
+from pathskel.analysis.channel.arrays import beam_pattern, sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import (
@@ -17,6 +17,7 @@ from pathskel.analysis.tracking.skeletons import (
     columns_of,
     put_skeletons,
 )
+from pathskel.common.arrays import Bools, Floats
 
 # Where to read the database ahead, in horizons, and how much of the walk each place stands for.
 _AHEAD = 2.5 * (np.arange(1, 9) / 8) ** 1.3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import Complexes
 from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.policy import Pilots, Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.common.arrays import Complexes
 
 
 class SkeletonDistance(Policy):

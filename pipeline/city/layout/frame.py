@@ -3,7 +3,7 @@
 import numpy as np
 from pyproj import Transformer
 
-from pathskel.pipeline.city.layout.polyline import Floats
+from pathskel.common.arrays import Floats
 
 
 class Frame:

@@ -10,15 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 from shapely.geometry.base import BaseGeometry
 
+from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.polyline import (
-    Bools,
-    Floats,
-    Ints,
-    norm,
-    segments_of,
-    straight_lines,
-)
+from pathskel.pipeline.city.layout.polyline import norm, segments_of, straight_lines
 
 _SNAP_M = 0.01
 _MESH_M = 10.0  # the longest street segment, and the pitch of the mesh across open ground

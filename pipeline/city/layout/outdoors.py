@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.pipeline.city.layout.polyline import Bools, Floats, Ints, straight_lines
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.layout.polyline import straight_lines
 
 # The scene moves walls by up to 0.2 m when it welds them.
 CLEARANCE_M = 0.3

@@ -15,16 +15,16 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
+from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE
 from pathskel.pipeline.city.layout.plan import Layout
 
-_MATERIALS = {"brick": "#dfb9a3", "glass": "#b5d9ec"}
 # Colour, line width and legend entry of each role, from the bottom of the picture up.
 _ROLES = {
-    "train": ("#e69f00", 0.6, "training routes"),
-    "test": ("#cc79a7", 0.6, "test routes"),
-    "scenario_2": ("#009e73", 3.2, "scenario 2"),
-    "scenario_1": ("#0060b0", 2.2, "scenario 1"),
-    "user": ("#000000", 1.0, "your routes"),
+    "train": (ORANGE, 0.6, "training routes"),
+    "test": (PURPLE, 0.6, "test routes"),
+    "scenario_2": (GREEN, 3.2, "scenario 2"),
+    "scenario_1": (BLUE, 2.2, "scenario 1"),
+    "user": (BLACK, 1.0, "your routes"),
 }
 _REASONS_SHOWN = 4
 
@@ -58,7 +58,7 @@ def _draw_buildings(axes: Axes, layout: Layout) -> None:
     guessed = ~prisms["height_source"].isin(["height", "levels"])
     groups: list[tuple[Any, dict[str, Any]]] = [
         (prisms["material"] == name, {"facecolor": colour, "edgecolor": "0.35", "label": name})
-        for name, colour in _MATERIALS.items()
+        for name, colour in MATERIAL_COLOURS.items()
     ]
     hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
     for chosen, style in [*groups, (guessed, hatch)]:

@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
-from pathskel.pipeline.city.layout.polyline import Floats
 from pathskel.pipeline.city.layout.sites import Site
 
 _WALL_WITHIN_M = 3.0

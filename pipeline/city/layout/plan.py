@@ -8,11 +8,11 @@ from itertools import islice
 import geopandas as gpd
 import numpy as np
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import progress
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import progress
 from pathskel.pipeline.city.layout.network import Network, open_space_network, street_network
 from pathskel.pipeline.city.layout.outdoors import OutdoorGrid, Outdoors
-from pathskel.pipeline.city.layout.polyline import Floats
 from pathskel.pipeline.city.layout.routes import Route, scenario_1, scenario_2
 from pathskel.pipeline.city.layout.sites import Site
 from pathskel.pipeline.city.layout.walks import Walker

@@ -1,14 +1,10 @@
 """Lines given as (N, 2) arrays of x and y in metres."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+from pathskel.common.arrays import Floats
 
 
 def norm(vectors: Floats) -> Floats:

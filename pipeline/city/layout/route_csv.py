@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pathskel.pipeline.city.layout.polyline import Floats
+from pathskel.common.arrays import Floats
 
 _DELIMITERS = "\t;,|"
 _LATITUDE = {"lat", "latitude", "y"}

@@ -15,9 +15,9 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
-from pathskel.pipeline.city.layout.polyline import Floats
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.layout.route_csv import csv_lines
 
 ROUTES_FOLDER = "routes"

@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.polyline import Floats, Ints, norm
+from pathskel.pipeline.city.layout.polyline import norm
 from pathskel.pipeline.city.layout.sites import Site
 from pathskel.pipeline.city.layout.walks import Walker
 

@@ -7,10 +7,11 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Bools, Floats
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.polyline import Bools, Floats, norm, segments_of, straight_lines
+from pathskel.pipeline.city.layout.polyline import norm, segments_of, straight_lines
 
 STANDOFF_M = 0.5
 _HEADROOM_M = 0.5  # of wall above and below a site

@@ -7,11 +7,12 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
-from pathskel.pipeline.city.layout.polyline import Floats, along_m, norm, resample, straight_lines
+from pathskel.pipeline.city.layout.polyline import along_m, norm, resample, straight_lines
 from pathskel.pipeline.city.layout.walks import Walker, straightened, way_back, ways_from
 
 _MAX_POINTS = 100_000

@@ -11,16 +11,10 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.polyline import (
-    Floats,
-    Ints,
-    headings_deg,
-    norm,
-    resample,
-    straight_lines,
-)
+from pathskel.pipeline.city.layout.polyline import headings_deg, norm, resample, straight_lines
 
 MIN_APART_M = 3.0  # mean distance, step for step, between any two routes
 _STEP_M = 0.5

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.buildings import Buildings, build_buildings
 from pathskel.pipeline.city.osm.coverage import check_coverage
 from pathskel.pipeline.city.osm.features import MapData

@@ -2,7 +2,7 @@
 
 import re
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.map import check_center
 
 _DEGREES = r"([-+]?\d+(?:[.,]\d+)?) ?°? ?([NSEW]?)"

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pathskel.dataset.atomic import replacing_file
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.atomic import replacing_file
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.coverage import OutsideError
 from pathskel.pipeline.city.osm.extract import Extract, extract, needed_bounds
 from pathskel.pipeline.city.osm.features import MapData

@@ -18,8 +18,8 @@ import osmnx
 import requests
 from osmnx._errors import CacheOnlyInterruptError, InsufficientResponseError
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.formats.overpass_json import BOUNDS_KEYS, DOWNLOAD_KEY
 from pathskel.pipeline.city.osm.window import Bounds
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pathskel.dataset.errors import PathskelError
-from pathskel.dataset.progress import say
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
 from pathskel.pipeline.city.sources.center import parse_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import check_city_name

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.solvers.chain.records import NONE
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import Floats, Ints
 
 _APRON_M = 10_000.0
 

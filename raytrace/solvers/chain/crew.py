@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pathskel.common.arrays import Ints
 from pathskel.raytrace.solvers.chain.listing import empty_listing, fill_listing
 from pathskel.raytrace.solvers.chain.records import (
     BEAM,
@@ -24,7 +25,6 @@ from pathskel.raytrace.solvers.chain.records import (
 )
 from pathskel.raytrace.solvers.chain.search import search
 from pathskel.raytrace.solvers.chain.shortlist import merge
-from pathskel.raytrace.solvers.types import Ints
 
 # The sectors are the same on every machine, and none begins along an axis or a diagonal.
 _SECTORS = list(pairwise((0.1 + np.linspace(0, 2 * np.pi, 33)).tolist()))

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.solvers.chain.records import Listing, Records
 from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi, rt
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION, Floats, Ints
+from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION
 
 _TYPES = np.zeros(256, np.uint32)
 _TYPES[REFLECTION] = rt.InteractionType.SPECULAR

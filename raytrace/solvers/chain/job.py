@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.solvers.chain.reach import make_reach
 from pathskel.raytrace.solvers.chain.records import NONE, POINT, Job, World
 from pathskel.raytrace.solvers.chain.walk import locate
-from pathskel.raytrace.solvers.types import Floats, TraceSettings
+from pathskel.raytrace.solvers.types import TraceSettings
 
 _NUDGE_M = 1e-7
 _FLOOR_MARGIN_DB = 0.1

@@ -5,8 +5,8 @@ This is what stops the search inside brick buildings and on the way to the sky.
 
 import numpy as np
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.solvers.chain.records import NONE, World
-from pathskel.raytrace.solvers.types import Floats, Ints
 
 
 def make_reach(

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from pathskel.common.arrays import Ints
 from pathskel.raytrace.solvers.chain.cells import Cells
 from pathskel.raytrace.solvers.chain.records import NONE, ROOM, SPAN, Records
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import Ints
 
 SKY_M = 1e12
 """Stands in for the height of a missing floor or ceiling."""

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.solvers.chain.crew import count_threads, list_paths, most_points
 from pathskel.raytrace.solvers.chain.job import make_job
 from pathskel.raytrace.solvers.chain.world import make_world
 from pathskel.raytrace.solvers.ranking import FoundPaths, no_paths, rank_paths, replace_links
 from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import Floats, Ints, TracedPaths, TraceSettings
+from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 if TYPE_CHECKING:
     from pathskel.raytrace.solvers.chain.fields import Fields

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pathskel.common.arrays import Floats
 from pathskel.raytrace.solvers.chain.records import Records
-from pathskel.raytrace.solvers.types import Floats
 
 COSINE_BINS = 128
 _TRANSITION_STEPS = 1024

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pathskel.common.arrays import Floats
 from pathskel.raytrace.solvers.chain.cells import Cells, make_cells, opposite_edges
 from pathskel.raytrace.solvers.chain.records import SIDE, SLAB, TRIANGLE, WEDGE, Records, World
 from pathskel.raytrace.solvers.chain.rooms import find_regions, make_rooms, make_spans
 from pathskel.raytrace.solvers.chain.tables import slab_bounds, transition_table
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import Floats
 
 _FLAT_RAD = 1e-4
 

@@ -9,7 +9,7 @@ from pathskel.analysis.overhead.cells import Cells, cut
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
 from pathskel.analysis.overhead.model import requests_per_user_s
 from pathskel.analysis.overhead.upkeep import Rules, keep_database
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 positions = st.tuples(*[st.integers(-490, 490).map(lambda tenths: tenths / 10)] * 2)
 

@@ -11,7 +11,7 @@ from osm_server import serving
 from typer.testing import CliRunner
 from workspaces import run, set_params
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.sources import online
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.cli.city import app

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.edit import remove_city, set_city
 from pathskel.pipeline.params.load import read_document

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from workspaces import set_params
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS, CityParams
 from pathskel.pipeline.params.load import city_params, read_document
 from pathskel.pipeline.params.render import default_params_yaml

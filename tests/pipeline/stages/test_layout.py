@@ -11,7 +11,7 @@ from real_maps import CENTERS, map_section
 from towns import assert_sound_layout
 from workspaces import make_small_workspace, set_params
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import TABLES
 from pathskel.pipeline.stages import layout, materials
 from pathskel.pipeline.stages import map as map_stage

@@ -9,7 +9,7 @@ from workspaces import make_small_workspace, run, set_params
 
 from pathskel.analysis.learn import study
 from pathskel.analysis.learn.examples import split_links
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import learn
 from pathskel.pipeline.workspace import open_city
 

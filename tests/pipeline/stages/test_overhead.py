@@ -5,7 +5,7 @@ import pytest
 from canyon import write_canyon
 from workspaces import make_small_workspace, set_params
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import overhead
 from pathskel.pipeline.workspace import open_city
 

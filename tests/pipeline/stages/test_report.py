@@ -9,7 +9,7 @@ from workspaces import set_params
 
 from pathskel.analysis.learn.summary import WITHOUT_TENSORFLOW
 from pathskel.analysis.report import results, walks
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
 

@@ -12,7 +12,7 @@ from shapely import box
 from surfaces import assert_follows_prisms, assert_no_surfaces_coincide, split_triangles
 from workspaces import make_small_workspace, set_params
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.scene import SceneParams
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import materials, scene

@@ -13,7 +13,7 @@ import pytest
 from distributed import Client
 from traces import traced_tables, untraced_copy
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
 from pathskel.raytrace.jobs import cluster, run
 

@@ -13,7 +13,7 @@ from scenes import make_scene
 from shapely import box
 from traces import traced_tables
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import LINKS, PATHS
 from pathskel.raytrace.jobs import tiles
 from pathskel.raytrace.jobs.run import trace_links

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.constants import c, epsilon_0
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.scene.materials import Medium, make_material, thinnest_slab_m
 
 

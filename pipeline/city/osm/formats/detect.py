@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Literal, cast
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.features import FormatError, MapData
 from pathskel.pipeline.city.osm.formats.gis import read_geojson, read_geopackage
 from pathskel.pipeline.city.osm.formats.overpass_json import read_overpass_json

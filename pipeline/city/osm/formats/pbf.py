@@ -15,7 +15,7 @@ import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
-from pathskel.dataset.progress import say
+from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.features import FormatError, MapData
 from pathskel.pipeline.city.osm.formats.elements import (
     MISSING,

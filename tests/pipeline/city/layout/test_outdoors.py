@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from shapely import affinity
 from towns import prisms
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 

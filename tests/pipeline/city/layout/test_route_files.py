@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.route_csv import csv_lines
 from pathskel.pipeline.city.layout.route_files import find_route_file, read_route_file
 

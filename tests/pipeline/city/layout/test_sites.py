@@ -3,7 +3,7 @@ import pytest
 import shapely
 from towns import blocks, prisms, ways
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.network import street_network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.placed import place_site

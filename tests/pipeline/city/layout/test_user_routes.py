@@ -3,7 +3,7 @@ import pytest
 from pyproj import Geod
 from towns import CRS, assert_like_a_walk, blocks, ways
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.network import street_network
 from pathskel.pipeline.city.layout.user_routes import user_route

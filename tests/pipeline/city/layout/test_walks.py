@@ -6,7 +6,7 @@ import pytest
 import shapely
 from towns import assert_like_a_walk, blocks, prisms, ways
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.plan import find_walks, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes

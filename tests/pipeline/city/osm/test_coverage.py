@@ -3,7 +3,7 @@ import re
 import pytest
 from osm_maps import CAPE_TOWN, Sketch, box, read_window, town
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 
 def east_of(sketch, x_m):

@@ -19,7 +19,7 @@ from osm_maps import (
     write_xml,
 )
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 
 ALL_TAGS = {"building": True, "building:part": True, "highway": True}
 

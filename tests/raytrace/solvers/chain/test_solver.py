@@ -9,7 +9,7 @@ import shapely
 from scenes import make_scene
 from traced import letters_of, link_bytes, positions_of
 
-from pathskel.dataset.errors import PathskelError
+from pathskel.common.errors import PathskelError
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.solvers.chain import crew
 from pathskel.raytrace.solvers.chain import solver as chain

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, progress, atomic writes, array types, constants and colours."""

@@ -1,0 +1,37 @@
+"""Checks of the arguments of public functions and classes, made before any work."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+
+from pathskel.common.errors import ArgumentError
+
+
+def check_number(
+    argument: str,
+    value: object,
+    *,
+    at_least: float = -math.inf,
+    above: float = -math.inf,
+    at_most: float = math.inf,
+    whole: bool = False,
+) -> None:
+    """Refuse anything but a finite number within the bounds. `whole` admits 8 and 8.0, not 8.5."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        within = math.isfinite(number) and at_least <= number <= at_most and number > above
+        if within and (number.is_integer() or not whole):
+            return
+    bounds = {"at least": at_least, "above": above, "at most": at_most}
+    limits = [f"{words} {bound:g}" for words, bound in bounds.items() if math.isfinite(bound)]
+    wanted = "a whole number" if whole else "a finite number"
+    if limits:
+        wanted += f" that is {' and '.join(limits)}"
+    raise ArgumentError(argument, f"{value!r} will not do; it should be {wanted}")
+
+
+def check_choice(argument: str, value: object, choices: Collection[object]) -> None:
+    """Refuse anything but one of the choices."""
+    if value not in tuple(choices):
+        wanted = " or ".join(map(repr, choices))
+        raise ArgumentError(argument, f"{value!r} will not do; it should be {wanted}")

@@ -1,0 +1,16 @@
+"""The colours of every figure and page."""
+
+# Okabe and Ito's colours, which stay apart under the common colour vision deficiencies.
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+PURPLE = "#cc79a7"
+SKY = "#56b4e9"
+YELLOW = "#f0e442"
+BLACK = "#000000"
+GREY = "#777777"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+"""For lines, in this order. Yellow is too pale for them."""
+
+MATERIAL_COLOURS = {"brick": "#d9c3b0", "glass": "#c5e1f0"}
