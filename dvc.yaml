@@ -274,5 +274,6 @@ stages:
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
+        - ${code}/common/constants.py
       outs:
         - results/${key}/report.html: {persist: true}
