@@ -267,13 +267,11 @@ stages:
         - ${code}/pipeline/index.py
         - ${code}/analysis/channel
         - ${code}/analysis/report
-        - ${code}/analysis/style.py
         - ${code}/analysis/tracking/distance.py
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
-        - ${code}/common/constants.py
       outs:
         - results/${key}/report.html: {persist: true}
