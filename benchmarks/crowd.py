@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from pathskel.analysis.channel.propagation import Propagation
+from pathskel.analysis.overhead.closed_form import requests_per_user_s
 from pathskel.analysis.overhead.counts import Experiment
 from pathskel.analysis.overhead.crowd import Traffic
-from pathskel.analysis.overhead.model import requests_per_user_s
-from pathskel.analysis.overhead.upkeep import Rules, keep_database
-from pathskel.analysis.overhead.world import World, build_world
+from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
+from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.dataset import load
 from pathskel.pipeline.params.overhead import OverheadParams
 from pathskel.pipeline.scaffold import write_workspace_files
@@ -40,12 +40,12 @@ def default_dataset(root: Path) -> Path:
     return city.data("dataset")
 
 
-def simulate(world: World, experiment: Experiment, users: int) -> tuple[int, float]:
+def simulate(scenario: CrowdScenario, experiment: Experiment, users: int) -> tuple[int, float]:
     """The number of cell visits, and the mean requests per user per minute."""
     rng = np.random.default_rng(1)
-    _, shadows = world.obstacles(experiment.span_s, rng)
-    visits = world.crowd.visits(users, experiment.span_s, rng)
-    log = keep_database(visits, shadows, experiment.rules, rng, built=True)
+    _, blockages = scenario.obstacles(experiment.span_s, rng)
+    visits = scenario.crowd.visits(users, experiment.span_s, rng)
+    log = maintain_database(visits, blockages, experiment.rules, rng, built=True)
     return len(visits.user), float(log.per_window(users, 60.0, experiment.duration_s).mean())
 
 
@@ -54,23 +54,23 @@ def main() -> int:
     parser.add_argument("dataset", nargs="?", type=Path, help="default: trace Helsinki first")
     defaults = OverheadParams()
     with tempfile.TemporaryDirectory() as scratch:
-        world = build_world(
+        scenario = build_scenario(
             load(parser.parse_args().dataset or default_dataset(Path(scratch))),
             Propagation(),
             Traffic(),
             obstacles_per_hectare=defaults.obstacles_per_hectare,
             obstacle_stay_s=defaults.obstacle_stay_s,
         )
-    experiment = Experiment(rules=Rules(skeleton_size=world.skeleton_size))
-    simulate(world, experiment, 10)  # compiles the kernel
+    experiment = Experiment(rules=MaintenanceRules(skeleton_size=scenario.skeleton_size))
+    simulate(scenario, experiment, 10)  # compiles the kernel
 
     print(" users      visits  wall s  CPU s  ms/user  requests/min  closed form")
     wall_s = {}
     for users in USERS:
         began_s, began_cpu_s = time.perf_counter(), time.process_time()
-        visits, per_min = simulate(world, experiment, users)
+        visits, per_min = simulate(scenario, experiment, users)
         wall_s[users], cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
-        model = 60 * requests_per_user_s(world.crowd.entries_per_s(), users, experiment.rules)
+        model = 60 * requests_per_user_s(scenario.crowd.entries_per_s(), users, experiment.rules)
         print(
             f"{users:6,} {visits:11,} {wall_s[users]:7.2f} {cpu_s:6.2f} "
             f"{1e3 * wall_s[users] / users:8.3f} {per_min:13.3f} {model:12.3f}"

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.tracking.figures.curves import SWEEP_LABELS
+from pathskel.analysis.tracking.figures.curves import CONDITION_LABELS
 from pathskel.analysis.tracking.findings import KEPT_RATE, RIVALS, budgets_won, percent
 from pathskel.analysis.tracking.tradeoff import rate_at, scored_at, updates_to_keep
 
@@ -88,7 +88,7 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
         sweeps = pd.read_csv(file).query("budget == @BUDGET")
         rows = [
             [
-                SWEEP_LABELS[str(sweep)],
+                CONDITION_LABELS[str(sweep)],
                 value,
                 f"{(group['rate_bps'] / group['rate_ratio']).mean() / 1e9:.2f}",
             ]

@@ -4,7 +4,7 @@ from dataclasses import fields
 
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.tracking.bench import Conditions
+from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.tracking import TrackingParams
 

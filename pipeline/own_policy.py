@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pathskel.analysis.tracking.evaluation import own_contender
+from pathskel.analysis.tracking.evaluation import own_policy_spec
 from pathskel.analysis.tracking.findings import percent
-from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_contender
-from pathskel.analysis.tracking.walks import traced_routes
+from pathskel.analysis.tracking.segments import traced_routes
+from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_policy
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
@@ -27,7 +27,7 @@ _RIVALS = ("fixed_distance", "skeleton_distance", "lookahead")
 def score_own_policy(target: str, city: City) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The trade-off rows of `module:Class`, and the built-in policies' if they are up to date."""
     policy, file = _import_policy(target)
-    contender = own_contender(policy)
+    spec = own_policy_spec(policy)
     if not city.data("dataset").exists():
         raise PathskelError(
             f"{city.data('dataset')} does not exist; run `dvc repro dataset@{city.name}` first"
@@ -35,12 +35,12 @@ def score_own_policy(target: str, city: City) -> tuple[pd.DataFrame, pd.DataFram
     dataset, tracking = load(city.data("dataset")), city.params.tracking
     if left_out := traced_routes(dataset, ("train", "test"))[1]:
         say(f"Routes left out because they go beyond the traced range: {len(left_out)}.")
-    bench = load_splits(dataset, conditions_from(city.params.channel, tracking))
+    realisation = load_splits(dataset, conditions_from(city.params.channel, tracking))
     with _errors_located(file.name):
-        table = score_contender(contender, bench, tracking.all_budgets)
+        table = score_policy(spec, realisation, tracking.all_budgets)
     if table.empty:
         raise PathskelError(
-            f"{contender.name}.settings: every one takes over {max(tracking.all_budgets)} updates "
+            f"{spec.name}.settings: every one takes over {max(tracking.all_budgets)} updates "
             "per route; add a thriftier one, or raise tracking.budgets in params.yaml"
         )
     return table, _stored_tradeoff(city, dataset)

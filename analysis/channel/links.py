@@ -24,7 +24,9 @@ class Channel:
     def __getitem__(self, index: Any) -> "Channel":
         return Channel(self.gain[index], self.tx_sine[index], self.rx_sine[index])
 
-    def along(self, tx_sine: Floats, rx_sine: Floats, antennas: tuple[int, int]) -> Complexes:
+    def paired_response(
+        self, tx_sine: Floats, rx_sine: Floats, antennas: tuple[int, int]
+    ) -> Complexes:
         """wᴴ H f / √(N_Tx N_Rx) for each of the beam pairs (..., B). `antennas` is (Tx, Rx)."""
         pattern = beam_pattern(tx_sine, self.tx_sine, antennas[0])
         pattern *= beam_pattern(rx_sine, self.rx_sine, antennas[1])
@@ -33,7 +35,9 @@ class Channel:
         response: Complexes = (pattern @ parts).view(np.complex64)[..., 0]
         return response
 
-    def across(self, tx_sine: Floats, rx_sine: Floats, antennas: tuple[int, int]) -> Complexes:
+    def sweep_response(
+        self, tx_sine: Floats, rx_sine: Floats, antennas: tuple[int, int]
+    ) -> Complexes:
         """The same for each transmit beam (..., T) with each receive beam (..., R): (..., T, R)."""
         tx = beam_pattern(tx_sine, self.tx_sine, antennas[0])
         rx = beam_pattern(rx_sine, self.rx_sine, antennas[1])

@@ -47,7 +47,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexe
 
 
 def rayleigh_fading(
-    rng: np.random.Generator, aoa_off_heading_deg: Floats, walked_wavelengths: Floats
+    rng: np.random.Generator, aoa_off_heading_deg: Floats, travelled_wavelengths: Floats
 ) -> Complexes:
     """CN(0, 1) for each step and path (S, P), turned by the Doppler phase 2π f_d t.
 
@@ -55,7 +55,7 @@ def rayleigh_fading(
     many wavelengths apart, so each has its own draw.
     """
     steps, paths = aoa_off_heading_deg.shape
-    cycles = walked_wavelengths[:, None] * np.cos(np.radians(aoa_off_heading_deg))
+    cycles = travelled_wavelengths[:, None] * np.cos(np.radians(aoa_off_heading_deg))
     # Drawn path by path, so that a path's draws do not depend on how many weaker ones are stored.
     fading: Complexes = complex_normal(rng, (paths, steps)).T * np.exp(2j * np.pi * cycles)
     return fading

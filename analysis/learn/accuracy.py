@@ -24,7 +24,7 @@ def top_pairs(merit: Floats, count: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PredictorScore:
     """A predictor's sums over the users of each spatial block, which are the independent samples.
 
     `blocks` has `users`, `best_bps`, and for each k of TOP, `hits_k` and `lost_bps_k`.
@@ -44,13 +44,13 @@ class Outcome:
                 figures[name], figures[f"{name}_ci95"] = pair
         return figures
 
-    def lead_over(self, other: "Outcome") -> tuple[float, float]:
+    def lead_over(self, other: "PredictorScore") -> tuple[float, float]:
         """How much less top-1 rate this loses, with the interval of the paired difference."""
         saved_bps = other.blocks["lost_bps_1"] - self.blocks["lost_bps_1"]
         return ratio_interval(saved_bps.to_numpy(), self.blocks["best_bps"].to_numpy())
 
 
-def score_predictor(predict: Predictor, test: Examples, radio: Radio) -> Outcome:
+def score_predictor(predict: Predictor, test: Examples, radio: Radio) -> PredictorScore:
     """Top-k is a hit if the best pair is among the k predicted, and uses the best of those k."""
     parts = []
     for users, power in test.powers(radio):
@@ -62,4 +62,4 @@ def score_predictor(predict: Predictor, test: Examples, radio: Radio) -> Outcome
             part[f"hits_{k}"] = reached >= best
             part[f"lost_bps_{k}"] = part["best_bps"] - radio.rate_bps(reached)
         parts.append(pd.DataFrame(part, index=[users.x_m // BLOCK_M, users.y_m // BLOCK_M]))
-    return Outcome(pd.concat(parts).groupby(level=[0, 1]).sum())
+    return PredictorScore(pd.concat(parts).groupby(level=[0, 1]).sum())

@@ -10,7 +10,7 @@ import pandas as pd
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
-from pathskel.analysis.tracking.sources import Source
+from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
@@ -92,7 +92,7 @@ def split_links(dataset: Dataset, split: str) -> pd.DataFrame:
 
 
 def draw_examples(
-    source: Source, links: pd.DataFrame, headings: int, rng: np.random.Generator
+    source: PathSource, links: pd.DataFrame, headings: int, rng: np.random.Generator
 ) -> Examples:
     """`headings` users for each link, evenly around the compass from a random start."""
     dataset = source.dataset

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
 from pathskel.analysis.style import COLUMN_IN, figure_style, save_figure
-from pathskel.analysis.tracking.labels import Look
+from pathskel.analysis.tracking.labels import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 
-LOOKS = {
-    "network": Look("Neural network", BLUE),
-    "nearest_neighbour": Look("Nearest neighbour", ORANGE, "^"),
-    "straight_line": Look("Straight line", GREY, "x"),
-    "fixed_distance_database": Look("Fixed distance, from the database", VERMILION, "s", "--"),
+STYLES = {
+    "network": Style("Neural network", BLUE),
+    "nearest_neighbour": Style("Nearest neighbour", ORANGE, "^"),
+    "straight_line": Style("Straight line", GREY, "x"),
+    "fixed_distance_database": Style("Fixed distance, from the database", VERMILION, "s", "--"),
 }
 
 
@@ -33,15 +33,15 @@ def _accuracy_figure(table: pd.DataFrame) -> Figure:
     for place, (measure, label) in enumerate(panels.items(), start=1):
         axes = figure.add_subplot(1, 2, place)
         for index, row in enumerate(table.to_dict("records")):
-            look = LOOKS[row["predictor"]]
+            style = STYLES[row["predictor"]]
             axes.bar(
                 np.arange(len(TOP)) - 0.4 + (index + 0.5) * width,
                 [100 * row[f"top{k}_{measure}"] for k in TOP],
                 width,
                 yerr=[100 * row[f"top{k}_{measure}_ci95"] for k in TOP],
-                color=look.colour,
+                color=style.colour,
                 error_kw={"linewidth": 0.7},
-                label=look.label if place == 1 else None,
+                label=style.label if place == 1 else None,
             )
         axes.set_xticks(range(len(TOP)), [f"Top {k}" for k in TOP])
         axes.set(ylabel=label, ylim=(0, 100 if measure == "accuracy" else None))
@@ -54,11 +54,11 @@ def _tracking_figure(table: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(COLUMN_IN, 2.5))
     axes = figure.add_subplot()
     for name, rows in table[table["split"] == "test"].groupby("policy", sort=False):
-        look, rows = LOOKS[str(name)], rows.sort_values("updates_per_route")
+        style, rows = STYLES[str(name)], rows.sort_values("updates_per_route")
         updates, kept = rows["updates_per_route"], 100 * rows["rate_ratio"]
         doubt = 100 * rows["rate_ratio_ci95"]
-        axes.plot(updates, kept, look.marker + look.line, color=look.colour, label=look.label)
-        axes.fill_between(updates, kept - doubt, kept + doubt, color=look.colour, alpha=0.12, lw=0)
+        axes.plot(updates, kept, style.marker + style.line, color=style.colour, label=style.label)
+        axes.fill_between(updates, kept - doubt, kept + doubt, color=style.colour, alpha=0.12, lw=0)
     axes.set(xlabel="Updates per route", ylabel="Rate against every point (%)")
     axes.legend(loc="lower right")
     return figure

@@ -13,7 +13,7 @@ from pathskel.common.arrays import Floats, Ints
 _LISTED_PAIRS = 64
 
 
-class Shortlists:
+class TopPairCache:
     """A predictor's top pairs and their merits. Every setting asks the same, so they are kept."""
 
     def __init__(self, predict: Predictor) -> None:
@@ -55,12 +55,12 @@ class Predicted(Policy):
         0.995,
     )
 
-    def __init__(self, setting: float, shortlists: Shortlists) -> None:
+    def __init__(self, setting: float, top_pair_cache: TopPairCache) -> None:
         super().__init__(setting)
-        self.shortlists = shortlists
+        self.top_pair_cache = top_pair_cache
 
     def step(self, view: View) -> Requests:
-        pairs, merit = self.shortlists.of(view)
+        pairs, merit = self.top_pair_cache.of(view)
         size = view.database.skeleton_size
         tx_beams, rx_beams = view.radio.codebooks()
         held_tx, held_rx = map(_nearest_beam, view.sines(view.held), (tx_beams, rx_beams))

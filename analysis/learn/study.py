@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.learn.accuracy import Outcome, score_predictor
+from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Predictor, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted, Shortlists
+from pathskel.analysis.learn.policy import Predicted, TopPairCache
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import start_tensorflow
-from pathskel.analysis.tracking.bench import Bench, Conditions
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
-from pathskel.analysis.tracking.sources import Source
-from pathskel.analysis.tracking.tradeoff import load_splits, score_contender
-from pathskel.analysis.tracking.tuning import Contender
+from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions
+from pathskel.analysis.tracking.sources import PathSource
+from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
+from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
@@ -27,10 +27,10 @@ _HEADINGS = 7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class LearningStudy:
     """`outcomes` has no `network`, and `history` is None, where TensorFlow is not installed."""
 
-    outcomes: dict[str, Outcome]
+    scores: dict[str, PredictorScore]
     history: pd.DataFrame | None
     tradeoff: pd.DataFrame
     links_used: dict[str, int]
@@ -38,19 +38,21 @@ class Study:
     pairs: int
 
 
-def run_study(
+def run_learning_study(
     dataset: Dataset, conditions: Conditions, settings: Training, budgets: Sequence[int]
-) -> Study | None:
+) -> LearningStudy | None:
     """Every predictor gets the same training links, test users, routes and draws.
 
     None if the window is so small that no path reaches a training cell, or none a test cell.
     """
     radio, rng = conditions.radio, np.random.default_rng(settings.seed)
-    source = Source(dataset, conditions.propagation, dataset.manifest["params"]["skeleton"]["size"])
+    source = PathSource(
+        dataset, conditions.propagation, dataset.manifest["params"]["skeleton"]["size"]
+    )
     links = {split: split_links(dataset, split) for split in SPLITS}
     if links["train"].empty or links["test"].empty:
         return None
-    bench = load_splits(dataset, conditions)
+    realisation = load_splits(dataset, conditions)
     examples: dict[str, Examples] = {}
     for split, there in links.items():
         kept = np.sort(rng.permutation(len(there))[: settings.max_links])
@@ -65,10 +67,10 @@ def run_study(
             examples["train"], validation, radio, len(dataset.sites), settings
         )
     predictors["nearest_neighbour"] = nearest_neighbour(examples["train"], radio)
-    tradeoff = _track(predictors, bench, budgets)
+    tradeoff = _track(predictors, realisation, budgets)
     predictors["straight_line"] = straight_line(radio)
-    return Study(
-        outcomes={
+    return LearningStudy(
+        scores={
             name: score_predictor(predict, examples["test"], radio)
             for name, predict in predictors.items()
         },
@@ -80,15 +82,19 @@ def run_study(
     )
 
 
-def _track(predictors: dict[str, Predictor], bench: Bench, budgets: Sequence[int]) -> pd.DataFrame:
-    contenders = [
-        Contender(name, partial(Predicted, shortlists=Shortlists(predict)), Predicted.settings)
+def _track(
+    predictors: dict[str, Predictor], realisation: ChannelRealisation, budgets: Sequence[int]
+) -> pd.DataFrame:
+    specs = [
+        PolicySpec(
+            name, partial(Predicted, top_pair_cache=TopPairCache(predict)), Predicted.settings
+        )
         for name, predict in predictors.items()
     ]
-    contenders.append(Contender("fixed_distance_database", FixedDistance, FixedDistance.settings))
+    specs.append(PolicySpec("fixed_distance_database", FixedDistance, FixedDistance.settings))
     tables = []
-    with progress("Tracking", len(contenders)) as advance:
-        for contender in contenders:
-            tables.append(score_contender(contender, bench, budgets))
+    with progress("Tracking", len(specs)) as advance:
+        for spec in specs:
+            tables.append(score_policy(spec, realisation, budgets))
             advance(1)
     return pd.concat(tables, ignore_index=True)

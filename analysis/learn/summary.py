@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.learn.figures import LOOKS
-from pathskel.analysis.learn.study import Study
+from pathskel.analysis.learn.figures import STYLES
+from pathskel.analysis.learn.study import LearningStudy
 from pathskel.dataset.splits import BLOCK_M
 from pathskel.dataset.tensorflow import INSTALL
 
@@ -30,34 +30,34 @@ _MEASURES = {
 }
 
 
-def accuracy_table(study: Study) -> pd.DataFrame:
+def accuracy_table(study: LearningStudy) -> pd.DataFrame:
     """A row for each predictor, on the test split."""
     return pd.DataFrame(
-        {"predictor": name, **outcome.figures()} for name, outcome in study.outcomes.items()
+        {"predictor": name, **score.figures()} for name, score in study.scores.items()
     )
 
 
-def winner(study: Study) -> str | None:
+def winner(study: LearningStudy) -> str | None:
     """Of the network and nearest neighbour, the one that loses less rate with its first pair."""
-    if "network" not in study.outcomes:
+    if "network" not in study.scores:
         return None
-    lead, _ = study.outcomes["network"].lead_over(study.outcomes["nearest_neighbour"])
+    lead, _ = study.scores["network"].lead_over(study.scores["nearest_neighbour"])
     return "network" if lead > 0 else "nearest_neighbour"
 
 
-def metrics(study: Study, budget: int) -> dict[str, object]:
+def metrics(study: LearningStudy, budget: int) -> dict[str, object]:
     """The figures for `dvc metrics show`."""
     found: dict[str, object] = {"winner": winner(study)}
     tracked = _at_budget(study, budget)
-    for name in sorted(study.outcomes.keys() & tracked.keys()):
-        figures = study.outcomes[name].figures()
+    for name in sorted(study.scores.keys() & tracked.keys()):
+        figures = study.scores[name].figures()
         for key in ("top1_accuracy", "top3_accuracy", "top1_rate_loss"):
             found[f"{name}_{key}"] = round(figures[key], 4)
         found[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
     return found
 
 
-def summary(study: Study, budget: int) -> dict[str, Any]:
+def summary(study: LearningStudy, budget: int) -> dict[str, Any]:
     """What the report shows."""
     best = winner(study) or "nearest_neighbour"
     notices = [] if winner(study) else [WITHOUT_TENSORFLOW]
@@ -69,7 +69,7 @@ def summary(study: Study, budget: int) -> dict[str, Any]:
         for split, used in study.links_used.items()
         if used < study.links_there[split]
     ]
-    accuracy = study.outcomes[best].figures()["top1_accuracy"]
+    accuracy = study.scores[best].figures()["top1_accuracy"]
     return {
         "findings": [_verdict(study), _geometry_finding(study), _tracking_finding(study, budget)],
         "notices": notices,
@@ -97,7 +97,7 @@ def summary(study: Study, budget: int) -> dict[str, Any]:
                 f"several headings; {study.pairs:,} beam pairs; ± is a 95% interval.",
                 "columns": ["Predictor", *_MEASURES.values()],
                 "rows": [
-                    [LOOKS[row["predictor"]].label]
+                    [STYLES[row["predictor"]].label]
                     + [_percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES]
                     for row in accuracy_table(study).to_dict("records")
                 ],
@@ -110,8 +110,8 @@ def _percent(share: float, half_width: float) -> str:
     return f"{100 * share:.1f}" + ("" if math.isnan(half_width) else f" ± {100 * half_width:.1f}")
 
 
-def _verdict(study: Study) -> str:
-    figures = {name: outcome.figures() for name, outcome in study.outcomes.items()}
+def _verdict(study: LearningStudy) -> str:
+    figures = {name: score.figures() for name, score in study.scores.items()}
     first = winner(study) or "nearest_neighbour"
     opening = (
         f"From position, {_name(first)} picks the best of {study.pairs:,} beam pairs for "
@@ -121,7 +121,7 @@ def _verdict(study: Study) -> str:
     if "network" not in figures:
         return f"{opening}; no neural network was trained, as TensorFlow is not installed."
     second = "nearest_neighbour" if first == "network" else "network"
-    lead, half_width = study.outcomes[first].lead_over(study.outcomes[second])
+    lead, half_width = study.scores[first].lead_over(study.scores[second])
     relation = "That beats" if lead > half_width else "In rate, that is within the 95% interval of"
     return (
         f"{opening}. {relation} {_name(second)} ({figures[second]['top1_accuracy']:.0%}, losing "
@@ -129,15 +129,15 @@ def _verdict(study: Study) -> str:
     )
 
 
-def _geometry_finding(study: Study) -> str:
-    figures = study.outcomes["straight_line"].figures()
+def _geometry_finding(study: LearningStudy) -> str:
+    figures = study.scores["straight_line"].figures()
     return (
         f"Pointing along the straight line, which needs no data, finds the best pair for "
         f"{figures['top1_accuracy']:.0%} of users and loses {figures['top1_rate_loss']:.1%}."
     )
 
 
-def _tracking_finding(study: Study, budget: int) -> str:
+def _tracking_finding(study: LearningStudy, budget: int) -> str:
     kept = [
         f"{_name(name)} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
         for name, row in _at_budget(study, budget).items()
@@ -148,7 +148,7 @@ def _tracking_finding(study: Study, budget: int) -> str:
     )
 
 
-def _at_budget(study: Study, budget: int) -> dict[str, dict[Any, Any]]:
+def _at_budget(study: LearningStudy, budget: int) -> dict[str, dict[Any, Any]]:
     rows = study.tradeoff[
         (study.tradeoff["split"] == "test") & (study.tradeoff["budget"] == budget)
     ]

@@ -10,7 +10,7 @@ from pathskel.dataset.read.grid import Grid
 
 
 @dataclass(frozen=True)
-class Cells:
+class CoveredCells:
     """Some cells of a grid, numbered by their place in the rising `grid_ids`.
 
     The number after the last, `len(cells)`, stands for everywhere else.
@@ -35,7 +35,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class LinePieces:
     """Lines cut at the cells' borders, in order. `share` is how far along its line each begins."""
 
     line: Ints
@@ -43,7 +43,7 @@ class Pieces:
     cell: Ints
 
 
-def cut(cells: Cells, starts_m: Floats, ends_m: Floats) -> Pieces:
+def cut(cells: CoveredCells, starts_m: Floats, ends_m: Floats) -> LinePieces:
     """Cut straight lines (N, 2) wherever they pass from one cell to another."""
     grid = cells.grid
     starts, ends = (side_m / grid.spacing_m + grid.columns / 2 for side_m in (starts_m, ends_m))
@@ -61,4 +61,4 @@ def cut(cells: Cells, starts_m: Floats, ends_m: Floats) -> Pieces:
     # A line through a corner crosses two borders at once.
     real = (until - share > 1e-9) | (share == 0)
     line, share, middle = line[real], share[real], (share + until)[real, None] / 2
-    return Pieces(line, share, cells.at(starts_m[line] + middle * (ends_m - starts_m)[line]))
+    return LinePieces(line, share, cells.at(starts_m[line] + middle * (ends_m - starts_m)[line]))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.overhead.model import requests_per_user_s
-from pathskel.analysis.overhead.upkeep import Requests, Rules, keep_database
+from pathskel.analysis.overhead.closed_form import requests_per_user_s
+from pathskel.analysis.overhead.maintenance import MaintenanceRules, RequestLog, maintain_database
+from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
 from pathskel.analysis.overhead.visits import Visits, merged
-from pathskel.analysis.overhead.world import WARM_UP_AGINGS, World
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import progress
 
@@ -21,7 +21,7 @@ _MOMENTS = 211
 class Experiment:
     """What both experiments share. Time 0 is the end of the warm-up."""
 
-    rules: Rules
+    rules: MaintenanceRules
     duration_s: float = 420.0
     window_s: float = 60.0
     seed: int = 1
@@ -38,33 +38,37 @@ class Timeline:
 
     table: pd.DataFrame
     visits: Visits
-    requests: Requests
+    requests: RequestLog
     users: int
 
 
-def against_users(world: World, experiment: Experiment, user_counts: Sequence[int]) -> pd.DataFrame:
+def against_users(
+    scenario: CrowdScenario, experiment: Experiment, user_counts: Sequence[int]
+) -> pd.DataFrame:
     """The rows of users.csv. Means and deviations are over all users and windows."""
     rules, duration_s = experiment.rules, experiment.duration_s
     rng = np.random.default_rng([experiment.seed, 1])
-    _, shadows = world.obstacles(experiment.span_s, rng)
+    _, blockages = scenario.obstacles(experiment.span_s, rng)
     repeats = {users: -(-_SAMPLE_USERS // users) for users in sorted(user_counts)}
-    entries_per_s = world.crowd.entries_per_s()
+    entries_per_s = scenario.crowd.entries_per_s()
     rows = []
     with progress("Keeping the database", len(repeats) + 1) as advance:
-        pool = world.crowd.visits(max(n * k for n, k in repeats.items()), experiment.span_s, rng)
+        pool = scenario.crowd.visits(max(n * k for n, k in repeats.items()), experiment.span_s, rng)
         advance(1)
         for users, runs in repeats.items():
             logs = [
-                keep_database(pool.of_users(run * users, users), shadows, rules, rng, built=True)
+                maintain_database(
+                    pool.of_users(run * users, users), blockages, rules, rng, built=True
+                )
                 for run in range(runs)
             ]
             per_min, per_window = (
                 np.array([log.per_window(users, window_s, duration_s) for log in logs])
                 for window_s in (60.0, experiment.window_s)
             )
-            walking = per_min[~world.crowd.drives(users * runs).reshape(runs, users)]
+            walking = per_min[~scenario.crowd.drives(users * runs).reshape(runs, users)]
             causes = np.concatenate([log.after_blockage[log.time_s >= 0] for log in logs])
-            listed = [len(log.spells().at(duration_s - 1e-6)) for log in logs]
+            listed = [len(log.intervals().at(duration_s - 1e-6)) for log in logs]
             rows.append(
                 {
                     "users": users,
@@ -75,24 +79,24 @@ def against_users(world: World, experiment: Experiment, user_counts: Sequence[in
                     "requests_per_window_std": per_window.std(),
                     "pedestrian_requests_per_min": walking.mean() if walking.size else np.nan,
                     "blockage_share": causes.sum() / max(len(causes), 1),
-                    "normal_list_share": np.mean(listed) / world.street_cells,
+                    "normal_list_share": np.mean(listed) / scenario.street_cells,
                 }
             )
             advance(1)
     return pd.DataFrame(rows)
 
 
-def over_time(world: World, experiment: Experiment, users: int) -> Timeline:
+def over_time(scenario: CrowdScenario, experiment: Experiment, users: int) -> Timeline:
     """C in the window up to each moment, with the database in use and with it starting empty."""
     rng = np.random.default_rng([experiment.seed, 2])
-    crowd, span_s = world.crowd, experiment.span_s
-    _, shadows = world.obstacles(span_s, rng)
-    points = world.source.dataset.points
+    crowd, span_s = scenario.crowd, experiment.span_s
+    _, blockages = scenario.obstacles(span_s, rng)
+    points = scenario.source.dataset.points
     route_m = points.loc[points["route_id"].isin([0]), ["x_m", "y_m"]].to_numpy()  # scenario 1
     others = [crowd.visits(users - 1, span_s, rng)] if users > 1 else []
     visits = merged([*others, crowd.shuttle(route_m, users - 1, span_s)])
-    in_use = keep_database(visits, shadows, experiment.rules, rng, built=True)
-    from_empty = keep_database(visits.since(0.0), shadows, experiment.rules, rng, built=False)
+    in_use = maintain_database(visits, blockages, experiment.rules, rng, built=True)
+    from_empty = maintain_database(visits.since(0.0), blockages, experiment.rules, rng, built=False)
 
     moments_s = np.linspace(0, experiment.duration_s, _MOMENTS)
     columns: dict[str, Floats | Ints] = {"time_s": moments_s}
@@ -101,14 +105,14 @@ def over_time(world: World, experiment: Experiment, users: int) -> Timeline:
             log.user[(log.time_s <= moment_s) & (log.time_s > moment_s - experiment.window_s)]
             for moment_s in moments_s
         ]
-        spells = log.spells()
+        intervals = log.intervals()
         counts = np.array([np.bincount(user, minlength=users) for user in recent])
         columns |= {
             f"{prefix}requests_rx1": counts[:, -1],
             f"{prefix}requests_mean": counts.mean(axis=1),
             f"{prefix}requests_std": counts.std(axis=1),
             f"{prefix}normal_list_share": np.array(
-                [len(spells.at(moment_s)) / world.street_cells for moment_s in moments_s]
+                [len(intervals.at(moment_s)) / scenario.street_cells for moment_s in moments_s]
             ),
         }
     return Timeline(pd.DataFrame(columns), visits, in_use, users)

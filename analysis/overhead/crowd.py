@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.overhead.cells import Cells, cut
+from pathskel.analysis.overhead.cells import CoveredCells, cut
 from pathskel.analysis.overhead.lanes import LANE_OFFSETS_M, Lanes, build_lanes
 from pathskel.analysis.overhead.ragged import items_of
 from pathskel.analysis.overhead.visits import Visits, merged, stays
@@ -30,16 +30,16 @@ class Traffic:
 class Crowd:
     """Users who move independently of each other. Each pair is (pedestrians, vehicles)."""
 
-    cells: Cells
+    cells: CoveredCells
     lanes: tuple[Lanes, Lanes]
     speeds_m_per_s: tuple[float, float]
     vehicle_share: float
 
     @classmethod
-    def on(cls, streets: pd.DataFrame, cells: Cells, traffic: Traffic) -> "Crowd":
+    def on(cls, streets: pd.DataFrame, cells: CoveredCells, traffic: Traffic) -> "Crowd":
         """A crowd on the dataset's `streets`. Where none is open to vehicles, everybody walks."""
-        paths, roads = streets[streets["walkable"]], streets[streets["drivable"]]
-        footways = build_lanes(paths, cells)
+        walkable, roads = streets[streets["walkable"]], streets[streets["drivable"]]
+        footways = build_lanes(walkable, cells)
         return cls(
             cells,
             (footways, build_lanes(roads, cells) if len(roads) else footways),

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from pathskel.analysis.overhead.counts import Experiment, Timeline
-from pathskel.analysis.overhead.world import World
+from pathskel.analysis.overhead.scenario import CrowdScenario
 from pathskel.analysis.style import PAGE_IN
 from pathskel.common.arrays import Floats
 from pathskel.common.colours import BLACK, BLUE, GREY, PALETTE, PURPLE, VERMILION
@@ -23,20 +23,20 @@ _TRAIL_S = 20.0
 _CLOSE_UP_CELLS = 24
 
 
-def grid_figure(world: World, timeline: Timeline, experiment: Experiment) -> Figure:
+def grid_figure(scenario: CrowdScenario, timeline: Timeline, experiment: Experiment) -> Figure:
     """The two lists at the end of the run: the whole window, and the cells around Rx1."""
-    dataset, cells, visits = world.source.dataset, world.crowd.cells, timeline.visits
+    dataset, cells, visits = scenario.source.dataset, scenario.crowd.cells, timeline.visits
     grid, end_s, aging_s = cells.grid, experiment.duration_s, experiment.rules.aging_s
-    spells = timeline.requests.spells()
-    running = spells.at(end_s)
+    intervals = timeline.requests.intervals()
+    running = intervals.at(end_s)
     age_s = np.full(grid.columns**2, np.nan)
-    age_s[cells.grid_ids[spells.holder[running]]] = end_s - spells.from_s[running]
+    age_s[cells.grid_ids[intervals.owner[running]]] = end_s - intervals.from_s[running]
     ground = np.tile(_BUILT, (grid.columns**2, 1))
     ground[dataset.points["grid_id"].dropna().to_numpy(int)] = _UNVISITED
-    ground[cells.grid_ids[world.crowd.entries_per_s() > 0]] = _WATCHED
+    ground[cells.grid_ids[scenario.crowd.entries_per_s() > 0]] = _WATCHED
 
     here = visits[visits.leave_s == end_s]
-    is_vehicle = np.append(world.crowd.drives(timeline.users - 1), False)[here.user]
+    is_vehicle = np.append(scenario.crowd.drives(timeline.users - 1), False)[here.user]
     rx1 = visits[visits.user == timeline.users - 1]
     rx1 = rx1[np.argsort(rx1.enter_s)]
     trail_m = cells.centers_m[rx1.cell[rx1.leave_s >= rx1.leave_s.max(initial=0) - _TRAIL_S]]
@@ -168,13 +168,13 @@ def users_figure(users: pd.DataFrame) -> Figure:
     return figure
 
 
-def loop_figure(loop: pd.DataFrame) -> Figure:
+def crowd_tracking_figure(tracking: pd.DataFrame) -> Figure:
     """Rate against the number of users for each T-aging, and the faults that explain it."""
-    policies = list(loop["policy"].unique())
+    policies = list(tracking["policy"].unique())
     figure = Figure(figsize=(PAGE_IN, 2.7))
     *panels, faults = figure.subplots(1, len(policies) + 1, sharex=True)
     for axes, policy in zip(panels, policies, strict=True):
-        rows = loop[loop["policy"] == policy]
+        rows = tracking[tracking["policy"] == policy]
         best = rows.loc[rows["users"].isna(), "rate_ratio"].iloc[0]
         axes.axhline(best, color=BLACK, ls="--", lw=0.8, label="complete and current database")
         for (aging_s, row), colour in zip(rows.groupby("aging_s"), cycle(PALETTE)):

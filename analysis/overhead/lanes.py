@@ -1,11 +1,11 @@
-"""The streets as users travel them: one-way links, lanes beside each other, and turns."""
+"""The streets as users travel them: one-way legs, lanes beside each other, and turns."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.overhead.cells import Cells, Pieces, cut
+from pathskel.analysis.overhead.cells import CoveredCells, LinePieces, cut
 from pathskel.analysis.overhead.ragged import items_of, row_starts
 from pathskel.common.arrays import Bools, Floats, Ints
 
@@ -29,7 +29,7 @@ class Lanes:
     turn_chance: Floats
     """Both (legs, most turns). The chances of a leg into a dead end are all 0."""
     entrances: Ints
-    pieces: Pieces
+    pieces: LinePieces
     piece_starts: Ints
 
     def next_legs(self, legs: Ints, rng: np.random.Generator) -> Ints:
@@ -54,7 +54,7 @@ class Lanes:
         return np.asarray(entries[:cells].clip(0) / (len(LANE_OFFSETS_M) * self.lengths_m.sum()))
 
 
-def build_lanes(streets: pd.DataFrame, cells: Cells) -> Lanes:
+def build_lanes(streets: pd.DataFrame, cells: CoveredCells) -> Lanes:
     """From rows of the dataset's `streets`, of which there must be at least one."""
     tails, heads = streets["from_node"].to_numpy(int), streets["to_node"].to_numpy(int)
     from_m, to_m = (streets[[f"{end}_x_m", f"{end}_y_m"]].to_numpy(float) for end in ("from", "to"))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from pathskel.analysis.overhead.cells import Cells
+from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.ragged import items_of, row_starts
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.errors import PathskelError
@@ -16,10 +16,10 @@ MAX_PAIRS = 20_000_000  # of a receiver and an obstacle within reach; about 2 GB
 
 
 @dataclass(frozen=True)
-class Shadows:
-    """For each receiver, the spells in which some of its paths are cut.
+class Blockages:
+    """For each receiver, the time intervals in which some of its paths are cut.
 
-    Receiver r has the spells from `starts[r]` to `starts[r + 1]`; `cuts` is (spells, paths).
+    Receiver r has the intervals from `starts[r]` to `starts[r + 1]`; `cuts` is (intervals, paths).
     """
 
     exists: Bools
@@ -31,9 +31,9 @@ class Shadows:
 
     def clear(self, receivers: Ints, time_s: Floats) -> Bools:
         """Which paths of each receiver exist and are not cut at its time, (N, paths)."""
-        asked, spell = items_of(self.starts, receivers)
-        now = (self.from_s[spell] <= time_s[asked]) & (time_s[asked] < self.until_s[spell])
-        row, path = np.nonzero(self.cuts[spell[now]])
+        asked, interval = items_of(self.starts, receivers)
+        now = (self.from_s[interval] <= time_s[asked]) & (time_s[asked] < self.until_s[interval])
+        row, path = np.nonzero(self.cuts[interval[now]])
         clear: Bools = self.exists[receivers]
         clear[asked[now][row], path] = False
         return clear
@@ -47,7 +47,7 @@ class Obstacles:
     from_s: Floats
     until_s: Floats
 
-    def shadows(self, receivers_m: Floats, aoa_azimuth_deg: Floats) -> Shadows:
+    def blockages(self, receivers_m: Floats, aoa_azimuth_deg: Floats) -> Blockages:
         """What they cut of the paths (N, P) that arrive at positions (N, 2). NaN is no path.
 
         A path is cut by a disc whose centre is within RADIUS_M of its last REACH_M. A disc on the
@@ -73,7 +73,7 @@ class Obstacles:
             along_m, across_m = east_m * cos + north_m * sin, north_m * cos - east_m * sin
             cuts[:, path] = (np.abs(across_m) < RADIUS_M) & (along_m > 0) & (along_m < REACH_M)
         matters = cuts.any(axis=1)
-        return Shadows(
+        return Blockages(
             exists,
             row_starts(receiver[matters], len(receivers_m)),
             self.from_s[obstacle[matters]],
@@ -83,7 +83,7 @@ class Obstacles:
 
 
 def draw_obstacles(
-    cells: Cells,
+    cells: CoveredCells,
     per_hectare: float,
     stay_s: float,
     span_s: tuple[float, float],

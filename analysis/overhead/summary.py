@@ -9,7 +9,7 @@ from pathskel.analysis.overhead.counts import Experiment, Timeline
 
 
 def metrics(
-    timeline: Timeline, users: pd.DataFrame, loop: pd.DataFrame | None, experiment: Experiment
+    timeline: Timeline, users: pd.DataFrame, tracking: pd.DataFrame | None, experiment: Experiment
 ) -> dict[str, float]:
     """The figures for `dvc metrics`."""
     per_min = timeline.requests.per_window(timeline.users, 60.0, experiment.duration_s)
@@ -22,17 +22,17 @@ def metrics(
         "requests_per_min_rx1": round(float(per_min[-1].mean()), 2),
         "largest_gap_to_model": round(float(np.abs(gap.to_numpy()).max(initial=0)), 3),
     }
-    if loop is not None:
-        row = _nearest(loop, timeline.users, experiment.rules.aging_s)
+    if tracking is not None:
+        row = _nearest(tracking, timeline.users, experiment.rules.aging_s)
         found["crowd_rate_ratio"] = round(float(row["rate_ratio"]), 4)
     return found
 
 
 def summary(
-    timeline: Timeline, users: pd.DataFrame, loop: pd.DataFrame | None, experiment: Experiment
+    timeline: Timeline, users: pd.DataFrame, tracking: pd.DataFrame | None, experiment: Experiment
 ) -> dict[str, Any]:
     """`findings`, `figures`, `tables` and `headline`, as the report shows them."""
-    figures = metrics(timeline, users, loop, experiment)
+    figures = metrics(timeline, users, tracking, experiment)
     few, many = users.iloc[0], users.iloc[-1]
     findings = [
         f"With {timeline.users:,} users, keeping the database costs each "
@@ -61,8 +61,8 @@ def summary(
             "into a cell as a Poisson process, and leaves out blockage.",
         ),
     }
-    if loop is not None:
-        findings += _loop_findings(loop, timeline.users, experiment.rules.aging_s)
+    if tracking is not None:
+        findings += _tracking_findings(tracking, timeline.users, experiment.rules.aging_s)
         captions["rate_against_users"] = (
             "Tracking on the database that the crowd keeps",
             "Test routes among obstacles that come and go, with 95% intervals over routes. The "
@@ -80,18 +80,18 @@ def summary(
     }
 
 
-def _nearest(loop: pd.DataFrame, users: int, aging_s: float) -> "pd.Series[Any]":
+def _nearest(tracking: pd.DataFrame, users: int, aging_s: float) -> "pd.Series[Any]":
     """The last policy's row with the crowd and T-aging that are nearest to the given ones."""
-    rows = loop[loop["policy"] == loop["policy"].iloc[-1]].dropna(subset="users")
+    rows = tracking[tracking["policy"] == tracking["policy"].iloc[-1]].dropna(subset="users")
     ratios = rows[["users", "aging_s"]].to_numpy(float) / [users, aging_s]
     nearest = int(np.abs(np.log(ratios)).sum(axis=1).argmin())
     row: pd.Series[Any] = rows.iloc[nearest]
     return row
 
 
-def _loop_findings(loop: pd.DataFrame, users: int, aging_s: float) -> list[str]:
-    row = _nearest(loop, users, aging_s)
-    rows = loop[loop["policy"] == row["policy"]]
+def _tracking_findings(tracking: pd.DataFrame, users: int, aging_s: float) -> list[str]:
+    row = _nearest(tracking, users, aging_s)
+    rows = tracking[tracking["policy"] == row["policy"]]
     ideal = rows[rows["users"].isna()].iloc[0]
     kept = rows.dropna(subset="users").sort_values("rate_ratio", kind="stable")
     best = kept.drop_duplicates("users", keep="last").sort_values("users")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
-class Figure:
+class PageFigure:
     """`source` is a data URI, or None for a picture too large to hold; `file` is the original."""
 
     title: str
@@ -17,7 +17,7 @@ class Figure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class PageTable:
     """Without `columns`, the rows are pairs of a name and a value."""
 
     title: str
@@ -34,12 +34,12 @@ class Table:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section:
+class PageSection:
     """A heading with what stands under it."""
 
     anchor: str
     title: str
     notices: Sequence[str] = ()
     findings: Sequence[str] = ()
-    figures: Sequence[Figure] = ()
-    tables: Sequence[Table] = ()
+    figures: Sequence[PageFigure] = ()
+    tables: Sequence[PageTable] = ()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pathskel.analysis.report.content import Table
+from pathskel.analysis.report.content import PageTable
 from pathskel.analysis.report.templates import render
 
 _CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
@@ -32,8 +32,8 @@ def index_page(cards: Mapping[str, Mapping[str, Any]]) -> str:
         "index",
         title=titles[0] if len(titles) == 1 else f"{len(titles)} cities",
         cities=[{**card, "link": link} for link, card in cards.items()],
-        comparison=Table(title="", columns=["", *titles], rows=_side_by_side(figures)),
-        differing=Table(title="Params that differ", columns=["Key", *titles], rows=differing),
+        comparison=PageTable(title="", columns=["", *titles], rows=_side_by_side(figures)),
+        differing=PageTable(title="Params that differ", columns=["Key", *titles], rows=differing),
     )
 
 

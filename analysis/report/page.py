@@ -6,21 +6,21 @@ from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.report.cells import (
+from pathskel.analysis.report.content import PageSection
+from pathskel.analysis.report.layers import (
     THUMBNAIL_RANGE_DB,
-    Cells,
-    State,
-    cell_payload,
-    read_cells,
+    CellState,
+    MapLayers,
+    layer_payload,
+    read_layers,
     thumbnail,
 )
-from pathskel.analysis.report.content import Section
 from pathskel.analysis.report.provenance import flattened, map_check_section, provenance_section
 from pathskel.analysis.report.rays import skeleton_payload
-from pathskel.analysis.report.results import Results
+from pathskel.analysis.report.results import AnalysisOutput
+from pathskel.analysis.report.route_player import choose_steps, player_payload
 from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_payload, site_payload
 from pathskel.analysis.report.templates import render
-from pathskel.analysis.report.walks import choose_walks, walk_payload
 from pathskel.dataset.read.dataset import Dataset
 
 # How many of its findings each stage puts at the top.
@@ -28,32 +28,32 @@ _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sources:
+class ReportInputs:
     """All that a report shows. `layout` is layout.json, and `map_check` a PNG."""
 
     dataset: Dataset
     layout: Mapping[str, Any]
     map_check: bytes
-    tracking: Results
-    overhead: Results
-    learn: Results
+    tracking: AnalysisOutput
+    overhead: AnalysisOutput
+    learn: AnalysisOutput
 
 
-def report_page(sources: Sources) -> str:
+def report_page(inputs: ReportInputs) -> str:
     """The whole of report.html."""
-    dataset, manifest = sources.dataset, sources.dataset.manifest
-    stages = (sources.tracking, sources.overhead, sources.learn)
-    cells = read_cells(dataset)
-    payload, thinned = _map_payload(dataset, cells, sources.tracking)
+    dataset, manifest = inputs.dataset, inputs.dataset.manifest
+    stages = (inputs.tracking, inputs.overhead, inputs.learn)
+    cells = read_layers(dataset)
+    payload, thinned = _map_payload(dataset, cells, inputs.tracking)
     by_section = manifest["params"].copy()
     for stage in stages:
         by_section |= stage.summary.get("params", {})
     params = dict(flattened(by_section))
-    sections = _result_sections(sources)
+    sections = _result_sections(inputs)
     findings = [
-        *sources.tracking.summary["findings"][:_LEADING_TRACKING],
-        *sources.overhead.summary["findings"][:_LEADING_OTHERS],
-        *sources.learn.summary["findings"][:_LEADING_OTHERS],
+        *inputs.tracking.summary["findings"][:_LEADING_TRACKING],
+        *inputs.overhead.summary["findings"][:_LEADING_OTHERS],
+        *inputs.learn.summary["findings"][:_LEADING_OTHERS],
         _coverage_finding(cells),
     ]
     curves = [it.source for part in sections if part.anchor == "tradeoff" for it in part.figures]
@@ -82,19 +82,19 @@ def report_page(sources: Sources) -> str:
         diffraction=manifest["trace"]["diffraction"],
         sections=[
             *sections,
-            map_check_section(manifest, sources.layout, sources.map_check),
+            map_check_section(manifest, inputs.layout, inputs.map_check),
             provenance_section(manifest, params),
         ],
     )
 
 
 def _map_payload(
-    dataset: Dataset, cells: Cells, tracking: Results
+    dataset: Dataset, cells: MapLayers, tracking: AnalysisOutput
 ) -> tuple[dict[str, Any], list[str]]:
-    walks = pd.read_parquet(tracking.folder / "walks.parquet")
-    walks, fewer_steps = choose_walks(walks, dataset.routes)
-    layers, fewer_cells = cell_payload(cells)
-    skeletons, fewer_skeletons = skeleton_payload(dataset, walks)
+    steps = pd.read_parquet(tracking.folder / "walks.parquet")
+    steps, fewer_steps = choose_steps(steps, dataset.routes)
+    layers, fewer_cells = layer_payload(cells)
+    skeletons, fewer_skeletons = skeleton_payload(dataset, steps)
     payload = {
         "size_m": dataset.grid.size_m,
         "spacing_m": dataset.grid.spacing_m,
@@ -104,20 +104,20 @@ def _map_payload(
         "routes": route_payload(dataset.points),
         "cells": layers,
         "skeletons": skeletons,
-        "walks": walk_payload(dataset, walks, tracking.summary["policies"]),
+        "player": player_payload(dataset, steps, tracking.summary["policies"]),
     }
     return payload, [*fewer_cells, *fewer_skeletons, *fewer_steps]
 
 
-def _result_sections(sources: Sources) -> list[Section]:
-    tracking, nothing = sources.tracking, slice(0)
+def _result_sections(inputs: ReportInputs) -> list[PageSection]:
+    tracking, nothing = inputs.tracking, slice(0)
     rest, whole = slice(_LEADING_TRACKING, None), slice(None)
     sections = [
         tracking.section("paper", "The paper's figures", findings=nothing),
         tracking.section("tradeoff", "Rate against updates", findings=rest, default=False),
         tracking.section("robustness", "Robustness", findings=nothing, default=False),
-        sources.overhead.section("overhead", "Database overhead", findings=whole),
-        sources.learn.section("learning", "Learning", findings=whole),
+        inputs.overhead.section("overhead", "Database overhead", findings=whole),
+        inputs.learn.section("learning", "Learning", findings=whole),
     ]
     return [it for it in sections if it.findings or it.figures or it.tables or it.notices]
 
@@ -133,15 +133,20 @@ def _setting(dataset: Dataset) -> str:
     )
 
 
-def _outdoor_percent(cells: Cells, state: State) -> float:
-    outdoors = max(1, int((cells.state != State.INDOORS).sum()))
+def _outdoor_percent(cells: MapLayers, state: CellState) -> float:
+    outdoors = max(1, int((cells.state != CellState.INDOORS).sum()))
     return round(100 * int((cells.state == state).sum()) / outdoors, 1)
 
 
-def _coverage_finding(cells: Cells) -> str:
+def _coverage_finding(cells: MapLayers) -> str:
     sight, indirect, dead, unknown = (
         _outdoor_percent(cells, state)
-        for state in (State.LINE_OF_SIGHT, State.INDIRECT, State.NO_PATH, State.NOT_TRACED)
+        for state in (
+            CellState.LINE_OF_SIGHT,
+            CellState.INDIRECT,
+            CellState.NO_PATH,
+            CellState.NOT_TRACED,
+        )
     )
     beyond = f"; {unknown:g}% lie beyond the traced range" if unknown else ""
     return (
@@ -150,12 +155,12 @@ def _coverage_finding(cells: Cells) -> str:
     )
 
 
-def _facts(dataset: Dataset, cells: Cells) -> list[tuple[str, object]]:
+def _facts(dataset: Dataset, cells: MapLayers) -> list[tuple[str, object]]:
     manifest = dataset.manifest
     buildings = manifest["map"]["buildings"]
     return [
-        ("Cells in sight of a site (%)", _outdoor_percent(cells, State.LINE_OF_SIGHT)),
-        ("Cells without a path (%)", _outdoor_percent(cells, State.NO_PATH)),
+        ("Cells in sight of a site (%)", _outdoor_percent(cells, CellState.LINE_OF_SIGHT)),
+        ("Cells without a path (%)", _outdoor_percent(cells, CellState.NO_PATH)),
         ("Window (m)", dataset.grid.size_m),
         ("Buildings", buildings["kept"]),
         ("Guessed heights (%)", round(100 * buildings["guessed_height_share"], 1)),

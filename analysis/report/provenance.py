@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pathskel.analysis.report.content import Figure, Section, Table
+from pathskel.analysis.report.content import PageFigure, PageSection, PageTable
 from pathskel.analysis.report.packing import data_uri
 from pathskel.analysis.report.results import MAX_FIGURE_BYTES, bounded_table
 
@@ -22,7 +22,7 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def map_check_section(
     manifest: Mapping[str, Any], layout: Mapping[str, Any], picture: bytes
-) -> Section:
+) -> PageSection:
     """What became of the map's buildings, and where the sites and routes were put."""
     buildings = manifest["map"]["buildings"]
     changed = [
@@ -35,7 +35,7 @@ def map_check_section(
         columns = ["Building", "Outcome", "Reason"]
         caption = "The dataset's manifest.json lists them all."
         tables.append(bounded_table("Buildings dropped or repaired", columns, changed, caption))
-    figure = Figure(
+    figure = PageFigure(
         title="The map as it was traced",
         caption="",
         file="map_check.png",
@@ -43,7 +43,7 @@ def map_check_section(
         width_px=1000,
         wide=True,
     )
-    return Section(
+    return PageSection(
         anchor="map-check",
         title="Map check",
         notices=layout.get("notes", []),
@@ -52,7 +52,7 @@ def map_check_section(
     )
 
 
-def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -> Section:
+def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -> PageSection:
     """The map's source, the materials, the software and the `params`, by dotted key."""
     about_map = manifest["map"]
     source = {
@@ -64,7 +64,7 @@ def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -
         "Projection": manifest["crs"],
     }
     properties = list(dict.fromkeys(key for it in manifest["materials"].values() for key in it))
-    materials = Table(
+    materials = PageTable(
         title="Materials",
         columns=["Material", *map(_label, properties)],
         rows=[
@@ -73,24 +73,24 @@ def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -
         ],
     )
     counts = {f"rows of {name}": rows for name, rows in manifest["rows"].items()}
-    return Section(
+    return PageSection(
         anchor="provenance",
         title="Provenance",
         tables=[
-            Table(title="Map", rows=list(source.items())),
-            Table(title="Software", rows=list(manifest["versions"].items())),
+            PageTable(title="Map", rows=list(source.items())),
+            PageTable(title="Software", rows=list(manifest["versions"].items())),
             materials,
             _facts("Dataset", counts | manifest["statistics"], folded=True),
             _facts("Tracing", dict(flattened(manifest["trace"])), folded=True),
-            Table(title="Params", rows=list(params.items()), folded=True),
+            PageTable(title="Params", rows=list(params.items()), folded=True),
             _facts("Conventions", manifest["conventions"], folded=True),
         ],
     )
 
 
-def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> Table:
+def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> PageTable:
     rows = [(_label(key), value) for key, value in facts.items()]
-    return Table(title=title, rows=rows, folded=folded)
+    return PageTable(title=title, rows=rows, folded=folded)
 
 
 def _label(key: str) -> str:

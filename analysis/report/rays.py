@@ -31,7 +31,7 @@ _LINK = ["site_id", "point_id"]
 
 
 @dataclass(frozen=True)
-class Choice:
+class LinkSelection:
     """The links to show: those of every `stride`-th row and column, to all sites or the best."""
 
     links: pd.DataFrame
@@ -39,29 +39,31 @@ class Choice:
     all_sites: bool
 
 
-def choose_links(links: pd.DataFrame, columns: int, most: int) -> Choice:
+def choose_links(links: pd.DataFrame, columns: int, most: int) -> LinkSelection:
     """Keep at most `most` of the grid's links, giving up weaker sites first and then cells.
 
     `links` have a `grid_id`, and each cell's strongest comes first.
     """
     if len(links) <= most:
-        return Choice(links, 1, all_sites=True)
+        return LinkSelection(links, 1, all_sites=True)
     links = links.drop_duplicates("grid_id")
     row, column = np.divmod(links["grid_id"].to_numpy(np.int64), columns)
     stride = 1
     while (kept := (row % stride == 0) & (column % stride == 0)).sum() > max(most, 1):
         stride += 1
-    return Choice(links[kept], stride, all_sites=False)
+    return LinkSelection(links[kept], stride, all_sites=False)
 
 
-def skeleton_payload(dataset: Dataset, walked: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
-    """The skeletons of the grid and of the `walked` links, and sentences on what was left out."""
+def skeleton_payload(
+    dataset: Dataset, route_links: pd.DataFrame
+) -> tuple[dict[str, Any], list[str]]:
+    """The skeletons of the grid and of `route_links`, and sentences on what was left out."""
     links = dataset.links[dataset.links["num_paths"] > 0]
     links = links.merge(dataset.points[["point_id", "x_m", "y_m", "grid_id"]], on="point_id")
     links = links.sort_values(
         ["point_id", "total_gain_db", "site_id"], ascending=[True, False, True]
     )
-    on_routes = links.merge(walked[_LINK].drop_duplicates(), on=_LINK)
+    on_routes = links.merge(route_links[_LINK].drop_duplicates(), on=_LINK)
     most = MAX_PATHS // dataset.manifest["params"]["skeleton"]["size"]
     choice = choose_links(links[links["grid_id"].notna()], dataset.grid.columns, most)
     links = pd.concat([choice.links, on_routes], ignore_index=True)

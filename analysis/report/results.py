@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pathskel.analysis.report.content import Figure, Section, Table
+from pathskel.analysis.report.content import PageFigure, PageSection, PageTable
 from pathskel.analysis.report.packing import data_uri
 
 MAX_FIGURE_BYTES = 1_000_000
@@ -17,24 +17,26 @@ _WIDE_PT = 400
 
 
 @dataclass(frozen=True)
-class Results:
+class AnalysisOutput:
     """An analysis stage's folder, and its summary.json."""
 
     folder: Path
     summary: dict[str, Any]
 
     @classmethod
-    def read(cls, folder: Path) -> "Results":
+    def read(cls, folder: Path) -> "AnalysisOutput":
         return cls(folder, json.loads((folder / "summary.json").read_bytes()))
 
-    def section(self, anchor: str, title: str, *, findings: slice, default: bool = True) -> Section:
+    def section(
+        self, anchor: str, title: str, *, findings: slice, default: bool = True
+    ) -> PageSection:
         """The figures and tables marked for `anchor`, and if `default`, the unmarked ones too."""
 
         def chosen(key: str) -> list[dict[str, Any]]:
             unmarked = anchor if default else None
             return [it for it in self.summary.get(key, []) if it.get("section", unmarked) == anchor]
 
-        return Section(
+        return PageSection(
             anchor=anchor,
             title=title,
             notices=self.summary.get("notices", []) if default else [],
@@ -46,11 +48,11 @@ class Results:
             ],
         )
 
-    def _figure(self, item: dict[str, Any]) -> Figure:
+    def _figure(self, item: dict[str, Any]) -> PageFigure:
         svg = (self.folder / "figures" / f"{item['name']}.svg").read_bytes()
         width = re.search(rb'<svg[^>]* width="([\d.]+)pt"', svg)
         width_pt = float(width[1]) if width else _WIDE_PT
-        return Figure(
+        return PageFigure(
             title=item["title"].removesuffix("."),
             caption=item["caption"],
             file=f"{self.folder.name}/figures/{item['name']}.pdf",
@@ -60,11 +62,11 @@ class Results:
         )
 
 
-def bounded_table(title: str, columns: list[str], rows: list[list[Any]], caption: str) -> Table:
+def bounded_table(title: str, columns: list[str], rows: list[list[Any]], caption: str) -> PageTable:
     """A table that is folded when long, and says so when it is cut."""
     if len(rows) > _MAX_TABLE_ROWS:
         caption = f"The first {_MAX_TABLE_ROWS} of {len(rows):,} rows. {caption}"
-    return Table(
+    return PageTable(
         title=title,
         columns=columns,
         rows=rows[:_MAX_TABLE_ROWS],

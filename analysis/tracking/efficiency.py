@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.tracking.engine import Run
 from pathskel.analysis.tracking.scores import ratio_interval, route_sums
-from pathskel.analysis.tracking.tuning import OperatingPoint
-from pathskel.analysis.tracking.walks import Walks
+from pathskel.analysis.tracking.segments import RouteSegments
+from pathskel.analysis.tracking.simulator import Run
+from pathskel.analysis.tracking.tuning import TunedPolicy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class Costs:
     user_power_w: float
 
 
-def efficiency(run: Run, walks: Walks, costs: Costs) -> dict[str, float]:
+def efficiency(run: Run, segments: RouteSegments, costs: Costs) -> dict[str, float]:
     """Means per point of the test routes, each with the half width of its 95% interval."""
     bits = run.sent_paths * costs.bits_per_path + run.reports * costs.bits_per_report
     latency_s = (
@@ -42,19 +42,21 @@ def efficiency(run: Run, walks: Walks, costs: Costs) -> dict[str, float]:
         "energy_j": latency_s * (costs.site_power_w + costs.user_power_w),
         "throughput_bps": run.rate_bps * np.maximum(0, 1 - latency_s / costs.interval_s),
     }
-    test = walks.role == "test"
-    points = route_sums(walks.active, walks, test)
+    test = segments.role == "test"
+    points = route_sums(segments.active, segments, test)
     figures = {}
     for name, values in per_point.items():
         figures[name], figures[f"{name}_ci95"] = ratio_interval(
-            route_sums(values, walks, test), points
+            route_sums(values, segments, test), points
         )
     return figures | {"worst_latency_s": float(latency_s[test].max())}
 
 
-def efficiency_table(points: Iterable[OperatingPoint], walks: Walks, costs: Costs) -> pd.DataFrame:
-    """A row for each operating point."""
+def efficiency_table(
+    policies: Iterable[TunedPolicy], segments: RouteSegments, costs: Costs
+) -> pd.DataFrame:
+    """A row for each tuned policy."""
     return pd.DataFrame(
-        {"policy": point.policy, "budget": point.budget, **efficiency(point.run, walks, costs)}
-        for point in points
+        {"policy": tuned.policy, "budget": tuned.budget, **efficiency(tuned.run, segments, costs)}
+        for tuned in policies
     )

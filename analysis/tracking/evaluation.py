@@ -8,10 +8,10 @@ from numbers import Real
 import pandas as pd
 
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.tracking.bench import Conditions
 from pathskel.analysis.tracking.policy import Policy
-from pathskel.analysis.tracking.tradeoff import load_splits, score_contender
-from pathskel.analysis.tracking.tuning import Contender
+from pathskel.analysis.tracking.realisation import Conditions
+from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
+from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
 
@@ -28,12 +28,12 @@ def evaluate(
     The draws are those of the pipeline at its default params. A budget that none of the policy's
     settings keeps to has no rows.
     """
-    contender = own_contender(policy)
-    bench = load_splits(dataset, Conditions(radio=radio or Radio()))
-    return score_contender(contender, bench, budgets)
+    spec = own_policy_spec(policy)
+    realisation = load_splits(dataset, Conditions(radio=radio or Radio()))
+    return score_policy(spec, realisation, budgets)
 
 
-def own_contender(policy: object) -> Contender:
+def own_policy_spec(policy: object) -> PolicySpec:
     """Check a user's class. It never gets the exact skeletons."""
     name = getattr(policy, "__name__", type(policy).__name__)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
@@ -53,4 +53,4 @@ def own_contender(policy: object) -> Contender:
         raise PathskelError(
             f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`"
         )
-    return Contender(name, policy, settings)
+    return PolicySpec(name, policy, settings)

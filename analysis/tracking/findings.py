@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.tracking.contenders import MAIN
-from pathskel.analysis.tracking.labels import LOOKS
-from pathskel.analysis.tracking.study import Study
+from pathskel.analysis.tracking.labels import STYLES
+from pathskel.analysis.tracking.registry import MAIN
+from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.analysis.tracking.tradeoff import scored_at, updates_to_keep
 
 RIVALS = ("fixed_distance", "skeleton_distance")
@@ -20,9 +20,9 @@ _NAMES = {
 }
 
 
-def metrics(study: Study) -> dict[str, float | None]:
-    """Test figures at the plan's budget, and the updates that 99% of the rate takes."""
-    rows = scored_at(study.tradeoff, study.plan.budget).to_dict("index")
+def metrics(study: TrackingStudy) -> dict[str, float | None]:
+    """Test figures at the setup's budget, and the updates that 99% of the rate takes."""
+    rows = scored_at(study.tradeoff, study.setup.budget).to_dict("index")
     figures: dict[str, float | None] = {
         "every_point_gbps": round(rows["every_point"]["rate_bps"] / 1e9, 3)
     }
@@ -37,7 +37,7 @@ def metrics(study: Study) -> dict[str, float | None]:
     return figures
 
 
-def headline(study: Study) -> dict[str, float | str]:
+def headline(study: TrackingStudy) -> dict[str, float | str]:
     """The columns of the index page."""
     figures = metrics(study)
     columns: dict[str, float | str] = {"Rate (Gbit/s)": figures["every_point_gbps"] or 0}
@@ -48,9 +48,9 @@ def headline(study: Study) -> dict[str, float | str]:
     return columns
 
 
-def findings(study: Study) -> list[str]:
+def findings(study: TrackingStudy) -> list[str]:
     """Plain sentences, the most important first."""
-    table, budget = study.tradeoff, study.plan.budget
+    table, budget = study.tradeoff, study.setup.budget
     rows = scored_at(table, budget).to_dict("index")
     kept = [
         f"{name} keeps {percent(row['rate_ratio'], row['rate_ratio_ci95'])} with "
@@ -60,7 +60,7 @@ def findings(study: Study) -> list[str]:
     ]
     reference = rows["every_point"]
     needs = {name: updates_to_keep(table, policy, KEPT_RATE) for policy, name in _NAMES.items()}
-    most = max(study.plan.budgets)
+    most = max(study.setup.budgets)
     sentences = [
         f"Updating at every point gives {reference['rate_bps'] / 1e9:.2f} Gbit/s on "
         f"{reference['routes']} test routes of {study.route_length_m:.0f} m. At a budget of "
@@ -105,7 +105,7 @@ def budgets_won(table: pd.DataFrame) -> tuple[list[float], list[float]]:
     return rates.index[ahead].tolist(), rates.index.tolist()
 
 
-def notices(study: Study) -> list[str]:
+def notices(study: TrackingStudy) -> list[str]:
     """What was left out."""
     said = []
     if left_out := study.untraced_routes:
@@ -113,27 +113,27 @@ def notices(study: Study) -> list[str]:
             f"Routes left out because they go beyond the traced range: {len(left_out)}. "
             "Raise trace.range_m or add sites to score them."
         )
-    walked = [name for name, _ in _by_scenario(study)]
+    scored = [name for name, _ in _by_scenario(study)]
     said += [
         f"The paper's {name} is skipped: the dataset has no fully traced route for it{why}."
         for name, why in (("scenario 1", ""), ("scenario 2", " (it takes two sites)"))
-        if name not in walked
+        if name not in scored
     ]
     return said
 
 
-def tables(study: Study) -> list[dict[str, object]]:
+def tables(study: TrackingStudy) -> list[dict[str, object]]:
     """The report's tables."""
-    rows = scored_at(study.tradeoff, study.plan.budget).to_dict("index")
+    rows = scored_at(study.tradeoff, study.setup.budget).to_dict("index")
     made: list[dict[str, object]] = [
         {
-            "title": f"Every policy at a budget of {study.plan.budget} updates per route",
+            "title": f"Every policy at a budget of {study.setup.budget} updates per route",
             "caption": "Means over test routes, with 95% intervals. Updates include the first.",
             "section": "tradeoff",
             "columns": ["Policy", "Updates", "Rate kept", "Points under 80%", "Pilots per point"],
             "rows": [
                 [
-                    LOOKS[str(policy)].label,
+                    STYLES[str(policy)].label,
                     f"{row['updates_per_route']:.1f}",
                     percent(row["rate_ratio"], row["rate_ratio_ci95"]),
                     percent(row["drop_share"]),
@@ -153,7 +153,7 @@ def tables(study: Study) -> list[dict[str, object]]:
             "columns": ["Policy", "Setting", "Updates", "Rate kept", "Points under 80%"],
             "rows": [
                 [
-                    LOOKS[policy].label,
+                    STYLES[policy].label,
                     "" if policy == "every_point" else row["settings"],
                     row["updates"],
                     percent(row["rate_ratio"]),
@@ -175,7 +175,7 @@ def percent(share: float, half_width: float | None = None) -> str:
     return f"{100 * share:.1f}{interval}%"
 
 
-def _by_scenario(study: Study) -> list[tuple[str, dict[str, dict[Hashable, Any]]]]:
+def _by_scenario(study: TrackingStudy) -> list[tuple[str, dict[str, dict[Hashable, Any]]]]:
     if study.scenarios.empty:
         return []
     return [

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathskel.analysis.channel.arrays import sine_of
-from pathskel.analysis.tracking.bench import Bench
-from pathskel.analysis.tracking.engine import run_policy
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.segments import RouteSegments
+from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons
-from pathskel.analysis.tracking.tuning import OperatingPoint, allocate
-from pathskel.analysis.tracking.walks import Walks
+from pathskel.analysis.tracking.tuning import TunedPolicy, allocate
 from pathskel.common.arrays import Floats, Ints
 
-# The work grows with the square of a walk's length, so longer walks offer only every few skeletons.
+# The work grows with the square of a segment's length, so long ones offer every few skeletons.
 MAX_CANDIDATES = 250
 # Likewise with the number of routes that share a budget.
 MAX_POOLED_ROUTES = 100
@@ -26,7 +26,7 @@ MAX_POOLED_ROUTES = 100
 
 @dataclass(frozen=True)
 class Schedules:
-    """The best schedules of one walk, for each number of updates u from 0."""
+    """The best schedules of one route segment, for each number of updates u from 0."""
 
     total: Floats
     """The summed rate with at most u updates."""
@@ -65,59 +65,63 @@ def best_schedules(rates: Floats, max_updates: int) -> Schedules:
     return Schedules(total, candidate, since)
 
 
-def candidate_rates(bench: Bench, walk: int, offered: Skeletons) -> Floats:
-    """The rate (S, C) at each step of a walk with each skeleton (C, L) held, noise and all."""
-    walks, radio = bench.walks, bench.radio
+def candidate_rates(realisation: ChannelRealisation, segment: int, offered: Skeletons) -> Floats:
+    """The rate (S, C) at each step of a segment with each skeleton (C, L) held, noise and all."""
+    segments, radio = realisation.segments, realisation.radio
     valid = offered.valid
-    tx_sine = sine_of(offered.aod_azimuth_deg.ravel(), walks.boresight_deg[walk])
-    amplitude = radio.pilot_snr(bench.database.skeleton_size) ** 0.5
-    steps = np.flatnonzero(walks.active[walk])
+    tx_sine = sine_of(offered.aod_azimuth_deg.ravel(), segments.boresight_deg[segment])
+    amplitude = radio.pilot_snr(realisation.database.skeleton_size) ** 0.5
+    steps = np.flatnonzero(segments.active[segment])
     parts = []
     for part in np.array_split(steps, -(-len(steps) // 8)):  # few enough to stay in the cache
-        rx_sine = sine_of(offered.aoa_azimuth_deg.ravel(), walks.heading_deg[walk, part, None])
-        response = bench.channel[walk, part].along(
+        rx_sine = sine_of(
+            offered.aoa_azimuth_deg.ravel(), segments.heading_deg[segment, part, None]
+        )
+        response = realisation.channel[segment, part].paired_response(
             tx_sine, rx_sine, (radio.tx_antennas, radio.rx_antennas)
         )
         response = response.reshape(-1, *valid.shape) * valid
-        received = (amplitude * response + bench.pilot_noise[walk, part, None]) * valid
+        received = (amplitude * response + realisation.pilot_noise[segment, part, None]) * valid
         best = np.abs(received).argmax(axis=-1)[..., None]
         parts.append(np.abs(np.take_along_axis(response, best, axis=-1)[..., 0]) ** 2)
     return radio.rate_bps(np.concatenate(parts))
 
 
-def hindsight_points(bench: Bench, budgets: Sequence[float]) -> list[OperatingPoint]:
+def hindsight_bounds(
+    realisation: ChannelRealisation, budgets: Sequence[float]
+) -> list[TunedPolicy]:
     """The bound at each budget. Each role's routes share their own budget."""
-    walks = bench.walks
-    lengths = walks.active.sum(axis=1).tolist()
+    segments = realisation.segments
+    lengths = segments.active.sum(axis=1).tolist()
     strides = [-(-length // MAX_CANDIDATES) for length in lengths]
     schedules = [
         best_schedules(
-            candidate_rates(bench, walk, bench.exact[walk, :length:stride]),
+            candidate_rates(realisation, segment, realisation.exact[segment, :length:stride]),
             min(length, int(3 * max(budgets))),
         )
-        for walk, (length, stride) in enumerate(zip(lengths, strides, strict=True))
+        for segment, (length, stride) in enumerate(zip(lengths, strides, strict=True))
     ]
-    points = []
+    bounds = []
     for budget in budgets:
-        source = np.full(walks.active.shape, -1)
-        for members in _pools(walks):
-            totals = [schedules[walk].total for walk in members]
-            limit = int(budget * len(np.unique(walks.route_id[members])))
+        source = np.full(segments.active.shape, -1)
+        for members in _pools(segments):
+            totals = [schedules[segment].total for segment in members]
+            limit = int(budget * len(np.unique(segments.route_id[members])))
             shares = allocate([np.arange(len(total)) for total in totals], totals, limit)
             assert shares is not None, "no update at all is always within the budget"
-            for walk, updates in zip(members, shares, strict=True):
-                for step, candidate in schedules[walk].sent(updates).items():
-                    source[walk, step] = candidate * strides[walk]
-        run = run_policy(_Replay(bench.exact, source), bench)
-        points.append(OperatingPoint("hindsight", budget, {}, run))
-    return points
+            for segment, updates in zip(members, shares, strict=True):
+                for step, candidate in schedules[segment].sent(updates).items():
+                    source[segment, step] = candidate * strides[segment]
+        run = run_policy(_Replay(realisation.exact, source), realisation)
+        bounds.append(TunedPolicy("hindsight", budget, {}, run))
+    return bounds
 
 
-def _pools(walks: Walks) -> Iterator[Ints]:
-    for role in np.unique(walks.role):
-        routes = np.unique(walks.route_id[walks.role == role])
+def _pools(segments: RouteSegments) -> Iterator[Ints]:
+    for role in np.unique(segments.role):
+        routes = np.unique(segments.route_id[segments.role == role])
         for pool in np.array_split(routes, -(-len(routes) // MAX_POOLED_ROUTES)):
-            yield np.flatnonzero(np.isin(walks.route_id, pool))
+            yield np.flatnonzero(np.isin(segments.route_id, pool))
 
 
 class _Replay(Policy):

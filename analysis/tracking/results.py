@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from pathskel.analysis.style import figure_style, save_figure
 from pathskel.analysis.tracking.figures.curves import (
     efficiency_figure,
-    sweeps_figure,
+    sensitivity_figure,
     tradeoff_figure,
 )
 from pathskel.analysis.tracking.figures.maps import map_figure, pairs_figure
 from pathskel.analysis.tracking.figures.scenario import scenario_figure
 from pathskel.analysis.tracking.findings import findings, headline, notices, tables
-from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.analysis.tracking.labels import STYLES
 from pathskel.analysis.tracking.scenarios import SCENARIOS
-from pathskel.analysis.tracking.study import Study
+from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.common.atomic import write_json
 from pathskel.dataset.read.dataset import Dataset
 
@@ -39,26 +39,26 @@ class _Entry(NamedTuple):
 
 
 def write_results(
-    study: Study, dataset: Dataset, folder: Path, params: Mapping[str, object]
+    study: TrackingStudy, dataset: Dataset, folder: Path, params: Mapping[str, object]
 ) -> None:
     """Fill an empty folder. `params` are recorded in the summary as they are."""
     for name in ("tradeoff", "efficiency", "scenarios", "scenario_steps", "pairs", "sweeps"):
         if len(table := getattr(study, name)):
             table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
-    study.walks.to_parquet(folder / "walks.parquet", index=False)
+    study.route_steps.to_parquet(folder / "walks.parquet", index=False)
     entries = []
     with figure_style():
         for figure, entry in _figures(study, dataset):
             save_figure(figure, folder / "figures", entry.name)
             entries.append(entry._asdict())
-    medians = study.likeness.groupby("kind")["distance"].median()
+    medians = study.pair_distances.groupby("kind")["distance"].median()
     summary = {
         "findings": findings(study),
         "notices": notices(study),
         "headline": headline(study),
         "figures": entries,
         "tables": tables(study),
-        "policies": {name: {"label": at.label, "colour": at.colour} for name, at in LOOKS.items()},
+        "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
         "route_length_m": study.route_length_m,
         "untraced_routes": study.untraced_routes,
         "median_skeleton_distance": {kind: float(f"{d:.3g}") for kind, d in medians.items()},
@@ -68,8 +68,8 @@ def write_results(
     write_json(folder / "summary.json", summary)
 
 
-def _figures(study: Study, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
-    budget = study.plan.budget
+def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
+    budget = study.setup.budget
     caption = (
         "Means over test routes with 95% intervals; each marker is a budget. Fixed distance and "
         "Algorithm 1 get the exact skeleton of each point, lookahead only the grid database. "
@@ -87,14 +87,14 @@ def _figures(study: Study, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
     wanted = ("exhaustive_every_point", *_SEARCHES, "every_point", *main[2::-1])
     caption = (
         f"Means per point of the test routes, at a budget of {budget} updates. Each point stands "
-        f"for an interval of {study.plan.costs.interval_s * 1e3:g} ms; data gets what is left."
+        f"for an interval of {study.setup.costs.interval_s * 1e3:g} ms; data gets what is left."
     )
     entry = _Entry("efficiency", "tradeoff", "What the search costs", caption)
     yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry
 
     caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
     entry = _Entry("map", "paper", "The scenarios and the grid", caption)
-    yield map_figure(dataset, study.bench.database), entry
+    yield map_figure(dataset, study.realisation.database), entry
 
     for number, scenario in enumerate(SCENARIOS, 1):
         steps = study.scenario_steps
@@ -127,4 +127,4 @@ def _figures(study: Study, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
     if len(study.sweeps):
         caption = f"One condition at a time, with each policy tuned again for {budget} updates."
         entry = _Entry("sweeps", "robustness", "Other conditions", caption)
-        yield sweeps_figure(study.sweeps[study.sweeps["budget"] == budget]), entry
+        yield sensitivity_figure(study.sweeps[study.sweeps["budget"] == budget]), entry

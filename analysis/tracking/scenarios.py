@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.likeness import distance_between
+from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.scores import reference_run, score
+from pathskel.analysis.tracking.spatial_correlation import distance_between
 from pathskel.analysis.tracking.tuning import (
-    Contender,
-    OperatingPoint,
+    PolicySpec,
+    TunedPolicy,
     choose_settings,
-    operating_point,
     run_with_settings,
     settings_text,
+    tuned_policy,
 )
 from pathskel.common.arrays import Floats
 
@@ -30,7 +30,7 @@ TRAINED = (
 
 
 @dataclass(frozen=True)
-class Scenario:
+class PaperScenario:
     """A route's role, with the paper's U_max for the paper's length, and its fixed distance."""
 
     role: str
@@ -44,7 +44,7 @@ class Scenario:
         return share * self.max_updates * length_m / self.length_m
 
 
-SCENARIOS = (Scenario("scenario_1", 140, 50, 3), Scenario("scenario_2", 200, 52, 4))
+SCENARIOS = (PaperScenario("scenario_1", 140, 50, 3), PaperScenario("scenario_2", 200, 52, 4))
 
 
 def diff_nr(rate_bps: Floats) -> Floats:
@@ -55,55 +55,55 @@ def diff_nr(rate_bps: Floats) -> Floats:
 
 
 def run_scenario(
-    scenario: Scenario,
-    bench: Bench,
-    contenders: Mapping[str, Contender],
-    trained: Sequence[OperatingPoint],
+    scenario: PaperScenario,
+    realisation: ChannelRealisation,
+    specs: Mapping[str, PolicySpec],
+    trained: Sequence[TunedPolicy],
     spacing_m: float,
-) -> list[OperatingPoint]:
-    """Walk the bench's one route with the benchmarks and with settings `trained` on other routes.
+) -> list[TunedPolicy]:
+    """Run the benchmarks, and the settings `trained` on other routes, along a scenario's route.
 
     `skeleton_distance_fitted` has the thresholds that are best on this very route, as the
     paper's seem to be.
     """
-    walks = bench.walks
-    length_m = walks.active.sum() * spacing_m
-    sites = walks.site_id.tolist()
+    segments = realisation.segments
+    length_m = segments.active.sum() * spacing_m
+    sites = segments.site_id.tolist()
     settings = {
         "every_point": dict.fromkeys(sites, 0.0),
         "fixed_distance": dict.fromkeys(sites, scenario.fixed_distance_m),
-        **{point.policy: point.settings for point in trained if point.policy in TRAINED},
+        **{tuned.policy: tuned.settings for tuned in trained if tuned.policy in TRAINED},
     }
-    points = []
+    policies = []
     for name, known in settings.items():
         used = {site: known.get(site, next(iter(known.values()))) for site in sites}
-        run = run_with_settings(contenders[name], bench, used)
-        points.append(OperatingPoint(name, scenario.budget(length_m, name), used, run))
-    fitted = replace(contenders["skeleton_distance"], name="skeleton_distance_fitted")
-    runs, budget = fitted.runs(bench), scenario.budget(length_m, fitted.name)
-    if choice := choose_settings(runs, walks, np.ones(len(sites), bool), budget, min_routes=1):
-        points.append(operating_point(fitted, runs, walks, choice, budget))
-    return points
+        run = run_with_settings(specs[name], realisation, used)
+        policies.append(TunedPolicy(name, scenario.budget(length_m, name), used, run))
+    fitted = replace(specs["skeleton_distance"], name="skeleton_distance_fitted")
+    runs, budget = fitted.runs(realisation), scenario.budget(length_m, fitted.name)
+    if choice := choose_settings(runs, segments, np.ones(len(sites), bool), budget, min_routes=1):
+        policies.append(tuned_policy(fitted, runs, segments, choice, budget))
+    return policies
 
 
 def scenario_tables(
-    points: Sequence[OperatingPoint], bench: Bench, distance: Distance
+    policies: Sequence[TunedPolicy], realisation: ChannelRealisation, distance: Distance
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each policy, and a row for each policy and step."""
-    walks, reference = bench.walks, reference_run(bench)
-    walk, step = np.nonzero(walks.active)
-    best_change = diff_nr(reference.rate_bps[walk, step])
+    segments, reference = realisation.segments, reference_run(realisation)
+    segment, step = np.nonzero(segments.active)
+    best_change = diff_nr(reference.rate_bps[segment, step])
     totals, steps = [], []
-    for point in points:
-        run, keys = point.run, {"scenario": walks.role[0], "policy": point.policy}
-        change = diff_nr(run.rate_bps[walk, step])
-        figures = score(run, reference, walks, np.ones(len(walks.role), bool))
+    for tuned in policies:
+        run, keys = tuned.run, {"scenario": segments.role[0], "policy": tuned.policy}
+        change = diff_nr(run.rate_bps[segment, step])
+        figures = score(run, reference, segments, np.ones(len(segments.role), bool))
         totals.append(
             {
                 **keys,
                 "points": len(step),
-                "budget": point.budget,
-                "settings": settings_text(point.settings),
+                "budget": tuned.budget,
+                "settings": settings_text(tuned.settings),
                 "updates": int(run.updates.sum()),
                 "rate_ratio": figures["rate_ratio"],
                 "drop_share": figures["drop_share"],
@@ -113,16 +113,16 @@ def scenario_tables(
         )
         table = {
             **keys,
-            "step": walks.step[walk, step],
-            "site_id": walks.site_id[walk],
-            "updated": run.updates[walk, step] > 0,
-            "rate_bps": run.rate_bps[walk, step],
+            "step": segments.step[segment, step],
+            "site_id": segments.site_id[segment],
+            "updated": run.updates[segment, step] > 0,
+            "rate_bps": run.rate_bps[segment, step],
             "diff_nr": change,
         }
-        if point.policy == "skeleton_distance":
+        if tuned.policy == "skeleton_distance":
             sent_at = np.maximum.accumulate((run.updates > 0) * np.arange(step.max() + 1), axis=1)
-            held = sent_at[walk, np.maximum(step - 1, 0)]
-            table["distance"] = distance_between(bench, distance, walk, step, held)
-            table["threshold"] = [point.settings[site] for site in walks.site_id[walk]]
+            held = sent_at[segment, np.maximum(step - 1, 0)]
+            table["distance"] = distance_between(realisation, distance, segment, step, held)
+            table["threshold"] = [tuned.settings[site] for site in segments.site_id[segment]]
         steps.append(pd.DataFrame(table))
     return pd.DataFrame(totals), pd.concat(steps, ignore_index=True)

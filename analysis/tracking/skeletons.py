@@ -54,7 +54,7 @@ def blank_skeletons(*shape: int) -> Skeletons:
 
 
 def put_skeletons(target: Skeletons, index: Any, source: Skeletons) -> None:
-    """Overwrite the skeletons at `index`. The source may have fewer places than the target."""
+    """Overwrite the skeletons at `index`. The source may have fewer slots than the target."""
     for column, values in zip(columns_of(target), columns_of(source), strict=True):
         padded = np.full((*values.shape[:-1], column.shape[-1]), np.nan, np.float32)
         padded[..., : values.shape[-1]] = values

@@ -21,7 +21,7 @@ from pathskel.dataset.skeleton import select_skeletons
 
 
 @dataclass(frozen=True)
-class Source:
+class PathSource:
     """A dataset, read under one gain model and with one skeleton size."""
 
     dataset: Dataset

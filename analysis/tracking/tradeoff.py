@@ -1,4 +1,4 @@
-"""Rate against updates: the table of operating points, and a policy's score in one call."""
+"""Rate against updates: the table of tuned policies, and a policy's score in one call."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pathskel.analysis.tracking.bench import Bench, Conditions, load_bench
-from pathskel.analysis.tracking.engine import Run
+from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
 from pathskel.analysis.tracking.scores import reference_run, score
-from pathskel.analysis.tracking.tuning import Contender, OperatingPoint, settings_text, tune
-from pathskel.analysis.tracking.walks import Walks
+from pathskel.analysis.tracking.segments import RouteSegments
+from pathskel.analysis.tracking.simulator import Run
+from pathskel.analysis.tracking.tuning import PolicySpec, TunedPolicy, settings_text, tune
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
@@ -23,41 +23,47 @@ COLUMNS = (
 )
 
 
-def load_splits(dataset: Dataset, conditions: Conditions) -> Bench:
-    """The bench of the training and test routes, of which there must be some."""
-    bench = load_bench(dataset, conditions, SPLITS)
+def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
+    """The realisation of the training and test routes, of which there must be some."""
+    realisation = draw_realisation(dataset, conditions, SPLITS)
     for split in SPLITS:
-        if bench.channel.gain[bench.walks.role == split].any():
+        if realisation.channel.gain[realisation.segments.role == split].any():
             continue
-        if split in bench.walks.role:
+        if split in realisation.segments.role:
             problem = f"no path reaches any {split} route; move the sites, or raise trace.max_depth"
         elif split in dataset.routes["role"].to_numpy():
             problem = f"every {split} route goes beyond the traced range; raise trace.range_m"
         else:
             problem = f"it has no {split} route; ask for some under `layout`"
         raise PathskelError(f"{dataset.folder}: {problem} in params.yaml")
-    return bench
+    return realisation
 
 
-def tradeoff_table(points: Iterable[OperatingPoint], reference: Run, walks: Walks) -> pd.DataFrame:
-    """A row for each operating point and split."""
+def tradeoff_table(
+    policies: Iterable[TunedPolicy], reference: Run, segments: RouteSegments
+) -> pd.DataFrame:
+    """A row for each tuned policy and split."""
     rows = [
         {
-            "policy": point.policy,
+            "policy": tuned.policy,
             "split": split,
-            "budget": point.budget,
-            "settings": settings_text(point.settings),
-            **score(point.run, reference, walks, walks.role == split),
+            "budget": tuned.budget,
+            "settings": settings_text(tuned.settings),
+            **score(tuned.run, reference, segments, segments.role == split),
         }
-        for point in points
+        for tuned in policies
         for split in SPLITS
     ]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
-def score_contender(contender: Contender, bench: Bench, budgets: Sequence[float]) -> pd.DataFrame:
+def score_policy(
+    spec: PolicySpec, realisation: ChannelRealisation, budgets: Sequence[float]
+) -> pd.DataFrame:
     """Tune a policy on the training routes, and give its rows of the trade-off table."""
-    return tradeoff_table(tune(contender, bench, budgets), reference_run(bench), bench.walks)
+    return tradeoff_table(
+        tune(spec, realisation, budgets), reference_run(realisation), realisation.segments
+    )
 
 
 def scored_at(table: pd.DataFrame, budget: float) -> pd.DataFrame:

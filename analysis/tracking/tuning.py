@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.analysis.tracking.engine import Run, run_policy, splice
 from pathskel.analysis.tracking.policy import Policy
-from pathskel.analysis.tracking.walks import Walks
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.segments import RouteSegments
+from pathskel.analysis.tracking.simulator import Run, run_policy, splice
 from pathskel.common.arrays import Bools, Floats, Ints
 
 MIN_ROUTES_PER_SITE = 5
 
 
 @dataclass(frozen=True)
-class Contender:
+class PolicySpec:
     """A policy under a name, with the settings to try and what it is allowed to see."""
 
     name: str
@@ -24,14 +24,16 @@ class Contender:
     settings: Sequence[float]
     oracle: bool = False
 
-    def runs(self, bench: Bench) -> list[Run]:
+    def runs(self, realisation: ChannelRealisation) -> list[Run]:
         """One run for each setting."""
-        return [run_policy(self.make(value), bench, oracle=self.oracle) for value in self.settings]
+        return [
+            run_policy(self.make(value), realisation, oracle=self.oracle) for value in self.settings
+        ]
 
 
 @dataclass(frozen=True)
-class OperatingPoint:
-    """A contender at a budget: the setting of each site, and the run that they give."""
+class TunedPolicy:
+    """A policy at a budget: the setting of each site, and the run that they give."""
 
     policy: str
     budget: float
@@ -66,75 +68,83 @@ def allocate(costs: Sequence[Ints], values: Sequence[Floats], limit: int) -> lis
 
 def choose_settings(
     runs: Sequence[Run],
-    walks: Walks,
+    segments: RouteSegments,
     training: Bools,
     budget: float,
     min_routes: int = MIN_ROUTES_PER_SITE,
 ) -> dict[int, int] | None:
-    """Each site's run: most rate on the `training` walks, with a mean U within the budget.
+    """Each site's run: most rate on the `training` segments, with a mean U within the budget.
 
     Every setting is tried, because U(T) need not be monotone. Sites with under `min_routes`
     training routes share the setting of the site that has most; so should sites not listed.
     The site that has most comes first.
     """
-    sites, counts = np.unique(walks.site_id[training], return_counts=True)
+    sites, counts = np.unique(segments.site_id[training], return_counts=True)
     order = np.argsort(-counts, kind="stable")
     leader = int(sites[order[0]])
     group_of = {
         int(sites[at]): int(sites[at]) if counts[at] >= min_routes else leader for at in order
     }
     groups = sorted(set(group_of.values()))
-    group = np.array([group_of.get(site, leader) for site in walks.site_id.tolist()])
+    group = np.array([group_of.get(site, leader) for site in segments.site_id.tolist()])
     members = [training & (group == name) for name in groups]
     chosen = allocate(
         [np.array([run.updates[rows].sum() for run in runs]) for rows in members],
         [np.array([run.rate_bps[rows].sum() for run in runs]) for rows in members],
-        int(budget * len(np.unique(walks.route_id[training]))),
+        int(budget * len(np.unique(segments.route_id[training]))),
     )
     if chosen is None:
         return None
     return {site: chosen[groups.index(name)] for site, name in group_of.items()}
 
 
-def operating_point(
-    contender: Contender, runs: list[Run], walks: Walks, choice: dict[int, int], budget: float
-) -> OperatingPoint:
+def tuned_policy(
+    spec: PolicySpec,
+    runs: list[Run],
+    segments: RouteSegments,
+    choice: dict[int, int],
+    budget: float,
+) -> TunedPolicy:
     """Put together the run in which every site uses the setting chosen for it."""
     fallback = next(iter(choice.values()))
-    by_walk = np.array([choice.get(site, fallback) for site in walks.site_id.tolist()])
-    settings = {site: float(contender.settings[index]) for site, index in choice.items()}
-    return OperatingPoint(contender.name, budget, settings, splice(runs, by_walk))
+    by_segment = np.array([choice.get(site, fallback) for site in segments.site_id.tolist()])
+    settings = {site: float(spec.settings[index]) for site, index in choice.items()}
+    return TunedPolicy(spec.name, budget, settings, splice(runs, by_segment))
 
 
-def tune(contender: Contender, bench: Bench, budgets: Sequence[float]) -> list[OperatingPoint]:
-    """The operating point for each budget that the policy can meet on the training routes.
+def tune(
+    spec: PolicySpec, realisation: ChannelRealisation, budgets: Sequence[float]
+) -> list[TunedPolicy]:
+    """The policy tuned for each budget that it can meet on the training routes.
 
-    A policy with one setting has nothing to choose, and gives one point whose budget is NaN.
+    A policy with one setting has nothing to choose, and is returned once, and its budget is NaN.
     """
-    walks, runs = bench.walks, contender.runs(bench)
+    segments, runs = realisation.segments, spec.runs(realisation)
     if len(runs) == 1:
-        everywhere = dict.fromkeys(walks.site_id.tolist(), 0)
-        return [operating_point(contender, runs, walks, everywhere, np.nan)]
-    choices = [choose_settings(runs, walks, walks.role == "train", budget) for budget in budgets]
+        everywhere = dict.fromkeys(segments.site_id.tolist(), 0)
+        return [tuned_policy(spec, runs, segments, everywhere, np.nan)]
+    choices = [
+        choose_settings(runs, segments, segments.role == "train", budget) for budget in budgets
+    ]
     return [
-        operating_point(contender, runs, walks, choice, budget)
+        tuned_policy(spec, runs, segments, choice, budget)
         for budget, choice in zip(budgets, choices, strict=True)
         if choice is not None
     ]
 
 
 def run_with_settings(
-    contender: Contender,
-    bench: Bench,
+    spec: PolicySpec,
+    realisation: ChannelRealisation,
     settings: dict[int, float],
     database_at: Callable[[int], GridDatabase] | None = None,
 ) -> Run:
-    """Carry an operating point's settings over to another bench, or another database."""
+    """Carry a tuned policy's settings over to another realisation, or another database."""
     first = next(iter(settings.values()))
-    wanted = [settings.get(site, first) for site in bench.walks.site_id.tolist()]
+    wanted = [settings.get(site, first) for site in realisation.segments.site_id.tolist()]
     values, choice = np.unique(wanted, return_inverse=True)
     runs = [
-        run_policy(contender.make(value), bench, oracle=contender.oracle, database_at=database_at)
+        run_policy(spec.make(value), realisation, oracle=spec.oracle, database_at=database_at)
         for value in values.tolist()
     ]
     return splice(runs, choice)

@@ -2,7 +2,7 @@
 
 from pathskel.analysis.learn.figures import draw_figures
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.learn.study import run_study
+from pathskel.analysis.learn.study import run_learning_study
 from pathskel.analysis.learn.summary import WITHOUT_SPLITS, accuracy_table, metrics, summary
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
@@ -14,7 +14,7 @@ from pathskel.pipeline.workspace import City
 def run(city: City) -> None:
     """Write results/<city>/learn."""
     tracking, params = city.params.tracking, city.params.learn.model_dump()
-    study = run_study(
+    study = run_learning_study(
         load(city.data("dataset")),
         conditions_from(city.params.channel, tracking),
         Training(**params),

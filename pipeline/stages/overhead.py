@@ -7,16 +7,16 @@ import pandas as pd
 from pathskel.analysis.overhead import figures
 from pathskel.analysis.overhead.counts import Experiment, against_users, over_time
 from pathskel.analysis.overhead.crowd import Traffic
-from pathskel.analysis.overhead.loop import LoopPlan, close_loop
+from pathskel.analysis.overhead.maintenance import MaintenanceRules
+from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.analysis.overhead.summary import metrics, summary
-from pathskel.analysis.overhead.upkeep import Rules
-from pathskel.analysis.overhead.world import World, build_world
+from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
 from pathskel.analysis.style import figure_style, save_figure
-from pathskel.analysis.tracking.bench import Conditions
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
 from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
-from pathskel.analysis.tracking.tuning import Contender
+from pathskel.analysis.tracking.realisation import Conditions
+from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
@@ -29,7 +29,7 @@ def run(city: City) -> None:
     params = city.params.overhead
     dataset = load(city.data("dataset"))
     conditions = conditions_from(city.params.channel, city.params.tracking)
-    world = build_world(
+    scenario = build_scenario(
         dataset,
         conditions.propagation,
         Traffic(
@@ -40,20 +40,20 @@ def run(city: City) -> None:
         obstacles_per_hectare=params.obstacles_per_hectare,
         obstacle_stay_s=params.obstacle_stay_s,
     )
-    rules = Rules(
+    rules = MaintenanceRules(
         aging_s=params.aging_s,
         refusal_share=params.refusal_share,
-        skeleton_size=world.skeleton_size,
+        skeleton_size=scenario.skeleton_size,
     )
     experiment = Experiment(
         rules=rules, duration_s=params.duration_s, window_s=params.window_s, seed=params.seed
     )
-    users = against_users(world, experiment, params.sweep_users).round(4)
-    timeline = over_time(world, experiment, params.users)
-    loop = _loop(city, world, rules, conditions) if params.loop.users else None
+    users = against_users(scenario, experiment, params.sweep_users).round(4)
+    timeline = over_time(scenario, experiment, params.users)
+    loop = _track_on_crowd(city, scenario, rules, conditions) if params.loop.users else None
 
     notices = []
-    if params.vehicle_share and not world.crowd.vehicle_share:
+    if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
     if params.loop.users and loop is None:
         notices.append(
@@ -67,13 +67,13 @@ def run(city: City) -> None:
         users.to_csv(folder / "users.csv", index=False)
         timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
         drawn = {
-            "grid": figures.grid_figure(world, timeline, experiment),
+            "grid": figures.grid_figure(scenario, timeline, experiment),
             "requests_over_time": figures.timeline_figure(timeline, params.window_s),
             "requests_against_users": figures.users_figure(users),
         }
         if loop is not None:
             loop.round(4).to_csv(folder / "loop.csv", index=False)
-            drawn["rate_against_users"] = figures.loop_figure(loop)
+            drawn["rate_against_users"] = figures.crowd_tracking_figure(loop)
         for name, figure in drawn.items():
             save_figure(figure, folder / "figures", name)
         about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
@@ -82,19 +82,21 @@ def run(city: City) -> None:
     city.write_plot("users", users)
 
 
-def _loop(city: City, world: World, rules: Rules, conditions: Conditions) -> pd.DataFrame | None:
+def _track_on_crowd(
+    city: City, scenario: CrowdScenario, rules: MaintenanceRules, conditions: Conditions
+) -> pd.DataFrame | None:
     params, tracking = city.params.overhead, city.params.tracking
     algorithm = partial(SkeletonDistance, distance=Distance(norm=tracking.distance_norm))
-    plan = LoopPlan(
+    setup = CrowdTrackingSetup(
         user_counts=params.loop.users,
         agings_s=params.loop.aging_s,
         rules=rules,
-        contenders=[
-            Contender("skeleton_distance_database", algorithm, SkeletonDistance.settings),
-            Contender("lookahead", Lookahead, Lookahead.settings),
+        specs=[
+            PolicySpec("skeleton_distance_database", algorithm, SkeletonDistance.settings),
+            PolicySpec("lookahead", Lookahead, Lookahead.settings),
         ],
         conditions=conditions,
         budget=tracking.budget,
         seed=params.seed,
     )
-    return close_loop(world, plan)
+    return track_on_crowd(scenario, setup)

@@ -2,8 +2,8 @@
 
 import json
 
-from pathskel.analysis.report.page import Sources, report_page
-from pathskel.analysis.report.results import Results
+from pathskel.analysis.report.page import ReportInputs, report_page
+from pathskel.analysis.report.results import AnalysisOutput
 from pathskel.common.atomic import replacing_file
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
@@ -15,15 +15,15 @@ from pathskel.pipeline.workspace import City
 def run(city: City) -> None:
     """Write results/<city>/report.html and results/index.html."""
     try:
-        sources = Sources(
+        inputs = ReportInputs(
             dataset=load(city.data("dataset")),
             layout=json.loads((city.data("layout") / "layout.json").read_bytes()),
             map_check=city.results("map_check.png").read_bytes(),
-            tracking=Results.read(city.results("tracking")),
-            overhead=Results.read(city.results("overhead")),
-            learn=Results.read(city.results("learn")),
+            tracking=AnalysisOutput.read(city.results("tracking")),
+            overhead=AnalysisOutput.read(city.results("overhead")),
+            learn=AnalysisOutput.read(city.results("learn")),
         )
-        page = report_page(sources)
+        page = report_page(inputs)
     except FileNotFoundError as error:
         raise PathskelError(
             f"{error.filename} is missing; run `dvc repro report@{city.name}`"

@@ -4,7 +4,7 @@ from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.efficiency import Costs
 from pathskel.analysis.tracking.findings import metrics, notices
 from pathskel.analysis.tracking.results import write_results
-from pathskel.analysis.tracking.study import Plan, run_study
+from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
@@ -17,7 +17,7 @@ PLOTTED = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
 def run(city: City) -> None:
     """Write results/<city>/tracking, its metrics and the `tradeoff` plot."""
     tracking = city.params.tracking
-    plan = Plan(
+    setup = TrackingSetup(
         conditions=conditions_from(city.params.channel, tracking),
         distance=Distance(norm=tracking.distance_norm),
         costs=Costs(**tracking.cost.model_dump()),
@@ -26,7 +26,7 @@ def run(city: City) -> None:
         sweeps=tracking.sweeps,
     )
     dataset = load(city.data("dataset"))
-    study = run_study(dataset, plan)
+    study = run_tracking_study(dataset, setup)
     for notice in notices(study):
         say(notice)
     params = city.params.model_dump(mode="json", include={"channel", "tracking"})

@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.overhead.cells import Cells
-from pathskel.analysis.overhead.obstacles import Shadows
+from pathskel.analysis.overhead.cells import CoveredCells
+from pathskel.analysis.overhead.obstacles import Blockages
 from pathskel.analysis.overhead.visits import Visits, merged
 from pathskel.dataset.read.grid import Grid
 
-CELLS = Cells(Grid(size_m=100.0, spacing_m=2.0, columns=50), np.arange(2500))
+CELLS = CoveredCells(Grid(size_m=100.0, spacing_m=2.0, columns=50), np.arange(2500))
 
 
 def streets(*segments, drivable=True):
@@ -38,12 +38,12 @@ def visits_of(rows, end_s):
     )
 
 
-def shadows_of(cells=1, paths=1, spells=()):
-    """Every cell has all the paths; `spells` are (from_s, until_s, cut paths) in cell 0."""
-    cuts = np.array([[path in cut for path in range(paths)] for *_, cut in spells], bool)
-    return Shadows(
+def blockages_of(cells=1, paths=1, intervals=()):
+    """Every cell has all the paths; `intervals` are (from_s, until_s, cut paths) in cell 0."""
+    cuts = np.array([[path in cut for path in range(paths)] for *_, cut in intervals], bool)
+    return Blockages(
         np.ones((cells, paths), bool),
-        np.array([0] + [len(spells)] * cells),
-        *(np.array([spell[end] for spell in spells], float) for end in (0, 1)),
+        np.array([0] + [len(intervals)] * cells),
+        *(np.array([interval[end] for interval in intervals], float) for end in (0, 1)),
         cuts.reshape(-1, paths),
     )

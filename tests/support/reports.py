@@ -41,7 +41,7 @@ def canyon_city(root, name="helsinki", **canyon):
     for stage in ("tracking", "overhead", "learn"):
         _write_results(city.results(stage), name)
     imsave(city.results("map_check.png"), np.eye(4))
-    _walks(load(city.data("dataset"))).to_parquet(city.results("tracking") / "walks.parquet")
+    _steps(load(city.data("dataset"))).to_parquet(city.results("tracking") / "walks.parquet")
     return city
 
 
@@ -57,7 +57,7 @@ def _write_results(folder, city):
     (folder / "summary.json").write_text(json.dumps(summary))
 
 
-def _walks(dataset):
+def _steps(dataset):
     points = dataset.points.loc[dataset.points["kind"] == "route", ["route_id", "step", "point_id"]]
     return pd.concat(
         points.assign(

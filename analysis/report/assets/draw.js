@@ -43,7 +43,7 @@ function traceWedge(pen, apex, azimuthDeg, radius, halfWidthRad) {
   pen.closePath();
 }
 
-class Buildings {
+class BuildingShapes {
   constructor({ rings, corners, x_m, y_m, about }, materials) {
     const [firstRing, firstCorner] = [startsOf(rings), startsOf(corners)];
     this.all = about.map(([osmId, name, material, minHeightM, heightM, heightSource], i) => {

@@ -47,7 +47,7 @@ function siteLayer({ cells, sites }) {
   };
 }
 
-class Cells {
+class CellLayers {
   #pictures = new Map();
 
   constructor(city) {

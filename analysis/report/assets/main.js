@@ -5,21 +5,21 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowD
 class Explorer {
   #highlighted = null;
   #drawing = false;
-  #walked = null;
+  #followed = null;
 
   constructor(city) {
     this.city = city;
-    this.cells = new Cells(city);
-    this.buildings = new Buildings(city.buildings, city.materials);
-    this.skeletons = new Skeletons(city.skeletons, city.sites);
-    this.view = new View(byId("map"), city.size_m, {
+    this.cells = new CellLayers(city);
+    this.buildings = new BuildingShapes(city.buildings, city.materials);
+    this.skeletons = new SkeletonIndex(city.skeletons, city.sites);
+    this.view = new Viewport(byId("map"), city.size_m, {
       onChange: () => this.redraw(),
       onClick: (position) => this.#pickCell(...position),
       onHover: (position) => this.#describe(position),
     });
-    if (city.walks.routes.length) {
-      this.walk = new Walk(city.walks, {
-        onMove: () => this.#followWalk(),
+    if (city.player.routes.length) {
+      this.player = new RoutePlayer(city.player, {
+        onMove: () => this.#followRoute(),
         onChange: () => this.redraw(),
       });
     }
@@ -66,7 +66,7 @@ class Explorer {
     };
     const reason = building?.label ?? reasons[state] ?? "The page has no skeleton here.";
     const position = link === undefined ? [x, y] : this.skeletons.position(link);
-    this.#select({ link, reason, position, walking: false });
+    this.#select({ link, reason, position, onRoute: false });
   }
 
   #stepCell(event) {
@@ -76,13 +76,13 @@ class Explorer {
     this.#pickCell(...this.selection.position.map((at, i) => at + sideM * ARROWS[event.key][i]));
   }
 
-  #followWalk() {
-    const { route, step, position } = this.walk;
-    if (route !== this.#walked) this.view.closeIn(route.x_m, route.y_m);
-    this.#walked = route;
+  #followRoute() {
+    const { route, step, position } = this.player;
+    if (route !== this.#followed) this.view.closeIn(route.x_m, route.y_m);
+    this.#followed = route;
     const link = this.skeletons.find(route.site_id[step], route.point_id[step]);
     const reason = "No path from the serving site reaches this point of the route.";
-    this.#select({ link, reason, position, walking: true });
+    this.#select({ link, reason, position, onRoute: true });
   }
 
   #describe(position) {
@@ -99,7 +99,7 @@ class Explorer {
   }
 
   redraw() {
-    this.walk?.show();
+    this.player?.show();
     if (this.#drawing) return;
     this.#drawing = true;
     requestAnimationFrame(() => {
@@ -109,8 +109,8 @@ class Explorer {
   }
 
   #drawMap() {
-    const { view, city, walk } = this;
-    const { link, position, walking } = this.selection;
+    const { view, city, player } = this;
+    const { link, position, onRoute } = this.selection;
     const pen = freshPen(view.canvas);
     drawCells(pen, view, this.cells, this.layer);
     this.buildings.draw(pen, view);
@@ -119,13 +119,13 @@ class Explorer {
       traceLine(pen, view, x_m.map((x, i) => [x, y_m[i]]));
       strokeCased(pen, INK, 0.9, "#ffffff60");
     }
-    walk?.drawRoute(pen, view);
-    if (walking) walk.drawUpdates(pen, view);
+    player?.drawRoute(pen, view);
+    if (onRoute) player.drawUpdates(pen, view);
     if (link !== undefined) {
-      drawRays(pen, view, this.skeletons.pathsOf(link), this.#highlighted, !walking);
+      drawRays(pen, view, this.skeletons.pathsOf(link), this.#highlighted, !onRoute);
     }
-    if (walking) walk.drawBeams(pen, view, this.skeletons.sites);
-    else if (walk) drawDot(pen, view.toScreen(...walk.position), 4, INK, "white");
+    if (onRoute) player.drawBeams(pen, view, this.skeletons.sites);
+    else if (player) drawDot(pen, view.toScreen(...player.position), 4, INK, "white");
     drawSites(pen, view, city.sites);
     drawDot(pen, view.toScreen(...position), 7, "white");
     drawDot(pen, view.toScreen(...position), 3, INK);

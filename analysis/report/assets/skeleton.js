@@ -2,7 +2,7 @@
 
 const VERBS = { R: "off", T: "through", D: "around" };
 
-class Skeletons {
+class SkeletonIndex {
   constructor({ links, paths, interactions, materials }, sites) {
     Object.assign(this, { links, paths, interactions, materials });
     this.sites = new Map(sites.map((site) => [site.id, site]));

@@ -3,7 +3,7 @@
 const MAX_PIXELS_PER_M = 40;
 const CLICK_SLACK_PX = 5;
 
-class View {
+class Viewport {
   #pointers = new Map();
   #travelPx = 0;
   #clicked = false;

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from pathskel.analysis.style import PAGE_IN
-from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.analysis.tracking.labels import STYLES
 from pathskel.common.colours import GREY
 
 RATE_LABEL = "Rate, % of updating at every point"
-SWEEP_LABELS = {
+CONDITION_LABELS = {
     "position_error_m": "Position error (m)",
     "blockers_per_m2": "Blockers per m²",
     "antennas": "Antennas at each end",
@@ -55,11 +55,13 @@ def efficiency_figure(rows: pd.DataFrame) -> Figure:
         "throughput_bps": ("Throughput\n(Gbit/s)", 1e-9),
     }
     figure = Figure(figsize=(PAGE_IN, 2.6))
-    looks = [LOOKS[policy] for policy in rows.index]
+    styles = [STYLES[policy] for policy in rows.index]
     for axes, column in zip(figure.subplots(1, len(panels), sharey=True), panels, strict=True):
         label, scale = panels[column]
         values = rows[column] * scale
-        bars = axes.barh([look.label for look in looks], values, color=[at.colour for at in looks])
+        bars = axes.barh(
+            [style.label for style in styles], values, color=[at.colour for at in styles]
+        )
         axes.bar_label(bars, fmt="%.3g", padding=2, size=7)
         axes.set(xlim=(0, 1.45 * values.max() or 1), xticks=[], title=label)
         axes.spines["bottom"].set_visible(False)
@@ -69,11 +71,11 @@ def efficiency_figure(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
+def sensitivity_figure(sweeps: pd.DataFrame) -> Figure:
     """A panel for each sweep, from the rows of one budget."""
     figure = Figure(figsize=(PAGE_IN, 4.4))
-    panels = figure.subplots(2, len(SWEEP_LABELS) // 2, sharey=True).ravel()
-    for axes, (sweep, label) in zip(panels, SWEEP_LABELS.items(), strict=True):
+    panels = figure.subplots(2, len(CONDITION_LABELS) // 2, sharey=True).ravel()
+    for axes, (sweep, label) in zip(panels, CONDITION_LABELS.items(), strict=True):
         for policy, rows in sweeps[sweeps["sweep"] == sweep].groupby("policy", sort=False):
             values = pd.to_numeric(rows["value"], errors="coerce")
             _curve(
@@ -92,10 +94,12 @@ def sweeps_figure(sweeps: pd.DataFrame) -> Figure:
 
 
 def _curve(axes: Axes, x: "pd.Series[float]", rows: pd.DataFrame, column: str, policy: str) -> None:
-    look = LOOKS[policy]
+    style = STYLES[policy]
     mean, half = 100 * rows[column], 100 * rows[f"{column}_ci95"]
-    axes.plot(x, mean, color=look.colour, marker=look.marker, linestyle=look.line, label=look.label)
-    axes.fill_between(x, mean - half, mean + half, color=look.colour, alpha=0.13, linewidth=0)
+    axes.plot(
+        x, mean, color=style.colour, marker=style.marker, linestyle=style.line, label=style.label
+    )
+    axes.fill_between(x, mean - half, mean + half, color=style.colour, alpha=0.13, linewidth=0)
 
 
 def _stretch_near_100(axes: Axes) -> None:

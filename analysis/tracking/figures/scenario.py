@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.style import PAGE_IN
-from pathskel.analysis.tracking.labels import LOOKS
+from pathskel.analysis.tracking.labels import STYLES
 from pathskel.common.colours import BLACK, GREY
 
 _TICKED = ("lookahead", "skeleton_distance", "fixed_distance", "every_point")
@@ -21,8 +21,8 @@ def scenario_figure(steps: pd.DataFrame) -> Figure:
     ticked = [policy for policy in _TICKED if policy in rows]
     updated_at = [rows[policy].query("updated")["step"].to_numpy() for policy in ticked]
     for place, (policy, at) in enumerate(zip(ticked, updated_at, strict=True)):
-        ticks.vlines(at, place, place + 0.5, color=LOOKS[policy].colour, linewidth=0.7)
-        ticks.text(0, place + 0.56, f"{LOOKS[policy].label}: {len(at)}", size=7.5)
+        ticks.vlines(at, place, place + 0.5, color=STYLES[policy].colour, linewidth=0.7)
+        ticks.text(0, place + 0.56, f"{STYLES[policy].label}: {len(at)}", size=7.5)
     ticks.set(yticks=[], ylim=(-0.2, len(ticked)), title="(a) Updates")
     ticks.spines["left"].set_visible(False)
     ticks.grid(visible=False)
@@ -32,7 +32,7 @@ def scenario_figure(steps: pd.DataFrame) -> Figure:
         # Leaving a building's shadow can give a distance of hundreds, which would flatten the rest.
         top = max(2.2 * min(table["threshold"].max(), 5), 1)
         distance, updated = np.minimum(table["distance"], top), table["updated"]
-        curve.plot(table["step"], distance, color=LOOKS["skeleton_distance"].colour, label="d")
+        curve.plot(table["step"], distance, color=STYLES["skeleton_distance"].colour, label="d")
         curve.step(table["step"], table["threshold"], "--", color=BLACK, lw=0.8, label="T*")
         curve.vlines(table["step"][updated], 0, distance[updated], color=GREY, linewidth=0.4)
         curve.plot(table["step"][updated], distance[updated], ".", color=BLACK, label="Update")
@@ -44,12 +44,12 @@ def scenario_figure(steps: pd.DataFrame) -> Figure:
     for axes, letter, policy in zip(changes, "cd", _TICKED[2:0:-1], strict=True):
         for name, width in ((policy, 1.4), ("every_point", 0.6)):
             if name in rows:
-                look, table = LOOKS[name], rows[name]
+                style, table = STYLES[name], rows[name]
                 axes.plot(
-                    table["step"], table["diff_nr"], c=look.colour, lw=width, label=look.label
+                    table["step"], table["diff_nr"], c=style.colour, lw=width, label=style.label
                 )
         axes.set(xlabel="Location index", ylabel="Diff-NR")
-        axes.set_title(f"({letter}) {LOOKS[policy].label}: change of rate")
+        axes.set_title(f"({letter}) {STYLES[policy].label}: change of rate")
         axes.legend(ncols=2, loc="upper right", borderaxespad=0)
     largest = steps.loc[steps["policy"].isin(_TICKED[1:]), "diff_nr"].max()
     if largest > 3:  # the rate can rise a thousandfold out of a fade, but fall by 1 at most

@@ -30,9 +30,9 @@ def _peaks(strength: Floats, count: int, lobe: int) -> tuple[Ints, Ints]:
     users, tx_beams, rx_beams = strength.shape
     user, near = np.arange(users)[:, None, None], np.arange(-lobe, lobe + 1)
     tx, rx = np.zeros((2, users, count), int)
-    for place in range(count):
-        tx[:, place], rx[:, place] = np.divmod(strength.reshape(users, -1).argmax(axis=1), rx_beams)
-        tx_near = (tx[:, place, None] + near) % tx_beams
-        rx_near = (rx[:, place, None] + near) % rx_beams
+    for slot in range(count):
+        tx[:, slot], rx[:, slot] = np.divmod(strength.reshape(users, -1).argmax(axis=1), rx_beams)
+        tx_near = (tx[:, slot, None] + near) % tx_beams
+        rx_near = (rx[:, slot, None] + near) % rx_beams
         strength[user, tx_near[:, :, None], rx_near[:, None, :]] = -1
     return tx, rx

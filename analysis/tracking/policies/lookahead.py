@@ -19,7 +19,7 @@ from pathskel.analysis.tracking.skeletons import (
 )
 from pathskel.common.arrays import Bools, Floats
 
-# Where to read the database ahead, in horizons, and how much of the walk each place stands for.
+# Where to read the database ahead, in horizons, and how much of the stretch each stands for.
 _AHEAD = 2.5 * (np.arange(1, 9) / 8) ** 1.3
 _AHEAD_WEIGHTS = np.gradient(_AHEAD) * np.exp(-_AHEAD)
 _HORIZON_M = 5.5
@@ -75,12 +75,12 @@ def compose(
     user, free = np.arange(users), paths.valid
     weights = weights.astype(np.float32)[..., None]
     composed = blank_skeletons(users, size)
-    for place in range(size):
+    for slot in range(size):
         rate = np.log2(1 + np.maximum(offered, caught).sum(axis=1)) @ weights
         best = np.where(free, rate[..., 0], -1).argmax(axis=1)
         found = free[user, best]
         for column, values in zip(columns_of(composed), columns_of(paths), strict=True):
-            column[found, place] = values[user, best][found]
+            column[found, slot] = values[user, best][found]
         free[user, best] = False
         caught = np.maximum(caught, offered[user, :, best][:, :, None])
     return composed

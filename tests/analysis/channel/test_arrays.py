@@ -41,8 +41,10 @@ def test_beam_pairs_receive_what_the_channel_matrix_gives():
     matrix = np.einsum("p,pr,pt->rt", gain, centred(rx, 4), centred(tx, 16).conj())
     expected = (centred(rx_beams, 4).conj() @ matrix @ centred(tx_beams, 16).T).T
     channel = Channel(gain, tx, rx)
-    assert channel.across(tx_beams, rx_beams, (16, 4)) == pytest.approx(expected, abs=1e-5)
-    assert channel.along(tx_beams, rx_beams, (16, 4)) == pytest.approx(np.diag(expected), abs=1e-5)
+    assert channel.sweep_response(tx_beams, rx_beams, (16, 4)) == pytest.approx(expected, abs=1e-5)
+    assert channel.paired_response(tx_beams, rx_beams, (16, 4)) == pytest.approx(
+        np.diag(expected), abs=1e-5
+    )
 
 
 def test_a_codebook_without_oversampling_conserves_power():

@@ -7,15 +7,15 @@ from canyon import write_canyon
 
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.learn.accuracy import Outcome, score_predictor
+from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted, Shortlists
+from pathskel.analysis.learn.policy import Predicted, TopPairCache
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.tracking.bench import Conditions, load_bench
-from pathskel.analysis.tracking.engine import run_policy
+from pathskel.analysis.tracking.realisation import Conditions, draw_realisation
+from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons
-from pathskel.analysis.tracking.sources import Source
+from pathskel.analysis.tracking.sources import PathSource
 from pathskel.dataset import load
 
 RADIO = Radio(tx_antennas=8, rx_antennas=4, codebook_oversampling=1)
@@ -48,7 +48,9 @@ def first_choices(predict, users):
 
 def test_the_best_pair_agrees_with_explicit_array_vectors(dataset):
     links = split_links(dataset, "test").iloc[::9]
-    examples = draw_examples(Source(dataset, Propagation(), 5), links, 3, np.random.default_rng(0))
+    examples = draw_examples(
+        PathSource(dataset, Propagation(), 5), links, 3, np.random.default_rng(0)
+    )
 
     def gains(azimuth_deg, antennas):
         off = np.sin(np.radians(azimuth_deg)) - np.sin(
@@ -95,33 +97,33 @@ def test_scores_of_a_case_worked_by_hand():
     test = one_path_each([5, 25, 45, 65], 0, beam_deg([0, 1, 2, 7], 8), beam_deg(0, 4))
     merit = np.zeros((8, 4))
     merit[:3, 0] = (3, 2, 1)
-    outcome = score_predictor(lambda users: np.tile(merit, (len(users), 1, 1)), test, RADIO)
-    figures = outcome.figures()
+    score = score_predictor(lambda users: np.tile(merit, (len(users), 1, 1)), test, RADIO)
+    figures = score.figures()
     assert (figures["top1_accuracy"], figures["top3_accuracy"]) == (0.25, 0.75)
     assert (figures["top1_rate_loss"], figures["top3_rate_loss"]) == pytest.approx((0.75, 0.25))
     snr_db = 30 - 100 + 10 * np.log10(32) - (-174 + 10 * np.log10(500e6))
     best_bps = 500e6 * np.log2(1 + 10 ** (snr_db / 10))
-    assert outcome.blocks["best_bps"].tolist() == pytest.approx([best_bps] * 4, rel=1e-5)
+    assert score.blocks["best_bps"].tolist() == pytest.approx([best_bps] * 4, rel=1e-5)
 
 
 def test_a_lead_is_paired_by_block():
     lost_bps = pd.Series([0.0, 50, 90])
     better, worse = (
-        Outcome(pd.DataFrame({"lost_bps_1": lost_bps + extra, "best_bps": 100.0}))
+        PredictorScore(pd.DataFrame({"lost_bps_1": lost_bps + extra, "best_bps": 100.0}))
         for extra in (0, 5)
     )
     assert better.lead_over(worse) == pytest.approx((0.05, 0))
 
 
 def test_the_policy_updates_more_as_its_setting_rises_and_follows_the_user(dataset):
-    bench = load_bench(dataset, Conditions(), roles=("test",))
-    pointing = Shortlists(straight_line(bench.radio))
-    runs = [run_policy(Predicted(at, pointing), bench) for at in (0, 0.3, 0.97)]
+    realisation = draw_realisation(dataset, Conditions(), roles=("test",))
+    pointing = TopPairCache(straight_line(realisation.radio))
+    runs = [run_policy(Predicted(at, pointing), realisation) for at in (0, 0.3, 0.97)]
     updates, rates = ([getattr(run, key).sum() for run in runs] for key in ("updates", "rate_bps"))
     assert 1 == updates[0] < updates[1] < updates[2]
     assert rates[0] < rates[2]
-    silent = Shortlists(lambda users: np.zeros((len(users), 16, 16)))
-    assert run_policy(Predicted(0.5, silent), bench).updates.sum() == 0
+    silent = TopPairCache(lambda users: np.zeros((len(users), 16, 16)))
+    assert run_policy(Predicted(0.5, silent), realisation).updates.sum() == 0
 
 
 def test_the_network_learns_a_reflection_that_the_straight_line_misses():

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 import shapely
-from crowds import CELLS, crossroads, shadows_of, streets
+from crowds import CELLS, blockages_of, crossroads, streets
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pathskel.analysis.overhead.cells import Cells, cut
+from pathskel.analysis.overhead.cells import CoveredCells, cut
+from pathskel.analysis.overhead.closed_form import requests_per_user_s
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
-from pathskel.analysis.overhead.model import requests_per_user_s
-from pathskel.analysis.overhead.upkeep import Rules, keep_database
+from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
 from pathskel.common.errors import PathskelError
 
 positions = st.tuples(*[st.integers(-490, 490).map(lambda tenths: tenths / 10)] * 2)
@@ -61,7 +61,7 @@ def test_users_on_a_ring_move_from_cell_to_cell_without_turning_back(rng):
 
 
 def test_a_lane_that_would_run_into_a_building_keeps_to_the_street(rng):
-    alley = Cells(CELLS.grid, np.arange(25 * 50, 26 * 50))
+    alley = CoveredCells(CELLS.grid, np.arange(25 * 50, 26 * 50))
     crowd = Crowd.on(streets([(-48, 1), (48, 1)], drivable=False), alley, Traffic())
     visits = crowd.visits(20, (0.0, 50.0), rng)
     assert (visits.leave_s - visits.enter_s).sum() == pytest.approx(20 * 50)
@@ -80,9 +80,12 @@ def test_the_entry_rates_from_geometry_are_those_of_the_moving_crowd(rng):
 
 @pytest.mark.parametrize(("users", "refusal_share"), [(50, 0), (500, 0), (200, 0.5)])
 def test_the_simulation_meets_the_closed_form(rng, users, refusal_share):
-    crowd, rules = Crowd.on(crossroads(), CELLS, Traffic()), Rules(refusal_share=refusal_share)
+    crowd, rules = (
+        Crowd.on(crossroads(), CELLS, Traffic()),
+        MaintenanceRules(refusal_share=refusal_share),
+    )
     visits = crowd.visits(users, (-240.0, 420.0), rng)
-    log = keep_database(visits, shadows_of(len(CELLS)), rules, rng, built=True)
+    log = maintain_database(visits, blockages_of(len(CELLS)), rules, rng, built=True)
     model = 60 * requests_per_user_s(crowd.entries_per_s(), users, rules)
     assert log.per_window(users, 60, 420).mean() == pytest.approx(model, rel=0.04)
 

@@ -48,7 +48,7 @@ def rows(page, table):
     ]
 
 
-def test_a_real_report_lists_a_clicked_cell_and_walks_a_route(visit, small_city):
+def test_a_real_report_lists_a_clicked_cell_and_follows_a_route(visit, small_city):
     city = small_city("report")
     dataset = load(city.data("dataset"))
     links = dataset.links.merge(dataset.points.query("kind == 'grid' and abs(y_m) < 50"))
@@ -62,7 +62,7 @@ def test_a_real_report_lists_a_clicked_cell_and_walks_a_route(visit, small_city)
     assert listed_db == pytest.approx(skeleton["gain_db"].tolist(), abs=0.051)
 
     page.locator("#step").fill("30")
-    expect(page.locator("#walked")).to_contain_text(f"{30 * dataset.route_spacing_m:g} m")
+    expect(page.locator("#travelled")).to_contain_text(f"{30 * dataset.route_spacing_m:g} m")
     assert [row[4] for row in rows(page, "policies") if row[0] == "Every point"] == ["100.0"]
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 
@@ -120,10 +120,10 @@ def test_the_slider_shows_beams_updates_and_rate(page):
     expect(page.locator("#skeleton-about")).to_contain_text("x = −20.0 m, y = −3.0 m")
 
 
-def test_play_walks_to_the_end_where_a_beam_may_be_missing(page):
+def test_play_runs_to_the_end_where_a_beam_may_be_missing(page):
     page.locator("#step").fill("37")
     page.get_by_role("button", name="Play").click()
-    expect(page.locator("#walked")).to_have_text("39 m, site 0")
+    expect(page.locator("#travelled")).to_have_text("39 m, site 0")
     expect(page.locator("#play")).to_have_text("Play")
     assert rows(page, "policies")[0][1] == "– / -90"
 

@@ -1,7 +1,7 @@
 import pytest
 from canyon import write_canyon
 
-from pathskel.analysis.tracking.bench import Conditions, load_bench
+from pathskel.analysis.tracking.realisation import Conditions, draw_realisation
 from pathskel.dataset import load
 
 
@@ -11,5 +11,5 @@ def canyon(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def canyon_bench(canyon):
-    return load_bench(canyon, Conditions())
+def canyon_realisation(canyon):
+    return draw_realisation(canyon, Conditions())

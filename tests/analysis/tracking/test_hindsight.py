@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from pathskel.analysis.tracking.contenders import built_in
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.hindsight import best_schedules, candidate_rates, hindsight_points
+from pathskel.analysis.tracking.hindsight import best_schedules, candidate_rates, hindsight_bounds
+from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.scores import reference_run
 
 
@@ -29,20 +29,22 @@ def test_the_schedule_is_the_best_of_all(seed):
         assert rates[np.arange(steps), held].sum() == best[updates]
 
 
-def test_holding_a_points_own_skeleton_gives_the_first_benchmarks_rate(canyon_bench):
-    rates = candidate_rates(canyon_bench, 1, canyon_bench.exact[1])
-    assert np.diag(rates) == pytest.approx(reference_run(canyon_bench).rate_bps[1], rel=1e-5)
+def test_holding_a_points_own_skeleton_gives_the_first_benchmarks_rate(canyon_realisation):
+    rates = candidate_rates(canyon_realisation, 1, canyon_realisation.exact[1])
+    assert np.diag(rates) == pytest.approx(reference_run(canyon_realisation).rate_bps[1], rel=1e-5)
 
 
-def test_no_policy_that_sends_exact_skeletons_passes_the_bound(canyon_bench):
+def test_no_policy_that_sends_exact_skeletons_passes_the_bound(canyon_realisation):
     budgets = range(1, 13)
-    bound = {point.budget: point.run for point in hindsight_points(canyon_bench, budgets)}
+    bound = {each.budget: each.run for each in hindsight_bounds(canyon_realisation, budgets)}
     assert all((run.updates.sum(axis=1) <= budget).all() for budget, run in bound.items())
     compared = 0
     for name in ("fixed_distance", "skeleton_distance"):
-        for run in built_in(Distance())[name].runs(canyon_bench):
-            for walk, updates in enumerate(run.updates.sum(axis=1)):
+        for run in built_in(Distance())[name].runs(canyon_realisation):
+            for segment, updates in enumerate(run.updates.sum(axis=1)):
                 if updates in bound:
-                    assert run.rate_bps[walk].sum() <= bound[updates].rate_bps[walk].sum() + 1e4
+                    assert (
+                        run.rate_bps[segment].sum() <= bound[updates].rate_bps[segment].sum() + 1e4
+                    )
                     compared += 1
     assert compared > 30

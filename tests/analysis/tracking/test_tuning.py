@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from benches import street_bench
+from realisations import straight_street
 from scipy import stats
 
 from pathskel.analysis.tracking.efficiency import Costs, efficiency
-from pathskel.analysis.tracking.engine import blank_run
 from pathskel.analysis.tracking.scenarios import diff_nr
 from pathskel.analysis.tracking.scores import ratio_interval, score
+from pathskel.analysis.tracking.simulator import blank_run
 from pathskel.analysis.tracking.tuning import allocate, choose_settings
 
 
@@ -27,7 +27,7 @@ def test_allocation_is_the_best_of_all(seed):
 
 
 def runs_of(*settings):
-    """Runs of one step, from each setting's (updates, rate) on each walk."""
+    """Runs of one step, from each setting's (updates, rate) on each segment."""
     return [
         SimpleNamespace(updates=np.array(at)[:, :1], rate_bps=np.array(at, float)[:, 1:])
         for at in settings
@@ -35,19 +35,19 @@ def runs_of(*settings):
 
 
 def test_test_routes_have_no_say_and_updates_need_not_fall_with_the_setting():
-    walks = SimpleNamespace(site_id=np.array([0, 0]), route_id=np.array([0, 1]))
+    segments = SimpleNamespace(site_id=np.array([0, 0]), route_id=np.array([0, 1]))
     runs = runs_of([(4, 5), (1, 99)], [(9, 9), (1, 99)], [(5, 6), (50, 0)])
     training = np.array([True, False])
-    assert choose_settings(runs, walks, training, 5) == {0: 2}
-    assert choose_settings(runs, walks, training, 3) is None
+    assert choose_settings(runs, segments, training, 5) == {0: 2}
+    assert choose_settings(runs, segments, training, 3) is None
 
 
 def test_each_site_gets_its_own_setting_if_it_has_enough_routes():
-    walks = SimpleNamespace(site_id=np.array([0, 1, 1]), route_id=np.arange(3))
+    segments = SimpleNamespace(site_id=np.array([0, 1, 1]), route_id=np.arange(3))
     runs = runs_of([(1, 1), (1, 1), (1, 1)], [(4, 9), (4, 2), (4, 2)])
     everyone = np.ones(3, bool)
-    assert choose_settings(runs, walks, everyone, 2, min_routes=1) == {0: 1, 1: 0}
-    assert choose_settings(runs, walks, everyone, 2, min_routes=2) == {0: 0, 1: 0}
+    assert choose_settings(runs, segments, everyone, 2, min_routes=1) == {0: 1, 1: 0}
+    assert choose_settings(runs, segments, everyone, 2, min_routes=2) == {0: 0, 1: 0}
 
 
 def test_the_interval_of_a_plain_mean_is_students():
@@ -66,10 +66,10 @@ def test_the_interval_of_a_ratio_covers_it_19_times_in_20():
 
 
 def test_the_rate_ratio_is_of_sums_and_a_drop_is_under_80_percent():
-    walks = street_bench([[]] * 4).walks
+    segments = straight_street([[]] * 4).segments
     reference = replace(blank_run((1, 4)), rate_bps=np.array([[10.0, 10, 5, 0]]))
     run = replace(reference, rate_bps=np.array([[8.0, 7, 5, 0]]), updates=np.array([[1, 0, 1, 0]]))
-    figures = score(run, reference, walks, np.array([True]))
+    figures = score(run, reference, segments, np.array([True]))
     assert figures["rate_ratio"] == 20 / 25
     assert figures["drop_share"] == 1 / 4
     assert figures["updates_per_route"] == 2
@@ -82,7 +82,7 @@ def test_diff_nr_is_the_relative_change_to_the_next_point():
 
 
 def test_the_cost_of_a_search_by_hand():
-    walks = replace(street_bench([[]] * 2).walks, role=np.array(["test"]))
+    segments = replace(straight_street([[]] * 2).segments, role=np.array(["test"]))
     run = replace(
         blank_run((1, 2)),
         rate_bps=np.array([[100.0, 100]]),
@@ -101,7 +101,7 @@ def test_the_cost_of_a_search_by_hand():
         site_power_w=3,
         user_power_w=1,
     )
-    figures = efficiency(run, walks, costs)
+    figures = efficiency(run, segments, costs)
     first_s, second_s = 0.1 + 0.3 + 0.12, 2 + 0.1 + 0.01
     assert figures["signalling_bits"] == (120 + 10) / 2
     assert figures["worst_latency_s"] == pytest.approx(second_s)

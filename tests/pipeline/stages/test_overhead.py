@@ -34,8 +34,8 @@ def test_on_a_real_city_the_overhead_falls_as_the_closed_form_says(small_dataset
     assert mean == pytest.approx(4 * users["requests_per_window_mean"], rel=0.001)
     assert mean[0] > 5 * mean[1]
     assert users["requests_per_min_std"].is_monotonic_decreasing
-    loop = pd.read_csv(folder / "loop.csv").set_index("policy")
-    assert loop.loc["lookahead", "rate_ratio"].between(0.5, 1.05).all()
+    tracking = pd.read_csv(folder / "loop.csv").set_index("policy")
+    assert tracking.loc["lookahead", "rate_ratio"].between(0.5, 1.05).all()
     summary = json.loads((folder / "summary.json").read_text())
     drawn = {file.name for file in (folder / "figures").iterdir()}
     assert drawn == {f"{f['name']}.{kind}" for f in summary["figures"] for kind in ("pdf", "svg")}

@@ -8,7 +8,7 @@ from reports import canyon_city, map_data
 from workspaces import set_params
 
 from pathskel.analysis.learn.summary import WITHOUT_TENSORFLOW
-from pathskel.analysis.report import results, walks
+from pathskel.analysis.report import results, route_player
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
@@ -49,11 +49,11 @@ def test_the_page_is_the_same_wherever_it_is_made(city, tmp_path):
     assert page_of(city) == page_of(canyon_city(tmp_path / "elsewhere"))
 
 
-def test_long_walks_and_large_figures_are_left_out_by_name(city, monkeypatch):
-    monkeypatch.setattr(walks, "MAX_STEPS", 50)
+def test_long_routes_and_large_figures_are_left_out_by_name(city, monkeypatch):
+    monkeypatch.setattr(route_player, "MAX_STEPS", 50)
     monkeypatch.setattr(results, "MAX_FIGURE_BYTES", 10)
     page = page_of(city)
-    assert [len(route["x_m"]) for route in map_data(page)["walks"]["routes"]] == [40, 10]
+    assert [len(route["x_m"]) for route in map_data(page)["player"]["routes"]] == [40, 10]
     assert "the first 50 of the 80 steps" in page
     assert "open overhead/figures/curve.pdf" in words(city.results("report.html"))
 

@@ -6,7 +6,7 @@ import pytest
 from canyon import write_canyon
 from workspaces import set_params
 
-from pathskel.analysis.tracking.bench import Conditions
+from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.tracking import TrackingParams
@@ -53,14 +53,14 @@ def test_the_scenarios_update_where_the_distance_reaches_the_sites_threshold(res
     assert (totals["skeleton_distance_fitted"] <= [50, 52]).all()
 
 
-def test_every_listed_figure_is_there_and_the_walks_are_whole(results):
+def test_every_listed_figure_is_there_and_the_routes_are_whole(results):
     summary = json.loads((results / "summary.json").read_text())
     listed = {f"{at['name']}.{kind}" for at in summary["figures"] for kind in ("pdf", "svg")}
     assert listed == {file.name for file in (results / "figures").iterdir()}
     assert {"scenario_2.pdf", "map.pdf", "pairs.pdf"} <= listed
-    walks = pd.read_parquet(results / "walks.parquet")
-    assert walks.groupby("policy").size().tolist() == [140 + 200 + 3 * 140] * 4
-    assert np.array_equal(walks["tx_beam_azimuth_deg"].isna(), walks["rate_bps"] == 0)
+    steps = pd.read_parquet(results / "walks.parquet")
+    assert steps.groupby("policy").size().tolist() == [140 + 200 + 3 * 140] * 4
+    assert np.array_equal(steps["tx_beam_azimuth_deg"].isna(), steps["rate_bps"] == 0)
 
 
 def test_two_short_routes_and_no_scenario_give_the_same_files_twice(tmp_path, capsys):

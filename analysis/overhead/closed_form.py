@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pathskel.analysis.overhead.upkeep import Rules
+from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.common.arrays import Floats
 
 
-def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: Rules) -> float:
+def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: MaintenanceRules) -> float:
     """Requests to one user per second, if each cell is entered at a Poisson rate λ.
 
     A cell spends T on the normal list, then 1 / ((1 - p) λ) waiting for a user who accepts, so

@@ -6,7 +6,7 @@ const CHART = { left: 30, right: 8, top: 18, axis: 20, updateRow: 9 };
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-class Walk {
+class RoutePlayer {
   #timer = null;
 
   constructor({ routes, policies, spacing_m }, { onMove, onChange }) {
@@ -39,7 +39,7 @@ class Walk {
     return [this.route.x_m[this.step], this.route.y_m[this.step]];
   }
 
-  /** The chosen policies that walked this route, each with its track. */
+  /** The chosen policies that ran on this route, each with its track. */
   get tracks() {
     return this.policies
       .filter(({ name }) => this.chosen.has(name) && name in this.route.tracks)
@@ -77,7 +77,7 @@ class Walk {
   show() {
     const { route, step } = this;
     const soFar = (values) => sum(values.subarray(0, step + 1));
-    byId("walked").textContent = `${fixed(step * this.spacingM)} m, site ${route.site_id[step]}`;
+    byId("travelled").textContent = `${fixed(step * this.spacingM)} m, site ${route.site_id[step]}`;
     for (const [name, row] of this.rows) {
       const track = route.tracks[name];
       row.hidden = !track;
@@ -125,9 +125,9 @@ class Walk {
     }
     const lengthM = last * this.spacingM;
     const tickM = roundBelow((lengthM * 130) / (right - CHART.left));
-    for (let walkedM = 0; walkedM < 0.97 * lengthM; walkedM += tickM) {
-      const text = `${Number(walkedM.toPrecision(4))} m`;
-      label(text, xOf(walkedM / this.spacingM), axis + 11, "center");
+    for (let travelledM = 0; travelledM < 0.97 * lengthM; travelledM += tickM) {
+      const text = `${Number(travelledM.toPrecision(4))} m`;
+      label(text, xOf(travelledM / this.spacingM), axis + 11, "center");
     }
     route.site_id.forEach((site, step) => {
       if (!step || site === route.site_id[step - 1]) return;

@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from benches import aligned_rate_bps, at_sine, one_beam, street_bench
+from realisations import aligned_rate_bps, at_sine, one_beam, straight_street
 
 from pathskel.analysis import Pilots, Policy, Radio, Skeletons, Sweep, Update
-from pathskel.analysis.tracking.engine import run_policy
+from pathskel.analysis.channel.links import Channel
+from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
-from pathskel.dataset import PathskelError
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.segments import RouteSegments
+from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.dataset import Dataset, PathskelError
 
+HIDDEN = (ChannelRealisation, Channel, RouteSegments, Dataset, Propagation)
 PATH = (20.0, -35.0, -100.0)
 
 
@@ -22,8 +27,8 @@ def policy_of(step):
 def test_steering_along_a_stored_path_gains_the_product_of_the_antennas(canyon, tx, rx):
     path = canyon.paths.iloc[0]
     link = [tuple(path[["aod_azimuth_deg", "aoa_azimuth_deg", "gain_db"]])]
-    bench = street_bench([link], radio=Radio(tx_antennas=tx, rx_antennas=rx))
-    snr = 2 ** (run_policy(EveryPoint(0), bench, oracle=True).rate_bps[0, 0] / 500e6) - 1
+    realisation = straight_street([link], radio=Radio(tx_antennas=tx, rx_antennas=rx))
+    snr = 2 ** (run_policy(EveryPoint(0), realisation, oracle=True).rate_bps[0, 0] / 500e6) - 1
     isotropic_snr = 10 ** ((30 + path["gain_db"] + 174) / 10) / 500e6
     assert snr / isotropic_snr == pytest.approx(tx * rx, rel=1e-4)
 
@@ -35,15 +40,15 @@ def test_a_pilot_has_the_power_p_over_l():
         yield Update(view.skeleton)
         heard.append((yield Pilots()))
 
-    run_policy(policy_of(step), street_bench([[PATH]], size=5))
+    run_policy(policy_of(step), straight_street([[PATH]], size=5))
     data_snr = 2 ** (aligned_rate_bps(-100) / 500e6) - 1
     assert np.abs(heard[0][0]) ** 2 == pytest.approx([data_snr / 5, 0, 0, 0, 0], rel=1e-4)
 
 
 def test_data_follows_the_strongest_pilot_even_if_noise_made_it_so():
-    bench = street_bench([[(0.0, 0.0, -100.0), (30.0, 30.0, -110.0)]] * 2)
-    bench.pilot_noise[0, 1, 1] = 1e3
-    run = run_policy(EveryPoint(0), bench)
+    realisation = straight_street([[(0.0, 0.0, -100.0), (30.0, 30.0, -110.0)]] * 2)
+    realisation.pilot_noise[0, 1, 1] = 1e3
+    run = run_policy(EveryPoint(0), realisation)
     assert run.rate_bps[0] == pytest.approx(aligned_rate_bps(np.array([-100, -110])), rel=1e-5)
     assert run.tx_beam_azimuth_deg[0].tolist() == [0, 30]
 
@@ -54,7 +59,7 @@ def test_nothing_but_an_update_steers_the_data():
         view.held.aod_azimuth_deg[:], view.held.aoa_azimuth_deg[:] = PATH[:2]
         yield Pilots()
 
-    run = run_policy(policy_of(step), street_bench([[PATH]] * 3))
+    run = run_policy(policy_of(step), straight_street([[PATH]] * 3))
     assert run.rate_bps.sum() == run.updates.sum() == 0
     assert run.pilots[0].tolist() == [3, 3, 3]
 
@@ -66,7 +71,7 @@ def test_changing_a_skeleton_after_sending_it_changes_nothing():
         yield Update(beam, where=view.step == 0)
         beam.aod_azimuth_deg[:], beam.aoa_azimuth_deg[:] = PATH[:2]
 
-    run = run_policy(policy_of(step), street_bench([[PATH]] * 2))
+    run = run_policy(policy_of(step), straight_street([[PATH]] * 2))
     assert run.tx_beam_azimuth_deg[0].tolist() == [-60, -60]
 
 
@@ -77,7 +82,7 @@ def test_every_update_and_every_round_of_pilots_is_counted():
             yield Pilots()
             yield Pilots()  # the same answer, which the site has already
 
-    run = run_policy(policy_of(step), street_bench([[PATH, (0.0, 0.0, -110.0)]], size=3))
+    run = run_policy(policy_of(step), straight_street([[PATH, (0.0, 0.0, -110.0)]], size=3))
     assert (run.updates, run.sent_paths, run.pilots, run.reports) == (2, 4, 4, 2)
 
 
@@ -88,7 +93,7 @@ def test_half_the_antennas_hear_a_path_that_the_whole_array_has_a_null_on():
         for antennas in (None, 4):
             heard.append((yield Sweep(np.zeros((1, 1)), np.zeros((1, 1)), tx_antennas=antennas)))
 
-    run_policy(policy_of(step), street_bench([[(at_sine(0.25), 0.0, -60.0)]]))
+    run_policy(policy_of(step), straight_street([[(at_sine(0.25), 0.0, -60.0)]]))
     # Four antennas: sin(π/2) / (4 sin(π/8)) in amplitude, and half the array gain.
     expected = Radio().pilot_snr(2) * 1e-6 / 2 / (4 * np.sin(np.pi / 8)) ** 2
     assert abs(heard[0].item()) ** 2 < 20
@@ -96,7 +101,7 @@ def test_half_the_antennas_hear_a_path_that_the_whole_array_has_a_null_on():
 
 
 def test_a_link_with_no_path_has_no_rate_and_no_beam():
-    run = run_policy(EveryPoint(0), street_bench([[PATH], [], [PATH]]), oracle=True)
+    run = run_policy(EveryPoint(0), straight_street([[PATH], [], [PATH]]), oracle=True)
     assert (run.rate_bps[0] > 0).tolist() == [True, False, True]
     assert np.isnan(run.tx_beam_azimuth_deg[0]).tolist() == [False, True, False]
 
@@ -112,7 +117,7 @@ def reachable(root):
     return list(found.values())
 
 
-def test_nothing_given_to_a_policy_leads_to_the_route_or_the_draws(canyon_bench):
+def test_nothing_given_to_a_policy_leads_to_the_route_or_the_draws(canyon_realisation):
     given = []
 
     def step(view):
@@ -121,30 +126,30 @@ def test_nothing_given_to_a_policy_leads_to_the_route_or_the_draws(canyon_bench)
             [view, (yield Pilots()), (yield Sweep(*view.azimuths_deg(np.ones(2), np.ones(2))))]
         )
 
-    run_policy(policy_of(step), canyon_bench)
+    run_policy(policy_of(step), canyon_realisation)
     assert all(view.exact is None for view in given[::3])
-    allowed = {id(item) for item in reachable(canyon_bench.database)}
-    steps = canyon_bench.walks.active.shape[1]
+    allowed = {id(item) for item in reachable(canyon_realisation.database)}
+    steps = canyon_realisation.segments.active.shape[1]
     for item in reachable(given[30:33]):
         assert not callable(item)
-        assert type(item).__name__ not in ("Bench", "Channel", "Walks", "Dataset", "Propagation")
+        assert type(item).__name__ not in {kind.__name__ for kind in HIDDEN}
         if isinstance(item, np.ndarray) and id(item) not in allowed:
             assert item.size < steps
 
 
-def test_the_database_holds_grid_points_only_and_is_read_only(canyon, canyon_bench):
+def test_the_database_holds_grid_points_only_and_is_read_only(canyon, canyon_realisation):
     grid_points = canyon.points.loc[canyon.points["kind"] == "grid", "point_id"]
     traced = canyon.read("links", sites=0)["point_id"].isin(grid_points).sum()
-    assert len(canyon_bench.database.skeletons.gain_db) == 1 + traced
+    assert len(canyon_realisation.database.skeletons.gain_db) == 1 + traced
     with pytest.raises(ValueError, match="read-only"):
-        canyon_bench.database.skeletons.gain_db[1] = 0
+        canyon_realisation.database.skeletons.gain_db[1] = 0
 
 
 def test_the_database_may_change_from_step_to_step():
-    bench = street_bench([[PATH]] * 3)
-    nothing = replace(bench.database, entries=0 * bench.database.entries)
+    realisation = straight_street([[PATH]] * 3)
+    nothing = replace(realisation.database, entries=0 * realisation.database.entries)
     run = run_policy(
-        EveryPoint(0), bench, database_at=[nothing, bench.database, nothing].__getitem__
+        EveryPoint(0), realisation, database_at=[nothing, realisation.database, nothing].__getitem__
     )
     assert (run.rate_bps[0] > 0).tolist() == [False, True, False]
 
@@ -164,4 +169,4 @@ def test_the_database_may_change_from_step_to_step():
 )
 def test_a_misused_request_is_explained(step, message):
     with pytest.raises(PathskelError, match=f"Mine.step: .*{message}"):
-        run_policy(policy_of(step), street_bench([[PATH]]))
+        run_policy(policy_of(step), straight_street([[PATH]]))

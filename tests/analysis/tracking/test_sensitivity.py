@@ -1,22 +1,22 @@
 from pathskel.analysis.style import figure_style, save_figure
-from pathskel.analysis.tracking import sweeps
-from pathskel.analysis.tracking.bench import Conditions
+from pathskel.analysis.tracking import sensitivity
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.figures.curves import SWEEP_LABELS, sweeps_figure
+from pathskel.analysis.tracking.figures.curves import CONDITION_LABELS, sensitivity_figure
+from pathskel.analysis.tracking.realisation import Conditions
 
 
 def test_each_sweep_changes_the_result_and_passes_through_the_base_case(
     canyon, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(sweeps, "SWEPT", ("every_point_database",))
-    table = sweeps.sweep_table(canyon, Conditions(), Distance(), [10])
+    monkeypatch.setattr(sensitivity, "COMPARED", ("every_point_database",))
+    table = sensitivity.sensitivity_table(canyon, Conditions(), Distance(), [10])
     rates = table.set_index(["sweep", "value"])["rate_bps"].sort_index()
-    assert list(table["sweep"].unique()) == list(SWEEP_LABELS)
-    for sweep in set(SWEEP_LABELS) - {"distance_norm"}:
+    assert list(table["sweep"].unique()) == list(CONDITION_LABELS)
+    for sweep in set(CONDITION_LABELS) - {"distance_norm"}:
         assert rates["antennas", "8"] in rates[sweep].tolist()
         assert rates[sweep].nunique() >= min(3, len(rates[sweep]))
     assert rates["position_error_m", "5"] < rates["position_error_m", "0"]
     assert rates["blockers_per_m2", "0.3"] < rates["blockers_per_m2", "0"]
     with figure_style():
-        save_figure(sweeps_figure(table), tmp_path, "sweeps")
+        save_figure(sensitivity_figure(table), tmp_path, "sweeps")
     assert "Blockers per m²" in (tmp_path / "sweeps.svg").read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Routes as arrays. A walk is a stretch of a route that one site serves."""
+"""Routes as arrays. A segment is a stretch of a route that one site serves."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from pathskel.dataset.read.dataset import Dataset
 
 
 @dataclass(frozen=True, kw_only=True)
-class Walks:
-    """N walks, in order of route and step. A short one repeats its last point up to S steps."""
+class RouteSegments:
+    """N segments, by route and step. A short one repeats its last point up to S steps."""
 
     route_id: Ints
     role: NDArray[np.str_]
@@ -29,7 +29,7 @@ class Walks:
     heading_deg: Floats
 
 
-def read_walks(dataset: Dataset, route_ids: Collection[int]) -> Walks:
+def read_segments(dataset: Dataset, route_ids: Collection[int]) -> RouteSegments:
     """Cut routes at their handovers."""
     points = dataset.points
     points = points[points["route_id"].isin(route_ids)].sort_values(["route_id", "step"])
@@ -49,7 +49,7 @@ def read_walks(dataset: Dataset, route_ids: Collection[int]) -> Walks:
     offsets = np.arange(lengths.max(initial=0))
     rows = first[:, None] + np.minimum(offsets, lengths[:, None] - 1)
     sites = dataset.sites.set_index("site_id").loc[site_id[first]]
-    return Walks(
+    return RouteSegments(
         route_id=route_id[first],
         role=dataset.routes.set_index("route_id").loc[route_id[first], "role"].to_numpy(str),
         site_id=site_id[first],

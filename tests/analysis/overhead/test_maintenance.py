@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
-from crowds import shadows_of, visits_of
+from crowds import blockages_of, visits_of
 
-from pathskel.analysis.overhead.model import requests_per_user_s
-from pathskel.analysis.overhead.upkeep import Rules, keep_database
+from pathskel.analysis.overhead.closed_form import requests_per_user_s
+from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
 
 
-def keep(rows, end_s, shadows=None, **rules):
-    shadows = shadows or shadows_of(cells=int(np.array(rows)[:, 1].max()) + 1)
+def keep(rows, end_s, blockages=None, **rules):
+    blockages = blockages or blockages_of(cells=int(np.array(rows)[:, 1].max()) + 1)
     rng = np.random.default_rng(1)
-    return keep_database(visits_of(rows, end_s), shadows, Rules(**rules), rng, built=False)
+    return maintain_database(
+        visits_of(rows, end_s), blockages, MaintenanceRules(**rules), rng, built=False
+    )
 
 
 def sent(log):
@@ -26,8 +28,8 @@ def test_a_case_worked_by_hand():
     ]
     log = keep(rows, 700)
     assert sent(log) == [(5, 0), (125, 2), (300, 3), (420, 3), (540, 3), (6, 0)]
-    spells = log.spells()
-    listed = {t: spells.holder[spells.at(t)].tolist() for t in (0, 5, 100, 200, 250, 659, 660)}
+    intervals = log.intervals()
+    listed = {t: intervals.owner[intervals.at(t)].tolist() for t in (0, 5, 100, 200, 250, 659, 660)}
     assert listed == {0: [], 5: [0], 100: [0, 1], 200: [0], 250: [], 659: [0], 660: []}
     assert log.per_window(4, 300, 700).tolist() == [[2, 0], [0, 0], [1, 0], [0, 3]]
 
@@ -43,17 +45,17 @@ def test_after_a_refusal_the_next_user_is_asked_and_nobody_twice():
     log = keep(rows, 10, refusal_share=0.5)
     assert len(set(zip(log.cell, log.user, strict=True))) == len(log.cell)
     assert len(log.cell) / 4000 == pytest.approx(1 + 1 / 2 + 1 / 4, rel=0.03)
-    assert len(log.spells().at(5)) / 4000 == pytest.approx(1 - 1 / 8, rel=0.03)
+    assert len(log.intervals().at(5)) / 4000 == pytest.approx(1 - 1 / 8, rel=0.03)
 
 
 def test_a_search_follows_when_every_skeleton_path_is_blocked_and_only_then():
-    spells = [(10, 100, {0}), (30, 100, {1}), (50, 60, {2, 3})]
+    intervals = [(10, 100, {0}), (30, 100, {1}), (50, 60, {2, 3})]
     rows = [(user, 0, time_s, time_s + 1) for user, time_s in enumerate((1, 20, 35, 40, 55, 57))]
-    log = keep(rows, 100, shadows_of(paths=4, spells=spells), skeleton_size=2)
+    log = keep(rows, 100, blockages_of(paths=4, intervals=intervals), skeleton_size=2)
     # At 20 path 1 is left. At 35 the search finds 2 and 3. At 55 it finds none, and waits to age.
     assert sent(log) == [(1, 0), (35, 2), (55, 4)]
     assert log.after_blockage.tolist() == [False, True, True]
-    assert log.spells().until_s.tolist() == [35, 55, 175]
+    assert log.intervals().until_s.tolist() == [35, 55, 175]
 
 
 @pytest.mark.parametrize(("rate", "refusal_share"), [(0.002, 0), (0.02, 0), (0.2, 0), (0.02, 0.6)])
@@ -65,5 +67,5 @@ def test_poisson_entries_meet_the_closed_form(rate, refusal_share):
     log = keep(np.c_[cell * 0, cell, enter_s, enter_s + 1e-6], end_s, refusal_share=refusal_share)
     share = 1 / (1 + (1 - refusal_share) * rate * 120)
     assert len(log.cell) / len(enter_s) == pytest.approx(share, rel=0.02)
-    rules = Rules(refusal_share=refusal_share)
+    rules = MaintenanceRules(refusal_share=refusal_share)
     assert requests_per_user_s(np.array([rate / 10]), 10, rules) == pytest.approx(share * rate / 10)

@@ -1,4 +1,4 @@
-"""What the policies did along some routes, for the slider."""
+"""What the policies did along some routes, for the route player and its slider."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,22 +13,22 @@ _ROLE_ORDER = {"scenario_1": 0, "scenario_2": 1, "user": 2, "test": 3, "train": 
 _SHOWN_AT_FIRST = ("fixed_distance", "skeleton_distance", "lookahead")
 
 
-def choose_walks(walks: pd.DataFrame, routes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def choose_steps(table: pd.DataFrame, routes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The rows that fit the page, the paper's scenarios first, and a sentence on the rest."""
-    steps = walks[["route_id", "step"]].drop_duplicates()
+    steps = table[["route_id", "step"]].drop_duplicates()
     steps["order"] = steps["route_id"].map(routes.set_index("route_id")["role"].map(_ROLE_ORDER))
     kept = steps.sort_values(["order", "route_id", "step"]).head(MAX_STEPS)
-    thinned = f"The slider has the first {len(kept):,} of the {len(steps):,} steps walked."
-    return kept.merge(walks), [thinned] if len(kept) < len(steps) else []
+    thinned = f"The slider has the first {len(kept):,} of the {len(steps):,} steps of the routes."
+    return kept.merge(table), [thinned] if len(kept) < len(steps) else []
 
 
-def walk_payload(
-    dataset: Dataset, walks: pd.DataFrame, looks: Mapping[str, Mapping[str, str]]
+def player_payload(
+    dataset: Dataset, table: pd.DataFrame, styles: Mapping[str, Mapping[str, str]]
 ) -> dict[str, Any]:
     """Each route's points and each policy's track. `looks` gives a policy's label and colour."""
     names = dataset.routes.set_index("route_id")["name"]
     routes = []
-    for route_id, rows in walks.groupby("route_id", sort=False):
+    for route_id, rows in table.groupby("route_id", sort=False):
         steps = rows.drop_duplicates("step")
         places = dataset.points.iloc[steps["point_id"].to_numpy()]
         routes.append(
@@ -39,11 +39,11 @@ def walk_payload(
                 "tracks": {policy: _track(track) for policy, track in rows.groupby("policy")},
             }
         )
-    walked = set(walks["policy"])
+    present = set(table["policy"])
     policies = [
-        {"name": name, **look, "shown": name in _SHOWN_AT_FIRST}
-        for name, look in looks.items()
-        if name in walked
+        {"name": name, **style, "shown": name in _SHOWN_AT_FIRST}
+        for name, style in styles.items()
+        if name in present
     ]
     return {"spacing_m": dataset.route_spacing_m, "policies": policies, "routes": routes}
 

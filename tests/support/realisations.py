@@ -1,18 +1,18 @@
-"""Benches written down by hand, for tests of policies."""
+"""Channel realisations written down by hand, for tests of policies."""
 
 import numpy as np
 
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons
-from pathskel.analysis.tracking.walks import Walks
 
 
 def at_sine(sine):
-    """The azimuth with this sine, for the arrays of `street_bench`, which both face east."""
+    """The azimuth with this sine, for the arrays of `straight_street`, which both face east."""
     return float(np.degrees(np.arcsin(sine)))
 
 
@@ -27,7 +27,7 @@ def skeletons_of(links, size):
     return made
 
 
-def street_bench(links, *, size=2, radio=None):
+def straight_street(links, *, size=2, radio=None):
     """One user who walks east from the origin, a metre a step, with no fading and no noise.
 
     `links` lists each step's paths, strongest first. The database has a 1 m cell for each step.
@@ -37,7 +37,7 @@ def street_bench(links, *, size=2, radio=None):
     x_m = np.arange(steps, dtype=float)[None]
     entries = np.zeros((1, steps, steps), np.int32)
     entries[0, 0] = 1 + np.arange(steps)
-    walks = Walks(
+    segments = RouteSegments(
         route_id=np.array([0]),
         role=np.array(["train"]),
         site_id=np.array([0]),
@@ -51,8 +51,8 @@ def street_bench(links, *, size=2, radio=None):
         y_m=0 * x_m,
         heading_deg=0 * x_m,
     )
-    return Bench(
-        walks=walks,
+    return ChannelRealisation(
+        segments=segments,
         channel=Channel(
             np.sqrt(paths.power).astype(np.complex64),
             sine_of(paths.aod_azimuth_deg, 0.0),

@@ -1,4 +1,4 @@
-"""A bench: routes with their channel and all random draws, the same for every policy."""
+"""Routes with their channel and all random draws, which are the same for every policy."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -17,9 +17,9 @@ from pathskel.analysis.channel.propagation import (
 )
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.segments import RouteSegments, read_segments, traced_routes
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
-from pathskel.analysis.tracking.sources import Source
-from pathskel.analysis.tracking.walks import Walks, read_walks, traced_routes
+from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import PathArrays
@@ -28,7 +28,7 @@ from pathskel.dataset.read.dataset import Dataset
 POSITION_ERROR_MEMORY_M = 10.0
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """Keeps the kinds of draws apart when two seeds are equal."""
 
     FADING = 1
@@ -53,10 +53,10 @@ class Conditions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bench:
-    """N walks of S steps. A walk's draws depend on the seeds and its route, not on other walks."""
+class ChannelRealisation:
+    """N route segments of S steps. A segment's draws depend on the seeds and on it alone."""
 
-    walks: Walks
+    segments: RouteSegments
     channel: Channel
     """(N, S, P)"""
     exact: Skeletons
@@ -69,47 +69,47 @@ class Bench:
     noise_seed: int
 
 
-def load_bench(
+def draw_realisation(
     dataset: Dataset,
     conditions: Conditions,
     roles: Collection[str] = ("train", "test"),
     database: GridDatabase | None = None,
-) -> Bench:
+) -> ChannelRealisation:
     """Draw the channel along the fully traced routes of these roles.
 
-    Passing another bench's `database` saves reading it again.
+    Passing another realisation's `database` saves reading it again.
     """
     route_ids, _ = traced_routes(dataset, roles)
-    walks = read_walks(dataset, route_ids)
+    segments = read_segments(dataset, route_ids)
     size = conditions.skeleton_size or dataset.manifest["params"]["skeleton"]["size"]
-    source = Source(dataset, conditions.propagation, size)
+    source = PathSource(dataset, conditions.propagation, size)
     if database is None:
         serving = sorted(int(site) for site in dataset.points["serving_site_id"].dropna().unique())
         database = source.database(serving).coarsened(conditions.grid_stride)
 
-    count, steps = walks.active.shape
+    count, steps = segments.active.shape
     shape = (count, steps, max(1, dataset.manifest["statistics"]["most_paths"]))
     channel = Channel(*(np.zeros(shape, kind) for kind in (np.complex64, np.float32, np.float32)))
     exact = blank_skeletons(count, steps, size)
     pilot_noise = np.zeros((count, steps, size), np.complex64)
-    reported_m = np.stack([walks.x_m, walks.y_m], axis=-1)
-    for site_id in np.unique(walks.site_id).tolist():
-        served = walks.active & (walks.site_id == site_id)[:, None]
-        put_skeletons(exact, served, source.skeletons(site_id, walks.point_id[served]))
-        site_paths = source.paths(site_id, walks.point_id[served])
-        walk_of_link = np.nonzero(served)[0]
-        for walk in np.unique(walk_of_link).tolist():
-            paths, at = site_paths[walk_of_link == walk], (walk, walks.active[walk])
-            channel.gain[at] = _path_gains(paths, walks, walk, source)
-            channel.tx_sine[at] = sine_of(paths.aod_azimuth_deg, walks.boresight_deg[walk])
-            channel.rx_sine[at] = sine_of(paths.aoa_azimuth_deg, walks.heading_deg[at][:, None])
-            rng = _generator(conditions.noise_seed, Stream.PILOTS, walks, walk)
+    reported_m = np.stack([segments.x_m, segments.y_m], axis=-1)
+    for site_id in np.unique(segments.site_id).tolist():
+        served = segments.active & (segments.site_id == site_id)[:, None]
+        put_skeletons(exact, served, source.skeletons(site_id, segments.point_id[served]))
+        site_paths = source.paths(site_id, segments.point_id[served])
+        segment_of_link = np.nonzero(served)[0]
+        for segment in np.unique(segment_of_link).tolist():
+            paths, at = site_paths[segment_of_link == segment], (segment, segments.active[segment])
+            channel.gain[at] = _path_gains(paths, segments, segment, source)
+            channel.tx_sine[at] = sine_of(paths.aod_azimuth_deg, segments.boresight_deg[segment])
+            channel.rx_sine[at] = sine_of(paths.aoa_azimuth_deg, segments.heading_deg[at][:, None])
+            rng = _generator(conditions.noise_seed, RandomStream.PILOTS, segments, segment)
             pilot_noise[at] = complex_normal(rng, (size, len(paths))).T
-            rng = _generator(conditions.noise_seed, Stream.POSITION, walks, walk)
+            rng = _generator(conditions.noise_seed, RandomStream.POSITION, segments, segment)
             drift = position_drift(rng, steps, dataset.route_spacing_m)
-            reported_m[walk] += conditions.position_error_m * drift
-    return Bench(
-        walks=walks,
+            reported_m[segment] += conditions.position_error_m * drift
+    return ChannelRealisation(
+        segments=segments,
         channel=channel,
         exact=exact,
         pilot_noise=pilot_noise,
@@ -129,21 +129,27 @@ def position_drift(rng: np.random.Generator, steps: int, spacing_m: float) -> Fl
     return drift
 
 
-def _generator(seed: int, stream: Stream, walks: Walks, walk: int) -> np.random.Generator:
-    return np.random.default_rng([seed, stream, walks.route_id[walk], walks.step[walk, 0]])
+def _generator(
+    seed: int, stream: RandomStream, segments: RouteSegments, segment: int
+) -> np.random.Generator:
+    return np.random.default_rng(
+        [seed, stream, segments.route_id[segment], segments.step[segment, 0]]
+    )
 
 
-def _path_gains(paths: PathArrays, walks: Walks, walk: int, source: Source) -> Complexes:
+def _path_gains(
+    paths: PathArrays, segments: RouteSegments, segment: int, source: PathSource
+) -> Complexes:
     model, frequency_hz = source.propagation, source.dataset.frequency_hz
-    at = (walk, walks.active[walk])
-    walked_m = walks.step[at] * source.dataset.route_spacing_m
+    at = (segment, segments.active[segment])
+    travelled_m = segments.step[at] * source.dataset.route_spacing_m
     gain_db = paths.gain_db
     if model.blockers_per_m2 > 0:
         gain_db = gain_db - model.blocker_loss_db * blocked_paths(
-            _generator(model.seed, Stream.BLOCKERS, walks, walk),
+            _generator(model.seed, RandomStream.BLOCKERS, segments, segment),
             model.blockers_per_m2,
-            np.column_stack([walks.x_m[at], walks.y_m[at]]),
-            walked_m / (model.speed_km_per_h / 3.6),
+            np.column_stack([segments.x_m[at], segments.y_m[at]]),
+            travelled_m / (model.speed_km_per_h / 3.6),
             paths.aoa_azimuth_deg,
             paths.aoa_zenith_deg,
         )
@@ -151,8 +157,8 @@ def _path_gains(paths: PathArrays, walks: Walks, walk: int, source: Source) -> C
         fading = traced_fading(paths, frequency_hz)
     else:
         fading = rayleigh_fading(
-            _generator(model.seed, Stream.FADING, walks, walk),
-            paths.aoa_azimuth_deg - walks.heading_deg[at][:, None],
-            walked_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S,
+            _generator(model.seed, RandomStream.FADING, segments, segment),
+            paths.aoa_azimuth_deg - segments.heading_deg[at][:, None],
+            travelled_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S,
         )
     return np.where(paths.valid, 10 ** (gain_db / 20) * fading, 0)

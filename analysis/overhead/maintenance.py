@@ -7,14 +7,14 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from pathskel.analysis.overhead.obstacles import Shadows
+from pathskel.analysis.overhead.obstacles import Blockages
 from pathskel.analysis.overhead.ragged import row_starts
 from pathskel.analysis.overhead.visits import Visits
 from pathskel.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class MaintenanceRules:
     """How the database is kept."""
 
     aging_s: float = 120.0
@@ -23,20 +23,23 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Spells:
-    """Times in which a cell, or a site's entry for it, holds what a search at `from_s` found."""
+class ValidIntervals:
+    """Times in which an `owner` holds what a search at `from_s` found. Arrays are (intervals,).
 
-    holder: Ints
+    An owner is a cell, or a site's entry for a cell.
+    """
+
+    owner: Ints
     from_s: Floats
     until_s: Floats
 
     def at(self, time_s: float) -> Ints:
-        """The spells that are running at a time."""
+        """The indices of the intervals that contain a time."""
         return np.flatnonzero((self.from_s <= time_s) & (time_s < self.until_s))
 
 
 @dataclass(frozen=True)
-class Requests:
+class RequestLog:
     """Every skeleton finder request, by cell and then by time."""
 
     cell: Ints
@@ -47,11 +50,13 @@ class Requests:
     """Sent because all of a skeleton's paths were found blocked, before it had aged."""
     aging_s: float
 
-    def spells(self) -> Spells:
+    def intervals(self) -> ValidIntervals:
         """The cells' times on the normal list. Each begins with a search."""
         next_s = np.where(np.diff(self.cell, append=-1) == 0, np.roll(self.time_s, -1), np.inf)
         until_s = np.minimum(self.time_s + self.aging_s, next_s)
-        return Spells(self.cell[self.accepted], self.time_s[self.accepted], until_s[self.accepted])
+        return ValidIntervals(
+            self.cell[self.accepted], self.time_s[self.accepted], until_s[self.accepted]
+        )
 
     def per_window(self, users: int, window_s: float, duration_s: float) -> Ints:
         """The paper's C: the requests to each user in each whole window from time 0."""
@@ -62,17 +67,22 @@ class Requests:
         return np.bincount(slot, minlength=users * windows).reshape(users, windows)
 
 
-def keep_database(
-    visits: Visits, shadows: Shadows, rules: Rules, rng: np.random.Generator, *, built: bool
-) -> Requests:
+def maintain_database(
+    visits: Visits,
+    blockages: Blockages,
+    rules: MaintenanceRules,
+    rng: np.random.Generator,
+    *,
+    built: bool,
+) -> RequestLog:
     """Run the database under visits that are ordered by cell and entry.
 
     It starts with every cell on the watch list or, if `built`, on the normal list at a random
     age. Cells that are filled together go on expiring together, which would swing every count
-    with a period of T-aging; the random ages avoid that. `shadows` has a receiver for each cell,
-    with the paths that a search can find there, strongest first.
+    with a period of T-aging; the random ages avoid that. `blockages` has a receiver for each
+    cell, with the paths that a search can find there, strongest first.
     """
-    cells = len(shadows.exists)
+    cells = len(blockages.exists)
     expiry_s = visits.start_s + rules.aging_s * rng.random(cells) * built
     stays_s = visits.leave_s - visits.enter_s
     # A visitor is asked on entry, and again each time that the cell ages during the stay.
@@ -85,7 +95,7 @@ def keep_database(
     )
     count = _run(
         (row_starts(visits.cell, cells), visits.enter_s, visits.leave_s),
-        (shadows.exists, shadows.starts, shadows.from_s, shadows.until_s, shadows.cuts),
+        (blockages.exists, blockages.starts, blockages.from_s, blockages.until_s, blockages.cuts),
         (float(rules.aging_s), float(rules.refusal_share), rules.skeleton_size),
         expiry_s,
         float(visits.end_s),
@@ -94,16 +104,16 @@ def keep_database(
     )
     visit, time_s, accepted, after_blockage = (column[:count].copy() for column in log)
     cell, user = visits.cell[visit], visits.user[visit]
-    return Requests(cell, time_s, user, accepted, after_blockage, rules.aging_s)
+    return RequestLog(cell, time_s, user, accepted, after_blockage, rules.aging_s)
 
 
-_ShadowArrays = tuple[Bools, Ints, Floats, Floats, Bools]
+_BlockageArrays = tuple[Bools, Ints, Floats, Floats, Bools]
 
 
 @njit(cache=True)
 def _run(
     visits: tuple[Ints, Floats, Floats],
-    shadows: _ShadowArrays,
+    blockages: _BlockageArrays,
     rules: tuple[float, float, int],
     first_expiry_s: Floats,
     end_s: float,
@@ -134,7 +144,7 @@ def _run(
                         waiting += 1
             elif visit < starts[cell + 1]:  # a user enters
                 now_s = entry_s
-                if expiry_s < np.inf and _all_cut(shadows, cell, now_s, skeleton, paths):
+                if expiry_s < np.inf and _all_cut(blockages, cell, now_s, skeleton, paths):
                     expiry_s, found_blocked = np.inf, True
                 if expiry_s == np.inf:
                     present[0], waiting = visit, 1
@@ -149,7 +159,7 @@ def _run(
                 after_blockage[count] = found_blocked
                 if accepted[count]:
                     expiry_s = now_s + aging_s
-                    paths = _search(shadows, cell, now_s, skeleton)
+                    paths = _search(blockages, cell, now_s, skeleton)
                 count += 1
                 waiting -= 1
                 present[pick] = present[waiting]
@@ -157,28 +167,34 @@ def _run(
 
 
 @njit(cache=True, inline="always")
-def _is_cut(shadows: _ShadowArrays, cell: int, now_s: float, path: int) -> bool:
-    _, starts, from_s, until_s, cuts = shadows
-    for spell in range(starts[cell], starts[cell + 1]):
-        if cuts[spell, path] and from_s[spell] <= now_s < until_s[spell]:
+def _is_cut(blockages: _BlockageArrays, cell: int, now_s: float, path: int) -> bool:
+    _, starts, from_s, until_s, cuts = blockages
+    for interval in range(starts[cell], starts[cell + 1]):
+        if cuts[interval, path] and from_s[interval] <= now_s < until_s[interval]:
             return True
     return False
 
 
 @njit(cache=True)
-def _all_cut(shadows: _ShadowArrays, cell: int, now_s: float, skeleton: Ints, paths: int) -> bool:
-    for place in range(paths):
-        if not _is_cut(shadows, cell, now_s, skeleton[place]):
+def _all_cut(
+    blockages: _BlockageArrays, cell: int, now_s: float, skeleton: Ints, paths: int
+) -> bool:
+    for slot in range(paths):
+        if not _is_cut(blockages, cell, now_s, skeleton[slot]):
             return False
     return paths > 0
 
 
 @njit(cache=True)
-def _search(shadows: _ShadowArrays, cell: int, now_s: float, skeleton: Ints) -> int:
+def _search(blockages: _BlockageArrays, cell: int, now_s: float, skeleton: Ints) -> int:
     """Fill `skeleton` with the strongest paths that are clear now, and return their number."""
-    exists, paths = shadows[0], 0
+    exists, paths = blockages[0], 0
     for path in range(exists.shape[1]):
-        if paths < len(skeleton) and exists[cell, path] and not _is_cut(shadows, cell, now_s, path):
+        if (
+            paths < len(skeleton)
+            and exists[cell, path]
+            and not _is_cut(blockages, cell, now_s, path)
+        ):
             skeleton[paths] = path
             paths += 1
     return paths

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pathskel.analysis.tracking.bench import Conditions
-from pathskel.analysis.tracking.contenders import built_in
 from pathskel.analysis.tracking.distance import Distance
+from pathskel.analysis.tracking.realisation import Conditions
+from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
 from pathskel.analysis.tracking.tuning import tune
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
-SWEPT = ("fixed_distance", "skeleton_distance", "skeleton_distance_database", "lookahead")
+COMPARED = ("fixed_distance", "skeleton_distance", "skeleton_distance_database", "lookahead")
 
 
 def variations(
@@ -46,19 +46,19 @@ def variations(
         yield "distance_norm", norm, base, replace(distance, norm=norm)
 
 
-def sweep_table(
+def sensitivity_table(
     dataset: Dataset, base: Conditions, distance: Distance, budgets: Sequence[float]
 ) -> pd.DataFrame:
     """The test rows of the trade-off table for each variation, against its own `every_point`."""
     cases = list(variations(base, distance, dataset))
     tables = dict.fromkeys((case[2:] for case in cases), pd.DataFrame())
-    with progress("Robustness sweeps", len(tables) * len(SWEPT)) as advance:
+    with progress("Robustness sweeps", len(tables) * len(COMPARED)) as advance:
         for conditions, measure in tables:
-            bench, points = load_splits(dataset, conditions), []
-            for name in SWEPT:
-                points += tune(built_in(measure)[name], bench, budgets)
+            realisation, policies = load_splits(dataset, conditions), []
+            for name in COMPARED:
+                policies += tune(built_in(measure)[name], realisation, budgets)
                 advance(1)
-            table = tradeoff_table(points, reference_run(bench), bench.walks)
+            table = tradeoff_table(policies, reference_run(realisation), realisation.segments)
             tables[conditions, measure] = table[table["split"] == "test"]
     rows = pd.concat(
         {(sweep, str(value)): tables[case, measure] for sweep, value, case, measure in cases},

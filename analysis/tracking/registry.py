@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from pathskel.analysis.tracking.bench import Bench
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
@@ -18,40 +17,41 @@ from pathskel.analysis.tracking.policies.skeleton_distance import (
     PilotSkeletonDistance,
     SkeletonDistance,
 )
-from pathskel.analysis.tracking.tuning import Contender
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.tuning import PolicySpec
 
 # The paper's two benchmarks, its algorithm, and ours.
 MAIN = ("every_point", "fixed_distance", "skeleton_distance", "lookahead")
 
 
-def built_in(distance: Distance) -> dict[str, Contender]:
+def built_in(distance: Distance) -> dict[str, PolicySpec]:
     """The contenders by name. Only the paper's own policies get the exact skeleton."""
     algorithm = partial(SkeletonDistance, distance=distance)
     by_pilots = partial(PilotSkeletonDistance, distance=distance)
-    contenders = [
-        Contender("every_point", EveryPoint, EveryPoint.settings, oracle=True),
-        Contender("fixed_distance", FixedDistance, FixedDistance.settings, oracle=True),
-        Contender("skeleton_distance", algorithm, SkeletonDistance.settings, oracle=True),
-        Contender(
+    specs = [
+        PolicySpec("every_point", EveryPoint, EveryPoint.settings, oracle=True),
+        PolicySpec("fixed_distance", FixedDistance, FixedDistance.settings, oracle=True),
+        PolicySpec("skeleton_distance", algorithm, SkeletonDistance.settings, oracle=True),
+        PolicySpec(
             "skeleton_distance_pilots", by_pilots, PilotSkeletonDistance.settings, oracle=True
         ),
-        Contender("skeleton_distance_database", algorithm, SkeletonDistance.settings),
-        Contender("every_point_database", EveryPoint, EveryPoint.settings),
-        Contender("lookahead", Lookahead, Lookahead.settings),
-        Contender("exhaustive", Exhaustive, Exhaustive.settings),
-        Contender("exhaustive_every_point", Exhaustive, (0,)),
-        Contender("hierarchical", Hierarchical, Hierarchical.settings),
-        Contender("last_beam", LastBeam, LastBeam.settings),
-        Contender("position", Position, Position.settings),
+        PolicySpec("skeleton_distance_database", algorithm, SkeletonDistance.settings),
+        PolicySpec("every_point_database", EveryPoint, EveryPoint.settings),
+        PolicySpec("lookahead", Lookahead, Lookahead.settings),
+        PolicySpec("exhaustive", Exhaustive, Exhaustive.settings),
+        PolicySpec("exhaustive_every_point", Exhaustive, (0,)),
+        PolicySpec("hierarchical", Hierarchical, Hierarchical.settings),
+        PolicySpec("last_beam", LastBeam, LastBeam.settings),
+        PolicySpec("position", Position, Position.settings),
     ]
-    return {contender.name: contender for contender in contenders}
+    return {spec.name: spec for spec in specs}
 
 
-def literal_reading(distance: Distance, bench: Bench) -> Contender:
+def literal_reading(distance: Distance, realisation: ChannelRealisation) -> PolicySpec:
     """Algorithm 1 as printed. Its T has the scale of ‖PS‖, which follows the city and arrays."""
-    training = bench.walks.active & (bench.walks.role == "train")[:, None]
-    antennas = bench.radio.tx_antennas * bench.radio.rx_antennas
-    typical = np.sqrt(antennas * bench.exact.power[training].mean())
+    training = realisation.segments.active & (realisation.segments.role == "train")[:, None]
+    antennas = realisation.radio.tx_antennas * realisation.radio.rx_antennas
+    typical = np.sqrt(antennas * realisation.exact.power[training].mean())
     thresholds = [float(f"{at:.2g}") for at in typical * np.r_[np.geomspace(0.02, 3, 17), 1e3]]
     literal = partial(SkeletonDistance, distance=replace(distance, normalised=False))
-    return Contender("skeleton_distance_literal", literal, thresholds, oracle=True)
+    return PolicySpec("skeleton_distance_literal", literal, thresholds, oracle=True)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from canyon import SITES_M
 
-from pathskel.analysis.report import cells as cells_module
-from pathskel.analysis.report.cells import State, cell_payload, read_cells
+from pathskel.analysis.report import layers as layers_module
+from pathskel.analysis.report.layers import CellState, layer_payload, read_layers
 
 
 @pytest.fixture(scope="module")
 def cells(canyon_dataset):
-    return read_cells(canyon_dataset)
+    return read_layers(canyon_dataset)
 
 
 def at(cells, x_m, y_m):
@@ -18,10 +18,10 @@ def at(cells, x_m, y_m):
 @pytest.mark.parametrize(
     ("position_m", "state"),
     [
-        ((1, 1), State.LINE_OF_SIGHT),
-        ((1, 15), State.INDIRECT),
-        ((25, 15), State.NO_PATH),
-        ((1, -15), State.INDOORS),
+        ((1, 1), CellState.LINE_OF_SIGHT),
+        ((1, 15), CellState.INDIRECT),
+        ((25, 15), CellState.NO_PATH),
+        ((1, -15), CellState.INDOORS),
     ],
 )
 def test_states(cells, position_m, state):
@@ -66,9 +66,9 @@ def test_change_is_the_papers_distance(canyon_dataset, cells, site_id, cell_m, n
 
 
 def test_a_large_grid_is_sampled_in_place_and_says_so(canyon_dataset, cells, monkeypatch):
-    monkeypatch.setattr(cells_module, "MAX_COLUMNS", 12)
-    coarse = read_cells(canyon_dataset)
+    monkeypatch.setattr(layers_module, "MAX_COLUMNS", 12)
+    coarse = read_layers(canyon_dataset)
     np.testing.assert_allclose(coarse.change, cells.change[::3, ::3], rtol=1e-5)
     assert coarse.corner_m + coarse.side_m / 2 == cells.corner_m + cells.side_m / 2
-    assert cell_payload(coarse)[1] == ["The layers show a cell every 6 m."]
-    assert cell_payload(cells)[1] == []
+    assert layer_payload(coarse)[1] == ["The layers show a cell every 6 m."]
+    assert layer_payload(cells)[1] == []

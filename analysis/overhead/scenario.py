@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.overhead.cells import Cells
+from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
-from pathskel.analysis.overhead.obstacles import Obstacles, Shadows, draw_obstacles
-from pathskel.analysis.tracking.sources import Source
+from pathskel.analysis.overhead.obstacles import Blockages, Obstacles, draw_obstacles
+from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.dataset import Dataset
@@ -19,13 +19,13 @@ _SPARE_PATHS = 4  # a search looks among this many times L paths for L that are 
 
 
 @dataclass(frozen=True)
-class World:
+class CrowdScenario:
     """The crowd, the obstacles, and the cells that some site reaches.
 
     One search in a cell renews its skeleton for every site, as all of them hear the user.
     """
 
-    source: Source
+    source: PathSource
     """Gives the paths that a search can find, strongest first."""
     skeleton_size: int
     crowd: Crowd
@@ -42,26 +42,26 @@ class World:
 
     def obstacles(
         self, span_s: tuple[float, float], rng: np.random.Generator
-    ) -> tuple[Obstacles, Shadows]:
-        """A draw of the obstacles, and their shadows on the cells."""
+    ) -> tuple[Obstacles, Blockages]:
+        """A draw of the obstacles, and the blockages that they cause in the cells."""
         cells = self.crowd.cells
         drawn = draw_obstacles(cells, self.obstacles_per_hectare, self.obstacle_stay_s, span_s, rng)
         # Nobody notices blockage off the streets, where most of a large window's cells are.
         visited = self.crowd.entries_per_s()[:, None] > 0
-        return drawn, drawn.shadows(cells.centers_m, np.where(visited, self.cell_aoa_deg, np.nan))
+        return drawn, drawn.blockages(cells.centers_m, np.where(visited, self.cell_aoa_deg, np.nan))
 
 
-def build_world(
+def build_scenario(
     dataset: Dataset,
     propagation: Propagation,
     traffic: Traffic,
     *,
     obstacles_per_hectare: float,
     obstacle_stay_s: float,
-) -> World:
+) -> CrowdScenario:
     """Read what the simulation needs of a dataset."""
     size = dataset.manifest["params"]["skeleton"]["size"]
-    source = Source(dataset, propagation, _SPARE_PATHS * size)
+    source = PathSource(dataset, propagation, _SPARE_PATHS * size)
     points = dataset.points
     links = dataset.read("links", columns=["site_id", "point_id", "total_gain_db"]).dropna()
     best = (
@@ -80,5 +80,9 @@ def build_world(
     for site_id in best["site_id"].unique().tolist():
         served = best["site_id"].to_numpy() == site_id
         aoa_deg[served] = source.skeletons(site_id, point_ids[served]).aoa_azimuth_deg
-    crowd = Crowd.on(dataset.streets, Cells(dataset.grid, best["grid_id"].to_numpy(int)), traffic)
-    return World(source, size, crowd, point_ids, aoa_deg, obstacles_per_hectare, obstacle_stay_s)
+    crowd = Crowd.on(
+        dataset.streets, CoveredCells(dataset.grid, best["grid_id"].to_numpy(int)), traffic
+    )
+    return CrowdScenario(
+        source, size, crowd, point_ids, aoa_deg, obstacles_per_hectare, obstacle_stay_s
+    )

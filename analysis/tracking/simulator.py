@@ -1,4 +1,4 @@
-"""Walks a policy along routes: answers its requests, counts what they cost, and sends the data."""
+"""Runs a policy along routes: answers its requests, counts what they cost, and sends the data."""
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, fields
@@ -7,9 +7,9 @@ import numpy as np
 
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.propagation import complex_normal
-from pathskel.analysis.tracking.bench import Bench, Stream
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.policy import Pilots, Policy, Sweep, Update, View
+from pathskel.analysis.tracking.realisation import ChannelRealisation, RandomStream
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
@@ -22,7 +22,7 @@ from pathskel.common.errors import PathskelError
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """What happened at each step of each walk, (N, S). Past a walk's end, all counts are 0."""
+    """What happened at each step of each route segment, (N, S). Past its end, all counts are 0."""
 
     rate_bps: Floats
     updates: Ints
@@ -48,7 +48,7 @@ def blank_run(shape: tuple[int, ...]) -> Run:
 
 
 def splice(runs: list[Run], choice: Ints) -> Run:
-    """The run in which walk n went as it did in `runs[choice[n]]`."""
+    """The run in which segment n went as it did in `runs[choice[n]]`."""
     spliced = blank_run(runs[0].rate_bps.shape)
     for index in np.unique(choice):
         for field in fields(Run):
@@ -59,49 +59,49 @@ def splice(runs: list[Run], choice: Ints) -> Run:
 
 def run_policy(
     policy: Policy,
-    bench: Bench,
+    realisation: ChannelRealisation,
     *,
     oracle: bool = False,
     database_at: Callable[[int], GridDatabase] | None = None,
 ) -> Run:
-    """Walk a new policy object along all the bench's walks at once.
+    """Run a new policy object along all the route segments at once.
 
     With `oracle`, it is shown the exact skeleton of the current point. `database_at` gives the
     database at each step, in place of the complete one.
     """
-    walks = bench.walks
-    air = _Air(bench, type(policy).__name__)
-    for step in range(walks.active.shape[1]):
+    segments = realisation.segments
+    simulator = _LinkSimulator(realisation, type(policy).__name__)
+    for step in range(segments.active.shape[1]):
         # Copies, because a slice would lead back to the whole route through its `base`.
         view = View(
             step=step,
-            x_m=bench.reported_m[:, step, 0].copy(),
-            y_m=bench.reported_m[:, step, 1].copy(),
-            heading_deg=walks.heading_deg[:, step].copy(),
-            site_id=walks.site_id.copy(),
-            site_x_m=walks.site_x_m.copy(),
-            site_y_m=walks.site_y_m.copy(),
-            boresight_deg=walks.boresight_deg.copy(),
-            held=air.held[:],
-            database=database_at(step) if database_at else bench.database,
-            radio=bench.radio,
-            exact=bench.exact[:, step] if oracle else None,
+            x_m=realisation.reported_m[:, step, 0].copy(),
+            y_m=realisation.reported_m[:, step, 1].copy(),
+            heading_deg=segments.heading_deg[:, step].copy(),
+            site_id=segments.site_id.copy(),
+            site_x_m=segments.site_x_m.copy(),
+            site_y_m=segments.site_y_m.copy(),
+            boresight_deg=segments.boresight_deg.copy(),
+            held=simulator.held[:],
+            database=database_at(step) if database_at else realisation.database,
+            radio=realisation.radio,
+            exact=realisation.exact[:, step] if oracle else None,
         )
-        air.serve(step, policy.step(view))
-    return air.run
+        simulator.serve(step, policy.step(view))
+    return simulator.run
 
 
-class _Air:
+class _LinkSimulator:
     """The side of the link that no policy sees."""
 
-    def __init__(self, bench: Bench, policy_name: str) -> None:
-        self.bench = bench
+    def __init__(self, realisation: ChannelRealisation, policy_name: str) -> None:
+        self.realisation = realisation
         self.policy_name = policy_name
-        self.users = len(bench.walks.site_id)
-        self.size = bench.database.skeleton_size
-        self.antennas = (bench.radio.tx_antennas, bench.radio.rx_antennas)
-        self.pilot_amplitude = bench.radio.pilot_snr(self.size) ** 0.5
-        self.run = blank_run(bench.walks.active.shape)
+        self.users = len(realisation.segments.site_id)
+        self.size = realisation.database.skeleton_size
+        self.antennas = (realisation.radio.tx_antennas, realisation.radio.rx_antennas)
+        self.pilot_amplitude = realisation.radio.pilot_snr(self.size) ** 0.5
+        self.run = blank_run(realisation.segments.active.shape)
         self.held = blank_skeletons(self.users, self.size)
         self.response = np.zeros((self.users, self.size), np.complex64)
         self.received = np.zeros_like(self.response)
@@ -146,7 +146,7 @@ class _Air:
                 f"`where` is {mask.dtype} {mask.shape}; give one bool, or one for each of the "
                 f"{self.users} users"
             )
-        chosen: Bools = mask & self.bench.walks.active[:, self.step]
+        chosen: Bools = mask & self.realisation.segments.active[:, self.step]
         return chosen
 
     def _update(self, skeletons: object, chosen: Bools) -> None:
@@ -173,8 +173,10 @@ class _Air:
         held = self.held[rows]
         valid = held.valid
         sines = self._sines(held.aod_azimuth_deg, held.aoa_azimuth_deg, rows)
-        response = self.bench.channel[rows, self.step].along(*sines, self.antennas) * valid
-        noise = self.bench.pilot_noise[rows, self.step] * valid
+        response = (
+            self.realisation.channel[rows, self.step].paired_response(*sines, self.antennas) * valid
+        )
+        noise = self.realisation.pilot_noise[rows, self.step] * valid
         self.response[rows] = response
         self.received[rows] = self.pilot_amplitude * response + noise
         self.sounded[rows] = True
@@ -199,10 +201,12 @@ class _Air:
         aod_deg, aoa_deg = aod_deg[rows], aoa_deg[rows]
         valid = np.isfinite(aod_deg[:, :, None] + aoa_deg[:, None, :])
         sines = self._sines(aod_deg, aoa_deg, rows)
-        response = self.bench.channel[rows, self.step].across(*sines, used)
+        response = self.realisation.channel[rows, self.step].sweep_response(*sines, used)
         amplitude = self.pilot_amplitude * (used[0] * used[1] / (tx * rx)) ** 0.5
         rounds = int(self.run.reports[:, self.step].max())
-        rng = np.random.default_rng([self.bench.noise_seed, Stream.SWEEPS, self.step, rounds])
+        rng = np.random.default_rng(
+            [self.realisation.noise_seed, RandomStream.SWEEPS, self.step, rounds]
+        )
         received[rows] = (amplitude * response + complex_normal(rng, valid.shape)) * valid
         self.run.pilots[rows, self.step] += valid.sum(axis=(1, 2))
         self.run.reports[rows, self.step] += 1
@@ -212,15 +216,15 @@ class _Air:
         rows = np.flatnonzero(self.sounded & ~self.held.empty)
         best = np.abs(self.received[rows]).argmax(axis=1)
         power = np.abs(self.response[rows, best]) ** 2
-        self.run.rate_bps[rows, self.step] = self.bench.radio.rate_bps(power)
+        self.run.rate_bps[rows, self.step] = self.realisation.radio.rate_bps(power)
         self.run.tx_beam_azimuth_deg[rows, self.step] = self.held.aod_azimuth_deg[rows, best]
         self.run.rx_beam_azimuth_deg[rows, self.step] = self.held.aoa_azimuth_deg[rows, best]
 
     def _sines(self, aod_deg: Floats, aoa_deg: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        walks = self.bench.walks
+        segments = self.realisation.segments
         return (
-            sine_of(aod_deg, walks.boresight_deg[rows, None]),
-            sine_of(aoa_deg, walks.heading_deg[rows, self.step, None]),
+            sine_of(aod_deg, segments.boresight_deg[rows, None]),
+            sine_of(aoa_deg, segments.heading_deg[rows, self.step, None]),
         )
 
     def _misuse(self, problem: str) -> PathskelError:

@@ -24,7 +24,7 @@ THUMBNAIL_RANGE_DB = (-140, -80)
 _THUMBNAIL_PX = 200
 
 
-class State(IntEnum):
+class CellState(IntEnum):
     """What is known of a cell. assets/layers.js has the same numbers."""
 
     INDOORS = 0
@@ -35,7 +35,7 @@ class State(IntEnum):
 
 
 @dataclass(frozen=True)
-class Cells:
+class MapLayers:
     """Arrays (rows, columns) of every `stride`-th cell, from the south-west. Unknown is NaN."""
 
     stride: int
@@ -47,7 +47,7 @@ class Cells:
     change: NDArray[np.float64]
 
 
-def read_cells(dataset: Dataset) -> Cells:
+def read_layers(dataset: Dataset) -> MapLayers:
     """Each cell's strongest site, its total gain and how fast its skeleton changes there."""
     grid = dataset.grid
     stride = math.ceil(grid.columns / MAX_COLUMNS)
@@ -58,28 +58,28 @@ def read_cells(dataset: Dataset) -> Cells:
     best = links.dropna().sort_values("total_gain_db", ascending=False, kind="stable")
     best = best.drop_duplicates("point_id").set_index("point_id")
 
-    state = pd.Series(int(State.NOT_TRACED), index=points.index[shown])
-    state.loc[links["point_id"].unique()] = State.NO_PATH
-    state.loc[best.index] = State.INDIRECT
-    state.loc[links.loc[links["los"], "point_id"].unique()] = State.LINE_OF_SIGHT
+    state = pd.Series(int(CellState.NOT_TRACED), index=points.index[shown])
+    state.loc[links["point_id"].unique()] = CellState.NO_PATH
+    state.loc[best.index] = CellState.INDIRECT
+    state.loc[links.loc[links["los"], "point_id"].unique()] = CellState.LINE_OF_SIGHT
 
     def raster(values: "pd.Series[Any]", blank: float = np.nan) -> NDArray[np.float64]:
         image = np.full((math.ceil(grid.columns / stride),) * 2, blank, dtype=np.float64)
         image[row[values.index] // stride, column[values.index] // stride] = values
         return image
 
-    return Cells(
+    return MapLayers(
         stride=stride,
         side_m=stride * grid.spacing_m,
         corner_m=(1 - grid.columns - stride) * grid.spacing_m / 2,
-        state=raster(state, State.INDOORS),
+        state=raster(state, CellState.INDOORS),
         gain_db=raster(best["total_gain_db"]),
         site=raster(best["site_id"]),
         change=raster(skeleton_change(dataset, best["site_id"])),
     )
 
 
-def cell_payload(cells: Cells) -> tuple[dict[str, Any], list[str]]:
+def layer_payload(cells: MapLayers) -> tuple[dict[str, Any], list[str]]:
     """The layers with their colour scales, and a sentence if cells were left out."""
     known_db = cells.gain_db[np.isfinite(cells.gain_db)]
     low_db, high_db = np.percentile(known_db, [3, 99]) if known_db.size else THUMBNAIL_RANGE_DB
@@ -98,12 +98,12 @@ def cell_payload(cells: Cells) -> tuple[dict[str, Any], list[str]]:
     return payload, [thinned] if cells.stride > 1 else []
 
 
-def thumbnail(cells: Cells) -> str:
+def thumbnail(cells: MapLayers) -> str:
     """The gain layer as a small picture."""
     every = (slice(None, None, math.ceil(len(cells.state) / _THUMBNAIL_PX)),) * 2
     share = np.interp(cells.gain_db[every], THUMBNAIL_RANGE_DB, (0, 1))
     image = mpl.colormaps["viridis"].with_extremes(bad="#8d939c")(share)
-    image[cells.state[every] == State.INDOORS] = to_rgba(MATERIALS["brick"]["fill"])
+    image[cells.state[every] == CellState.INDOORS] = to_rgba(MATERIALS["brick"]["fill"])
     file = io.BytesIO()
     imsave(file, image, format="png", origin="lower")
     return data_uri(file.getvalue(), "image/png")

@@ -1,0 +1,146 @@
+"""Tracking on the database as the crowd keeps it, among the same obstacles."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.overhead.entries import DatabaseAt, DatabaseEntries, strongest_clear
+from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
+from pathskel.analysis.overhead.obstacles import Obstacles
+from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
+from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
+from pathskel.analysis.tracking.scores import reference_run, score
+from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
+from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.common.arrays import Bools, Floats
+from pathskel.common.progress import progress
+from pathskel.dataset.read.grid import Grid
+
+_SCORES = ("rate_ratio", "rate_ratio_ci95", "updates_per_route", "drop_share")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrowdTrackingSetup:
+    """The crowds and ages to try, and how the tracked users behave."""
+
+    user_counts: Sequence[int]
+    agings_s: Sequence[float]
+    rules: MaintenanceRules
+    specs: Sequence[PolicySpec]
+    conditions: Conditions
+    budget: float
+    seed: int = 1
+
+
+def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.DataFrame | None:
+    """A row for each policy, crowd and T-aging; None without traced training and test routes.
+
+    Rows without `users` are for a database that is complete and always current. Tracked users
+    run no searches of their own. Settings are tuned on that database and the training routes.
+    """
+    dataset = scenario.source.dataset
+    training = draw_realisation(dataset, setup.conditions, ("train",))
+    realisation = draw_realisation(dataset, setup.conditions, ("test",), training.database)
+    segments = realisation.segments
+    if not len(training.segments.site_id) or not len(segments.site_id):
+        return None
+
+    step_s = dataset.route_spacing_m / (setup.conditions.propagation.speed_km_per_h / 3.6)
+    times_s = np.arange(max(segments.active.shape[1], training.segments.active.shape[1])) * step_s
+    span_s = (-WARM_UP_AGINGS * max(setup.agings_s), float(times_s[-1] + step_s))
+    rng = np.random.default_rng([setup.seed, 3])
+    obstacles, blockages = scenario.obstacles(span_s, rng)
+    training, realisation = (
+        _blocked_by(obstacles, each, scenario, times_s) for each in (training, realisation)
+    )
+    entries = DatabaseEntries.near(
+        [training.segments, segments], realisation.database, scenario, obstacles
+    )
+    current_at = entries.databases(entries.always_current(span_s[1]), times_s)
+    settings = [_setting(each, training, current_at, setup.budget) for each in setup.specs]
+    reference = reference_run(realisation)
+    known, current = _cells_passed(realisation, dataset.grid, current_at)
+    points = max(1, int(known.sum()))
+
+    def scored(database_at: DatabaseAt, **labels: float) -> list[dict[str, Any]]:
+        listed, stored = _cells_passed(realisation, dataset.grid, database_at)
+        faults = {
+            "missing_share": (known & ~listed).sum() / points,
+            "stale_share": (listed & (stored != current).any(axis=-1)).sum() / points,
+        }
+        rows = []
+        for spec, setting in zip(setup.specs, settings, strict=True):
+            run = run_policy(spec.make(setting), realisation, database_at=database_at)
+            scores = score(run, reference, segments, segments.role == "test")
+            shown = {key: scores[key] for key in _SCORES}
+            rows.append({"policy": spec.name, **labels, **shown, **faults})
+        return rows
+
+    user_counts, agings_s = sorted(set(setup.user_counts)), sorted(set(setup.agings_s))
+    with progress("Tracking on the crowd's database", len(user_counts) * len(agings_s)) as advance:
+        rows = scored(current_at, users=np.nan, aging_s=np.nan, requests_per_min=np.nan)
+        pool = scenario.crowd.visits(user_counts[-1], span_s, rng)
+        for users in user_counts:
+            visits = pool.of_users(0, users)
+            for aging_s in agings_s:
+                rules = replace(setup.rules, aging_s=aging_s)
+                recent = visits.since(-WARM_UP_AGINGS * aging_s)
+                log = maintain_database(recent, blockages, rules, rng, built=True)
+                database_at = entries.databases(entries.kept_by_crowd(log.intervals()), times_s)
+                cost = 60 * np.count_nonzero(log.time_s >= 0) / (users * span_s[1])
+                rows += scored(database_at, users=users, aging_s=aging_s, requests_per_min=cost)
+                advance(1)
+    return pd.DataFrame(rows).astype({"users": "Int64"})
+
+
+def _setting(
+    spec: PolicySpec, training: ChannelRealisation, database_at: DatabaseAt, budget: float
+) -> float:
+    """The first setting that keeps the budget, as they run from most updates to fewest."""
+
+    def fits(setting: float) -> bool:
+        updates = run_policy(spec.make(setting), training, database_at=database_at).updates.sum()
+        return bool(updates <= budget * len(np.unique(training.segments.route_id)))
+
+    return spec.settings[bisect_left(spec.settings[:-1], True, key=fits)]
+
+
+def _blocked_by(
+    obstacles: Obstacles, realisation: ChannelRealisation, scenario: CrowdScenario, times_s: Floats
+) -> ChannelRealisation:
+    """The realisation without the paths that the obstacles cut as each user passes."""
+    segments = realisation.segments
+    gain = realisation.channel.gain.copy()
+    exact = blank_skeletons(*segments.active.shape, scenario.skeleton_size)
+    for site_id in np.unique(segments.site_id).tolist():
+        served = segments.active & (segments.site_id == site_id)[:, None]
+        point_ids, at_s = segments.point_id[served], times_s[np.nonzero(served)[1]]
+        points_m = np.column_stack([segments.x_m[served], segments.y_m[served]])
+        findable = scenario.source.skeletons(site_id, point_ids)
+        carries, clear = (
+            obstacles.blockages(points_m, paths.aoa_azimuth_deg).clear(np.arange(len(at_s)), at_s)
+            for paths in (scenario.source.paths(site_id, point_ids), findable)
+        )
+        gain[served] *= carries
+        put_skeletons(exact, served, strongest_clear(findable, clear, scenario.skeleton_size))
+    return replace(realisation, channel=replace(realisation.channel, gain=gain), exact=exact)
+
+
+def _cells_passed(
+    realisation: ChannelRealisation, grid: Grid, database_at: DatabaseAt
+) -> tuple[Bools, Floats]:
+    """Whether the cell of each route point is listed as the user passes, and its paths' gains."""
+    segments = realisation.segments
+    row, column = np.divmod(grid.cell_of(segments.x_m, segments.y_m).data, grid.columns)
+    listed, gains_db = [], []
+    for step in range(segments.active.shape[1]):
+        database = database_at(step)
+        entry = database.entries[segments.site_id, row[:, step], column[:, step]]
+        listed.append((entry > 0) & segments.active[:, step])
+        gains_db.append(np.nan_to_num(database.skeletons.gain_db[entry]))
+    return np.stack(listed, axis=1), np.stack(gains_db, axis=1)

@@ -1,0 +1,93 @@
+"""How alike the skeletons of two points on a route are, against the metres between them."""
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.channel.arrays import sine_of
+from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.common.arrays import Floats, Ints
+
+# The paper's points A and B, and A and C.
+CLOSE_M = 5.0
+DISTANT_M = 15.0
+
+
+def distance_between(
+    realisation: ChannelRealisation,
+    distance: Distance,
+    segment: Ints,
+    step: Ints,
+    reference_step: Ints,
+) -> Floats:
+    """Algorithm 1's d at each `step` of a `segment`, with the skeleton of `reference_step` held."""
+    segments = realisation.segments
+    current, reference = (
+        skeleton_matrix(
+            np.sqrt(skeletons.power),
+            sine_of(skeletons.aod_azimuth_deg, segments.boresight_deg[segment, None]),
+            sine_of(skeletons.aoa_azimuth_deg, segments.heading_deg[segment, step, None]),
+            realisation.radio,
+        )
+        for skeletons in (
+            realisation.exact[segment, step],
+            realisation.exact[segment, reference_step],
+        )
+    )
+    return distance.between(current, reference)
+
+
+def point_pairs(
+    realisation: ChannelRealisation, distance: Distance, spacing_m: float
+) -> pd.DataFrame:
+    """All pairs of a test segment's points that are `close` or `distant`, and both have a path."""
+    segments = realisation.segments
+    usable = segments.active & ~realisation.exact.empty
+    parts: list[pd.DataFrame] = []
+    for kind, apart_m in (("close", CLOSE_M), ("distant", DISTANT_M)):
+        lag = max(1, round(apart_m / spacing_m))
+        for index in np.flatnonzero(segments.role == "test"):
+            first = np.flatnonzero(usable[index, :-lag] & usable[index, lag:])
+            segment, second = np.full(len(first), index), first + lag
+            position_m = segments.x_m[index] + 1j * segments.y_m[index]
+            pairs = {
+                "kind": kind,
+                "segment": segment,
+                "first": first,
+                "second": second,
+                "apart_m": np.abs(position_m[second] - position_m[first]),
+                "distance": distance_between(realisation, distance, segment, second, first),
+            }
+            parts.append(pd.DataFrame(pairs)[pairs["apart_m"] >= 0.9 * lag * spacing_m])
+    return pd.concat(parts, ignore_index=True)
+
+
+def example_pairs(pairs: pd.DataFrame, realisation: ChannelRealisation) -> pd.DataFrame:
+    """A close pair with unlike skeletons and a distant pair with like ones, a row for each path.
+
+    Both come from the stronger half of the pairs, so that neither is a curiosity of a dead corner.
+    """
+    power = realisation.exact.power.sum(axis=-1)
+    ends = [power[pairs["segment"], pairs[end]] for end in ("first", "second")]
+    pairs = pairs.assign(strength=np.maximum(*ends))
+    segments, rows = realisation.segments, []
+    for kind, group in pairs.groupby("kind"):
+        strong = group[group["strength"] >= group["strength"].median()]
+        pair = strong.sort_values("distance", kind="stable").iloc[-1 if kind == "close" else 0]
+        for step in (pair["first"], pair["second"]):
+            at = (pair["segment"], step)
+            skeleton = realisation.exact[at]
+            rows += [
+                {
+                    **pair[["kind", "apart_m", "distance"]],
+                    "site_id": segments.site_id[pair["segment"]],
+                    "point_id": segments.point_id[at],
+                    "x_m": segments.x_m[at],
+                    "y_m": segments.y_m[at],
+                    "gain_db": skeleton.gain_db[slot],
+                    "aod_azimuth_deg": skeleton.aod_azimuth_deg[slot],
+                    "aoa_azimuth_deg": skeleton.aoa_azimuth_deg[slot],
+                }
+                for slot in np.flatnonzero(skeleton.valid)
+            ]
+    return pd.DataFrame(rows)
