@@ -89,6 +89,7 @@ stages:
       deps:
         - data/${key}/scene
         - data/${key}/layout
+        - ${code}/constraints.txt
         - ${code}/pipeline/stages/trace.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/trace.py

@@ -60,12 +60,12 @@ layout:
     count: 2                       # sites put on walls to cover the streets
     height_m: 6                    # above the ground
     placed: []                     # further sites, as [{lat: 60.17, lon: 24.94}]
-  routes:                          # walks along the streets
+  routes:                          # routes along the streets
     train: 40                      # routes on which policies are tuned
     test: 40                       # routes on which they are scored
     length_m: null                 # null: 140, or less where the window lacks room
     spacing_m: 1                   # between a route's points
-    seed: 1                        # of the walks
+    seed: 1                        # of the random routes
     user: []                       # your own routes, as [{file: routes/walk.gpx}]
 
 # Ray tracing.

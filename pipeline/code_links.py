@@ -4,46 +4,85 @@ DVC follows no imports, and a path into site-packages would tie dvc.yaml and dvc
 machine. The stages therefore depend on the code through git-ignored links in the workspace.
 """
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from pathskel.common.errors import PathskelError
+from pathskel.pipeline.workspace import STAGES_FILE
 
 CODE_FOLDER = ".pathskel/code"
-_PACKAGES = ("analysis", "common", "dataset", "pipeline", "raytrace")
+PACKAGES = ("pipeline", "raytrace", "analysis", "dataset", "common")
+NUMERICS_VERSIONS, TRACER_VERSIONS = "versions/numerics", "versions/tracer"
+NOT_LINKED = (
+    f"its stages are not linked to this installation; delete {CODE_FOLDER} and run "
+    "`pathskel init .` there"
+)
+
+# The file in which each package that decides results states its version. A package's metadata
+# would not do: its folder is renamed by an upgrade, and DVC stops at a link that leads nowhere.
+# Sionna RT pins the versions of Mitsuba and Dr.Jit.
+VERSION_FILES = {
+    f"{NUMERICS_VERSIONS}/numpy": "numpy/version.py",
+    f"{NUMERICS_VERSIONS}/osmium": "osmium/version.py",
+    f"{NUMERICS_VERSIONS}/pyproj": "pyproj/__init__.py",
+    f"{NUMERICS_VERSIONS}/scipy": "scipy/version.py",
+    f"{NUMERICS_VERSIONS}/shapely": "shapely/_version.py",
+    f"{TRACER_VERSIONS}/numba": "numba/_version.py",
+    f"{TRACER_VERSIONS}/sionna-rt": "sionna/rt/__init__.py",
+}
 
 
 def link_code(root: Path) -> None:
     """Point the workspace's links at the code that is running."""
-    folder = root / CODE_FOLDER
-    folder.mkdir(parents=True, exist_ok=True)
-    for package in stale_links(root):
-        link = folder / package
-        if link.is_dir() and not link.is_symlink():  # the copy made for a queued experiment
+    for name in stale_links(root):
+        link = root / CODE_FOLDER / name
+        if link.exists() and not link.is_symlink():  # the copy made for a queued experiment
             continue
-        link.unlink(missing_ok=True)
-        try:
-            link.symlink_to(_installed(package), target_is_directory=True)
-        except OSError as error:
-            raise PathskelError(
-                f"{link}: cannot make a symbolic link ({error.strerror}); put the workspace on a "
-                "file system that has them (on Windows, turn on Developer Mode)"
-            ) from None
+        make_link(link, installed()[name])
+
+
+def make_link(link: Path, target: Path) -> None:
+    """Make or redirect a symbolic link."""
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.unlink(missing_ok=True)
+    try:
+        link.symlink_to(target, target_is_directory=target.is_dir())
+    except FileExistsError:  # a stage that runs beside this one has just made it
+        pass
+    except OSError as error:
+        raise PathskelError(
+            f"{link}: cannot make a symbolic link ({error.strerror}); put the workspace on a "
+            "file system that has them (on Windows, turn on Developer Mode)"
+        ) from None
 
 
 def stale_links(root: Path) -> list[str]:
-    """The packages whose link is missing or leads to another installation."""
-    return [name for name in _PACKAGES if (root / CODE_FOLDER / name).resolve() != _installed(name)]
+    """The links that are missing, or lead elsewhere than to this installation."""
+    folder = root / CODE_FOLDER
+    return [name for name, target in installed().items() if (folder / name).resolve() != target]
 
 
 def uses_links(root: Path) -> bool:
     """False in a checkout of pathskel, whose dvc.yaml names the source folders themselves."""
-    stages = root / "dvc.yaml"
+    stages = root / STAGES_FILE
     return stages.is_file() and CODE_FOLDER.encode() in stages.read_bytes()
 
 
-def _installed(package: str) -> Path:
-    spec = find_spec(f"pathskel.{package}")
-    assert spec is not None
-    assert spec.origin is not None
-    return Path(spec.origin).resolve().parent
+@cache
+def installed() -> dict[str, Path]:
+    """Where each link should lead. Nothing is imported to find out."""
+    targets = {name: _folder_of(f"pathskel.{name}") for name in PACKAGES}
+    for name, file in VERSION_FILES.items():
+        package, _, within = file.partition("/")
+        target = _folder_of(package) / within
+        # Should a later version move that file, the package's front page is the best guess.
+        targets[name] = target if target.is_file() else target.with_name("__init__.py")
+    return {name: target.resolve() for name, target in targets.items()}
+
+
+def _folder_of(package: str) -> Path:
+    spec = find_spec(package)
+    if spec is None or not spec.submodule_search_locations:
+        raise PathskelError(f"{package} is not installed; install pathskel again, with pip")
+    return Path(next(iter(spec.submodule_search_locations)))

@@ -11,7 +11,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.code_links import stale_links, uses_links
+from pathskel.pipeline.code_links import NOT_LINKED, stale_links, uses_links
+from pathskel.pipeline.upgrade import UPGRADE_IS_DUE, upgrade_is_due
 from pathskel.pipeline.workspace import city_names, find_root, open_city
 from pathskel.raytrace.llvm import choose_llvm
 
@@ -29,10 +30,11 @@ print(mi.variant())
 
 
 class Status(StrEnum):
-    """`absent` marks something optional."""
+    """`absent` marks something optional, and `due` something that works but should change."""
 
     OK = auto()
     ABSENT = auto()
+    DUE = auto()
     PROBLEM = auto()
 
 
@@ -97,9 +99,10 @@ def _workspace() -> Finding:
         return Finding(Status.ABSENT, "workspace", str(error))
     try:
         names = [open_city(root, name).name for name in city_names(root)]
+        if upgrade_is_due(root):
+            return Finding(Status.DUE, "workspace", f"{root}: {UPGRADE_IS_DUE}")
     except PathskelError as error:
         return Finding(Status.PROBLEM, "workspace", str(error))
     if uses_links(root) and stale_links(root):
-        remedy = "its stages are not linked to this installation; run `pathskel init .` there"
-        return Finding(Status.PROBLEM, "workspace", f"{root}: {remedy}")
+        return Finding(Status.PROBLEM, "workspace", f"{root}: {NOT_LINKED}")
     return Finding(Status.OK, "workspace", f"{root}, with {', '.join(names) or 'no city'}")

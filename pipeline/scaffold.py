@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 from pathskel.common.errors import PathskelError
@@ -11,7 +12,9 @@ from pathskel.common.progress import say
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.code_links import CODE_FOLDER, link_code
 from pathskel.pipeline.params.render import default_params_yaml
-from pathskel.pipeline.workspace import PARAMS_FILE
+from pathskel.pipeline.upgrade import depend_on_folders
+from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
+from pathskel.pipeline.yaml_text import Editor, parse_yaml
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _DEFAULT_CITY = "helsinki"
@@ -57,8 +60,7 @@ def write_workspace_files(root: Path) -> None:
             root / PARAMS_FILE,
             default_params_yaml(_DEFAULT_CITY, _DEFAULT_MAP, preset.center).encode(),
         )
-    stages = (_TEMPLATES / "stages.yaml").read_bytes()
-    _add(root / "dvc.yaml", stages.replace(b"- code: .\n", f"- code: {CODE_FOLDER}\n".encode()))
+    _add(root / STAGES_FILE, _stages_yaml().encode())
     _add(root / "routes" / "README.md", (_TEMPLATES / "routes.md").read_bytes())
     for name, patterns in _IGNORED.items():
         file = root / name
@@ -66,6 +68,16 @@ def write_workspace_files(root: Path) -> None:
         if missing := [line.encode() for line in patterns if line.encode() not in present]:
             file.write_bytes(b"\n".join([*present, *missing, b""]))
     link_code(root)
+
+
+@cache
+def _stages_yaml() -> str:
+    """The checkout's dvc.yaml, made to depend on the installed code's top-level folders."""
+    text = (_TEMPLATES / "stages.yaml").read_text(encoding="utf-8")
+    text = text.replace("- code: .\n", f"- code: {CODE_FOLDER}\n")
+    editor = Editor(text, parse_yaml(text))
+    depend_on_folders(editor)
+    return editor.text
 
 
 def _add(file: Path, content: bytes) -> None:
@@ -76,7 +88,7 @@ def _add(file: Path, content: bytes) -> None:
 
 def _commit(root: Path) -> None:
     """`dvc exp run` and `dvc metrics diff` need a commit to compare with."""
-    own = (PARAMS_FILE, "dvc.yaml", ".dvc", "routes/README.md", _DEFAULT_MAP, *_IGNORED)
+    own = (PARAMS_FILE, STAGES_FILE, ".dvc", "routes/README.md", _DEFAULT_MAP, *_IGNORED)
     _run(root, "git", "add", *(name for name in own if (root / name).exists()))
     try:
         _run(root, "git", "commit", "--quiet", "--message", "Start a pathskel workspace")

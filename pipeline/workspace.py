@@ -1,9 +1,10 @@
 """Where a city's files live in a workspace."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pathskel.common.atomic import replacing_file, write_json
 from pathskel.common.errors import PathskelError
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PARAMS_FILE = "params.yaml"
+STAGES_FILE = "dvc.yaml"
+ROUTES_FOLDER = "routes"
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class City:
     root: Path
     name: str
     params: CityParams
+    params_source: ClassVar[str] = PARAMS_FILE
 
     def data(self, stage: str) -> Path:
         """The folder that one of the stages from `map` to `dataset` writes."""
@@ -35,6 +39,33 @@ class City:
     def scratch(self, name: str) -> Path:
         """A folder that DVC and git ignore, for work that should outlive a failed stage."""
         return self.root / ".pathskel" / name / self.name
+
+    def route_file(self, typed: str, where: str) -> Path:
+        """The file that params name, as `routes/walk.gpx` or `walk.gpx`. Errors start `where`."""
+        folder = self.root / ROUTES_FOLDER
+        path = Path(typed.replace("\\", "/")).expanduser()
+        file, bare = (Path(os.path.normpath(base / path)) for base in (self.root, folder))
+        if not file.is_relative_to(folder) and (bare.is_file() or not file.exists()):
+            file = bare
+        if not file.parent.resolve().is_relative_to(folder.resolve()):
+            raise PathskelError(
+                f"{where}.file: {typed} is outside {ROUTES_FOLDER}/, so DVC would miss a change "
+                f"to it; copy it there and write {ROUTES_FOLDER}/{path.name}"
+            )
+        if not file.is_file():
+            raise PathskelError(
+                f"{where}.file: there is no {typed} in {ROUTES_FOLDER}/; put it there, or correct "
+                "the name"
+            )
+        return file
+
+    def name_key(self, key: str) -> str:
+        """What a message calls a dotted key that only this city is likely to have."""
+        return f"{self.params_source}: cities.{self.name}.{key}"
+
+    def name_path(self, path: Path) -> str:
+        """What a message calls a file or folder."""
+        return (path.relative_to(self.root) if path.is_relative_to(self.root) else path).as_posix()
 
     def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
         """Write the figures that `dvc metrics show` lists for a stage."""

@@ -92,7 +92,8 @@ def test_a_stage_lists_exactly_the_code_it_reads(graph, stage):
     assert sorted(unlisted) == []
     # A section's module reaches the stage through `City`, so no import shows it.
     unread = [dep for dep in deps if not any(file.is_relative_to(CHECKOUT / dep) for file in read)]
-    assert [dep for dep in unread if not dep.startswith("pipeline/params/")] == []
+    assert [d for d in unread if not d.startswith(("pipeline/params/", "constraints.txt"))] == []
+    assert ("pipeline/params/load.py" in deps) == ("params" in STAGES[stage]["do"])
 
 
 @pytest.mark.parametrize("stage", Stage)

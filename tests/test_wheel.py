@@ -1,6 +1,7 @@
 """The built wheel is whole, and DVC notices when it is upgraded."""
 
 import json
+import os
 import shutil
 import sys
 import zipfile
@@ -9,8 +10,9 @@ from pathlib import Path
 import pytest
 from workspaces import run
 
+from pathskel.pipeline.code_links import PACKAGES
+
 CHECKOUT = Path(__file__).parents[1]
-PACKAGES = ("analysis", "common", "dataset", "pipeline", "raytrace")
 
 
 @pytest.fixture(scope="module")
@@ -40,15 +42,29 @@ def test_the_wheel_holds_every_file_of_the_packages(site):
 
 
 @pytest.mark.usefixtures("git_identity")
-def test_an_upgrade_marks_only_the_stages_whose_code_changed(site, tmp_path):
-    environment = {"PYTHONPATH": str(site), "DVC_SITE_CACHE_DIR": str(tmp_path / "site_cache")}
-    run(tmp_path, "pathskel init study && cd study && dvc repro materials", **environment)
+def test_an_upgrade_marks_the_stages_that_import_what_changed(site, tmp_path):
+    # A stand-in for Sionna, which these stages do not import, and whose version the test can set.
+    sionna = tmp_path / "packages/sionna/rt/__init__.py"
+    sionna.parent.mkdir(parents=True)
+    (sionna.parents[1] / "__init__.py").touch()
+    sionna.write_text('__version__ = "2.2.0"')
+    environment = {
+        "PYTHONPATH": os.pathsep.join([str(site), str(sionna.parents[2])]),
+        "DVC_SITE_CACHE_DIR": str(tmp_path / "site_cache"),
+    }
     study = tmp_path / "study"
+
+    def marked():
+        return set(json.loads(run(study, "dvc status --json map scene trace", **environment)))
+
+    run(tmp_path, "pathskel init study && cd study && dvc repro scene", **environment)
+    untraced = "mkdir data/helsinki/{layout,trace} && dvc commit --force trace@helsinki"
+    run(study, untraced, **environment)
     assert (study / ".pathskel/code/pipeline").resolve() == site / "pathskel/pipeline"
     assert str(site) not in (study / "dvc.lock").read_text()
+    assert marked() == set()
 
-    with (site / "pathskel/pipeline/city/materials.py").open("a") as file:
-        file.write("# a later release\n")
-
-    status = json.loads(run(study, "dvc status --json map materials", **environment))
-    assert list(status) == ["materials@helsinki"]
+    sionna.write_text('__version__ = "2.2.10"')
+    assert marked() == {"trace@helsinki"}
+    (site / "pathskel/raytrace/of_a_later_release.py").touch()
+    assert marked() == {"scene@helsinki", "trace@helsinki"}

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.cli import city, doctor, evaluate, export, info, init, publish, stage, verify
+from pathskel.pipeline.cli import (
+    city,
+    doctor,
+    evaluate,
+    export,
+    info,
+    init,
+    publish,
+    stage,
+    upgrade,
+    verify,
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,6 +50,7 @@ def _pathskel(
 
 
 app.command()(init.init)
+app.command()(upgrade.upgrade)
 app.command()(doctor.doctor)
 app.command()(stage.stage)
 app.command()(evaluate.evaluate)

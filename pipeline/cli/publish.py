@@ -119,13 +119,12 @@ def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:
 def _route_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
     """The user's route files; `params` is changed to name them as the publication does."""
     from pathskel.common.progress import say
-    from pathskel.pipeline.city.layout.route_files import find_route_file
 
     files = {}
     for index, route in enumerate(city.params.layout.routes.user):
         if route.file is not None:
             where = f"params.yaml: layout.routes.user[{index}]"
-            file = find_route_file(city.root, route.file, where)
+            file = city.route_file(route.file, where)
             name = file.relative_to(city.root).as_posix()
             params["layout"]["routes"]["user"][index]["file"] = name
             files[name] = file

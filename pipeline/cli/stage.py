@@ -41,13 +41,19 @@ def stage(
     """
     from pathskel.common.errors import PathskelError
     from pathskel.pipeline.code_links import link_code, uses_links
+    from pathskel.pipeline.recorded_code import run_recorded_code, runs_recorded_code
+    from pathskel.pipeline.upgrade import remind_of_upgrade
     from pathskel.pipeline.workspace import find_root, open_city
 
     if scheduler:
         os.environ["PATHSKEL_SCHEDULER"] = scheduler
-    opened = open_city(find_root(), city)
-    if uses_links(opened.root):
-        link_code(opened.root)
+    root = find_root()
+    if uses_links(root):
+        link_code(root)
+        remind_of_upgrade(root)
+    if not runs_recorded_code(root):
+        raise typer.Exit(run_recorded_code(root, ["stage", name, city]))
+    opened = open_city(root, city)
     for earlier in _INPUTS[name]:
         if not (opened.data(earlier).is_dir() or opened.results(earlier).is_dir()):
             raise PathskelError(

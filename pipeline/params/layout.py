@@ -78,7 +78,7 @@ class UserRoute(Section):
 
 
 class RoutesParams(Section):
-    """Walks along the streets."""
+    """Routes along the streets."""
 
     train: int = Field(40, ge=1, le=2000, description="routes on which policies are tuned")
     test: int = Field(40, ge=1, le=2000, description="routes on which they are scored")
@@ -86,7 +86,7 @@ class RoutesParams(Section):
         None, ge=_MIN_ROUTE_M, le=5000, description="null: 140, or less where the window lacks room"
     )
     spacing_m: float = Field(1.0, ge=0.01, le=20, description="between a route's points")
-    seed: int = Field(1, ge=0, description="of the walks")
+    seed: int = Field(1, ge=0, description="of the random routes")
     user: tuple[UserRoute, ...] = Field(
         (), description="your own routes, as [{file: routes/walk.gpx}]"
     )
@@ -109,7 +109,7 @@ class LayoutParams(Section):
     grid_spacing_m: float = Field(2.0, ge=0.01, le=100, description="side of a grid cell")
     point_height_m: float = Field(1.5, ge=0.1, le=10, description="of a user's antenna")
     sites: SitesParams = Field(SitesParams(), description="base stations")
-    routes: RoutesParams = Field(RoutesParams(), description="walks along the streets")
+    routes: RoutesParams = Field(RoutesParams(), description="routes along the streets")
 
     def check_point_count(self, size_m: float) -> None:
         """Refuse too many points for a window, or too few for a route, without reading the map."""
@@ -122,8 +122,8 @@ class LayoutParams(Section):
                 "layout.routes.length_m"
             )
         cells = math.ceil(size_m / self.grid_spacing_m) ** 2
-        walked_m = (routes.train + routes.test + 1) * length_m + scenario_2_m
-        steps = round(walked_m / routes.spacing_m)
+        total_m = (routes.train + routes.test + 1) * length_m + scenario_2_m
+        steps = round(total_m / routes.spacing_m)
         if cells + steps > MAX_POINTS:
             remedy = (
                 "raise layout.grid_spacing_m or lower map.size_m"

@@ -6,35 +6,19 @@ from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from pydantic_core import ErrorDetails
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS, CityParams, check_city_name
+from pathskel.pipeline.params.errors import ParamsError
+from pathskel.pipeline.yaml_text import read_yaml
 
 Key = tuple[str | int, ...]
 
 
-def read_document(file: Path, *, keep_comments: bool = False) -> dict[str, Any]:
-    """Parse params.yaml as DVC does (UTF-8, YAML 1.2), without validating it."""
-    try:
-        text = file.read_text(encoding="utf-8-sig")
-        document = YAML(typ="rt" if keep_comments else "safe", pure=True).load(text)
-    except FileNotFoundError:
-        raise PathskelError(
-            f"{file} does not exist; change to a workspace, or make one with `pathskel init DIR`"
-        ) from None
-    except UnicodeDecodeError:
-        raise PathskelError(
-            f"{file.name} is not UTF-8, which DVC needs; save it as UTF-8"
-        ) from None
-    except YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        line = f"line {mark.line + 1}: " if mark else ""
-        problem = " ".join(str(getattr(error, "problem", error)).split())[:120]
-        raise PathskelError(
-            f"{file.name}: {line}{problem}; correct the YAML (indent with spaces, each key once)"
-        ) from None
+def read_document(file: Path) -> dict[str, Any]:
+    """Parse params.yaml without validating its sections."""
+    document = read_yaml(file)
     if not isinstance(document, dict) or not isinstance(document.get("cities"), dict):
         raise PathskelError(
             f"{file.name}: cities: missing; restore the file from git, or compare it with the one "
@@ -55,10 +39,7 @@ def city_params(document: Mapping[str, Any], name: str) -> CityParams:
         )
     shared = {key: value for key, value in document.items() if key != "cities"}
     own = cities[name] if isinstance(cities[name], Mapping) else {}
-    try:
-        params = CityParams.model_validate(_merge({key: {} for key in SECTIONS}, shared, own))
-    except ValidationError as error:
-        raise PathskelError(_explain(error, own, name)) from None
+    params = merged_params(shared, own, own_key=("cities", name))
     for prefix, sections in (("", shared), (f"cities.{name}.", own)):
         if missing := [section for section in SECTIONS if section not in sections]:
             lines = ", ".join(f"`{section}: {{}}`" for section in missing)
@@ -67,6 +48,23 @@ def city_params(document: Mapping[str, Any], name: str) -> CityParams:
                 f"exist; add {lines} there (`pathskel city add` writes a whole city)"
             )
     return params
+
+
+def merged_params(
+    shared: Mapping[str, Any], own: Mapping[str, Any], *, own_key: Key = ()
+) -> CityParams:
+    """Validate the defaults, overridden key by key by `shared` and then by `own`.
+
+    An error in `own` is reported under `own_key`, its place in the document.
+    """
+    try:
+        return CityParams.model_validate(_merge({key: {} for key in SECTIONS}, shared, own))
+    except ValidationError as error:
+        # A misspelt key often causes the other errors, so it is reported first.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        key = first["loc"]
+        where = (*own_key, *key) if not key or _holds(own, key) else key
+        raise ParamsError(_dotted(where), _explain(first)) from None
 
 
 def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,22 +81,17 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _explain(error: ValidationError, own: Mapping[str, Any], name: str) -> str:
-    # A misspelt key often causes the other errors, so it is reported first.
-    first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    key = first["loc"]
-    where = _dotted(("cities", name, *key) if not key or _holds(own, key) else key)
-    if first["type"] == "extra_forbidden":
-        return f"params.yaml: {where}: unknown key; {_suggest(key)}"
-    message = first["msg"].removeprefix("Value error, ")
-    if first["type"] == "value_error":
-        return f"params.yaml: {where}: {message}"
-    if first["type"] == "missing":
-        return f"params.yaml: {where}: missing; add it (docs/params.md lists every key)"
-    if first["type"] == "model_type":
-        message = "Input should be indented `key: value` lines"
-    wanted = message.replace("Input should", "it should")
-    return f"params.yaml: {where}: {first['input']!r} will not do; {wanted}"
+def _explain(error: ErrorDetails) -> str:
+    if error["type"] == "extra_forbidden":
+        return f"unknown key; {_suggest(error['loc'])}"
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "value_error":
+        return message
+    if error["type"] == "missing":
+        return "missing; add it (docs/params.md lists every key)"
+    if error["type"] == "model_type":
+        message = "Input should be a section of `key: value` pairs"
+    return f"{error['input']!r} will not do; {message.replace('Input should', 'it should')}"
 
 
 def _holds(value: Any, key: Key) -> bool:

@@ -55,6 +55,15 @@ def params_tables() -> str:
     return "\n".join(lines)
 
 
+def descriptions() -> dict[str, str]:
+    """The comment of each dotted key."""
+    return {
+        ".".join(key): description
+        for name, section in _default_sections()
+        for key, _, description in _keys(section, (name,))
+    }
+
+
 def _default_sections() -> Iterator[tuple[str, BaseModel]]:
     for name, field in CityParams.model_fields.items():
         assert field.annotation is not None

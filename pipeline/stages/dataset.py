@@ -12,6 +12,8 @@ from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.schema import TABLES
+from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles
 
@@ -27,12 +29,8 @@ _SOURCES = {
 
 def run(city: City) -> None:
     """Write data/<city>/dataset."""
+    check_skeleton_size(city.params)
     size, max_paths = city.params.skeleton.size, city.params.trace.max_paths
-    if size > max_paths:
-        raise PathskelError(
-            f"params.yaml: skeleton.size: {size} is more than the {max_paths} paths kept of a "
-            "link; lower it, or raise trace.max_paths"
-        )
     description = describe(
         city.name,
         city.params.model_dump(mode="json", include=_SECTIONS),
@@ -68,6 +66,17 @@ def run(city: City) -> None:
         say(
             f"{city.name}: {cut:,} of {links:,} skeletons have under {size} paths and may be cut "
             f"short by trace.max_paths ({max_paths}); raise it to fill them"
+        )
+
+
+def check_skeleton_size(params: CityParams) -> None:
+    """Refuse skeletons of more paths than a link keeps."""
+    size, max_paths = params.skeleton.size, params.trace.max_paths
+    if size > max_paths:
+        raise ParamsError(
+            "skeleton.size",
+            f"{size} is more than the {max_paths} paths kept of a link; lower it, or raise "
+            "trace.max_paths",
         )
 
 

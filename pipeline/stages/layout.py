@@ -16,18 +16,16 @@ from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.picture import draw_map_check
 from pathskel.pipeline.city.layout.placed import place_site
-from pathskel.pipeline.city.layout.plan import Layout, find_walks, scenarios
+from pathskel.pipeline.city.layout.plan import Layout, find_candidates, scenarios
 from pathskel.pipeline.city.layout.route_files import (
-    ROUTES_FOLDER,
     Line,
-    find_route_file,
     read_route_file,
 )
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
+from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.sites import Site, choose_sites
 from pathskel.pipeline.city.layout.tables import layout_tables
 from pathskel.pipeline.city.layout.user_routes import user_route
-from pathskel.pipeline.city.layout.walks import Walker
 from pathskel.pipeline.workspace import City
 
 
@@ -65,7 +63,7 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
     placed = _placed_sites(city, outdoors, frame, margin_m)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
     choices_m = wanted.length_choices_m(outdoors.size_m)
-    walks = find_walks(
+    candidates = find_candidates(
         gpd.read_parquet(city.data("map") / "streets.parquet"),
         outdoors,
         count=wanted.train + wanted.test,
@@ -73,21 +71,21 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
         spacing_m=wanted.spacing_m,
         seed=wanted.seed,
     )
-    walker = walks.walker
-    chosen = choose_sites(outdoors, walker.network, params.sites.count, params.sites.height_m)
+    sampler = candidates.sampler
+    chosen = choose_sites(outdoors, sampler.network, params.sites.count, params.sites.height_m)
     sites = chosen + placed
     routes = [
-        *scenarios(walks, sites, choices_m, wanted.seed),
-        *split_routes(walks.points_m, wanted.train, sites, outdoors),
+        *scenarios(candidates, sites, choices_m, wanted.seed),
+        *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)
-            for name, points_m in _user_routes(city, walker, frame)
+            for name, points_m in _user_routes(city, sampler, frame)
         ),
     ]
     return Layout(
         outdoors=outdoors,
-        network=walker.network,
-        on_streets=walks.on_streets,
+        network=sampler.network,
+        on_streets=candidates.on_streets,
         sites=sites,
         grid=grid,
         routes=routes,
@@ -101,7 +99,7 @@ def _placed_sites(city: City, outdoors: Outdoors, frame: Frame, margin_m: float)
     params = city.params.layout.sites
     sites = []
     for index, site in enumerate(params.placed):
-        where = f"params.yaml: cities.{city.name}.layout.sites.placed[{index}]"
+        where = city.name_key(f"layout.sites.placed[{index}]")
         lat_lon = np.array([[site.lat, site.lon]])
         if problem := frame.outside(lat_lon, outdoors.size_m / 2 + margin_m):
             raise PathskelError(f"{where}: {problem}")
@@ -118,21 +116,21 @@ def _placed_sites(city: City, outdoors: Outdoors, frame: Frame, margin_m: float)
     return sites
 
 
-def _user_routes(city: City, walker: Walker, frame: Frame) -> Iterator[tuple[str, Floats]]:
+def _user_routes(city: City, sampler: RouteSampler, frame: Frame) -> Iterator[tuple[str, Floats]]:
     for index, route in enumerate(city.params.layout.routes.user):
-        where = f"params.yaml: cities.{city.name}.layout.routes.user[{index}]"
+        where = city.name_key(f"layout.routes.user[{index}]")
         lines: list[Line] = [(f"route {index + 1}", np.array(route.waypoints))]
         label = None
         if route.file is not None:
-            file = find_route_file(city.root, route.file, where)
-            where = f"{ROUTES_FOLDER}/{file.name} (layout.routes.user[{index}])"
+            file = city.route_file(route.file, where)
+            where = f"{city.name_path(file)} (layout.routes.user[{index}])"
             lines, label = read_route_file(file, where), file.stem
         for number, (own_name, lat_lon) in enumerate(lines, 1):
             suffix = f" {number}" if len(lines) > 1 else ""
             name = own_name if own_name and not route.name else f"{route.name or label}{suffix}"
             points_m = user_route(
                 lat_lon,
-                walker,
+                sampler,
                 frame,
                 follow_streets=route.follow_streets,
                 where=f"{where}, route{suffix}" if suffix else where,

@@ -11,7 +11,8 @@ from pathskel.pipeline.workspace import City
 def run(city: City) -> None:
     """Write the map's buildings with a `material` column."""
     params = city.params.materials
-    buildings = gpd.read_parquet(city.data("map") / "buildings.parquet")
+    source = city.data("map") / "buildings.parquet"
+    buildings = gpd.read_parquet(source)
     buildings["material"] = assign_materials(
         buildings,
         glass_share=params.glass_share,
@@ -27,6 +28,6 @@ def run(city: City) -> None:
     # Not an error: the shared section may name the buildings of several cities.
     if unknown := sorted({*params.by_osm_id} - {*buildings["osm_id"], *buildings["building_id"]}):
         say(
-            f"Warning: params.yaml: materials.by_osm_id: {city.name} has no building "
-            f"{', '.join(unknown)}; see the ids in data/{city.name}/map/buildings.parquet"
+            f"Warning: {city.params_source}: materials.by_osm_id: {city.name} has no building "
+            f"{', '.join(unknown)}; see the ids in {city.name_path(source)}"
         )

@@ -1,24 +1,40 @@
 """A workspace made by the first release still works. Never edit the files in workspace_1/."""
 
-from pathlib import Path
+import json
+import re
 
-from ruamel.yaml import YAML
+import pytest
+from workspaces import SMALL, copy_released_workspace, run, set_params
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.workspace import open_city
-
-CHECKOUT = Path(__file__).parents[2]
-RELEASED = Path(__file__).with_name("workspace_1")
 
 
-def test_its_params_are_accepted():
-    assert open_city(RELEASED).params.scene.frequency_hz == 28e9
+def results(root):
+    files = [*root.glob("data/*/dataset/**/*.parquet"), *root.glob("results/**/*.csv")]
+    return {file: file.read_bytes() for file in files if file.is_file()}
 
 
-def test_the_stages_and_the_code_that_its_dvc_yaml_names_exist():
-    # Stored under another name, or DVC would take it for a pipeline of the checkout.
-    stages = YAML(typ="safe").load(RELEASED / "stages.yaml")["stages"]
-    assert set(stages) <= set(Stage)
-    deps = {dep for stage in stages.values() for dep in stage["do"]["deps"] if "${code}" in dep}
-    assert len(deps) > len(stages)
-    assert [dep for dep in deps if not Path(dep.replace("${code}", str(CHECKOUT))).exists()] == []
+@pytest.mark.usefixtures("git_identity")
+def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site_cache"))
+    root = copy_released_workspace(tmp_path / "study")
+    set_params(root, SMALL)
+    run(root, "git init -q && dvc init -q")
+    run(root, "dvc stage add -n mine -d data/helsinki/map -o mine.txt 'date +%N > mine.txt'")
+
+    output = run(root, "dvc repro")
+    assert len(re.findall("Running stage", output)) == len(Stage) + 1
+    assert output.count("pathskel upgrade") == 1
+    assert json.loads(run(root, "dvc status --json")) == {}
+    assert re.search(r"^due +workspace .*`pathskel upgrade`", run(root, "pathskel doctor"), re.M)
+    before = results(root)
+    assert len(before) > 10
+
+    run(root, "pathskel upgrade")
+    assert results(root) == before
+    output = run(root, "dvc repro")
+    assert "pathskel upgrade" not in output
+    assert "Stage 'mine' didn't change" in output
+    assert re.search(r"(\d+) of \1 tiles are already traced", output)
+    assert json.loads(run(root, "dvc status --json")) == {}
+    assert results(root) == before

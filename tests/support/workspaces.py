@@ -1,12 +1,14 @@
 """Making and editing workspaces in tests."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from pathskel.pipeline.code_links import CODE_FOLDER
 from pathskel.pipeline.scaffold import write_workspace_files
 
 SMALL = {
@@ -22,17 +24,40 @@ SMALL = {
 }
 
 
-def set_params(root, settings):
-    """Set dotted keys in a workspace's params.yaml."""
-    yaml = YAML()
-    document = yaml.load(root / "params.yaml")
+def _set_keys(document, settings):
     for key, value in settings.items():
         *parents, last = key.split(".")
         section = document
         for parent in parents:
             section = section.setdefault(parent, {})
         section[last] = value
-    yaml.dump(document, root / "params.yaml")
+    return document
+
+
+def set_params(root, settings):
+    """Set dotted keys in a workspace's params.yaml."""
+    yaml = YAML()
+    yaml.dump(_set_keys(yaml.load(root / "params.yaml"), settings), root / "params.yaml")
+
+
+def small_params():
+    return _set_keys({}, SMALL)
+
+
+def copy_released_workspace(root):
+    """The files and links that the first release's `pathskel init` made."""
+    released = Path(__file__).parents[1] / "pipeline/workspace_1"
+    write_workspace_files(root)
+    (root / CODE_FOLDER / "common").unlink()
+    shutil.rmtree(root / CODE_FOLDER / "versions")
+    # The stages are stored under another name, or DVC would take them for the checkout's own.
+    for stored, name, in_checkout, in_workspace in (
+        ("params.yaml", "params.yaml", b"pipeline/data/helsinki", b"maps/helsinki"),
+        ("stages.yaml", "dvc.yaml", b"- code: .\n", b"- code: .pathskel/code\n"),
+    ):
+        content = (released / stored).read_bytes()
+        (root / name).write_bytes(content.replace(in_checkout, in_workspace))
+    return root
 
 
 def make_small_workspace(root):

@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.polyline import straight_lines
+from pathskel.pipeline.params.errors import ParamsError
 
 # The scene moves walls by up to 0.2 m when it welds them.
 CLEARANCE_M = 0.3
@@ -92,14 +92,15 @@ def outdoor_grid(outdoors: Outdoors, spacing_m: float) -> OutdoorGrid:
     x_m, y_m = (axis.ravel() for axis in np.meshgrid(axis_m, axis_m))
     ids = np.flatnonzero(shapely.contains_xy(outdoors.free, x_m, y_m))
     if outdoors.free.is_empty:
-        raise PathskelError(
-            "params.yaml: map.center: buildings fill the whole window; move it onto a street, or "
-            "raise map.size_m"
+        raise ParamsError(
+            "map.center",
+            "buildings fill the whole window; move it onto a street, or raise map.size_m",
         )
     if not len(ids):
-        raise PathskelError(
-            f"params.yaml: layout.grid_spacing_m: no cell of {spacing_m:g} m has its centre "
-            "outdoors; lower it, or move the window to open ground"
+        raise ParamsError(
+            "layout.grid_spacing_m",
+            f"no cell of {spacing_m:g} m has its centre "
+            "outdoors; lower it, or move the window to open ground",
         )
     return OutdoorGrid(spacing_m, columns, ids, np.column_stack([x_m[ids], y_m[ids]]))
 

@@ -1,4 +1,4 @@
-"""A city's whole layout, and the network and walks that it starts from."""
+"""A city's whole layout, and the network and routes that it starts from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ import geopandas as gpd
 import numpy as np
 
 from pathskel.common.arrays import Floats
-from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
 from pathskel.pipeline.city.layout.network import Network, open_space_network, street_network
 from pathskel.pipeline.city.layout.outdoors import OutdoorGrid, Outdoors
 from pathskel.pipeline.city.layout.routes import Route, scenario_1, scenario_2
+from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.sites import Site
-from pathskel.pipeline.city.layout.walks import Walker
+from pathskel.pipeline.params.errors import ParamsError
 
 # Where a route barely fits, few tries find one, and a shorter length is the quicker answer.
 _TRIES_PER_ROUTE = 150
@@ -39,16 +39,16 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Walks:
-    """Distinct walks of one length, and whether they follow streets rather than open space."""
+class CandidateRoutes:
+    """Distinct routes of one length, and whether they follow streets rather than open space."""
 
-    walker: Walker
+    sampler: RouteSampler
     points_m: Sequence[Floats]
     length_m: float
     on_streets: bool
 
 
-def find_walks(
+def find_candidates(
     streets: gpd.GeoDataFrame,
     outdoors: Outdoors,
     *,
@@ -56,52 +56,54 @@ def find_walks(
     choices_m: Sequence[Lengths],
     spacing_m: float,
     seed: int,
-) -> Walks:
-    """Walks of the first length for which there is room. Sites play no part here."""
+) -> CandidateRoutes:
+    """Routes of the first length for which there is room. Sites play no part here."""
 
     @cache
-    def walker_for(on_streets: bool) -> Walker:
+    def sampler_for(on_streets: bool) -> RouteSampler:
         network = street_network(streets, outdoors) if on_streets else open_space_network(outdoors)
-        return Walker(network, outdoors, spacing_m)
+        return RouteSampler(network, outdoors, spacing_m)
 
     most = 0
     for length_m, scenario_2_m in choices_m:
         is_last = length_m == choices_m[-1][0]
         max_tries = np.inf if is_last else _TRIES_PER_ROUTE * max(count, 20)
         for on_streets in (True, False):
-            walker = walker_for(on_streets)
-            if on_streets and next(walker.distinct_routes(scenario_2_m, seed), None) is None:
+            sampler = sampler_for(on_streets)
+            if on_streets and next(sampler.distinct_routes(scenario_2_m, seed), None) is None:
                 continue
-            walks_m = []
+            routes_m = []
             with progress(f"Drawing routes of {length_m:g} m", count) as advance:
-                for walk_m in islice(walker.distinct_routes(length_m, seed, max_tries), count):
-                    walks_m.append(walk_m)
+                for route_m in islice(sampler.distinct_routes(length_m, seed, max_tries), count):
+                    routes_m.append(route_m)
                     advance(1)
-            if len(walks_m) == count:
-                return Walks(walker, walks_m, length_m, on_streets)
-            most = max(most, len(walks_m))
+            if len(routes_m) == count:
+                return CandidateRoutes(sampler, routes_m, length_m, on_streets)
+            most = max(most, len(routes_m))
     remedies = [f"lower train and test to {most} in all"] if most >= 2 else []
     remedies += ["lower length_m"] if len(choices_m) == 1 else []
-    raise PathskelError(
-        f"params.yaml: layout.routes: the window has room for {most} distinct routes of "
+    raise ParamsError(
+        "layout.routes",
+        f"the window has room for {most} distinct routes of "
         f"{choices_m[-1][0]:g} m, not {count}; "
-        + ", or ".join([*remedies, "give it more streets with map.size_m or map.center"])
+        + ", or ".join([*remedies, "give it more streets with map.size_m or map.center"]),
     )
 
 
 def scenarios(
-    walks: Walks, sites: Sequence[Site], choices_m: Sequence[Lengths], seed: int
+    candidates: CandidateRoutes, sites: Sequence[Site], choices_m: Sequence[Lengths], seed: int
 ) -> list[Route]:
     """The paper's scenarios, which depend on the first two sites only."""
-    routes = [scenario_1(walks.walker, sites[0], walks.length_m, seed)]
-    lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= walks.length_m]
+    routes = [scenario_1(candidates.sampler, sites[0], candidates.length_m, seed)]
+    lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= candidates.length_m]
     if len(sites) > 1:
-        tries = (scenario_2(walks.walker, sites, length_m, seed) for length_m in lengths_m)
+        tries = (scenario_2(candidates.sampler, sites, length_m, seed) for length_m in lengths_m)
         routes.append(next(filter(None, tries), None))
     found = [route for route in routes if route is not None]
     if len(found) < len(routes):
-        raise PathskelError(
-            f"params.yaml: layout.routes.length_m: the window has no walk of {lengths_m[-1]:.0f} "
-            "m, which scenario 2 needs at 10/7 of this length; lower it, or raise map.size_m"
+        raise ParamsError(
+            "layout.routes.length_m",
+            f"the window has no route of {lengths_m[-1]:.0f} "
+            "m, which scenario 2 needs at 10/7 of this length; lower it, or raise map.size_m",
         )
     return found

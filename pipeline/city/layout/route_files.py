@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -20,29 +19,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.layout.route_csv import csv_lines
 
-ROUTES_FOLDER = "routes"
-
 Line = tuple[str | None, Floats]  # a name if the file gives one, and (N, 2) lat and lon
-
-
-def find_route_file(root: Path, typed: str, where: str) -> Path:
-    """The file that params name, as `routes/walk.gpx` or `walk.gpx`."""
-    folder = root / ROUTES_FOLDER
-    path = Path(typed.replace("\\", "/")).expanduser()
-    file, bare = (Path(os.path.normpath(base / path)) for base in (root, folder))
-    if not file.is_relative_to(folder) and (bare.is_file() or not file.exists()):
-        file = bare
-    if not file.parent.resolve().is_relative_to(folder.resolve()):
-        raise PathskelError(
-            f"{where}.file: {typed} is outside {ROUTES_FOLDER}/, so DVC would miss a change to it; "
-            f"copy it there and write {ROUTES_FOLDER}/{path.name}"
-        )
-    if not file.is_file():
-        raise PathskelError(
-            f"{where}.file: there is no {typed} in {ROUTES_FOLDER}/; put it there, or correct "
-            "the name"
-        )
-    return file
 
 
 def read_route_file(file: Path, where: str) -> list[Line]:

@@ -9,8 +9,8 @@ import numpy as np
 from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.polyline import norm
+from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.sites import Site
-from pathskel.pipeline.city.layout.walks import Walker
 
 _SHADOW_DB = 25.0  # rough cost of losing the line of sight
 _CANDIDATES = 60
@@ -43,42 +43,44 @@ def served_route(
 
 
 def split_routes(
-    walks_m: Sequence[Floats], train: int, sites: Sequence[Site], outdoors: Outdoors
+    routes_m: Sequence[Floats], train: int, sites: Sequence[Site], outdoors: Outdoors
 ) -> list[Route]:
-    """Deal walks in turn to the test and the training routes, so that both sets are alike."""
+    """Deal routes in turn to the test and the training routes, so that both sets are alike."""
     turns = [(2 * number + 1, "train", number) for number in range(train)]
-    turns += [(2 * number, "test", number) for number in range(len(walks_m) - train)]
+    turns += [(2 * number, "test", number) for number in range(len(routes_m) - train)]
     routes = [
         served_route(f"{role} {number + 1}", role, points_m, sites, outdoors)
-        for (_, role, number), points_m in zip(sorted(turns), walks_m, strict=True)
+        for (_, role, number), points_m in zip(sorted(turns), routes_m, strict=True)
     ]
     return sorted(routes, key=lambda route: route.role == "test")
 
 
-def scenario_1(walker: Walker, site: Site, length_m: float, seed: int) -> Route | None:
-    """A walk served by site 0 that keeps its distance, mostly but not always in sight."""
+def scenario_1(sampler: RouteSampler, site: Site, length_m: float, seed: int) -> Route | None:
+    """A route served by site 0 that keeps its distance, mostly but not always in sight."""
 
     def misfit(points_m: Floats) -> float:
         distance_m = norm(points_m - site.position_m[:2])
-        sight_share = walker.outdoors.in_sight(site.position_m, points_m).mean()
+        sight_share = sampler.outdoors.in_sight(site.position_m, points_m).mean()
         too_near = max(0.0, 1 - distance_m.min() / _NEAREST_M)
         too_far = max(0.0, distance_m.max() / length_m - 1)
         return float(abs(sight_share - _SIGHT_SHARE) + 0.3 * too_near + too_far)
 
     rng = np.random.default_rng([seed, 1])
-    points_m = min(_near(walker, site.position_m, length_m, rng), key=misfit, default=None)
+    points_m = min(_near(sampler, site.position_m, length_m, rng), key=misfit, default=None)
     if points_m is None:
         return None
     return Route("scenario 1", "scenario_1", points_m, np.zeros(len(points_m), np.int64))
 
 
-def scenario_2(walker: Walker, sites: Sequence[Site], length_m: float, seed: int) -> Route | None:
-    """A walk that site 1 hands over to site 0 in its middle half, where that gains the most."""
+def scenario_2(
+    sampler: RouteSampler, sites: Sequence[Site], length_m: float, seed: int
+) -> Route | None:
+    """A route that site 1 hands over to site 0 in its middle half, where that gains the most."""
     best, best_db = None, -np.inf
     midway_m = (sites[0].position_m + sites[1].position_m) / 2
-    for walk_m in _near(walker, midway_m, length_m, np.random.default_rng([seed, 2])):
-        count = len(walk_m)
-        gains_db = np.array([_rough_gain_db(site, walk_m, walker.outdoors) for site in sites[:2]])
+    for route_m in _near(sampler, midway_m, length_m, np.random.default_rng([seed, 2])):
+        count = len(route_m)
+        gains_db = np.array([_rough_gain_db(site, route_m, sampler.outdoors) for site in sites[:2]])
         for order in (slice(None), slice(None, None, -1)):
             after_db, before_db = gains_db[:, order]
             lead_db = np.cumsum(before_db - after_db)
@@ -88,21 +90,21 @@ def scenario_2(walker: Walker, sites: Sequence[Site], length_m: float, seed: int
             if served_db + benefit_db > best_db:
                 best_db = served_db + benefit_db
                 serving = (np.arange(count) < handover).astype(np.int64)
-                best = Route("scenario 2", "scenario_2", walk_m[order], serving)
+                best = Route("scenario 2", "scenario_2", route_m[order], serving)
     return best
 
 
 def _near(
-    walker: Walker, place_m: Floats, length_m: float, rng: np.random.Generator
+    sampler: RouteSampler, place_m: Floats, length_m: float, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Candidate walks through the streets nearest to a place, or failing that through any."""
-    network = walker.network
+    """Candidate routes through the streets nearest to a place, or failing that through any."""
+    network = sampler.network
     nodes = np.unique(network.segments[network.walkable])
     distance_m = norm(network.nodes_m[nodes] - place_m[:2])
     for vias in (nodes[distance_m <= distance_m.min() + length_m / 2], nodes):
-        sketches = islice(walker.sketches(length_m, rng, vias), _CANDIDATES)
-        walks = [walker.walked(sketch_m, length_m) for sketch_m in sketches]
-        if found := [walk_m for walk_m in walks if walk_m is not None]:
+        centrelines = islice(sampler.centrelines(length_m, rng, vias), _CANDIDATES)
+        candidates = [sampler.route_along(centreline_m, length_m) for centreline_m in centrelines]
+        if found := [route_m for route_m in candidates if route_m is not None]:
             yield from found
             return
 

@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.polyline import norm, segments_of, straight_lines
+from pathskel.pipeline.params.errors import ParamsError
 
 STANDOFF_M = 0.5
 _HEADROOM_M = 0.5  # of wall above and below a site
@@ -52,9 +52,10 @@ def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: flo
             remedies.append(f"set layout.sites.height_m to {lower_m:g}")
             break
     remedies.append("set layout.sites.count to 0 and give positions under layout.sites.placed")
-    raise PathskelError(
-        f"params.yaml: layout.sites.count: the window has room for {len(sites)} of {count} sites "
-        f"on street-facing walls over {height_m + _HEADROOM_M:g} m high; {', or '.join(remedies)}"
+    raise ParamsError(
+        "layout.sites.count",
+        f"the window has room for {len(sites)} of {count} sites "
+        f"on street-facing walls over {height_m + _HEADROOM_M:g} m high; {', or '.join(remedies)}",
     )
 
 

@@ -13,7 +13,7 @@ from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
 from pathskel.pipeline.city.layout.polyline import along_m, norm, resample, straight_lines
-from pathskel.pipeline.city.layout.walks import Walker, straightened, way_back, ways_from
+from pathskel.pipeline.city.layout.sampler import RouteSampler, straightened, way_back, ways_from
 
 _MAX_POINTS = 100_000
 _STREET_WITHIN_M = 25.0
@@ -23,24 +23,24 @@ _CHOICES = 12  # nodes considered for each position
 
 
 def user_route(
-    lat_lon: Floats, walker: Walker, frame: Frame, *, follow_streets: bool, where: str
+    lat_lon: Floats, sampler: RouteSampler, frame: Frame, *, follow_streets: bool, where: str
 ) -> Floats:
     """Equally spaced points through the positions. `where` begins any error message."""
     if len(lat_lon) < 2 or not np.isfinite(lat_lon).all():
         raise PathskelError(f"{where}: a route needs two positions or more, all numbers; add them")
-    if problem := frame.outside(lat_lon, walker.outdoors.size_m / 2):
+    if problem := frame.outside(lat_lon, sampler.outdoors.size_m / 2):
         raise PathskelError(f"{where}: {problem}")
     line_m = frame.to_metres(lat_lon)
     if follow_streets:
-        line_m = _along_streets(line_m, walker.network, where)
+        line_m = _along_streets(line_m, sampler.network, where)
     length_m = along_m(line_m)[-1]
-    if not 1 <= length_m / walker.spacing_m < _MAX_POINTS:
+    if not 1 <= length_m / sampler.spacing_m < _MAX_POINTS:
         raise PathskelError(
             f"{where}: a route of {length_m:,.1f} m does not have 2 to {_MAX_POINTS:,} points "
-            f"{walker.spacing_m:g} m apart; change it or layout.routes.spacing_m"
+            f"{sampler.spacing_m:g} m apart; change it or layout.routes.spacing_m"
         )
-    _check_outdoors(line_m, walker.outdoors, frame, where)
-    return resample(line_m, walker.spacing_m)
+    _check_outdoors(line_m, sampler.outdoors, frame, where)
+    return resample(line_m, sampler.spacing_m)
 
 
 def _check_outdoors(line_m: Floats, outdoors: Outdoors, frame: Frame, where: str) -> None:
@@ -61,7 +61,7 @@ def _check_outdoors(line_m: Floats, outdoors: Outdoors, frame: Frame, where: str
 
 
 def _along_streets(line_m: Floats, network: Network, where: str) -> Floats:
-    """The walk on the streets that is shortest, once missing the positions counts as length too.
+    """The route on the streets that is shortest, once missing the positions counts as length too.
 
     Taking the node nearest to each position would zigzag between pavements with a noisy track,
     so the nodes are chosen together, by Viterbi's algorithm.

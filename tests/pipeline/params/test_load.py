@@ -76,7 +76,7 @@ def test_a_city_overrides_single_keys(root):
         ("skeleton.size", 0, "skeleton.size: 0 will not do; it should be greater than or equal"),
         ("skeleton.size", True, "skeleton.size: True will not do"),
         ("scene.frequency_hz", "28 GHz", "'28 GHz' will not do; it should be a valid number"),
-        ("trace", 5, "trace: 5 will not do; it should be indented `key: value` lines"),
+        ("trace", 5, "trace: 5 will not do; it should be a section of `key: value` pairs"),
         ("cities.a b", {}, "'a b' cannot name a city"),
     ],
 )

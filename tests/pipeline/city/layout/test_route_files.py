@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.route_csv import csv_lines
-from pathskel.pipeline.city.layout.route_files import find_route_file, read_route_file
+from pathskel.pipeline.city.layout.route_files import read_route_file
+from pathskel.pipeline.workspace import City
 
 WALK = [[-33.45, -70.66], [-33.4505, -70.661]]
 LINE = {"type": "LineString", "coordinates": [[-70.66, -33.45, 520], [-70.661, -33.4505, 521]]}
@@ -128,9 +129,9 @@ def test_route_files_must_be_where_dvc_watches_them(tmp_path):
     file.touch()
     (tmp_path / "stray.csv").touch()
     for typed in ("min väg.csv", "routes/min väg.csv", "routes\\min väg.csv", str(file)):
-        assert find_route_file(tmp_path, typed, "key") == file
+        assert City(tmp_path, "town", None).route_file(typed, "key") == file
     for typed in ("stray.csv", "routes/../stray.csv", "../stray.csv", str(tmp_path / "stray.csv")):
         with pytest.raises(PathskelError, match=r"outside routes/, so DVC .* routes/stray\.csv$"):
-            find_route_file(tmp_path, typed, "key")
+            City(tmp_path, "town", None).route_file(typed, "key")
     with pytest.raises(PathskelError, match=r"there is no gone\.csv in routes/"):
-        find_route_file(tmp_path, "gone.csv", "key")
+        City(tmp_path, "town", None).route_file("gone.csv", "key")

@@ -6,8 +6,8 @@ from towns import CRS, assert_like_a_walk, blocks, ways
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.network import street_network
+from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.user_routes import user_route
-from pathskel.pipeline.city.layout.walks import Walker
 
 FRAME = Frame(CRS)
 
@@ -25,8 +25,8 @@ def lat_lon(points_m):
 def route(positions, follow_streets=False, streets=None):
     outdoors, own_streets = blocks()
     network = street_network(own_streets if streets is None else streets, outdoors)
-    walker = Walker(network, outdoors, 1.0)
-    return user_route(positions, walker, FRAME, follow_streets=follow_streets, where="mine")
+    sampler = RouteSampler(network, outdoors, 1.0)
+    return user_route(positions, sampler, FRAME, follow_streets=follow_streets, where="mine")
 
 
 def test_waypoints_are_joined_by_straight_lines_with_a_point_every_metre():

@@ -1,4 +1,4 @@
-"""Random walks that look like people going somewhere."""
+"""Drawing random routes that look like people going somewhere."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -20,30 +20,30 @@ MIN_APART_M = 3.0  # mean distance, step for step, between any two routes
 _STEP_M = 0.5
 _CORNER_M = 2.0  # corners are rounded over about this distance
 _SIDE_M = 1.5  # people keep up to this far to one side of the mapped line
-_SLACK = 1.25  # cutting corners shortens a walk
+_SLACK = 1.25  # cutting corners shortens a route
 _TURN_DEG_PER_M = 2.5
 _TRIES_PER_VIA = 6
-_CHOICES = 4  # walks drawn for each one taken
+_CHOICES = 4  # routes drawn for each one taken
 _PATCH_M = 15.0
-_PATIENCE = 400  # tries in a row without a walk before giving up
+_PATIENCE = 400  # tries in a row without a route before giving up
 
 
 @dataclass(frozen=True)
-class Walker:
-    """Draws walks on a network: the shortest way to a random place, and on from there."""
+class RouteSampler:
+    """Draws routes on a network: the shortest way to a random place, and on from there."""
 
     network: Network
     outdoors: Outdoors
     spacing_m: float
 
-    def sketches(
+    def centrelines(
         self,
         length_m: float,
         rng: np.random.Generator,
         vias: Ints | None = None,
         max_tries: float = np.inf,
     ) -> Iterator[Floats]:
-        """Walks along the mapped lines, a little over `length_m`, until none is found any more.
+        """Ways along the mapped lines, a little over `length_m`, until none is found any more.
 
         Each passes one of the nodes `vias`, which are all walkable nodes unless given.
         """
@@ -77,18 +77,20 @@ class Walker:
                     yield line_m
                     break
 
-    def walked(self, sketch_m: Floats, length_m: float, side_m: float = 0.0) -> Floats | None:
-        """A sketch's route points, with round corners and kept to one side where there is room."""
-        smooth_m = _smoothed(sketch_m)
+    def route_along(
+        self, centreline_m: Floats, length_m: float, side_m: float = 0.0
+    ) -> Floats | None:
+        """A route along a centreline, with round corners, kept to one side where there is room."""
+        smooth_m = _smoothed(centreline_m)
         heading = np.radians(headings_deg(_smoothed(smooth_m)))
         shift_m = (
-            smooth_m + side_m * np.column_stack([-np.sin(heading), np.cos(heading)]) - sketch_m
+            smooth_m + side_m * np.column_stack([-np.sin(heading), np.cos(heading)]) - centreline_m
         )
-        share = np.minimum(1.0, 0.8 * self.outdoors.room_m(sketch_m) / (norm(shift_m) + 1e-9))
+        share = np.minimum(1.0, 0.8 * self.outdoors.room_m(centreline_m) / (norm(shift_m) + 1e-9))
         reach = round(2 * _CORNER_M / _STEP_M)
         share = gaussian_filter1d(minimum_filter1d(share, 2 * reach + 1), reach / 2, radius=reach)
         count = round(length_m / self.spacing_m)
-        line_m = sketch_m + share[:, None] * shift_m
+        line_m = centreline_m + share[:, None] * shift_m
         points_m = resample(line_m, self.spacing_m)[:count]
         # A corner with no room to be rounded may be left sharper than a right angle.
         kinked = (norm(np.diff(resample(line_m, 1.0)[: round(length_m)], axis=0)) < 0.707).any()
@@ -100,12 +102,14 @@ class Walker:
     ) -> Iterator[Floats]:
         """Routes that are as unlike the earlier ones as the network allows, while there are any."""
         rng = np.random.default_rng(seed)
-        sketches = _spread_out(self.sketches(length_m, rng, max_tries=max_tries))
+        centrelines = _spread_out(self.centrelines(length_m, rng, max_tries=max_tries))
         routes: list[Floats] = []
         apart_m = max(length_m / 4, MIN_APART_M)
         while True:
-            for sketch_m in islice(sketches, 4 if apart_m > MIN_APART_M else _PATIENCE // _CHOICES):
-                route_m = self.walked(sketch_m, length_m, rng.uniform(-_SIDE_M, _SIDE_M))
+            for centreline_m in islice(
+                centrelines, 4 if apart_m > MIN_APART_M else _PATIENCE // _CHOICES
+            ):
+                route_m = self.route_along(centreline_m, length_m, rng.uniform(-_SIDE_M, _SIDE_M))
                 if route_m is not None and (
                     not routes or norm(np.array(routes) - route_m).mean(axis=1).min() >= apart_m
                 ):
@@ -145,10 +149,10 @@ def straightened(network: Network, line_m: Floats) -> Floats:
     return line_m[kept]
 
 
-def _spread_out(sketches: Iterator[Floats]) -> Iterator[Floats]:
-    """Of every few walks, the one on the least trodden ground, so side streets get their share."""
+def _spread_out(centrelines: Iterator[Floats]) -> Iterator[Floats]:
+    """Of every few lines, the one on the least trodden ground, so side streets get their share."""
     trodden: Counter[tuple[int, int]] = Counter()
-    while choices := list(islice(sketches, _CHOICES)):
+    while choices := list(islice(centrelines, _CHOICES)):
         patches = [
             {(x, y) for x, y in (line_m // _PATCH_M).astype(int).tolist()} for line_m in choices
         ]
@@ -165,7 +169,7 @@ def _smoothed(line_m: Floats) -> Floats:
 
 
 def _is_purposeful(line_m: Floats) -> bool:
-    """Whether a walk neither doubles back nor dithers."""
+    """Whether a route neither doubles back nor dithers."""
     for span_m, progress in ((4.0, 0.55), (15.0, 0.6), (40.0, 0.55), (90.0, 0.4), (150.0, 0.3)):
         span = round(span_m / _STEP_M)
         if (norm(line_m[span:] - line_m[:-span]) < progress * span_m).any():

@@ -8,14 +8,14 @@ from towns import assert_like_a_walk, blocks, prisms, ways
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.plan import find_walks, scenarios
+from pathskel.pipeline.city.layout.plan import find_candidates, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
 from pathskel.pipeline.city.layout.sites import Site
 from pathskel.pipeline.params.layout import RoutesParams
 
 
 def walks_on(outdoors, streets, count=10, lengths_m=(140, 200), spacing_m=1.0, seed=1):
-    return find_walks(
+    return find_candidates(
         streets, outdoors, count=count, choices_m=[lengths_m], spacing_m=spacing_m, seed=seed
     )
 
@@ -23,13 +23,13 @@ def walks_on(outdoors, streets, count=10, lengths_m=(140, 200), spacing_m=1.0, s
 @pytest.mark.parametrize(("seed", "spacing_m"), [(1, 1.0), (2, 0.25), (3, 2.0)])
 def test_walks_keep_to_the_streets_and_differ(seed, spacing_m):
     outdoors, streets = blocks()
-    walks = walks_on(outdoors, streets, 20, spacing_m=spacing_m, seed=seed)
-    assert walks.on_streets
-    for walk_m in walks.points_m:
-        assert len(walk_m) == 140 / spacing_m
-        assert_like_a_walk(walk_m, spacing_m)
-        assert shapely.distance(streets.union_all(), shapely.points(walk_m)).max() < 2.5
-    for one_m, other_m in combinations(walks.points_m, 2):
+    candidates = walks_on(outdoors, streets, 20, spacing_m=spacing_m, seed=seed)
+    assert candidates.on_streets
+    for route_m in candidates.points_m:
+        assert len(route_m) == 140 / spacing_m
+        assert_like_a_walk(route_m, spacing_m)
+        assert shapely.distance(streets.union_all(), shapely.points(route_m)).max() < 2.5
+    for one_m, other_m in combinations(candidates.points_m, 2):
         assert np.linalg.norm(one_m - other_m, axis=1).mean() >= 3
 
 
@@ -45,18 +45,18 @@ def test_walks_stay_clear_of_the_walls_of_a_narrow_alley():
     alley = shapely.LineString([(-60, -30), (0, -30), (0, 30), (60, 30)])
     walls = shapely.box(-70, -70, 70, 70) - alley.buffer(0.6, join_style="mitre")
     outdoors = Outdoors.around(prisms(*shapely.get_parts(walls)), 110)
-    for walk_m in walks_on(outdoors, ways(alley), 6, (70, 100)).points_m:
-        assert walls.distance(shapely.LineString(walk_m)) > 0.299
+    for route_m in walks_on(outdoors, ways(alley), 6, (70, 100)).points_m:
+        assert walls.distance(shapely.LineString(route_m)) > 0.299
 
 
 @pytest.mark.parametrize("streets", [ways(), ways([(-30, -30), (30, -30)])], ids=["none", "short"])
 def test_without_usable_streets_walks_cross_open_space(streets):
     outdoors, _ = blocks()
-    walks = walks_on(outdoors, streets, 4)
-    assert not walks.on_streets
-    for walk_m in walks.points_m:
-        assert_like_a_walk(walk_m)
-        assert outdoors.built.distance(shapely.LineString(walk_m)) > 0.299
+    candidates = walks_on(outdoors, streets, 4)
+    assert not candidates.on_streets
+    for route_m in candidates.points_m:
+        assert_like_a_walk(route_m)
+        assert outdoors.built.distance(shapely.LineString(route_m)) > 0.299
 
 
 def test_one_street_with_too_few_distinct_walks_gives_way_to_open_space():
@@ -73,7 +73,7 @@ def test_a_window_without_room_says_what_to_lower():
 
 
 def test_the_number_of_routes_that_an_error_advises_is_found(monkeypatch):
-    monkeypatch.setattr("pathskel.pipeline.city.layout.walks._PATIENCE", 40)  # for speed
+    monkeypatch.setattr("pathskel.pipeline.city.layout.sampler._PATIENCE", 40)  # for speed
     yard = Outdoors.around(prisms(shapely.box(-60, -60, 60, 60) - shapely.box(-11, -3, 11, 3)), 100)
     with pytest.raises(PathskelError, match=r"lower train and test to (\d+) in all") as error:
         walks_on(yard, ways(), 80, (10, 14))
@@ -97,22 +97,26 @@ def test_a_route_is_served_by_a_site_in_sight_rather_than_a_nearer_hidden_one():
 
 def test_more_training_routes_leave_the_test_routes_alone():
     outdoors, streets = blocks()
-    walks_m = walks_on(outdoors, streets, 9).points_m
-    sets = [split_routes(walks_m[: 3 + n], n, [Site(0, 22.5, 6, 90)], outdoors) for n in (3, 6)]
+    routes_m = walks_on(outdoors, streets, 9).points_m
+    sets = [split_routes(routes_m[: 3 + n], n, [Site(0, 22.5, 6, 90)], outdoors) for n in (3, 6)]
     assert [route.role for route in sets[1]] == ["train"] * 6 + ["test"] * 3
     np.testing.assert_array_equal(*([route.points_m for route in made[-3:]] for made in sets))
 
 
 def test_the_scenarios_are_the_papers():
-    walks = walks_on(*blocks(), 1)
+    candidates = walks_on(*blocks(), 1)
     sites = [Site(-40, 22.5, 6, 90), Site(22.5, -20, 6, 0)]
-    first, second = scenarios(walks, sites, [(140, 200)], 1)
+    first, second = scenarios(candidates, sites, [(140, 200)], 1)
     assert first.serving_site_ids.tolist() == [0] * 140
-    assert 0.5 < walks.walker.outdoors.in_sight(sites[0].position_m, first.points_m).mean() < 0.9
+    assert (
+        0.5 < candidates.sampler.outdoors.in_sight(sites[0].position_m, first.points_m).mean() < 0.9
+    )
     before = second.serving_site_ids.sum()
     assert 50 <= before <= 150
     assert second.serving_site_ids.tolist() == [1] * before + [0] * (200 - before)
     for site_id, site in enumerate(sites):
         served_m = second.points_m[second.serving_site_ids == site_id]
-        assert walks.walker.outdoors.in_sight(site.position_m, served_m).mean() > 0.5
-    assert [route.role for route in scenarios(walks, sites[:1], [(140, 200)], 1)] == ["scenario_1"]
+        assert candidates.sampler.outdoors.in_sight(site.position_m, served_m).mean() > 0.5
+    assert [route.role for route in scenarios(candidates, sites[:1], [(140, 200)], 1)] == [
+        "scenario_1"
+    ]

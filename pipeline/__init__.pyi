@@ -1,0 +1,1 @@
+from .build import build_dataset as build_dataset

@@ -1,0 +1,29 @@
+"""`pathskel upgrade`."""
+
+import typer
+
+
+def upgrade() -> None:
+    """Bring a workspace's dvc.yaml and params.yaml up to this release, and say what changed.
+
+    Your own stages, values, comments and data stay as they are. A second run changes nothing.
+
+    Example: pathskel upgrade && git diff
+    """
+    from pathskel.pipeline import upgrade as migration
+    from pathskel.pipeline.workspace import city_names, find_root, open_city
+
+    root = find_root()
+    changed = False
+    for change in migration.upgrade(root):
+        typer.echo(change)
+        changed = True
+    if not changed:
+        typer.echo("The workspace is up to date.")
+        return
+    if not all(open_city(root, name).params.trace.exact_diffraction for name in city_names(root)):
+        typer.echo(
+            "Left as it is: trace.exact_diffraction is false. New workspaces have true, which "
+            "corrects Sionna's gains where trace.diffraction is on."
+        )
+    typer.echo("Next: see `git diff`, run `dvc repro`, and commit.")

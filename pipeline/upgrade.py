@@ -1,0 +1,122 @@
+"""Bringing a workspace of an earlier release up to this one.
+
+In format 1, the stages of dvc.yaml name single source files. In format 2 they name the top-level
+folders, which never move, and the versions of the packages that decide results.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
+from pathskel.pipeline.code_links import (
+    CODE_FOLDER,
+    NOT_LINKED,
+    NUMERICS_VERSIONS,
+    PACKAGES,
+    TRACER_VERSIONS,
+    link_code,
+    stale_links,
+    uses_links,
+)
+from pathskel.pipeline.params.edit import refresh_comments
+from pathskel.pipeline.params.load import read_document
+from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
+from pathskel.pipeline.yaml_text import Editor, ListEdit, editing
+
+WORKSPACE_FORMAT = 2
+UPGRADE_IS_DUE = (
+    f"{STAGES_FILE} is of an earlier release, and misses some changes to pathskel and Sionna; "
+    "run `pathskel upgrade`, which keeps your edits and data"
+)
+
+_FORMAT_VAR = "workspace_format"
+_OUR_COMMAND = re.compile(r"\bpathskel stage (\w+) ")
+_CODE_DEP = re.compile(rf"(\$\{{code\}}|{re.escape(CODE_FOLDER)})/([^/]+)")
+_REFUSAL = (
+    "the upgrade would disturb other entries, as when stages share their deps through an &anchor; "
+    "write each stage's deps out, and run `pathskel upgrade` again"
+)
+
+
+def upgrade_is_due(root: Path) -> bool:
+    """Whether `pathskel init` made this workspace in an earlier format.
+
+    Raises:
+        PathskelError: If it is of a later format than this release knows.
+    """
+    if not uses_links(root):
+        return False
+    # Every stage asks, and parsing the whole file would take a tenth of a second.
+    pattern = rf"^[^#\n]*\b{_FORMAT_VAR}\W+(\d+)".encode()
+    stated = re.search(pattern, (root / STAGES_FILE).read_bytes(), re.MULTILINE)
+    found = int(stated[1]) if stated else 1
+    if found > WORKSPACE_FORMAT:
+        raise PathskelError(
+            f"{STAGES_FILE}: {_FORMAT_VAR}: {found} is of a later release, as this one knows "
+            f"formats up to {WORKSPACE_FORMAT}; install a newer pathskel"
+        )
+    return found < WORKSPACE_FORMAT
+
+
+def remind_of_upgrade(root: Path) -> None:
+    """Say that an upgrade is due, in the first stage that finds it so."""
+    said = root / ".pathskel" / f"upgrade-{WORKSPACE_FORMAT}.said"
+    if upgrade_is_due(root) and not said.exists():
+        say(f"Note: {UPGRADE_IS_DUE}.")
+        said.touch()
+
+
+def upgrade(root: Path) -> Iterator[str]:
+    """Upgrade a workspace, and yield a sentence for each change. No data or result is touched."""
+    read_document(root / PARAMS_FILE)  # a broken file stops the upgrade before anything changes
+    if upgrade_is_due(root):
+        with editing(root / STAGES_FILE, refusal=_REFUSAL) as editor:
+            stages = depend_on_folders(editor)
+        yield f"{STAGES_FILE}: {_FORMAT_VAR} is {WORKSPACE_FORMAT}."
+        if stages:
+            yield (
+                f"{STAGES_FILE}: {', '.join(stages)}: they depend on pathskel's top-level folders "
+                "and on package versions, instead of single source files."
+            )
+    if keys := refresh_comments(root / PARAMS_FILE):
+        yield f"{PARAMS_FILE}: {', '.join(keys)}: the comments are today's, and no value changed."
+    if uses_links(root) and stale_links(root):
+        link_code(root)
+        if stale_links(root):
+            raise PathskelError(f"{root}: {NOT_LINKED}")
+        yield f"{CODE_FOLDER}: linked to this installation."
+
+
+def depend_on_folders(editor: Editor) -> list[str]:
+    """Turn a dvc.yaml that names source files into format 2, and return the stages that changed.
+
+    Only stages that call `pathskel stage` change, and only in their deps on pathskel's code.
+    """
+    document = editor.expected
+    edits: dict[tuple[str, ...], ListEdit] = {}
+    for name, stage in (document.get("stages") or {}).items():
+        path: tuple[str, ...] = ("stages", name)
+        if isinstance(stage, Mapping) and "do" in stage:
+            path, stage = (*path, "do"), stage["do"]
+        if isinstance(stage, Mapping) and (edit := _folder_deps(stage)):
+            edits[*path, "deps"] = edit
+    changed = [path[1] for path in edits]
+    editor.edit_lists(edits | {("vars",): ListEdit((), [{_FORMAT_VAR: WORKSPACE_FORMAT}])})
+    return changed
+
+
+def _folder_deps(stage: Mapping[str, Any]) -> ListEdit | None:
+    command = _OUR_COMMAND.search(str(stage.get("cmd")))
+    deps = enumerate(stage.get("deps") or ())
+    code = {index: match for index, dep in deps if (match := _CODE_DEP.match(str(dep)))}
+    if not command or not code:
+        return None
+    named = {"pipeline", "common", *(match[2] for match in code.values())}
+    folders = [*(package for package in PACKAGES if package in named), NUMERICS_VERSIONS]
+    if command[1] == "trace":
+        folders.append(TRACER_VERSIONS)
+    prefix = code[min(code)][1]
+    return ListEdit(list(code), [f"{prefix}/{folder}" for folder in folders])

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from workspaces import small_params
+
+from pathskel.dataset import PathskelError
+from pathskel.pipeline import build_dataset
+from pathskel.pipeline.city.sources.presets import PRESETS
+
+HELSINKI = PRESETS["helsinki"]
+TINY = {
+    "layout": {"grid_spacing_m": 10, "routes": {"train": 1, "test": 1}, "sites": {"count": 1}},
+    "trace": {"max_depth": 1},
+}
+
+
+def tables(folder):
+    files = (file for file in folder.rglob("*.parquet") if file.is_file())
+    return {file.relative_to(folder): file.read_bytes() for file in files}
+
+
+def test_it_gives_the_tables_of_the_pipeline(small_dataset, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dataset = build_dataset(
+        "out", map_file=HELSINKI.file, center=np.array(HELSINKI.center), params=small_params()
+    )
+    assert dataset.manifest["city"] == "helsinki"
+    assert tables(tmp_path / "out/dataset") == tables(small_dataset) != {}
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert (tmp_path / "out/scene/scene.xml").is_file()
+
+
+def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_path, capsys):
+    first = build_dataset(tmp_path / "out", map_file=HELSINKI.file, size_m=100, params=TINY)
+    assert "Chose a built-up window" in capsys.readouterr().err
+    assert first.manifest["map"]["size_m"] == 100
+    points = first.points
+    points[points["route_id"] == 0][["lat", "lon"]].to_csv(tmp_path / "mine.csv", index=False)
+
+    routes = TINY["layout"]["routes"] | {"user": [{"file": tmp_path / "mine.csv"}]}
+    params = TINY | {"layout": TINY["layout"] | {"routes": routes}}
+    second = build_dataset(tmp_path / "out", map_file=HELSINKI.file, size_m=100, params=params)
+    assert "1 of 2 tiles are already traced" in capsys.readouterr().err
+    assert list(second.routes["name"])[-1] == "mine"
+    assert str(tmp_path) not in (tmp_path / "out/dataset/manifest.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"city": None}, "map_file: missing"),
+        ({"city": "stockholm"}, "map_file: missing"),
+        ({"map_file": "gone.osm"}, "map_file: there is no file gone.osm"),
+        ({"map_file": 3}, "map_file: 3 will not do"),
+        ({"center": (124.9, 60.1)}, "center: .* look swapped"),
+        ({"center": ("north", 24.9)}, "center: 'north' will not do"),
+        ({"size_m": 5}, "size_m: a window of 5 m is past the limit"),
+        ({"size_m": 99, "params": {"map": {"size_m": 50}}}, "size_m: params has another"),
+        ({"params": "params.yaml"}, "params: it should be a dict"),
+        ({"params": {"max_depth": 3}}, "params: max_depth: .* did you mean trace.max_depth"),
+        ({"params": {"map": 3}}, "params: map: 3 will not do"),
+        ({"params": {"skeleton": {"size": 30}}}, "params: skeleton.size: 30 is more than"),
+        ({"params": {"layout": {"grid_spacing_m": 0.05}}}, "params: [\\d,]+ grid cells"),
+        (
+            {"params": {"layout": {"sites": {"placed": [{"lat": 1, "lon": 2}]}}}},
+            r"params: layout.sites.placed\[0\]: ",
+        ),
+        ({"params": TINY | {"trace": {"range_m": 0.01}}}, "params: trace.range_m: no point"),
+    ],
+)
+def test_an_error_names_the_argument(tmp_path, arguments, message):
+    with pytest.raises(PathskelError, match=f"^{message}") as caught:
+        build_dataset(tmp_path, **{"city": "helsinki"} | arguments)
+    assert "params.yaml" not in str(caught.value)
+
+
+def test_a_folder_of_the_users_is_not_replaced(tmp_path):
+    (tmp_path / "dataset").mkdir()
+    (tmp_path / "dataset/thesis.csv").touch()
+    with pytest.raises(PathskelError, match=r"^folder: .*dataset would be replaced"):
+        build_dataset(tmp_path, city="helsinki")
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["dataset", "thesis.csv"]

@@ -1,0 +1,156 @@
+"""`pathskel upgrade` on the files of the first release, as people have edited and saved them."""
+
+import codecs
+import shutil
+from importlib.metadata import version
+
+import pytest
+from typer.testing import CliRunner
+from workspaces import copy_released_workspace, run
+
+from pathskel.common.errors import PathskelError
+from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.code_links import CODE_FOLDER, VERSION_FILES, stale_links
+from pathskel.pipeline.scaffold import write_workspace_files
+from pathskel.pipeline.upgrade import upgrade, upgrade_is_due
+from pathskel.pipeline.yaml_text import read_yaml
+
+OWN_STAGE = """
+  # Mine.
+  count:
+    cmd: wc -l ${code}/analysis/style.py > count.txt
+    deps: ["${code}/analysis/style.py"]   # one file will do
+    outs:
+      - count.txt
+"""
+MAP_DEPS = """\
+      deps:
+        - ${item.map.file}
+        - ${code}/pipeline/stages/map.py
+        - ${code}/pipeline/params/map.py
+        - ${code}/pipeline/city/osm
+"""
+
+
+@pytest.fixture
+def old(tmp_path):
+    return copy_released_workspace(tmp_path / "old")
+
+
+@pytest.fixture(scope="module")
+def new(tmp_path_factory):
+    root = tmp_path_factory.mktemp("new")
+    write_workspace_files(root)
+    return root
+
+
+def edit(file, old_text, new_text):
+    text = file.read_text(encoding="utf-8")
+    assert old_text in text
+    file.write_text(text.replace(old_text, new_text), encoding="utf-8")
+
+
+def files(root):
+    return [(root / name).read_bytes() for name in ("dvc.yaml", "params.yaml")]
+
+
+def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
+    before = read_yaml(old / "params.yaml")
+    changes = list(upgrade(old))
+    assert {change.partition(":")[0] for change in changes} == {
+        "dvc.yaml",
+        "params.yaml",
+        CODE_FOLDER,
+    }
+    assert read_yaml(old / "params.yaml") == before
+    assert stale_links(old) == []
+    edit(old / "params.yaml", "exact_diffraction: false ", "exact_diffraction: true  ")
+    assert [file.decode() for file in files(old)] == [file.decode() for file in files(new)]
+
+
+def test_a_second_upgrade_changes_nothing(old, monkeypatch):
+    monkeypatch.chdir(old)
+    assert "exact_diffraction is false" in CliRunner().invoke(app, ["upgrade"]).output
+    before = files(old)
+    assert CliRunner().invoke(app, ["upgrade"]).output == "The workspace is up to date.\n"
+    assert files(old) == before
+
+
+def test_a_new_workspace_names_only_top_level_folders_and_versions(new):
+    stages = read_yaml(new / "dvc.yaml")["stages"]
+    for name, stage in stages.items():
+        code = {dep.removeprefix("${code}/") for dep in stage["do"]["deps"] if "${code}" in dep}
+        assert {dep for dep in code if "/" in dep or "." in dep} == {
+            "versions/numerics",
+            *(["versions/tracer"] if name == "trace" else []),
+        }
+        assert all((new / CODE_FOLDER / dep).is_dir() for dep in code)
+    assert not upgrade_is_due(new)
+
+
+@pytest.mark.parametrize("link", VERSION_FILES)
+def test_each_linked_file_states_its_packages_version(new, link):
+    assert version(link.rpartition("/")[2]) in (new / CODE_FOLDER / link).read_text()
+
+
+def test_own_stages_deps_and_comments_stay(old):
+    stages = old / "dvc.yaml"
+    edit(stages, "/osm\n", "/osm  # heights are here\n        # The survey:\n        - notes.txt\n")
+    edit(stages, "stages:\n", f"stages:{OWN_STAGE}")
+    edit(old / "params.yaml", "# of the walks", "# of the walks: 7 is lucky")
+    list(upgrade(old))
+    for kept in (OWN_STAGE, "# heights are here\n", "# The survey:\n        - notes.txt\n"):
+        assert kept in stages.read_text()
+    assert "city/osm" not in stages.read_text()
+    assert "# of the walks: 7 is lucky" in (old / "params.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    "deps",
+    [
+        MAP_DEPS.replace("        - ", "      - "),
+        MAP_DEPS.replace("${code}/pipeline/city/osm", '"${code}/pipeline/city/osm"'),
+        "      deps: ['${item.map.file}',\n        '${code}/pipeline/city/osm']\n",
+    ],
+)
+def test_any_way_to_write_a_list_gives_the_same_stages(old, new, deps):
+    edit(old / "dvc.yaml", MAP_DEPS, deps)
+    list(upgrade(old))
+    assert read_yaml(old / "dvc.yaml") == read_yaml(new / "dvc.yaml")
+
+
+def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
+    def as_on_windows(content):
+        return codecs.BOM_UTF8 + content.replace(b"\n", b"\r\n")
+
+    (old / "dvc.yaml").write_bytes(as_on_windows(files(old)[0]))
+    list(upgrade(old))
+    assert files(old)[0] == as_on_windows(files(new)[0])
+
+
+@pytest.mark.parametrize(
+    ("old_text", "new_text", "message"),
+    [
+        ("stages:\n", "stages: [\n", r"dvc.yaml: line \d+: "),
+        (
+            "vars:\n",
+            "vars:\n  - workspace_format: 3\n",
+            "workspace_format: 3 is of a later release",
+        ),
+        (MAP_DEPS, MAP_DEPS.replace("deps:", "deps: &both") + "      meta: *both\n", "&anchor"),
+    ],
+)
+def test_what_cannot_be_upgraded_is_left_whole(old, old_text, new_text, message):
+    edit(old / "dvc.yaml", old_text, new_text)
+    before = files(old)
+    with pytest.raises(PathskelError, match=message):
+        list(upgrade(old))
+    assert files(old) == before
+
+
+def test_a_copy_of_another_version_of_sionna_is_refused(new, tmp_path):
+    root = shutil.copytree(new, tmp_path / "queued", symlinks=True)
+    recorded = root / CODE_FOLDER / "versions/tracer/sionna-rt"
+    recorded.unlink()
+    recorded.write_text('__version__ = "1.0.0"')
+    assert "another version of sionna-rt" in run(root, "pathskel stage map helsinki", status=1)
