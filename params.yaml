@@ -70,11 +70,11 @@ layout:
 
 # Ray tracing.
 trace:
-  solver: chain                    # chain, or reference: stock Sionna, hundreds of times slower
+  solver: chain                    # chain, or reference: stock Sionna, and far slower
   max_depth: 5                     # interactions per path; crossing a building takes two
   max_paths: 25                    # strongest paths stored per link
   diffraction: false               # let a path bend round one corner or roof edge
-  exact_diffraction: false         # diffracted gains by the UTD; Sionna 2.2's are several dB off
+  exact_diffraction: true          # false gives Sionna 2.2's diffracted gains, several dB off
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result

@@ -64,7 +64,11 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in options.cities or MAPS:
         with prepared_city(name) as city:
-            counts = compare(city, TraceSettings(diffraction=options.diffraction), options.links)
+            counts = compare(
+                city,
+                TraceSettings(diffraction=options.diffraction, exact_diffraction=False),
+                options.links,
+            )
         # Dr.Jit would compile the last city's materials into the next one's kernels.
         gc.collect()
         share = counts["found"] / counts["due"]

@@ -125,7 +125,7 @@ def main() -> None:
         params = yaml.load(city.root / "params.yaml")
         params["trace"]["diffraction"] = options.diffraction
         yaml.dump(params, city.root / "params.yaml")
-        settings = TraceSettings(diffraction=options.diffraction)
+        settings = TraceSettings(diffraction=options.diffraction, exact_diffraction=False)
         sites, links = shuffled_sites(city), options.links
         stock = time_stock(city, sites, settings, DEFAULT_RAYS, DEFAULT_POINTS_PER_CALL, links)
         tuned = tune_stock(city, sites, settings, stock, links)

@@ -38,6 +38,9 @@ def describe(
         for name, material in scene_facts["materials"].items()
     }
     trace = {key: value for key, value in trace_facts.items() if key != "versions"}
+    settings = trace.pop("settings")
+    # A solver may not do all that was asked of it, and the params should say what it did.
+    used = {key: settings.get(key, asked) for key, asked in params["trace"].items()}
     description = {
         "city": city,
         "frequency_hz": scene_facts["frequency_hz"],
@@ -47,8 +50,8 @@ def describe(
         "materials": materials,
         "grid": layout_facts["grid"],
         "route_spacing_m": layout_facts["route_spacing_m"],
-        "trace": trace.pop("settings") | trace,
-        "params": params,
+        "trace": settings | trace,
+        "params": {**params, "trace": used},
         "versions": {name: version(name) for name in _PACKAGES} | trace_facts["versions"],
         "inputs": inputs,
     }

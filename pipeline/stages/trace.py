@@ -1,8 +1,6 @@
 """The `trace` stage: the paths from every site to the points in its range."""
 
-import json
 import os
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +9,17 @@ import pyarrow.parquet as pq
 from pathskel.common.progress import say
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
+from pathskel.raytrace.jobs.notices import diffraction_notices
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.tiles import Places
-from pathskel.raytrace.solvers.types import TraceSettings
-
-_MANY_TRIANGLES = 15_000
 
 
 def run(city: City) -> None:
     """Write data/<city>/trace/, on the Dask scheduler in PATHSKEL_SCHEDULER if that is set."""
     params = city.params.trace
-    settings = TraceSettings(**params.model_dump(include={f.name for f in fields(TraceSettings)}))
-    if params.diffraction:
-        _warn_of_diffraction(city)
+    settings = params.settings()
+    for notice in diffraction_notices(city.data("scene"), settings, _as_yaml):
+        say(f"{city.name}: {notice}")
     points_file = city.data("layout") / "points.parquet"
     points = _read_places(points_file, "point_id")
     # Grid points come first. Apart from the route points, their tiles outlive a change of routes.
@@ -41,20 +37,8 @@ def run(city: City) -> None:
     )
 
 
-def _warn_of_diffraction(city: City) -> None:
-    if not city.params.trace.exact_diffraction:
-        say(
-            f"{city.name}: diffracted paths get stock Sionna 2.2's gains, which can be several dB "
-            "off the uniform theory of diffraction; set trace.exact_diffraction: true to correct "
-            "them (docs/tracing.md)"
-        )
-    materials = json.loads((city.data("scene") / "scene.json").read_bytes())["materials"]
-    triangles = sum(material["triangles"] for material in materials.values())
-    if triangles > _MANY_TRIANGLES and city.params.trace.max_depth > 3:
-        say(
-            f"{city.name}: with diffraction, a scene of {triangles:,} triangles can take many "
-            "minutes a site; trace.max_depth: 3 or a smaller map.size_m is much faster"
-        )
+def _as_yaml(key: str, value: object) -> str:
+    return f"trace.{key}: {str(value).lower()}"
 
 
 def _read_places(file: Path, id_column: str) -> Places:

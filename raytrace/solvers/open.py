@@ -6,7 +6,7 @@ from pathskel.raytrace.solvers.types import Solver, TraceSettings
 
 
 def open_solver(scene_folder: Path, settings: TraceSettings) -> Solver:
-    """Load the scene in a folder written by the `scene` stage, ready to trace."""
+    """Load a scene folder, as `write_scene` writes it, into the solver that `settings` names."""
     # Imported late: Sionna and numba take seconds to load.
     if settings.solver == "reference":
         from pathskel.raytrace.solvers.reference import ReferenceSolver

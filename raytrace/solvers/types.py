@@ -1,26 +1,48 @@
 """What a solver is asked and what it answers. Importing this loads neither Sionna nor numba."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats
+from pathskel.common.checks import check_choice, check_number
 
 REFLECTION, TRANSMISSION, DIFFRACTION = b"RTD"
+
+SolverName = Literal["chain", "reference"]
+BOUNDS = {"max_depth": (0, 10), "max_paths": (1, 1000), "gain_floor_db": (-250, -60)}
+"""The least and the greatest value of each numeric setting."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TraceSettings:
-    """Everything besides the scene that decides which paths a link has."""
+    """Everything besides the scene that decides which paths a link has. `Tracer` describes each.
 
-    solver: Literal["chain", "reference"] = "chain"
+    The fields hold what the solver uses. The reference solver is stock Sionna, so with it
+    `exact_diffraction` is false, whatever was asked for.
+    """
+
+    solver: SolverName = "chain"
     max_depth: int = 5
     max_paths: int = 25
     diffraction: bool = False
-    exact_diffraction: bool = False
+    exact_diffraction: bool = True
     gain_floor_db: float = -160.0
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.solver, get_args(SolverName))
+        # The solver's kernels are compiled for one type of each value, so each is cast to it.
+        for name, kind in (("max_depth", int), ("max_paths", int), ("gain_floor_db", float)):
+            value, (least, most) = getattr(self, name), BOUNDS[name]
+            check_number(name, value, at_least=least, at_most=most, whole=kind is int)
+            object.__setattr__(self, name, kind(value))
+        for name in ("diffraction", "exact_diffraction"):
+            check_choice(name, getattr(self, name), (True, False))
+            object.__setattr__(self, name, bool(getattr(self, name)))
+        if self.solver == "reference":
+            object.__setattr__(self, "exact_diffraction", False)
 
 
 @dataclass(frozen=True, kw_only=True)

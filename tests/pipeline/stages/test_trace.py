@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 import time
@@ -45,8 +46,13 @@ def test_every_point_in_range_of_a_site_has_one_link_in_table_order(small_city):
     assert len(paths) == links["num_paths"].sum() > len(links)
 
 
-@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("exact", [False, True, None])
 def test_stock_diffraction_gains_come_with_a_notice(small_city, tmp_path, capsys, exact):
-    settings = {"trace.diffraction": True, "trace.exact_diffraction": exact, "trace.range_m": 10}
-    trace.run(untraced_copy(small_city("trace"), tmp_path, settings))
-    assert ("set trace.exact_diffraction: true" in capsys.readouterr().err) != exact
+    section = {"max_depth": 3, "diffraction": True, "range_m": 10}
+    if exact is not None:
+        section["exact_diffraction"] = exact
+    city = untraced_copy(small_city("trace"), tmp_path, {"trace": section})
+    trace.run(city)
+    assert ("set trace.exact_diffraction: true" in capsys.readouterr().err) == (exact is False)
+    settings = json.loads((city.data("trace") / "trace.json").read_bytes())["settings"]
+    assert settings["exact_diffraction"] == (exact is not False)

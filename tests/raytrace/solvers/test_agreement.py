@@ -34,7 +34,13 @@ def test_the_default_city(small_city, diffraction, recall):
     scene, site_m = city.data("scene"), positions_of(city, "sites")[0]
     points_m = np.random.default_rng(0).permutation(positions_of(city, "points"))[:48]
 
-    ours, stock = both(scene, TraceSettings(diffraction=diffraction), site_m, points_m, 50_000)
+    ours, stock = both(
+        scene,
+        TraceSettings(diffraction=diffraction, exact_diffraction=False),
+        site_m,
+        points_m,
+        50_000,
+    )
 
     # With few rays, stock misses strong paths, and its top five reach further down than ours.
     weakest_db = np.full(len(points_m), -np.inf)
@@ -59,7 +65,7 @@ def test_a_rooftop_site_at_other_carriers(tmp_path, frequency_hz):
     }
     write_scene(tmp_path, BLOCKS, materials, frequency_hz=frequency_hz, ground_size_m=300)
     points_m = np.array([(-7, 12, 1.5), (5, -8, 1.5), (45, -30, 1.5), (-60, 20, 1.5), (9, 40, 1.5)])
-    settings = TraceSettings(max_depth=3, max_paths=200, diffraction=True)
+    settings = TraceSettings(max_depth=3, max_paths=200, diffraction=True, exact_diffraction=False)
 
     ours, stock = both(tmp_path, settings, np.array([4.0, 6.0, 21.0]), points_m, 50_000)
 

@@ -81,7 +81,7 @@ def test_pruning_loses_nothing(city, diffraction, exact, max_depth):
 
 def test_the_estimates_that_choose_the_paths_agree_with_sionna(city):
     scene, site_m, points_m = city
-    solver = ChainSolver(scene, TraceSettings(diffraction=True))
+    solver = ChainSolver(scene, TraceSettings(diffraction=True, exact_diffraction=False))
     job = make_job(solver._world, site_m, points_m, solver._settings)
     with ThreadPoolExecutor(1) as pool:
         listing, counts = crew.list_paths(pool, 1, solver._world, job, 25, meanwhile=int)
