@@ -3,6 +3,7 @@
 import numpy as np
 
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.splits import SPLITS
 
 
@@ -25,6 +26,11 @@ def summarize(dataset: Dataset) -> dict[str, str]:
         exact = trace.get("exact_diffraction")
         diffraction = "UTD diffraction" if exact else "diffraction with Sionna's uncorrected gains"
 
+    if records_truncation(manifest):
+        at_limit = f"{share('truncated_links')} are truncated to"
+    else:
+        at_limit = f"{share('full_links')} are at"
+
     facts = {
         "Window": f"{grid.size_m:g} m square around {lat:.5f}, {lon:.5f}",
         "Map": source["source"] + (f", data of {source['date']}" if source.get("date") else ""),
@@ -40,8 +46,7 @@ def summarize(dataset: Dataset) -> dict[str, str]:
         "Links": f"{rows['links']:,}",
         "Line of sight": share("los_links"),
         "No path": share("links_without_paths"),
-        "Paths": f"{rows['paths']:,}; {share('full_links')} are at the limit of "
-        f"{trace['max_paths']}",
+        "Paths": f"{rows['paths']:,}; {at_limit} the limit of {trace['max_paths']}",
         "Skeletons": f"up to {manifest['params']['skeleton']['size']} paths, "
         f"{rows['skeletons']:,} in all",
         "Total gain": "no link has a path",

@@ -22,7 +22,8 @@ from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 
-Tile = tuple[pa.Table, pa.Table]
+# The rows of `links` and of `paths` for some links of one site.
+LinkRows = tuple[pa.Table, pa.Table]
 
 # A row group holds whole links. It is the least that a reader decodes to get one of them.
 _LINKS_PER_GROUP = 1024
@@ -31,7 +32,7 @@ _LINKS_PER_GROUP = 1024
 def write_dataset(
     folder: Path,
     tables: Mapping[str, pa.Table],
-    tiles: Iterable[Tile],
+    tiles: Iterable[LinkRows],
     description: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Fill an empty folder with a dataset, and return its manifest.
@@ -66,7 +67,7 @@ def write_dataset(
         "format_version": FORMAT_VERSION,
         **description,
         "rows": {name: counts[name] for name in TABLES},
-        "statistics": {name: counts[name] for name in STATISTICS},
+        "statistics": {name: counts[name] for name in (*STATISTICS, "truncated_links")},
         "checksums": checksums(folder),
     }
     write_json(folder / MANIFEST, manifest)
@@ -76,7 +77,7 @@ def write_dataset(
 def _write_site(
     folder: Path,
     site_id: int,
-    groups: Iterable[Tile],
+    groups: Iterable[LinkRows],
     description: Mapping[str, Any],
     counts: Counter[str],
 ) -> None:
@@ -98,15 +99,16 @@ def _write_site(
             num_paths = links["num_paths"].to_numpy()
             link_of_path = np.repeat(np.arange(len(links)), num_paths)
             short = np.bincount(link_of_path[chosen], minlength=len(links)) < rule["size"]
-            full = num_paths >= description["trace"]["max_paths"]
+            truncated = links["truncated"].fill_null(False).to_numpy()
             counts["los_links"] += pc.sum(links["los"]).as_py()
             counts["links_without_paths"] += int((num_paths == 0).sum())
-            counts["full_links"] += int(full.sum())
-            counts["cut_skeletons"] += int((full & short).sum())
+            counts["full_links"] += int((num_paths >= description["trace"]["max_paths"]).sum())
+            counts["truncated_links"] += int(truncated.sum())
+            counts["cut_skeletons"] += int((truncated & short).sum())
             counts["most_paths"] = max(counts["most_paths"], int(num_paths.max()))
 
 
-def _regroup(tiles: Iterable[Tile], point_count: int) -> Iterator[Tile]:
+def _regroup(tiles: Iterable[LinkRows], point_count: int) -> Iterator[LinkRows]:
     """Cut one site's tiles anew into groups of a fixed number of links."""
     links, paths = TABLES["links"].empty_table(), TABLES["paths"].empty_table()
     last_point = -1
@@ -130,7 +132,7 @@ def _regroup(tiles: Iterable[Tile], point_count: int) -> Iterator[Tile]:
 
 def _require(holds: bool | np.bool_, problem: str) -> None:
     if not holds:
-        raise PathskelError(f"the trace does not fit the layout: {problem}; run `dvc repro`")
+        raise PathskelError(f"the trace does not fit the layout: {problem}; trace it again")
 
 
 def _geoparquet(crs: str) -> dict[str, str]:

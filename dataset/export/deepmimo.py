@@ -19,7 +19,7 @@ from pyproj import Transformer
 from pathskel.common.atomic import write_json
 from pathskel.common.progress import progress
 from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
-from pathskel.dataset.read.arrays import interaction_letters
+from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.tables import read_rows, table_file
 from pathskel.dataset.schema import PATHS
@@ -38,13 +38,15 @@ _DIGITS_IN_FLOAT32 = 7
 
 def write_deepmimo(dataset: Dataset, folder: Path) -> None:
     """Fill an empty folder with the scenario."""
-    cells, walks = (dataset.points[dataset.points["kind"] == kind] for kind in ("grid", "route"))
+    grid_points, route_points = (
+        dataset.points[dataset.points["kind"] == kind] for kind in ("grid", "route")
+    )
     x_m, y_m = dataset.grid.center_of(np.arange(dataset.grid.columns**2))
-    grid_m = np.column_stack([x_m, y_m, np.full(len(x_m), cells["z_m"].median())])
-    receivers = [("grid", cells, cells["grid_id"].to_numpy(int), grid_m)]
-    if len(walks):
-        walks_m = walks[["x_m", "y_m", "z_m"]].to_numpy()
-        receivers.append(("routes", walks, np.arange(len(walks)), walks_m))
+    grid_m = np.column_stack([x_m, y_m, np.full(len(x_m), grid_points["z_m"].median())])
+    receivers = [("grid", grid_points, grid_points["grid_id"].to_numpy(int), grid_m)]
+    if len(route_points):
+        route_points_m = route_points[["x_m", "y_m", "z_m"]].to_numpy()
+        receivers.append(("routes", route_points, np.arange(len(route_points)), route_points_m))
 
     sites_m = dataset.sites[["x_m", "y_m", "z_m"]].to_numpy(np.float32)
     sets = [_device_set(0, "sites", len(sites_m), len(sites_m))]
@@ -119,9 +121,7 @@ def _matrices(
     codes = np.bincount(owner, digits * 10.0 ** (depth[owner] - 1 - place), minlength=len(paths))
     yield "inter", padded(codes, np.float32 if max_depth <= _DIGITS_IN_FLOAT32 else np.float64)
     vertices_m = np.full((*shape, max_depth, 3), np.nan, dtype=np.float32)
-    vertices_m[row[owner], rank[owner], place] = np.column_stack(
-        [pc.list_flatten(paths[f"interaction_{axis}_m"]).to_numpy() for axis in "xyz"]
-    )
+    vertices_m[row[owner], rank[owner], place] = interaction_positions_m(paths)
     yield "inter_pos", vertices_m
 
 

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from pathskel.dataset.publish.release import KEYWORDS, LICENSE_URL, Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES, samples_file
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS, TABLES
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
@@ -76,6 +77,7 @@ def render_card(release: Release, datasets: Sequence[Dataset], samples: Samples)
                 "name": dataset.manifest["city"],
                 "manifest": dataset.manifest,
                 "facts": summarize(dataset),
+                "records_truncation": records_truncation(dataset.manifest),
                 "samples": [samples[dataset.manifest["city"]][split] for split in SPLITS],
                 "gap_m": _median_gap_m(dataset),
             }

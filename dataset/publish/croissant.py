@@ -8,6 +8,7 @@ import pyarrow as pa
 from pathskel.dataset.publish.release import KEYWORDS, LICENSE_URL, Release
 from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.manifest import stored_schema
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS, TABLES
 from pathskel.dataset.splits import RULE
@@ -40,7 +41,8 @@ def croissant(release: Release, datasets: Sequence[Dataset], abstract: str) -> d
     records = [_record_set("samples", about, SAMPLES, {"fileSet": {"@id": "samples.files"}})]
     for dataset in datasets:
         city = dataset.manifest["city"]
-        for table, schema in TABLES.items():
+        for table in TABLES:
+            schema = stored_schema(dataset.manifest, table)
             name, path = f"{city}.{table}", f"cities/{city}/{table_file(table)}"
             if table in LINK_TABLES:
                 files.append(_file_set(f"{name}.files", f"{path}/*.parquet"))

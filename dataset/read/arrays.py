@@ -1,7 +1,7 @@
 """The paths of many links as padded NumPy arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
+from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
 
 MEASURES = (
     "gain_db",
@@ -20,16 +21,45 @@ MEASURES = (
     "aoa_azimuth_deg",
     "aoa_zenith_deg",
 )
-ARRAY_COLUMNS = ("point_id", "rank", *MEASURES, "interactions", "interaction_materials")
+# Analyses ask for the walls of both materials, also in a city that has only one.
+_WALL_MATERIALS = ("brick", "glass")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PathArrays:
-    """Arrays of shape (links, paths), strongest first, named as the columns of `paths`.
+    """The paths from one site to some points: a row for each link, strongest path first.
 
-    Where `valid` is False there is no path: floats are NaN and integers are 0. `transmissions`
-    counts the walls of each material that a path goes through. `traced`, of shape (links,), is
-    False for a point beyond the site's range, whose paths are unknown rather than absent.
+    `Dataset.path_arrays`, `Dataset.skeleton_arrays` and `Tracer.trace` return it. Arrays have the
+    shape (links, paths) unless another is given. Links have different numbers of paths, so rows are
+    padded: where `valid` is false, floats are NaN, integers are 0 and strings are empty.
+    `len` counts the links, and indexing selects some, as in `paths[paths.los]`.
+
+    Angles are in the world frame. Azimuth is counter-clockwise from +x (east), and zenith is from
+    +z (up).
+
+    Attributes:
+        gain_db: 20 log10 of the magnitude of the path's complex coefficient a, between isotropic,
+            vertically polarised antennas.
+        phase_rad: The argument of a, without the carrier term -2π f `delay_s`.
+        delay_s: The path's length over the speed of light.
+        aod_azimuth_deg: The azimuth in which the path leaves the site, from -180 to 180.
+        aod_zenith_deg: The zenith angle at which it leaves the site, from 0 to 180.
+        aoa_azimuth_deg: The azimuth of arrival, pointing from the point back along the path.
+        aoa_zenith_deg: The zenith angle of arrival, likewise.
+        rank: The path's place by gain among all paths of its link. 0 is the strongest.
+        valid: Whether there is a path in this place.
+        transmissions: For each material's name, how many walls of it the path goes through.
+        traced: (links,). False for a point beyond the site's range. Nothing is known of such a
+            link, and its `valid`, `los` and `truncated` are false.
+        los: (links,). Whether the link has a line of sight.
+        truncated: (links,). Whether `max_paths` cut off weaker paths above the gain floor. Datasets
+            of pathskel 0.1 do not record this for links with exactly `max_paths` paths. If there
+            are such links, this is a masked array in which they are masked.
+        interactions: A letter for each interaction from the site outward, as in "RTT": R is a
+            reflection, T a transmission and D a diffraction. The direct path has none.
+        interaction_positions_m: (links, paths, `max_depth`, 3). The x, y and z of each
+            interaction, and NaN after the last.
+        frequency_hz: The carrier at which the paths were traced, as one number.
     """
 
     gain_db: NDArray[np.float64]
@@ -43,59 +73,130 @@ class PathArrays:
     valid: NDArray[np.bool_]
     transmissions: dict[str, NDArray[np.int16]]
     traced: NDArray[np.bool_]
+    los: NDArray[np.bool_]
+    truncated: NDArray[np.bool_]
+    interactions: NDArray[np.str_]
+    interaction_positions_m: NDArray[np.float32]
+    frequency_hz: float
+
+    def __repr__(self) -> str:
+        counts = {
+            "with a line of sight": self.los.sum(),
+            "truncated": np.ma.filled(self.truncated, False).sum(),
+            "perhaps truncated": np.ma.getmaskarray(self.truncated).sum(),
+            "not traced": (~self.traced).sum(),
+        }
+        notes = "".join(f", {count:,} {words}" for words, count in counts.items() if count)
+        return f"<PathArrays: {self.valid.sum():,} paths on {len(self):,} links{notes}>"
 
     def __len__(self) -> int:
         return len(self.traced)
 
     def __getitem__(self, links: ArrayLike | slice) -> "PathArrays":
         """Some of the links, by slice, mask or indices. One index keeps the first axis."""
-        if isinstance(links, tuple) or np.ndim(np.asarray(links)) > 1:
-            raise PathskelError(
-                "PathArrays is indexed by link only; for paths, index one of its arrays, "
-                "as in .gain_db[:, 0]"
-            )
         rows: Any = links
         if not isinstance(links, slice):
+            if isinstance(links, tuple | str) or np.ndim(np.asarray(links)) > 1:
+                raise ArgumentError(
+                    "links",
+                    "PathArrays is indexed by link only; for paths, index one of its arrays, "
+                    "as in .gain_db[:, 0]",
+                )
             rows = np.atleast_1d(links) if np.size(links) else slice(0)
         taken: dict[str, Any] = {
-            field.name: getattr(self, field.name)[rows]
+            field.name: array[rows]
             for field in fields(self)
-            if field.name != "transmissions"
+            if isinstance(array := getattr(self, field.name), np.ndarray)
         }
         walls = {material: count[rows] for material, count in self.transmissions.items()}
-        return PathArrays(**taken, transmissions=walls)
+        return replace(self, **taken, transmissions=walls)
+
+    def channels(
+        self,
+        *,
+        tx: AntennaArray,
+        rx: AntennaArray,
+        tx_azimuth_deg: ArrayLike,
+        rx_azimuth_deg: ArrayLike = 0.0,
+        subcarriers_hz: ArrayLike | None = None,
+    ) -> NDArray[np.complex64]:
+        """Sum these paths into a downlink MIMO channel matrix for each link.
+
+        H(f) = Σ a exp(-j 2π f τ) r tᵀ, where a is a path's complex coefficient and τ its delay,
+        and r and t are the arrays' responses to its arrival and departure. This is the model of
+        Sionna RT's `Paths.cfr` with synthetic arrays, which takes waves to be plane across an
+        array. Nothing is normalised.
+
+        Args:
+            tx: The site's array.
+            rx: The array at each point.
+            tx_azimuth_deg: The azimuth that the site's array faces: one number, or (links,).
+            rx_azimuth_deg: The azimuth that the array at a point faces: one number, or (links,).
+            subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
+
+        Returns:
+            (links, rx elements, tx elements) at the carrier, or with `subcarriers_hz`,
+            (links, subcarriers, rx elements, tx elements). A link without paths is 0, and one
+            that was not traced is NaN.
+
+        Raises:
+            PathskelError: If an azimuth is not finite or has another shape, or if
+                `subcarriers_hz` holds absolute frequencies.
+        """
+        matrices = channel_matrices(
+            self,
+            0.0 if subcarriers_hz is None else subcarriers_hz,
+            tx=tx,
+            rx=rx,
+            tx_azimuth_deg=tx_azimuth_deg,
+            rx_azimuth_deg=rx_azimuth_deg,
+        )
+        return matrices[:, 0] if subcarriers_hz is None else matrices
 
 
 def pad_paths(
+    links: pa.Table,
     paths: pa.Table,
     point_ids: NDArray[np.int64],
     *,
-    traced: NDArray[np.bool_],
     width: int,
+    max_depth: int,
     materials: Iterable[str],
+    frequency_hz: float,
 ) -> PathArrays:
-    """Lay out one site's `paths`, ordered by point and rank, with a row for each of `point_ids`."""
+    """Lay out one site's rows of `links` and `paths`, with a row for each of `point_ids`.
+
+    Both tables are ordered by point, and `paths` then by rank. A row has `width` places, or more
+    if a link needs them.
+    """
     stored = paths["point_id"].to_numpy()
     first = np.searchsorted(stored, point_ids, side="left")
     count = np.searchsorted(stored, point_ids, side="right") - first
     width = int(count.max(initial=width))
     valid = np.arange(width) < count[:, None]
-    source = (first[:, None] + np.arange(width))[valid]
+    source = np.where(valid, first[:, None] + np.arange(width), len(paths))
 
-    def padded(values: NDArray[Any], fill: float, dtype: type[np.generic]) -> NDArray[Any]:
-        array = np.full(valid.shape, fill, dtype=dtype)
-        array[valid] = values[source]
-        return array
+    def padded(values: NDArray[Any], fill: object, dtype: Any) -> NDArray[Any]:
+        padding = np.full((1, *values.shape[1:]), fill, dtype)
+        return np.asarray(np.concatenate([values, padding], dtype=dtype).take(source, axis=0))
 
+    def links_where(flag: pa.ChunkedArray) -> NDArray[np.bool_]:
+        return np.isin(point_ids, links["point_id"].filter(flag).to_numpy())
+
+    truncated, unknown = links_where(links["truncated"]), links_where(links["truncated"].is_null())
+    words, positions_m = _interactions(paths, max_depth)
+    walls = _count_transmissions(paths, dict.fromkeys([*_WALL_MATERIALS, *materials]))
     return PathArrays(
         **{name: padded(paths[name].to_numpy(), np.nan, np.float64) for name in MEASURES},
         rank=padded(paths["rank"].to_numpy(), 0, np.int16),
         valid=valid,
-        transmissions={
-            material: padded(walls, 0, np.int16)
-            for material, walls in _count_transmissions(paths, materials).items()
-        },
-        traced=traced,
+        transmissions={material: padded(count, 0, np.int16) for material, count in walls.items()},
+        traced=np.isin(point_ids, links["point_id"].to_numpy()),
+        los=links_where(links["los"]),
+        truncated=np.ma.MaskedArray(truncated, mask=unknown) if unknown.any() else truncated,
+        interactions=padded(words, "", words.dtype),
+        interaction_positions_m=padded(positions_m, np.nan, np.float32),
+        frequency_hz=frequency_hz,
     )
 
 
@@ -104,6 +205,26 @@ def interaction_letters(paths: pa.Table) -> NDArray[np.uint8]:
     words = paths["interactions"].combine_chunks()
     joined = pc.binary_join(pa.ListArray.from_arrays([0, len(words)], words), "")[0]
     return np.frombuffer(joined.as_buffer(), dtype=np.uint8)
+
+
+def interaction_positions_m(paths: pa.Table) -> NDArray[np.float32]:
+    """The positions (interactions, 3) of all paths' interactions, in the order of their letters."""
+    return np.column_stack(
+        [pc.list_flatten(paths[f"interaction_{axis}_m"]).to_numpy() for axis in "xyz"]
+    )
+
+
+def _interactions(paths: pa.Table, max_depth: int) -> tuple[NDArray[np.str_], NDArray[np.float32]]:
+    """Each path's letters as a string (paths,), and its positions (paths, max_depth, 3)."""
+    depth = pc.binary_length(paths["interactions"]).to_numpy()
+    places = int(depth.max(initial=max(max_depth, 1)))  # NumPy has no strings of length 0
+    occupied = np.arange(places) < depth[:, None]
+    # A NumPy string is a row of 32-bit character codes, padded with zeros.
+    codes = np.zeros(occupied.shape, np.uint32)
+    codes[occupied] = interaction_letters(paths)
+    positions_m = np.full((*occupied.shape, 3), np.nan, np.float32)
+    positions_m.reshape(-1, 3)[np.flatnonzero(occupied)] = interaction_positions_m(paths)
+    return codes.view(f"U{places}")[:, 0], positions_m[:, :max_depth]
 
 
 def _count_transmissions(paths: pa.Table, materials: Iterable[str]) -> dict[str, NDArray[np.intp]]:

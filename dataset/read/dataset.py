@@ -12,11 +12,16 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.read.arrays import ARRAY_COLUMNS, PathArrays, pad_paths
+from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position
-from pathskel.dataset.read.manifest import find_datasets, read_manifest
-from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
+from pathskel.dataset.read.manifest import (
+    find_datasets,
+    read_manifest,
+    records_truncation,
+    stored_schema,
+)
+from pathskel.dataset.read.mimo import AntennaArray
 from pathskel.dataset.read.selection import (
     Area,
     Ids,
@@ -26,8 +31,14 @@ from pathskel.dataset.read.selection import (
     check_query,
     choose_points,
 )
-from pathskel.dataset.read.tables import LINK_TABLES, read_rows, table_file, to_frame
-from pathskel.dataset.schema import TABLES
+from pathskel.dataset.read.tables import (
+    LINK_TABLES,
+    infer_truncated,
+    read_rows,
+    table_file,
+    to_frame,
+)
+from pathskel.dataset.schema import PATHS, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.splits import split_at
 
@@ -134,7 +145,7 @@ class Dataset:
     def path_arrays(self, site_id: int, point_ids: ArrayLike) -> PathArrays:
         """All stored paths from a site to each point, as wide as the dataset's fullest link."""
         site, points = self._check_links(site_id, point_ids)
-        paths = self._read("paths", ARRAY_COLUMNS, site, np.unique(points))
+        paths = self._read("paths", PATHS.names, site, np.unique(points))
         return self._pad(paths, site, points, max(1, self.manifest["statistics"]["most_paths"]))
 
     def skeleton_arrays(
@@ -146,7 +157,7 @@ class Dataset:
         size = rule["size"] if size is None else size
         if not isinstance(size, int | np.integer) or size < 1:
             raise PathskelError(f"size: {size} will not do; a skeleton has 1 path or more")
-        paths = self._read("paths", ARRAY_COLUMNS, site, np.unique(points))
+        paths = self._read("paths", PATHS.names, site, np.unique(points))
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
         return self._pad(paths.filter(chosen), site, points, size)
 
@@ -181,7 +192,7 @@ class Dataset:
         point_id = self.point_at(x_m, y_m, lat=lat, lon=lon)
         if point_id.size != 1:
             raise PathskelError("give one position; for many, pass `point_at` to `skeleton_arrays`")
-        if not self._traced(*self._check_links(site_id, point_id)).all():
+        if not len(self._read("links", ["point_id"], *self._check_links(site_id, point_id))):
             raise PathskelError(
                 f"point {point_id} is beyond the {self.manifest['trace']['range_m']:g} m that "
                 f"site {site_id} was traced to; choose a nearer site"
@@ -208,20 +219,13 @@ class Dataset:
         paths = self.path_arrays(site_id, point_ids)
         if tx_azimuth_deg is None:
             tx_azimuth_deg = self.read("sites", sites=site_id)["boresight_deg"].to_numpy()
-        offsets_hz = np.asarray(0.0 if subcarriers_hz is None else subcarriers_hz, np.float64)
-        if not (np.abs(offsets_hz) < self.frequency_hz / 2).all():
-            raise PathskelError(
-                "subcarriers_hz: give offsets from the carrier, not absolute frequencies"
-            )
-        matrices = channel_matrices(
-            paths,
-            self.frequency_hz + offsets_hz.ravel(),
+        return paths.channels(
             tx=tx,
             rx=rx,
             tx_azimuth_deg=tx_azimuth_deg,
             rx_azimuth_deg=rx_azimuth_deg,
+            subcarriers_hz=subcarriers_hz,
         )
-        return matrices[:, 0] if subcarriers_hz is None else matrices
 
     @cached_property
     def _xy_m(self) -> NDArray[np.float64]:
@@ -264,7 +268,12 @@ class Dataset:
     def _groups(
         self, table: str, columns: Sequence[str], sites: Ids | None, points: Ids | None
     ) -> Iterator[pa.Table]:
-        if table in LINK_TABLES:
+        if "truncated" in columns and not records_truncation(self.manifest):
+            for links in self._groups(
+                table, stored_schema(self.manifest, table).names, sites, points
+            ):
+                yield infer_truncated(links, self.manifest["trace"]["max_paths"]).select(columns)
+        elif table in LINK_TABLES:
             # The parts are named, not listed, so that a missing one is an error rather than a gap.
             for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:
                 file = self.folder / table_file(table, int(site_id))
@@ -283,12 +292,13 @@ class Dataset:
         groups = list(self._groups(table, columns, sites, points))
         return pa.concat_tables(groups or [TABLES[table].empty_table().select(columns)])
 
-    def _traced(self, site: Ids, points: Ids) -> NDArray[np.bool_]:
-        links = self._read("links", ["point_id"], site, np.unique(points))
-        return np.isin(points, links["point_id"].to_numpy())
-
     def _pad(self, paths: pa.Table, site: Ids, points: Ids, width: int) -> PathArrays:
-        # Analyses ask for the walls of both materials, also in a city that has only one.
-        materials = dict.fromkeys(["brick", "glass", *self.manifest["materials"]])
-        traced = self._traced(site, points)
-        return pad_paths(paths, points, traced=traced, width=width, materials=materials)
+        return pad_paths(
+            self._read("links", ["point_id", "los", "truncated"], site, np.unique(points)),
+            paths,
+            points,
+            width=width,
+            max_depth=self.manifest["trace"]["max_depth"],
+            materials=self.manifest["materials"],
+            frequency_hz=self.frequency_hz,
+        )

@@ -2,8 +2,11 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
@@ -85,12 +88,27 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     for key, kind in _REQUIRED.items():
         _require(file, manifest, key, kind)
+    if records_truncation(manifest):
+        _require(file, manifest, "statistics.truncated_links", int)
     if [isinstance(part, _NUMBER) for part in manifest["map"]["center"]] != [True, True]:
         raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
     # The name becomes a folder in exports and publications.
     if not re.fullmatch(r"[\w-]+", manifest["city"]):
         raise PathskelError(f"{file}: city: {manifest['city']!r} is not a city's name; {RESTORE}")
     return dict(manifest)
+
+
+def records_truncation(manifest: Mapping[str, Any]) -> bool:
+    """Whether the files of `links` have the column `truncated`, which pathskel 0.1 left out."""
+    return "truncated_links" in manifest["statistics"]
+
+
+def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
+    """The columns of a table that this dataset's files hold."""
+    schema = TABLES[table]
+    if table == "links" and not records_truncation(manifest):
+        return schema.remove(schema.get_field_index("truncated"))
+    return schema
 
 
 def _refuse_constant(name: str) -> None:

@@ -1,12 +1,17 @@
 """MIMO channel matrices from stored paths, for any antenna array."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.errors import PathskelError
-from pathskel.dataset.read.arrays import PathArrays
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import ArgumentError
+from pathskel.dataset.read.conversion import as_floats, as_pair
+
+if TYPE_CHECKING:
+    from pathskel.dataset.read.arrays import PathArrays
 
 # Bounds the temporary arrays, which have an entry for each path and pair of elements.
 _ENTRIES_PER_BATCH = 2**21
@@ -14,66 +19,115 @@ _ENTRIES_PER_BATCH = 2**21
 
 @dataclass(frozen=True, eq=False, init=False)
 class AntennaArray:
-    """Isotropic, vertically polarised elements at `positions_wavelengths`, of shape (elements, 3).
+    """An array of isotropic, vertically polarised elements. `len` counts them.
 
-    The array faces its own +x, with +y to its left and +z up.
+    The array has a frame of its own: it faces +x, with +y to its left and +z up. `ula` and `upa`
+    make the usual shapes.
+
+    Args:
+        positions_wavelengths: The (x, y, z) of each element in that frame, in wavelengths of the
+            carrier, of shape (elements, 3).
+
+    Attributes:
+        positions_wavelengths: The same positions, as an array.
+
+    Raises:
+        PathskelError: If there is no element, or a position is not three finite numbers.
     """
 
     positions_wavelengths: NDArray[np.float64]
 
     def __init__(self, positions_wavelengths: ArrayLike) -> None:
-        positions = np.array(positions_wavelengths, dtype=np.float64)
+        positions = as_floats("positions_wavelengths", positions_wavelengths).copy()
         if positions.shape[1:] != (3,) or not len(positions) or not np.isfinite(positions).all():
-            raise PathskelError(
-                f"positions_wavelengths: shape {positions.shape} will not do; "
-                "give a finite (x, y, z) for each of one or more elements"
+            raise ArgumentError(
+                "positions_wavelengths",
+                f"these values, of shape {positions.shape}, will not do; "
+                "give a finite (x, y, z) for each of one or more elements",
             )
         object.__setattr__(self, "positions_wavelengths", positions)
 
     @classmethod
     def ula(cls, elements: int, *, spacing_wavelengths: float = 0.5) -> "AntennaArray":
-        """A horizontal uniform linear array, numbered toward +y."""
+        """A horizontal uniform linear array about the origin, numbered toward +y.
+
+        Args:
+            elements: The number of elements, 1 or more.
+            spacing_wavelengths: The distance between neighbours, above 0.
+        """
+        _check_count("elements", elements)
         return cls.upa(1, elements, spacing_wavelengths=spacing_wavelengths)
 
     @classmethod
     def upa(cls, rows: int, columns: int, *, spacing_wavelengths: float = 0.5) -> "AntennaArray":
-        """An upright uniform planar array, numbered as Sionna's: down each column, toward +y."""
-        if min(rows, columns) < 1 or rows % 1 or columns % 1 or not spacing_wavelengths > 0:
-            raise PathskelError(
-                f"an array of {rows} × {columns} elements, {spacing_wavelengths} wavelengths "
-                "apart, will not do; give whole numbers from 1 and a spacing above 0"
+        """An upright uniform planar array about the origin.
+
+        Elements are numbered as in Sionna RT's `PlanarArray`: down each column, then toward +y.
+
+        Args:
+            rows: The number of elements along z, 1 or more.
+            columns: The number of elements along y, 1 or more.
+            spacing_wavelengths: The distance between neighbours in both directions, above 0.
+        """
+        _check_count("rows", rows)
+        _check_count("columns", columns)
+        spacing = as_floats("spacing_wavelengths", spacing_wavelengths)
+        if spacing.size != 1 or not 0 < spacing.item() < np.inf:
+            raise ArgumentError(
+                "spacing_wavelengths", f"{spacing_wavelengths!r} will not do; give a number above 0"
             )
         column, row = np.divmod(np.arange(rows * columns), rows)
         steps = [np.zeros(len(row)), column - (columns - 1) / 2, (rows - 1) / 2 - row]
-        return cls(np.stack(steps, axis=1) * spacing_wavelengths)
+        return cls(np.stack(steps, axis=1) * spacing)
 
     def __len__(self) -> int:
         return len(self.positions_wavelengths)
 
     def response(self, azimuth_deg: ArrayLike, zenith_deg: ArrayLike) -> NDArray[np.complex128]:
-        """exp(j 2π p·u) of each element for directions u in the array's frame: (..., elements)."""
-        azimuth, zenith = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(zenith_deg))
-        level = np.sin(zenith)
-        toward = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.cos(zenith)], -1)
-        return np.asarray(np.exp(2j * np.pi * (toward @ self.positions_wavelengths.T)))
+        """The array response exp(j 2π p·u), for an element at p and a plane wave along u.
+
+        It is not normalised. Its complex conjugate, used as weights, steers a beam toward u.
+
+        Args:
+            azimuth_deg: The azimuth of u in the array's frame, of any shape. 0 is straight ahead,
+                and 90 is to the left.
+            zenith_deg: The angle of u from +z, which broadcasts with `azimuth_deg`. 90 is level.
+
+        Returns:
+            An array of shape (..., elements). A NaN angle gives NaN.
+        """
+        directions = unit_vectors(*as_pair(("azimuth_deg", "zenith_deg"), azimuth_deg, zenith_deg))
+        return np.asarray(np.exp(2j * np.pi * (directions @ self.positions_wavelengths.T)))
+
+
+def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
+    """The directions (..., 3) that two arrays of angles name."""
+    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
+    horizontal = np.sin(zenith)
+    return np.stack(
+        [horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.cos(zenith)], -1
+    )
 
 
 def channel_matrices(
-    paths: PathArrays,
-    frequencies_hz: NDArray[np.float64],
+    paths: "PathArrays",
+    subcarriers_hz: ArrayLike,
     *,
     tx: AntennaArray,
     rx: AntennaArray,
     tx_azimuth_deg: ArrayLike,
     rx_azimuth_deg: ArrayLike,
 ) -> NDArray[np.complex64]:
-    """H(f) = Σ a exp(-j 2π f τ) r(arrival) t(departure)ᵀ, of shape (links, frequencies, rx, tx).
-
-    The azimuths, one or one for each link, say where the arrays face. An untraced link is NaN.
-    """
+    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
     for name, array in (("tx", tx), ("rx", rx)):
         if not isinstance(array, AntennaArray):
-            raise PathskelError(f"{name}: give an AntennaArray, such as AntennaArray.ula(8)")
+            raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
+    offsets_hz = as_floats("subcarriers_hz", subcarriers_hz).ravel()
+    if not (np.abs(offsets_hz) < paths.frequency_hz / 2).all():
+        raise ArgumentError(
+            "subcarriers_hz", "give finite offsets from the carrier, not absolute frequencies"
+        )
+    frequencies_hz = paths.frequency_hz + offsets_hz
     tx_facing_deg = _per_link("tx_azimuth_deg", tx_azimuth_deg, len(paths))
     rx_facing_deg = _per_link("rx_azimuth_deg", rx_azimuth_deg, len(paths))
     shape = (len(frequencies_hz), len(rx), len(tx))
@@ -94,11 +148,18 @@ def channel_matrices(
     return matrices
 
 
-def _per_link(name: str, azimuth_deg: ArrayLike, links: int) -> NDArray[np.float64]:
-    column = np.asarray(azimuth_deg, dtype=np.float64).reshape(-1, 1)
+def _check_count(argument: str, value: object) -> None:
+    count = as_floats(argument, value)
+    if isinstance(value, str) or count.ndim or not (count >= 1 and count.item().is_integer()):
+        raise ArgumentError(argument, f"{value!r} will not do; arrays take whole numbers from 1")
+
+
+def _per_link(argument: str, azimuth_deg: ArrayLike, links: int) -> NDArray[np.float64]:
+    column = as_floats(argument, azimuth_deg).reshape(-1, 1)
     if len(column) not in (1, links) or not np.isfinite(column).all():
-        raise PathskelError(
-            f"{name}: give one finite azimuth, or one for each of the {links} points "
-            "(grid points have no heading)"
+        raise ArgumentError(
+            argument,
+            f"give one finite azimuth, or one for each of the {links} points "
+            "(grid points have no heading)",
         )
     return np.broadcast_to(column, (links, 1))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.manifest import RESTORE
+from pathskel.dataset.schema import LINKS
 
 # These grow with sites times points, so each is a folder with a part for every site.
 LINK_TABLES = ("links", "paths", "skeletons")
@@ -51,12 +52,24 @@ def read_rows(
                 yield group.filter(np.isin(group[key].to_numpy(), ids)).select(columns)
 
 
+def infer_truncated(links: pa.Table, max_paths: int) -> pa.Table:
+    """Add `truncated` to links that were stored without it.
+
+    A link with fewer than `max_paths` paths is whole. One with exactly that many may or may not
+    have had more, and gets null.
+    """
+    full = links["num_paths"].to_numpy() >= max_paths
+    return links.append_column(LINKS.field("truncated"), pa.array(np.zeros_like(full), mask=full))
+
+
 def to_frame(rows: pa.Table) -> pd.DataFrame:
-    """The rows as a DataFrame whose ids stay integers where some are null."""
+    """The rows as a DataFrame whose ids stay integers, and flags booleans, where some are null."""
     frame: pd.DataFrame = rows.to_pandas()
     for field in rows.schema:
         if field.nullable and pa.types.is_int32(field.type):
             frame[field.name] = frame[field.name].astype("Int32")
+        if field.nullable and pa.types.is_boolean(field.type):
+            frame[field.name] = frame[field.name].astype("boolean")
     return frame
 
 

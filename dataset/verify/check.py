@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pathskel.common.progress import progress
-from pathskel.dataset.read.manifest import MANIFEST, find_datasets, read_manifest
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.manifest import (
+    MANIFEST,
+    find_datasets,
+    read_manifest,
+    records_truncation,
+    stored_schema,
+)
+from pathskel.dataset.read.tables import LINK_TABLES, infer_truncated, table_file
 from pathskel.dataset.schema import TABLES
 from pathskel.dataset.verify.files import CHECKSUMS, check_checksums, read_checked, read_checksums
 from pathskel.dataset.verify.findings import Findings
@@ -54,16 +61,21 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
     check_checksums(folder, manifest["checksums"], MANIFEST, found)
     rows: Counter[str] = Counter()
     unread = set()
+    truncated: list[int] = []
 
     def read(table: str, site_id: int | None = None) -> Any:
         name = table_file(table, site_id)
         if name not in manifest["checksums"]:
             found.add(MANIFEST, f"has no checksum of {name}")
-        content = read_checked(folder, name, TABLES[table], found)
+        content = read_checked(folder, name, stored_schema(manifest, table), found)
         if content is None:
             unread.add(table)
-        else:
-            rows[table] += len(content)
+            return None
+        rows[table] += len(content)
+        if table == "links":
+            if not records_truncation(manifest):
+                return infer_truncated(content, manifest["trace"]["max_paths"])
+            truncated.append(pc.sum(content["truncated"], min_count=0).as_py())
         return content
 
     small = {table: read(table) for table in TABLES if table not in LINK_TABLES}
@@ -91,6 +103,10 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
     for table, stated in manifest["rows"].items():
         if table in TABLES and table not in unread and rows[table] != stated:
             found.add(table_file(table), f"has {rows[table]:,} rows, not the manifest's {stated:,}")
+    stated = manifest["statistics"].get("truncated_links", 0)
+    if "links" not in unread and sum(truncated) != stated:
+        problem = f"has {sum(truncated):,} truncated links, not the manifest's {stated:,}"
+        found.add(table_file("links"), problem)
     return found.lines()
 
 

@@ -97,6 +97,7 @@ def check_links(
     count, los = per_link(), links["los"].to_numpy()
     direct = per_link(pc.equal(paths["interactions"], "").to_numpy()) > 0
     full = count >= manifest["trace"]["max_paths"]
+    truncated = links["truncated"].fill_null(False).to_numpy()
     with np.errstate(all="ignore"):
         total_db = np.where(count > 0, 10 * np.log10(per_link(10 ** (gain_db / 10))), np.nan)
     same_total = np.isclose(
@@ -106,6 +107,7 @@ def check_links(
         ("num_paths is not the number of its paths", links["num_paths"].to_numpy() != count),
         ("more paths than the manifest allows", count > manifest["statistics"]["most_paths"]),
         ("total_gain_db is not the sum of its paths", ~same_total),
+        ("truncated is true, but it has fewer than max_paths", truncated & ~full),
         ("los is false, but a path is direct", direct & ~los),
         ("los is true, but no path is direct", los & ~direct & (count > 0) & ~full),
     ):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
-from pathskel.dataset.read.arrays import interaction_letters
+from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
+from pathskel.dataset.read.mimo import unit_vectors
 from pathskel.dataset.verify.findings import Findings
 
 # The tracer works in single precision. These lie well above its rounding.
@@ -60,15 +61,13 @@ def check_paths(
     point_m = points_m[paths["point_id"].to_numpy()]
     vertices_m = np.repeat(point_m[:, None], occupied.shape[1] + 2, axis=1)
     vertices_m[:, 0] = site_m
-    vertices_m[:, 1:-1][occupied] = np.column_stack(
-        [pc.list_flatten(paths[f"interaction_{axis}_m"]).to_numpy() for axis in "xyz"]
-    )
+    vertices_m[:, 1:-1][occupied] = interaction_positions_m(paths)
     length_m = np.linalg.norm(np.diff(vertices_m, axis=1), axis=2).sum(axis=1)
     straight_m = np.linalg.norm(point_m - site_m, axis=1)
-    flown_m = column("delay_s") * SPEED_OF_LIGHT_M_PER_S
-    early = flown_m < straight_m - _LENGTH_TOLERANCE_M
+    delay_length_m = column("delay_s") * SPEED_OF_LIGHT_M_PER_S
+    early = delay_length_m < straight_m - _LENGTH_TOLERANCE_M
     report("delay_s is shorter than the straight line", early)
-    off = np.abs(flown_m - length_m) > _LENGTH_TOLERANCE_M
+    off = np.abs(delay_length_m - length_m) > _LENGTH_TOLERANCE_M
     report("delay_s is not the length through its interactions", off & ~early)
 
     last_m = vertices_m[np.arange(len(paths)), depth]
@@ -92,11 +91,9 @@ def check_paths(
 
 
 def _misses(leg_m: Floats, azimuth_deg: Floats, zenith_deg: Floats) -> NDArray[np.bool_]:
-    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
-    level = np.sin(zenith)
-    toward = np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), np.cos(zenith)])
+    directions = unit_vectors(azimuth_deg, zenith_deg)
     length_m = np.linalg.norm(leg_m, axis=1)
-    miss_m = np.linalg.norm(toward * length_m[:, None] - leg_m, axis=1)
+    miss_m = np.linalg.norm(directions * length_m[:, None] - leg_m, axis=1)
     return np.asarray(miss_m > _LENGTH_TOLERANCE_M + np.radians(_ANGLE_TOLERANCE_DEG) * length_m)
 
 

@@ -82,6 +82,7 @@ def _current_dataset(city: "City") -> "Dataset":
         raise PathskelError(f"{city.name} has no dataset yet; {remedy}, or choose with --city")
     dataset = load(city.data("dataset"))
     params = shareable(city.params.model_dump(mode="json"))
+    params["trace"]["exact_diffraction"] = _exact_diffraction(city, dataset)
     for section, used in dataset.manifest["params"].items():
         if params.get(section) != used:
             key = _first_change(section, used, params.get(section))
@@ -89,6 +90,21 @@ def _current_dataset(city: "City") -> "Dataset":
                 f"params.yaml: {key}: changed since {city.name}'s dataset was built; {remedy}"
             )
     return dataset
+
+
+def _exact_diffraction(city: "City", dataset: "Dataset") -> bool:
+    """The value of `trace.exact_diffraction` that params.yaml asks of this dataset."""
+    from pathskel.dataset.read.manifest import records_truncation
+
+    trace = city.params.trace
+    if not trace.diffraction:  # then either value gives the same paths
+        return bool(dataset.manifest["params"]["trace"].get("exact_diffraction"))
+    # A dataset without `truncated` was made by pathskel 0.1, whose default was false.
+    if "exact_diffraction" not in trace.model_fields_set and not records_truncation(
+        dataset.manifest
+    ):
+        return False
+    return trace.settings().exact_diffraction
 
 
 def _first_change(key: str, used: object, now: object) -> str:

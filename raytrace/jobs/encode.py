@@ -54,6 +54,9 @@ def decode(
 ) -> tuple[pa.Table, pa.Table]:
     """What `encode` made, as rows of a dataset's `links` and `paths`."""
     links, paths, interactions = tables["links"], tables["paths"], tables["interactions"]
+    links = links.drop_columns("truncated").append_column(
+        "truncated", flags(values_of(links["truncated"]) > 0)
+    )
     depths = values_of(paths["depth"])
     names = [name.encode() for name in json.loads(interactions.schema.metadata[b"materials"])]
     materials = strings(b"".join(names), [len(name) for name in names])
@@ -76,12 +79,15 @@ def _links(traced: TracedPaths) -> pa.Table:
     num_paths = np.bincount(traced.point_index, minlength=count)
     gains = np.exp(traced.gain_db.astype(np.float64) * (np.log(10) / 10))
     total = np.bincount(traced.point_index, gains, minlength=count)
-    heard = num_paths > 0
+    reached = num_paths > 0
     return table_of(
         {
             "los": flags(traced.los),
             "num_paths": numbers(num_paths, np.int32),
-            "total_gain_db": numbers(10 * np.log10(np.where(heard, total, 1)), np.float32, heard),
+            "total_gain_db": numbers(
+                10 * np.log10(np.where(reached, total, 1)), np.float32, reached
+            ),
+            # As bytes, since `values_of` cannot read Arrow's packed booleans.
             "truncated": numbers(traced.truncated, np.uint8),
         }
     )

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
@@ -10,6 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pathskel.common.checks import check_number
+from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.solvers.types import TraceSettings
 
 _PACKAGES = ("pathskel", "sionna-rt", "mitsuba", "drjit", "numba", "numpy", "pyarrow")
@@ -67,11 +70,27 @@ def software() -> dict[str, str]:
     return {**package_versions(), "pathskel's tracing code": code[:12]}
 
 
+def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
+    """The content of the files that a solver opens, by their paths within the scene's folder."""
+    try:
+        description = json.loads((scene_folder / "scene.json").read_bytes())
+        check_number("frequency_hz", description["frequency_hz"], above=0)
+        meshes = [material["mesh"] for material in description["materials"].values()]
+        names = ["scene.json", "scene.xml", *meshes]
+        files = {name: (scene_folder / name).read_bytes() for name in names}
+        ET.fromstring(files["scene.xml"])
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, ET.ParseError) as error:
+        raise ArgumentError(
+            "scene_folder",
+            f"{scene_folder} is not a whole scene as pathskel writes it "
+            f"({type(error).__name__}: {error}); build it again",
+        ) from None
+    return files
+
+
 def make_job(scene_folder: Path, settings: TraceSettings) -> Job:
-    """Read the files of a scene that a solver opens."""
-    materials = json.loads((scene_folder / "scene.json").read_text(encoding="utf-8"))["materials"]
-    names = ["scene.json", "scene.xml", *(material["mesh"] for material in materials.values())]
-    files = {name: (scene_folder / name).read_bytes() for name in names}
+    """Read a scene, and name it together with the settings and the installed software."""
+    files = read_scene_files(scene_folder)
     installed = software()
     description = json.dumps([asdict(settings), installed], sort_keys=True)
     return Job(files, settings, installed, _digest(description.encode(), *files.values()))

@@ -1,13 +1,17 @@
 """What was published in format 1 must open for ever, and mean the same."""
 
+import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from peers import run_peer
 
 from pathskel.dataset import AntennaArray, load
 from pathskel.dataset.export.deepmimo import write_deepmimo
+from pathskel.dataset.publish.folder import publish
+from pathskel.dataset.publish.release import Release
 from pathskel.dataset.summary import summarize
 from pathskel.dataset.verify.check import find_faults
 
@@ -40,6 +44,40 @@ def test_skeletons_and_channels_come_from_the_stored_rows():
     one = AntennaArray.ula(1)
     channel = dataset.channels(1, point["point_id"], tx=one, rx=one).item()
     assert channel == pytest.approx(expected, rel=1e-4)
+
+
+def test_truncation_is_false_where_that_is_certain_and_unknown_elsewhere():
+    dataset = load(FOLDER)
+    full = pd.read_parquet(FOLDER / "links.parquet")["num_paths"] == 8
+    assert 0 < full.sum() < len(full)
+    truncated = dataset.read("links", columns="truncated")["truncated"]
+    assert truncated.isna().equals(full)
+    assert not truncated.any()
+    links = dataset.read("links", sites=0)
+    paths = dataset.path_arrays(0, links["point_id"])[::-1]
+    assert paths.truncated.tolist() == [None if n == 8 else False for n in links["num_paths"][::-1]]
+
+
+def test_it_is_published_without_a_claim_to_the_column_that_it_lacks(canyon, tmp_path):
+    release = Release("Old and new", "1.0.0", datetime.date(2026, 1, 2))
+    publish(tmp_path / "out", [load(FOLDER), canyon], release, {})
+    assert find_faults(tmp_path / "out") == []
+    samples = pd.read_parquet(tmp_path / "out/samples/helsinki")
+    assert samples["truncated"].isna().equals(samples["num_paths"] == 8)
+    card = (tmp_path / "out/README.md").read_text(encoding="utf-8")
+    assert "its `links` table has no column `truncated`" in card
+    assert "The 0 links that had more such paths are marked `truncated`" in card
+    code = """
+import mlcroissant
+dataset = mlcroissant.Dataset("croissant.json")
+result = {
+    name: [record.get(f"{name}/truncated", "absent") for record in dataset.records(name)]
+    for name in ("helsinki.links", "canyon.links", "samples")
+}"""
+    result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=tmp_path / "out", scratch=tmp_path)
+    assert set(result["helsinki.links"]) == {"absent"}
+    assert set(result["canyon.links"]) == {False}
+    assert result["samples"].count(None) == samples["truncated"].isna().sum() > 0
 
 
 def test_it_exports_with_its_diffractions(tmp_path):

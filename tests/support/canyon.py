@@ -133,6 +133,7 @@ def canyon_tiles(points, tile_points=500):
                         "los": any(not path["interactions"] for path in found),
                         "num_paths": len(found),
                         "total_gain_db": 10 * math.log10(power) if found else None,
+                        "truncated": False,
                     }
                 )
             yield (

@@ -1,5 +1,6 @@
 import geopandas
 import pandas as pd
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 from canyon import canyon_description, canyon_tables, canyon_tiles, write_canyon
@@ -7,6 +8,8 @@ from canyon import canyon_description, canyon_tables, canyon_tiles, write_canyon
 from pathskel.dataset import PathskelError, load
 from pathskel.dataset.build import writer
 from pathskel.dataset.build.description import shareable
+from pathskel.dataset.summary import summarize
+from pathskel.dataset.verify.check import find_faults
 
 
 @pytest.fixture(scope="module")
@@ -53,12 +56,25 @@ def test_a_site_without_links_has_empty_parts(tmp_path, tables, tiles):
     assert set(pd.read_parquet(tmp_path / "paths.parquet")["site_id"]) == {1}
 
 
-def test_skeletons_that_max_paths_may_have_cut_are_counted(tmp_path, tables, tiles):
+def test_truncated_links_and_their_short_skeletons_are_counted(tmp_path, tables, tiles):
     description = canyon_description(spacing_m=6.0, skeleton_size=7)
     description["trace"]["max_paths"] = 7
-    statistics = writer.write_dataset(tmp_path, tables, tiles, description)["statistics"]
-    in_street = load(tmp_path).links["los"].sum()  # seven paths, one of them the ground bounce
-    assert statistics["cut_skeletons"] == statistics["full_links"] == in_street
+    # A link in the street has seven paths, one of them the ground bounce. Site 1's had more.
+    marked = []
+    for links, paths in tiles:
+        cut = pc.and_(links["los"], pc.equal(links["site_id"], 1))
+        marked.append((links.set_column(5, links.field(5), cut), paths))
+    statistics = writer.write_dataset(tmp_path, tables, marked, description)["statistics"]
+    dataset = load(tmp_path)
+    in_street = dataset.links.query("los")
+    cut = in_street.query("site_id == 1")
+    assert statistics["full_links"] == len(in_street) > len(cut) > 0
+    assert statistics["cut_skeletons"] == statistics["truncated_links"] == len(cut)
+    assert dataset.links.query("truncated").equals(cut)
+    assert (
+        f"{len(cut) / len(dataset.links):.1%} of links are truncated" in summarize(dataset)["Paths"]
+    )
+    assert find_faults(tmp_path) == []
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_a_near_miss_says_what_to_do(tmp_path, file, named, message):
 
 def test_reading_loads_nothing_heavy(canyon):
     code = (
-        "import sys, pathskel.common.errors; assert 'numpy' not in sys.modules\n"
+        "import sys, pathskel.dataset.errors; assert 'numpy' not in sys.modules\n"
         "pathskel.dataset.load(sys.argv[1]).skeleton_arrays(0, [0])\n"
         "assert not {'sionna', 'tensorflow', 'matplotlib', 'pyproj'} & set(sys.modules)"
     )

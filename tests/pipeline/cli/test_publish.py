@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 
@@ -7,8 +8,11 @@ from workspaces import run, set_params
 
 from pathskel.dataset import PathskelError, load
 from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.cli.publish import _current_dataset
 from pathskel.pipeline.stages import dataset as dataset_stage
+from pathskel.pipeline.stages import trace as trace_stage
 from pathskel.pipeline.workspace import open_city
+from pathskel.raytrace.solvers.chain.solver import ChainSolver
 
 
 def pathskel(*arguments):
@@ -63,3 +67,48 @@ def test_a_stale_workspace_is_not_published(root, spoil, message):
     with pytest.raises(PathskelError, match=f"{message}.*dvc repro dataset@helsinki"):
         pathskel("publish")
     assert not (root / "published").exists()
+
+
+def test_the_reference_solvers_diffraction_is_recorded_as_stock(root, capsys, monkeypatch):
+    # The chain solver stands in for the slow one; with these settings it has the same gains.
+    monkeypatch.setattr("pathskel.raytrace.solvers.open.open_solver", ChainSolver)
+    settings = {"solver": "reference", "diffraction": True, "exact_diffraction": True}
+    set_params(root, {"trace": settings | {"max_depth": 1, "range_m": 10}})
+    trace_stage.run(open_city(root))
+    assert "stock Sionna 2.2's gains" in capsys.readouterr().err
+    dataset_stage.run(open_city(root))
+    pathskel("publish", "out")
+    manifest = load(root / "out").manifest
+    assert manifest["trace"]["exact_diffraction"] is False
+    assert manifest["params"]["trace"]["exact_diffraction"] is False
+    assert "Sionna's uncorrected gains" in pathskel("info", "out")
+    assert "have Sionna RT 2.2's gains" in (root / "out/README.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("diffraction", "released", "asked", "current"),
+    [
+        (True, True, None, True),
+        (True, True, False, True),
+        (True, True, True, False),
+        (True, False, None, False),
+        (False, True, None, True),
+        (False, False, True, True),
+    ],
+)
+def test_stock_gains_are_current_if_params_yaml_meant_them(
+    root, diffraction, released, asked, current
+):
+    file = root / "data/helsinki/dataset/manifest.json"
+    manifest = json.loads(file.read_bytes())
+    manifest["params"]["trace"] |= {"diffraction": diffraction, "exact_diffraction": False}
+    if released:
+        del manifest["statistics"]["truncated_links"]
+    file.write_text(json.dumps(manifest))
+    section = {"max_depth": 3, "diffraction": diffraction}
+    set_params(root, {"trace": section | ({} if asked is None else {"exact_diffraction": asked})})
+    if current:
+        assert _current_dataset(open_city(root)).manifest == manifest
+    else:
+        with pytest.raises(PathskelError, match=r"trace\.exact_diffraction: changed since"):
+            _current_dataset(open_city(root))

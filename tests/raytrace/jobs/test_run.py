@@ -104,6 +104,7 @@ def test_the_rows_are_what_the_solver_found(trace):
     assert links["point_id"].to_pylist() == list(range(15)) * 2
     assert links["los"].to_pylist()[:4] == [False, True, True, True]
     assert links["num_paths"].to_pylist()[:4] == [0, 1, 2, 3]
+    assert links["truncated"].to_pylist()[:4] == [False, False, False, True]
     totals_db = [None, -70, -70 + 10 * np.log10(1.1), -70 + 10 * np.log10(1.11)]
     assert links["total_gain_db"].to_pylist()[:4] == pytest.approx(totals_db)
 

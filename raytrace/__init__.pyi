@@ -1,0 +1,1 @@
+from .tracer import Tracer as Tracer

@@ -1,0 +1,199 @@
+"""Tracing points of one's own choice, without a workspace."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from pathskel.common.arrays import Bools, Floats
+from pathskel.common.errors import ArgumentError
+from pathskel.common.progress import progress, say
+from pathskel.dataset.read.arrays import PathArrays, pad_paths
+from pathskel.dataset.read.conversion import as_floats, as_path
+from pathskel.raytrace.jobs.encode import decode, encode
+from pathskel.raytrace.jobs.notices import diffraction_notices
+from pathskel.raytrace.jobs.tiles import read_scene_files
+from pathskel.raytrace.solvers.open import open_solver
+from pathskel.raytrace.solvers.surfaces import Surfaces, read_surfaces
+from pathskel.raytrace.solvers.types import Solver, SolverName, TraceSettings
+
+# Progress is shown between calls to the solver, so a call should take seconds at most. The chain
+# solver repeats part of its search in each; the reference solver takes one point at a time anyway.
+_POINTS_PER_CALL = {"chain": 8192, "reference": 1}
+
+
+class Tracer:
+    """Finds the paths from a site to any points of a scene, as the pipeline does for a dataset.
+
+    Making one is quick. The first `trace` loads Sionna RT and the scene, which takes seconds, so
+    keep the tracer for further calls. It serves one call at a time, on up to 32 cores.
+
+    Args:
+        scene_folder: A scene that pathskel wrote, such as `out/scene` after `build_dataset`,
+            `data/<city>/scene` in a workspace, or `cities/<city>/scene` in a publication.
+        solver: "chain", which is pathskel's own search, or "reference", which is stock Sionna RT
+            and far slower.
+        max_depth: The most interactions that a path may have, from 0 to 10. Crossing a building
+            takes two.
+        max_paths: How many of a link's strongest paths are kept, from 1 to 1,000.
+        diffraction: Whether a path may diffract at one corner or roof edge.
+        exact_diffraction: Whether diffracted gains follow the uniform theory of diffraction.
+            False gives those of Sionna RT 2.2, which can be several dB off it. The reference
+            solver always gives Sionna's, and says so.
+        gain_floor_db: Paths weaker than this are dropped. From -250 to -60.
+
+    Raises:
+        PathskelError: If the folder holds no whole scene, or a setting is out of its range.
+    """
+
+    def __init__(
+        self,
+        scene_folder: str | os.PathLike[str],
+        *,
+        solver: SolverName = TraceSettings.solver,
+        max_depth: int = TraceSettings.max_depth,
+        max_paths: int = TraceSettings.max_paths,
+        diffraction: bool = TraceSettings.diffraction,
+        exact_diffraction: bool = TraceSettings.exact_diffraction,
+        gain_floor_db: float = TraceSettings.gain_floor_db,
+    ) -> None:
+        self._settings = TraceSettings(
+            solver=solver,
+            max_depth=max_depth,
+            max_paths=max_paths,
+            diffraction=diffraction,
+            exact_diffraction=exact_diffraction,
+            gain_floor_db=gain_floor_db,
+        )
+        self._folder = _checked_scene(as_path("scene_folder", scene_folder))
+        self._has_told_of_truncation = False
+        for notice in diffraction_notices(self._folder, self._settings, "{}={!r}".format):
+            say(notice)
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in asdict(self._settings).items())
+        return f"Tracer({str(self._folder)!r}, {settings})"
+
+    def trace(self, site_m: ArrayLike, points_m: ArrayLike) -> PathArrays:
+        """Find the strongest paths from a site to each point.
+
+        Positions are (x, y, z) in metres: east and north of the window's centre, and above the
+        ground. A link's paths do not depend on the other points, and there is no limit of range.
+        Buildings are empty shells, so a position inside one is traced through its walls.
+
+        Args:
+            site_m: The transmitter's position, of shape (3,).
+            points_m: The receivers' positions, of shape (N, 3), with N at least 1.
+
+        Returns:
+            Arrays of shape (N, `max_paths`), with a row for each point in the order given.
+            `los` marks the links with a line of sight, and `truncated` those that have more than
+            `max_paths` paths. The first call that truncates a link also prints a notice.
+
+        Raises:
+            PathskelError: If a position has another shape, is not finite, is not above the
+                ground or lies outside the scene, or if a point is at the site.
+        """
+        site, points = _checked_positions(site_m, points_m, self._surfaces)
+        links, paths = map(pa.concat_tables, zip(*self._rows(site, points), strict=True))
+        arrays = pad_paths(
+            links,
+            paths,
+            np.arange(len(points)),
+            width=self._settings.max_paths,
+            max_depth=self._settings.max_depth,
+            materials=self._surfaces.material_names,
+            frequency_hz=float(self._surfaces.frequency_hz),
+        )
+        if arrays.truncated.any() and not self._has_told_of_truncation:
+            self._has_told_of_truncation = True
+            say(
+                f"{arrays.truncated.sum():,} of {len(arrays):,} links keep only their strongest "
+                f"max_paths={self._settings.max_paths} paths; `truncated` marks such links in "
+                "this result and in later ones"
+            )
+        return arrays
+
+    @cached_property
+    def _surfaces(self) -> Surfaces:
+        return read_surfaces(self._folder)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return open_solver(self._folder, self._settings)
+
+    def _rows(self, site_m: Floats, points_m: Floats) -> Iterator[tuple[pa.Table, pa.Table]]:
+        """The rows of a dataset's `links` and `paths`, for each call to the solver."""
+
+        def rows(ids: NDArray[np.int32]) -> tuple[pa.Table, pa.Table]:
+            return decode(encode(self._solver.trace(site_m, points_m[ids])), 0, ids)
+
+        point_ids = np.arange(len(points_m), dtype=np.int32)
+        size = _POINTS_PER_CALL[self._settings.solver]
+        if len(point_ids) <= size:
+            yield rows(point_ids)
+            return
+        with progress("Tracing links", len(point_ids)) as advance:
+            for ids in np.split(point_ids, range(size, len(point_ids), size)):
+                yield rows(ids)
+                advance(len(ids))
+
+
+def _checked_scene(folder: Path) -> Path:
+    """The folder's absolute path, once it is known to hold a whole scene."""
+    if not (folder / "scene.json").is_file():
+        for nearby in (folder / "scene", folder.parent / "scene", folder.parent):
+            if (nearby / "scene.json").is_file():
+                raise ArgumentError("scene_folder", f"{folder} is no scene folder; try {nearby}")
+        problem = "holds no scene.json" if folder.exists() else "does not exist"
+        raise ArgumentError(
+            "scene_folder", f"{folder} {problem}; name the `scene` folder that pathskel wrote"
+        )
+    read_scene_files(folder)
+    read_surfaces(folder)
+    return folder.absolute()
+
+
+def _checked_positions(
+    site_m: ArrayLike, points_m: ArrayLike, surfaces: Surfaces
+) -> tuple[Floats, Floats]:
+    site, points = as_floats("site_m", site_m), as_floats("points_m", points_m)
+    if site.shape != (3,):
+        raise ArgumentError("site_m", f"shape {site.shape} will not do; give one (x, y, z)")
+    if points.shape[1:] != (3,) or not len(points):
+        raise ArgumentError(
+            "points_m",
+            f"shape {points.shape} will not do; give (N, 3) with N at least 1, as in [[x, y, z]]",
+        )
+    for argument, positions_m in (("site_m", site[None]), ("points_m", points)):
+        finite = np.asarray(np.isfinite(positions_m).all(axis=1))
+        _refuse(argument, positions_m, ~finite, "is not finite; give three numbers in metres")
+        buried = positions_m[:, 2] <= 0
+        _refuse(argument, positions_m, buried, "is on or under the ground; give a z above 0")
+        # Beyond the ground's edge, a link would lose its ground reflection without a sign.
+        if "ground" in surfaces.material_names:
+            low_m, high_m = surfaces.vertices_m.min(axis=0), surfaces.vertices_m.max(axis=0)
+            _refuse(
+                argument,
+                positions_m,
+                ((positions_m < low_m) | (positions_m > high_m))[:, :2].any(axis=1),
+                f"is outside the scene; keep x from {low_m[0]:g} to {high_m[0]:g} m and y from "
+                f"{low_m[1]:g} to {high_m[1]:g} m, measured from the window's centre",
+            )
+    # Path gains are far-field values, which grow without bound as a point nears the site.
+    too_near = np.linalg.norm(points - site, axis=1) < surfaces.wavelength_m
+    _refuse("points_m", points, too_near, "is within a wavelength of the site; leave it out")
+    return site, points
+
+
+def _refuse(argument: str, positions_m: Floats, wrong: Bools, problem: str) -> None:
+    if len(rows := np.flatnonzero(wrong)):
+        where = "({:g}, {:g}, {:g})".format(*positions_m[rows[0]])
+        if len(positions_m) > 1:
+            where += f" in row {rows[0]}" + (f", the first of {len(rows):,}," * (len(rows) > 1))
+        raise ArgumentError(argument, f"{where} {problem}")
