@@ -6,7 +6,7 @@ PEERS := $(VENV)/peers
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export MYPYPATH := $(VENV)/typing
 
-.PHONY: repro test lint setup peers params constraints
+.PHONY: repro test lint docs tutorial setup peers params constraints
 
 repro: setup
 	$(VENV)/bin/dvc repro
@@ -21,6 +21,15 @@ lint: setup
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy --package pathskel
+
+# Runs the tutorial too. Any warning fails the build.
+docs: setup
+	$(VENV)/bin/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
+
+# Stores the tutorial's outputs in the notebook, for those who read it without the site.
+tutorial: docs
+	$(VENV)/bin/python scripts/store_tutorial.py
 
 setup: $(VENV)/installed
 

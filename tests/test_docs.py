@@ -8,13 +8,17 @@ import re
 import shlex
 import shutil
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 from workspaces import run
 
+from pathskel.pipeline.yaml_text import read_yaml
+
 CHECKOUT = Path(__file__).parents[1]
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+MANUAL = sorted(set((CHECKOUT / "docs").glob("*.md")) - {CHECKOUT / "docs/index.md"})
+PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", *MANUAL]
 BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*?) -->\n)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
 
 
@@ -54,4 +58,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert read_yaml(CHECKOUT / "CITATION.cff")["version"] == version("pathskel")
