@@ -13,10 +13,12 @@ from pathskel.common.errors import PathskelError
 
 
 @contextmanager
-def replacing_folder(folder: Path) -> Iterator[Path]:
+def replacing_folder(folder: Path, *, scratch: Path | None = None) -> Iterator[Path]:
     """Yield an empty draft folder that takes the place of `folder` if the block succeeds.
 
-    A second writer of the same folder is refused while the first is at work.
+    A second writer of the same folder is refused while the first is at work. `scratch` is a
+    folder of work that outlives a failure. It is removed after success, before the next writer is
+    let in.
     """
     draft = folder.with_name(f".{folder.name}.draft")
     old = folder.with_name(f".{folder.name}.old")
@@ -32,6 +34,8 @@ def replacing_folder(folder: Path) -> Iterator[Path]:
                 folder.rename(old)
             draft.rename(folder)
             shutil.rmtree(old, ignore_errors=True)
+            if scratch:
+                shutil.rmtree(scratch, ignore_errors=True)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 

@@ -2,31 +2,33 @@
 
 import time
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 
 from distributed import Client, Future, KilledWorker, wait
 from distributed.versions import VersionMismatchWarning
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
-from pathskel.raytrace.jobs.tiles import Job, Tile
+from pathskel.raytrace.jobs.tiles import SharedInputs, Tile
 from pathskel.raytrace.jobs.worker import check_environment, environment, trace_tile
 
 _CONNECT_TIMEOUT_S = 10
 _POLL_INTERVAL_S = 1
 # One being traced and one waiting keep a thread busy, and bound the results held in memory.
 _TILES_PER_THREAD = 2
+# As many as Dask itself allows a task whose workers die (`allowed-failures`).
+_RETRIES = 3
 
 
 def trace_on_cluster(
-    address: str, job: Job, tiles: Iterable[Tile], finish: Callable[[Tile, bytes], None]
+    address: str, shared: SharedInputs, tiles: Iterable[Tile], finish: Callable[[Tile, bytes], None]
 ) -> None:
-    """Finish the tiles in the order in which workers return them. Dask redoes a lost worker's."""
+    """Finish the tiles in the order in which workers return them. A lost worker's are redone."""
     with _connect(address) as client, client.as_current():
-        for tile, content in _results(client, address, job, deque(tiles)):
+        for tile, content in _results(client, address, shared, tiles):
             finish(tile, content)
 
 
@@ -37,9 +39,10 @@ def _connect(address: str) -> Client:
             warnings.simplefilter("ignore", VersionMismatchWarning)
             return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise PathskelError(
-            f"PATHSKEL_SCHEDULER: no Dask scheduler answers at {address} ({_first_line(error)}); "
-            "check the address that `dask scheduler` printed, or unset it to trace on this machine"
+        raise ArgumentError(
+            "scheduler",
+            f"no Dask scheduler answers at {address} ({_first_line(error)}); check the address "
+            "that `dask scheduler` printed, or give none, to trace on this machine",
         ) from error
 
 
@@ -62,45 +65,103 @@ def _check_workers(client: Client, workers: list[str]) -> None:
 
 
 def _results(
-    client: Client, address: str, job: Job, waiting: deque[Tile]
+    client: Client, address: str, shared: SharedInputs, tiles: Iterable[Tile]
 ) -> Iterator[tuple[Tile, bytes]]:
-    running: dict[Future[bytes], Tile] = {}
+    queue = _TileQueue(client, shared, tiles)
     checked: set[str] = set()
     had_workers = True
     try:
         _check_scheduler(client, address)
-        while waiting or running:
-            workers = client.nthreads()
-            if newcomers := sorted(workers.keys() - checked):
+        while queue.waiting or queue.running:
+            threads = client.nthreads()
+            if newcomers := sorted(threads.keys() - checked):
                 _check_workers(client, newcomers)
                 checked.update(newcomers)
-            threads = sum(workers.values())
             if had_workers and not threads:
                 say(f"waiting for workers to join the Dask scheduler at {address}")
-            had_workers = threads > 0
-
-            while waiting and len(running) < _TILES_PER_THREAD * threads:
-                tile = waiting.popleft()
-                arguments = job, environment(), tile.site_m, tile.points.positions_m
-                running[client.submit(trace_tile, *arguments, pure=False)] = tile
-            if not running:
-                time.sleep(_POLL_INTERVAL_S)
-                continue
-            with suppress(TimeoutError):
-                wait(list(running), _POLL_INTERVAL_S, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                yield running.pop(future), future.result()
+            had_workers = bool(threads)
+            queue.submit(threads)
+            yield from queue.collect()
     except KilledWorker as error:
-        raise PathskelError(
-            f"several Dask workers died on the same tile, the last being "
-            f"{error.last_worker.address}; see their logs, and if they ran out of memory, give "
-            "them more or lower trace.tile_points in params.yaml"
-        ) from error
+        raise _deadly_tile(error.last_worker.address) from error
     except (CancelledError, OSError) as error:
-        raise PathskelError(
-            f"PATHSKEL_SCHEDULER: lost the Dask cluster at {address} ({_first_line(error)}); "
-            "restart it and run the command again, which continues from the finished tiles"
+        raise ArgumentError(
+            "scheduler",
+            f"lost the Dask cluster at {address} ({_first_line(error)}); restart it and trace "
+            "again, which continues from the finished tiles",
         ) from error
+
+
+class _TileQueue:
+    """Hands out tiles that all refer to one scattered copy of the scene.
+
+    Workers fetch that copy from each other. Dask cannot remake it once every worker that had it is
+    lost, and cancels the tiles instead. Both are then sent again.
+    """
+
+    def __init__(self, client: Client, shared: SharedInputs, tiles: Iterable[Tile]) -> None:
+        self.waiting = deque(tiles)
+        self.running: dict[Future[bytes], tuple[Tile, str]] = {}  # with the worker it was sent to
+        self._client = client
+        self._shared = shared
+        self._scattered: Future[SharedInputs] | None = None
+        self._failed_scatters = 0
+        self._cancellations: Counter[str] = Counter()
+
+    def submit(self, threads: Mapping[str, int]) -> None:
+        """Keep the checked workers busy. `threads` has the number of each one's threads."""
+        while self.waiting and len(self.running) < _TILES_PER_THREAD * sum(threads.values()):
+            if self._scattered is None and not self._scatter(list(threads)):
+                return
+            # Left to itself, Dask would prefer the workers that have the scene already.
+            load = Counter(worker for _, worker in self.running.values())
+            worker = min(threads, key=lambda name: load[name] / threads[name])
+            tile = self.waiting.popleft()
+            arguments = self._scattered, environment(), tile.site_m, tile.points.positions_m
+            future = self._client.submit(
+                trace_tile, *arguments, pure=False, workers=[worker], allow_other_workers=True
+            )
+            self.running[future] = tile, worker
+
+    def collect(self) -> Iterator[tuple[Tile, bytes]]:
+        """Wait a moment, and yield the tiles that are done with the content of their files."""
+        if not self.running:
+            time.sleep(_POLL_INTERVAL_S)
+            return
+        with suppress(TimeoutError, CancelledError):
+            wait(list(self.running), _POLL_INTERVAL_S, return_when="FIRST_COMPLETED")
+        for future in [future for future in self.running if future.done()]:
+            tile, worker = self.running.pop(future)
+            try:
+                yield tile, future.result()
+            except CancelledError as error:
+                if self._client.status != "running":
+                    raise
+                self._cancellations[tile.key] += 1
+                if self._cancellations[tile.key] > _RETRIES:
+                    raise _deadly_tile(worker) from error
+                self.waiting.appendleft(tile)
+                self._scattered = None
+
+    def _scatter(self, workers: list[str]) -> bool:
+        """Send the scene to one of these, and say whether that worked: it may have just left."""
+        try:
+            self._scattered = self._client.scatter(self._shared, workers, direct=False, hash=False)
+        except (OSError, KeyError):
+            self._failed_scatters += 1
+            if self._failed_scatters > _RETRIES:
+                raise
+            return False
+        self._failed_scatters = 0
+        return True
+
+
+def _deadly_tile(worker: str) -> ArgumentError:
+    return ArgumentError(
+        "tile_points",
+        f"several Dask workers died on the same tile, the last being {worker}; see their logs, "
+        "and if they ran out of memory, give them more or lower this value",
+    )
 
 
 def _lacks_pathskel(machine: str, error: Exception) -> PathskelError:

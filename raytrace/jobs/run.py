@@ -1,6 +1,5 @@
 """Tracing a scene's links into a folder of tiles, reusing every tile that is already finished."""
 
-import errno
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -10,20 +9,27 @@ from pathlib import Path
 import numpy as np
 
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import progress, say
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.local import trace_here
-from pathskel.raytrace.jobs.store import is_whole, read_table, tile_file, write_index
-from pathskel.raytrace.jobs.tiles import Job, Places, Tile, make_job, package_versions, plan_tiles
+from pathskel.raytrace.jobs.store import DISK_FULL, is_whole, read_table, tile_file, write_index
+from pathskel.raytrace.jobs.tiles import (
+    Endpoints,
+    SharedInputs,
+    Tile,
+    package_versions,
+    plan_tiles,
+    read_shared_inputs,
+)
 from pathskel.raytrace.solvers.types import TraceSettings
 
 
 def trace_links(
     scene_folder: Path,
     settings: TraceSettings,
-    sites: Places,
-    point_groups: list[Places],
+    sites: Endpoints,
+    point_groups: list[Endpoints],
     *,
     range_m: float,
     tile_points: int,
@@ -34,25 +40,24 @@ def trace_links(
     """Replace `folder` with the tiles of all links in range, on a Dask `scheduler` if given.
 
     Tiles wait in `checkpoints` until the last is done, so an interrupted run leaves `folder` as
-    it was and the next run continues. The ids in `point_groups` ascend from group to group.
+    it was and the next run continues. They are touched only while `folder` is locked against a
+    second run. The ids in `point_groups` ascend from group to group.
     """
-    job = make_job(scene_folder, settings)
-    tiles = list(plan_tiles(job, sites, point_groups, range_m=range_m, tile_points=tile_points))
+    shared = read_shared_inputs(scene_folder, settings)
+    tiles = list(plan_tiles(shared, sites, point_groups, range_m=range_m, tile_points=tile_points))
     if not tiles:
-        raise PathskelError(
-            f"params.yaml: trace.range_m: no point lies within {range_m:g} m of a site; raise it"
-        )
+        raise ArgumentError("range_m", f"no point lies within {range_m:g} m of a site; raise it")
     all_links = len(sites.ids) * sum(len(points.ids) for points in point_groups)
 
     try:
-        with replacing_folder(folder) as draft:
+        with replacing_folder(folder, scratch=checkpoints) as draft:
             files = _finished_files(tiles, folder, checkpoints)
             if files:
                 reused = sum(tile.key in files for tile in tiles)
                 say(f"trace: {reused:,} of {len(tiles):,} tiles are already traced")
             missing = {tile.key: tile for tile in tiles if tile.key not in files}
             if missing:
-                _trace(job, scene_folder, list(missing.values()), checkpoints, scheduler)
+                _trace(shared, scene_folder, list(missing.values()), checkpoints, scheduler)
             files |= {key: tile_file(checkpoints, key) for key in missing}
 
             for key, file in files.items():
@@ -65,13 +70,12 @@ def trace_links(
             }
             write_json(draft / "trace.json", summary)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno not in DISK_FULL:
             raise
         raise PathskelError(
-            f"{checkpoints}: the disk is full; free some space and run the command again, "
+            f"{checkpoints}: the disk is full; free some space and trace again, "
             "which continues from the tiles finished here"
         ) from error
-    shutil.rmtree(checkpoints, ignore_errors=True)
 
 
 def _finished_files(tiles: list[Tile], folder: Path, checkpoints: Path) -> dict[str, Path]:
@@ -87,7 +91,11 @@ def _finished_files(tiles: list[Tile], folder: Path, checkpoints: Path) -> dict[
 
 
 def _trace(
-    job: Job, scene_folder: Path, tiles: list[Tile], checkpoints: Path, scheduler: str | None
+    shared: SharedInputs,
+    scene_folder: Path,
+    tiles: list[Tile],
+    checkpoints: Path,
+    scheduler: str | None,
 ) -> None:
     with progress("trace: links", sum(len(tile.points.ids) for tile in tiles)) as advance:
 
@@ -97,18 +105,21 @@ def _trace(
             advance(len(tile.points.ids))
 
         if scheduler:
-            _cluster_runner()(scheduler, job, tiles, finish)
+            _cluster_runner()(scheduler, shared, tiles, finish)
         else:
-            trace_here(scene_folder, job.settings, tiles, finish)
+            trace_here(scene_folder, shared.settings, tiles, finish)
 
 
-def _cluster_runner() -> Callable[[str, Job, list[Tile], Callable[[Tile, bytes], None]], None]:
+def _cluster_runner() -> Callable[
+    [str, SharedInputs, list[Tile], Callable[[Tile, bytes], None]], None
+]:
     try:
         from pathskel.raytrace.jobs.cluster import trace_on_cluster
     except ModuleNotFoundError as error:
-        raise PathskelError(
-            f"PATHSKEL_SCHEDULER is set, but {error.name} is not installed; install pathskel with "
-            "its `cluster` extra, or unset it to trace on this machine"
+        raise ArgumentError(
+            "scheduler",
+            f"{error.name} is not installed; install pathskel with its `cluster` extra, or give no "
+            "scheduler, to trace on this machine",
         ) from error
     return trace_on_cluster
 

@@ -5,6 +5,7 @@ and the zip's checksums show whether it is whole. It holds no ids. Those are in 
 index, which lists the tiles in table order.
 """
 
+import errno
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,8 @@ from pathskel.common.errors import PathskelError
 from pathskel.raytrace.jobs.columns import numbers, offsets_of, strings, table_of
 from pathskel.raytrace.jobs.encode import decode, encode
 from pathskel.raytrace.solvers.types import TracedPaths
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 _INDEX_FILE = "index.parquet"
 _TABLES = ("links", "paths", "interactions")
@@ -58,7 +61,7 @@ def read_table(file: Path, name: str) -> pa.Table:
             content = archive.read(f"{name}.parquet")
     except _DAMAGE as error:
         raise PathskelError(
-            f"{file}: this tile is missing or damaged; run `dvc repro` to make it again"
+            f"{file}: this tile is missing or damaged; trace again, which replaces it"
         ) from error
     return pq.ParquetFile(pa.BufferReader(content)).read()
 

@@ -15,33 +15,48 @@ from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.solvers.types import TraceSettings
 
-_PACKAGES = ("pathskel", "sionna-rt", "mitsuba", "drjit", "numba", "numpy", "pyarrow")
+_PACKAGES = (
+    "pathskel",
+    "sionna-rt",
+    "mitsuba",
+    "drjit",
+    "numba",
+    "numpy",
+    "pyarrow",
+    "scipy",
+    "shapely",
+)
+# Whole layers, so that no module which a solver comes to import can be overlooked.
+_SOURCES = ("raytrace/**/*.py", "common/*.py", "dataset/schema.py")
 
 
 @dataclass(frozen=True)
-class Places:
-    """Sites or points: ascending ids (N,) and positions (N, 3)."""
+class Endpoints:
+    """The sites or the points at the ends of links: ascending ids (N,) and positions (N, 3)."""
 
     ids: NDArray[np.int32]
     positions_m: NDArray[np.float64]
 
-    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Places":
-        return Places(self.ids[rows], self.positions_m[rows])
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Endpoints":
+        return Endpoints(self.ids[rows], self.positions_m[rows])
 
 
 @dataclass(frozen=True)
-class Job:
-    """What all tiles of a run share. `scene_files` maps relative paths to their content."""
+class SharedInputs:
+    """What all tiles of a run share.
+
+    `scene_files` maps relative paths to their content. `key` is a hash of those, the settings and
+    the software.
+    """
 
     scene_files: dict[str, bytes]
     settings: TraceSettings
-    software: dict[str, str]
     key: str
 
 
 @dataclass(frozen=True)
 class Tile:
-    """One site and a run of the points in its range.
+    """One site and some of the points in its range.
 
     The key leaves out the ids, so a tile stays valid when sites or points are renumbered.
     """
@@ -49,7 +64,7 @@ class Tile:
     key: str
     site_id: int
     site_m: NDArray[np.float64]
-    points: Places
+    points: Endpoints
 
 
 def package_versions() -> dict[str, str]:
@@ -57,16 +72,18 @@ def package_versions() -> dict[str, str]:
     return {package: version(package) for package in _PACKAGES}
 
 
+def source_files() -> list[Path]:
+    """The files of pathskel's own code that may decide what a tile holds."""
+    package = Path(__file__).parents[2]
+    return [
+        file for pattern in _SOURCES for file in sorted(package.glob(pattern), key=Path.as_posix)
+    ]
+
+
 def software() -> dict[str, str]:
-    """Those versions, and a hash of the tracing code, which changes in a checkout without them."""
-    raytrace = Path(__file__).parents[1]
-    sources = sorted(
-        file.relative_to(raytrace).as_posix()
-        for folder in ("jobs", "solvers")
-        for file in (raytrace / folder).rglob("*.py")
-    )
+    """The packages' versions, and a hash of that code, which changes in a checkout without them."""
     # Text mode, so that a checkout with Windows line ends agrees with its Linux workers.
-    code = _digest(*((raytrace / name).read_text(encoding="utf-8").encode() for name in sources))
+    code = _digest(*(file.read_text(encoding="utf-8").encode() for file in source_files()))
     return {**package_versions(), "pathskel's tracing code": code[:12]}
 
 
@@ -88,16 +105,20 @@ def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
     return files
 
 
-def make_job(scene_folder: Path, settings: TraceSettings) -> Job:
+def read_shared_inputs(scene_folder: Path, settings: TraceSettings) -> SharedInputs:
     """Read a scene, and name it together with the settings and the installed software."""
     files = read_scene_files(scene_folder)
-    installed = software()
-    description = json.dumps([asdict(settings), installed], sort_keys=True)
-    return Job(files, settings, installed, _digest(description.encode(), *files.values()))
+    description = json.dumps([asdict(settings), software()], sort_keys=True)
+    return SharedInputs(files, settings, _digest(description.encode(), *files.values()))
 
 
 def plan_tiles(
-    job: Job, sites: Places, point_groups: list[Places], *, range_m: float, tile_points: int
+    shared: SharedInputs,
+    sites: Endpoints,
+    point_groups: list[Endpoints],
+    *,
+    range_m: float,
+    tile_points: int,
 ) -> Iterator[Tile]:
     """The tiles of all links within `range_m` on the map, in order of site and point.
 
@@ -108,9 +129,9 @@ def plan_tiles(
             distance_m = np.hypot(*(points.positions_m[:, :2] - site_m[:2]).T)
             near = np.flatnonzero(distance_m <= range_m)
             for start in range(0, len(near), tile_points):
-                run = points[near[start : start + tile_points]]
-                key = _digest(job.key.encode(), site_m.tobytes(), run.positions_m.tobytes())
-                yield Tile(key, site_id, site_m, run)
+                batch = points[near[start : start + tile_points]]
+                key = _digest(shared.key.encode(), site_m.tobytes(), batch.positions_m.tobytes())
+                yield Tile(key, site_id, site_m, batch)
 
 
 def _digest(*parts: bytes) -> str:

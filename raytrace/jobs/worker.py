@@ -1,4 +1,4 @@
-"""The task that a Dask worker runs. It brings its own scene, so no disk need be shared."""
+"""The task that a Dask worker runs. The scene comes through Dask, so no disk need be shared."""
 
 import platform
 import shutil
@@ -12,11 +12,11 @@ from distributed import get_worker
 from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
-from pathskel.raytrace.jobs.store import pack_tile
-from pathskel.raytrace.jobs.tiles import Job, software
+from pathskel.raytrace.jobs.store import DISK_FULL, pack_tile
+from pathskel.raytrace.jobs.tiles import SharedInputs, software
 from pathskel.raytrace.solvers.types import Solver, TracedPaths
 
-# A solver keeps state between calls and uses every core, so a worker's threads queue up for it.
+# A solver keeps state between calls and uses up to 32 cores, so a worker's threads queue up for it.
 _tracing_thread = ThreadPoolExecutor(max_workers=1)
 _solvers: dict[str, Solver] = {}
 
@@ -43,26 +43,43 @@ def check_environment(expected: dict[str, str], actual: dict[str, str], worker: 
 
 
 def trace_tile(
-    job: Job, expected: dict[str, str], site_m: NDArray[np.float64], points_m: NDArray[np.float64]
+    shared: SharedInputs,
+    expected: dict[str, str],
+    site_m: NDArray[np.float64],
+    points_m: NDArray[np.float64],
 ) -> bytes:
     """Return the content of a tile's file."""
     worker = get_worker()
     # A worker that has just joined can get a tile before the client has checked it.
     check_environment(expected, environment(), worker.address)
     scene_folder = Path(worker.local_directory) / "pathskel-scene"
-    return pack_tile(_tracing_thread.submit(_trace, job, scene_folder, site_m, points_m).result())
+    try:
+        traced = _tracing_thread.submit(_trace, shared, scene_folder, site_m, points_m).result()
+    except OSError as error:
+        # Left as it is, the client would take this for a failure of its connection.
+        problem = f"failed on its files ({error}); see its log, correct that"
+        if error.errno in DISK_FULL:
+            problem = f"has a full disk at {error.filename or scene_folder}; free some space there"
+        raise PathskelError(
+            f"the Dask worker {worker.address} {problem} and trace again, which continues from "
+            "the finished tiles"
+        ) from error
+    return pack_tile(traced)
 
 
 def _trace(
-    job: Job, scene_folder: Path, site_m: NDArray[np.float64], points_m: NDArray[np.float64]
+    shared: SharedInputs,
+    scene_folder: Path,
+    site_m: NDArray[np.float64],
+    points_m: NDArray[np.float64],
 ) -> TracedPaths:
-    if job.key not in _solvers:
+    if shared.key not in _solvers:
         from pathskel.raytrace.solvers.open import open_solver
 
         _solvers.clear()
         shutil.rmtree(scene_folder, ignore_errors=True)
-        for name, content in job.scene_files.items():
+        for name, content in shared.scene_files.items():
             (scene_folder / name).parent.mkdir(parents=True, exist_ok=True)
             (scene_folder / name).write_bytes(content)
-        _solvers[job.key] = open_solver(scene_folder, job.settings)
-    return _solvers[job.key].trace(site_m, points_m)
+        _solvers[shared.key] = open_solver(scene_folder, shared.settings)
+    return _solvers[shared.key].trace(site_m, points_m)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from traces import traced_tables, untraced_copy
 
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
 
 
@@ -56,3 +57,9 @@ def test_stock_diffraction_gains_come_with_a_notice(small_city, tmp_path, capsys
     assert ("set trace.exact_diffraction: true" in capsys.readouterr().err) == (exact is False)
     settings = json.loads((city.data("trace") / "trace.json").read_bytes())["settings"]
     assert settings["exact_diffraction"] == (exact is not False)
+
+
+def test_a_librarys_complaint_names_the_key(small_city, tmp_path):
+    city = untraced_copy(small_city("trace"), tmp_path, {"trace.range_m": 0.001})
+    with pytest.raises(PathskelError, match=r"^params\.yaml: trace\.range_m: no point lies"):
+        trace.run(city)

@@ -16,6 +16,7 @@ from traces import traced_tables, untraced_copy
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
 from pathskel.raytrace.jobs import cluster, run
+from pathskel.raytrace.jobs.tiles import SharedInputs
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -50,9 +51,9 @@ class Cluster:
         self.address = json.loads(file.read_text())["address"]
         self.monkeypatch.setenv("PATHSKEL_SCHEDULER", self.address)
 
-    def start_worker(self, threads=1, **environment):
+    def start_worker(self, *extra, threads=1, **environment):
         options = ["--no-nanny", "--nthreads", str(threads), "--memory-limit", "0"]
-        return self.start("worker", self.address, *options, **environment)
+        return self.start("worker", self.address, *options, *extra, **environment)
 
     def wait_for_workers(self, count):
         with Client(self.address, set_as_default=False) as client:
@@ -119,6 +120,53 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
     assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
 
 
+def test_the_scene_is_sent_once_and_again_when_its_only_holder_is_lost(
+    local_city, city, dask, monkeypatch
+):
+    sent = []
+
+    def count(shared):
+        sent.append(len(finished))
+        return SharedInputs, tuple(vars(shared).values())
+
+    monkeypatch.setattr(SharedInputs, "__reduce__", count, raising=False)
+    dask.start_scheduler()
+    finished = kill_after_tiles(monkeypatch, 6, dask.start_worker())
+    dask.wait_for_workers(1)
+    monkeypatch.setattr(cluster, "say", lambda _waiting: dask.start_worker())
+    trace.run(city)
+    assert len(set(sent)) == 2
+    assert sent[0] == 0 < 6 <= sent[-1] < len(finished)
+    assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
+
+
+def test_a_workers_full_disk_is_named(city, dask, tmp_path):
+    (tmp_path / "full.py").write_text(
+        "import errno, pathlib\n"
+        "def refuse(file, _): raise OSError(errno.ENOSPC, 'No space left on device', str(file))\n"
+        "pathlib.Path.write_bytes = refuse\n"
+    )
+    dask.start_scheduler()
+    dask.start_worker("--preload", tmp_path / "full.py")
+    with pytest.raises(PathskelError, match=r"^the Dask worker tcp:\S+ has a full disk at /"):
+        trace.run(city)
+
+
+def test_a_tile_that_kills_each_worker_is_given_up(city, dask, tmp_path, monkeypatch):
+    (tmp_path / "deadly.py").write_text(
+        "import os\n"
+        "from pathskel.raytrace.jobs import worker\n"
+        "worker._trace = lambda *_: os._exit(1)\n"
+    )
+    dask.start_scheduler()
+    monkeypatch.setattr(cluster, "_RETRIES", 1)
+    monkeypatch.setattr(
+        cluster, "say", lambda _waiting: dask.start_worker("--preload", tmp_path / "deadly.py")
+    )
+    with pytest.raises(PathskelError, match=r"trace\.tile_points: several Dask workers died"):
+        trace.run(city)
+
+
 def test_a_worker_with_another_sionna_is_refused_on_joining_and_with_each_tile(
     city, dask, tmp_path, monkeypatch
 ):
@@ -130,7 +178,8 @@ def test_a_worker_with_another_sionna_is_refused_on_joining_and_with_each_tile(
 
     def join(notice):
         notices.append(notice)
-        dask.start_worker(PYTHONPATH=str(tmp_path / "packages"))
+        searched = [str(tmp_path / "packages"), os.environ.get("PYTHONPATH", "")]
+        dask.start_worker(PYTHONPATH=os.pathsep.join(searched))
 
     monkeypatch.setattr(cluster, "say", join)
     with pytest.raises(PathskelError, match=r"worker tcp:\S+ has sionna-rt 2\.1\.7 instead of"):

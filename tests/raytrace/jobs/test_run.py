@@ -3,10 +3,14 @@
 import errno
 import json
 import os
+import shutil
 import sys
 from dataclasses import replace
+from importlib.metadata import packages_distributions, version
+from importlib.util import find_spec
 from pathlib import Path
 
+import grimp
 import numpy as np
 import pytest
 from scenes import make_scene
@@ -18,14 +22,14 @@ from pathskel.dataset.schema import LINKS, PATHS
 from pathskel.raytrace.jobs import tiles
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.store import is_whole, read_table
-from pathskel.raytrace.jobs.tiles import Places
+from pathskel.raytrace.jobs.tiles import Endpoints
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 
-def places(*xs_m, first_id=0):
+def endpoints(*xs_m, first_id=0):
     ids = np.arange(len(xs_m), dtype=np.int32) + first_id
-    return Places(ids, np.array([(x_m, 0, 1.5) for x_m in xs_m], dtype=float).reshape(-1, 3))
+    return Endpoints(ids, np.array([(x_m, 0, 1.5) for x_m in xs_m], dtype=float).reshape(-1, 3))
 
 
 class CountingSolver:
@@ -75,8 +79,8 @@ def trace(tmp_path, solver):
     defaults = {
         "scene_folder": make_scene(tmp_path / "scene", []),
         "settings": TraceSettings(),
-        "sites": places(0, 10),
-        "point_groups": [places(*range(12)), places(21, 22, 23, first_id=12)],
+        "sites": endpoints(0, 10),
+        "point_groups": [endpoints(*range(12)), endpoints(21, 22, 23, first_id=12)],
         "range_m": 100.0,
         "tile_points": 4,
         "folder": tmp_path / "trace",
@@ -137,7 +141,7 @@ def test_the_tile_size_changes_neither_tables_nor_summary(trace, tmp_path, tile_
 
 
 def test_links_out_of_range_have_no_row_and_are_counted(trace, tmp_path):
-    links, _ = trace(sites=places(0, 500, 20), range_m=3.0)
+    links, _ = trace(sites=endpoints(0, 500, 20), range_m=3.0)
     assert links["site_id"].to_pylist() == [0, 0, 0, 0, 2, 2, 2]
     assert links["point_id"].to_pylist() == [0, 1, 2, 3, 12, 13, 14]
     assert json.loads((tmp_path / "trace" / "trace.json").read_text())["counts"] == {
@@ -150,8 +154,8 @@ def test_links_out_of_range_have_no_row_and_are_counted(trace, tmp_path):
 
 
 def test_a_range_that_reaches_no_point_is_refused(trace):
-    with pytest.raises(PathskelError, match=r"trace\.range_m: no point lies within 100 m"):
-        trace(sites=places(900))
+    with pytest.raises(PathskelError, match=r"^range_m: no point lies within 100 m"):
+        trace(sites=endpoints(900))
 
 
 def test_a_second_run_traces_nothing_and_leaves_no_checkpoints(trace, solver, tmp_path):
@@ -165,32 +169,32 @@ def test_a_second_run_traces_nothing_and_leaves_no_checkpoints(trace, solver, tm
 
 def test_adding_a_site_in_front_traces_only_that_site(trace, solver, tmp_path):
     trace()
-    tables = trace(sites=places(5, 0, 10))
+    tables = trace(sites=endpoints(5, 0, 10))
     assert {site for site, _ in solver.calls} == {5}
-    assert tables == trace(sites=places(5, 0, 10), folder=tmp_path / "fresh")
+    assert tables == trace(sites=endpoints(5, 0, 10), folder=tmp_path / "fresh")
 
 
 def test_removing_a_site_removes_its_tiles(trace, solver, tmp_path):
     trace()
-    links, _ = trace(sites=places(10))
+    links, _ = trace(sites=endpoints(10))
     assert (len(links), solver.calls) == (15, [])
     assert len(list((tmp_path / "trace").glob("*.zip"))) == 4
 
 
 def test_new_routes_leave_the_grid_alone(trace, solver):
     trace()
-    trace(point_groups=[places(*range(12)), places(30, first_id=12)])
+    trace(point_groups=[endpoints(*range(12)), endpoints(30, first_id=12)])
     assert solver.calls == [(0, [30]), (10, [30])]
 
 
 def test_two_sites_in_one_place_both_get_their_rows(trace):
-    links, _ = trace(sites=places(0, 0))
+    links, _ = trace(sites=endpoints(0, 0))
     assert links["site_id"].to_pylist() == [0] * 15 + [1] * 15
 
 
-@pytest.mark.parametrize("change", ["settings", "scene", "version", "code"])
+@pytest.mark.parametrize("change", ["settings", "scene", "sionna-rt", "shapely", "code"])
 def test_a_stale_tile_is_never_used(trace, solver, tmp_path, monkeypatch, change):
-    source = tmp_path / "raytrace" / "solvers" / "chain" / "solver.py"
+    source = tmp_path / "common" / "constants.py"
     source.parent.mkdir(parents=True)
     source.write_text("old = 1\n")
     monkeypatch.setattr(tiles, "__file__", str(tmp_path / "raytrace" / "jobs" / "tiles.py"))
@@ -200,16 +204,50 @@ def test_a_stale_tile_is_never_used(trace, solver, tmp_path, monkeypatch, change
         settings = replace(settings, gain_floor_db=-150)
     elif change == "scene":
         make_scene(tmp_path / "scene", [], ground_size_m=500)
-    elif change == "version":
-        monkeypatch.setattr(tiles, "version", lambda _: "0.0")
-    else:
+    elif change == "code":
         source.write_text("new = 1\n")
+    else:
+        monkeypatch.setattr(tiles, "version", lambda name: "0" if name == change else version(name))
     trace(settings=settings)
     assert len(solver.calls) == 8
 
 
+def test_the_key_covers_all_code_and_packages_that_tracing_imports():
+    layers = [f"pathskel.{name}" for name in ("raytrace", "dataset", "common")]
+    graph = grimp.build_graph(*layers, include_external_packages=True, cache_dir=None)
+    imported = graph.find_upstream_modules("pathskel.raytrace.jobs.local")
+    assert {"pathskel.common.constants", "sionna", "numba"} <= imported
+
+    hashed = {file.resolve() for file in tiles.source_files()}
+    own = {name for name in imported if name.startswith("pathskel.")}
+    assert {name for name in own if Path(find_spec(name).origin).resolve() not in hashed} == set()
+    distributions = packages_distributions()
+    needed = {distributions[name][0] for name in imported - own - sys.stdlib_module_names}
+    plumbing = {"rich", "filelock"}
+    assert {name.replace("_", "-") for name in needed} - plumbing <= set(tiles.package_versions())
+
+
+def test_a_second_run_is_refused_for_as_long_as_the_first_has_checkpoints(
+    trace, solver, tmp_path, monkeypatch
+):
+    rmtree, refused = shutil.rmtree, []
+
+    def start_another_before_removing(folder, **options):
+        if folder == tmp_path / "checkpoints":
+            monkeypatch.setattr(shutil, "rmtree", rmtree)
+            before = content(folder)
+            with pytest.raises(PathskelError, match="another run is writing it"):
+                trace(sites=endpoints(3))
+            refused.append(content(folder) == before)
+        rmtree(folder, **options)
+
+    monkeypatch.setattr(shutil, "rmtree", start_another_before_removing)
+    trace()
+    assert refused == [True]
+
+
 def test_ctrl_c_keeps_the_earlier_output_and_the_finished_tiles(trace, solver, tmp_path):
-    trace(sites=places(7))
+    trace(sites=endpoints(7))
     earlier = content(tmp_path / "trace")
     solver.interrupt_at = 3
     with pytest.raises(KeyboardInterrupt):
