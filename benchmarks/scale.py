@@ -25,7 +25,7 @@ MAX_RSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
 @dataclass(frozen=True)
-class Run:
+class ReproCost:
     """One `dvc repro`. A stage's time includes DVC's hashing and caching of its output."""
 
     stage_s: dict[str, float]
@@ -56,7 +56,7 @@ def add_munich(root: Path, map_file: Path, size_m: float, sites: int, range_m: f
     yaml.dump(params, root / "params.yaml")
 
 
-def repro(root: Path, city: str) -> Run:
+def repro(root: Path, city: str) -> ReproCost:
     print(f"dvc repro dataset@{city}", file=sys.stderr)
     began_s = time.perf_counter()
     starts = []
@@ -73,7 +73,7 @@ def repro(root: Path, city: str) -> Run:
 
     data = root / "data" / city
     counts = json.loads((data / "trace" / "trace.json").read_text(encoding="utf-8"))["counts"]
-    return Run(
+    return ReproCost(
         stage_s={
             name: end_s - start_s
             for (name, start_s), (_, end_s) in pairwise([*starts, ("", ended_s)])
@@ -86,8 +86,8 @@ def repro(root: Path, city: str) -> Run:
     )
 
 
-def print_table(default: Run, large: Run) -> None:
-    def figures(run: Run) -> dict[str, float]:
+def print_table(default: ReproCost, large: ReproCost) -> None:
+    def figures(run: ReproCost) -> dict[str, float]:
         return {
             "Links": run.links,
             "Paths": run.paths,

@@ -1,13 +1,14 @@
 """Streaming a dataset's links into TensorFlow."""
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.checks import check_number
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.mimo import AntennaArray
@@ -30,20 +31,47 @@ def tf_dataset(
     arrays: tuple[AntennaArray, AntennaArray] | None = None,
     shuffle_seed: int | None = None,
 ) -> "tf.data.Dataset":
-    """Stream the links from `sites` to the grid cells of a spatial split, one dict for each.
+    """Stream the links to the grid points of a spatial split as a `tf.data.Dataset`.
 
-    A link has `site_id`, `point_id`, `los` and `position_m` (3,), and for the paths of `table`
-    (`skeletons` or `paths`), strongest first: `valid`, `gain_db`, `phase_rad`, `delay_s` and the
-    four angles. Where `valid` is False they are 0, since a NaN would poison a gradient. With
-    `arrays`, those of the site and the user, it also has the `channel` of `Dataset.channels`.
-    With `shuffle_seed`, each pass has a new order, and the sequence of orders repeats by seed.
+    Args:
+        dataset: A dataset, as `load` returns it.
+        split: "train", "validation" or "test". See `Dataset.splits`.
+        table: Where a link's paths come from: "skeletons", or "paths" for all that are stored.
+        sites: The ids of the sites whose links to stream. By default, all.
+        arrays: The site's array and the user's. With them, each link also has a `channel` of
+            shape (rx elements, tx elements), as `Dataset.channels` gives it.
+        shuffle_seed: With a seed from 0, each pass has a new order, and the same seed gives the
+            same sequence of orders. Without one, links come by site and point.
+
+    Returns:
+        A dict of tensors for each link. It has `site_id`, `point_id`, `los` and `position_m` (3,).
+        It also has `valid`, `gain_db`, `phase_rad`, `delay_s` and the four angles, each of shape
+        (paths,) and as in `PathArrays`. Where `valid` is false they are 0, since a NaN would
+        spoil a gradient.
+
+    Raises:
+        PathskelError: If an argument will not do, the split has no link, or TensorFlow is not
+            installed.
     """
+    if not isinstance(dataset, Dataset):
+        raise ArgumentError("dataset", "give what `pathskel.dataset.load(folder)` returns")
     if table not in ("skeletons", "paths"):
-        raise PathskelError(f"table: {table!r} will not do; use 'skeletons' or 'paths'")
-    cells = dataset.read("points", split=split, columns=["point_id", "kind", "x_m", "y_m", "z_m"])
-    cells = cells[cells["kind"] == "grid"].set_index("point_id")
+        raise ArgumentError("table", f"{table!r} will not do; use 'skeletons' or 'paths'")
+    if arrays is not None and not (
+        isinstance(arrays, Sequence)
+        and len(arrays) == 2
+        and all(isinstance(array, AntennaArray) for array in arrays)
+    ):
+        raise ArgumentError("arrays", "give a pair of AntennaArray: the site's, then the user's")
+    if shuffle_seed is not None:
+        # `True` is a natural way to ask for shuffling, and counts as the seed 1.
+        seed = int(shuffle_seed) if isinstance(shuffle_seed, bool) else shuffle_seed
+        check_number("shuffle_seed", seed, at_least=0, whole=True)
+        shuffle_seed = int(seed)
+    points = dataset.read("points", split=split, columns=["point_id", "kind", "x_m", "y_m", "z_m"])
+    points = points[points["kind"] == "grid"].set_index("point_id")
     links = dataset.read(
-        "links", sites=sites, points=cells.index, columns=["site_id", "point_id", "los"]
+        "links", sites=sites, points=points.index, columns=["site_id", "point_id", "los"]
     )
     if links.empty:
         raise PathskelError(
@@ -67,7 +95,7 @@ def tf_dataset(
         site_id, point_ids = chunk["site_id"][0], chunk["point_id"]
         read = dataset.skeleton_arrays if table == "skeletons" else dataset.path_arrays
         paths = read(site_id, point_ids)
-        chunk["position_m"] = cells.loc[point_ids, ["x_m", "y_m", "z_m"]].to_numpy(np.float32)
+        chunk["position_m"] = points.loc[point_ids, ["x_m", "y_m", "z_m"]].to_numpy(np.float32)
         chunk["valid"] = paths.valid
         for name in MEASURES:
             # Times the carrier, a delay is thousands of cycles: float32 would blur its phase.

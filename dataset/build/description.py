@@ -28,7 +28,7 @@ def describe(
     trace_facts: Mapping[str, Any],
     inputs: Mapping[str, str],
 ) -> dict[str, Any]:
-    """Gather the params and the JSON files of the earlier stages, without this machine's paths.
+    """Gather the params and the facts of the inputs, without this machine's paths.
 
     `inputs` are the checksums of the frozen map and the scene that the paths were traced in.
     """

@@ -16,7 +16,7 @@ from pathskel.dataset.publish.croissant import croissant
 from pathskel.dataset.publish.release import LICENSE_URL, Release
 from pathskel.dataset.publish.samples import write_samples
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.manifest import MANIFEST
+from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
@@ -46,8 +46,7 @@ def publish(
     for dataset in datasets:
         if faults := find_faults(dataset.folder):
             raise PathskelError(
-                f"{dataset.folder}: {faults[0]}; `pathskel verify` lists every fault, and "
-                "`dvc repro` rebuilds the dataset"
+                f"{dataset.folder}: {faults[0]} (`pathskel verify` lists every fault); {RESTORE}"
             )
     for a, b in overlapping(datasets):
         say(f"The windows of {a} and {b} overlap, so holding one out leaks; the card says so.")

@@ -11,11 +11,14 @@ from pathskel.common.errors import ArgumentError
 
 
 def as_floats(argument: str, value: object) -> NDArray[np.float64]:
-    """A number, or a list or array of them, as an array of its shape. NaN passes."""
+    """A number, or a list or array of them, as an array of its shape. What is masked is NaN."""
     try:
         # NumPy would read None as NaN, and drop an imaginary part.
         if value is not None and not np.iscomplexobj(np.asarray(value)):
-            return np.asarray(value, np.float64)
+            floats = np.asarray(value, np.float64)
+            if isinstance(value, np.ma.MaskedArray):
+                return np.where(np.ma.getmaskarray(value), np.nan, floats)
+            return floats
     except (TypeError, ValueError):
         pass
     shown = " ".join(reprlib.repr(value).split())

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
+from pathskel.dataset.read.conversion import as_path
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position
 from pathskel.dataset.read.manifest import (
@@ -23,7 +23,7 @@ from pathskel.dataset.read.manifest import (
 )
 from pathskel.dataset.read.mimo import AntennaArray
 from pathskel.dataset.read.selection import (
-    Area,
+    BoundingBox,
     Ids,
     check_area,
     check_ids,
@@ -44,20 +44,47 @@ from pathskel.dataset.splits import split_at
 
 
 def load(folder: str | os.PathLike[str]) -> "Dataset":
-    """Open `data/<city>/dataset` or a published city. No table is read until it is used."""
-    first, *others = find_datasets(Path(folder).expanduser())
+    """Open a dataset. No table is read until it is used.
+
+    Args:
+        folder: A dataset's folder, such as `out/dataset` after `build_dataset`,
+            `data/<city>/dataset` in a workspace, or `cities/<city>` in a publication. A
+            publication of one city may also be named as a whole.
+
+    Returns:
+        The opened dataset.
+
+    Raises:
+        PathskelError: If the folder holds no dataset or several, or if its manifest is damaged or
+            of a later format.
+    """
+    place = as_path("folder", folder)
+    first, *others = find_datasets(place)
     if others:
         names = ", ".join(city.name for city in (first, *others))
-        raise PathskelError(f"{folder} holds several cities ({names}); load one, such as {first}")
+        raise PathskelError(f"{place} holds several cities ({names}); load one, such as {first}")
     return Dataset(first)
 
 
 class Dataset:
-    """One city's tables and manifest, as `load` returns them. Do not construct it yourself."""
+    """One city's tables and manifest, as `load` returns them. Do not construct it yourself.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder.absolute()
-        self.manifest: dict[str, Any] = read_manifest(folder)
+    A site is a base station, a point is a receiver position, and a link is a pair of the two.
+    Positions are in metres from the window's centre, with x east, y north and z up. Each table is
+    an attribute, a DataFrame that is read on first use. Any read raises `PathskelError` if a file
+    is missing or damaged.
+
+    Attributes:
+        folder: The absolute path of the dataset's folder.
+        manifest: The content of `manifest.json`: how the dataset was made, and its statistics.
+        frequency_hz: The carrier at which the paths were traced.
+        route_spacing_m: The distance between successive points of a route.
+        grid: The `Grid` on whose cells the grid points lie.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = as_path("folder", folder).absolute()
+        self.manifest: dict[str, Any] = read_manifest(as_path("folder", folder))
         self.frequency_hz = float(self.manifest["frequency_hz"])
         self.route_spacing_m = float(self.manifest["route_spacing_m"])
         self.grid = grid_of(self.manifest)
@@ -67,42 +94,42 @@ class Dataset:
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """The base stations."""
+        """A row for each base station, with its position and the azimuth that it faces."""
         return self.read("sites")
 
     @cached_property
     def points(self) -> pd.DataFrame:
-        """The receiver positions: grid cells, then routes."""
+        """A row for each receiver position: the outdoor grid cells, then the steps of routes."""
         return self.read("points")
 
     @cached_property
     def links(self) -> pd.DataFrame:
-        """The traced pairs of a site and a point."""
+        """A row for each traced pair of a site and a point, also if it has no path."""
         return self.read("links")
 
     @cached_property
     def paths(self) -> pd.DataFrame:
-        """Every stored path. This is the large table: `read` takes a part of it."""
+        """A row for each stored path. This is the large table: `read` takes a part of it."""
         return self.read("paths")
 
     @cached_property
     def skeletons(self) -> pd.DataFrame:
-        """The paths of each link's skeleton."""
+        """A row for each path of a link's skeleton: its strongest paths that differ in azimuth."""
         return self.read("skeletons")
 
     @cached_property
     def routes(self) -> pd.DataFrame:
-        """The routes; their points are in `points`."""
+        """A row for each route along the streets. Their points are in `points`."""
         return self.read("routes")
 
     @cached_property
     def streets(self) -> pd.DataFrame:
-        """The street network as straight segments."""
+        """A row for each straight piece of street."""
         return self.read("streets")
 
     @cached_property
     def buildings(self) -> pd.DataFrame:
-        """Footprints as WKB, with heights and materials."""
+        """A row for each building or part of one: its footprint as WKB, heights and material."""
         return self.read("buildings")
 
     @cached_property
@@ -117,14 +144,26 @@ class Dataset:
         *,
         sites: ArrayLike | None = None,
         points: ArrayLike | None = None,
-        area: Area | None = None,
+        area: BoundingBox | None = None,
         split: str | None = None,
         columns: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """The rows of a table that pass every filter, in stored order, without loading the rest.
 
-        `sites` and `points` are ids. `area` is (west, south, east, north) in metres, edges
-        included; like `split`, it selects points.
+        Args:
+            table: The table's name, such as "paths". It is also an attribute of this class.
+            sites: One site id or several. Their order and any repeats make no difference.
+            points: One point id or several, likewise.
+            area: Only the points within (west, south, east, north), in metres, edges included.
+            split: Only the points of "train", "validation" or "test". See `splits`.
+            columns: The names of the columns to read, in the order wanted. By default, all.
+
+        Returns:
+            The rows, numbered from 0.
+
+        Raises:
+            PathskelError: If a name or an id is unknown, if the table has no id for a filter to
+                work on, or if `area` is no box or seems to be in degrees.
         """
         return to_frame(self._read(table, *self._query(table, sites, points, area, split, columns)))
 
@@ -134,16 +173,41 @@ class Dataset:
         *,
         sites: ArrayLike | None = None,
         points: ArrayLike | None = None,
-        area: Area | None = None,
+        area: BoundingBox | None = None,
         split: str | None = None,
         columns: Sequence[str] | None = None,
     ) -> Iterator[pd.DataFrame]:
-        """The rows that `read` gives, in pieces of bounded size that never divide a link."""
+        """The rows that `read` gives, in pieces of bounded size that never divide a link.
+
+        Args:
+            table: As for `read`.
+            sites: As for `read`.
+            points: As for `read`.
+            area: As for `read`.
+            split: As for `read`.
+            columns: As for `read`.
+
+        Returns:
+            An iterator of DataFrames. Those of `links`, `paths` and `skeletons` each cover at most
+            1,024 links of one site. Any other table comes in one piece.
+        """
         groups = self._groups(table, *self._query(table, sites, points, area, split, columns))
         return (to_frame(group) for group in groups if len(group))
 
     def path_arrays(self, site_id: int, point_ids: ArrayLike) -> PathArrays:
-        """All stored paths from a site to each point, as wide as the dataset's fullest link."""
+        """All stored paths from a site to some points. Each call reads from disk.
+
+        Args:
+            site_id: One site's id.
+            point_ids: The points' ids, of shape (links,). Other shapes are flattened.
+
+        Returns:
+            A row for each of `point_ids`, in their order, with as many places as the dataset's
+            fullest link has paths.
+
+        Raises:
+            PathskelError: If an id is unknown.
+        """
         site, points = self._check_links(site_id, point_ids)
         paths = self._read("paths", PATHS.names, site, np.unique(points))
         return self._pad(paths, site, points, max(1, self.manifest["statistics"]["most_paths"]))
@@ -151,12 +215,25 @@ class Dataset:
     def skeleton_arrays(
         self, site_id: int, point_ids: ArrayLike, *, size: int | None = None
     ) -> PathArrays:
-        """The skeleton of each link. With `size`, it is selected anew from the stored paths."""
+        """The skeletons from a site to some points: their strongest paths that differ in azimuth.
+
+        Args:
+            site_id: One site's id.
+            point_ids: The points' ids, of shape (links,). Other shapes are flattened.
+            size: The most paths in a skeleton, which are selected anew from the stored paths. By
+                default, the size that the dataset was built with.
+
+        Returns:
+            A row for each of `point_ids`, in their order, with `size` places.
+
+        Raises:
+            PathskelError: If an id is unknown, or `size` is not a whole number from 1.
+        """
         site, points = self._check_links(site_id, point_ids)
         rule = self.manifest["params"]["skeleton"]
         size = rule["size"] if size is None else size
         if not isinstance(size, int | np.integer) or size < 1:
-            raise PathskelError(f"size: {size} will not do; a skeleton has 1 path or more")
+            raise ArgumentError("size", f"{size!r} will not do; a skeleton has 1 path or more")
         paths = self._read("paths", PATHS.names, site, np.unique(points))
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
         return self._pad(paths.filter(chosen), site, points, size)
@@ -172,7 +249,20 @@ class Dataset:
         """The grid point whose cell holds each position, given in metres or as lat and lon.
 
         Beside a wall the cell may have no point, and the nearest neighbour in sight stands in.
-        A position indoors or outside the window is an error.
+
+        Args:
+            x_m: East of the window's centre, of any shape.
+            y_m: North of it, of a shape that broadcasts with `x_m`.
+            lat: WGS 84 latitudes in degrees. With `lon`, they take the place of `x_m` and `y_m`.
+            lon: WGS 84 longitudes in degrees.
+
+        Returns:
+            Point ids, of the positions' shape.
+
+        Raises:
+            PathskelError: If a position is outside the window, is on a building's footprint (also
+                under an overhang) or has no grid point in sight nearby, or if `x_m` and `y_m` seem
+                to be degrees.
         """
         position = local_position(self.manifest["crs"], x_m, y_m, lat, lon)
         if lat is None:
@@ -188,7 +278,21 @@ class Dataset:
         lat: float | None = None,
         lon: float | None = None,
     ) -> pd.DataFrame:
-        """The rows of `skeletons` for `point_at` one position; none if no path reaches it."""
+        """The skeleton from a site to the grid point that `point_at` finds for one position.
+
+        Args:
+            site_id: One site's id.
+            x_m: East of the window's centre.
+            y_m: North of it.
+            lat: The WGS 84 latitude in degrees. With `lon`, it takes the place of `x_m` and `y_m`.
+            lon: The WGS 84 longitude in degrees.
+
+        Returns:
+            That link's rows of `skeletons`. There are none if no path reaches the point.
+
+        Raises:
+            PathskelError: If `point_at` refuses the position, or the site was not traced that far.
+        """
         point_id = self.point_at(x_m, y_m, lat=lat, lon=lon)
         if point_id.size != 1:
             raise PathskelError("give one position; for many, pass `point_at` to `skeleton_arrays`")
@@ -210,11 +314,25 @@ class Dataset:
         rx_azimuth_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
-        """Downlink channel matrices at the carrier: (points, rx elements, tx elements).
+        """Downlink MIMO channel matrices from all stored paths, by `PathArrays.channels`.
 
-        With `subcarriers_hz`, offsets from the carrier: (points, subcarriers, rx, tx). The arrays
-        face the given azimuths, one or one for each point; the site's defaults to its boresight.
-        A link without paths is 0, and one beyond the traced range is NaN.
+        Args:
+            site_id: One site's id.
+            point_ids: The points' ids, of shape (links,). Other shapes are flattened.
+            tx: The site's array.
+            rx: The array at each point.
+            tx_azimuth_deg: The azimuth that the site's array faces: one number, or (links,). By
+                default, the site's `boresight_deg`.
+            rx_azimuth_deg: The azimuth that the array at a point faces, likewise. 0 is east.
+            subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
+
+        Returns:
+            (links, rx elements, tx elements) at the carrier, or with `subcarriers_hz`,
+            (links, subcarriers, rx elements, tx elements). A link without paths is 0, and one
+            beyond the traced range is NaN.
+
+        Raises:
+            PathskelError: If an id is unknown, or `PathArrays.channels` refuses an argument.
         """
         paths = self.path_arrays(site_id, point_ids)
         if tx_azimuth_deg is None:
@@ -238,30 +356,30 @@ class Dataset:
         cell_points = self._read("points", ["grid_id", "point_id"]).drop_null()
         return Locator(self.grid, cell_points, self._read("buildings", ["geometry"])["geometry"])
 
-    def _check_sites(self, sites: ArrayLike) -> Ids:
-        return check_ids("site", sites, self.manifest["rows"]["sites"])
+    def _check_sites(self, argument: str, sites: ArrayLike) -> Ids:
+        return check_ids(argument, sites, self.manifest["rows"]["sites"])
 
     def _check_links(self, site_id: int, point_ids: ArrayLike) -> tuple[Ids, Ids]:
-        site = self._check_sites(site_id)
+        site = self._check_sites("site_id", site_id)
         if len(site) != 1:
-            raise PathskelError("site_id: give one site at a time")
-        return site, check_ids("point", point_ids, len(self._xy_m))
+            raise ArgumentError("site_id", "give one site at a time")
+        return site, check_ids("point_ids", point_ids, len(self._xy_m))
 
     def _query(
         self,
         table: str,
         sites: ArrayLike | None,
         points: ArrayLike | None,
-        area: Area | None,
+        area: BoundingBox | None,
         split: str | None,
         columns: Sequence[str] | None,
     ) -> tuple[list[str], Ids | None, Ids | None]:
         if area is not None:
-            check_area(area, self.manifest["map"]["center"])
+            area = check_area(area, self.manifest["map"]["center"])
         by_point = points is not None or area is not None or split is not None
         return (
             check_query(table, columns, by_site=sites is not None, by_point=by_point),
-            None if sites is None else np.unique(self._check_sites(sites)),
+            None if sites is None else np.unique(self._check_sites("sites", sites)),
             choose_points(self._xy_m, points, area, split) if by_point else None,
         )
 

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
+from pathskel.dataset.read.conversion import as_pair
 from pathskel.dataset.read.grid import Grid
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 
@@ -22,7 +23,7 @@ def local_position(
 ) -> tuple[Floats, Floats]:
     """(x_m, y_m) from whichever pair of coordinates is given."""
     if x_m is not None and y_m is not None and lat is None and lon is None:
-        return _pair("x_m and y_m", x_m, y_m)
+        return as_pair(("x_m", "y_m"), x_m, y_m)
     if lat is None or lon is None or x_m is not None or y_m is not None:
         raise PathskelError("give a position either as x_m and y_m, or as lat and lon")
     # pyproj is slow to import, and most readers never need it.
@@ -33,7 +34,8 @@ def local_position(
         to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
     except ProjError:
         raise PathskelError(f"{MANIFEST}: crs: {crs!r} is no projection; {RESTORE}") from None
-    east_m, north_m = to_local.transform(*(a.tolist() for a in _pair("lat and lon", lon, lat)))
+    lat_deg, lon_deg = as_pair(("lat", "lon"), lat, lon)
+    east_m, north_m = to_local.transform(lon_deg.tolist(), lat_deg.tolist())
     return np.asarray(east_m, np.float64), np.asarray(north_m, np.float64)
 
 
@@ -67,7 +69,7 @@ class Locator:
         _refuse(
             xy_m[found == _NO_POINT],
             "sees no grid point in its cell or the eight around it; choose a more open place, or "
-            "trace with a smaller layout.grid_spacing_m",
+            "build the dataset with a finer grid",
         )
         return found.reshape(x_m.shape)[()]
 
@@ -88,14 +90,6 @@ class Locator:
         distance_m = np.linalg.norm(centers_m - xy_m[:, None], axis=2)
         nearest = np.where(point_ids == _NO_POINT, np.inf, distance_m).argmin(axis=1)
         return np.asarray(point_ids[np.arange(len(xy_m)), nearest])
-
-
-def _pair(names: str, first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
-    try:
-        a, b = np.broadcast_arrays(np.asarray(first, np.float64), np.asarray(second, np.float64))
-    except (TypeError, ValueError):
-        raise PathskelError(f"{names}: give numbers, as many of one as of the other") from None
-    return a, b
 
 
 def _refuse(xy_m: Floats, problem: str) -> None:

@@ -13,7 +13,7 @@ from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 
 MANIFEST = "manifest.json"
 STATISTICS = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
-RESTORE = "fetch the dataset again, or rebuild it with `dvc repro`"
+RESTORE = "fetch the dataset again, or build it again"
 
 # Where the dataset is from a city's data, from a workspace, and from an unpacked archive.
 _NEARBY = ("dataset", "data/*/dataset", "*/cities/*")
@@ -69,7 +69,7 @@ def find_datasets(folder: Path) -> list[Path]:
             raise PathskelError(f"{folder} is not a dataset; name one, such as {nearby[0].parent}")
     problem = f"has no {MANIFEST}" if folder.is_dir() else "does not exist"
     raise PathskelError(
-        f"{folder} {problem}; name a published folder, or data/<city>/dataset after `dvc repro`"
+        f"{folder} {problem}; name a published folder, or the `dataset` folder that pathskel built"
     )
 
 

@@ -1,19 +1,20 @@
 """Checking what a caller asks to read, so that a slip is an error rather than an empty table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.schema import TABLES
 from pathskel.dataset.splits import SPLITS, split_at
 
-Area = tuple[float, float, float, float]
+BoundingBox = tuple[float, float, float, float]
 Ids = NDArray[np.int64]
 
-_METRES_PER_DEGREE = 111_320.0
+_METRES_PER_DEGREE = 111_320.0  # of longitude, on the equator
 _AREA_REACH_DEG = 0.25  # read as metres, such a box is too small to be meant
 
 
@@ -21,45 +22,58 @@ def check_query(
     table: str, columns: Sequence[str] | None, *, by_site: bool, by_point: bool
 ) -> list[str]:
     """The columns to read, once the table is known to have them and to take the filters."""
-    if table not in TABLES:
-        raise PathskelError(f"no table {table!r}; use one of {', '.join(TABLES)}")
+    if not isinstance(table, str) or table not in TABLES:
+        raise ArgumentError("table", f"no table {table!r}; use one of {', '.join(TABLES)}")
     known: list[str] = TABLES[table].names
     for used, key, filters in (
         (by_site, "site_id", "`sites`"),
         (by_point, "point_id", "`points`, `area` and `split`"),
     ):
         if used and key not in known:
-            raise PathskelError(f"{table} has no {key} to filter by; leave out {filters}")
+            raise ArgumentError("table", f"{table} has no {key} to filter by; leave out {filters}")
     if columns is None:
         return known
-    names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+    several = isinstance(columns, Iterable) and not isinstance(columns, str)
+    names: list[Any] = list(columns) if several else [columns]
     if not names:
-        raise PathskelError("columns: name one or more, or leave it out to read them all")
-    if unknown := [name for name in names if name not in known]:
-        raise PathskelError(f"{table} has no column {unknown[0]!r}; use {', '.join(known)}")
-    return names
+        raise ArgumentError("columns", "name one or more, or leave it out to read them all")
+    if unknown := [name for name in names if not isinstance(name, str) or name not in known]:
+        raise ArgumentError(
+            "columns", f"{table} has no column {unknown[0]!r}; use {', '.join(known)}"
+        )
+    return list(dict.fromkeys(names))
 
 
-def check_ids(kind: str, ids: ArrayLike, count: int) -> Ids:
-    """One or more ids of sites or points, as a flat array."""
-    values = np.asarray(sorted(ids) if isinstance(ids, set | frozenset) else ids).ravel()
+def check_ids(argument: str, ids: ArrayLike, count: int) -> Ids:
+    """One or more ids, as a flat array. `argument` begins with `site` or with `point`."""
+    kind = "site" if argument.startswith("site") else "point"
+    try:
+        values = np.asarray(sorted(ids) if isinstance(ids, set | frozenset) else ids).ravel()
+    except (TypeError, ValueError):
+        raise ArgumentError(argument, f"give one flat list of {kind} ids") from None
     if values.size and (values.dtype.kind not in "iuf" or np.ma.is_masked(ids)):
-        raise PathskelError(f"{kind} ids must be whole numbers; give ids, not names or a mask")
+        raise ArgumentError(
+            argument, f"{kind} ids must be whole numbers; give ids, not names or a mask"
+        )
     wrong = ~((values >= 0) & (values < count) & (np.floor(values) == values))
     if wrong.any():
-        raise PathskelError(f"no {kind} {values[wrong][0]}; use a {kind}_id from 0 to {count - 1}")
+        raise ArgumentError(
+            argument, f"no {kind} {values[wrong][0]}; use a {kind}_id from 0 to {count - 1}"
+        )
     return values.astype(np.int64)
 
 
-def check_area(area: Area, center: Sequence[float]) -> None:
-    """Refuse what is no box in metres. `center` is the window's (lat, lon)."""
+def check_area(area: BoundingBox, center: Sequence[float]) -> BoundingBox:
+    """The edges, unless they are no box in metres. `center` is the window's (lat, lon)."""
     remedy = "give (west, south, east, north) in metres from the window's centre"
     edges = np.asarray(area, dtype=object)
     numbers = edges.shape == (4,) and all(isinstance(edge, Real) for edge in edges)
-    if not numbers or not (area[0] <= area[2] and area[1] <= area[3]):
-        raise PathskelError(f"area: {area} will not do; {remedy}")
-    if _are_degrees(area[::2], area[1::2], center, _AREA_REACH_DEG):
-        raise PathskelError(f"area: {area} looks like degrees; {remedy}")
+    if not numbers or not (edges[0] <= edges[2] and edges[1] <= edges[3]):
+        raise ArgumentError("area", f"{area} will not do; {remedy}")
+    west, south, east, north = map(float, edges)
+    if _are_degrees((west, east), (south, north), center, _AREA_REACH_DEG):
+        raise ArgumentError("area", f"{area} looks like degrees; {remedy}")
+    return west, south, east, north
 
 
 def check_metres(x_m: ArrayLike, y_m: ArrayLike, center: Sequence[float], size_m: float) -> None:
@@ -78,16 +92,18 @@ def _are_degrees(x: ArrayLike, y: ArrayLike, center: Sequence[float], reach_deg:
 
 
 def choose_points(
-    xy_m: NDArray[np.float64], points: ArrayLike | None, area: Area | None, split: str | None
+    xy_m: NDArray[np.float64], points: ArrayLike | None, area: BoundingBox | None, split: str | None
 ) -> Ids:
     """The sorted ids that pass every filter. `xy_m` has a row for each point_id."""
     ids = (
-        np.arange(len(xy_m)) if points is None else np.unique(check_ids("point", points, len(xy_m)))
+        np.arange(len(xy_m))
+        if points is None
+        else np.unique(check_ids("points", points, len(xy_m)))
     )
     if area is not None:
         ids = ids[((xy_m[ids] >= area[:2]) & (xy_m[ids] <= area[2:])).all(axis=1)]
     if split is not None:
-        if split not in SPLITS:
-            raise PathskelError(f"no split {split!r}; use one of {', '.join(SPLITS)}")
+        if not isinstance(split, str) or split not in SPLITS:
+            raise ArgumentError("split", f"no split {split!r}; use one of {', '.join(SPLITS)}")
         ids = ids[split_at(*xy_m[ids].T) == split]
     return ids

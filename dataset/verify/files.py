@@ -13,7 +13,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.dataset.build.parquet import sha256
 from pathskel.dataset.read.manifest import RESTORE
 from pathskel.dataset.read.tables import open_parquet
-from pathskel.dataset.verify.findings import Findings
+from pathskel.dataset.verify.faults import Faults
 
 CHECKSUMS = "SHA256SUMS"
 
@@ -30,45 +30,45 @@ def read_checksums(folder: Path) -> dict[str, str]:
     return listed
 
 
-def check_checksums(folder: Path, listed: Mapping[str, str], source: str, found: Findings) -> None:
+def check_checksums(folder: Path, listed: Mapping[str, str], source: str, faults: Faults) -> None:
     """Compare files with the checksums that the file `source` lists for them."""
     for name, checksum in listed.items():
         if PurePosixPath(name).is_absolute() or ".." in PurePosixPath(name).parts:
-            found.add(source, f"lists {name}, which is outside the folder")
+            faults.add(source, f"lists {name}, which is outside the folder")
         elif not (folder / name).is_file():
-            found.add(name, "missing")
+            faults.add(name, "missing")
         elif sha256(folder / name) != checksum:
-            found.add(name, f"changed: its SHA-256 is not the one in {source}")
+            faults.add(name, f"changed: its SHA-256 is not the one in {source}")
 
 
-def read_checked(folder: Path, name: str, schema: pa.Schema, found: Findings) -> pa.Table | None:
+def read_checked(folder: Path, name: str, schema: pa.Schema, faults: Faults) -> pa.Table | None:
     """A file's table, or None if it is too far from `schema` for its content to be judged."""
     if not (folder / name).is_file():
-        found.add(name, "missing")
+        faults.add(name, "missing")
         return None
     try:
         with open_parquet(folder / name) as parquet:
             table = parquet.read()
     except PathskelError:
-        found.add(name, "is not readable Parquet")
+        faults.add(name, "is not readable Parquet")
         return None
     if missing := [column for column in schema.names if column not in table.column_names]:
-        found.add(name, f"lacks the column {', '.join(missing)}")
+        faults.add(name, f"lacks the column {', '.join(missing)}")
         return None
     table = table.select(schema.names)
     usable = True
     for index, field in enumerate(schema):
         column = table[index]
         if column.type != field.type:
-            found.add(name, f"{field.name} has the type {column.type}, not {field.type}")
+            faults.add(name, f"{field.name} has the type {column.type}, not {field.type}")
             try:
                 column = column.cast(field.type)
             except pa.ArrowException:
                 return None
             table = table.set_column(index, field.name, column)
         if not field.nullable:
-            usable &= not found.add_rows(name, f"{field.name} is null", table, column.is_null())
-        usable &= not found.add_rows(name, f"{field.name} is not finite", table, _unfit(column))
+            usable &= not faults.add_rows(name, f"{field.name} is null", table, column.is_null())
+        usable &= not faults.add_rows(name, f"{field.name} is not finite", table, _unfit(column))
     return table if usable else None
 
 

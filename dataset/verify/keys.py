@@ -13,9 +13,11 @@ from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import local_position
 from pathskel.dataset.read.tables import table_file
 from pathskel.dataset.skeleton import select_skeletons
-from pathskel.dataset.verify.findings import Findings
+from pathskel.dataset.verify.faults import Faults
 
+# Far above what a round trip through the projection loses, and far below any grid's spacing.
 _POSITION_TOLERANCE_M = 0.01
+# Gains are stored in single precision, which rounds them to about 0.00001 dB.
 _GAIN_TOLERANCE_DB = 0.01
 
 
@@ -29,32 +31,36 @@ def check_layout(
     points: pa.Table,
     routes: pa.Table,
     manifest: Mapping[str, Any],
-    found: Findings,
+    faults: Faults,
 ) -> bool:
     """Check sites, points and routes, and say whether links can be looked up in them."""
     usable = True
     for name, key, table in (("sites", "site_id", sites), ("points", "point_id", points)):
         file = table_file(name)
         uncounted = table[key].to_numpy() != np.arange(len(table))
-        usable &= not found.add_rows(file, f"{key} does not count from 0", table, uncounted)
+        usable &= not faults.add_rows(file, f"{key} does not count from 0", table, uncounted)
         lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
         projected_m = local_position(manifest["crs"], None, None, lat, lon)
-        found.add_rows(file, "lat and lon are not at x_m and y_m", table, _off(table, projected_m))
+        faults.add_rows(file, "lat and lon are not at x_m and y_m", table, _off(table, projected_m))
 
     file = table_file("points")
-    cells, walks = (points.filter(pc.equal(points["kind"], kind)) for kind in ("grid", "route"))
-    if len(cells) + len(walks) != len(points):
-        found.add(file, "a kind is neither grid nor route")
+    on_grid, on_routes = (
+        points.filter(pc.equal(points["kind"], kind)) for kind in ("grid", "route")
+    )
+    if len(on_grid) + len(on_routes) != len(points):
+        faults.add(file, "a kind is neither grid nor route")
     grid = grid_of(manifest)
-    grid_id = cells["grid_id"].to_numpy()
-    found.add_rows(file, "not at its cell's centre", cells, _off(cells, grid.center_of(grid_id)))
-    found.add_rows(file, "grid_id is out of order", cells, np.diff(grid_id, prepend=-1) <= 0)
+    grid_id = on_grid["grid_id"].to_numpy()
+    faults.add_rows(
+        file, "not at its cell's centre", on_grid, _off(on_grid, grid.center_of(grid_id))
+    )
+    faults.add_rows(file, "grid_id is out of order", on_grid, np.diff(grid_id, prepend=-1) <= 0)
     for key, known in (("route_id", routes["route_id"]), ("serving_site_id", sites["site_id"])):
-        unknown = pc.invert(pc.is_in(walks[key], known))
-        found.add_rows(file, f"{key} joins nothing", walks, unknown)
-    step, route_id = walks["step"].to_numpy(), walks["route_id"].to_numpy()
+        unknown = pc.invert(pc.is_in(on_routes[key], known))
+        faults.add_rows(file, f"{key} joins nothing", on_routes, unknown)
+    step, route_id = on_routes["step"].to_numpy(), on_routes["route_id"].to_numpy()
     expected = np.where(np.diff(route_id, prepend=-1) == 0, np.roll(step, 1) + 1, 0)
-    found.add_rows(file, "step does not count from 0 along the route", walks, step != expected)
+    faults.add_rows(file, "step does not count from 0 along the route", on_routes, step != expected)
     return usable
 
 
@@ -63,7 +69,7 @@ def check_links(
     tables: Mapping[str, pa.Table],
     distances_m: Floats,
     manifest: Mapping[str, Any],
-    found: Findings,
+    faults: Faults,
 ) -> bool:
     """Check a site's links, paths and skeletons, and say whether their keys can be trusted.
 
@@ -78,7 +84,7 @@ def check_links(
             ("point_id joins nothing", (point_id < 0) | (point_id >= len(distances_m))),
             ("out of order", np.diff(point_id, prepend=-1) < (1 if name == "links" else 0)),
         ):
-            usable &= not found.add_rows(files[name], problem, table, wrong)
+            usable &= not faults.add_rows(files[name], problem, table, wrong)
     if not usable:
         return False
 
@@ -87,8 +93,8 @@ def check_links(
     lacking = distances_m < manifest["trace"]["range_m"] - _POSITION_TOLERANCE_M
     lacking[linked] = False
     every = pa.table({"point_id": np.arange(len(distances_m))})
-    found.add_rows(files["links"], "no link to a point within range", every, lacking)
-    found.add_rows(files["paths"], "a path has no link", paths, ~np.isin(owner, linked))
+    faults.add_rows(files["links"], "no link to a point within range", every, lacking)
+    faults.add_rows(files["paths"], "a path has no link", paths, ~np.isin(owner, linked))
 
     def per_link(weights: NDArray[Any] | None = None) -> NDArray[Any]:
         return np.asarray(np.bincount(owner, weights, minlength=len(distances_m))[linked])
@@ -111,14 +117,14 @@ def check_links(
         ("los is false, but a path is direct", direct & ~los),
         ("los is true, but no path is direct", los & ~direct & (count > 0) & ~full),
     ):
-        found.add_rows(files["links"], problem, links, wrong)
+        faults.add_rows(files["links"], problem, links, wrong)
 
     rank = np.arange(len(paths)) - np.searchsorted(owner, owner)
     stronger = (rank > 0) & (np.diff(gain_db, prepend=np.inf) > 0)
-    found.add_rows(
+    faults.add_rows(
         files["paths"], "rank does not count from 0", paths, paths["rank"].to_numpy() != rank
     )
-    found.add_rows(files["paths"], "stronger than the rank before it", paths, stronger)
+    faults.add_rows(files["paths"], "stronger than the rank before it", paths, stronger)
 
     skeletons, rule = tables["skeletons"], manifest["params"]["skeleton"]
     chosen = select_skeletons(
@@ -127,10 +133,10 @@ def check_links(
     expected = paths.select(skeletons.column_names).filter(chosen)
     problem = "not the strongest paths that differ in azimuth"
     if len(expected) != len(skeletons):
-        found.add(files["skeletons"], f"{problem}: {len(skeletons):,} rows for {len(expected):,}")
+        faults.add(files["skeletons"], f"{problem}: {len(skeletons):,} rows for {len(expected):,}")
     else:
         differ = [a.to_numpy() != b.to_numpy() for a, b in zip(expected, skeletons, strict=True)]
-        found.add_rows(files["skeletons"], problem, skeletons, np.any(differ, axis=0))
+        faults.add_rows(files["skeletons"], problem, skeletons, np.any(differ, axis=0))
     return True
 
 

@@ -12,14 +12,16 @@ from pathskel.common.arrays import Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
 from pathskel.dataset.read.mimo import unit_vectors
-from pathskel.dataset.verify.findings import Findings
+from pathskel.dataset.verify.faults import Faults
 
-# The tracer works in single precision. These lie well above its rounding.
+# The tracer works in single precision. These three lie well above its rounding.
 _LENGTH_TOLERANCE_M = 0.01
 _ANGLE_TOLERANCE_DEG = 0.05
 _GAIN_TOLERANCE_DB = 0.1
+# Distinct paths lie centimetres apart, and single precision rounds 1 km to about this much.
 _SAME_PLACE_M = 1e-4
-# A wedge's coefficient has four terms, each of which reaches half the free field at its boundary.
+# A wedge's coefficient in the uniform theory of diffraction (ITU-R P.526, section 6) has four
+# terms, each of which reaches half the free field at its boundary.
 _DIFFRACTION_BOUND_DB = 6.0
 
 
@@ -29,12 +31,12 @@ def check_paths(
     site_m: Floats,
     points_m: Floats,
     manifest: Mapping[str, Any],
-    found: Findings,
+    faults: Faults,
 ) -> None:
     """Check the paths of whole links from the site at `site_m`; `points_m` is by point_id."""
 
     def report(problem: str, wrong: Any) -> bool:
-        return found.add_rows(file, problem, paths, wrong)
+        return faults.add_rows(file, problem, paths, wrong)
 
     def column(name: str) -> Floats:
         return np.asarray(paths[name].to_numpy(), dtype=np.float64)
@@ -80,7 +82,7 @@ def check_paths(
 
     gain_db = column("gain_db")
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / manifest["frequency_hz"]
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore"):  # over the free-space gain (ITU-R P.525)
         excess_db = gain_db - 20 * np.log10(wavelength_m / (4 * np.pi * length_m))
     ceiling_db = _GAIN_TOLERANCE_DB + _DIFFRACTION_BOUND_DB * (letters == ord("D")).any(axis=1)
     report("gain_db is above free space", excess_db > ceiling_db)

@@ -17,7 +17,6 @@ def verify(
 
     Example: pathskel verify data/helsinki/dataset
     """
-    from pathskel.dataset.read.manifest import RESTORE
     from pathskel.dataset.verify.check import find_faults
 
     faults = find_faults(folder)
@@ -25,5 +24,7 @@ def verify(
         typer.echo(fault)
     if faults:
         count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
-        raise PathskelError(f"{folder} has {count}; {RESTORE}")
+        raise PathskelError(
+            f"{folder} has {count}; fetch the dataset again, or rebuild it with `dvc repro`"
+        )
     typer.echo(f"{folder} is sound: checksums, schemas, keys and the geometry of every path")

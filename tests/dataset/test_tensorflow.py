@@ -63,7 +63,10 @@ def test_channels_come_with_arrays(tf, dataset):
     ("options", "message"),
     [
         ({"split": "val"}, "no split 'val'; use one of train, validation, test"),
-        ({"split": "test", "table": "links"}, "use 'skeletons' or 'paths'"),
+        ({"split": "test", "table": "links"}, "^table: .* 'skeletons' or 'paths'"),
+        ({"split": "test", "arrays": AntennaArray.ula(2)}, "^arrays: give a pair"),
+        ({"split": "test", "shuffle_seed": -1}, "^shuffle_seed: -1 will not do"),
+        ({"split": "test", "dataset": "out/dataset"}, "^dataset: give what"),
         ({"split": "test", "sites": 7}, "no site 7"),
         ({"split": "test", "sites": []}, "no link in the test split"),
         ({"split": "test"}, r'needs TensorFlow.*pip install "\.\[learn\]"'),
@@ -72,4 +75,4 @@ def test_channels_come_with_arrays(tf, dataset):
 def test_mistakes_are_named_at_once(dataset, monkeypatch, options, message):
     monkeypatch.setitem(sys.modules, "tensorflow", None)
     with pytest.raises(PathskelError, match=message):
-        tf_dataset(dataset, **options)
+        tf_dataset(**{"dataset": dataset} | options)

@@ -67,6 +67,10 @@ def test_arrays_follow_the_order_asked_and_tell_untraced_from_unreached(canyon):
     assert paths.delay_s[0, 0] * SPEED_OF_LIGHT == pytest.approx(np.linalg.norm([28, 8.5, 4.5]))
     assert paths.transmissions["glass"][:, 0].tolist() == [0, 2, 0, 0]
     assert not paths.transmissions["brick"].any()
+    assert paths.los.tolist() == [True, False, False, True]
+    assert paths.interactions[:3, 0].tolist() == ["", "TT", ""]
+    assert paths.interaction_positions_m[1, 0, :2, 1].tolist() == [8, 12]
+    assert np.isnan(paths.interaction_positions_m[1, 0, 2]).all()
     unreached = canyon.path_arrays(1, points[2])
     assert (unreached.traced.tolist(), unreached.valid.any()) == ([True], False)
     assert paths[1].gain_db.shape == (1, 7)
@@ -132,6 +136,19 @@ def test_grid_cells():
         (lambda d: d.skeleton_at(0, lat=25, lon=60), "outside the window"),
         (lambda d: d.skeleton_at(0, 29, 29), f"beyond the {RANGE_M:g} m"),
         (lambda d: d.skeleton_at(0, 1, lat=60), "either as x_m and y_m"),
+        (lambda d: load(None), "^folder: None will not do"),
+        (lambda d: d.read(["paths"]), "^table: no table"),
+        (lambda d: d.read("paths", columns=3), "^columns: paths has no column 3"),
+        (lambda d: d.read("paths", columns=[["rank"]]), "^columns: paths has no column"),
+        (lambda d: d.read("paths", points=[[1], [2, 3]]), "^points: give one flat list"),
+        (lambda d: d.read("paths", split=np.array(["train", "test"])), "^split: no split"),
+        (lambda d: d.path_arrays("north", [1]), "^site_id: site ids must be whole"),
+        (lambda d: d.path_arrays(0, [1, 2])["gain_db"], "by link only"),
+        (lambda d: d.point_at(lat="60 N", lon=25), "^lat: '60 N' will not do"),
+        (lambda d: d.grid.cell_of([1, 2], [1, 2, 3]), "^x_m and y_m: .* as many of one"),
+        (lambda d: d.grid.center_of("a"), "^grid_id: 'a' will not do"),
+        (lambda d: Grid(10, 0, 5), "^spacing_m: 0 will not do"),
+        (lambda d: Grid(10, 2, 2.5), "^columns: 2.5 will not do"),
     ],
 )
 def test_a_slip_is_named(canyon, call, message):
