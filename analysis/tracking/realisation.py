@@ -103,9 +103,9 @@ def draw_realisation(
             channel.gain[at] = _path_gains(paths, segments, segment, source)
             channel.tx_sine[at] = sine_of(paths.aod_azimuth_deg, segments.boresight_deg[segment])
             channel.rx_sine[at] = sine_of(paths.aoa_azimuth_deg, segments.heading_deg[at][:, None])
-            rng = _generator(conditions.noise_seed, RandomStream.PILOTS, segments, segment)
+            rng = segment_generator(conditions.noise_seed, RandomStream.PILOTS, segments, segment)
             pilot_noise[at] = complex_normal(rng, (size, len(paths))).T
-            rng = _generator(conditions.noise_seed, RandomStream.POSITION, segments, segment)
+            rng = segment_generator(conditions.noise_seed, RandomStream.POSITION, segments, segment)
             drift = position_drift(rng, steps, dataset.route_spacing_m)
             reported_m[segment] += conditions.position_error_m * drift
     return ChannelRealisation(
@@ -129,9 +129,10 @@ def position_drift(rng: np.random.Generator, steps: int, spacing_m: float) -> Fl
     return drift
 
 
-def _generator(
+def segment_generator(
     seed: int, stream: RandomStream, segments: RouteSegments, segment: int
 ) -> np.random.Generator:
+    """One kind of draws of one segment, seeded by its route and its first step."""
     return np.random.default_rng(
         [seed, stream, segments.route_id[segment], segments.step[segment, 0]]
     )
@@ -146,7 +147,7 @@ def _path_gains(
     gain_db = paths.gain_db
     if model.blockers_per_m2 > 0:
         gain_db = gain_db - model.blocker_loss_db * blocked_paths(
-            _generator(model.seed, RandomStream.BLOCKERS, segments, segment),
+            segment_generator(model.seed, RandomStream.BLOCKERS, segments, segment),
             model.blockers_per_m2,
             np.column_stack([segments.x_m[at], segments.y_m[at]]),
             travelled_m / (model.speed_km_per_h / 3.6),
@@ -157,7 +158,7 @@ def _path_gains(
         fading = traced_fading(paths, frequency_hz)
     else:
         fading = rayleigh_fading(
-            _generator(model.seed, RandomStream.FADING, segments, segment),
+            segment_generator(model.seed, RandomStream.FADING, segments, segment),
             paths.aoa_azimuth_deg - segments.heading_deg[at][:, None],
             travelled_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S,
         )

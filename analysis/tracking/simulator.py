@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,11 @@ from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.propagation import complex_normal
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.policy import Pilots, Policy, Sweep, Update, View
-from pathskel.analysis.tracking.realisation import ChannelRealisation, RandomStream
+from pathskel.analysis.tracking.realisation import (
+    ChannelRealisation,
+    RandomStream,
+    segment_generator,
+)
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
@@ -203,14 +208,27 @@ class _LinkSimulator:
         sines = self._sines(aod_deg, aoa_deg, rows)
         response = self.realisation.channel[rows, self.step].sweep_response(*sines, used)
         amplitude = self.pilot_amplitude * (used[0] * used[1] / (tx * rx)) ** 0.5
-        rounds = int(self.run.reports[:, self.step].max())
-        rng = np.random.default_rng(
-            [self.realisation.noise_seed, RandomStream.SWEEPS, self.step, rounds]
+        noise = np.zeros(valid.shape, np.complex64)
+        counts = valid.sum(axis=(1, 2))
+        noise[valid] = np.concatenate(
+            [
+                complex_normal(self._sweep_generators[row], (count,))
+                for row, count in zip(rows.tolist(), counts.tolist(), strict=True)
+            ]
         )
-        received[rows] = (amplitude * response + complex_normal(rng, valid.shape)) * valid
-        self.run.pilots[rows, self.step] += valid.sum(axis=(1, 2))
+        received[rows] = (amplitude * response + noise) * valid
+        self.run.pilots[rows, self.step] += counts
         self.run.reports[rows, self.step] += 1
         return received
+
+    @cached_property
+    def _sweep_generators(self) -> list[np.random.Generator]:
+        """A stream for each user, which advances by one draw for each pilot of its own sweeps."""
+        seed, segments = self.realisation.noise_seed, self.realisation.segments
+        return [
+            segment_generator(seed, RandomStream.SWEEPS, segments, segment)
+            for segment in range(self.users)
+        ]
 
     def _send_data(self) -> None:
         rows = np.flatnonzero(self.sounded & ~self.held.empty)

@@ -10,7 +10,10 @@ from pathskel.analysis import Pilots, Policy, Radio, Skeletons, Sweep, Update
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
-from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
+from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
+from pathskel.analysis.tracking.policies.last_beam import LastBeam
+from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.dataset import Dataset, PathskelError
@@ -98,6 +101,34 @@ def test_half_the_antennas_hear_a_path_that_the_whole_array_has_a_null_on():
     expected = Radio().pilot_snr(2) * 1e-6 / 2 / (4 * np.sin(np.pi / 8)) ** 2
     assert abs(heard[0].item()) ** 2 < 20
     assert abs(heard[1].item()) ** 2 == pytest.approx(expected, rel=0.01)
+
+
+def test_each_sweep_has_its_own_noise_of_unit_power(canyon_realisation):
+    heard = []
+
+    def step(view):
+        # The first user answers three rounds before the second one sweeps at all.
+        for where in ([True, False], [False, True]):
+            for _ in range(3):
+                pilots = yield Sweep(np.zeros((2, 8)), np.zeros((2, 8)), np.array(where))
+                heard.append(pilots[where].ravel())
+
+    silent = replace(canyon_realisation.channel, gain=0 * canyon_realisation.channel.gain)
+    run_policy(policy_of(step), replace(canyon_realisation, channel=silent))
+    noise = np.reshape(heard, (40, 6, 64)).swapaxes(0, 1).reshape(6, -1)
+    # Each entry has a standard error of 1 / √2560 = 0.02.
+    assert noise @ noise.conj().T / 2560 == pytest.approx(np.eye(6), abs=0.08)
+
+
+@pytest.mark.parametrize("policy", [Exhaustive, Hierarchical, LastBeam])
+def test_a_search_along_a_route_does_not_depend_on_the_other_routes(canyon, policy):
+    noisy = Conditions(radio=Radio(pilot_gain_db=-25))
+    alone, together = (
+        run_policy(policy(3), draw_realisation(canyon, noisy, roles))
+        for roles in (["test"], ["train", "test"])
+    )
+    assert np.array_equal(alone.pilots[0], together.pilots[1])
+    assert alone.rate_bps[0] == pytest.approx(together.rate_bps[1], rel=1e-4)
 
 
 def test_a_link_with_no_path_has_no_rate_and_no_beam():
