@@ -1,4 +1,9 @@
-"""Write and score beam tracking policies. docs/policies.md is the manual."""
+"""Write and score beam tracking policies.
+
+Derive a class from `Policy`, and give it to `evaluate`. In shapes, N is the number of users and L
+the most paths that a skeleton may have. "The paper" is Khosravi, Ghadikolaei and Petrova,
+"Efficient Beamforming for Mobile mmWave Networks" (arXiv:1912.12118).
+"""
 
 import lazy_loader
 

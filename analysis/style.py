@@ -9,7 +9,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from pathskel.common.colours import PALETTE
+from pathskel.common.colours import LIGHT_GREY, PALETTE
 
 # The text widths of a two-column IEEE page.
 COLUMN_IN = 3.5
@@ -25,7 +25,7 @@ def figure_style() -> Iterator[None]:
         mpl.rc("axes", titlesize=8.5, grid=True, axisbelow=True, linewidth=0.6)
         mpl.rc("axes", prop_cycle=cycler(color=PALETTE))
         mpl.rc("axes.spines", top=False, right=False)
-        mpl.rc("grid", color="#e6e6e6", linewidth=0.5)
+        mpl.rc("grid", color=LIGHT_GREY, linewidth=0.5)
         mpl.rc("lines", linewidth=1.2, markersize=3.5)
         mpl.rc("legend", frameon=False, fontsize=7.5)
         mpl.rc("figure.constrained_layout", use=True)

@@ -11,6 +11,7 @@ import argparse
 import sys
 import tempfile
 import time
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 
@@ -57,11 +58,18 @@ def main() -> int:
         scenario = build_scenario(
             load(parser.parse_args().dataset or default_dataset(Path(scratch))),
             Propagation(),
-            Traffic(),
+            Traffic(**defaults.model_dump(include={field.name for field in fields(Traffic)})),
             obstacles_per_hectare=defaults.obstacles_per_hectare,
             obstacle_stay_s=defaults.obstacle_stay_s,
         )
-    experiment = Experiment(rules=MaintenanceRules(skeleton_size=scenario.skeleton_size))
+    rules = MaintenanceRules(
+        aging_s=defaults.aging_s,
+        refusal_share=defaults.refusal_share,
+        skeleton_size=scenario.skeleton_size,
+    )
+    experiment = Experiment(
+        rules=rules, duration_s=defaults.duration_s, window_s=defaults.window_s, seed=defaults.seed
+    )
     simulate(scenario, experiment, 10)  # compiles the kernel
 
     print(" users      visits  wall s  CPU s  ms/user  requests/min  closed form")

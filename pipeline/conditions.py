@@ -8,6 +8,9 @@ from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.tracking import TrackingParams
 
+DATASET_KEYS = {"sites": "layout.sites", "routes": "layout.routes", "range_m": "trace.range_m"}
+"""For `arguments_from`: the key behind each fault that an analysis can find in a dataset."""
+
 
 def conditions_from(channel: ChannelParams, tracking: TrackingParams) -> Conditions:
     """The conditions under which every stage, and `pathskel evaluate`, sees the same draws."""
@@ -20,4 +23,12 @@ def conditions_from(channel: ChannelParams, tracking: TrackingParams) -> Conditi
         propagation=Propagation(**propagation),
         noise_seed=tracking.seed,
         position_error_m=tracking.position_error_m,
+    )
+
+
+def untraced_notice(routes: int) -> str:
+    """What to say when some routes cannot be scored."""
+    return (
+        f"Routes left out because they go beyond the traced range: {routes}. "
+        "Raise trace.range_m or add sites to score them."
     )

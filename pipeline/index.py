@@ -6,6 +6,9 @@ from pathskel.analysis.report.index import index_page, read_card
 from pathskel.common.atomic import replacing_file
 from pathskel.pipeline.workspace import city_names
 
+# These say where a city is, so they always differ.
+_PLACE_PARAMS = ("map.center", "map.file", "layout.sites.placed", "layout.routes.user")
+
 
 def refresh_index(root: Path) -> list[str]:
     """Rewrite the index for the cities in params.yaml that have a report, and return their names.
@@ -19,7 +22,8 @@ def refresh_index(root: Path) -> list[str]:
         if report.is_file() and (card := read_card(report.read_text("utf-8", errors="replace"))):
             cards[name] = card
     if cards:
-        page = index_page({f"{name}/report.html": card for name, card in cards.items()})
+        linked = {f"{name}/report.html": card for name, card in cards.items()}
+        page = index_page(linked, unlisted=_PLACE_PARAMS)
         with replacing_file(index) as draft:
             draft.write_text(page, encoding="utf-8")
     else:

@@ -15,13 +15,14 @@ from pathskel.analysis.tracking.evaluation import own_policy_spec
 from pathskel.analysis.tracking.findings import percent
 from pathskel.analysis.tracking.segments import traced_routes
 from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_policy
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
-from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
+from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
 
-_RIVALS = ("fixed_distance", "skeleton_distance", "lookahead")
+_RIVALS = ("fixed_distance", "skeleton_distance", "lookahead_timer", "lookahead")
 
 
 def score_own_policy(target: str, city: City) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -34,8 +35,9 @@ def score_own_policy(target: str, city: City) -> tuple[pd.DataFrame, pd.DataFram
         )
     dataset, tracking = load(city.data("dataset")), city.params.tracking
     if left_out := traced_routes(dataset, ("train", "test"))[1]:
-        say(f"Routes left out because they go beyond the traced range: {len(left_out)}.")
-    realisation = load_splits(dataset, conditions_from(city.params.channel, tracking))
+        say(untraced_notice(len(left_out)))
+    with arguments_from(DATASET_KEYS):
+        realisation = load_splits(dataset, conditions_from(city.params.channel, tracking))
     with _errors_located(file.name):
         table = score_policy(spec, realisation, tracking.all_budgets)
     if table.empty:
@@ -107,26 +109,27 @@ def _errors_located(file_name: str) -> Iterator[None]:
     """Turn an exception in the user's file into one line that says where it arose."""
     try:
         yield
-    except PathskelError:
-        raise
-    except SyntaxError as error:
-        if error.lineno is None:
-            raise PathskelError(f"{file_name}: {error.msg}; save it as UTF-8") from None
-        raise PathskelError(
-            f"{error.filename}: line {error.lineno}: {error.msg}; correct the policy"
-        ) from None
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if Path(frame.filename).name == file_name]
-        if not own:
-            if "null bytes" in str(error):  # a SyntaxError only from Python 3.11.4 on
-                raise PathskelError(f"{file_name}: {error}; save it as UTF-8") from None
+        own = [frame.lineno for frame in frames if Path(frame.filename).name == file_name]
+        if isinstance(error, SyntaxError) and error.lineno is not None:
+            problem = f"{error.filename}: line {error.lineno}: {error.msg}; correct the policy"
+        elif isinstance(error, ArgumentError) and own:
+            problem = f"{file_name}: line {own[-1]}: {error}"
+        elif isinstance(error, PathskelError):
             raise
-        problem = " ".join(f"{type(error).__name__}: {error}".split())
-        raise PathskelError(
-            f"{file_name}: line {own[-1].lineno}: {problem}; correct the policy "
-            "(pathskel.analysis.evaluate runs it from Python, with a traceback)"
-        ) from None
+        # Null bytes are a SyntaxError only from Python 3.11.4 on.
+        elif isinstance(error, SyntaxError) or (not own and "null bytes" in str(error)):
+            problem = f"{file_name}: {error}; save it as UTF-8"
+        elif own:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())
+            problem = (
+                f"{file_name}: line {own[-1]}: {cause}; correct the policy "
+                "(pathskel.analysis.evaluate runs it from Python, with a traceback)"
+            )
+        else:
+            raise
+        raise PathskelError(problem) from None
 
 
 def _stored_tradeoff(city: City, dataset: Dataset) -> pd.DataFrame | None:

@@ -8,6 +8,11 @@ import numpy as np
 
 from pathskel.common.arrays import Complexes, Floats
 
+# The pattern is 0 / 0 on the main lobe, and on the grating lobe from one end of the axis to the
+# other. These two nudges are far smaller than any beam, keep off both, and cost less than a branch.
+_LARGEST_BEAM_SINE = 0.9999
+_MAIN_LOBE_NUDGE_RAD = np.float32(1e-20)
+
 
 def sine_of(azimuth_deg: Floats, facing_deg: Floats) -> Floats:
     """The sine of world azimuths for an array that faces `facing_deg`; 0 where they are NaN."""
@@ -24,7 +29,7 @@ def azimuth_of(sine: Floats, facing_deg: Floats) -> Floats:
 
 
 def array_response(sine: Floats, antennas: int) -> Complexes:
-    """The paper's unit-norm a = [1, exp(-jπ sine), ..., exp(-jπ (N-1) sine)] / √N, (..., N)."""
+    """The paper's eq. (2): a = [1, exp(-jπ sine), ..., exp(-jπ (N-1) sine)] / √N, as (..., N)."""
     phase_rad = sine[..., None] * (-np.pi * np.arange(antennas)).astype(sine.dtype)
     response: Complexes = (np.cos(phase_rad) + 1j * np.sin(phase_rad)) * antennas**-0.5
     return response
@@ -34,15 +39,15 @@ def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
     """a(beam)ᴴ a(path) for every beam (..., B) and path (..., P), as (..., B, P).
 
     With phases taken at the array's centre, which is the point that was traced, this is the real
-    number sin(N x) / (N sin x), x = π (beam - path) / 2. Its cost does not grow with N.
+    number sin(N x) / (N sin x), x = π (beam - path) / 2, which is the geometric sum of the terms
+    of the paper's eqs. (2) and (4). Its cost does not grow with N.
     """
-    # The quotient is 0 / 0 on the main lobe, and on the grating lobe from one end of the axis to
-    # the other. Nudges far smaller than any beam keep off both, and cost less than a branch.
-    beam = np.minimum(np.maximum(beam_sine, -0.9999), 0.9999, dtype=np.float32) * np.float32(
-        np.pi / 2
+    beam = np.minimum(
+        np.maximum(beam_sine, -_LARGEST_BEAM_SINE), _LARGEST_BEAM_SINE, dtype=np.float32
     )
+    beam = beam * np.float32(np.pi / 2)
     x = beam[..., :, None] - (path_sine.astype(np.float32) * np.float32(np.pi / 2))[..., None, :]
-    x += np.float32(1e-20)
+    x += _MAIN_LOBE_NUDGE_RAD
     below = np.sin(x)
     below *= antennas
     x *= antennas

@@ -11,7 +11,7 @@ from pathskel.common.arrays import Complexes, Floats
 
 @dataclass(frozen=True)
 class Channel:
-    """H = √(N_Tx N_Rx) Σ g a_Rx(θ) a_Tx(φ)ᴴ, kept as its paths: arrays (..., P).
+    """The paper's eq. (1), H = √(N_Tx N_Rx) Σ g a_Rx(θ) a_Tx(φ)ᴴ, as arrays of paths (..., P).
 
     The paper divides by √L because it gives each path the loss of the whole link. A traced gain
     belongs to one path already, so nothing is divided here. An absent path has gain 0.

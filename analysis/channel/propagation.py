@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from pathskel.analysis.channel import defaults
 from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import PathArrays
@@ -15,13 +16,13 @@ from pathskel.dataset.read.arrays import PathArrays
 class Propagation:
     """How paths become a channel. No policy sees this, since the seed would give away the draws."""
 
-    gain_model: Literal["traced", "paper"] = "traced"
-    path_loss_exponent: float = 3.0
-    fading: Literal["rayleigh", "traced"] = "rayleigh"
-    speed_km_per_h: float = 5.0
-    blockers_per_m2: float = 0.0
-    blocker_loss_db: float = 20.0
-    seed: int = 1
+    gain_model: Literal["traced", "paper"] = defaults.GAIN_MODEL
+    path_loss_exponent: float = defaults.PATH_LOSS_EXPONENT
+    fading: Literal["rayleigh", "traced"] = defaults.FADING
+    speed_km_per_h: float = defaults.SPEED_KM_PER_H
+    blockers_per_m2: float = defaults.BLOCKERS_PER_M2
+    blocker_loss_db: float = defaults.BLOCKER_LOSS_DB
+    seed: int = defaults.SEED
 
 
 def paper_gain_db(
@@ -29,7 +30,8 @@ def paper_gain_db(
 ) -> Floats:
     """Free space for 1 m, 10 n log10(length) beyond it, and a fixed loss for each wall crossed.
 
-    The paper gives reflections no loss, so they have none here.
+    The exponent n and the walls' losses are those of the paper's Table I, and the first metre is
+    Friis's 20 log10(4π / λ). The paper gives reflections no loss, so they have none here.
     """
     first_metre_db = 20 * np.log10(4 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S)
     loss_db: Floats = first_metre_db + 10 * exponent * np.log10(
@@ -51,8 +53,9 @@ def rayleigh_fading(
 ) -> Complexes:
     """CN(0, 1) for each step and path (S, P), turned by the Doppler phase 2π f_d t.
 
-    f_d t = (distance walked / λ) cos(arrival - heading), whatever the speed. Route points are
-    many wavelengths apart, so each has its own draw.
+    These are the two random factors of the paper's eq. (1). Whatever the speed,
+    f_d t = (distance travelled / λ) cos(arrival - heading). Route points are many wavelengths
+    apart, so each has its own draw.
     """
     steps, paths = aoa_off_heading_deg.shape
     cycles = travelled_wavelengths[:, None] * np.cos(np.radians(aoa_off_heading_deg))

@@ -5,50 +5,135 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.arrays import beam_pattern, codebook_sines
+from pathskel.analysis.channel.checks import common_shape, real_array
 from pathskel.common.arrays import Floats
+from pathskel.common.checks import check_number
+from pathskel.common.errors import ArgumentError
+
+# Pilots are simulated in single precision, which holds no amplitude above 3e38, or 770 dB.
+_HIGHEST_SNR_DB = 750.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """The defaults are the paper's Table I."""
+    """The arrays at both ends of a link, and its power budget.
 
-    tx_antennas: int = 8
-    rx_antennas: int = 8
-    tx_power_dbm: float = 30.0
-    bandwidth_hz: float = 500e6
-    noise_dbm_per_hz: float = -174.0
-    pilot_gain_db: float = 0.0
-    codebook_oversampling: int = 2
+    Both arrays are uniform and linear, with elements half a wavelength apart. Such an array sees
+    a direction only through its *sine*, sin(azimuth − the azimuth that the array faces). The first
+    five defaults are those of the paper's Table I.
+
+    Attributes:
+        tx_antennas: The number of elements of the site's array, N_Tx.
+        rx_antennas: The number of elements of the user's array, N_Rx.
+        tx_power_dbm: The site's transmit power P, in dBm.
+        bandwidth_hz: The bandwidth B of data and pilots, in Hz.
+        noise_dbm_per_hz: The noise density N0 in dBm/Hz, including any noise figure.
+        pilot_gain_db: The processing gain of a pilot, in dB. At 0, a pilot is one symbol.
+        codebook_oversampling: The number of beams per antenna in `codebooks`.
+
+    Raises:
+        PathskelError: If a value is no finite number, or is out of its range.
+    """
+
+    tx_antennas: int = defaults.TX_ANTENNAS
+    rx_antennas: int = defaults.RX_ANTENNAS
+    tx_power_dbm: float = defaults.TX_POWER_DBM
+    bandwidth_hz: float = defaults.BANDWIDTH_HZ
+    noise_dbm_per_hz: float = defaults.NOISE_DBM_PER_HZ
+    pilot_gain_db: float = defaults.PILOT_GAIN_DB
+    codebook_oversampling: int = defaults.CODEBOOK_OVERSAMPLING
+
+    def __post_init__(self) -> None:
+        check_number("codebook_oversampling", self.codebook_oversampling, above=0)
+        for name in ("tx_antennas", "rx_antennas"):
+            check_number(name, antennas := getattr(self, name), at_least=1, whole=True)
+            if antennas * self.codebook_oversampling % 1:
+                raise ArgumentError(
+                    "codebook_oversampling",
+                    f"{self.codebook_oversampling!r} gives {antennas} antennas no whole number of "
+                    "beams; choose a whole number",
+                )
+        check_number("bandwidth_hz", self.bandwidth_hz, above=0)
+        for name in ("tx_power_dbm", "noise_dbm_per_hz", "pilot_gain_db"):
+            check_number(name, getattr(self, name))
+        snr_db = self.tx_power_dbm - self._noise_dbm
+        if max(snr_db, snr_db + self.pilot_gain_db) > _HIGHEST_SNR_DB:
+            raise ArgumentError(
+                "tx_power_dbm" if snr_db > _HIGHEST_SNR_DB else "pilot_gain_db",
+                f"it puts the SNR above {_HIGHEST_SNR_DB:g} dB; give powers and gains in decibels",
+            )
+
+    @property
+    def _noise_dbm(self) -> float:
+        return self.noise_dbm_per_hz + 10 * math.log10(self.bandwidth_hz)
 
     @property
     def aligned_snr(self) -> float:
-        """P N_Tx N_Rx / (B N0): the SNR of a lossless path with both beams on it."""
-        noise_dbm = self.noise_dbm_per_hz + 10 * math.log10(self.bandwidth_hz)
-        snr = math.pow(10, (self.tx_power_dbm - noise_dbm) / 10)
+        """The linear SNR of a lossless path with both beams on it, P N_Tx N_Rx / (B N0).
+
+        Times a path's power gain, this is the SNR of the paper's eq. (8).
+        """
+        snr = math.pow(10, (self.tx_power_dbm - self._noise_dbm) / 10)
         return snr * self.tx_antennas * self.rx_antennas
 
     def pilot_snr(self, skeleton_size: int) -> float:
-        """`aligned_snr` for one pilot, which has the power P / L."""
+        """Give `aligned_snr` for one pilot, which has the power P / L as in the paper's eq. (3).
+
+        Args:
+            skeleton_size: L, the number of paths among which the power is divided.
+
+        Returns:
+            The linear SNR, including `pilot_gain_db`.
+        """
+        check_number("skeleton_size", skeleton_size, above=0)
         return self.aligned_snr / skeleton_size * math.pow(10, self.pilot_gain_db / 10)
 
     def rate_bps(self, power: Floats) -> Floats:
-        """B log2(1 + SNR), where `power` is |wᴴ H f|² / (N_Tx N_Rx)."""
-        rate_bps: Floats = np.log1p(self.aligned_snr * power.astype(np.float64))
+        """Give Shannon's rate B log₂(1 + SNR), with the SNR of the paper's eq. (8).
+
+        Args:
+            power: The linear power gain between two beams w and f, without the arrays' gain:
+                `|wᴴ H f|² / (N_Tx N_Rx)`. With both beams on one path, it is that path's
+                `Skeletons.power`. Any shape.
+
+        Returns:
+            The rate in bit/s, in the shape of `power`.
+        """
+        power = real_array("power", power).astype(np.float64)
+        if (power < 0).any():
+            raise ArgumentError("power", "it is negative; give a linear gain, 10 ** (gain_db / 10)")
+        rate_bps: Floats = np.log1p(self.aligned_snr * power)
         return rate_bps * (self.bandwidth_hz / math.log(2))
 
     def codebooks(self) -> tuple[Floats, Floats]:
-        """The sines of the site's beams and of the user's."""
+        """Give the beams of both ends' DFT codebooks, as sines spread evenly from −1 to 1.
+
+        Returns:
+            The site's T sines and the user's R, where T and R are the numbers of antennas times
+            `codebook_oversampling`. `View.azimuths_deg` turns them into azimuths.
+        """
         return (
             codebook_sines(self.tx_antennas, self.codebook_oversampling),
             codebook_sines(self.rx_antennas, self.codebook_oversampling),
         )
 
     def codebook_power(self, gain_db: Floats, tx_sine: Floats, rx_sine: Floats) -> Floats:
-        """The mean `power` of every codebook pair, (..., tx beam, rx beam), from paths (..., P).
+        """Give the power gain of every pair of codebook beams, averaged over the fading.
 
-        The mean is over fading. A path whose gain is NaN is absent.
+        Args:
+            gain_db: The gains of P paths in dB, (..., P). NaN marks an absent path.
+            tx_sine: The paths' sines at the site's array, (..., P), as `View.sines` gives them.
+            rx_sine: Their sines at the user's array, (..., P).
+
+        Returns:
+            Linear power gains as `rate_bps` takes them, (..., T, R) for the beams of `codebooks`.
         """
+        given = {"gain_db": gain_db, "tx_sine": tx_sine, "rx_sine": rx_sine}
+        arrays = {name: np.atleast_1d(real_array(name, value)) for name, value in given.items()}
+        common_shape(**{name: array.shape for name, array in arrays.items()})
+        gain_db, tx_sine, rx_sine = arrays.values()
         tx_beams, rx_beams = self.codebooks()
         path_power = np.nan_to_num(10 ** (gain_db / 10))[..., None, :]
         tx = beam_pattern(tx_beams, tx_sine, self.tx_antennas) ** 2

@@ -1,4 +1,4 @@
-"""The `learn` stage's figures."""
+"""The figures of the predictors' scores."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
 from pathskel.analysis.style import COLUMN_IN, figure_style, save_figure
-from pathskel.analysis.tracking.labels import Style
+from pathskel.analysis.tracking.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 
 STYLES = {

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Training:
     """`max_links` bounds each split, and so the time and memory of a large city."""
 
-    steps: int = 1500
-    hidden_units: int = 96
-    max_links: int = 20_000
-    seed: int = 1
+    steps: int
+    hidden_units: int
+    max_links: int
+    seed: int

@@ -8,20 +8,7 @@ import pandas as pd
 from pathskel.analysis.learn.figures import STYLES
 from pathskel.analysis.learn.study import LearningStudy
 from pathskel.dataset.splits import BLOCK_M
-from pathskel.dataset.tensorflow import INSTALL
 
-WITHOUT_TENSORFLOW = (
-    "TensorFlow is not installed, so no neural network was trained. To add it, "
-    f"{INSTALL}, then run `dvc repro --force --downstream learn`."
-)
-WITHOUT_SPLITS = (
-    "Nothing was learnt, as no path reaches a cell of the training blocks or none of the test "
-    "blocks. Raise `map.size_m` in params.yaml."
-)
-_WITHOUT_VALIDATION = (
-    "No path reaches a cell of the validation blocks, so the training cells chose the network's "
-    "weights."
-)
 _MEASURES = {
     "top1_accuracy": "Top-1 accuracy (%)",
     "top3_accuracy": "Top-3 accuracy (%)",
@@ -46,7 +33,7 @@ def winner(study: LearningStudy) -> str | None:
 
 
 def metrics(study: LearningStudy, budget: int) -> dict[str, object]:
-    """The figures for `dvc metrics show`."""
+    """The few figures by which runs are compared."""
     found: dict[str, object] = {"winner": winner(study)}
     tracked = _at_budget(study, budget)
     for name in sorted(study.scores.keys() & tracked.keys()):
@@ -60,19 +47,9 @@ def metrics(study: LearningStudy, budget: int) -> dict[str, object]:
 def summary(study: LearningStudy, budget: int) -> dict[str, Any]:
     """What the report shows."""
     best = winner(study) or "nearest_neighbour"
-    notices = [] if winner(study) else [WITHOUT_TENSORFLOW]
-    if winner(study) and not study.links_used["validation"]:
-        notices.append(_WITHOUT_VALIDATION)
-    notices += [
-        f"A seeded sample of {used:,} of the {study.links_there[split]:,} links of the {split} "
-        "split was used (`learn.max_links`)."
-        for split, used in study.links_used.items()
-        if used < study.links_there[split]
-    ]
     accuracy = study.scores[best].figures()["top1_accuracy"]
     return {
         "findings": [_verdict(study), _geometry_finding(study), _tracking_finding(study, budget)],
-        "notices": notices,
         "headline": {"Best beam pair predicted from position (%)": round(100 * accuracy, 1)},
         "winner": winner(study),
         "links": study.links_used,
@@ -122,7 +99,12 @@ def _verdict(study: LearningStudy) -> str:
         return f"{opening}; no neural network was trained, as TensorFlow is not installed."
     second = "nearest_neighbour" if first == "network" else "network"
     lead, half_width = study.scores[first].lead_over(study.scores[second])
-    relation = "That beats" if lead > half_width else "In rate, that is within the 95% interval of"
+    if math.isnan(half_width):
+        relation = "With one test block, there is no interval to tell that from"
+    else:
+        relation = (
+            "That beats" if lead > half_width else "In rate, that is within the 95% interval of"
+        )
     return (
         f"{opening}. {relation} {_name(second)} ({figures[second]['top1_accuracy']:.0%}, losing "
         f"{figures[second]['top1_rate_loss']:.1%})."

@@ -8,6 +8,8 @@ from pathskel.analysis.overhead.ragged import expand
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.grid import Grid
 
+_SHORTEST_PIECE = 1e-9  # of a line's length; anything shorter is the rounding of one crossing
+
 
 @dataclass(frozen=True)
 class CoveredCells:
@@ -59,6 +61,6 @@ def cut(cells: CoveredCells, starts_m: Floats, ends_m: Floats) -> LinePieces:
     line, share = line[order], share[order]
     until = np.where(np.diff(line, append=-1) == 0, np.roll(share, -1), 1.0)
     # A line through a corner crosses two borders at once.
-    real = (until - share > 1e-9) | (share == 0)
+    real = (until - share > _SHORTEST_PIECE) | (share == 0)
     line, share, middle = line[real], share[real], (share + until)[real, None] / 2
     return LinePieces(line, share, cells.at(starts_m[line] + middle * (ends_m - starts_m)[line]))

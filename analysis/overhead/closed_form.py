@@ -11,7 +11,7 @@ def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: Maintenan
 
     A cell spends T on the normal list, then 1 / ((1 - p) λ) waiting for a user who accepts, so
     a share 1 / (1 + (1 - p) λ T) of entries draws a request. λ is `users` times the rate for one
-    user, which gives the paper's 1/N once λ T is large. Blockage is not included.
+    user, which gives the 1/N of the paper's Section IV-B once λ T is large. Blockage is left out.
     """
     accepted_per_s = (1 - rules.refusal_share) * users * entries_per_user_s
     return float(np.sum(entries_per_user_s / (1 + accepted_per_s * rules.aging_s)))

@@ -14,7 +14,8 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import progress
 
 _SAMPLE_USERS = 200  # small crowds are run again and again until this many users have been seen
-_MOMENTS = 211
+_MOMENTS = 211  # rows of the timeline: one every 2 s of the paper's 7 minutes
+_INSTANT_S = 1e-6  # the run is read this long before its end, as intervals exclude their ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,9 +23,9 @@ class Experiment:
     """What both experiments share. Time 0 is the end of the warm-up."""
 
     rules: MaintenanceRules
-    duration_s: float = 420.0
-    window_s: float = 60.0
-    seed: int = 1
+    duration_s: float
+    window_s: float
+    seed: int
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -68,7 +69,7 @@ def against_users(
             )
             walking = per_min[~scenario.crowd.drives(users * runs).reshape(runs, users)]
             causes = np.concatenate([log.after_blockage[log.time_s >= 0] for log in logs])
-            listed = [len(log.intervals().at(duration_s - 1e-6)) for log in logs]
+            listed = [len(log.intervals().at(duration_s - _INSTANT_S)) for log in logs]
             rows.append(
                 {
                     "users": users,

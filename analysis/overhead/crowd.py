@@ -10,20 +10,21 @@ from pathskel.analysis.overhead.lanes import LANE_OFFSETS_M, Lanes, build_lanes
 from pathskel.analysis.overhead.ragged import items_of
 from pathskel.analysis.overhead.visits import Visits, merged, stays
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
 
 SPEED_SPREAD = 0.2  # a user's speed is uniform within this share of the mean
 MAX_VISITS = 35_000_000  # about 4 GB
 _BATCH_USERS = 1000
+_ROUNDING = 1e-9  # so that a product such as 100 × 0.29 is not floored to 28
 
 
 @dataclass(frozen=True, kw_only=True)
 class Traffic:
     """Who moves, and how fast on average."""
 
-    vehicle_share: float = 0.2
-    pedestrian_km_per_h: float = 5.0
-    vehicle_km_per_h: float = 30.0
+    vehicle_share: float
+    pedestrian_km_per_h: float
+    vehicle_km_per_h: float
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Crowd:
 
     def drives(self, users: int) -> Bools:
         """Which users are vehicles. They are spaced evenly, so any run of users has its share."""
-        return np.diff(np.floor(np.arange(users + 1) * self.vehicle_share + 1e-9)) > 0
+        return np.diff(np.floor(np.arange(users + 1) * self.vehicle_share + _ROUNDING)) > 0
 
     def entries_per_s(self) -> Floats:
         """The mean rate at which one user enters each cell, from the geometry alone."""
@@ -67,10 +68,11 @@ class Crowd:
         # A line in a random direction crosses 4/π cell borders for each cell width of its length.
         expected = users * duration_s * mean_m_per_s * 4 / np.pi / self.cells.grid.spacing_m
         if expected > MAX_VISITS:
-            raise PathskelError(
-                f"params.yaml: overhead: {users:,} users over {duration_s:,.0f} s, warm-up "
-                f"included, enter cells {expected:,.0f} times, past the limit of {MAX_VISITS:,}; "
-                "lower the largest number of users, aging_s or duration_s"
+            raise ArgumentError(
+                "users",
+                f"{users:,} users over {duration_s:,.0f} s, warm-up included, enter cells "
+                f"{expected:,.0f} times, past the limit of {MAX_VISITS:,}; lower the largest "
+                "number of users, aging_s or duration_s",
             )
         drives = self.drives(users)
         parts = []

@@ -10,7 +10,7 @@ from pathskel.analysis.overhead.maintenance import ValidIntervals
 from pathskel.analysis.overhead.obstacles import Blockages, Obstacles
 from pathskel.analysis.overhead.ragged import expand, items_of, row_starts
 from pathskel.analysis.overhead.scenario import CrowdScenario
-from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.database import GridDatabase, with_entries
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
 from pathskel.common.arrays import Bools, Floats, Ints
@@ -102,11 +102,12 @@ class DatabaseEntries:
         )
         shape = self.complete.entries.shape
         slot = (self.site_id * shape[1] * shape[2] + self.grid_id)[intervals.owner]
+        unknown = replace(self.complete, skeletons=skeletons, entries=np.zeros(shape, np.int32))
 
         def database_at(step: int) -> GridDatabase:
             running = intervals.at(times_s[step])
             entries = np.zeros(shape, np.int32)
             entries.reshape(-1)[slot[running]] = running + 1
-            return replace(self.complete, skeletons=skeletons, entries=entries)
+            return with_entries(unknown, entries)
 
         return database_at

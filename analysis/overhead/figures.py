@@ -1,4 +1,4 @@
-"""The figures of the overhead stage. Draw them inside `figure_style()`."""
+"""The figures of the database overhead. Draw them inside `figure_style()`."""
 
 from itertools import cycle
 
@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
@@ -16,9 +16,18 @@ from pathskel.analysis.overhead.counts import Experiment, Timeline
 from pathskel.analysis.overhead.scenario import CrowdScenario
 from pathskel.analysis.style import PAGE_IN
 from pathskel.common.arrays import Floats
-from pathskel.common.colours import BLACK, BLUE, GREY, PALETTE, PURPLE, VERMILION
+from pathskel.common.colours import (
+    BLACK,
+    BLUE,
+    GREY,
+    LIGHT_GREY,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    VERMILION,
+)
 
-_WATCHED, _UNVISITED, _BUILT = (0.90, 0.62, 0.0, 1.0), (1.0, 1.0, 1.0, 1.0), (0.85, 0.85, 0.85, 1.0)
+_WATCHED, _UNVISITED, _BUILT = map(to_rgba, (ORANGE, "white", LIGHT_GREY))
 _TRAIL_S = 20.0
 _CLOSE_UP_CELLS = 24
 

@@ -1,4 +1,4 @@
-"""The paper's skeleton database: the normal list, the watch list and the requests between them."""
+"""The database of the paper's Section IV-A: its normal list, watch list and search requests."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +12,16 @@ from pathskel.analysis.overhead.ragged import row_starts
 from pathskel.analysis.overhead.visits import Visits
 from pathskel.common.arrays import Bools, Floats, Ints
 
+_ROUNDING = 1e-9  # so that a quotient such as 0.3 / 0.1 is not floored to 2
+
 
 @dataclass(frozen=True, kw_only=True)
 class MaintenanceRules:
     """How the database is kept."""
 
-    aging_s: float = 120.0
-    refusal_share: float = 0.0
-    skeleton_size: int = 5
+    aging_s: float
+    refusal_share: float
+    skeleton_size: int
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class RequestLog:
 
     def per_window(self, users: int, window_s: float, duration_s: float) -> Ints:
         """The paper's C: the requests to each user in each whole window from time 0."""
-        windows = int(duration_s / window_s + 1e-9)
+        windows = int(duration_s / window_s + _ROUNDING)
         window = np.floor(self.time_s / window_s).astype(int)
         counted = (window >= 0) & (window < windows)
         slot = self.user[counted].astype(int) * windows + window[counted]
@@ -120,7 +122,7 @@ def _run(
     rng: np.random.Generator,
     log: tuple[NDArray[Any], ...],
 ) -> int:
-    """The paper's flowchart, cell by cell, as cells do not affect each other."""
+    """The flowchart of the paper's Fig. 7, cell by cell, as cells do not affect each other."""
     starts, enter_s, leave_s = visits
     aging_s, refusal_share, size = rules
     asked_visit, asked_s, accepted, after_blockage = log

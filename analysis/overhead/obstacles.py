@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.ragged import items_of, row_starts
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
 
 RADIUS_M = 1.5
 REACH_M = 10.0  # beyond this from the user, a path is taken to pass overhead
@@ -58,9 +58,10 @@ class Obstacles:
         near, others = KDTree(receivers_m[reached]), KDTree(self.centers_m)
         reach_m = float(np.hypot(REACH_M, RADIUS_M))
         if (count := int(near.count_neighbors(others, reach_m))) > MAX_PAIRS:
-            raise PathskelError(
-                f"params.yaml: overhead: obstacles stand near a point {count:,} times, past the "
-                f"limit of {MAX_PAIRS:,}; lower obstacles_per_hectare or raise obstacle_stay_s"
+            raise ArgumentError(
+                "obstacles_per_hectare",
+                f"obstacles stand near a point {count:,} times, past the limit of {MAX_PAIRS:,}; "
+                "lower it, or raise obstacle_stay_s",
             )
         pairs = near.sparse_distance_matrix(others, reach_m, output_type="ndarray")
         pairs = pairs[pairs["v"] > RADIUS_M]

@@ -11,7 +11,7 @@ from pathskel.analysis.overhead.crowd import Crowd, Traffic
 from pathskel.analysis.overhead.obstacles import Blockages, Obstacles, draw_obstacles
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
 
 WARM_UP_AGINGS = 2.0  # the database runs for this many times T-aging before anything is counted
@@ -71,9 +71,10 @@ def build_scenario(
         .sort_values("grid_id")
     )
     if best.empty:
-        raise PathskelError(
-            "params.yaml: layout.sites: no site has a path to any grid point, so there is no "
-            "database to keep; move the sites or raise trace.range_m"
+        raise ArgumentError(
+            "sites",
+            "no site has a path to any grid point, so there is no database to keep; move the "
+            f"sites or raise range_m, and build {dataset.folder} again",
         )
     point_ids = best["point_id"].to_numpy(np.int64)
     aoa_deg = np.full((len(best), source.skeleton_size), np.nan, np.float32)

@@ -1,4 +1,4 @@
-"""The overhead stage's results in words and in a few figures."""
+"""The overhead's results in words and in a few figures."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from pathskel.analysis.overhead.counts import Experiment, Timeline
 def metrics(
     timeline: Timeline, users: pd.DataFrame, tracking: pd.DataFrame | None, experiment: Experiment
 ) -> dict[str, float]:
-    """The figures for `dvc metrics`."""
+    """The few figures by which runs are compared."""
     per_min = timeline.requests.per_window(timeline.users, 60.0, experiment.duration_s)
     model = users["requests_per_min_model"]
     gap = (users["requests_per_min_mean"] / model - 1)[model > 0]
@@ -53,7 +53,7 @@ def summary(
         "requests_over_time": (
             "C over time",
             f"Requests in the last {experiment.window_s:g} s. Rx1 walks scenario 1 to and fro, "
-            "and finds its own searches still listed after it turns.",
+            "so after it turns it may find its own searches still listed.",
         ),
         "requests_against_users": (
             "C against the number of users",

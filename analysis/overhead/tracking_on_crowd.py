@@ -1,6 +1,5 @@
 """Tracking on the database as the crowd keeps it, among the same obstacles."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,7 +33,7 @@ class CrowdTrackingSetup:
     specs: Sequence[PolicySpec]
     conditions: Conditions
     budget: float
-    seed: int = 1
+    seed: int
 
 
 def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.DataFrame | None:
@@ -62,7 +61,9 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
         [training.segments, segments], realisation.database, scenario, obstacles
     )
     current_at = entries.databases(entries.always_current(span_s[1]), times_s)
-    settings = [_setting(each, training, current_at, setup.budget) for each in setup.specs]
+    settings = [
+        first_setting_within(each, training, current_at, setup.budget) for each in setup.specs
+    ]
     reference = reference_run(realisation)
     known, current = _cells_passed(realisation, dataset.grid, current_at)
     points = max(1, int(known.sum()))
@@ -98,16 +99,22 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
     return pd.DataFrame(rows).astype({"users": "Int64"})
 
 
-def _setting(
+def first_setting_within(
     spec: PolicySpec, training: ChannelRealisation, database_at: DatabaseAt, budget: float
 ) -> float:
-    """The first setting that keeps the budget, as they run from most updates to fewest."""
+    """The first setting that keeps the budget on the training routes, or else the last.
 
-    def fits(setting: float) -> bool:
-        updates = run_policy(spec.make(setting), training, database_at=database_at).updates.sum()
-        return bool(updates <= budget * len(np.unique(training.segments.route_id)))
-
-    return spec.settings[bisect_left(spec.settings[:-1], True, key=fits)]
+    Settings are listed from eager to thrifty. They are tried in turn, because a higher threshold
+    can still take more updates: each update moves the skeleton that the next is measured from.
+    """
+    allowed = budget * len(np.unique(training.segments.route_id))
+    for setting in spec.settings[:-1]:
+        if (
+            run_policy(spec.make(setting), training, database_at=database_at).updates.sum()
+            <= allowed
+        ):
+            return setting
+    return spec.settings[-1]
 
 
 def _blocked_by(

@@ -9,8 +9,6 @@ from pathskel.analysis.report.content import PageTable
 from pathskel.analysis.report.templates import render
 
 _CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
-# These say where a city is, so they always differ.
-_PLACE_PARAMS = ("map.center", "map.file", "layout.sites.placed", "layout.routes.user")
 
 
 def read_card(report: str) -> dict[str, Any] | None:
@@ -19,14 +17,17 @@ def read_card(report: str) -> dict[str, Any] | None:
     return dict(json.loads(found[1])) if found else None
 
 
-def index_page(cards: Mapping[str, Mapping[str, Any]]) -> str:
-    """The whole of index.html, from each report's card by the report's relative address."""
+def index_page(cards: Mapping[str, Mapping[str, Any]], unlisted: tuple[str, ...]) -> str:
+    """The whole of index.html, from each report's card by the report's relative address.
+
+    The params that differ are listed, but for those whose keys begin with one of `unlisted`.
+    """
     titles = [card["title"] for card in cards.values()]
     figures = [dict([*card["headline"], *card["facts"]]) for card in cards.values()]
     differing = [
         [key, *values]
         for key, *values in _side_by_side([card["params"] for card in cards.values()])
-        if not key.startswith(_PLACE_PARAMS) and values.count(values[0]) < len(values)
+        if not key.startswith(unlisted) and values.count(values[0]) < len(values)
     ]
     return render(
         "index",

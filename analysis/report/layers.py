@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from pathskel.analysis.report.change import skeleton_change
 from pathskel.analysis.report.packing import data_uri, pack
 from pathskel.analysis.report.shapes import MATERIALS
+from pathskel.common.colours import NO_PATH_GREY
 from pathskel.dataset.read.dataset import Dataset
 
 MAX_COLUMNS = 512
@@ -102,7 +103,7 @@ def thumbnail(cells: MapLayers) -> str:
     """The gain layer as a small picture."""
     every = (slice(None, None, math.ceil(len(cells.state) / _THUMBNAIL_PX)),) * 2
     share = np.interp(cells.gain_db[every], THUMBNAIL_RANGE_DB, (0, 1))
-    image = mpl.colormaps["viridis"].with_extremes(bad="#8d939c")(share)
+    image = mpl.colormaps["viridis"].with_extremes(bad=NO_PATH_GREY)(share)
     image[cells.state[every] == CellState.INDOORS] = to_rgba(MATERIALS["brick"]["fill"])
     file = io.BytesIO()
     imsave(file, image, format="png", origin="lower")

@@ -23,7 +23,7 @@ from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_p
 from pathskel.analysis.report.templates import render
 from pathskel.dataset.read.dataset import Dataset
 
-# How many of its findings each stage puts at the top.
+# How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
 
 
@@ -42,12 +42,12 @@ class ReportInputs:
 def report_page(inputs: ReportInputs) -> str:
     """The whole of report.html."""
     dataset, manifest = inputs.dataset, inputs.dataset.manifest
-    stages = (inputs.tracking, inputs.overhead, inputs.learn)
+    analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     cells = read_layers(dataset)
     payload, thinned = _map_payload(dataset, cells, inputs.tracking)
     by_section = manifest["params"].copy()
-    for stage in stages:
-        by_section |= stage.summary.get("params", {})
+    for analysis in analyses:
+        by_section |= analysis.summary.get("params", {})
     params = dict(flattened(by_section))
     sections = _result_sections(inputs)
     findings = [
@@ -62,7 +62,7 @@ def report_page(inputs: ReportInputs) -> str:
         "title": manifest["city"].replace("_", " ").title(),
         "setting": _setting(dataset),
         "headline": [
-            pair for stage in stages for pair in stage.summary.get("headline", {}).items()
+            pair for analysis in analyses for pair in analysis.summary.get("headline", {}).items()
         ],
         "facts": _facts(dataset, cells),
         "findings": findings[:1],
@@ -78,6 +78,7 @@ def report_page(inputs: ReportInputs) -> str:
         findings=findings,
         payload=payload,
         thinned=thinned,
+        budget=inputs.tracking.summary.get("budget"),
         materials=MATERIALS,
         diffraction=manifest["trace"]["diffraction"],
         sections=[

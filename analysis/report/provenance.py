@@ -12,7 +12,7 @@ _UNITS = {"_m": "m", "_s_per_m": "S/m", "_db": "dB", "_hz": "Hz"}
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested keys joined by dots, as `dvc exp run -S` takes them."""
+    """Nested keys joined by dots."""
     for key, value in values.items():
         if isinstance(value, Mapping) and value:
             yield from flattened(value, f"{prefix}{key}.")

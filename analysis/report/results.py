@@ -1,4 +1,4 @@
-"""The sections that show what the analysis stages wrote."""
+"""The sections that show what the analyses wrote."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _WIDE_PT = 400
 
 @dataclass(frozen=True)
 class AnalysisOutput:
-    """An analysis stage's folder, and its summary.json."""
+    """An analysis's folder, and its summary.json."""
 
     folder: Path
     summary: dict[str, Any]

@@ -7,15 +7,13 @@ import pandas as pd
 import shapely
 
 from pathskel.analysis.report.packing import pack
-from pathskel.common.colours import BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE, SKY, VERMILION
+from pathskel.common.colours import MATERIAL_COLOURS, MATERIAL_EDGE_COLOURS, SITE_COLOURS
 
 MATERIALS = {
-    "brick": {"fill": MATERIAL_COLOURS["brick"], "edge": "#93745f"},
-    "glass": {"fill": MATERIAL_COLOURS["glass"], "edge": "#4f8fb5"},
+    name: {"fill": fill, "edge": MATERIAL_EDGE_COLOURS[name]}
+    for name, fill in MATERIAL_COLOURS.items()
 }
-# No grey, which stands for a cell without a path; the last three are Paul Tol's.
-_SITE_COLOURS = (ORANGE, BLUE, GREEN, PURPLE, VERMILION, SKY, "#ddcc77", "#332288", "#882255")
-_TOLERANCE_M = 0.05
+_TOLERANCE_M = 0.05  # far under the 1 m or so to which footprints are mapped
 
 
 def building_payload(buildings: pd.DataFrame) -> dict[str, Any]:
@@ -39,7 +37,7 @@ def site_payload(sites: pd.DataFrame) -> list[dict[str, Any]]:
     shown = sites[["site_id", "x_m", "y_m", "boresight_deg"]].rename(columns={"site_id": "id"})
     return [
         {**{str(key): value for key, value in site.items()}, "colour": colour}
-        for site, colour in zip(shown.round(2).to_dict("records"), cycle(_SITE_COLOURS))
+        for site, colour in zip(shown.round(2).to_dict("records"), cycle(SITE_COLOURS))
     ]
 
 

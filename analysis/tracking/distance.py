@@ -5,13 +5,17 @@ from typing import Literal
 
 import numpy as np
 
+from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.arrays import array_response
 from pathskel.analysis.channel.radio import Radio
 from pathskel.common.arrays import Complexes, Floats
 
 
 def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: Radio) -> Complexes:
-    """PS = √(N_Tx N_Rx / L) Σ g̃ a_Rx(θ) a_Tx(φ)ᴴ for paths (..., L), as (..., N_Rx, N_Tx)."""
+    """The paper's eq. (6), PS = √(N_Tx N_Rx / L) Σ g̃ a_Rx(θ) a_Tx(φ)ᴴ.
+
+    The paths are (..., L), and the matrices (..., N_Rx, N_Tx).
+    """
     scale = (radio.tx_antennas * radio.rx_antennas / amplitude.shape[-1]) ** 0.5
     rx = array_response(rx_sine, radio.rx_antennas) * (scale * amplitude)[..., None]
     matrix: Complexes = rx.swapaxes(-1, -2) @ array_response(tx_sine, radio.tx_antennas).conj()
@@ -20,10 +24,10 @@ def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: 
 
 @dataclass(frozen=True, kw_only=True)
 class Distance:
-    """d = ‖PS − PS₀‖, over ‖PS₀‖ if `normalised`."""
+    """The paper's eq. (9), d = ‖PS − PS₀‖, over ‖PS₀‖ if `normalised`."""
 
     normalised: bool = True
-    norm: Literal["frobenius", "spectral"] = "frobenius"
+    norm: Literal["frobenius", "spectral"] = defaults.DISTANCE_NORM
 
     def between(self, matrix: Complexes, reference: Complexes) -> Floats:
         """d for each pair of matrices. Any path is infinitely far from a reference with none."""

@@ -14,7 +14,10 @@ from pathskel.analysis.tracking.tuning import TunedPolicy
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """Air times and powers. Each point stands for one interval, which pays for all done there."""
+    """Air times and powers. Each point stands for one interval, which pays for all done there.
+
+    No policy is charged for the user's position reports.
+    """
 
     interval_s: float
     pilot_s: float
@@ -60,3 +63,8 @@ def efficiency_table(
         {"policy": tuned.policy, "budget": tuned.budget, **efficiency(tuned.run, segments, costs)}
         for tuned in policies
     )
+
+
+def costs_at(table: pd.DataFrame, budget: float) -> pd.DataFrame:
+    """The rows at one budget, and those of policies that have one setting, indexed by policy."""
+    return table[table["budget"].fillna(budget) == budget].set_index("policy")

@@ -5,14 +5,17 @@ import math
 from collections.abc import Sequence
 from numbers import Real
 
+import numpy as np
 import pandas as pd
 
+from pathskel.analysis.channel.checks import check_type
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.errors import PathskelError
+from pathskel.common.checks import check_number
+from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
 
 
@@ -23,34 +26,60 @@ def evaluate(
     budgets: Sequence[int] = (10, 14, 25, 50),
     radio: Radio | None = None,
 ) -> pd.DataFrame:
-    """Tune a policy on a dataset's training routes, and give its rows of `tradeoff.csv`.
+    """Tune a policy on a dataset's training routes, and score it on those and on the test routes.
 
-    The draws are those of the pipeline at its default params. A budget that none of the policy's
-    settings keeps to has no rows.
+    The fading and the noise are those that the built-in policies meet at the default settings.
+
+    Args:
+        policy: A subclass of `Policy`: the class itself, not an object of it.
+        dataset: A dataset with training and test routes, from `pathskel.dataset.load`.
+        budgets: The mean numbers of updates per route to tune the policy for.
+        radio: The arrays and the power budget. By default, `Radio()`.
+
+    Returns:
+        A row for each `budget` and `split` (`train` or `test`), with the columns of `tradeoff.csv`.
+        `rate_ratio` is the rate as a share of what updating at every point gives, and `drop_share`
+        is the share of points with under 80% of that. `updates_per_route`, `pilots_per_point` and
+        `rate_bps` are means, and `settings` is each site's chosen setting as `site:value`. A column
+        that ends in `_ci95` is the half width of a 95% interval over the `routes`. A budget that no
+        setting keeps to has no rows, and a policy with one setting has the budget NaN.
+
+    Raises:
+        PathskelError: If an argument will not do, if the dataset lacks a traced training or test
+            route, or if the policy yields a request that cannot be answered.
     """
     spec = own_policy_spec(policy)
-    realisation = load_splits(dataset, Conditions(radio=radio or Radio()))
-    return score_policy(spec, realisation, budgets)
+    check_type("dataset", dataset, Dataset, "open the folder with pathskel.dataset.load")
+    listed = list(budgets) if pd.api.types.is_list_like(budgets) else np.ravel(budgets).tolist()
+    for budget in listed:
+        check_number("budgets", budget, at_least=0)
+    radio = Radio() if radio is None else radio
+    check_type("radio", radio, Radio, "give a Radio, as in Radio(tx_antennas=16)")
+    return score_policy(spec, load_splits(dataset, Conditions(radio=radio)), listed)
 
 
 def own_policy_spec(policy: object) -> PolicySpec:
     """Check a user's class. It never gets the exact skeletons."""
     name = getattr(policy, "__name__", type(policy).__name__)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
-        raise PathskelError(
-            f"{name} is not a policy class; derive it from pathskel.analysis.Policy"
+        raise ArgumentError(
+            "policy", f"{name} is not a policy class; derive it from pathskel.analysis.Policy"
         )
     if inspect.isabstract(policy):
-        raise PathskelError(f"{name} has no `step`; add `def step(self, view)` (docs/policies.md)")
+        raise ArgumentError(
+            "policy", f"{name} has no `step`; add `def step(self, view)` (docs/policies.md)"
+        )
     try:
         inspect.signature(policy).bind(0.0)
     except TypeError:
-        raise PathskelError(
-            f"{name}.__init__ cannot be called with a setting; write `__init__(self, setting)`"
+        raise ArgumentError(
+            "policy",
+            f"{name}.__init__ cannot be called with a setting; write `__init__(self, setting)`",
         ) from None
     settings = list(policy.settings) if pd.api.types.is_list_like(policy.settings) else []
     if not settings or not all(isinstance(at, Real) and not math.isnan(at) for at in settings):
-        raise PathskelError(
-            f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`"
+        raise ArgumentError(
+            "policy",
+            f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`",
         )
     return PolicySpec(name, policy, settings)

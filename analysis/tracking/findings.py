@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.tracking.labels import STYLES
-from pathskel.analysis.tracking.registry import MAIN
+from pathskel.analysis.tracking.efficiency import costs_at
+from pathskel.analysis.tracking.registry import MAIN, STYLES
 from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.analysis.tracking.tradeoff import scored_at, updates_to_keep
 
@@ -14,6 +14,7 @@ RIVALS = ("fixed_distance", "skeleton_distance")
 KEPT_RATE = 0.99
 _NAMES = {
     "lookahead": "lookahead",
+    "lookahead_timer": "lookahead on a timer",
     "skeleton_distance": "Algorithm 1",
     "fixed_distance": "fixed distance",
     "hindsight": "the best schedule of exact skeletons in hindsight",
@@ -70,7 +71,8 @@ def findings(study: TrackingStudy) -> list[str]:
             f"{name} {count:.0f}" if count else f"{name} at no budget up to {most}"
             for name, count in needs.items()
         )
-        + ".",
+        + ". Lookahead on a timer sends what lookahead sends, but at a fixed distance.",
+        *_throughput_finding(study),
     ]
     for name, scenario in _by_scenario(study):
         if all(policy in scenario for policy in RIVALS):
@@ -78,12 +80,14 @@ def findings(study: TrackingStudy) -> list[str]:
             sentences.append(
                 f"On the route of the paper's {name}, Algorithm 1 keeps "
                 f"{percent(paper['rate_ratio'])} of the rate with {paper['updates']} updates, and "
-                f"fixed distance {percent(fixed['rate_ratio'])} with {fixed['updates']}."
+                f"fixed distance {percent(fixed['rate_ratio'])} with {fixed['updates']}. For both, "
+                "the site looks up the exact skeleton of the user's point."
             )
     won, contested = budgets_won(table)
     sentences.append(
         f"Lookahead has a higher rate than both fixed distance and Algorithm 1 at {len(won)} of "
-        f"{len(contested)} budgets. They get exact skeletons, and it has only the grid."
+        f"{len(contested)} budgets. They get exact skeletons, and it has only the grid. "
+        "Algorithm 1 and lookahead need the user's position at every point."
     )
     if len(study.pairs):
         apart = study.pairs.groupby("kind")[["apart_m", "distance"]].first().to_numpy()
@@ -97,29 +101,37 @@ def findings(study: TrackingStudy) -> list[str]:
 
 
 def budgets_won(table: pd.DataFrame) -> tuple[list[float], list[float]]:
-    """The budgets at which lookahead's test rate is above both rivals', and all of its budgets."""
+    """The budgets at which lookahead's test rate is above both rivals', and those compared.
+
+    A budget that one of the three cannot keep to is not compared.
+    """
     test = table[table["split"] == "test"].dropna(subset="budget")
     rates = test.pivot(index="budget", columns="policy", values="rate_ratio")
-    rates = rates.reindex(columns=["lookahead", *RIVALS]).dropna(subset="lookahead")
-    ahead = rates["lookahead"] > rates[list(RIVALS)].max(axis=1).fillna(0)
+    rates = rates.reindex(columns=["lookahead", *RIVALS]).dropna()
+    ahead = rates["lookahead"] > rates[list(RIVALS)].max(axis=1)
     return rates.index[ahead].tolist(), rates.index.tolist()
 
 
-def notices(study: TrackingStudy) -> list[str]:
-    """What was left out."""
-    said = []
-    if left_out := study.untraced_routes:
-        said.append(
-            f"Routes left out because they go beyond the traced range: {len(left_out)}. "
-            "Raise trace.range_m or add sites to score them."
-        )
+def _throughput_finding(study: TrackingStudy) -> list[str]:
+    throughput_bps = costs_at(study.efficiency, study.setup.budget)["throughput_bps"]
+    if "lookahead" not in throughput_bps:
+        return []
+    ours, reference = throughput_bps[["lookahead", "every_point"]]
+    return [
+        f"After the air time of pilots and messages, lookahead carries {ours / 1e9:.2f} Gbit/s and "
+        f"updating at every point {reference / 1e9:.2f}, so saving updates gains "
+        f"{'some' if ours > reference else 'no'} throughput. Position reports are not charged."
+    ]
+
+
+def skipped_scenarios(study: TrackingStudy) -> list[str]:
+    """A sentence for each of the paper's scenarios that was left out."""
     scored = [name for name, _ in _by_scenario(study)]
-    said += [
+    return [
         f"The paper's {name} is skipped: the dataset has no fully traced route for it{why}."
         for name, why in (("scenario 1", ""), ("scenario 2", " (it takes two sites)"))
         if name not in scored
     ]
-    return said
 
 
 def tables(study: TrackingStudy) -> list[dict[str, object]]:

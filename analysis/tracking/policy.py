@@ -10,85 +10,160 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pathskel.analysis.channel.arrays import azimuth_of, sine_of
+from pathskel.analysis.channel.checks import check_type, common_shape, real_array
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.checks import check_number
+from pathskel.common.errors import ArgumentError
+
+_PER_USER = ("x_m", "y_m", "heading_deg", "site_id", "site_x_m", "site_y_m", "boresight_deg")
 
 
 @dataclass(frozen=True, kw_only=True)
 class View:
-    """All that is known at one step, for N users who each walk a route. Arrays are (N,)."""
+    """All that a policy knows at one step, for N users who each follow a route.
+
+    Positions are in metres east (x) and north (y) of the window's centre. Azimuths are in degrees,
+    counter-clockwise from east. A handover ends one user and begins another.
+
+    Attributes:
+        step: The number of points passed since the start of the route or the last handover. It is
+            the same for all users.
+        x_m: The x of the position that each user reports, with its error, (N,).
+        y_m: The y of that position, (N,).
+        heading_deg: The azimuth of each user's last move, which its array faces, (N,).
+        site_id: The site that serves each user, (N,).
+        site_x_m: The x of that site, (N,).
+        site_y_m: The y of that site, (N,).
+        boresight_deg: The azimuth that the site's array faces, (N,).
+        held: The skeleton that each user was last sent before this step, (N, L). All are empty at
+            step 0.
+        database: The sites' stored skeletons.
+        radio: The arrays and the power budget.
+        exact: The skeleton traced for each user's very point, (N, L). It is None for all but the
+            paper's own policies, since a real site would not have it.
+    """
 
     step: int
-    """0 at the start of a route and after a handover, where a new policy object takes over."""
     x_m: Floats
     y_m: Floats
-    """The position that the user reports, with its error."""
     heading_deg: Floats
-    """The direction of the last move. The user's array faces it."""
     site_id: Ints
     site_x_m: Floats
     site_y_m: Floats
     boresight_deg: Floats
     held: Skeletons
-    """What the last update sent, (N, L); empty at step 0."""
     database: GridDatabase
     radio: Radio
     exact: Skeletons | None = None
-    """The skeleton traced for this very point. Only the paper's own policies are given it."""
+
+    def __post_init__(self) -> None:
+        check_number("step", self.step, at_least=0, whole=True)
+        common_shape(**{name: np.shape(getattr(self, name)) for name in _PER_USER})
 
     @cached_property
     def skeleton(self) -> Skeletons:
-        """The skeleton of the user's position, (N, L): the database's, unless `exact` is given."""
+        """The skeleton of each user's position, (N, L): the database's, unless `exact` is given."""
         if self.exact is not None:
             return self.exact
         return self.database.lookup(self.site_id, self.x_m, self.y_m)
 
     def sines(self, skeletons: Skeletons) -> tuple[Floats, Floats]:
-        """How the site's array and the user's see the paths of skeletons (N, K)."""
+        """Give the directions of paths as the arrays see them: sin(azimuth − the array's facing).
+
+        Args:
+            skeletons: K paths for each user, (N, K), or the same for all, (K,).
+
+        Returns:
+            The sines at the site's array and those at the user's, both (N, K). An unused slot
+            has the sine 0.
+        """
+        check_type("skeletons", skeletons, Skeletons, "give Skeletons, such as view.held")
+        self._check_rows(skeletons=np.shape(skeletons.aod_azimuth_deg))
         return (
             sine_of(skeletons.aod_azimuth_deg, self.boresight_deg[:, None]),
             sine_of(skeletons.aoa_azimuth_deg, self.heading_deg[:, None]),
         )
 
     def azimuths_deg(self, tx_sine: Floats, rx_sine: Floats) -> tuple[Floats, Floats]:
-        """The departure and arrival azimuths of beams given as sines, (K,) or (N, K)."""
+        """Turn sines back into azimuths, choosing the direction in front of each array.
+
+        Args:
+            tx_sine: T beams of the site for each user, (N, T), or the same for all, (T,). Sines
+                beyond ±1 wrap around, as a beam does.
+            rx_sine: R beams of the user, (N, R) or (R,).
+
+        Returns:
+            The azimuths of departure (N, T) and of arrival (N, R), in degrees.
+        """
+        tx_sine, rx_sine = real_array("tx_sine", tx_sine), real_array("rx_sine", rx_sine)
+        self._check_rows(tx_sine=tx_sine.shape, rx_sine=rx_sine.shape)
         return (
             azimuth_of(tx_sine, self.boresight_deg[:, None]),
             azimuth_of(rx_sine, self.heading_deg[:, None]),
         )
 
+    def _check_rows(self, **shapes: tuple[int, ...]) -> None:
+        for argument, shape in shapes.items():
+            common_shape(users=(len(self.heading_deg), 1), **{argument: shape})
+
 
 @dataclass(frozen=True)
 class Update:
-    """Send the users in `where` (N,) new skeletons (N, up to L). Each costs one update.
+    """A request to send users new skeletons. It has no reply.
 
     Nothing else changes the beams that data may use.
+
+    Attributes:
+        skeletons: A skeleton for every user, (N, K) with K up to L. Their gains may be NaN.
+        where: Which users get theirs, as booleans (N,) or one for all. Each pays one update.
     """
 
     skeletons: Skeletons
     where: Bools | bool = True
 
+    def __post_init__(self) -> None:
+        check_type("skeletons", self.skeletons, Skeletons, "give it Skeletons")
+        _check_where(self.where)
+
 
 @dataclass(frozen=True)
 class Pilots:
-    """Send one pilot along each path of the held skeleton.
+    """A request to send one pilot along each path of the held skeletons.
 
-    The reply (N, L) is complex, in units of the noise: |y|² estimates the pilot's SNR. It is 0
-    for unused places and for users outside `where`.
+    The reply is the paper's y of eq. (3): a complex array (N, L) in units of the noise, so that
+    `abs(y) ** 2` estimates a pilot's SNR. It is 0 in unused slots and for users outside `where`.
+    Asking again at one point, with no update between, costs nothing and gives the same reply.
+
+    Attributes:
+        where: Which users get pilots, as booleans (N,) or one for all.
     """
 
     where: Bools | bool = True
 
+    def __post_init__(self) -> None:
+        _check_where(self.where)
+
 
 @dataclass(frozen=True)
 class Sweep:
-    """Send one pilot for every pair of a transmit beam (N, T) and a receive beam (N, R).
+    """A request to send one pilot for every pair of T beams of the site and R beams of the user.
 
-    The reply is (N, T, R), as for `Pilots`. Fewer antennas give wider beams. Using a beam that a
-    sweep has found takes an `Update`.
+    The reply is (N, T, R), in the units of `Pilots`, and every sweep has new noise. To use a beam
+    that a sweep has found, send it in an `Update`.
+
+    Attributes:
+        aod_azimuth_deg: The azimuths of the site's beams in degrees, (N, T). NaN skips a beam.
+        aoa_azimuth_deg: The azimuths of the user's beams, (N, R).
+        where: Which users are swept, as booleans (N,) or one for all.
+        tx_antennas: How many of the site's antennas form the beams. Fewer give wider and weaker
+            beams. None, like 0, uses them all.
+        rx_antennas: The same for the user's antennas.
     """
 
     aod_azimuth_deg: Floats
@@ -97,23 +172,59 @@ class Sweep:
     tx_antennas: int | None = None
     rx_antennas: int | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("aod_azimuth_deg", "aoa_azimuth_deg"):
+            if len(shape := real_array(name, getattr(self, name)).shape) != 2:
+                raise ArgumentError(name, f"its shape is {shape}; give it as (users, beams)")
+        _check_where(self.where)
+        for name in ("tx_antennas", "rx_antennas"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), at_least=0, whole=True)
+
+
+def _check_where(where: Bools | bool) -> None:
+    mask = np.asarray(where)
+    if mask.dtype != bool or mask.ndim > 1:
+        raise ArgumentError(
+            "where", f"it is {mask.dtype} {mask.shape}; give one bool, or one for each user"
+        )
+
 
 Requests = Generator[Update | Pilots | Sweep, Any, None]
+"""The return type of `Policy.step`: a generator that yields requests and is sent their replies."""
 
 
 class Policy(ABC):
-    """Decides when users get a new skeleton, and which.
+    """The base class of tracking policies, which decide when users get a new skeleton, and which.
 
-    After each `step`, pilots go along every held skeleton that has had none at this point, and
-    data follows the path with the strongest pilot.
+    A subclass defines `step`, and usually `settings`. A new object is made for each run with each
+    setting, and serves all users at once.
+
+    Args:
+        setting: The value of the policy's one parameter, such as a threshold.
+
+    Attributes:
+        settings: The values of that parameter to try, as a class attribute. For each budget of
+            updates, the one with the most rate on the training routes is chosen.
+        setting: The value that this object was made with.
     """
 
     settings: tuple[float, ...] = (0.0,)
-    """The values of the policy's one knob to try. Training routes pick among them."""
 
     def __init__(self, setting: float) -> None:
         self.setting = setting
 
     @abstractmethod
     def step(self, view: View) -> Requests:
-        """Yield this step's requests. The value of a `yield` is the reply to it."""
+        """Act at one point of the users' routes.
+
+        Afterwards, pilots go along every held skeleton that has had none at this point, and data
+        follows the path with the strongest pilot.
+
+        Args:
+            view: What is known at this point.
+
+        Yields:
+            Any number of `Update`, `Pilots` and `Sweep` requests. The value of each `yield` is the
+            reply to its request.
+        """

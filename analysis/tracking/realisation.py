@@ -6,6 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.blockers import blocked_paths
 from pathskel.analysis.channel.links import Channel
@@ -44,8 +45,8 @@ class Conditions:
 
     radio: Radio = field(default_factory=Radio)
     propagation: Propagation = field(default_factory=Propagation)
-    noise_seed: int = 1
-    position_error_m: float = 0.0
+    noise_seed: int = defaults.SEED
+    position_error_m: float = defaults.POSITION_ERROR_M
     skeleton_size: int | None = None
     """None: the dataset's."""
     grid_stride: int = 1

@@ -1,7 +1,12 @@
-"""Every built-in policy under its name in the results, with what it is allowed to see."""
+"""Every built-in policy under its name in the results, with how it is drawn and what it may see.
+
+To add one, write its class in a file of `policies/` and give it a row of `_BUILT_IN`. It is then
+tuned, scored, listed in the tables and drawn in the figure of baselines.
+"""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,39 +17,81 @@ from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
 from pathskel.analysis.tracking.policies.last_beam import LastBeam
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
+from pathskel.analysis.tracking.policies.lookahead_timer import LookaheadTimer
 from pathskel.analysis.tracking.policies.position import Position
 from pathskel.analysis.tracking.policies.skeleton_distance import (
     PilotSkeletonDistance,
     SkeletonDistance,
 )
+from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
-# The paper's two benchmarks, its algorithm, and ours.
-MAIN = ("every_point", "fixed_distance", "skeleton_distance", "lookahead")
+
+class Style(NamedTuple):
+    """A policy's label, and its line. Markers keep lines apart in black and white."""
+
+    label: str
+    colour: str
+    marker: str = "o"
+    line: str = "-"
+
+
+class _Row(NamedTuple):
+    """`oracle` grants the exact skeleton, and `settings` stands in for the class's own."""
+
+    policy: type[Policy]
+    style: Style
+    oracle: bool = False
+    settings: tuple[float, ...] | None = None
+
+
+# Only the paper's own policies get the exact skeleton.
+_BUILT_IN = {
+    "every_point": _Row(EveryPoint, Style("Every point", BLACK, "*"), oracle=True),
+    "fixed_distance": _Row(FixedDistance, Style("Fixed distance", VERMILION, "s"), oracle=True),
+    "skeleton_distance": _Row(SkeletonDistance, Style("Algorithm 1", GREEN, "^"), oracle=True),
+    "skeleton_distance_pilots": _Row(
+        PilotSkeletonDistance, Style("Algorithm 1, from pilots", ORANGE, "P", "--"), oracle=True
+    ),
+    "skeleton_distance_database": _Row(
+        SkeletonDistance, Style("Algorithm 1, from the database", SKY, "v", "--")
+    ),
+    "every_point_database": _Row(EveryPoint, Style("Every point, from the database", GREY, "*")),
+    "lookahead": _Row(Lookahead, Style("Lookahead", BLUE)),
+    "lookahead_timer": _Row(LookaheadTimer, Style("Lookahead on a timer", PURPLE, "d", "--")),
+    "exhaustive": _Row(Exhaustive, Style("Exhaustive sweep", ORANGE, "s")),
+    "exhaustive_every_point": _Row(
+        Exhaustive, Style("Exhaustive sweep at every point", ORANGE, "*"), settings=(0,)
+    ),
+    "hierarchical": _Row(Hierarchical, Style("Hierarchical search", PURPLE, "v")),
+    "last_beam": _Row(LastBeam, Style("Around the last beam", SKY, "D")),
+    "position": _Row(Position, Style("Pointing by position", GREY, "x")),
+}
+STYLES = {name: row.style for name, row in _BUILT_IN.items()} | {
+    # These three are made for each dataset, so they have no row.
+    "skeleton_distance_literal": Style("Algorithm 1, literal distance", PURPLE, "D", "--"),
+    "skeleton_distance_fitted": Style("Algorithm 1, fitted to the route", GREEN, "^", ":"),
+    "hindsight": Style("Hindsight", GREY, "", ":"),
+}
+MAIN = ("every_point", "fixed_distance", "skeleton_distance", "lookahead", "lookahead_timer")
+"""The policies of the metrics and the route player: the paper's three, and ours."""
+MAIN_CURVES = ("lookahead", "lookahead_timer", "skeleton_distance", "fixed_distance", "hindsight")
+"""The curves of the main figure of rate against updates, in the legend's order."""
 
 
 def built_in(distance: Distance) -> dict[str, PolicySpec]:
-    """The contenders by name. Only the paper's own policies get the exact skeleton."""
-    algorithm = partial(SkeletonDistance, distance=distance)
-    by_pilots = partial(PilotSkeletonDistance, distance=distance)
-    specs = [
-        PolicySpec("every_point", EveryPoint, EveryPoint.settings, oracle=True),
-        PolicySpec("fixed_distance", FixedDistance, FixedDistance.settings, oracle=True),
-        PolicySpec("skeleton_distance", algorithm, SkeletonDistance.settings, oracle=True),
-        PolicySpec(
-            "skeleton_distance_pilots", by_pilots, PilotSkeletonDistance.settings, oracle=True
-        ),
-        PolicySpec("skeleton_distance_database", algorithm, SkeletonDistance.settings),
-        PolicySpec("every_point_database", EveryPoint, EveryPoint.settings),
-        PolicySpec("lookahead", Lookahead, Lookahead.settings),
-        PolicySpec("exhaustive", Exhaustive, Exhaustive.settings),
-        PolicySpec("exhaustive_every_point", Exhaustive, (0,)),
-        PolicySpec("hierarchical", Hierarchical, Hierarchical.settings),
-        PolicySpec("last_beam", LastBeam, LastBeam.settings),
-        PolicySpec("position", Position, Position.settings),
-    ]
-    return {spec.name: spec for spec in specs}
+    """The built-in policies by name. Every reading of Algorithm 1 uses `distance`."""
+    return {
+        name: PolicySpec(
+            name,
+            partial(policy, distance=distance) if issubclass(policy, SkeletonDistance) else policy,
+            settings or policy.settings,
+            oracle,
+        )
+        for name, (policy, _, oracle, settings) in _BUILT_IN.items()
+    }
 
 
 def literal_reading(distance: Distance, realisation: ChannelRealisation) -> PolicySpec:

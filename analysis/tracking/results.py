@@ -7,6 +7,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from pathskel.analysis.style import figure_style, save_figure
+from pathskel.analysis.tracking.efficiency import costs_at
 from pathskel.analysis.tracking.figures.curves import (
     efficiency_figure,
     sensitivity_figure,
@@ -14,8 +15,8 @@ from pathskel.analysis.tracking.figures.curves import (
 )
 from pathskel.analysis.tracking.figures.maps import map_figure, pairs_figure
 from pathskel.analysis.tracking.figures.scenario import scenario_figure
-from pathskel.analysis.tracking.findings import findings, headline, notices, tables
-from pathskel.analysis.tracking.labels import STYLES
+from pathskel.analysis.tracking.findings import findings, headline, tables
+from pathskel.analysis.tracking.registry import MAIN_CURVES, STYLES
 from pathskel.analysis.tracking.scenarios import SCENARIOS
 from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.common.atomic import write_json
@@ -28,7 +29,6 @@ _READINGS = (
     "skeleton_distance_literal",
     "fixed_distance",
 )
-_SEARCHES = ("exhaustive", "hierarchical", "last_beam", "position")
 
 
 class _Entry(NamedTuple):
@@ -39,9 +39,9 @@ class _Entry(NamedTuple):
 
 
 def write_results(
-    study: TrackingStudy, dataset: Dataset, folder: Path, params: Mapping[str, object]
+    study: TrackingStudy, dataset: Dataset, folder: Path, about: Mapping[str, object]
 ) -> None:
-    """Fill an empty folder. `params` are recorded in the summary as they are."""
+    """Fill an empty folder. The entries of `about` are added to the summary as they are."""
     for name in ("tradeoff", "efficiency", "scenarios", "scenario_steps", "pairs", "sweeps"):
         if len(table := getattr(study, name)):
             table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
@@ -54,16 +54,16 @@ def write_results(
     medians = study.pair_distances.groupby("kind")["distance"].median()
     summary = {
         "findings": findings(study),
-        "notices": notices(study),
         "headline": headline(study),
         "figures": entries,
         "tables": tables(study),
         "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
+        "budget": study.setup.budget,
         "route_length_m": study.route_length_m,
         "untraced_routes": study.untraced_routes,
         "median_skeleton_distance": {kind: float(f"{d:.3g}") for kind, d in medians.items()},
         "dataset_checksums": dataset.manifest["checksums"],
-        "params": params,
+        **about,
     }
     write_json(folder / "summary.json", summary)
 
@@ -73,21 +73,24 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
     caption = (
         "Means over test routes with 95% intervals; each marker is a budget. Fixed distance and "
         "Algorithm 1 get the exact skeleton of each point, lookahead only the grid database. "
+        "Lookahead on a timer composes its skeletons likewise, but updates at a fixed distance. "
         "Hindsight knows all draws and sends the best exact skeleton of any point of the route."
     )
-    main = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
     entry = _Entry("tradeoff", "tradeoff", "Rate against updates", caption)
-    yield tradeoff_figure(study.tradeoff, main), entry
+    yield tradeoff_figure(study.tradeoff, MAIN_CURVES), entry
 
-    caption = "None of the four uses a database. A change of beams counts as an update."
+    tuned = study.tradeoff.dropna(subset="budget")["policy"].unique()
+    baselines = [name for name in tuned if name not in (*MAIN_CURVES, *_READINGS)]
+    caption = "Searching and pointing need no database. A change of beams counts as an update."
     entry = _Entry("baselines", "tradeoff", "Against searching and pointing", caption)
-    yield tradeoff_figure(study.tradeoff, ("lookahead", *_SEARCHES)), entry
+    yield tradeoff_figure(study.tradeoff, ("lookahead", *baselines)), entry
 
-    rows = study.efficiency[study.efficiency["budget"].fillna(budget) == budget].set_index("policy")
-    wanted = ("exhaustive_every_point", *_SEARCHES, "every_point", *main[2::-1])
+    rows = costs_at(study.efficiency, budget)
+    wanted = ("exhaustive_every_point", *baselines, "every_point", *MAIN_CURVES[-2::-1])
     caption = (
         f"Means per point of the test routes, at a budget of {budget} updates. Each point stands "
-        f"for an interval of {study.setup.costs.interval_s * 1e3:g} ms; data gets what is left."
+        f"for an interval of {study.setup.costs.interval_s * 1e3:g} ms; data gets what is left. "
+        "Position reports and keeping the database are not charged."
     )
     entry = _Entry("efficiency", "tradeoff", "What the search costs", caption)
     yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry

@@ -48,7 +48,7 @@ SCENARIOS = (PaperScenario("scenario_1", 140, 50, 3), PaperScenario("scenario_2"
 
 
 def diff_nr(rate_bps: Floats) -> Floats:
-    """The paper's (Rate[i+1] - Rate[i]) / Rate[i]. NaN at the last point and where Rate[i] is 0."""
+    """The paper's eq. (11), (Rate[i+1] - Rate[i]) / Rate[i]; NaN at the end and at a rate of 0."""
     change = np.diff(rate_bps, append=np.nan)
     relative: Floats = np.divide(change, rate_bps, out=change * np.nan, where=rate_bps > 0)
     return relative

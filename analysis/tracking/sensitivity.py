@@ -1,4 +1,4 @@
-"""Robustness: one condition changed at a time, with every policy tuned again under it."""
+"""Sensitivity analysis: one condition changed at a time, with every policy tuned again under it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,13 +14,19 @@ from pathskel.analysis.tracking.tuning import tune
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
-COMPARED = ("fixed_distance", "skeleton_distance", "skeleton_distance_database", "lookahead")
+COMPARED = (
+    "fixed_distance",
+    "skeleton_distance",
+    "skeleton_distance_database",
+    "lookahead_timer",
+    "lookahead",
+)
 
 
 def variations(
     base: Conditions, distance: Distance, dataset: Dataset
 ) -> Iterator[tuple[str, float | str, Conditions, Distance]]:
-    """Each sweep's name and value, with the conditions that stand for it."""
+    """Each varied condition's name and value, with the conditions that stand for it."""
     if base.skeleton_size is None:  # so that the base case is recognised, and run only once
         base = replace(base, skeleton_size=dataset.manifest["params"]["skeleton"]["size"])
     for error_m in (0, 1, 2, 3, 5):
@@ -52,7 +58,7 @@ def sensitivity_table(
     """The test rows of the trade-off table for each variation, against its own `every_point`."""
     cases = list(variations(base, distance, dataset))
     tables = dict.fromkeys((case[2:] for case in cases), pd.DataFrame())
-    with progress("Robustness sweeps", len(tables) * len(COMPARED)) as advance:
+    with progress("Varying the conditions", len(tables) * len(COMPARED)) as advance:
         for conditions, measure in tables:
             realisation, policies = load_splits(dataset, conditions), []
             for name in COMPARED:

@@ -146,17 +146,15 @@ class _LinkSimulator:
 
     def _chosen(self, where: Bools | bool) -> Bools:
         mask = np.asarray(where)
-        if mask.dtype != bool or mask.shape not in ((), (self.users,)):
+        if mask.shape not in ((), (self.users,)):
             raise self._misuse(
-                f"`where` is {mask.dtype} {mask.shape}; give one bool, or one for each of the "
+                f"`where` has the shape {mask.shape}; give one bool, or one for each of the "
                 f"{self.users} users"
             )
         chosen: Bools = mask & self.realisation.segments.active[:, self.step]
         return chosen
 
-    def _update(self, skeletons: object, chosen: Bools) -> None:
-        if not isinstance(skeletons, Skeletons):
-            raise self._misuse(f"Update got a {type(skeletons).__name__}; give it Skeletons")
+    def _update(self, skeletons: Skeletons, chosen: Bools) -> None:
         shapes = {np.shape(column) for column in columns_of(skeletons)}
         shape = min(shapes)
         if len(shapes) > 1 or shape[:-1] != (self.users,) or shape[-1] > self.size:
@@ -197,7 +195,7 @@ class _LinkSimulator:
             )
         tx, rx = self.antennas
         used = (sweep.tx_antennas or tx, sweep.rx_antennas or rx)
-        if not (0 < used[0] <= tx and 0 < used[1] <= rx):
+        if used[0] > tx or used[1] > rx:
             raise self._misuse(f"Sweep asks for {used} antennas; the arrays have {self.antennas}")
         rows = np.flatnonzero(chosen)
         received = np.zeros((self.users, aod_deg.shape[1], aoa_deg.shape[1]), np.complex64)

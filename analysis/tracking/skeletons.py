@@ -5,35 +5,53 @@ from typing import Any
 
 import numpy as np
 
+from pathskel.analysis.channel.checks import common_shape, real_array
 from pathskel.common.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
 class Skeletons:
-    """Skeletons of up to L paths, as arrays (..., L) with NaN in the unused places.
+    """Any number of skeletons, as three arrays (..., L) with a slot for each of L paths.
 
-    Azimuths are in the world frame. Each path is also a pair of beams: the site's along the
-    departure, the user's along the arrival. A gain that is not known may be NaN.
+    A skeleton is the few strong paths of a link. Each path is also a pair of beams: the site's
+    points along the departure, and the user's along the arrival. Azimuths run counter-clockwise
+    from east, whichever way the arrays face. An unused slot has NaN azimuths. Indexing, as in
+    `skeletons[:, :2]`, indexes all three arrays and copies them.
+
+    Attributes:
+        aod_azimuth_deg: The azimuth in which each path leaves the site, in degrees.
+        aoa_azimuth_deg: The azimuth from which it reaches the user, in degrees.
+        gain_db: Its gain in dB, without the arrays' gain. NaN if it is not known.
+
+    Raises:
+        PathskelError: If an azimuth is no number, or the shapes do not fit each other.
     """
 
     aod_azimuth_deg: Floats
     aoa_azimuth_deg: Floats
     gain_db: Floats
 
+    def __post_init__(self) -> None:
+        common_shape(
+            aod_azimuth_deg=real_array("aod_azimuth_deg", self.aod_azimuth_deg).shape,
+            aoa_azimuth_deg=real_array("aoa_azimuth_deg", self.aoa_azimuth_deg).shape,
+            gain_db=np.shape(self.gain_db),
+        )
+
     @property
     def valid(self) -> Bools:
-        """Which places hold a path, (..., L)."""
+        """Whether each slot holds a path, (..., L)."""
         valid: Bools = np.isfinite(self.aod_azimuth_deg + self.aoa_azimuth_deg)
         return valid
 
     @property
     def empty(self) -> Bools:
-        """Which skeletons have no path, (...)."""
+        """Whether each skeleton has no path at all, (...)."""
         return np.asarray(~self.valid.any(axis=-1))
 
     @property
     def power(self) -> Floats:
-        """Each path's linear power gain; 0 where there is none."""
+        """Each path's linear power gain, (..., L). It is 0 where `gain_db` is NaN."""
         power: Floats = np.exp(self.gain_db * np.float32(np.log(10) / 10))
         power[np.isnan(power)] = 0
         return power

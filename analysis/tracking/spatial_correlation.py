@@ -11,6 +11,8 @@ from pathskel.common.arrays import Floats, Ints
 # The paper's points A and B, and A and C.
 CLOSE_M = 5.0
 DISTANT_M = 15.0
+# Around a corner, two points are much nearer than the route between them, and are no such pair.
+_LEAST_STRAIGHTNESS = 0.9
 
 
 def distance_between(
@@ -58,7 +60,9 @@ def point_pairs(
                 "apart_m": np.abs(position_m[second] - position_m[first]),
                 "distance": distance_between(realisation, distance, segment, second, first),
             }
-            parts.append(pd.DataFrame(pairs)[pairs["apart_m"] >= 0.9 * lag * spacing_m])
+            parts.append(
+                pd.DataFrame(pairs)[pairs["apart_m"] >= _LEAST_STRAIGHTNESS * lag * spacing_m]
+            )
     return pd.concat(parts, ignore_index=True)
 
 

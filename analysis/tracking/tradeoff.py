@@ -12,7 +12,7 @@ from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import Run
 from pathskel.analysis.tracking.tuning import PolicySpec, TunedPolicy, settings_text, tune
 from pathskel.common.arrays import Floats
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
 
 SPLITS = ("train", "test")
@@ -24,18 +24,23 @@ COLUMNS = (
 
 
 def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
-    """The realisation of the training and test routes, of which there must be some."""
+    """The realisation of the training and test routes, of which there must be some.
+
+    An error names the argument that the dataset was built with.
+    """
     realisation = draw_realisation(dataset, conditions, SPLITS)
     for split in SPLITS:
         if realisation.channel.gain[realisation.segments.role == split].any():
             continue
         if split in realisation.segments.role:
-            problem = f"no path reaches any {split} route; move the sites, or raise trace.max_depth"
+            argument = "sites"
+            problem = f"no path reaches any {split} route; move the sites, or raise max_depth"
         elif split in dataset.routes["role"].to_numpy():
-            problem = f"every {split} route goes beyond the traced range; raise trace.range_m"
+            argument = "range_m"
+            problem = f"every {split} route goes beyond the traced range; raise it"
         else:
-            problem = f"it has no {split} route; ask for some under `layout`"
-        raise PathskelError(f"{dataset.folder}: {problem} in params.yaml")
+            argument, problem = "routes", f"there is no {split} route; ask for some"
+        raise ArgumentError(argument, f"{problem}, and build {dataset.folder} again")
     return realisation
 
 

@@ -1,4 +1,4 @@
-"""The search for T*, and for any policy's setting: the most rate within a budget of updates."""
+"""The paper's eq. (10) for any policy's setting: the most rate within a budget of updates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from pathskel.analysis.channel import defaults
 from pathskel.pipeline.params.section import Section
 
 
@@ -30,11 +31,16 @@ class TrackingParams(Section):
     )
     budget: int = Field(25, ge=1, le=100_000, description="the one that metrics and sweeps use")
     distance_norm: Literal["frobenius", "spectral"] = Field(
-        "frobenius", description="of Algorithm 1's skeleton distance: frobenius or spectral"
+        defaults.DISTANCE_NORM,
+        description="of Algorithm 1's skeleton distance: frobenius or spectral",
     )
-    position_error_m: float = Field(0.0, ge=0, le=100, description="RMS, of what the user reports")
+    position_error_m: float = Field(
+        defaults.POSITION_ERROR_M, ge=0, le=100, description="RMS, of what the user reports"
+    )
     sweeps: bool = Field(False, description="also run the robustness sweeps, which take minutes")
-    seed: int = Field(1, ge=0, description="of the pilots' noise and the position error")
+    seed: int = Field(
+        defaults.SEED, ge=0, description="of the pilots' noise and the position error"
+    )
     cost: CostParams = Field(CostParams(), description="what pilots and messages cost")
 
     @property

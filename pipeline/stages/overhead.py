@@ -1,6 +1,6 @@
 """The `overhead` stage: the skeleton database under a moving crowd."""
 
-from functools import partial
+from contextlib import AbstractContextManager
 
 import pandas as pd
 
@@ -13,14 +13,13 @@ from pathskel.analysis.overhead.summary import metrics, summary
 from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
 from pathskel.analysis.style import figure_style, save_figure
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.policies.lookahead import Lookahead
-from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
 from pathskel.analysis.tracking.realisation import Conditions
-from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.analysis.tracking.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
+from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
 
 
@@ -29,17 +28,19 @@ def run(city: City) -> None:
     params = city.params.overhead
     dataset = load(city.data("dataset"))
     conditions = conditions_from(city.params.channel, city.params.tracking)
-    scenario = build_scenario(
-        dataset,
-        conditions.propagation,
-        Traffic(
-            vehicle_share=params.vehicle_share,
-            pedestrian_km_per_h=params.pedestrian_km_per_h,
-            vehicle_km_per_h=params.vehicle_km_per_h,
-        ),
-        obstacles_per_hectare=params.obstacles_per_hectare,
-        obstacle_stay_s=params.obstacle_stay_s,
+    traffic = Traffic(
+        vehicle_share=params.vehicle_share,
+        pedestrian_km_per_h=params.pedestrian_km_per_h,
+        vehicle_km_per_h=params.vehicle_km_per_h,
     )
+    with arguments_from(DATASET_KEYS):
+        scenario = build_scenario(
+            dataset,
+            conditions.propagation,
+            traffic,
+            obstacles_per_hectare=params.obstacles_per_hectare,
+            obstacle_stay_s=params.obstacle_stay_s,
+        )
     rules = MaintenanceRules(
         aging_s=params.aging_s,
         refusal_share=params.refusal_share,
@@ -48,14 +49,17 @@ def run(city: City) -> None:
     experiment = Experiment(
         rules=rules, duration_s=params.duration_s, window_s=params.window_s, seed=params.seed
     )
-    users = against_users(scenario, experiment, params.sweep_users).round(4)
-    timeline = over_time(scenario, experiment, params.users)
-    loop = _track_on_crowd(city, scenario, rules, conditions) if params.loop.users else None
+    with _crowd_from("overhead.sweep_users"):
+        users = against_users(scenario, experiment, params.sweep_users).round(4)
+    with _crowd_from("overhead.users"):
+        timeline = over_time(scenario, experiment, params.users)
+    with _crowd_from("overhead.loop.users"):
+        tracked = _track_on_crowd(city, scenario, rules, conditions) if params.loop.users else None
 
     notices = []
     if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
-    if params.loop.users and loop is None:
+    if params.loop.users and tracked is None:
         notices.append(
             "Tracking on the crowd's database is left out, as it needs a training and a test "
             "route within trace.range_m of their sites."
@@ -71,30 +75,34 @@ def run(city: City) -> None:
             "requests_over_time": figures.timeline_figure(timeline, params.window_s),
             "requests_against_users": figures.users_figure(users),
         }
-        if loop is not None:
-            loop.round(4).to_csv(folder / "loop.csv", index=False)
-            drawn["rate_against_users"] = figures.crowd_tracking_figure(loop)
+        if tracked is not None:
+            tracked.round(4).to_csv(folder / "loop.csv", index=False)
+            drawn["rate_against_users"] = figures.crowd_tracking_figure(tracked)
         for name, figure in drawn.items():
             save_figure(figure, folder / "figures", name)
         about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
-        write_json(folder / "summary.json", summary(timeline, users, loop, experiment) | about)
-    city.write_metrics("overhead", metrics(timeline, users, loop, experiment))
+        write_json(folder / "summary.json", summary(timeline, users, tracked, experiment) | about)
+    city.write_metrics("overhead", metrics(timeline, users, tracked, experiment))
     city.write_plot("users", users)
+
+
+def _crowd_from(users_key: str) -> AbstractContextManager[None]:
+    """Report a simulation that is too large under the key that sized it."""
+    return arguments_from(
+        {"users": users_key, "obstacles_per_hectare": "overhead.obstacles_per_hectare"}
+    )
 
 
 def _track_on_crowd(
     city: City, scenario: CrowdScenario, rules: MaintenanceRules, conditions: Conditions
 ) -> pd.DataFrame | None:
     params, tracking = city.params.overhead, city.params.tracking
-    algorithm = partial(SkeletonDistance, distance=Distance(norm=tracking.distance_norm))
+    specs = built_in(Distance(norm=tracking.distance_norm))
     setup = CrowdTrackingSetup(
         user_counts=params.loop.users,
         agings_s=params.loop.aging_s,
         rules=rules,
-        specs=[
-            PolicySpec("skeleton_distance_database", algorithm, SkeletonDistance.settings),
-            PolicySpec("lookahead", Lookahead, Lookahead.settings),
-        ],
+        specs=[specs["skeleton_distance_database"], specs["lookahead"]],
         conditions=conditions,
         budget=tracking.budget,
         seed=params.seed,

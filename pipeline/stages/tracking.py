@@ -2,16 +2,16 @@
 
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.efficiency import Costs
-from pathskel.analysis.tracking.findings import metrics, notices
+from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
+from pathskel.analysis.tracking.registry import MAIN_CURVES
 from pathskel.analysis.tracking.results import write_results
 from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
+from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
-
-PLOTTED = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
 
 
 def run(city: City) -> None:
@@ -26,13 +26,16 @@ def run(city: City) -> None:
         sweeps=tracking.sweeps,
     )
     dataset = load(city.data("dataset"))
-    study = run_tracking_study(dataset, setup)
-    for notice in notices(study):
+    with arguments_from(DATASET_KEYS):
+        study = run_tracking_study(dataset, setup)
+    notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
+    notices += skipped_scenarios(study)
+    for notice in notices:
         say(notice)
     params = city.params.model_dump(mode="json", include={"channel", "tracking"})
     with replacing_folder(city.results("tracking")) as folder:
-        write_results(study, dataset, folder, params)
+        write_results(study, dataset, folder, {"notices": notices, "params": params})
     city.write_metrics("tracking", metrics(study))
     table = study.tradeoff
-    plotted = table[(table["split"] == "test") & table["policy"].isin(PLOTTED)]
+    plotted = table[(table["split"] == "test") & table["policy"].isin(MAIN_CURVES)]
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))

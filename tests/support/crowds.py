@@ -6,11 +6,23 @@ import numpy as np
 import pandas as pd
 
 from pathskel.analysis.overhead.cells import CoveredCells
+from pathskel.analysis.overhead.crowd import Traffic
+from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.analysis.overhead.obstacles import Blockages
 from pathskel.analysis.overhead.visits import Visits, merged
 from pathskel.dataset.read.grid import Grid
 
 CELLS = CoveredCells(Grid(size_m=100.0, spacing_m=2.0, columns=50), np.arange(2500))
+
+
+def traffic(vehicle_share=0.2, pedestrian_km_per_h=5.0):
+    return Traffic(
+        vehicle_share=vehicle_share, pedestrian_km_per_h=pedestrian_km_per_h, vehicle_km_per_h=30.0
+    )
+
+
+def rules_with(refusal_share=0.0, skeleton_size=5):
+    return MaintenanceRules(aging_s=120.0, refusal_share=refusal_share, skeleton_size=skeleton_size)
 
 
 def streets(*segments, drivable=True):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from pathskel.analysis.style import PAGE_IN
-from pathskel.analysis.tracking.labels import STYLES
+from pathskel.analysis.tracking.registry import STYLES
 from pathskel.common.colours import GREY
 
 RATE_LABEL = "Rate, % of updating at every point"
@@ -72,7 +72,7 @@ def efficiency_figure(rows: pd.DataFrame) -> Figure:
 
 
 def sensitivity_figure(sweeps: pd.DataFrame) -> Figure:
-    """A panel for each sweep, from the rows of one budget."""
+    """A panel for each varied condition, from the rows of one budget."""
     figure = Figure(figsize=(PAGE_IN, 4.4))
     panels = figure.subplots(2, len(CONDITION_LABELS) // 2, sharey=True).ravel()
     for axes, (sweep, label) in zip(panels, CONDITION_LABELS.items(), strict=True):

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.style import PAGE_IN
-from pathskel.analysis.tracking.labels import STYLES
+from pathskel.analysis.tracking.registry import STYLES
 from pathskel.common.colours import BLACK, GREY
 
 _TICKED = ("lookahead", "skeleton_distance", "fixed_distance", "every_point")

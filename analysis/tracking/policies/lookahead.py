@@ -22,7 +22,9 @@ from pathskel.common.arrays import Bools, Floats
 # Where to read the database ahead, in horizons, and how much of the stretch each stands for.
 _AHEAD = 2.5 * (np.arange(1, 9) / 8) ** 1.3
 _AHEAD_WEIGHTS = np.gradient(_AHEAD) * np.exp(-_AHEAD)
-_HORIZON_M = 5.5
+_HORIZON_M = 5.5  # at a setting of 1 bit/s/Hz, with 8 × 8 antennas
+_SETTING_OF_LONGEST_HORIZON = 30  # further ahead, the heading says little of where a user will be
+_LEAST_WEIGHT = 1e-9  # keeps off 0 / 0 where none of the four cells is known
 
 
 class Lookahead(Policy):
@@ -33,32 +35,44 @@ class Lookahead(Policy):
     def step(self, view: View) -> Requests:
         if view.step == 0:
             self._lost = np.zeros(len(view.x_m))
-        here, weights = view.database.around(view.site_id, view.x_m, view.y_m)
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+        here, weights = _cells_around(view)
         self._lost += (weights * _predicted_loss(view, here)).sum(axis=1)
         due = (self._lost > self.setting) | view.held.empty
         if due.any():
-            composed = blank_skeletons(*view.held.gain_db.shape)
-            put_skeletons(composed, due, self._for_stretch(view, due, here[due], weights[due]))
+            # A beam's loss grows as (antennas × metres)², so its sum as antennas² × metres³.
+            narrowness = view.radio.tx_antennas * view.radio.rx_antennas / 64
+            allowed = min(self.setting, _SETTING_OF_LONGEST_HORIZON)
             self._lost[due] = 0
-            yield Update(composed, where=due & ~composed.empty)
-
-    def _for_stretch(self, view: View, due: Bools, here: Skeletons, weights: Floats) -> Skeletons:
-        # A beam's loss grows as (antennas × metres)², so the summed loss as antennas² × metres³.
-        narrowness = view.radio.tx_antennas * view.radio.rx_antennas / 64
-        horizon_m = _HORIZON_M * (min(self.setting, 30) / narrowness) ** (1 / 3)
-        heading_rad = np.radians(view.heading_deg[due, None])
-        ahead = view.database.lookup(
-            view.site_id[due, None],
-            view.x_m[due, None] + horizon_m * _AHEAD * np.cos(heading_rad),
-            view.y_m[due, None] + horizon_m * _AHEAD * np.sin(heading_rad),
-        )
-        cells = Skeletons(*map(np.hstack, zip(columns_of(here), columns_of(ahead), strict=True)))
-        weights = np.hstack([weights, np.tile(horizon_m * _AHEAD_WEIGHTS, (len(weights), 1))])
-        return compose(cells, weights, view.boresight_deg[due], view.heading_deg[due], view.radio)
+            yield update_for_stretch(view, due, _HORIZON_M * (allowed / narrowness) ** (1 / 3))
 
 
-def compose(
+def update_for_stretch(view: View, due: Bools, horizon_m: float) -> Update:
+    """Skeletons for the users who are `due` (N,), composed from their cells and those ahead.
+
+    A cell's weight falls by a factor e with each `horizon_m` along the user's heading.
+    """
+    here, weights = _cells_around(view)
+    heading_rad = np.radians(view.heading_deg[due, None])
+    ahead = view.database.lookup(
+        view.site_id[due, None],
+        view.x_m[due, None] + horizon_m * _AHEAD * np.cos(heading_rad),
+        view.y_m[due, None] + horizon_m * _AHEAD * np.sin(heading_rad),
+    )
+    cells = Skeletons(*map(np.hstack, zip(columns_of(here[due]), columns_of(ahead), strict=True)))
+    weights = np.hstack([weights[due], np.tile(horizon_m * _AHEAD_WEIGHTS, (due.sum(), 1))])
+    chosen = _compose(cells, weights, view.boresight_deg[due], view.heading_deg[due], view.radio)
+    composed = blank_skeletons(*view.held.gain_db.shape)
+    put_skeletons(composed, due, chosen)
+    return Update(composed, where=due & ~composed.empty)
+
+
+def _cells_around(view: View) -> tuple[Skeletons, Floats]:
+    """The four cells around each user (N, 4, L), with weights (N, 4) that add up to 1."""
+    cells, weights = view.database.around(view.site_id, view.x_m, view.y_m)
+    return cells, weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT)
+
+
+def _compose(
     cells: Skeletons, weights: Floats, boresight_deg: Floats, heading_deg: Floats, radio: Radio
 ) -> Skeletons:
     """L of the paths of `cells` (N, C, L), picked greedily for the weighted predicted rate."""

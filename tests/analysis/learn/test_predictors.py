@@ -140,7 +140,9 @@ def test_the_network_learns_a_reflection_that_the_straight_line_misses():
         return one_path_each(x_m, y_m, aod_deg, aoa_deg, heading_deg=heading_deg)
 
     training, validation, test = map(hearing_a_wall_if_south, (4000, 300, 500), range(3))
-    predict, history = train_network(training, validation, RADIO, 1, Training(steps=300))
+    predict, history = train_network(
+        training, validation, RADIO, 1, Training(steps=300, hidden_units=96, max_links=4000, seed=1)
+    )
     assert history["step"].iloc[-1] == 300
     assert predict(test.users).sum(axis=(1, 2)) == pytest.approx(1, abs=1e-4)
     assert score_predictor(predict, test, RADIO).figures()["top1_accuracy"] > 0.9

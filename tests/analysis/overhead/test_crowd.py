@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 import shapely
-from crowds import CELLS, blockages_of, crossroads, streets
+from crowds import CELLS, blockages_of, crossroads, rules_with, streets, traffic
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathskel.analysis.overhead.cells import CoveredCells, cut
 from pathskel.analysis.overhead.closed_form import requests_per_user_s
-from pathskel.analysis.overhead.crowd import Crowd, Traffic
-from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
+from pathskel.analysis.overhead.crowd import Crowd
+from pathskel.analysis.overhead.maintenance import maintain_database
 from pathskel.common.errors import PathskelError
 
 positions = st.tuples(*[st.integers(-490, 490).map(lambda tenths: tenths / 10)] * 2)
@@ -36,7 +36,7 @@ def test_a_cut_lines_pieces_each_lie_in_their_cell(start, end):
 def test_pedestrians_and_vehicles_keep_to_their_streets_and_speeds(rng):
     table = streets([(-48, 21), (48, 21)], [(-48, -21), (48, -21)])
     table = table.assign(walkable=[True, False], drivable=[False, True])
-    crowd = Crowd.on(table, CELLS, Traffic(vehicle_share=0.25))
+    crowd = Crowd.on(table, CELLS, traffic(vehicle_share=0.25))
     visits = crowd.visits(400, (0.0, 100.0), rng)
     drives = crowd.drives(400)
     assert drives.sum() == 100
@@ -51,7 +51,7 @@ def test_pedestrians_and_vehicles_keep_to_their_streets_and_speeds(rng):
 def test_users_on_a_ring_move_from_cell_to_cell_without_turning_back(rng):
     corners = [(-21, -21), (21, -21), (21, 21), (-21, 21)]
     ring = streets(*zip(corners, np.roll(corners, 1, axis=0), strict=True))
-    visits = Crowd.on(ring, CELLS, Traffic()).visits(5, (0.0, 200.0), rng)
+    visits = Crowd.on(ring, CELLS, traffic()).visits(5, (0.0, 200.0), rng)
     for user in range(5):
         own = visits.of_users(user, 1)
         at_m = CELLS.centers_m[own.cell[np.argsort(own.enter_s)]]
@@ -62,14 +62,14 @@ def test_users_on_a_ring_move_from_cell_to_cell_without_turning_back(rng):
 
 def test_a_lane_that_would_run_into_a_building_keeps_to_the_street(rng):
     alley = CoveredCells(CELLS.grid, np.arange(25 * 50, 26 * 50))
-    crowd = Crowd.on(streets([(-48, 1), (48, 1)], drivable=False), alley, Traffic())
+    crowd = Crowd.on(streets([(-48, 1), (48, 1)], drivable=False), alley, traffic())
     visits = crowd.visits(20, (0.0, 50.0), rng)
     assert (visits.leave_s - visits.enter_s).sum() == pytest.approx(20 * 50)
     assert not crowd.drives(20).any()
 
 
 def test_the_entry_rates_from_geometry_are_those_of_the_moving_crowd(rng):
-    crowd = Crowd.on(crossroads(), CELLS, Traffic())
+    crowd = Crowd.on(crossroads(), CELLS, traffic())
     visits = crowd.visits(1500, (0.0, 400.0), rng)
     counted = np.bincount(visits.cell[visits.enter_s > 0], minlength=len(CELLS))
     expected = crowd.entries_per_s() * 1500 * 400
@@ -81,8 +81,8 @@ def test_the_entry_rates_from_geometry_are_those_of_the_moving_crowd(rng):
 @pytest.mark.parametrize(("users", "refusal_share"), [(50, 0), (500, 0), (200, 0.5)])
 def test_the_simulation_meets_the_closed_form(rng, users, refusal_share):
     crowd, rules = (
-        Crowd.on(crossroads(), CELLS, Traffic()),
-        MaintenanceRules(refusal_share=refusal_share),
+        Crowd.on(crossroads(), CELLS, traffic()),
+        rules_with(refusal_share=refusal_share),
     )
     visits = crowd.visits(users, (-240.0, 420.0), rng)
     log = maintain_database(visits, blockages_of(len(CELLS)), rules, rng, built=True)
@@ -91,7 +91,7 @@ def test_the_simulation_meets_the_closed_form(rng, users, refusal_share):
 
 
 def test_rx1_walks_to_and_fro():
-    crowd = Crowd.on(crossroads(), CELLS, Traffic(pedestrian_km_per_h=3.6))
+    crowd = Crowd.on(crossroads(), CELLS, traffic(pedestrian_km_per_h=3.6))
     visits = crowd.shuttle(np.array([[1.0, 1], [5, 1]]), 7, (0.0, 10.0))
     assert CELLS.centers_m[visits.cell, 0].tolist() == [1, 3, 5, 3, 1, 3]
     assert visits.enter_s == pytest.approx([0, 1, 3, 5, 7, 9])
@@ -99,4 +99,4 @@ def test_rx1_walks_to_and_fro():
 
 def test_a_crowd_too_large_for_memory_is_refused(rng):
     with pytest.raises(PathskelError, match="past the limit of 35,000,000; lower the largest"):
-        Crowd.on(crossroads(), CELLS, Traffic()).visits(100_000, (0.0, 420.0), rng)
+        Crowd.on(crossroads(), CELLS, traffic()).visits(100_000, (0.0, 420.0), rng)

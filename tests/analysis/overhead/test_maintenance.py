@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
-from crowds import blockages_of, visits_of
+from crowds import blockages_of, rules_with, visits_of
 
 from pathskel.analysis.overhead.closed_form import requests_per_user_s
-from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
+from pathskel.analysis.overhead.maintenance import maintain_database
 
 
 def keep(rows, end_s, blockages=None, **rules):
     blockages = blockages or blockages_of(cells=int(np.array(rows)[:, 1].max()) + 1)
     rng = np.random.default_rng(1)
     return maintain_database(
-        visits_of(rows, end_s), blockages, MaintenanceRules(**rules), rng, built=False
+        visits_of(rows, end_s), blockages, rules_with(**rules), rng, built=False
     )
 
 
@@ -67,5 +67,5 @@ def test_poisson_entries_meet_the_closed_form(rate, refusal_share):
     log = keep(np.c_[cell * 0, cell, enter_s, enter_s + 1e-6], end_s, refusal_share=refusal_share)
     share = 1 / (1 + (1 - refusal_share) * rate * 120)
     assert len(log.cell) / len(enter_s) == pytest.approx(share, rel=0.02)
-    rules = MaintenanceRules(refusal_share=refusal_share)
+    rules = rules_with(refusal_share=refusal_share)
     assert requests_per_user_s(np.array([rate / 10]), 10, rules) == pytest.approx(share * rate / 10)

@@ -1,15 +1,21 @@
 import numpy as np
 import pytest
 from canyon import write_canyon
+from crowds import rules_with, traffic
+from realisations import straight_street
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.overhead.crowd import Traffic
 from pathskel.analysis.overhead.entries import DatabaseEntries
-from pathskel.analysis.overhead.maintenance import MaintenanceRules, ValidIntervals
+from pathskel.analysis.overhead.maintenance import ValidIntervals
 from pathskel.analysis.overhead.obstacles import Obstacles
 from pathskel.analysis.overhead.scenario import build_scenario
-from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
+from pathskel.analysis.overhead.tracking_on_crowd import (
+    CrowdTrackingSetup,
+    first_setting_within,
+    track_on_crowd,
+)
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
+from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
 from pathskel.analysis.tracking.realisation import Conditions, draw_realisation
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.simulator import run_policy
@@ -28,7 +34,7 @@ def scenario_of(dataset, obstacles_per_hectare):
     return build_scenario(
         dataset,
         Propagation(),
-        Traffic(),
+        traffic(),
         obstacles_per_hectare=obstacles_per_hectare,
         obstacle_stay_s=100.0,
     )
@@ -38,10 +44,11 @@ def tracking_of(dataset, obstacles_per_hectare, user_counts, agings_s, **rules):
     setup = CrowdTrackingSetup(
         user_counts=user_counts,
         agings_s=agings_s,
-        rules=MaintenanceRules(skeleton_size=2, **rules),
+        rules=rules_with(skeleton_size=2, **rules),
         specs=[PolicySpec("every_point_database", EveryPoint, [0])],
         conditions=Conditions(),
         budget=40,
+        seed=1,
     )
     return track_on_crowd(scenario_of(dataset, obstacles_per_hectare), setup)
 
@@ -91,3 +98,14 @@ def test_old_skeletons_are_cheaper_and_staler(dataset):
 def test_a_crowd_that_always_refuses_leaves_nothing_to_track_on(dataset):
     row = tracking_of(dataset, 0, [10], [30.0], refusal_share=1.0).iloc[1]
     assert (row["missing_share"], row["rate_ratio"]) == (1, 0)
+
+
+def test_the_lowest_threshold_within_the_budget_is_found_though_a_higher_one_takes_more():
+    # One path, so d = |a - a₀| / a₀. With T = 0.3 the user is sent 1 and 1.4, which serves to the
+    # end. With T = 0.45 it keeps 1 until 1.8 and is sent that, then 0.985, 1.8 and 0.985 again.
+    amplitudes = (1, 1.4, 1.8, 0.985, 1.8, 0.985)
+    street = straight_street([[(0.0, 0.0, 20 * np.log10(at * 1e-5))] for at in amplitudes])
+    spec = PolicySpec("algorithm", SkeletonDistance, (0.1, 0.3, 0.45, 2, 1e9))
+    assert [run.updates.sum() for run in spec.runs(street)] == [6, 2, 5, 1, 1]
+    assert first_setting_within(spec, street, lambda step: street.database, 2) == 0.3
+    assert first_setting_within(spec, street, lambda step: street.database, 0.5) == 1e9

@@ -5,7 +5,9 @@ import pytest
 from realisations import aligned_rate_bps, at_sine, straight_street
 
 from pathskel.analysis.tracking.distance import Distance
+from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
+from pathskel.analysis.tracking.policies.lookahead_timer import LookaheadTimer
 from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.simulator import run_policy
@@ -40,6 +42,15 @@ def test_it_sends_nothing_while_the_database_knows_no_path():
     assert run.rate_bps[0, 30] > 0
 
 
+def test_on_a_timer_it_updates_when_fixed_distance_does_but_is_ready_for_the_corner():
+    street = straight_street([[A]] * 5 + [[B]] * 10 + [[C]] * 5)
+    timer, fixed = (run_policy(policy(10), street) for policy in (LookaheadTimer, FixedDistance))
+    assert np.flatnonzero(timer.updates[0]).tolist() == [0, 10]
+    assert np.array_equal(timer.updates, fixed.updates)
+    assert timer.rate_bps[0] == pytest.approx(aligned_rate_bps(-90), rel=1e-5)
+    assert (fixed.rate_bps[0] > 1e6).tolist() == ([True] * 5 + [False] * 5) * 2
+
+
 def test_the_rest_of_the_route_and_the_exact_skeletons_change_nothing(canyon_realisation):
     reported_m = canyon_realisation.reported_m.copy()
     reported_m[:, 20:] *= -1
@@ -56,6 +67,7 @@ def test_the_rest_of_the_route_and_the_exact_skeletons_change_nothing(canyon_rea
 def test_in_helsinki_it_beats_the_papers_policies_on_few_updates(small_dataset):
     realisation, specs = load_splits(load(small_dataset), Conditions()), built_in(Distance())
     assert not specs["lookahead"].oracle
+    assert not specs["lookahead_timer"].oracle
     ours, *papers = (
         score_policy(specs[name], realisation, [6, 10, 14]).query("split == 'test'")["rate_ratio"]
         for name in ("lookahead", "fixed_distance", "skeleton_distance")

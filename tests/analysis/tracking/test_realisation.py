@@ -82,7 +82,7 @@ def test_a_route_that_leaves_the_traced_range_is_left_out(canyon):
     )
     dataset = with_points(canyon, "route_id == 1 and step == 7", point_id=beyond)
     assert traced_routes(dataset, ["train", "test"]) == ([0], [1])
-    with pytest.raises(PathskelError, match=r"every test route goes beyond .* trace\.range_m"):
+    with pytest.raises(PathskelError, match=r"^range_m: every test route goes beyond the traced"):
         load_splits(dataset, Conditions())
 
 

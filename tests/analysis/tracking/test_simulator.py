@@ -190,10 +190,9 @@ def test_the_database_may_change_from_step_to_step():
     [
         (lambda view: Update(view.skeleton), "must `yield`"),
         (lambda view: (yield view.skeleton), "yielded a Skeletons"),
-        (lambda view: (yield Update(np.zeros(3))), "give it Skeletons"),
-        (lambda view: (yield Update(view.skeleton, where=np.array([0]))), "`where` is int64"),
+        (lambda view: (yield Update(view.skeleton, where=np.ones(3, bool))), "each of the 1 users"),
         (lambda view: (yield Update(Skeletons(*np.zeros((3, 1, 9))))), "at most 2 paths"),
-        (lambda view: (yield Sweep(np.zeros(4), np.zeros(4))), r"give each as \(1 users"),
+        (lambda view: (yield Sweep(*np.zeros((2, 3, 4)))), r"give each as \(1 users"),
         (lambda view: (yield Sweep(np.zeros((1, 1)), np.zeros((1, 1)), True, 99)), "antennas"),
         (lambda view: (yield Pilots()), "returned a value"),
     ],

@@ -35,6 +35,10 @@ class Bare(Every):
     def __init__(self): ...
 
 class Idle(Policy): ...
+
+class Unsure(Policy):
+    def step(self, view):
+        yield Update(view.skeleton, where=1)
 """
 
 
@@ -106,6 +110,7 @@ def test_the_draws_are_the_stages_and_stale_results_are_not_shown(
         ("mine:Unset", "not a list of numbers"),
         ("mine:Greedy", "every one takes over 8 updates"),
         ("mine:Broken", "mine.py: line 11: ZeroDivisionError"),
+        ("mine:Unsure", "mine.py: line 26: where: it is int64"),
         ("typo:A", "typo.py: line 2: invalid syntax"),
         ("wide.py:Every", "wide.py: .* save it as UTF-8"),
         ("needy.py:A", "needy.py: line 1: ModuleNotFoundError"),

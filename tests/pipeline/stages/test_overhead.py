@@ -57,3 +57,10 @@ def test_one_user_who_refuses_without_the_loop_gives_the_same_bytes_twice(tmp_pa
 def test_a_window_longer_than_the_run_is_refused(tmp_path):
     with pytest.raises(PathskelError, match="overhead: window_s is longer than duration_s; lower"):
         city_with(tmp_path, {"window_s": 600})
+
+
+def test_a_crowd_too_large_is_reported_under_its_key(tmp_path):
+    city = city_with(tmp_path, {"sweep_users": [50_000], "duration_s": 3600})
+    write_canyon(city.data("dataset"))
+    with pytest.raises(PathskelError, match=r"^params.yaml: overhead.sweep_users: 50,000 users"):
+        overhead.run(city)

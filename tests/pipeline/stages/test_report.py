@@ -7,11 +7,11 @@ import pytest
 from reports import canyon_city, map_data
 from workspaces import set_params
 
-from pathskel.analysis.learn.summary import WITHOUT_TENSORFLOW
 from pathskel.analysis.report import results, route_player
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
+from pathskel.pipeline.stages.learn import WITHOUT_TENSORFLOW
 
 
 @pytest.fixture

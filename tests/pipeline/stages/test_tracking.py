@@ -7,6 +7,8 @@ from canyon import write_canyon
 from workspaces import set_params
 
 from pathskel.analysis.tracking.realisation import Conditions
+from pathskel.common.errors import PathskelError
+from pathskel.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.tracking import TrackingParams
@@ -28,7 +30,13 @@ def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(r
     budgets = small_city("tracking").params.tracking.all_budgets
     table = pd.read_csv(results / "tradeoff.csv")
     assert list(table)[:5] == ["policy", "split", "updates_per_route", "rate_ratio", "drop_share"]
-    for policy in ("fixed_distance", "skeleton_distance", "lookahead", "hindsight"):
+    for policy in (
+        "fixed_distance",
+        "skeleton_distance",
+        "lookahead",
+        "lookahead_timer",
+        "hindsight",
+    ):
         rows = table[(table["policy"] == policy) & (table["split"] == "train")]
         assert rows["budget"].tolist() == budgets
         assert (rows["updates_per_route"] <= rows["budget"]).all()
@@ -59,7 +67,7 @@ def test_every_listed_figure_is_there_and_the_routes_are_whole(results):
     assert listed == {file.name for file in (results / "figures").iterdir()}
     assert {"scenario_2.pdf", "map.pdf", "pairs.pdf"} <= listed
     steps = pd.read_parquet(results / "walks.parquet")
-    assert steps.groupby("policy").size().tolist() == [140 + 200 + 3 * 140] * 4
+    assert steps.groupby("policy").size().tolist() == [140 + 200 + 3 * 140] * 5
     assert np.array_equal(steps["tx_beam_azimuth_deg"].isna(), steps["rate_bps"] == 0)
 
 
@@ -75,3 +83,12 @@ def test_two_short_routes_and_no_scenario_give_the_same_files_twice(tmp_path, ca
     assert written[0] == written[1]
     assert "scenario 2 is skipped" in capsys.readouterr().err
     assert b"nan" not in written[0][city.results("tracking") / "summary.json"]
+
+
+def test_a_dataset_without_test_routes_is_reported_under_its_key(tmp_path, monkeypatch):
+    write_workspace_files(tmp_path)
+    dataset = load(write_canyon(tmp_path / "canyon"))
+    dataset.routes["role"] = "train"
+    monkeypatch.setattr(tracking, "load", lambda folder: dataset)
+    with pytest.raises(PathskelError, match=r"^params.yaml: layout.routes: there is no test route"):
+        tracking.run(open_city(tmp_path))
