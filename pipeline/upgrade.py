@@ -24,7 +24,7 @@ from pathskel.pipeline.code_links import (
 from pathskel.pipeline.params.edit import refresh_comments
 from pathskel.pipeline.params.load import read_document
 from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
-from pathskel.pipeline.yaml_text import Editor, ListEdit, editing
+from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, read_yaml
 
 WORKSPACE_FORMAT = 2
 UPGRADE_IS_DUE = (
@@ -71,7 +71,14 @@ def remind_of_upgrade(root: Path) -> None:
 
 def upgrade(root: Path) -> Iterator[str]:
     """Upgrade a workspace, and yield a sentence for each change. No data or result is touched."""
-    read_document(root / PARAMS_FILE)  # a broken file stops the upgrade before anything changes
+    # A broken file stops the upgrade before anything changes.
+    read_document(root / PARAMS_FILE)
+    document = read_yaml(root / STAGES_FILE)
+    if not isinstance(document, dict) or not isinstance(document.get("stages"), dict):
+        raise PathskelError(
+            f"{STAGES_FILE}: stages: missing; restore the file from git, or delete it and run "
+            "`pathskel init .`"
+        )
     if upgrade_is_due(root):
         with editing(root / STAGES_FILE, refusal=_REFUSAL) as editor:
             stages = depend_on_folders(editor)
@@ -97,7 +104,7 @@ def depend_on_folders(editor: Editor) -> list[str]:
     """
     document = editor.expected
     edits: dict[tuple[str, ...], ListEdit] = {}
-    for name, stage in (document.get("stages") or {}).items():
+    for name, stage in document["stages"].items():
         path: tuple[str, ...] = ("stages", name)
         if isinstance(stage, Mapping) and "do" in stage:
             path, stage = (*path, "do"), stage["do"]

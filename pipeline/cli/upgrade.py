@@ -11,6 +11,7 @@ def upgrade() -> None:
     Example: pathskel upgrade && git diff
     """
     from pathskel.pipeline import upgrade as migration
+    from pathskel.pipeline.code_links import uses_links
     from pathskel.pipeline.workspace import city_names, find_root, open_city
 
     root = find_root()
@@ -18,8 +19,11 @@ def upgrade() -> None:
     for change in migration.upgrade(root):
         typer.echo(change)
         changed = True
-    if not changed:
+    if not uses_links(root):
+        typer.echo("dvc.yaml is left alone: as in a clone of pathskel, it comes with its code.")
+    elif not changed:
         typer.echo("The workspace is up to date.")
+    if not changed:
         return
     if not all(open_city(root, name).params.trace.exact_diffraction for name in city_names(root)):
         typer.echo(

@@ -131,6 +131,7 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
 @pytest.mark.parametrize(
     ("old_text", "new_text", "message"),
     [
+        ("stages:\n", "steps:\n", "dvc.yaml: stages: missing"),
         ("stages:\n", "stages: [\n", r"dvc.yaml: line \d+: "),
         (
             "vars:\n",
