@@ -52,6 +52,7 @@ stages:
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/scene.py
         - ${code}/raytrace/scene
+        - ${code}/raytrace/slab.py
         - ${code}/common/constants.py
       outs:
         - data/${key}/scene: {persist: true}
@@ -95,6 +96,7 @@ stages:
         - ${code}/pipeline/params/trace.py
         - ${code}/raytrace/jobs
         - ${code}/raytrace/llvm.py
+        - ${code}/raytrace/slab.py
         - ${code}/raytrace/solvers
         - ${code}/dataset/schema.py
         - ${code}/common/constants.py

@@ -7,6 +7,7 @@ import shapely
 
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
+from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.params.scene import MediumParams, SceneParams, WallParams
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.scene.materials import Material, Medium, make_material
@@ -35,7 +36,7 @@ def run(city: City) -> None:
     names = sorted({prism.material for prism in prisms} | {"ground"})
     materials = {name: _material(name, params) for name in names}
 
-    with replacing_folder(city.data("scene")) as draft:
+    with replacing_folder(city.data("scene")) as draft, arguments_from({"prisms": "map.file"}):
         reasons = write_scene(
             draft,
             prisms,
@@ -59,13 +60,21 @@ def _material(name: str, params: SceneParams) -> Material:
     own = None
     if section.relative_permittivity is not None and section.conductivity_s_per_m is not None:
         own = Medium(section.relative_permittivity, section.conductivity_s_per_m)
-    if not isinstance(section, WallParams):
-        return make_material(name, params.frequency_hz, own=own, thickness_m=_GROUND_THICKNESS_M)
-    return make_material(
-        name,
-        params.frequency_hz,
-        own=own,
-        thickness_m=section.thickness_m,
-        loss_db=section.loss_db,
-        loss_frequency_hz=params.loss_frequency_hz,
-    )
+    keys = {
+        "frequency_hz": "scene.frequency_hz",
+        "loss_frequency_hz": "scene.loss_frequency_hz",
+        "loss_db": f"scene.{name}.loss_db",
+    }
+    with arguments_from(keys):
+        if not isinstance(section, WallParams):
+            return make_material(
+                name, params.frequency_hz, own=own, thickness_m=_GROUND_THICKNESS_M
+            )
+        return make_material(
+            name,
+            params.frequency_hz,
+            own=own,
+            thickness_m=section.thickness_m,
+            loss_db=section.loss_db,
+            loss_frequency_hz=params.loss_frequency_hz,
+        )

@@ -1,22 +1,32 @@
 """What walls and the ground are made of, and how thick a wall must be to have a given loss."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S, VACUUM_PERMITTIVITY_F_PER_M
-from pathskel.common.errors import PathskelError
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.common.errors import ArgumentError
+from pathskel.raytrace.slab import (
+    complex_permittivity,
+    fresnel_coefficients,
+    one_way_factor,
+    slab_transmission,
+)
 
 _MAX_THICKNESS_M = 10.0
+
+# A slab's loss ripples as it gets thicker, once for each half wavelength within it.
 _SAMPLES_PER_RIPPLE = 256
+"""So fine that only a loss within a hair of a ripple's peak can be stepped over."""
 _RIPPLES_PER_SCAN = 256
+_REFINEMENTS = 4
+"""Each narrows the answer 255 times, so the seven digits that are kept are settled."""
 
 
 class _Fit(NamedTuple):
-    """A row of ITU-R P.2040, Table 3: conductivity = scale * (f / 1 GHz) ** exponent."""
+    """A row of ITU-R P.2040-4, Table 3: conductivity = scale * (f / 1 GHz) ** exponent."""
 
     low_ghz: float
     high_ghz: float
@@ -46,23 +56,20 @@ class Medium:
     relative_permittivity: float
     conductivity_s_per_m: float
 
-    def refractive_index(self, frequency_hz: float) -> complex:
-        """n = sqrt(permittivity - j conductivity / (2 pi f epsilon_0))."""
-        omega_epsilon = 2 * math.pi * frequency_hz * VACUUM_PERMITTIVITY_F_PER_M
-        imaginary = self.conductivity_s_per_m / omega_epsilon
-        return complex(complex(self.relative_permittivity, -imaginary) ** 0.5)
+    def permittivity(self, frequency_hz: float) -> complex:
+        """The complex relative permittivity."""
+        return complex_permittivity(
+            self.relative_permittivity, self.conductivity_s_per_m, frequency_hz
+        )
 
     def loss_db(self, thickness_m: ArrayLike, frequency_hz: float) -> NDArray[np.float64]:
-        """The loss through a slab at normal incidence, its inner reflections included.
-
-        T = (1 - r²) exp(-jq) / (1 - r² exp(-2jq)), with r = (1 - n) / (1 + n) and q = 2 pi n d / λ.
-        """
-        n = self.refractive_index(frequency_hz)
-        r_squared = ((1 - n) / (1 + n)) ** 2
-        q = 2 * np.pi * n * np.asarray(thickness_m) * frequency_hz / SPEED_OF_LIGHT_M_PER_S
-        faces = np.abs((1 - r_squared) / (1 - r_squared * np.exp(-2j * q)))
-        # |exp(-jq)| is taken in decibels, as it underflows in a thick slab.
-        return np.asarray(-20 * (np.log10(faces) + q.imag / np.log(10)))
+        """The loss through a slab at normal incidence, its inner reflections included."""
+        fresnel, _, root = fresnel_coefficients(self.permittivity(frequency_hz), 1.0)
+        thickness_rad = 2 * np.pi * np.asarray(thickness_m) * frequency_hz / SPEED_OF_LIGHT_M_PER_S
+        round_trip = one_way_factor(root, thickness_rad) ** 2
+        # The direct crossing is left out of T and added in decibels: in a thick slab it underflows.
+        surfaces = np.abs(slab_transmission(fresnel, round_trip, 1.0))
+        return np.asarray(-20 * (np.log10(surfaces) + thickness_rad * root.imag / np.log(10)))
 
 
 @dataclass(frozen=True)
@@ -81,45 +88,55 @@ def make_material(
     own: Medium | None = None,
     thickness_m: float | None = None,
     loss_db: float = 0.0,
-    loss_frequency_hz: float = 28e9,
+    loss_frequency_hz: float | None = None,
 ) -> Material:
-    """The material `name` at the carrier, with the given thickness or else the given loss.
+    """A material at the carrier, with the given thickness or else the given loss.
 
-    The loss holds at `loss_frequency_hz`, so a wall stays the same wall when the carrier changes.
-    `own` replaces ITU's constants at both frequencies.
+    Args:
+        name: "brick", "glass" or "ground".
+        frequency_hz: The carrier.
+        own: Constants that replace ITU's, at both frequencies.
+        thickness_m: The slab's thickness. None takes the least that has the loss.
+        loss_db: The loss through the slab at normal incidence.
+        loss_frequency_hz: Where that loss holds, so that a wall can stay the same wall when the
+            carrier changes. None is the carrier.
+
+    Raises:
+        ArgumentError: ITU has no constants at a frequency, or no thickness has the loss.
     """
+    loss_frequency_hz = loss_frequency_hz or frequency_hz
     medium = own or _itu_medium(name, frequency_hz, "frequency_hz")
     if thickness_m is None:
         reference = own or _itu_medium(name, loss_frequency_hz, "loss_frequency_hz")
         thickness_m = thinnest_slab_m(reference, loss_db, loss_frequency_hz)
     if thickness_m is None:
-        raise PathskelError(
-            f"params.yaml: scene.{name}.loss_db: no {name} wall up to {_MAX_THICKNESS_M:g} m thick "
-            f"loses {loss_db:g} dB at {loss_frequency_hz / 1e9:g} GHz; lower the loss, raise "
-            f"scene.{name}.conductivity_s_per_m or set scene.{name}.thickness_m"
+        raise ArgumentError(
+            "loss_db",
+            f"no {name} wall up to {_MAX_THICKNESS_M:g} m thick loses {loss_db:g} dB at "
+            f"{loss_frequency_hz / 1e9:g} GHz; lower the loss, or give {name} a higher "
+            "conductivity_s_per_m or a thickness_m",
         )
     return Material(medium, thickness_m, None if own else _ITU_TYPES[name])
 
 
 def thinnest_slab_m(medium: Medium, loss_db: float, frequency_hz: float) -> float | None:
     """The least thickness with this loss, or None. The loss ripples, so there may be several."""
-    ripple_m = (
-        SPEED_OF_LIGHT_M_PER_S / frequency_hz / medium.refractive_index(frequency_hz).real / 2
-    )
+    refractive_index = (medium.permittivity(frequency_hz) ** 0.5).real
+    ripple_m = SPEED_OF_LIGHT_M_PER_S / frequency_hz / refractive_index / 2
     scan_m = _RIPPLES_PER_SCAN * ripple_m
     for start_m in np.arange(0, _MAX_THICKNESS_M, scan_m):
         low_m, high_m = float(start_m), min(float(start_m) + scan_m, _MAX_THICKNESS_M)
         samples_m = np.linspace(low_m, high_m, _RIPPLES_PER_SCAN * _SAMPLES_PER_RIPPLE)
         if medium.loss_db(samples_m, frequency_hz).max() < loss_db:
             continue
-        for _ in range(4):
+        for _ in range(_REFINEMENTS):
             first = max(int(np.argmax(medium.loss_db(samples_m, frequency_hz) >= loss_db)), 1)
             samples_m = np.linspace(samples_m[first - 1], samples_m[first], _SAMPLES_PER_RIPPLE)
         return float(f"{samples_m[-1]:.7g}")
     return None
 
 
-def _itu_medium(name: str, frequency_hz: float, key: str) -> Medium:
+def _itu_medium(name: str, frequency_hz: float, argument: str) -> Medium:
     itu_type = _ITU_TYPES[name]
     ghz = frequency_hz / 1e9
     for fit in _ITU_FITS[itu_type]:
@@ -128,8 +145,9 @@ def _itu_medium(name: str, frequency_hz: float, key: str) -> Medium:
     ranges = " and ".join(
         f"{fit.low_ghz:g} to {fit.high_ghz:g}" for fit in sorted(_ITU_FITS[itu_type])
     )
-    raise PathskelError(
-        f"params.yaml: scene.{key}: ITU-R P.2040 defines {itu_type} from {ranges} GHz, not at "
-        f"{ghz:g} GHz; choose a frequency in range, or set scene.{name}.relative_permittivity "
-        f"and scene.{name}.conductivity_s_per_m"
+    raise ArgumentError(
+        argument,
+        f"ITU-R P.2040 defines {itu_type} from {ranges} GHz, not at {ghz:g} GHz; choose a "
+        f"frequency in range, or give {name} its own relative_permittivity and "
+        "conductivity_s_per_m",
     )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pathskel.raytrace.scene.plan import LEVELS_PER_M, Corner, Layer, Plan, Stack
+from pathskel.raytrace.scene.plan import LEVELS_PER_M, Column, Corner, PlanView, Solid
 
 Vertex = tuple[float, float, int]
 Triangle = tuple[Vertex, Vertex, Vertex]
@@ -37,10 +37,10 @@ class _Sheet(NamedTuple):
     party: bool
 
 
-def make_meshes(plan: Plan, loss_db: Mapping[str, float]) -> dict[str, Mesh]:
+def make_meshes(plan: PlanView, loss_db: Mapping[str, float]) -> dict[str, Mesh]:
     """A mesh for each material in use. Between two buildings, the lossier material is used."""
     sheets: dict[_Sheet, list[Triangle]] = defaultdict(list)
-    for sheet, triangle in (*_walls(plan, loss_db), *_slabs(plan, loss_db)):
+    for sheet, triangle in (*_walls(plan, loss_db), *_roofs_and_undersides(plan, loss_db)):
         sheets[sheet].append(triangle)
 
     meshes = {}
@@ -60,7 +60,7 @@ def ground_mesh(west_m: float, south_m: float, east_m: float, north_m: float) ->
 
 
 def _surface(
-    behind: Layer | None, ahead: Layer | None, loss_db: Mapping[str, float]
+    behind: Solid | None, ahead: Solid | None, loss_db: Mapping[str, float]
 ) -> _Sheet | None:
     """The surface that `behind` shows to `ahead`, if it is the one of the two to show any."""
     if behind is None:
@@ -69,34 +69,34 @@ def _surface(
         return _Sheet(behind.material, party=False)
     if behind.building == ahead.building:
         return None
-    own, other = ((loss_db[layer.material], -layer.building) for layer in (behind, ahead))
+    own, other = ((loss_db[solid.material], -solid.building) for solid in (behind, ahead))
     return _Sheet(behind.material, party=True) if own > other else None
 
 
-def _layer_above(stack: Stack, level: int) -> Layer | None:
-    return next((layer for layer in stack if layer.bottom <= level < layer.top), None)
+def _solid_above(column: Column, level: int) -> Solid | None:
+    return next((solid for solid in column if solid.bottom <= level < solid.top), None)
 
 
-def _spans(
-    left: Stack, right: Stack, loss_db: Mapping[str, float]
+def _wall_pieces(
+    left: Column, right: Column, loss_db: Mapping[str, float]
 ) -> list[tuple[_Sheet, int, int]]:
-    """The walls that the left stack shows to the right one, as (sheet, bottom, top)."""
-    levels = {level for layer in left + right for level in (layer.bottom, layer.top)}
-    spans: list[tuple[_Sheet, int, int]] = []
+    """The walls that the left column shows to the right one, as (sheet, bottom, top)."""
+    levels = {level for solid in left + right for level in (solid.bottom, solid.top)}
+    pieces: list[tuple[_Sheet, int, int]] = []
     for bottom, top in pairwise(sorted(levels)):
-        if sheet := _surface(_layer_above(left, bottom), _layer_above(right, bottom), loss_db):
-            continues = spans and spans[-1][0] == sheet and spans[-1][2] == bottom
-            spans.append((sheet, spans.pop()[1] if continues else bottom, top))
-    return spans
+        if sheet := _surface(_solid_above(left, bottom), _solid_above(right, bottom), loss_db):
+            continues = pieces and pieces[-1][0] == sheet and pieces[-1][2] == bottom
+            pieces.append((sheet, pieces.pop()[1] if continues else bottom, top))
+    return pieces
 
 
-def _walls(plan: Plan, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, Triangle]]:
+def _walls(plan: PlanView, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, Triangle]]:
     walls = [
-        (start, end, *span)
+        (start, end, *piece)
         for (start, end), left in plan.left_of.items()
-        for span in _spans(left, plan.left_of[end, start], loss_db)
+        for piece in _wall_pieces(left, plan.left_of[end, start], loss_db)
     ]
-    # Walls of different heights share an upright edge only if both have vertices at its ends.
+    # Walls of different heights share a vertical edge only if both have vertices at its ends.
     levels: dict[tuple[_Sheet, Corner], set[int]] = defaultdict(set)
     for start, end, sheet, bottom, top in walls:
         levels[sheet, start] |= {bottom, top}
@@ -113,23 +113,25 @@ def _walls(plan: Plan, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, T
             yield sheet, (lower, at_end[-1], upper)
 
 
-def _slabs(plan: Plan, loss_db: Mapping[str, float]) -> Iterator[tuple[_Sheet, Triangle]]:
-    """Roofs and undersides. The ground stands in for floors."""
-    for cell, stack in plan.cells:
+def _roofs_and_undersides(
+    plan: PlanView, loss_db: Mapping[str, float]
+) -> Iterator[tuple[_Sheet, Triangle]]:
+    """The horizontal surfaces. The ground stands in for floors."""
+    for zone, column in plan.zones:
         # Unlike ear clipping, this keeps corners in line with their neighbours, which walls end on.
-        pieces = shapely.orient_polygons(shapely.constrained_delaunay_triangles(cell))
+        pieces = shapely.orient_polygons(shapely.constrained_delaunay_triangles(zone))
         triangles_m = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3].tolist()
-        for layer in stack:
-            if roof := _surface(layer, _layer_above(stack, layer.top), loss_db):
+        for solid in column:
+            if roof := _surface(solid, _solid_above(column, solid.top), loss_db):
                 for a, b, c in triangles_m:
-                    yield roof, _level_triangle(a, b, c, layer.top)
-            below = _layer_above(stack, layer.bottom - 1)
-            if layer.bottom > 0 and (underside := _surface(layer, below, loss_db)):
+                    yield roof, _horizontal_triangle(a, b, c, solid.top)
+            below = _solid_above(column, solid.bottom - 1)
+            if solid.bottom > 0 and (underside := _surface(solid, below, loss_db)):
                 for a, b, c in triangles_m:
-                    yield underside, _level_triangle(a, c, b, layer.bottom)
+                    yield underside, _horizontal_triangle(a, c, b, solid.bottom)
 
 
-def _level_triangle(a: Corner, b: Corner, c: Corner, level: int) -> Triangle:
+def _horizontal_triangle(a: Corner, b: Corner, c: Corner, level: int) -> Triangle:
     return (*a, level), (*b, level), (*c, level)
 
 

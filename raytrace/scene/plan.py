@@ -1,4 +1,4 @@
-"""The city seen from above, cut into cells that each hold one stack of solid layers.
+"""The city seen from above, cut into zones that each hold one column of solids.
 
 Every point in space has one owner at most, so a surface can only arise once: where the owner
 changes.
@@ -22,14 +22,14 @@ Under half of `GAP_M`, so straightening can neither cross nor join two walls.
 """
 
 LEVELS_PER_M = 10
-"""Heights are rounded to whole levels, which keeps roofs and undersides apart."""
+"""Heights are rounded to whole *levels* of this grid, which keeps roofs and undersides apart."""
 
 Corner = tuple[float, float]
 Edge = tuple[Corner, Corner]
 
 
-class Layer(NamedTuple):
-    """What fills a cell between two levels."""
+class Solid(NamedTuple):
+    """The part of a building that fills a zone between two levels."""
 
     bottom: int
     top: int
@@ -37,47 +37,48 @@ class Layer(NamedTuple):
     material: str
 
 
-Stack = tuple[Layer, ...]
+Column = tuple[Solid, ...]
+"""The solids over a zone, upward."""
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Cells with their stacks, and the edges between them.
+class PlanView:
+    """Zones with their columns, and the edges between them.
 
-    `left_of` holds every edge in both directions, with the stack on its left; open air is the
-    empty stack. `left_out` says, by index, why a prism shapes nothing.
+    `left_of` holds every edge in both directions, with the column on its left; open air is the
+    empty column. `left_out` says, by index, why a prism shapes nothing.
     """
 
-    cells: list[tuple[shapely.Polygon, Stack]]
-    left_of: dict[Edge, Stack]
+    zones: list[tuple[shapely.Polygon, Column]]
+    left_of: dict[Edge, Column]
     left_out: dict[int, str]
 
 
-def make_plan(prisms: Sequence[Prism]) -> Plan:
+def make_plan_view(prisms: Sequence[Prism]) -> PlanView:
     """Resolve the overlaps: the prism with the higher roof wins, then the smaller footprint."""
     outlines = snap([prism.footprint for prism in prisms])
-    cell_on_left, covers = _cover(outlines)
+    zone_on_left, covers = _cover(outlines)
 
-    layers = _layers(prisms)
+    solids = _solids(prisms)
     precedence = [
-        (-layer.top, prism.footprint.area, layer.material, index)
-        for index, (prism, layer) in enumerate(zip(prisms, layers, strict=True))
+        (-solid.top, prism.footprint.area, solid.material, index)
+        for index, (prism, solid) in enumerate(zip(prisms, solids, strict=True))
     ]
-    stacks: dict[int, Stack] = {}
+    columns: dict[int, Column] = {}
     winners: set[int] = set()
-    for cell, cover in covers.items():
-        contenders = sorted(cover, key=precedence.__getitem__)
-        stacks[cell], owners = _stack({index: layers[index] for index in contenders})
+    for zone, cover in covers.items():
+        candidates = sorted(cover, key=precedence.__getitem__)
+        columns[zone], owners = _column({index: solids[index] for index in candidates})
         winners |= owners
 
     left_of = _straighten(
         {
-            (start, end): stacks[cell]
-            for (start, end), cell in cell_on_left.items()
-            if stacks[cell] != stacks[cell_on_left[end, start]]
+            (start, end): columns[zone]
+            for (start, end), zone in zone_on_left.items()
+            if columns[zone] != columns[zone_on_left[end, start]]
         }
     )
-    cells = [(cell, left_of[edges[0]]) for cell, edges in _cells(list(left_of))]
+    zones = [(zone, left_of[edges[0]]) for zone, edges in _zones(list(left_of))]
     outlined = set(outlines.sides[:, 2].tolist())
     left_out = {
         index: "lies within other buildings or parts"
@@ -86,39 +87,39 @@ def make_plan(prisms: Sequence[Prism]) -> Plan:
         for index in range(len(prisms))
         if index not in winners
     }
-    return Plan([(cell, stack) for cell, stack in cells if stack], left_of, left_out)
+    return PlanView([(zone, column) for zone, column in zones if column], left_of, left_out)
 
 
-def _layers(prisms: Sequence[Prism]) -> list[Layer]:
-    """Each prism as the layer it would fill if it stood alone."""
+def _solids(prisms: Sequence[Prism]) -> list[Solid]:
+    """Each prism as the solid it would fill if it stood alone."""
     buildings: dict[str | int, int] = {}
-    layers = []
+    solids = []
     for index, prism in enumerate(prisms):
         name = index if prism.building_id is None else prism.building_id
         top = max(round(prism.height_m * LEVELS_PER_M), 1)
         bottom = min(max(round(prism.min_height_m * LEVELS_PER_M), 0), top - 1)
-        layers.append(Layer(bottom, top, buildings.setdefault(name, index), prism.material))
-    return layers
+        solids.append(Solid(bottom, top, buildings.setdefault(name, index), prism.material))
+    return solids
 
 
-def _stack(contenders: dict[int, Layer]) -> tuple[Stack, set[int]]:
-    """Give each stretch of height to the first contender there. Also returns those who got any."""
-    levels = {level for layer in contenders.values() for level in (layer.bottom, layer.top)}
-    stack: list[Layer] = []
+def _column(candidates: dict[int, Solid]) -> tuple[Column, set[int]]:
+    """Give each stretch of height to the first candidate there. Also returns those who got any."""
+    levels = {level for solid in candidates.values() for level in (solid.bottom, solid.top)}
+    column: list[Solid] = []
     owners = set()
     for bottom, top in pairwise(sorted(levels)):
-        for index, layer in contenders.items():
-            if layer.bottom <= bottom and top <= layer.top:
+        for index, solid in candidates.items():
+            if solid.bottom <= bottom and top <= solid.top:
                 owners.add(index)
-                piece = layer._replace(bottom=bottom, top=top)
-                if stack and stack[-1] == piece._replace(bottom=stack[-1].bottom, top=bottom):
-                    piece = piece._replace(bottom=stack.pop().bottom)
-                stack.append(piece)
+                piece = solid._replace(bottom=bottom, top=top)
+                if column and column[-1] == piece._replace(bottom=column[-1].bottom, top=bottom):
+                    piece = piece._replace(bottom=column.pop().bottom)
+                column.append(piece)
                 break
-    return tuple(stack), owners
+    return tuple(column), owners
 
 
-def _cells(edges: list[Edge]) -> list[tuple[shapely.Polygon, list[Edge]]]:
+def _zones(edges: list[Edge]) -> list[tuple[shapely.Polygon, list[Edge]]]:
     """The bounded faces of a planar graph, each with the edges that have it on their left."""
     lines = np.array(sorted({(min(edge), max(edge)) for edge in edges})).reshape(-1, 2, 2)
     faces = shapely.get_parts(shapely.polygonize(np.asarray(shapely.linestrings(lines))))
@@ -135,10 +136,10 @@ def _corners(line: shapely.Geometry) -> list[Corner]:
 
 
 def _cover(outlines: Outlines) -> tuple[dict[Edge, int], dict[int, frozenset[int]]]:
-    """The cell on the left of each directed edge, and the footprints that cover each cell.
+    """The zone on the left of each directed edge, and the footprints that cover each zone.
 
-    Walking in from outside, each edge crossed enters or leaves the footprints that it bounds.
-    Unlike a point-in-polygon test, that cannot go wrong in a thin cell.
+    Going in from outside, each edge crossed enters or leaves the footprints that it bounds.
+    Unlike a point-in-polygon test, that cannot go wrong in a thin zone.
     """
     corners = [(x_m, y_m) for x_m, y_m in outlines.corners_m.tolist()]
     bounded: dict[Edge, set[int]] = {}
@@ -146,33 +147,33 @@ def _cover(outlines: Outlines) -> tuple[dict[Edge, int], dict[int, frozenset[int
         bounded.setdefault((corners[start], corners[end]), set()).add(footprint)
         bounded.setdefault((corners[end], corners[start]), set()).add(footprint)
 
-    boundaries = [edges for _, edges in _cells(list(bounded))]
+    boundaries = [edges for _, edges in _zones(list(bounded))]
     outside = len(boundaries)
-    cell_on_left = dict.fromkeys(bounded, outside)
-    for cell, edges in enumerate(boundaries):
-        cell_on_left.update(dict.fromkeys(edges, cell))
-    boundaries.append([edge for edge, cell in cell_on_left.items() if cell == outside])
+    zone_on_left = dict.fromkeys(bounded, outside)
+    for zone, edges in enumerate(boundaries):
+        zone_on_left.update(dict.fromkeys(edges, zone))
+    boundaries.append([edge for edge, zone in zone_on_left.items() if zone == outside])
 
     covers = {outside: frozenset[int]()}
     pending = [outside]
     while pending:
-        cell = pending.pop()
-        for start, end in boundaries[cell]:
-            neighbour = cell_on_left[end, start]
+        zone = pending.pop()
+        for start, end in boundaries[zone]:
+            neighbour = zone_on_left[end, start]
             if neighbour not in covers:
-                covers[neighbour] = covers[cell] ^ bounded[start, end]
+                covers[neighbour] = covers[zone] ^ bounded[start, end]
                 pending.append(neighbour)
-    return cell_on_left, covers
+    return zone_on_left, covers
 
 
-def _straighten(left_of: dict[Edge, Stack]) -> dict[Edge, Stack]:
+def _straighten(left_of: dict[Edge, Column]) -> dict[Edge, Column]:
     """Remove the corners that are nearly in line with their neighbours, and join no third edge."""
     lines = np.array(sorted(edge for edge in left_of if edge[0] < edge[1])).reshape(-1, 2, 2)
     degree: dict[Corner, int] = {}
     for start, _ in left_of:
         degree[start] = degree.get(start, 0) + 1
 
-    straight: dict[Edge, Stack] = {}
+    straight: dict[Edge, Column] = {}
     for chain in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines))):
         corners = _corners(chain)
         if degree[corners[0]] == 2:

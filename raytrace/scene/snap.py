@@ -11,10 +11,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pathskel.common.arrays import Floats
-from pathskel.common.errors import PathskelError
-
-Indices = NDArray[np.int64]
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.errors import ArgumentError
 
 GAP_M = 0.1
 """A corner this close to an edge becomes a corner of that edge."""
@@ -23,6 +21,7 @@ CORNER_M = 0.15
 """Corners this close become one. Over sqrt(2) gaps, so that a split always shortens an edge."""
 
 _MAX_ROUNDS = 100
+"""A guard against splits that never end. Each round makes all the splits that are due."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Outlines:
     """
 
     corners_m: Floats
-    sides: Indices
+    sides: Ints
 
 
 def snap(footprints: Sequence[shapely.Polygon]) -> Outlines:
@@ -49,7 +48,7 @@ def snap(footprints: Sequence[shapely.Polygon]) -> Outlines:
     return _settle(corners_m, _cancel(sides))
 
 
-def _settle(corners_m: Floats, sides: Indices) -> Outlines:
+def _settle(corners_m: Floats, sides: Ints) -> Outlines:
     """Split edges until none passes near a corner or crosses another edge."""
     for _ in range(_MAX_ROUNDS):
         used, ends = np.unique(sides[:, :2], return_inverse=True)
@@ -75,19 +74,20 @@ def _settle(corners_m: Floats, sides: Indices) -> Outlines:
             stops.setdefault(index, set()).add(stop)
         sides = _cancel(_split(corners_m, sides, edge_of_side.ravel(), stops))
     x_m, y_m = corners_m[corner[foreign][0]]
-    raise PathskelError(
-        f"map.file: the footprints around x = {x_m:.0f} m, y = {y_m:.0f} m from the centre are too "
-        "tangled to mesh; correct them in the map, or move the window"
+    raise ArgumentError(
+        "prisms",
+        f"the footprints around x = {x_m:.0f} m, y = {y_m:.0f} m from the centre are too tangled "
+        "to mesh; correct them in the map, or move the window",
     )
 
 
-def _near(shapes: NDArray[np.object_], points_m: Floats, distance_m: float) -> Indices:
+def _near(shapes: NDArray[np.object_], points_m: Floats, distance_m: float) -> Ints:
     """The (2, N) index pairs of a shape and a point within the distance of it."""
     tree = shapely.STRtree(np.asarray(shapely.points(points_m)))
     return tree.query(shapes, predicate="dwithin", distance=distance_m)
 
 
-def _merge(corners_m: Floats, points_m: Floats) -> tuple[Floats, Indices]:
+def _merge(corners_m: Floats, points_m: Floats) -> tuple[Floats, Ints]:
     """Give each point a corner within `CORNER_M`, adding it as a corner where there is none.
 
     Points that several footprints share are placed first, so that they are the ones to stay.
@@ -111,9 +111,7 @@ def _merge(corners_m: Floats, points_m: Floats) -> tuple[Floats, Indices]:
     return all_m[stays], renumbered[len(corners_m) + np.argsort(order)[index.ravel()]]
 
 
-def _split(
-    corners_m: Floats, sides: Indices, edge_of_side: Indices, stops: dict[int, set[int]]
-) -> Indices:
+def _split(corners_m: Floats, sides: Ints, edge_of_side: Ints, stops: dict[int, set[int]]) -> Ints:
     """Reroute the sides on each edge through that edge's stops."""
     affected = np.isin(edge_of_side, list(stops))
     pieces = []
@@ -125,10 +123,10 @@ def _split(
     return np.concatenate([sides[~affected], *pieces])
 
 
-def _cancel(sides: Indices) -> Indices:
+def _cancel(sides: Ints) -> Ints:
     """Drop sides of no length, and pairs of sides where a footprint folded onto itself."""
     sides = sides[sides[:, 0] != sides[:, 1]]
     ordered = np.column_stack([np.sort(sides[:, :2], axis=1), sides[:, 2]])
     distinct, counts = np.unique(ordered, axis=0, return_counts=True)
-    odd: Indices = distinct[counts % 2 == 1]
+    odd: Ints = distinct[counts % 2 == 1]
     return odd

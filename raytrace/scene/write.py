@@ -12,10 +12,11 @@ import trimesh
 from pathskel.common.atomic import write_json
 from pathskel.raytrace.scene.materials import Material
 from pathskel.raytrace.scene.mesh import ground_mesh, make_meshes
-from pathskel.raytrace.scene.plan import make_plan
+from pathskel.raytrace.scene.plan import make_plan_view
 from pathskel.raytrace.scene.prism import Prism
 
 _GROUND_RIM_M = 10.0
+"""The ground reaches this far past everything else, so that no wall stands on its rim."""
 
 
 def write_scene(
@@ -26,16 +27,27 @@ def write_scene(
     frequency_hz: float,
     ground_size_m: float | None,
 ) -> dict[int, str]:
-    """Write the scene, and return why each prism that shapes nothing is left out, by index.
+    """Write a scene folder.
 
-    `materials` holds those of the prisms, and "ground". The ground covers a square of
-    `ground_size_m` around the origin and every footprint; None leaves it out.
+    Args:
+        folder: Where to write. It is made if need be.
+        prisms: The buildings and their parts, in metres from the origin.
+        materials: Those of the prisms, and "ground", by name.
+        frequency_hz: The carrier that the materials were made for.
+        ground_size_m: The ground covers a square of this side round the origin, and every
+            footprint. None leaves it out.
+
+    Returns:
+        Why each prism that shapes nothing is left out, by its index.
+
+    Raises:
+        ArgumentError: The footprints are too tangled to mesh.
     """
     loss_db = {
         name: float(material.medium.loss_db(material.thickness_m, frequency_hz))
         for name, material in materials.items()
     }
-    plan = make_plan(prisms)
+    plan = make_plan_view(prisms)
     meshes = make_meshes(plan, loss_db)
     if ground_size_m is not None:
         half_m = ground_size_m / 2

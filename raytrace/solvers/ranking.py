@@ -1,4 +1,4 @@
-"""The last step of both solvers: drop weak paths and twins, and rank the rest."""
+"""The last step of both solvers: drop weak paths and duplicates, and rank the rest."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,28 +10,34 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
+# Two paths are the same if they agree this far. Stock Sionna works in single precision and starts
+# each ray up to a millimetre off its surface, so its value for one path varies by about this much.
 SAME_GAIN_DB = 0.1
 SAME_ANGLE_DEG = 0.05
 SAME_LENGTH_M = 0.005
-_SAME_SPOT_M = 0.03
+_SAME_POSITION_M = 0.03
+"""Stands in for the angles next to the site, where a millimetre is a tenth of a degree."""
+
+_GAIN_SPAN_DB = 1024.0
+"""More than any two gains differ by, so that one sort key can hold both point and gain."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FoundPaths:
-    """P paths in any order. `coefficient` is the complex a; the rest is as in `TracedPaths`.
-
-    `angles_deg` (P, 4) holds the departure's azimuth and zenith, then the arrival's. `flaw` is
-    how far a path is from obeying the law of reflection, in any unit.
-    """
+    """P paths in any order. Arrays without a description are as in `TracedPaths`."""
 
     point_index: NDArray[np.int32]
     coefficient: NDArray[np.complex64]
+    """(P,) The complex path coefficient a."""
     length_m: Floats
+    """(P,) The length from the site to the point."""
     angles_deg: NDArray[np.float32]
+    """(P, 4) The azimuth and zenith angle of departure, and then of arrival."""
     interactions: NDArray[np.uint8]
     materials: NDArray[np.uint8]
     positions_m: NDArray[np.float32]
-    flaw: Floats
+    reflection_residual: Floats
+    """(P,) How far a path is from obeying the law of reflection, in any unit."""
 
 
 def no_paths(settings: TraceSettings) -> FoundPaths:
@@ -45,7 +51,7 @@ def no_paths(settings: TraceSettings) -> FoundPaths:
         interactions=np.empty((0, depth), np.uint8),
         materials=np.empty((0, depth), np.uint8),
         positions_m=np.empty((0, depth, 3), np.float32),
-        flaw=np.empty(0),
+        reflection_residual=np.empty(0),
     )
 
 
@@ -66,10 +72,10 @@ def rank_paths(
     with np.errstate(divide="ignore"):
         gain_db = (10 * np.log10(power)).astype(np.float32)
     order = np.flatnonzero(gain_db >= settings.gain_floor_db)
-    # One sort key for both, since numpy's stable sort is nearly free on rows almost in order.
-    key = found.point_index[order] * 1024.0 - gain_db[order]
+    # One sort key, since numpy's stable sort is nearly free on rows almost in order.
+    key = found.point_index[order] * _GAIN_SPAN_DB - gain_db[order]
     order = order[np.argsort(key, kind="stable")]
-    order = order[~_has_better_twin(found, gain_db, order)]
+    order = order[~_is_duplicate(found, gain_db, order)]
 
     point_index = found.point_index[order]
     counts = np.bincount(point_index, minlength=len(los))
@@ -122,16 +128,16 @@ def same_angles(one_deg: NDArray[np.float32], other_deg: NDArray[np.float32]) ->
     return np.asarray((np.abs(difference_deg) <= SAME_ANGLE_DEG).all(axis=-1))
 
 
-def _has_better_twin(
+def _is_duplicate(
     found: FoundPaths, gain_db: NDArray[np.float32], order: Ints
 ) -> NDArray[np.bool_]:
-    """Of two paths of a link that are the same, mark the more flawed, or else the weaker.
+    """Of two equal paths of a link, mark the one with the larger residual, or the weaker.
 
     Two walls almost in line can both mirror a ray near their joint, which is one reflection.
     Stock Sionna also repeats a reflection, slightly askew, in the plane of the next wall along.
     """
     point_index, gain_db = found.point_index[order], gain_db[order]
-    twin = np.zeros(len(order), np.bool_)
+    duplicate = np.zeros(len(order), np.bool_)
     later = 1 + np.flatnonzero(gain_db[:-1] - gain_db[1:] <= SAME_GAIN_DB)
     lag = 1
     while len(later := later[later >= lag]):
@@ -141,10 +147,10 @@ def _has_better_twin(
         alike = np.abs(found.length_m[one] - found.length_m[other]) <= SAME_LENGTH_M
         one, other = one[alike], other[alike]
         same_kind = (found.interactions[one] == found.interactions[other]).all(axis=1)
-        # Next to the site, a millimetre is a tenth of a degree.
         apart_m = np.abs(found.positions_m[one] - found.positions_m[other]).max(axis=(1, 2))
         same_way = same_angles(found.angles_deg[one], found.angles_deg[other])
-        worse = later[alike] - lag * (found.flaw[one] > found.flaw[other])
-        twin[worse[same_kind & (same_way | (apart_m <= _SAME_SPOT_M))]] = True
+        residual = found.reflection_residual
+        worse = later[alike] - lag * (residual[one] > residual[other])
+        duplicate[worse[same_kind & (same_way | (apart_m <= _SAME_POSITION_M))]] = True
         lag += 1
-    return twin
+    return duplicate

@@ -19,11 +19,15 @@ from pathskel.raytrace.solvers.types import (
 )
 
 DEFAULT_RAYS = 1_000_000
+"""Sionna's own default."""
 
-_LETTERS = np.zeros(rt.InteractionType.DIFFRACTION + 1, np.uint8)
-_LETTERS[rt.InteractionType.SPECULAR] = REFLECTION
-_LETTERS[rt.InteractionType.REFRACTION] = TRANSMISSION
-_LETTERS[rt.InteractionType.DIFFRACTION] = DIFFRACTION
+_PADDING_M = 1e-9
+"""Stands in for the length of the segments that pad a path, which is divided by."""
+
+_INTERACTION_TYPES = np.zeros(rt.InteractionType.DIFFRACTION + 1, np.uint8)
+_INTERACTION_TYPES[rt.InteractionType.SPECULAR] = REFLECTION
+_INTERACTION_TYPES[rt.InteractionType.REFRACTION] = TRANSMISSION
+_INTERACTION_TYPES[rt.InteractionType.DIFFRACTION] = DIFFRACTION
 
 
 class ReferenceSolver:
@@ -31,6 +35,8 @@ class ReferenceSolver:
 
     The points of a call share a hash table and a path buffer, and lose paths without a warning
     when those fill. With one point a call, a link does not depend on its neighbours.
+
+    Its gains are always stock Sionna's, whatever `exact_diffraction` says.
     """
 
     def __init__(
@@ -86,7 +92,7 @@ class ReferenceSolver:
         def per_interaction(tensor: Any) -> Any:
             return np.moveaxis(tensor.numpy()[:, :, 0], 0, 2)[valid]
 
-        interactions = _LETTERS[per_interaction(paths.interactions)]
+        interactions = _INTERACTION_TYPES[per_interaction(paths.interactions)]
         objects = per_interaction(paths.objects)
         materials = np.zeros_like(interactions)
         for index, name in enumerate(self._names):
@@ -99,12 +105,15 @@ class ReferenceSolver:
         ends_m = paths.targets.numpy().T[point_index, None]
         start_m = np.broadcast_to(paths.sources.numpy().T, ends_m.shape)
         inner_m = np.where(interactions[..., None] > 0, positions_m, ends_m)
-        legs_m = np.diff(np.hstack([start_m, inner_m, ends_m]), axis=1)
-        headings = legs_m / np.linalg.norm(legs_m, axis=2, keepdims=True).clip(min=1e-9)
+        segments_m = np.diff(np.hstack([start_m, inner_m, ends_m]), axis=1)
+        headings = segments_m / np.linalg.norm(segments_m, axis=2, keepdims=True).clip(
+            min=_PADDING_M
+        )
         path, step = np.nonzero(interactions == REFLECTION)
         primitives = per_interaction(paths.primitives)[path, step]
         normals = self._normals[self._first_triangle[materials[path, step]] + primitives]
         askew = np.cross(headings[path, step + 1] - headings[path, step], normals)
+        residual = np.bincount(path, np.linalg.norm(askew, axis=1), len(point_index))
         return FoundPaths(
             point_index=(first_point + point_index).astype(np.int32),
             coefficient=per_path(paths.a[0]) + 1j * per_path(paths.a[1]),
@@ -113,5 +122,5 @@ class ReferenceSolver:
             interactions=interactions,
             materials=materials,
             positions_m=positions_m,
-            flaw=np.bincount(path, np.linalg.norm(askew, axis=1), len(point_index)).astype(float),
+            reflection_residual=residual.astype(float),
         )

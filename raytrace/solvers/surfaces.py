@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S, VACUUM_PERMITTIVITY_F_PER_M
+from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.errors import PathskelError
+from pathskel.raytrace.slab import complex_permittivity
 
 _PLY_HEADER = re.compile(rb"element vertex (\d+).*?element face (\d+).*?end_header\n", re.DOTALL)
 _PLY_FACE = np.dtype([("corners", "u1"), ("vertices", "<i4", 3)])
@@ -48,7 +49,7 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
     description = json.loads((scene_folder / "scene.json").read_text(encoding="utf-8"))
     names = tuple(sorted(description["materials"]))
     materials = [description["materials"][name] for name in names]
-    omega_epsilon = 2 * np.pi * description["frequency_hz"] * VACUUM_PERMITTIVITY_F_PER_M
+    frequency_hz = description["frequency_hz"]
 
     vertices_m = np.empty((0, 3))
     triangles = np.empty((0, 3), np.int64)
@@ -59,10 +60,12 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
         vertices_m = np.concatenate([vertices_m, mesh_vertices_m])
         material = np.append(material, np.full(len(mesh_triangles), index))
     return Surfaces(
-        frequency_hz=description["frequency_hz"],
+        frequency_hz=frequency_hz,
         material_names=names,
         permittivity=tuple(
-            complex(entry["relative_permittivity"], -entry["conductivity_s_per_m"] / omega_epsilon)
+            complex_permittivity(
+                entry["relative_permittivity"], entry["conductivity_s_per_m"], frequency_hz
+            )
             for entry in materials
         ),
         thickness_m=tuple(entry["thickness_m"] for entry in materials),
@@ -74,7 +77,8 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
 
 
 def _read_ply(path: Path) -> tuple[Floats, Ints]:
-    """Read the one layout that the scene stage writes: trimesh is slow to import."""
+    """Read a mesh in the one layout that `write_scene` gives it."""
+    # Importing trimesh to do this would add over 0.5 s to the start of every run.
     data = path.read_bytes()
     if header := _PLY_HEADER.search(data):
         vertex_count, face_count = int(header[1]), int(header[2])
@@ -83,4 +87,4 @@ def _read_ply(path: Path) -> tuple[Floats, Ints]:
             vertices_m = np.frombuffer(data, "<f4", 3 * vertex_count, header.end()).reshape(-1, 3)
             faces = np.frombuffer(data, _PLY_FACE, face_count, faces_at)
             return vertices_m.astype(np.float64), faces["vertices"].astype(np.int64)
-    raise PathskelError(f"{path}: not a mesh as the scene stage writes it; run that stage again")
+    raise PathskelError(f"{path}: not a mesh as pathskel writes it; build the scene again")

@@ -6,8 +6,8 @@ from pathskel.raytrace.scene.write import write_scene
 
 def paper_materials(frequency_hz=28e9):
     return {
-        "brick": make_material("brick", frequency_hz, loss_db=28.3),
-        "glass": make_material("glass", frequency_hz, loss_db=3.9),
+        "brick": make_material("brick", frequency_hz, loss_db=28.3, loss_frequency_hz=28e9),
+        "glass": make_material("glass", frequency_hz, loss_db=3.9, loss_frequency_hz=28e9),
         "ground": make_material("ground", frequency_hz, thickness_m=1.0),
     }
 

@@ -1,78 +1,86 @@
 """Giving a beam's paths to the points in its cell."""
 
-import math
-
-from pathskel.raytrace.solvers.chain.estimate import estimate
-from pathskel.raytrace.solvers.chain.jit import inner
-from pathskel.raytrace.solvers.chain.records import (
-    NONE,
-    Draft,
-    Job,
-    Record,
-    Records,
-    Shortlists,
-    World,
+from pathskel.common.arrays import Ints
+from pathskel.raytrace.solvers.chain.beam import (
+    BORDER_M,
+    Beam,
+    SlopeInterval,
+    ground_range_m,
+    spreading_bound,
 )
-from pathskel.raytrace.solvers.chain.shortlist import offer
-from pathskel.raytrace.solvers.chain.states import run_to, spreading
-from pathskel.raytrace.solvers.chain.vectors import place, position
-from pathskel.raytrace.solvers.chain.walk import unfold, walk
-
-# A point on the border between two beams is tried by both.
-_SLACK_M = 1e-5
+from pathskel.raytrace.solvers.chain.estimate import estimate
+from pathskel.raytrace.solvers.chain.image_method import PathScratch, image_method
+from pathskel.raytrace.solvers.chain.jit import inner
+from pathskel.raytrace.solvers.chain.query import SiteQuery
+from pathskel.raytrace.solvers.chain.records import NONE, Records
+from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.top_paths import TopPaths, offer
+from pathskel.raytrace.solvers.chain.validation import validate_path
+from pathskel.raytrace.solvers.chain.vectors import cross2, load, store
 
 
 @inner
-def collect(
-    world: World, job: Job, lists: Shortlists, states: Records, draft: Draft, beam: Record
+def collect_paths(
+    scene: SceneArrays,
+    query: SiteQuery,
+    top: TopPaths,
+    intervals: Records[SlopeInterval],
+    scratch: PathScratch,
+    beam: Beam,
 ) -> None:
-    """Work out the path of each state to each point that it may reach strongly enough."""
-    ldx, ldy, rdx, rdy = beam.ldx, beam.ldy, beam.rdx, beam.rdy
-    left = ldy * beam.lx - ldx * beam.ly - _SLACK_M
-    right = rdx * beam.ry - rdy * beam.rx - _SLACK_M
-    for row in range(job.first_point[beam.cell], job.first_point[beam.cell + 1]):
-        point = job.points[row]
-        if min(ldy * point.x - ldx * point.y - left, rdx * point.y - rdy * point.x - right) < 0.0:
+    """Work out each slope interval's path to each point that it may reach strongly enough."""
+    # `border_margins_m`, with what does not depend on the point taken out of the busiest loop.
+    left, right = beam.left_direction, beam.right_direction
+    left_m, right_m = cross2(beam.left_m, left), cross2(right, beam.right_m)
+    for row in range(query.first_point[beam.cell], query.first_point[beam.cell + 1]):
+        point = query.points[row]
+        plan_m = complex(point.position_m.x, point.position_m.y)
+        if min(cross2(plan_m, left) - left_m, cross2(right, plan_m) - right_m) < -BORDER_M:
             continue
-        run = run_to(beam, point.x, point.y)
-        needed = point.threshold / spreading(beam, run)
-        if beam.best < needed:
+        range_m = ground_range_m(beam, plan_m)
+        least_bound = point.threshold / spreading_bound(beam, range_m)
+        if beam.interaction_bound < least_bound:
             continue
-        run += beam.offset
-        for index in range(beam.first, beam.end):
-            state = states[index]
-            climb = point.z - state.height
+        range_m += beam.range_offset_m
+        for index in range(beam.first_interval, beam.end_interval):
+            interval = intervals[index]
+            climb_m = point.position_m.z - interval.source_height_m
             if (
-                state.room != point.room
-                or (state.amplitude < needed and state.depth > 0)
-                or not state.low * run - _SLACK_M <= climb <= state.high * run + _SLACK_M
+                interval.layer != point.layer
+                or (interval.past_bound < least_bound and interval.depth > 0)
+                or climb_m < interval.min_slope * range_m - BORDER_M
+                or climb_m > interval.max_slope * range_m + BORDER_M
             ):
                 continue
-            count = _list_turns(states, index, draft.turns)
-            place(draft.corners[0], job.site)
-            place(draft.corners[count + 1], position(point))
-            if not unfold(world.triangles, world.wedges, draft.turns, count, draft.corners):
+            point_m = load(point.position_m)
+            count = _list_reflectors(intervals, index, scratch.reflectors)
+            store(scratch.vertices_m[0], query.site_m)
+            store(scratch.vertices_m[count + 1], point_m)
+            if not image_method(
+                scene.triangles, scene.wedges, scratch.reflectors, count, scratch.vertices_m
+            ):
                 continue
-            depth = walk(world, job, draft, count)
+            depth = validate_path(scene, query, scratch, count)
             if depth == NONE:
                 continue
             if depth == 0:
-                job.los[point.index] = True
-            field, length = estimate(world, job, position(point), draft.steps, depth)
-            amplitude = math.sqrt(field.real**2 + field.imag**2)
+                query.los[point.index] = True
+            interactions = scratch.interactions
+            coefficient, amplitude, length_m = estimate(scene, query, point_m, interactions, depth)
             if amplitude >= point.threshold:
-                offer(lists, point, amplitude, field, length, draft.steps, depth)
+                offer(top, point, amplitude, coefficient, length_m, interactions, depth)
 
 
 @inner
-def _list_turns(states: Records, index: int, turns: Records) -> int:
-    """Write the turns that led to a state, from the site outward, and return their number."""
+def _list_reflectors(intervals: Records[SlopeInterval], index: int, reflectors: Ints) -> int:
+    """Write the reflectors that led to an interval, from the site outward, and count them."""
     count = 0
     while index != NONE:
-        if states[index].turn != NONE:
-            turns[count] = states[index].turn
+        if intervals[index].reflector != NONE:
+            reflectors[count] = intervals[index].reflector
             count += 1
-        index = states[index].parent
+        index = intervals[index].parent
     for early in range(count // 2):
-        turns[early], turns[count - 1 - early] = turns[count - 1 - early], turns[early]
+        late = count - 1 - early
+        reflectors[early], reflectors[late] = reflectors[late], reflectors[early]
     return count

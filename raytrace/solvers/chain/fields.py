@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.raytrace.solvers.chain.records import Listing, Records
+from pathskel.raytrace.solvers.chain.flat_paths import FlatPaths
 from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi, rt
 from pathskel.raytrace.solvers.surfaces import Surfaces
 from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION
@@ -33,37 +33,37 @@ class Fields:
         self,
         site_m: Floats,
         targets_m: NDArray[np.float32],
-        listing: Listing,
+        flat: FlatPaths,
         *,
         exact_diffraction: bool,
     ) -> NDArray[np.complex64]:
-        """The complex a of the listed paths, which end at `targets_m` (P, 3).
+        """The path coefficients a (P,) of paths that end at `targets_m` (P, 3).
 
         With `exact_diffraction`, diffracted paths keep their estimates.
         """
-        result: NDArray[np.complex64] = listing.estimate.copy()
+        result: NDArray[np.complex64] = flat.estimate.copy()
         # The kernel without diffraction is much the cheaper, so the two kinds go separately.
         for diffracted in (False,) if exact_diffraction else (False, True):
-            rows = np.flatnonzero(listing.diffracted == diffracted)
+            rows = np.flatnonzero(flat.diffracted == diffracted)
             if len(rows):
                 # Dr.Jit treats an array of one value as a scalar, in a kernel of its own.
                 rows = rows.repeat(2) if len(rows) == 1 else rows
-                paths = self._buffer(listing, rows, diffracted)
+                paths = self._buffer(flat, rows, diffracted)
                 result[rows] = self._evaluate(paths, site_m, targets_m.take(rows, 0), diffracted)
         return result
 
-    def _buffer(self, listing: Listing, rows: Ints, diffracted: bool) -> Any:
-        letters, triangles = listing.interactions.take(rows, 0), listing.triangles.take(rows, 0)
-        positions_m = listing.positions_m.take(rows, 0)
-        paths = rt.path_solvers.paths_buffer.PathsBuffer(*letters.shape, diffracted)
+    def _buffer(self, flat: FlatPaths, rows: Ints, diffracted: bool) -> Any:
+        types, triangles = flat.interactions.take(rows, 0), flat.triangles.take(rows, 0)
+        positions_m = flat.positions_m.take(rows, 0)
+        paths = rt.path_solvers.paths_buffer.PathsBuffer(*types.shape, diffracted)
         if diffracted:
-            wedges = listing.wedges.take(rows, 0)
-            paths.diffracting_wedges.e_hat = _vectors(mi.Vector3f, wedges[:, 0])
-            paths.diffracting_wedges.nn = _vectors(mi.Normal3f, wedges[:, 1])
-            positions_m = np.where(letters[..., None] > 0, positions_m, wedges[:, 2:])
+            paths.diffracting_wedges.e_hat = _vectors(mi.Vector3f, flat.edges.take(rows, 0))
+            paths.diffracting_wedges.nn = _vectors(mi.Normal3f, flat.normals_n.take(rows, 0))
+            padding_m = flat.padding_m.take(rows, 0)[:, None]
+            positions_m = np.where(types[..., None] > 0, positions_m, padding_m)
         paths.valid = dr.full(mi.Bool, True, len(rows))
         paths._tgt_indices = dr.arange(mi.UInt, len(rows))
-        paths._interaction_types = mi.TensorXu(_TYPES.take(letters))
+        paths._interaction_types = mi.TensorXu(_TYPES.take(types))
         paths._shapes = mi.TensorXu(self._shapes.take(triangles))
         paths._primitives = mi.TensorXu(self._primitives.take(triangles))
         paths._vertices_x, paths._vertices_y, paths._vertices_z = (
@@ -98,5 +98,5 @@ class Fields:
         return result
 
 
-def _vectors(kind: Any, rows: Records) -> Any:
+def _vectors(kind: Any, rows: Floats) -> Any:
     return kind(*(mi.Float(np.ascontiguousarray(column, np.float32)) for column in rows.T))

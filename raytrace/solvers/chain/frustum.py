@@ -1,132 +1,135 @@
-"""A beam's outline seen from above: cutting it at a side, and mirroring it."""
+"""A beam's outline seen from above: clipping it to a side, and mirroring it in a wall."""
 
-import math
-
+from pathskel.raytrace.solvers.chain.beam import DIFFRACTED_HORIZONTAL, Beam
 from pathskel.raytrace.solvers.chain.jit import inner
-from pathskel.raytrace.solvers.chain.records import BENT_LEVEL, Record
+from pathskel.raytrace.solvers.chain.scene_records import Side
+from pathskel.raytrace.solvers.chain.vectors import Vector2, cross2, dot2, moved2, norm2, unit2
 
 _NARROWEST_M = 1e-11
-_SAME_POST_M = 1e-3
+"""A narrower window is rounding at a corner. Its rays are within `BORDER_M` of the next beam."""
+_SAME_CORNER_M = 1e-3
+"""The direction between two corners this close is mostly rounding, and limits nothing."""
+_PAST_CORNERS_RAD = 1e-9
+"""A border may miss the gap between two corners by this much, as one that touches both does."""
+_CROSSED_RAD = 1e-12
+"""Borders that converge by less than this are parallel but for rounding."""
 
 
 @inner
-def _turn(ax: float, ay: float, bx: float, by: float) -> float:
-    """Positive if direction b is to the left of direction a."""
-    return ax * by - ay * bx
-
-
-@inner
-def margins(beam: Record, x: float, y: float) -> tuple[float, float]:
-    """How far a point is within a beam's left and right borders."""
+def border_margins_m(beam: Beam, position_m: Vector2) -> tuple[float, float]:
+    """How far a position is inside a beam's left border, and inside its right one."""
     return (
-        _turn(x - beam.lx, y - beam.ly, beam.ldx, beam.ldy),
-        _turn(beam.rdx, beam.rdy, x - beam.rx, y - beam.ry),
+        cross2(position_m - beam.left_m, beam.left_direction),
+        cross2(beam.right_direction, position_m - beam.right_m),
     )
 
 
 @inner
-def narrow(beam: Record, side: Record) -> bool:
-    """Cut a beam down to the rays that leave its cell by a side, which becomes its window."""
-    # Seen from inside the cell, a is on the right and b on the left.
-    x, y = side.bx - side.ax, side.by - side.ay
-    if max(_turn(beam.ldx, beam.ldy, x, y), _turn(beam.rdx, beam.rdy, x, y)) <= 0.0:
+def clip_to_side(beam: Beam, side: Side) -> bool:
+    """Keep the rays that leave the beam's cell by a side, and return whether there are any."""
+    # The side runs from right to left, so a ray leaves by it if it has this on its left.
+    along_m = side.end_m - side.start_m
+    if max(cross2(beam.left_direction, along_m), cross2(beam.right_direction, along_m)) <= 0.0:
         return False
-    a_behind = _turn(side.ax - beam.ax, side.ay - beam.ay, x, y) > 0.0
-    if not (a_behind or _turn(side.ax - beam.bx, side.ay - beam.by, x, y) > 0.0):
+    if not (
+        cross2(side.start_m - beam.source_m, along_m) > 0.0
+        or cross2(side.start_m - beam.source_end_m, along_m) > 0.0
+    ):
         return False
-    start, end = 0.0, 1.0
-    at_start, at_end = margins(beam, side.ax, side.ay), margins(beam, side.bx, side.by)
-    for first, last in ((at_start[0], at_end[0]), (at_start[1], at_end[1])):
-        if first < 0.0:
-            if last <= 0.0:
+
+    # The new window, as shares of the way along the side.
+    right, left = 0.0, 1.0
+    at_start_m, at_end_m = border_margins_m(beam, side.start_m), border_margins_m(beam, side.end_m)
+    for first_m, last_m in ((at_start_m[0], at_end_m[0]), (at_start_m[1], at_end_m[1])):
+        if first_m < 0.0:
+            if last_m <= 0.0:
                 return False
-            start = max(start, first / (first - last))
-        elif last < 0.0:
-            end = min(end, first / (first - last))
-    if (end - start) * (abs(x) + abs(y)) < _NARROWEST_M:
+            right = max(right, first_m / (first_m - last_m))
+        elif last_m < 0.0:
+            left = min(left, first_m / (first_m - last_m))
+    if (left - right) * (abs(along_m.real) + abs(along_m.imag)) < _NARROWEST_M:
         return False
-    beam.rx, beam.ry = side.ax + start * x, side.ay + start * y
-    beam.lx, beam.ly = side.ax + end * x, side.ay + end * y
-    if end == 1.0:
-        beam.ldx, beam.ldy = _tighten(beam, beam.lx, beam.ly, beam.ldx, beam.ldy, 1.0)
-    if start == 0.0:
-        beam.rdx, beam.rdy = _tighten(beam, beam.rx, beam.ry, beam.rdx, beam.rdy, -1.0)
-    # From a source with a length, a border may still point back into the cell.
-    if _turn(beam.ldx, beam.ldy, x, y) < 0.0:
-        beam.ldx, beam.ldy = x / math.sqrt(x * x + y * y), y / math.sqrt(x * x + y * y)
-    if _turn(beam.rdx, beam.rdy, x, y) < 0.0:
-        beam.rdx, beam.rdy = -x / math.sqrt(x * x + y * y), -y / math.sqrt(x * x + y * y)
-    if beam.kind == BENT_LEVEL and not _pass_posts(beam, end == 1.0, start == 0.0):
+    beam.right_m = moved2(side.start_m, right, along_m)
+    beam.left_m = moved2(side.start_m, left, along_m)
+
+    cut_left, cut_right = left == 1.0, right == 0.0
+    if cut_left:
+        beam.left_direction = _border_past(beam, beam.left_m, beam.left_direction, 1.0)
+    if cut_right:
+        beam.right_direction = _border_past(beam, beam.right_m, beam.right_direction, -1.0)
+    # If the source is a segment, a border may still point back into the cell.
+    _clip_directions(beam, along_m, 0.0)
+    if beam.kind == DIFFRACTED_HORIZONTAL and not _pass_corners(beam, cut_left, cut_right):
         return False
-    return _turn(beam.rdx, beam.rdy, beam.ldx, beam.ldy) > -1e-12
+    return cross2(beam.right_direction, beam.left_direction) > -_CROSSED_RAD
 
 
 @inner
-def _pass_posts(beam: Record, left: bool, right: bool) -> bool:
-    """Make the window's ends the new posts, and keep the directions that fit between the posts.
+def _border_past(beam: Beam, corner_m: Vector2, border: Vector2, sign: float) -> Vector2:
+    """The leftmost (sign 1) or rightmost direction from the source past a corner, or `border`."""
+    ray_m, other_ray_m = corner_m - beam.source_m, corner_m - beam.source_end_m
+    if sign * cross2(ray_m, other_ray_m) > 0.0:
+        ray_m = other_ray_m
+    if sign * cross2(ray_m, border) > 0.0 and norm2(ray_m) > _NARROWEST_M:
+        return unit2(ray_m)
+    return border
 
-    From a source with a length, the beams on the two sides of a corner overlap. Without this
-    they would stay as wide as the source allows, and double in number at every corner.
+
+@inner
+def _clip_directions(beam: Beam, gap_m: Vector2, tolerance_m: float) -> bool:
+    """Keep the directions that can pass a gap, given from its right end to its left, if any."""
+    left_passes = cross2(beam.left_direction, gap_m) >= -tolerance_m
+    right_passes = cross2(beam.right_direction, gap_m) >= -tolerance_m
+    if not left_passes:
+        beam.left_direction = unit2(gap_m)
+    if not right_passes:
+        beam.right_direction = -unit2(gap_m)
+    return left_passes or right_passes
+
+
+@inner
+def _pass_corners(beam: Beam, cut_left: bool, cut_right: bool) -> bool:
+    """Keep the directions that pass between a new corner and the last one on the other hand.
+
+    If the source is a segment, the beams on the two sides of a corner overlap. Without this they
+    would stay as wide as the source allows, and double in number at every corner.
     """
-    if left and not _fit(beam, beam.lx - beam.prx, beam.ly - beam.pry):
-        return False
-    if right and not _fit(beam, beam.plx - beam.rx, beam.ply - beam.ry):
-        return False
-    if left:
-        beam.plx, beam.ply = beam.lx, beam.ly
-    if right:
-        beam.prx, beam.pry = beam.rx, beam.ry
+    for is_cut, gap_m in (
+        (cut_left, beam.left_m - beam.right_corner_m),
+        (cut_right, beam.left_corner_m - beam.right_m),
+    ):
+        width_m = norm2(gap_m) if is_cut else 0.0
+        tolerance_m = _PAST_CORNERS_RAD * width_m
+        if width_m >= _SAME_CORNER_M and not _clip_directions(beam, gap_m, tolerance_m):
+            return False
+    if cut_left:
+        beam.left_corner_m = beam.left_m
+    if cut_right:
+        beam.right_corner_m = beam.right_m
     return True
 
 
 @inner
-def _fit(beam: Record, x: float, y: float) -> bool:
-    """Keep the directions that have (x, y), from a right post to a left one, on their left."""
-    length = math.sqrt(x * x + y * y)
-    if length < _SAME_POST_M:
-        return True
-    x, y = x / length, y / length
-    left_fits = _turn(beam.ldx, beam.ldy, x, y) > -1e-9
-    right_fits = _turn(beam.rdx, beam.rdy, x, y) > -1e-9
-    if not left_fits:
-        beam.ldx, beam.ldy = x, y
-    if not right_fits:
-        beam.rdx, beam.rdy = -x, -y
-    return left_fits or right_fits
+def mirror(beam: Beam, normal: Vector2) -> None:
+    """Mirror a beam in the wall that its window lies on. Left and right change places."""
+    offset_m = dot2(normal, beam.left_m)
+    beam.source_m = _image(beam.source_m, normal, offset_m)
+    beam.source_end_m = _image(beam.source_end_m, normal, offset_m)
+    beam.left_m, beam.right_m = beam.right_m, beam.left_m
+    beam.left_direction, beam.right_direction = (
+        _image(beam.right_direction, normal, 0.0),
+        _image(beam.left_direction, normal, 0.0),
+    )
+    if beam.kind == DIFFRACTED_HORIZONTAL:
+        beam.left_corner_m, beam.right_corner_m = (
+            _image(beam.right_corner_m, normal, offset_m),
+            _image(beam.left_corner_m, normal, offset_m),
+        )
+        beam.edge_offset_m += 2.0 * offset_m * dot2(beam.edge_normal, normal)
+        beam.edge_normal = _image(beam.edge_normal, normal, 0.0)
 
 
 @inner
-def _tighten(
-    beam: Record, x: float, y: float, dx: float, dy: float, sign: float
-) -> tuple[float, float]:
-    """The leftmost (sign 1) or rightmost direction of the rays that pass a corner, up to d."""
-    ax, ay, bx, by = x - beam.ax, y - beam.ay, x - beam.bx, y - beam.by
-    if sign * _turn(ax, ay, bx, by) > 0.0:
-        ax, ay = bx, by
-    length = math.sqrt(ax * ax + ay * ay)
-    if sign * _turn(ax, ay, dx, dy) > 0.0 and length > _NARROWEST_M:
-        return ax / length, ay / length
-    return dx, dy
-
-
-@inner
-def mirror(beam: Record, nx: float, ny: float, offset: float) -> None:
-    """Mirror a beam in the line n·p = offset, on which its window lies."""
-    beam.ax, beam.ay = _image(beam.ax, beam.ay, nx, ny, offset)
-    beam.bx, beam.by = _image(beam.bx, beam.by, nx, ny, offset)
-    left = _image(beam.rdx, beam.rdy, nx, ny, 0.0)
-    beam.rdx, beam.rdy = _image(beam.ldx, beam.ldy, nx, ny, 0.0)
-    beam.ldx, beam.ldy = left
-    beam.lx, beam.ly, beam.rx, beam.ry = beam.rx, beam.ry, beam.lx, beam.ly
-    if beam.kind == BENT_LEVEL:
-        post = _image(beam.prx, beam.pry, nx, ny, offset)
-        beam.prx, beam.pry = _image(beam.plx, beam.ply, nx, ny, offset)
-        beam.plx, beam.ply = post
-        beam.g0 += 2.0 * offset * (beam.gx * nx + beam.gy * ny)
-        beam.gx, beam.gy = _image(beam.gx, beam.gy, nx, ny, 0.0)
-
-
-@inner
-def _image(x: float, y: float, nx: float, ny: float, offset: float) -> tuple[float, float]:
-    twice = 2.0 * (x * nx + y * ny - offset)
-    return x - twice * nx, y - twice * ny
+def _image(vector: Vector2, normal: Vector2, offset_m: float) -> Vector2:
+    """The image in the line normal · p = offset_m. For a direction, the offset is 0."""
+    return moved2(vector, -2.0 * (dot2(vector, normal) - offset_m), normal)

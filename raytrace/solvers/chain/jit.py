@@ -6,20 +6,40 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
+
+from pathskel.common import arrays
+from pathskel.raytrace import slab
+from pathskel.raytrace.solvers import types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they can do without reference counts, which would cost more than
-# the geometry does.
+# `_nrt` switches off numba's reference counts. Kernels allocate nothing, so they need none, and
+# counting would cost more than the geometry does. numba has no public option for this and may
+# change a private one in any release, which is why pyproject.toml caps its version.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    *sorted(Path(arrays.__file__).parent.glob("*.py")),
+    Path(slab.__file__),
+    Path(types.__file__),
+]
+"""Every file whose code or constants a kernel can have compiled in."""
+
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in SOURCES)).hexdigest()[:12]
 
 
 def inner(function: _Function) -> _Function:
-    """Compile a function that only other kernels call."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(_Function, numba.njit(**options)(function))
+    """Compile a function that only kernels call."""
+    return cast(_Function, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def allow_in_kernels(*functions: Callable[..., Any]) -> None:
+    """Let kernels call plain functions of a module that must not import numba."""
+    for function in functions:
+        register_jitable(**_INNER_OPTIONS)(function)
 
 
 def kernel(function: _Function) -> _Function:

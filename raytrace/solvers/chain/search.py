@@ -1,157 +1,192 @@
-"""Beam tracing from a site, cell by cell, as seen from above."""
+"""Beam tracing from a site, from cell to cell and depth first.
+
+The method is that of Heckbert and Hanrahan (1984), through convex cells as in Funkhouser et al.
+(1998). docs/solver.md has the references.
+"""
 
 import math
 
-from pathskel.raytrace.solvers.chain.bending import bend_at_level, bend_at_upright
-from pathskel.raytrace.solvers.chain.collect import collect
-from pathskel.raytrace.solvers.chain.frustum import mirror, narrow
-from pathskel.raytrace.solvers.chain.jit import inner, kernel
-from pathskel.raytrace.solvers.chain.records import (
-    NONE,
-    SEEKING,
-    Draft,
-    Job,
-    Record,
-    Shortlists,
-    Stacks,
-    World,
-)
-from pathskel.raytrace.solvers.chain.states import (
+from pathskel.raytrace.solvers.chain.beam import (
+    BEFORE_DIFFRACTION,
     NEAREST_M,
-    STEEPEST,
-    bound_at,
-    keep_state,
-    launch,
-    new_beam,
-    new_state,
-    run_range,
-    slopes_between,
-    spreading,
+    ROUNDING_M,
+    Beam,
+    Stacks,
+    spreading_bound,
+    window_ranges_m,
 )
-from pathskel.raytrace.solvers.chain.walk import following
+from pathskel.raytrace.solvers.chain.collect import collect_paths
+from pathskel.raytrace.solvers.chain.diffraction import (
+    diffract_at_horizontal_edge,
+    diffract_at_vertical_edge,
+)
+from pathskel.raytrace.solvers.chain.frustum import clip_to_side, mirror
+from pathskel.raytrace.solvers.chain.image_method import PathScratch
+from pathskel.raytrace.solvers.chain.intervals import (
+    draft_beam,
+    draft_interval,
+    push_beam,
+    push_interval,
+    slopes_between,
+)
+from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.query import SiteQuery
+from pathskel.raytrace.solvers.chain.records import NONE
+from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.tables import slab_bound
+from pathskel.raytrace.solvers.chain.top_paths import TopPaths
+from pathskel.raytrace.solvers.chain.traversal import next_side
+from pathskel.raytrace.solvers.chain.vectors import cross2, dot2, unit2
 
 # The first places on the stack hold the beam in hand, and its part that leaves by one side.
 _CURRENT, _LEAVING, _RESERVED = range(3)
 
+_STEEPEST = 1e12
+"""Stands in for the slope of a vertical ray, which would make bounds infinity over infinity."""
+
 
 @kernel
 def search(
-    world: World,
-    job: Job,
-    lists: Shortlists,
+    scene: SceneArrays,
+    query: SiteQuery,
+    top: TopPaths,
     stacks: Stacks,
-    draft: Draft,
+    scratch: PathScratch,
     kind: int,
-    azimuths: tuple[float, float],
+    azimuths_rad: tuple[float, float],
 ) -> None:
-    """Offer the points every path that leaves the site between two azimuths, under π apart.
+    """Offer to `top` every path that leaves the site between two azimuths, under π apart.
 
-    `kind` is DIRECT for the paths without diffraction, and SEEKING for those with.
+    `kind` is SPECULAR for the paths without diffraction, and BEFORE_DIFFRACTION for those with.
+
+    Raises:
+        StackFullError: The search must be repeated. The paths offered so far do no harm.
     """
-    _start(world, job, stacks, kind, azimuths)
+    _start(scene, query, stacks, kind, azimuths_rad)
     beam, leaving = stacks.beams[_CURRENT], stacks.beams[_LEAVING]
-    while stacks.sizes[0] > _RESERVED:
-        stacks.sizes[0] -= 1
-        stacks.beams[_CURRENT] = stacks.beams[stacks.sizes[0]]
-        stacks.sizes[1] = beam.top
-        if beam.kind != SEEKING and job.first_point[beam.cell] < job.first_point[beam.cell + 1]:
-            collect(world, job, lists, stacks.states, draft, beam)
+    while stacks.used.beams > _RESERVED and not query.cancelled[0]:
+        stacks.used.beams -= 1
+        stacks.beams[_CURRENT] = stacks.beams[stacks.used.beams]
+        stacks.used.intervals = beam.intervals_in_use
+        must_diffract = beam.kind == BEFORE_DIFFRACTION
+        if not must_diffract and query.first_point[beam.cell] < query.first_point[beam.cell + 1]:
+            collect_paths(scene, query, top, stacks.intervals, scratch, beam)
         for index in range(3 * beam.cell, 3 * beam.cell + 3):
-            side = world.sides[index]
-            if index == beam.entry:
+            side = scene.sides[index]
+            if index == beam.entry_side:
                 continue
-            fresh = beam.entry == NONE or index != following(beam.entry)
-            if beam.kind == SEEKING and fresh and side.first_upright < side.end_upright:
-                bend_at_upright(world, job, stacks, beam, index)
+            # The two corners of the entry side had their turn in the cell before.
+            is_new = beam.entry_side == NONE or index != next_side(beam.entry_side)
+            if must_diffract and is_new and side.first_vertical_wedge < side.end_vertical_wedge:
+                diffract_at_vertical_edge(scene, query, stacks, beam, index)
             stacks.beams[_LEAVING] = beam
-            if side.twin == NONE or not narrow(leaving, side):
+            if side.opposite == NONE or not clip_to_side(leaving, side):
                 continue
-            near, far = run_range(leaving)
-            if leaving.best * spreading(leaving, near) < job.floor:
+            near_m, far_m = window_ranges_m(leaving)
+            if leaving.interaction_bound * spreading_bound(leaving, near_m) < query.floor_amplitude:
                 continue
             if side.first_span == side.end_span:
-                onward = new_beam(stacks, leaving)
-                onward.cell, onward.entry, onward.top = side.twin // 3, side.twin, stacks.sizes[1]
-                onward.first, onward.best = leaving.first, leaving.best
-                stacks.sizes[0] += 1
+                # Within a zone, the next cell's beam shares the intervals of this one.
+                child = draft_beam(stacks, leaving)
+                child.cell, child.entry_side = side.opposite // 3, side.opposite
+                child.first_interval = leaving.first_interval
+                child.interaction_bound = leaving.interaction_bound
+                child.intervals_in_use = stacks.used.intervals
+                stacks.used.beams += 1
                 continue
-            _cross(world, job, stacks, leaving, index, leaving.offset + near, leaving.offset + far)
-            if beam.kind == SEEKING and side.first_level < side.end_level:
-                bend_at_level(world, job, stacks, leaving, index, near, far)
+            offset_m = leaving.range_offset_m
+            _leave_zone(scene, query, stacks, leaving, index, offset_m + near_m, offset_m + far_m)
+            if must_diffract and side.first_horizontal_wedge < side.end_horizontal_wedge:
+                diffract_at_horizontal_edge(scene, query, stacks, leaving, index, near_m, far_m)
 
 
 @inner
 def _start(
-    world: World, job: Job, stacks: Stacks, kind: int, azimuths: tuple[float, float]
+    scene: SceneArrays,
+    query: SiteQuery,
+    stacks: Stacks,
+    kind: int,
+    azimuths_rad: tuple[float, float],
 ) -> None:
-    stacks.sizes[0], stacks.sizes[1] = _RESERVED, 0
-    beam = new_beam(stacks, stacks.beams[_CURRENT])
-    beam.kind, beam.cell, beam.entry = kind, job.cell, NONE
-    beam.ax = beam.bx = beam.lx = beam.rx = job.apex[0]
-    beam.ay = beam.by = beam.ly = beam.ry = job.apex[1]
-    beam.rdx, beam.rdy = math.cos(azimuths[0]), math.sin(azimuths[0])
-    beam.ldx, beam.ldy = math.cos(azimuths[1]), math.sin(azimuths[1])
-    beam.offset = beam.lead = beam.drop = beam.cone = 0.0
-    # Each of a wedge's four terms is at most half of the field that would pass it.
-    beam.stretch, beam.pole = 1.0, 2.0 if kind == SEEKING else 1.0
-    state = stacks.states[0]
-    state.height, state.low, state.high = job.site[2], -STEEPEST, STEEPEST
-    state.near, state.amplitude = NEAREST_M, 1.0
-    state.room, state.depth, state.parent, state.turn = job.room, 0, NONE, NONE
-    keep_state(world.rooms, job, stacks, beam, state)
-    launch(world, job, stacks, beam, NEAREST_M)
+    """Empty the stacks, and push the beam that leaves the site at every slope."""
+    stacks.used.beams, stacks.used.intervals = _RESERVED, 0
+    beam = draft_beam(stacks, stacks.beams[_CURRENT])
+    beam.kind, beam.cell, beam.entry_side = kind, query.cell, NONE
+    start_m = complex(query.start_m[0], query.start_m[1])
+    beam.source_m = beam.source_end_m = beam.left_m = beam.right_m = start_m
+    beam.right_direction = complex(math.cos(azimuths_rad[0]), math.sin(azimuths_rad[0]))
+    beam.left_direction = complex(math.cos(azimuths_rad[1]), math.sin(azimuths_rad[1]))
+    beam.range_offset_m = beam.source_to_edge_m = beam.min_distance_m = beam.keller_bound = 0.0
+    beam.distance_per_range = 1.0
+    beam.transition_bound = 2.0 if kind == BEFORE_DIFFRACTION else 1.0
+    interval = stacks.intervals[0]
+    interval.source_height_m = query.site_m[2]
+    interval.min_slope, interval.max_slope = -_STEEPEST, _STEEPEST
+    interval.min_range_m, interval.past_bound = NEAREST_M, 1.0
+    interval.layer, interval.depth = query.layer, 0
+    interval.parent = interval.reflector = NONE
+    push_interval(scene.layers, query, stacks, beam, interval)
+    push_beam(scene, query, stacks, beam, NEAREST_M)
 
 
 @inner
-def _cross(
-    world: World, job: Job, stacks: Stacks, beam: Record, index: int, near: float, far: float
+def _leave_zone(
+    scene: SceneArrays,
+    query: SiteQuery,
+    stacks: Stacks,
+    beam: Beam,
+    side_index: int,
+    near_m: float,
+    far_m: float,
 ) -> None:
-    """Launch what passes a side between two faces, and what its walls reflect."""
-    side = world.sides[index]
-    x, y = side.bx - side.ax, side.by - side.ay
-    length = math.sqrt(x * x + y * y)
-    x, y = x / length, y / length
-    left, right = beam.ldx * y - beam.ldy * x, beam.rdx * y - beam.rdy * x
-    straddles = (beam.ldx * x + beam.ldy * y) * (beam.rdx * x + beam.rdy * y) <= 0.0
-    least_cosine, most_cosine = (
-        max(min(left, right), 0.0),
-        1.0 if straddles else max(left, right, 0.0),
-    )
+    """Push the beam that goes on across a side between two zones, and the one its walls reflect.
+
+    The beam's window lies on the side, between the total ranges `near_m` and `far_m`.
+    """
+    side = scene.sides[side_index]
+    along = unit2(side.end_m - side.start_m)
+    # The cosines of incidence, seen from above. A ray that climbs or falls has a smaller one.
+    left, right = cross2(beam.left_direction, along), cross2(beam.right_direction, along)
+    has_normal_ray = dot2(beam.left_direction, along) * dot2(beam.right_direction, along) <= 0.0
+    min_cosine = max(min(left, right), 0.0)
+    max_cosine = 1.0 if has_normal_ray else max(left, right, 0.0)
 
     for reflected in range(2):
-        child = new_beam(stacks, beam)
-        for parent in range(beam.first, beam.end):
-            state = stacks.states[parent]
-            nearest = max(near, state.near)
-            if nearest > far + 1e-6:
+        child = draft_beam(stacks, beam)
+        for parent in range(beam.first_interval, beam.end_interval):
+            interval = stacks.intervals[parent]
+            nearest_m = max(near_m, interval.min_range_m)
+            if nearest_m > far_m + ROUNDING_M:
                 continue
-            for place in range(side.first_span, side.end_span):
-                span = world.spans[place]
+            for span_index in range(side.first_span, side.end_span):
+                span = scene.spans[span_index]
                 is_wall = span.triangle != NONE
-                if span.room != state.room or (reflected and not is_wall):
+                if span.layer != interval.layer or (reflected and not is_wall):
                     continue
-                low, high = slopes_between(state, span.low - 1e-6, span.high + 1e-6, nearest, far)
-                if low > high or state.depth + is_wall > job.max_depth:
+                low, high = slopes_between(
+                    interval, span.bottom_m - ROUNDING_M, span.top_m + ROUNDING_M, nearest_m, far_m
+                )
+                if low > high or interval.depth + is_wall > query.max_depth:
                     continue
-                onward = new_state(stacks, parent)
-                onward.low, onward.high, onward.near = low, high, nearest
-                onward.depth += is_wall
+                part = draft_interval(stacks, parent)
+                part.min_slope, part.max_slope, part.min_range_m = low, high, nearest_m
+                part.depth += is_wall
                 if reflected:
-                    onward.turn = span.triangle
-                    cosine = least_cosine / math.sqrt(1.0 + max(low * low, high * high))
-                    material = world.triangles[span.triangle].material
-                    onward.amplitude *= bound_at(world.reflection_bound, material, cosine)
+                    part.reflector = span.triangle
+                    cosine = min_cosine / math.sqrt(1.0 + max(low * low, high * high))
+                    material = scene.triangles[span.triangle].material
+                    part.past_bound *= slab_bound(scene.reflection_bound, material, cosine)
                 else:
-                    onward.room = span.beyond
+                    part.layer = span.layer_beyond
                     if is_wall:
-                        material = world.triangles[span.triangle].material
-                        onward.amplitude *= bound_at(
-                            world.transmission_bound, material, most_cosine
+                        material = scene.triangles[span.triangle].material
+                        part.past_bound *= slab_bound(
+                            scene.transmission_bound, material, max_cosine
                         )
-                keep_state(world.rooms, job, stacks, child, onward)
-        if stacks.sizes[1] > child.first:
-            child.entry = index if reflected else side.twin
-            child.cell = child.entry // 3
+                push_interval(scene.layers, query, stacks, child, part)
+        if stacks.used.intervals > child.first_interval:
+            child.entry_side = side_index if reflected else side.opposite
+            child.cell = child.entry_side // 3
             if reflected:
-                mirror(child, y, -x, y * side.ax - x * side.ay)
-            launch(world, job, stacks, child, far)
+                mirror(child, complex(along.imag, -along.real))
+            push_beam(scene, query, stacks, child, far_m)

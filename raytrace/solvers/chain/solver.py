@@ -1,16 +1,21 @@
-"""The chain solver: beams find the paths on all cores, and Sionna computes their fields."""
+"""The chain solver: beams find the paths, on up to 32 cores, and Sionna computes their fields."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathskel.common.arrays import Floats, Ints
-from pathskel.raytrace.solvers.chain.crew import count_threads, list_paths, most_points
-from pathskel.raytrace.solvers.chain.job import make_job
-from pathskel.raytrace.solvers.chain.world import make_world
+from pathskel.common.arrays import Bools, Floats
+from pathskel.raytrace.solvers.chain.parallel import (
+    count_threads,
+    flatten,
+    most_points,
+    search_site,
+)
+from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
+from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
+from pathskel.raytrace.solvers.chain.top_paths import close
 from pathskel.raytrace.solvers.ranking import FoundPaths, no_paths, rank_paths, replace_links
 from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
@@ -18,12 +23,19 @@ from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 if TYPE_CHECKING:
     from pathskel.raytrace.solvers.chain.fields import Fields
 
-_SPARE_PLACES = 3
-"""One path more than is stored shows that a link was cut. The other places absorb twins."""
+_SPARE_PATHS = 3
+"""One path more than is stored shows that a link was cut. The others make up for duplicates, and
+for paths that Sionna finds weaker than their estimates. Too few cost time, never a path."""
 
 
 class ChainSolver:
-    """Finds every path above the gain floor that can be among a link's strongest."""
+    """Finds every path above the gain floor that can be among a link's strongest.
+
+    Args:
+        scene_folder: A folder from `write_scene`.
+        settings: Which paths to find.
+        threads: How many threads search. None is one for each core, and 32 at most.
+    """
 
     def __init__(
         self, scene_folder: Path, settings: TraceSettings, *, threads: int | None = None
@@ -32,7 +44,7 @@ class ChainSolver:
         self._settings = settings
         self._threads = threads or count_threads()
         self._surfaces = read_surfaces(scene_folder)
-        self._world = make_world(self._surfaces, diffraction=settings.diffraction)
+        self._scene = make_scene_arrays(self._surfaces, diffraction=settings.diffraction)
 
     @cached_property
     def _fields(self) -> "Fields":
@@ -47,36 +59,47 @@ class ChainSolver:
         settings = self._settings
         los = np.zeros(len(points_m), np.bool_)
         paths = rank_paths(no_paths(settings), los, self._surfaces.material_names, settings)
-        capacity = settings.max_paths + _SPARE_PLACES
+        wanted = settings.max_paths + _SPARE_PATHS
         pending = np.arange(len(points_m))
         while len(pending):
-            size = most_points(self._threads, capacity, settings.max_depth)
-            unsure = []
+            size = most_points(self._threads, wanted, settings.max_depth)
+            again = []
             for rows in np.array_split(pending, -(-len(pending) // size)):
-                traced, counts = self._trace(site_m, points_m[rows], capacity)
+                traced, complete = self._trace(site_m, points_m[rows], wanted)
                 paths = replace_links(paths, rows, traced)
-                # Twins that filled a list may have pushed out a path that is due.
-                unsure.append(rows[(counts == capacity) & ~traced.truncated])
-            pending, capacity = np.concatenate(unsure), 2 * capacity
+                again.append(rows[~complete])
+            pending, wanted = np.concatenate(again), 2 * wanted
         return paths
 
-    def _trace(self, site_m: Floats, points_m: Floats, capacity: int) -> tuple[TracedPaths, Ints]:
-        job = make_job(self._world, site_m, points_m, self._settings)
-        with ThreadPoolExecutor(self._threads) as pool:
-            listing, counts = list_paths(
-                pool, self._threads, self._world, job, capacity, meanwhile=lambda: self._fields
-            )
+    def _trace(self, site_m: Floats, points_m: Floats, wanted: int) -> tuple[TracedPaths, Bools]:
+        """Rank the `wanted` best estimates by Sionna's gains, and say which links are complete."""
+        scene, settings = self._scene, self._settings
+        query = make_query(scene, site_m, points_m, settings)
+        top = search_site(scene, query, wanted, self._threads, meanwhile=lambda: self._fields)
+        cutoffs = np.zeros(len(points_m))
+        close(top, cutoffs)
+        flat = flatten(scene, query, top, self._threads)
+        counts = top.counts
+        del top  # The lists are as large as all that follows.
+
         targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
         found = FoundPaths(
             point_index=np.arange(len(points_m), dtype=np.int32).repeat(counts),
             coefficient=self._fields.coefficients(
-                site_m, targets_m, listing, exact_diffraction=job.exact_diffraction
+                site_m, targets_m, flat, exact_diffraction=settings.exact_diffraction
             ),
-            length_m=listing.length_m,
-            angles_deg=listing.angles_deg,
-            interactions=listing.interactions,
-            materials=listing.materials,
-            positions_m=listing.positions_m,
-            flaw=np.zeros(len(targets_m)),
+            length_m=flat.length_m,
+            angles_deg=flat.angles_deg,
+            interactions=flat.interactions,
+            materials=flat.materials,
+            positions_m=flat.positions_m,
+            reflection_residual=np.zeros(len(targets_m)),
         )
-        return rank_paths(found, job.los, self._surfaces.material_names, self._settings), counts
+        paths = rank_paths(found, query.los, self._surfaces.material_names, settings)
+
+        # A link is complete if no path under its cutoff could have earned a place. That takes
+        # beating the last stored path of a link that was cut, and the floor in any other.
+        to_beat_db = np.full(len(points_m), float(settings.gain_floor_db))
+        last = (paths.rank == settings.max_paths - 1) & paths.truncated[paths.point_index]
+        to_beat_db[paths.point_index[last]] = paths.gain_db[last]
+        return paths, cutoffs < 10 ** ((to_beat_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m

@@ -1,61 +1,93 @@
-"""Three-vectors as tuples, which numba keeps in registers."""
+"""Vectors for compiled code, in forms that numba keeps in registers."""
 
 import math
 
 from pathskel.raytrace.solvers.chain.jit import inner
-from pathskel.raytrace.solvers.chain.records import Record, Vector
+from pathskel.raytrace.solvers.chain.records import Record
+
+Vector2 = complex
+"""A position or a direction seen from above, as x + jy."""
+
+Vector3 = tuple[float, float, float]
+"""A position or a direction in space, with z pointing up."""
+
+GENERIC = (1.0, math.e, math.pi)
+"""A direction that no wall or edge is at right angles to, except by design. It breaks ties."""
+
+
+class StoredVector3(Record):
+    """A `Vector3` as a field of a record, which cannot hold a tuple. See `load` and `store`."""
+
+    x: float
+    y: float
+    z: float
 
 
 @inner
-def position(record: Record) -> Vector:
-    return record.x, record.y, record.z
+def load(stored: StoredVector3) -> Vector3:
+    return stored.x, stored.y, stored.z
 
 
 @inner
-def place(record: Record, at: Vector) -> None:
-    record.x, record.y, record.z = at
+def store(stored: StoredVector3, vector: Vector3) -> None:
+    stored.x, stored.y, stored.z = vector
 
 
 @inner
-def normal(triangle: Record) -> Vector:
-    return triangle.nx, triangle.ny, triangle.nz
-
-
-@inner
-def dot(a: Vector, b: Vector) -> float:
+def dot(a: Vector3, b: Vector3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inner
-def cross(a: Vector, b: Vector) -> Vector:
+def cross(a: Vector3, b: Vector3) -> Vector3:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inner
-def minus(a: Vector, b: Vector) -> Vector:
+def minus(a: Vector3, b: Vector3) -> Vector3:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inner
-def moved(a: Vector, distance: float, direction: Vector) -> Vector:
+def moved(a: Vector3, distance: float, direction: Vector3) -> Vector3:
     x, y, z = direction
     return a[0] + distance * x, a[1] + distance * y, a[2] + distance * z
 
 
 @inner
-def norm(a: Vector) -> float:
+def norm(a: Vector3) -> float:
     return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
 
 
 @inner
-def unit(a: Vector) -> Vector:
+def unit(a: Vector3) -> Vector3:
     scale = 1.0 / math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
     return a[0] * scale, a[1] * scale, a[2] * scale
 
 
 @inner
-def height_over(triangle: Record, at: Vector) -> float:
-    """The signed distance from a triangle's plane."""
-    distance: float = triangle.nx * at[0] + triangle.ny * at[1] + triangle.nz * at[2]
-    offset: float = triangle.offset
-    return distance - offset
+def dot2(a: Vector2, b: Vector2) -> float:
+    return a.real * b.real + a.imag * b.imag
+
+
+@inner
+def cross2(a: Vector2, b: Vector2) -> float:
+    """Positive if direction b is to the left of direction a."""
+    return a.real * b.imag - a.imag * b.real
+
+
+@inner
+def moved2(a: Vector2, distance: float, direction: Vector2) -> Vector2:
+    return complex(a.real + distance * direction.real, a.imag + distance * direction.imag)
+
+
+@inner
+def norm2(a: Vector2) -> float:
+    """`abs`, without the guard against overflow that makes it slow."""
+    return math.sqrt(a.real * a.real + a.imag * a.imag)
+
+
+@inner
+def unit2(a: Vector2) -> Vector2:
+    length = math.sqrt(a.real * a.real + a.imag * a.imag)
+    return complex(a.real / length, a.imag / length)

@@ -90,10 +90,22 @@ def test_brick_at_60_ghz_is_refused_and_the_earlier_scene_stays(tmp_path):
         scene.run(with_scene_params(city, frequency_hz=60e9))
     assert str(raised.value) == (
         "params.yaml: scene.frequency_hz: ITU-R P.2040 defines brick from 1 to 40 and 110 to 330 "
-        "GHz, not at 60 GHz; choose a frequency in range, or set scene.brick.relative_permittivity "
-        "and scene.brick.conductivity_s_per_m"
+        "GHz, not at 60 GHz; choose a frequency in range, or give brick its own "
+        "relative_permittivity and conductivity_s_per_m"
     )
     assert read(city, "scene.json")["frequency_hz"] == 28e9
+
+
+@pytest.mark.parametrize(
+    ("scene_params", "key"),
+    [
+        ({"loss_frequency_hz": 60e9}, "scene.loss_frequency_hz"),
+        ({"glass": {"relative_permittivity": 4, "conductivity_s_per_m": 0}}, "scene.glass.loss_db"),
+    ],
+)
+def test_a_wall_that_cannot_be_made_is_reported_under_its_key(tmp_path, scene_params, key):
+    with pytest.raises(PathskelError, match=f"^params.yaml: {key}: "):
+        scene.run(city_with(tmp_path, HOUSES, **scene_params))
 
 
 def test_a_city_of_glass_needs_no_brick_constants(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.constants import c, epsilon_0
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.scene.materials import Medium, make_material, thinnest_slab_m
 
 
@@ -28,22 +28,22 @@ def test_the_thickness_is_the_least_that_has_the_loss(seed):
 @pytest.mark.parametrize("frequency_hz", [3.5e9, 39e9])
 def test_a_wall_keeps_its_thickness_at_another_carrier(frequency_hz):
     at_28 = make_material("brick", 28e9, loss_db=28.3)
-    other = make_material("brick", frequency_hz, loss_db=28.3)
+    other = make_material("brick", frequency_hz, loss_db=28.3, loss_frequency_hz=28e9)
     assert other.thickness_m == at_28.thickness_m
     assert other.medium != at_28.medium
 
 
 def test_a_loss_can_be_meant_at_the_carrier():
-    glass = make_material("glass", 60e9, loss_db=3.9, loss_frequency_hz=60e9)
+    glass = make_material("glass", 60e9, loss_db=3.9)
     loss_db = transmission_line_loss_db(glass.medium, glass.thickness_m, 60e9)
     assert loss_db == pytest.approx(3.9, abs=1e-3)
 
 
-def test_the_key_of_a_loss_frequency_out_of_range_is_named():
-    with pytest.raises(PathskelError, match=r"scene\.loss_frequency_hz: .* not at 60 GHz"):
+def test_the_argument_of_a_loss_frequency_out_of_range_is_named():
+    with pytest.raises(ArgumentError, match=r"^loss_frequency_hz: .* not at 60 GHz"):
         make_material("brick", 28e9, loss_db=28.3, loss_frequency_hz=60e9)
 
 
 def test_a_loss_that_no_thickness_gives_is_refused():
-    with pytest.raises(PathskelError, match=r"scene\.glass\.loss_db: no glass wall up to 10 m"):
+    with pytest.raises(ArgumentError, match=r"^loss_db: no glass wall up to 10 m"):
         make_material("glass", 28e9, own=Medium(4.0, 0.0), loss_db=3.9)

@@ -59,8 +59,10 @@ def test_the_default_city(small_city, diffraction, recall):
 def test_a_rooftop_site_at_other_carriers(tmp_path, frequency_hz):
     # ITU gives no brick at 60 GHz.
     materials = {
-        "brick": make_material("brick", frequency_hz, own=Medium(3.91, 0.04), loss_db=28.3),
-        "glass": make_material("glass", frequency_hz, loss_db=3.9),
+        "brick": make_material(
+            "brick", frequency_hz, own=Medium(3.91, 0.04), loss_db=28.3, loss_frequency_hz=28e9
+        ),
+        "glass": make_material("glass", frequency_hz, loss_db=3.9, loss_frequency_hz=28e9),
         "ground": make_material("ground", frequency_hz, thickness_m=1.0),
     }
     write_scene(tmp_path, BLOCKS, materials, frequency_hz=frequency_hz, ground_size_m=300)

@@ -35,7 +35,7 @@ def friis_db(length_m, wavelength_m=WAVELENGTH_M):
 
 def fresnel(material, cosine):
     """The TE and TM reflection of a half space."""
-    permittivity = paper_materials()[material].medium.refractive_index(28e9) ** 2
+    permittivity = paper_materials()[material].medium.permittivity(28e9)
     root = np.sqrt(permittivity - 1 + cosine**2)
     tm_cosine = permittivity * cosine
     return (cosine - root) / (cosine + root), (tm_cosine - root) / (tm_cosine + root)

@@ -6,7 +6,7 @@ from pathskel.raytrace.solvers.ranking import FoundPaths, rank_paths
 from pathskel.raytrace.solvers.types import TraceSettings
 
 
-def ranked(*rows, spots_m=None, flaws=None, **settings):
+def ranked(*rows, spots_m=None, residuals=None, **settings):
     """Rank paths given as (point, gain in dB, length, azimuth, letter), on three links."""
     point, gain_db, length_m, azimuth_deg, letter = map(np.array, zip(*rows, strict=True))
     angles_deg = np.full((len(rows), 4), 90, np.float32)
@@ -20,7 +20,7 @@ def ranked(*rows, spots_m=None, flaws=None, **settings):
         interactions=letter.astype("S1").view(np.uint8)[:, None],
         materials=np.zeros((len(rows), 1), np.uint8),
         positions_m=spots_m[:, None, None].repeat(3, axis=2),
-        flaw=np.array(flaws or [0] * len(rows), float),
+        reflection_residual=np.array(residuals or [0] * len(rows), float),
     )
     return rank_paths(found, np.zeros(3, bool), ("brick",), TraceSettings(**settings))
 
@@ -36,7 +36,7 @@ def test_links_keep_their_strongest_paths_above_the_floor_and_say_when_cut():
 
 
 @pytest.mark.parametrize(
-    ("other", "is_twin"),
+    ("other", "is_duplicate"),
     [
         ((0, -100.0, 50.0, 179.99, "R"), True),
         ((0, -100.09, 50.004, -179.98, "R"), True),
@@ -46,19 +46,19 @@ def test_links_keep_their_strongest_paths_above_the_floor_and_say_when_cut():
         ((1, -100.09, 50.0, 179.99, "R"), False),
     ],
 )
-def test_paths_are_the_same_within_the_stated_tolerances(other, is_twin):
+def test_paths_are_the_same_within_the_stated_tolerances(other, is_duplicate):
     path, between = (0, -100.0, 50.0, 179.99, "R"), (0, -100.05, 70.0, 10, "R")
 
-    assert len(ranked(other, between, path).rank) == 3 - is_twin
-    assert found_in(ranked(other), ranked(path, between)).tolist() == [is_twin]
+    assert len(ranked(other, between, path).rank) == 3 - is_duplicate
+    assert found_in(ranked(other), ranked(path, between)).tolist() == [is_duplicate]
 
 
-def test_a_diffraction_on_a_shadow_boundary_is_no_twin_of_the_reflection():
+def test_a_diffraction_on_a_shadow_boundary_is_no_duplicate_of_the_reflection():
     assert len(ranked((0, -100, 50, 0, "R"), (0, -100, 50, 0, "D")).rank) == 2
 
 
-@pytest.mark.parametrize(("flaws", "azimuth_deg"), [([0, 0], 10), ([3e-3, 1e-5], 10.2)])
-def test_of_two_copies_on_one_spot_the_truer_stays(flaws, azimuth_deg):
+@pytest.mark.parametrize(("residuals", "azimuth_deg"), [([0, 0], 10), ([3e-3, 1e-5], 10.2)])
+def test_of_two_copies_on_one_spot_the_truer_stays(residuals, azimuth_deg):
     copies = (0, -100, 50, 10, "R"), (0, -100.02, 50, 10.2, "R")
-    paths = ranked(*copies, spots_m=[1, 1.002], flaws=flaws)
+    paths = ranked(*copies, spots_m=[1, 1.002], residuals=residuals)
     assert paths.aod_azimuth_deg == pytest.approx([azimuth_deg])

@@ -2,18 +2,20 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from threading import Event
 
 import numpy as np
 import pytest
 import shapely
 from scenes import make_scene
+from shapely.affinity import rotate
 from traced import letters_of, link_bytes, positions_of
 
-from pathskel.common.errors import PathskelError
+from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.chain import crew
+from pathskel.raytrace.solvers.chain import parallel
 from pathskel.raytrace.solvers.chain import solver as chain
-from pathskel.raytrace.solvers.chain.job import make_job
+from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
 from pathskel.raytrace.solvers.chain.solver import ChainSolver
 from pathskel.raytrace.solvers.types import TraceSettings
 
@@ -43,12 +45,12 @@ def test_a_link_has_the_same_bits_in_any_call(city, diffraction, monkeypatch):
     solver = ChainSolver(scene, settings, threads=3)
     alone = solver.trace(site_m, points_m[7:8])
     monkeypatch.setattr(chain, "most_points", lambda *_: 80)
-    reversed_in_two_jobs = solver.trace(site_m, np.vstack([points_m[::-1], (0, 0, 70)]))
+    reversed_in_two_queries = solver.trace(site_m, np.vstack([points_m[::-1], (0, 0, 70)]))
 
     assert together.truncated.any()
     assert link_bytes(alone, 0) == link_bytes(together, 7)
     for index in range(len(points_m)):
-        assert link_bytes(reversed_in_two_jobs, len(points_m) - 1 - index) == link_bytes(
+        assert link_bytes(reversed_in_two_queries, len(points_m) - 1 - index) == link_bytes(
             together, index
         )
 
@@ -79,34 +81,114 @@ def test_pruning_loses_nothing(city, diffraction, exact, max_depth):
         assert link_bytes(pruned, index, limit=limit) == link_bytes(everything, index, limit=limit)
 
 
-def test_the_estimates_that_choose_the_paths_agree_with_sionna(city):
+@pytest.fixture(scope="module")
+def low_roofs(tmp_path_factory):
+    """Roofs at the site's own height, whose grazed edges Sionna treats as rounding has it."""
+    rng = np.random.default_rng(0)
+    centres_m = [(x, y) for x in (-30, -10, 10, 30) for y in (-30, -10, 10, 30)]
+    blocks = [
+        Prism(rotate(shapely.box(x - 4, y - 5, x + 4, y + 5), rng.uniform(0, 90)), SITE_M[2])
+        for x, y in centres_m
+    ]
+    points_m = np.column_stack([rng.uniform(-45, 45, (300, 2)), np.full(300, 1.5)])
+    return make_scene(tmp_path_factory.mktemp("low_roofs"), blocks), SITE_M, points_m
+
+
+@pytest.mark.parametrize("max_paths", [2, 25])
+def test_pruning_loses_nothing_where_sionnas_gain_hangs_on_rounding(low_roofs, max_paths):
+    scene, site_m, points_m = low_roofs
+    settings = TraceSettings(max_depth=3, diffraction=True, exact_diffraction=False)
+    pruned = ChainSolver(scene, replace(settings, max_paths=max_paths)).trace(site_m, points_m)
+
+    unpruned = replace(settings, max_paths=1000, gain_floor_db=-200)
+    everything = ChainSolver(scene, unpruned).trace(site_m, points_m)
+
+    due = (everything.gain_db >= settings.gain_floor_db) & (everything.rank < max_paths)
+    assert pruned.truncated.mean() > 0.5
+    for name in ("point_index", "gain_db", "delay_s"):
+        np.testing.assert_array_equal(getattr(pruned, name), getattr(everything, name)[due])
+
+
+@pytest.mark.parametrize("place", ["city", "low_roofs"])
+def test_sionna_is_within_the_margin_of_the_estimates_that_choose_the_paths(request, place):
+    folder, site_m, points_m = request.getfixturevalue(place)
+    settings = TraceSettings(diffraction=True, exact_diffraction=False)
+    solver = ChainSolver(folder, settings)
+    query = make_query(solver._scene, site_m, points_m, settings)
+    top = parallel.search_site(solver._scene, query, 25, threads=1, meanwhile=int)
+    flat = parallel.flatten(solver._scene, query, top, threads=1)
+
+    targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
+    sionna = solver._fields.coefficients(site_m, targets_m, flat, exact_diffraction=False)
+
+    listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
+    uncertainty = listed["amplitude"] / np.abs(listed["coefficient"]) - 1
+    ratio, margin = np.abs(sionna / flat.estimate), 10 ** (MARGIN_DB / 20)
+    assert 500 < flat.diffracted.sum() < len(ratio) - 500
+    assert (ratio <= (1 + uncertainty) * margin).all()
+    assert (ratio >= (1 - uncertainty) / margin).all()
+    assert uncertainty[~flat.diffracted].max() < 1e-12
+    assert np.median(uncertainty[flat.diffracted]) < 0.05
+    assert np.quantile(np.abs(flat.estimate / sionna - 1)[uncertainty < 0.1], 0.99) < 0.005
+
+
+def test_stacks_that_are_too_small_grow(city, monkeypatch):
     scene, site_m, points_m = city
-    solver = ChainSolver(scene, TraceSettings(diffraction=True, exact_diffraction=False))
-    job = make_job(solver._world, site_m, points_m, solver._settings)
-    with ThreadPoolExecutor(1) as pool:
-        listing, counts = crew.list_paths(pool, 1, solver._world, job, 25, meanwhile=int)
+    solver = ChainSolver(scene, TraceSettings(max_depth=3, diffraction=True))
+    roomy = solver.trace(site_m, points_m)
 
-    targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
-    sionna = solver._fields.coefficients(site_m, targets_m, listing, exact_diffraction=False)
+    monkeypatch.setattr(parallel, "_FIRST_BEAMS", 2)
+    monkeypatch.setattr(parallel, "_FIRST_INTERVALS", 1)
+    grown = solver.trace(site_m, points_m)
 
-    error = np.abs(listing.estimate / sionna - 1)
-    assert 500 < listing.diffracted.sum() < len(error) - 500
-    assert np.quantile(error, 0.99) < 0.005
-    assert error.max() < 0.1
+    assert len(roomy.rank) > 500
+    for index in range(len(points_m)):
+        assert link_bytes(grown, index) == link_bytes(roomy, index)
 
 
-def test_twins_neither_show_nor_take_a_place(tmp_path, monkeypatch):
+def test_ctrl_c_stops_a_search_that_is_under_way(street, monkeypatch):
+    scene = ChainSolver(street, TraceSettings())._scene
+    query = make_query(scene, SITE_M, np.array([[30.0, 4, 1.5]]), TraceSettings())
+    search, begun, interrupted = parallel.search, Event(), Event()
+
+    def slow_search(*arguments):
+        begun.set()
+        interrupted.wait()
+        search(*arguments)
+
+    def interrupt():
+        begun.wait()
+        raise KeyboardInterrupt
+
+    class Pool(ThreadPoolExecutor):
+        def shutdown(self, wait):
+            interrupted.set()
+            super().shutdown(wait)
+
+    monkeypatch.setattr(parallel, "search", slow_search)
+    monkeypatch.setattr(parallel, "ThreadPoolExecutor", Pool)
+    with pytest.raises(KeyboardInterrupt):
+        parallel.search_site(scene, query, 25, threads=1, meanwhile=interrupt)
+
+    # The point is in sight, and in the very beam that had been begun.
+    assert not query.los.any()
+    parallel.search_site(scene, query._replace(cancelled=np.zeros(1, bool)), 25, 1, int)
+    assert query.los.all()
+
+
+def test_duplicates_neither_show_nor_take_a_place(tmp_path, monkeypatch):
     """A facade bent inward by 0.01° at a party wall mirrors the same ray on both sides of it."""
     halves = [
         Prism(shapely.Polygon([(side * 50, 9.995), (0, 10), (0, 30), (side * 50, 30)]), 20)
         for side in (-1, 1)
     ]
     scene = make_scene(tmp_path, halves)
-    monkeypatch.setattr(chain, "_SPARE_PLACES", 1)
+    monkeypatch.setattr(chain, "_SPARE_PATHS", 1)
     solver = ChainSolver(scene, TraceSettings(max_depth=2, max_paths=4, gain_floor_db=-125))
     site_m, points_m = np.array([-20.0, 0, 6]), np.array([[20.0, 0, 1.5], [25, 0, 1.5]])
 
-    assert solver._trace(site_m, points_m, 20)[1].tolist() == [6, 4]
+    query = make_query(solver._scene, site_m, points_m, solver._settings)
+    assert parallel.search_site(solver._scene, query, 20, 1, int).counts.tolist() == [6, 4]
     paths = solver.trace(site_m, points_m)
 
     assert sorted(letters_of(paths)[:4]) == sorted(letters_of(paths)[4:]) == ["", "R", "R", "RR"]
@@ -133,16 +215,19 @@ def test_a_point_right_under_the_site(street):
 
 
 @pytest.mark.parametrize(
-    ("site_m", "point_m"),
+    ("site_m", "point_m", "argument"),
     [
-        ((0, 0, 6), (5, 0, -1)),
-        ((0, 0, 0), (5, 0, 1)),
-        ((0, 20, 20), (5, 0, 1)),
-        ((0, 0, 6), (1e6, 0, 1)),
+        ((0, 0, 6), (5, 0, -1), "points_m"),
+        ((0, 0, 0), (5, 0, 1), "site_m"),
+        ((0, 20, 20), (5, 0, 1), "site_m"),
+        ((1e6, 0, 6), (5, 0, 1), "site_m"),
+        ((0, 0, 6), (1e6, 0, 1), "points_m"),
+        ((0, 0, 6), (5, 0, 1e13), "points_m"),
+        ((0, 0, 6), (5, 0, np.nan), "points_m"),
     ],
 )
-def test_a_position_outside_the_air_is_refused(street, site_m, point_m):
-    with pytest.raises(PathskelError, match=r"layout: the position .* raise it or move it"):
+def test_a_position_outside_the_air_is_refused(street, site_m, point_m, argument):
+    with pytest.raises(ArgumentError, match=rf"^{argument}: the position .* raise it or move it"):
         ChainSolver(street, TraceSettings()).trace(np.array(site_m), np.array([point_m]))
 
 
@@ -152,8 +237,8 @@ def test_a_mesh_from_elsewhere_is_refused(tmp_path):
     data = mesh.read_bytes()
 
     mesh.write_bytes(data[:-3])
-    with pytest.raises(PathskelError, match=r"brick\.ply: not a mesh as the scene stage writes"):
+    with pytest.raises(PathskelError, match=r"brick\.ply: not a mesh as pathskel writes"):
         ChainSolver(scene, TraceSettings())
     mesh.write_bytes(data.replace(np.float32(5).tobytes(), np.float32(7).tobytes(), 1))
-    with pytest.raises(PathskelError, match="needs closed buildings with upright walls and level"):
+    with pytest.raises(ArgumentError, match=r"^solver: .* needs closed buildings with vertical"):
         ChainSolver(scene, TraceSettings())

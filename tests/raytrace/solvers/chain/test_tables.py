@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import modfresnelm
 
-from pathskel.raytrace.solvers.chain.records import SLAB
+from pathskel.raytrace.solvers.chain.scene_records import Slab
 from pathskel.raytrace.solvers.chain.tables import COSINE_BINS, slab_bounds, transition_table
 
 
@@ -22,7 +22,7 @@ def test_no_angle_exceeds_the_bounds_of_a_slab(seed):
     phase = 10 ** rng.uniform(-0.5, 3.5)
     cosine = np.sort(np.append(rng.uniform(1e-4, 1, 50_000), 1))
 
-    [most_reflected], [most_passed] = slab_bounds(np.array([(permittivity, phase)], SLAB))
+    [most_reflected], [most_passed] = slab_bounds(np.array([(permittivity, phase)], Slab.dtype))
 
     reflected, passed = (
         a.max(axis=0) for a in transfer_matrix_amplitudes(permittivity, phase, cosine)

@@ -1,0 +1,116 @@
+"""Laying the points' lists of paths out as flat arrays, for Sionna and for the ranking."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.query import Point
+from pathskel.raytrace.solvers.chain.records import NONE, Records
+from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.top_paths import TopPaths
+from pathskel.raytrace.solvers.chain.utd import orient_wedge
+from pathskel.raytrace.solvers.chain.vectors import Vector3, load, minus, moved, norm, unit
+from pathskel.raytrace.solvers.types import DIFFRACTION
+
+
+class FlatPaths(NamedTuple):
+    """P paths, point after point. Arrays without a description are those of `FoundPaths`."""
+
+    estimate: NDArray[np.complex64]
+    """(P,) The path coefficient a according to `estimate.py`."""
+    length_m: Floats
+    angles_deg: NDArray[np.float32]
+    interactions: NDArray[np.uint8]
+    materials: NDArray[np.uint8]
+    positions_m: NDArray[np.float32]
+    triangles: NDArray[np.int32]
+    """(P, depth) The triangle of each interaction: a wedge's 0-face, and NONE in the padding."""
+    diffracted: Bools
+    """(P,) Whether a path has a diffraction. Only then are its rows of the next three set."""
+    edges: NDArray[np.float32]
+    """(P, 3) The direction of the wedge's edge."""
+    normals_n: NDArray[np.float32]
+    """(P, 3) The normal of the wedge's n-face."""
+    padding_m: NDArray[np.float32]
+    """(P, 3) The position that stock Sionna has in the padding after the last interaction."""
+
+
+def empty_flat_paths(count: int, depth: int) -> FlatPaths:
+    """Room for a number of paths."""
+    return FlatPaths(
+        estimate=np.empty(count, np.complex64),
+        length_m=np.empty(count),
+        angles_deg=np.empty((count, 4), np.float32),
+        interactions=np.zeros((count, depth), np.uint8),
+        materials=np.zeros((count, depth), np.uint8),
+        positions_m=np.zeros((count, depth, 3), np.float32),
+        triangles=np.full((count, depth), NONE, np.int32),
+        diffracted=np.zeros(count, np.bool_),
+        edges=np.empty((count, 3), np.float32),
+        normals_n=np.empty((count, 3), np.float32),
+        padding_m=np.empty((count, 3), np.float32),
+    )
+
+
+@kernel
+def fill_flat_paths(
+    scene: SceneArrays,
+    site_m: Vector3,
+    points: Records[Point],
+    top: TopPaths,
+    first_path: Ints,
+    flat: FlatPaths,
+) -> None:
+    """Write the paths of some of the points, each point's from its row `first_path` (N,) on."""
+    for row in range(len(points)):
+        point_m, index = load(points[row].position_m), points[row].index
+        for place in range(top.counts[index]):
+            entry, path = top.entries[index][place], first_path[index] + place
+            interactions = top.interactions[index][entry.slot]
+            previous_m, from_edge_m = site_m, 0.0
+            for step in range(entry.depth):
+                interaction = interactions[step]
+                position_m, triangle = load(interaction.position_m), interaction.primitive
+                if flat.diffracted[path]:
+                    from_edge_m += norm(minus(position_m, previous_m))
+                if interaction.interaction_type == DIFFRACTION:
+                    wedge = scene.wedges[interaction.primitive]
+                    edge, normal_0, normal_n = orient_wedge(wedge, minus(previous_m, position_m))
+                    is_first = normal_0 == load(wedge.normal)
+                    triangle = wedge.triangle if is_first else wedge.other_triangle
+                    flat.diffracted[path] = True
+                    _write(flat.edges[path], edge)
+                    _write(flat.normals_n[path], normal_n)
+                flat.interactions[path, step] = interaction.interaction_type
+                flat.triangles[path, step] = triangle
+                flat.materials[path, step] = scene.triangles[triangle].material
+                _write(flat.positions_m[path, step], position_m)
+                previous_m = position_m
+            arrival = minus(previous_m, point_m)
+            departure = minus(load(interactions[0].position_m) if entry.depth else point_m, site_m)
+            flat.estimate[path] = entry.coefficient * (0.5 / scene.wavenumber_per_m)
+            flat.length_m[path] = entry.length_m
+            flat.angles_deg[path, 0], flat.angles_deg[path, 1] = _angles_deg(departure)
+            flat.angles_deg[path, 2], flat.angles_deg[path, 3] = _angles_deg(arrival)
+            if flat.diffracted[path]:
+                # Sionna 2.2 measures the way from an edge to the point through the position after
+                # the last interaction, if its buffer has one. Its own solver leaves the edge's
+                # image there, so the way from the edge to the last interaction counts three
+                # times, and the path comes out too weak.
+                _write(flat.padding_m[path], moved(previous_m, from_edge_m, unit(arrival)))
+
+
+@inner
+def _write(row: Floats, vector: Vector3) -> None:
+    row[0], row[1], row[2] = vector
+
+
+@inner
+def _angles_deg(direction: Vector3) -> tuple[float, float]:
+    """A direction's azimuth and zenith angle."""
+    x, y, z = direction
+    return math.degrees(math.atan2(y, x)), math.degrees(math.atan2(math.sqrt(x * x + y * y), z))

@@ -1,0 +1,121 @@
+"""Sharing the search from one site among threads."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+
+from pathskel.raytrace.solvers.chain.beam import (
+    BEFORE_DIFFRACTION,
+    SPECULAR,
+    Beam,
+    SlopeInterval,
+    StackFullError,
+    StackHeights,
+    Stacks,
+)
+from pathskel.raytrace.solvers.chain.flat_paths import FlatPaths, empty_flat_paths, fill_flat_paths
+from pathskel.raytrace.solvers.chain.image_method import Interaction, PathScratch
+from pathskel.raytrace.solvers.chain.query import SiteQuery
+from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.search import search
+from pathskel.raytrace.solvers.chain.top_paths import (
+    TopPaths,
+    bytes_per_point,
+    empty_top_paths,
+    merge,
+)
+from pathskel.raytrace.solvers.chain.vectors import StoredVector3
+
+_AZIMUTHS_RAD = list(pairwise((0.1 + np.linspace(0, 2 * np.pi, 33)).tolist()))
+"""The borders of the 32 beams that leave a site, which the threads take in turn. They are the same
+on every machine, and none lies along an axis or a diagonal."""
+_TOP_PATHS_BYTES = 1 << 30
+"""The memory for the lists of all threads together."""
+_FIRST_BEAMS, _FIRST_INTERVALS = 1 << 17, 1 << 20
+"""The stacks' first sizes. Growing repeats work, while pages that stay untouched cost nothing."""
+
+
+def count_threads() -> int:
+    """One thread for each core that this process may use, up to one for each first beam."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, len(_AZIMUTHS_RAD))
+
+
+def most_points(threads: int, wanted: int, max_depth: int) -> int:
+    """How many points one query may have, for their lists to stay within the memory budget."""
+    point_bytes = max(threads, 4) * bytes_per_point(wanted, max(max_depth, 1))
+    return max(_TOP_PATHS_BYTES // point_bytes, 1)
+
+
+def search_site(
+    scene: SceneArrays, query: SiteQuery, wanted: int, threads: int, meanwhile: Callable[[], object]
+) -> TopPaths:
+    """Find the `wanted` strongest paths of each point, by their estimates.
+
+    `meanwhile` is called on this thread while the others search.
+    """
+    depth = max(query.max_depth, 1)
+    tops = [empty_top_paths(len(query.points), wanted, depth) for _ in range(threads)]
+    shares = np.array_split(np.asarray(query.points), threads)
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            # Undiffracted paths come first: they raise the thresholds for the longer search.
+            for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
+                pending = iter(_AZIMUTHS_RAD)
+                tasks = [pool.submit(_search, scene, query, top, kind, pending) for top in tops]
+                meanwhile()
+                for task in tasks:
+                    task.result()
+                for top in tops[1:]:
+                    list(pool.map(merge, shares, [top] * threads, [tops[0]] * threads))
+        except BaseException:
+            # After Ctrl-C or an error, the pool still waits for its threads.
+            query.cancelled[0] = True
+            raise
+    return tops[0]
+
+
+def flatten(scene: SceneArrays, query: SiteQuery, top: TopPaths, threads: int) -> FlatPaths:
+    """The listed paths as flat arrays."""
+    first_path = np.cumsum(top.counts) - top.counts
+    flat = empty_flat_paths(int(top.counts.sum()), max(query.max_depth, 1))
+    shares = np.array_split(np.asarray(query.points), threads)
+    with ThreadPoolExecutor(threads) as pool:
+        for task in [
+            pool.submit(fill_flat_paths, scene, query.site_m, points, top, first_path, flat)
+            for points in shares
+        ]:
+            task.result()
+    return flat
+
+
+def _search(
+    scene: SceneArrays,
+    query: SiteQuery,
+    top: TopPaths,
+    kind: int,
+    pending: Iterator[tuple[float, float]],
+) -> None:
+    """One thread's work: take first beams from `pending`, which all threads share."""
+    depth = max(query.max_depth, 1)
+    scratch = PathScratch(
+        np.empty(depth, np.int64),
+        np.empty(depth + 2, StoredVector3.dtype),
+        np.empty(depth, Interaction.dtype),
+    )
+    stacks = _empty_stacks(_FIRST_BEAMS, _FIRST_INTERVALS)
+    for azimuths_rad in pending:
+        while True:
+            try:
+                search(scene, query, top, stacks, scratch, kind, azimuths_rad)
+                break
+            except StackFullError:
+                stacks = _empty_stacks(2 * len(stacks.beams), 2 * len(stacks.intervals))
+
+
+def _empty_stacks(beams: int, intervals: int) -> Stacks:
+    used = np.zeros(1, StackHeights.dtype)[0]
+    return Stacks(np.empty(beams, Beam.dtype), np.empty(intervals, SlopeInterval.dtype), used)

@@ -1,0 +1,155 @@
+"""What a search from one site is asked: the points, the settings and what follows from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
+
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.errors import ArgumentError
+from pathskel.raytrace.solvers.chain.future_bound import make_future_bound
+from pathskel.raytrace.solvers.chain.jit import kernel
+from pathskel.raytrace.solvers.chain.records import NONE, Record, Records
+from pathskel.raytrace.solvers.chain.scene_records import SKY_M, Layer, SceneArrays, Side
+from pathskel.raytrace.solvers.chain.traversal import crossing, first_exit, layer_at, next_exit
+from pathskel.raytrace.solvers.chain.vectors import GENERIC, StoredVector3, Vector2, Vector3
+from pathskel.raytrace.solvers.types import TraceSettings
+
+MARGIN_DB = 0.1
+"""How much stronger than its estimate Sionna may find a path, as it works in single precision.
+Every threshold is lowered by this. The worst case is a thick wall, at about 0.025 dB a crossing."""
+
+_NUDGE_M = 1e-7
+"""How far the rays start from the site. It is far above rounding and far below `BORDER_M`."""
+_OUTSIDE_M2 = 1e-6
+"""A site is outside a cell if a cross product is more negative than this, and not by rounding."""
+
+
+class Point(Record):
+    """A position that paths are sought to."""
+
+    position_m: StoredVector3
+    threshold: float
+    """A path with a smaller amplitude, in 1/m, is not needed here. It starts at the gain floor and
+    rises as `top_paths.py` gathers stronger paths."""
+    layer: int
+    """The layer that it is in."""
+    index: int
+    """Its row among the caller's points."""
+
+
+class SiteQuery(NamedTuple):
+    """A site and its N points. All threads share one, and write to the thresholds and `los`."""
+
+    site_m: Vector3
+    start_m: Vector3
+    """The site, nudged into `cell` so that it lies on no side."""
+    cell: int
+    """The cell that the site is in."""
+    layer: int
+    """The layer that the site is in."""
+    max_depth: int
+    exact_diffraction: bool
+    floor_amplitude: float
+    """The gain floor, less MARGIN_DB, as an amplitude in 1/m. See `beam.py`."""
+    lowest_point_m: float
+    """The height of the lowest point."""
+    highest_point_m: float
+    """The height of the highest point."""
+    points: Records[Point]
+    """(N,) The points, sorted by cell."""
+    first_point: Ints
+    """(cells + 1,) The points in cell c are the rows from first_point[c] to first_point[c + 1]."""
+    future_bound: Floats
+    """(regions, max_depth + 1, tiers) From `make_future_bound`."""
+    tiers_m: Floats
+    """(tiers,) Likewise."""
+    los: Bools
+    """(N,) Whether each point has a line of sight, in the caller's order."""
+    cancelled: Bools
+    """(1,) Setting this ends every thread's search at its next beam."""
+
+
+def make_query(
+    scene: SceneArrays, site_m: Floats, points_m: Floats, settings: TraceSettings
+) -> SiteQuery:
+    """Sort one or more points (N, 3) into the cells, and work out what can reach them."""
+    for argument, given_m in (("site_m", site_m[None]), ("points_m", points_m)):
+        _refuse(argument, given_m[~(np.abs(given_m) < SKY_M).all(axis=1)])
+    x_m, y_m, z_m = site_m.tolist()
+    sides = np.asarray(scene.sides).reshape(-1, 3)
+    corners_m = sides["start_m"] - complex(x_m, y_m)
+    inside_m2 = (corners_m.conj() * (sides["end_m"] - sides["start_m"])).imag.min(axis=1)
+    cell = int(inside_m2.argmax())
+    # Unequal weights keep the nudge out of line with the corners of a symmetric scene.
+    inward_m = complex(np.average(corners_m[cell], weights=GENERIC))
+    start_m = complex(x_m, y_m) + _NUDGE_M * inward_m / max(abs(inward_m), _NUDGE_M)
+
+    # The site is located with the points, as one more.
+    points = np.zeros(len(points_m) + 1, Point.dtype)
+    positions_m = np.vstack([points_m, (start_m.real, start_m.imag, z_m)])
+    points["position_m"] = unstructured_to_structured(positions_m, StoredVector3.dtype)
+    cells = np.empty(len(points), np.int64)
+    _locate(scene.sides, scene.layers, start_m, cell, points, cells)
+    floors_m = np.asarray(scene.layers)["floor_m"][points["layer"]]
+    lost = (cells == NONE) | (positions_m[:, 2] <= floors_m)
+    _refuse("site_m", site_m[None][lost[-1:] | (inside_m2[cell] < -_OUTSIDE_M2)])
+    _refuse("points_m", points_m[lost[:-1]])
+    layer, points, cells = int(points["layer"][-1]), points[:-1], cells[:-1]
+
+    floor_amplitude = 10 ** ((settings.gain_floor_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m
+    points["threshold"], points["index"] = floor_amplitude, np.arange(len(points))
+    order = np.argsort(cells, kind="stable")
+    highest_m = float(points_m[:, 2].max())
+    future_bound, tiers_m = make_future_bound(scene, points["layer"], highest_m, settings.max_depth)
+    return SiteQuery(
+        site_m=(x_m, y_m, z_m),
+        start_m=(start_m.real, start_m.imag, z_m),
+        cell=cell,
+        layer=layer,
+        max_depth=settings.max_depth,
+        exact_diffraction=settings.exact_diffraction,
+        floor_amplitude=float(floor_amplitude),
+        lowest_point_m=float(points_m[:, 2].min()),
+        highest_point_m=highest_m,
+        points=points[order],
+        first_point=np.searchsorted(cells[order], np.arange(len(sides) + 1)),
+        future_bound=future_bound,
+        tiers_m=tiers_m,
+        los=np.zeros(len(points), np.bool_),
+        cancelled=np.zeros(1, np.bool_),
+    )
+
+
+def _refuse(argument: str, lost_m: Floats) -> None:
+    if len(lost_m):
+        where = ", ".join(f"{value:g}" for value in lost_m[0])
+        raise ArgumentError(
+            argument,
+            f"the position ({where}) is on or under the ground, on a roof's surface or far outside "
+            "the map; raise it or move it into the window",
+        )
+
+
+@kernel
+def _locate(
+    sides: Records[Side],
+    layers: Records[Layer],
+    start_m: Vector2,
+    cell: int,
+    points: Records[Point],
+    cells: Ints,
+) -> None:
+    """Find each point's layer, and its cell or NONE, along the line to it from `start_m`."""
+    for index in range(len(points)):
+        point = points[index]
+        heading_m = complex(point.position_m.x, point.position_m.y) - start_m
+        side = first_exit(sides, cell, start_m, heading_m)
+        while side != NONE and crossing(sides[side], start_m, heading_m) < 1.0:
+            side = sides[side].opposite
+            if side != NONE:
+                side = next_exit(sides, side, start_m, heading_m)
+        if heading_m == 0j:
+            side = 3 * cell
+        cells[index] = side // 3
+        point.layer = layer_at(layers, sides[side], point.position_m.z)

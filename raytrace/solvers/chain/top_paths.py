@@ -1,0 +1,153 @@
+"""Each point's strongest paths so far, by their estimates, and the threshold that they set.
+
+Once a point has the wanted number of paths, the weakest of them, less MARGIN_DB, is its *cutoff*.
+A path that is left off the list is never stronger than the final cutoff, which lets
+`solver.py` check afterwards that nothing is missing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pathskel.common.arrays import Floats, Ints
+from pathskel.raytrace.solvers.chain.image_method import Interaction
+from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.query import MARGIN_DB, Point
+from pathskel.raytrace.solvers.chain.records import Record, Records
+from pathskel.raytrace.solvers.chain.vectors import GENERIC, dot, load
+
+_MARGIN = 10 ** (MARGIN_DB / 20)
+_MARGIN_PLACES = 3
+"""Places for the paths within the margin of the last wanted one. More than three are rare."""
+
+
+class Entry(Record):
+    """A path on a point's list."""
+
+    amplitude: float
+    """What the list is sorted by, in 1/m: the estimate's magnitude plus its uncertainty."""
+    signature: float
+    """A hash of its positions. It orders equal amplitudes, and shows a path that comes twice."""
+    coefficient: complex
+    """The estimate of its path coefficient a, times 4π / λ."""
+    length_m: float
+    depth: int
+    """Its number of interactions."""
+    slot: int
+    """The point's row of `TopPaths.interactions` that holds them. It stays when entries move."""
+
+
+class TopPaths(NamedTuple):
+    """A list with K places for each of N points, in the caller's order. Each thread has its own."""
+
+    wanted: int
+    """How many paths set a point's cutoff. K is a little more."""
+    counts: Ints
+    """(N,) How many places are taken."""
+    entries: Records[Records[Entry]]
+    """(N, K) The paths, strongest first."""
+    interactions: Records[Records[Records[Interaction]]]
+    """(N, K, depth)"""
+
+
+def empty_top_paths(points: int, wanted: int, depth: int) -> TopPaths:
+    """Lists for paths of up to `depth` interactions."""
+    shape = (points, wanted + _MARGIN_PLACES)
+    entries, interactions = (
+        np.empty(shape, Entry.dtype),
+        np.empty((*shape, depth), Interaction.dtype),
+    )
+    return TopPaths(wanted, np.zeros(points, np.int64), entries, interactions)
+
+
+def bytes_per_point(wanted: int, depth: int) -> int:
+    """The memory that one point's list takes."""
+    return (wanted + _MARGIN_PLACES) * (Entry.dtype.itemsize + depth * Interaction.dtype.itemsize)
+
+
+@inner
+def offer(
+    top: TopPaths,
+    point: Point,
+    amplitude: float,
+    coefficient: complex,
+    length_m: float,
+    interactions: Records[Interaction],
+    depth: int,
+) -> None:
+    """Put a path on a point's list, unless it is there, and raise the point's threshold.
+
+    Threads have lists of their own but share the thresholds. A race can only leave a threshold
+    lower than it might be.
+    """
+    signature = 0.0
+    for index in range(depth):
+        signature = 1.1 * signature + dot(load(interactions[index].position_m), GENERIC)
+    entries, count = top.entries[point.index], top.counts[point.index]
+    place = count
+    while place > 0:
+        above = entries[place - 1]
+        if above.amplitude == amplitude and above.signature == signature:
+            return
+        if above.amplitude > amplitude or (
+            above.amplitude == amplitude and above.signature > signature
+        ):
+            break
+        place -= 1
+    if place == len(entries):
+        return
+    if count < len(entries):
+        slot = count
+        count += 1
+        top.counts[point.index] = count
+    else:
+        slot = entries[count - 1].slot
+    for index in range(count - 1, place, -1):
+        entries[index] = entries[index - 1]
+    entry = entries[place]
+    entry.amplitude, entry.signature, entry.coefficient = amplitude, signature, coefficient
+    entry.length_m, entry.depth, entry.slot = length_m, depth, slot
+    stored = top.interactions[point.index][slot]
+    for index in range(depth):
+        stored[index] = interactions[index]
+    if count >= top.wanted:
+        point.threshold = max(point.threshold, _cutoff(entries, count, top.wanted))
+
+
+@inner
+def _cutoff(entries: Records[Entry], count: int, wanted: int) -> float:
+    """The cutoff of a list with at least the wanted paths. In a full one it may be higher."""
+    cutoff = entries[wanted - 1].amplitude / _MARGIN
+    return max(cutoff, entries[count - 1].amplitude) if count == len(entries) else cutoff
+
+
+@kernel
+def merge(points: Records[Point], source: TopPaths, target: TopPaths) -> None:
+    """Move the points' paths from one thread's lists to another's."""
+    for row in range(len(points)):
+        point = points[row]
+        for place in range(source.counts[point.index]):
+            path = source.entries[point.index][place]
+            if path.amplitude >= point.threshold:
+                stored = source.interactions[point.index][path.slot]
+                offer(
+                    target,
+                    point,
+                    path.amplitude,
+                    path.coefficient,
+                    path.length_m,
+                    stored,
+                    path.depth,
+                )
+        source.counts[point.index] = 0
+
+
+@kernel
+def close(top: TopPaths, cutoffs: Floats) -> None:
+    """Write the cutoff (N,) of each list that has one, and drop the paths under it."""
+    for index in range(len(top.counts)):
+        entries = top.entries[index]
+        if top.counts[index] >= top.wanted:
+            cutoffs[index] = _cutoff(entries, top.counts[index], top.wanted)
+            while entries[top.counts[index] - 1].amplitude < cutoffs[index]:
+                top.counts[index] -= 1
