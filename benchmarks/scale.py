@@ -91,7 +91,7 @@ def print_table(default: ReproCost, large: ReproCost) -> None:
         return {
             "Links": run.links,
             "Paths": run.paths,
-            **{f"`{stage}`, s": seconds for stage, seconds in run.stage_s.items()},
+            **{f"`{stage}` stage, s": seconds for stage, seconds in run.stage_s.items()},
             "Whole run, s": run.total_s,
             "Peak memory, MB": round(run.peak_bytes / 1e6),
             "Dataset, MB": round(run.dataset_bytes / 1e6),
@@ -99,7 +99,7 @@ def print_table(default: ReproCost, large: ReproCost) -> None:
             "`trace` and `dataset`, µs per link": round(run.us_per_link("trace", "dataset")),
         }
 
-    print("| | Default city | Munich | Ratio |\n|---|--:|--:|--:|")
+    print("| Measure | Default city | Munich | Munich ÷ default |\n|---|--:|--:|--:|")
     for (name, one), other in zip(figures(default).items(), figures(large).values(), strict=True):
         digits = 1 if isinstance(one, float) else 0
         print(f"| {name} | {one:,.{digits}f} | {other:,.{digits}f} | {other / one:.2f} |")
