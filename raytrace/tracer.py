@@ -1,7 +1,9 @@
 """Tracing points of one's own choice, without a workspace."""
 
 import os
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +27,7 @@ from pathskel.raytrace.solvers.types import Solver, SolverName, TraceSettings
 # Progress is shown between calls to the solver, so a call should take seconds at most. The chain
 # solver repeats part of its search in each; the reference solver takes one point at a time anyway.
 _POINTS_PER_CALL = {"chain": 8192, "reference": 1}
+_PATIENCE_S = 10.0
 
 
 class Tracer:
@@ -136,12 +139,28 @@ class Tracer:
         point_ids = np.arange(len(points_m), dtype=np.int32)
         size = _POINTS_PER_CALL[self._settings.solver]
         if len(point_ids) <= size:
-            yield rows(point_ids)
+            with _telling_if_slow():
+                yield rows(point_ids)
             return
         with progress("Tracing links", len(point_ids)) as advance:
             for ids in np.split(point_ids, range(size, len(point_ids), size)):
                 yield rows(ids)
                 advance(len(ids))
+
+
+@contextmanager
+def _telling_if_slow() -> Iterator[None]:
+    """One call to a solver reports no progress, so say why it is still running."""
+    notice = (
+        "Still tracing. The solver is compiled on its first use after an install, and diffraction "
+        "is slow in a large scene."
+    )
+    timer = threading.Timer(_PATIENCE_S, say, [notice])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _checked_scene(folder: Path) -> Path:

@@ -147,7 +147,9 @@ class _TileQueue:
         """Send the scene to one of these, and say whether that worked: it may have just left."""
         try:
             self._scattered = self._client.scatter(self._shared, workers, direct=False, hash=False)
-        except (OSError, KeyError):
+        except KeyError:  # the scheduler no longer knows one of them
+            return False
+        except OSError:
             self._failed_scatters += 1
             if self._failed_scatters > _RETRIES:
                 raise

@@ -1,3 +1,4 @@
+import queue
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset import AntennaArray, PathArrays, PathskelError, load
 from pathskel.raytrace import Tracer, tracer
 from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.solvers.open import open_solver
 
 XYZ = ["x_m", "y_m", "z_m"]
 SITE_M = [0, 0, 6]
@@ -73,13 +75,26 @@ def test_paths_interact_where_the_image_method_puts_them(scene):
 def test_a_cut_is_marked_on_its_link_and_told_once(scene, capsys):
     points_m = [[30, 0, 1.5], [0, 40, 6]]
     assert not Tracer(scene, max_depth=2, max_paths=4).trace(SITE_M, points_m).truncated.any()
-    assert capsys.readouterr().err == ""
+    assert "max_paths" not in capsys.readouterr().err
     cutting = Tracer(scene, max_depth=2.0, max_paths=np.int64(3))
     for _ in range(2):
         paths = cutting.trace(SITE_M, points_m)
         assert paths.truncated.tolist() == [True, False]
     assert capsys.readouterr().err.count("1 of 2 links keep only their strongest max_paths=3") == 1
     assert repr(paths) == "<PathArrays: 4 paths on 2 links, 1 with a line of sight, 1 truncated>"
+
+
+def test_one_long_call_says_that_it_is_still_running(scene, monkeypatch):
+    notices = queue.Queue()
+
+    def open_when_told(*arguments):
+        assert notices.get(timeout=60).startswith("Still tracing")
+        return open_solver(*arguments)
+
+    monkeypatch.setattr(tracer, "_PATIENCE_S", 0)
+    monkeypatch.setattr(tracer, "say", notices.put)
+    monkeypatch.setattr(tracer, "open_solver", open_when_told)
+    assert Tracer(scene).trace(SITE_M, [[30, 0, 1.5]]).los.all()
 
 
 def test_links_without_any_path_are_empty_rows(scene):
