@@ -63,3 +63,12 @@ def test_a_librarys_complaint_names_the_key(small_city, tmp_path):
     city = untraced_copy(small_city("trace"), tmp_path, {"trace.range_m": 0.001})
     with pytest.raises(PathskelError, match=r"^params\.yaml: trace\.range_m: no point lies"):
         trace.run(city)
+
+
+@pytest.mark.parametrize(("table", "key"), [("sites", "layout.sites"), ("points", "layout")])
+def test_a_position_that_the_solver_refuses_names_the_key(small_city, tmp_path, table, key):
+    city = untraced_copy(small_city("trace"), tmp_path, {})
+    file = city.data("layout") / f"{table}.parquet"
+    pd.read_parquet(file).assign(z_m=-1.0).to_parquet(file)
+    with pytest.raises(PathskelError, match=rf"^params\.yaml: {key}: .* under the ground"):
+        trace.run(city)
