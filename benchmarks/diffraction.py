@@ -1,6 +1,8 @@
 """Measure what diffraction changes in a city's links and skeletons, and what it costs.
 
-PATHSKEL_MAPS=folder/with/the/maps python benchmarks/diffraction.py [CITY ...]
+docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
+
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/diffraction.py [CITY ...]
 """
 
 import argparse
@@ -70,13 +72,13 @@ def measure(city: City) -> dict[str, str]:
         "Skeletons with a diffracted path": f"{changed.mean():.0%}",
         "Links whose strongest path is diffracted": f"{leads.mean():.1%}",
         "Links whose strongest path gains over 3 dB": f"{(after_db > before_db + 3).mean():.1%}",
-        "The same, of those then above -130 dB": (
+        "The same, among links that end up above -130 dB": (
             f"{(after_db > before_db + 3)[after_db > -130].mean():.1%}"
         ),
         "Solver's processor time, off → on": f"{plain_s:.1f} → {exact_s:.1f} s",
         "Top-five paths that are diffracted": f"{top['diffracted'].mean():.1%}",
-        "Top-five paths where Sionna is over 0.1 dB off": f"{affected.mean():.1%}",
-        "By how much: median, 95th percentile": f"{median_db:.1f}, {high_db:.1f} dB",
+        "Top-five paths whose gain in Sionna is over 0.1 dB off": f"{affected.mean():.1%}",
+        "Size of those errors: median, 95th percentile": f"{median_db:.1f}, {high_db:.1f} dB",
     }
 
 

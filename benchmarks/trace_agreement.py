@@ -1,6 +1,8 @@
 """Compare the chain solver with stock Sionna at its default ray count, on sampled links.
 
 A path that stock lacks is checked against every triangle by the tests' independent geometry.
+Diffracted paths get Sionna's gains in both solvers, since paths are matched by gain too.
+docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_agreement.py [CITY ...]
 """
@@ -60,7 +62,10 @@ def main() -> None:
     if unknown := set(options.cities) - set(MAPS):
         parser.error(f"no city {', '.join(sorted(unknown))}; choose from {', '.join(MAPS)}")
 
-    print("| City | Links | Top five of stock | Found | Stored | Stock lacks | Of those, real |")
+    print(
+        "| City | Links | Paths in stock's top five | Share that the chain solver has "
+        "| Paths that the chain solver stores | Of those, missing in stock | Of those, confirmed |"
+    )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in options.cities or MAPS:
         with prepared_city(name) as city:

@@ -1,4 +1,7 @@
-"""The cities and the samples of links that the tracing benchmarks share."""
+"""The cities and the samples of links that the tracing benchmarks share.
+
+docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
+"""
 
 import os
 import subprocess

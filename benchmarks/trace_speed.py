@@ -1,18 +1,21 @@
 """Time the whole `trace` stage beside stock Sionna, at its defaults and tuned, in one run.
 
 The stage is a process of its own, start-up and writing included. Stock is timed on a sample of
-the same links, with its import, scene loading and compilation left out.
+the same links, with its import, scene loading and compilation left out. The output is the table
+of docs/tracing.md, which also says where the maps come from, under "Maps used in the benchmarks".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_speed.py [--diffraction]
 """
 
 import argparse
+import gc
 import json
 import os
 import shutil
 import statistics
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,15 +26,13 @@ from trace_cities import MAPS, Site, prepared_city, run_pathskel, shuffled_sites
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles
 from pathskel.raytrace.solvers.agreement import found_in
-from pathskel.raytrace.solvers.reference import DEFAULT_RAYS, ReferenceSolver
+from pathskel.raytrace.solvers.reference import DEFAULT_BUFFER_PATHS, DEFAULT_RAYS, ReferenceSolver
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 TOP = 5
-DEFAULT_POINTS_PER_CALL = 16
-TUNED_RAYS = (5_000, 10_000, 20_000, 50_000, 100_000, 200_000, 500_000)
-TUNED_POINTS_PER_CALL = (32, 128, 512)
-# Past this, a call's fixed cost is negligible and its hash table overflows.
-MOST_RAY_POINTS_PER_CALL = 16_000_000
+POINTS_PER_CALL = (16, 64, 256)
+"""Stock's five strongest paths are taken from the first, which loses the fewest."""
+FEWER_RAYS = (20_000, 100_000, 200_000, 500_000)
 COMPARED = "rank gain_db delay_s aod_azimuth_deg aod_zenith_deg aoa_azimuth_deg aoa_zenith_deg"
 
 
@@ -39,7 +40,7 @@ COMPARED = "rank gain_db delay_s aod_azimuth_deg aod_zenith_deg aoa_azimuth_deg 
 class Timing:
     """A way to trace, its time, and the paths it gave from each site."""
 
-    name: str
+    setting: str
     s_per_link: float
     paths: list[TracedPaths]
 
@@ -53,38 +54,63 @@ def recall(due: Timing, found: Timing, links: int) -> float:
     return float(np.concatenate(hits).mean())
 
 
-def time_stock(
-    city: City, sites: list[Site], settings: TraceSettings, rays: int, per_call: int, links: int
-) -> Timing:
-    """Trace the sample, filled up with other points to whole calls."""
-    count = -(-links // per_call) * per_call
-    solver = ReferenceSolver(city.data("scene"), settings, rays=rays, points_per_call=per_call)
-    solver.trace(sites[0].site_m, sites[0].points_m[:per_call])
-    began_s = time.perf_counter()
-    paths = [solver.trace(site.site_m, site.points_m[:count]) for site in sites]
-    s_per_link = (time.perf_counter() - began_s) / (count * len(sites))
-    return Timing(f"{rays:,} rays, {per_call:,} points a call", s_per_link, paths)
+@dataclass(frozen=True)
+class Stock:
+    """Stock Sionna on the first `links` points of each site."""
+
+    city: City
+    sites: list[Site]
+    settings: TraceSettings
+    links: int
+
+    def time(self, rays: int, per_call: int, buffer_paths: int = DEFAULT_BUFFER_PATHS) -> Timing:
+        """Trace the sample, filled up with other points to whole calls."""
+        # Dr.Jit would compile the last solver's materials into this one's kernels.
+        gc.collect()
+        solver = ReferenceSolver(
+            self.city.data("scene"),
+            self.settings,
+            rays=rays,
+            points_per_call=per_call,
+            buffer_paths=buffer_paths,
+        )
+        # The kernels do not depend on the number of points, so a small call compiles them.
+        solver.trace(self.sites[0].site_m, self.sites[0].points_m[:4])
+        count = -(-self.links // per_call) * per_call
+        began_s = time.perf_counter()
+        paths = [solver.trace(site.site_m, site.points_m[:count]) for site in self.sites]
+        s_per_link = (time.perf_counter() - began_s) / sum(len(part.los) for part in paths)
+        setting = f"{rays:,} rays, {per_call} points a call, buffer of {buffer_paths:,} paths"
+        print(f"{setting}: {1e3 * s_per_link:.3g} ms per link", file=sys.stderr)
+        return Timing(setting, s_per_link, paths)
 
 
-def tune_stock(
-    city: City, sites: list[Site], settings: TraceSettings, stock: Timing, links: int
-) -> Timing:
-    """The fastest setting that keeps the recall: the fewest rays, then the best size of call."""
-    needed = 0.99 if settings.diffraction else 0.995
-    for rays in TUNED_RAYS:
-        passed = []
-        for per_call in TUNED_POINTS_PER_CALL:
-            if rays * per_call > MOST_RAY_POINTS_PER_CALL:
-                break
-            timing = time_stock(city, sites, settings, rays, per_call, links)
-            share = recall(stock, timing, links)
-            print(f"{timing.name}: {1e3 * timing.s_per_link:.1f} ms, {share:.1%}", file=sys.stderr)
-            if share < needed:
-                break
-            passed.append(timing)
-        if passed:
-            return min(passed, key=lambda timing: timing.s_per_link)
-    return stock
+def tune(stock: Stock, defaults: list[Timing]) -> tuple[Timing, list[Timing]]:
+    """The fastest setting that keeps stock's strongest paths, and the further settings tried.
+
+    A large call overfills the default buffer, so here the buffer grows with rays times points.
+    """
+    needed = 0.99 if stock.settings.diffraction else 0.995
+    tried = []
+
+    def keeps_paths(timing: Timing) -> bool:
+        return recall(defaults[0], timing, stock.links) >= needed
+
+    best = fastest(filter(keeps_paths, defaults))
+    for rays in (*FEWER_RAYS, DEFAULT_RAYS):
+        for per_call, default in zip(POINTS_PER_CALL[1:], defaults[1:], strict=True):
+            if rays == DEFAULT_RAYS and default.s_per_link >= best.s_per_link:
+                continue  # A larger buffer makes no call faster.
+            load = rays * per_call / (DEFAULT_RAYS * POINTS_PER_CALL[0])
+            tried.append(stock.time(rays, per_call, round(max(load, 1) * DEFAULT_BUFFER_PATHS)))
+            if not keeps_paths(tried[-1]):
+                break  # A larger call finds no more.
+            best = fastest([best, tried[-1]])
+    return best, tried
+
+
+def fastest(timings: Iterable[Timing]) -> Timing:
+    return min(timings, key=lambda timing: timing.s_per_link)
 
 
 def time_stage(city: City, sites: list[Site], like: TracedPaths, links: int) -> Timing:
@@ -123,26 +149,32 @@ def main() -> None:
     with prepared_city(options.city) as city:
         yaml = YAML()
         params = yaml.load(city.root / "params.yaml")
-        params["trace"]["diffraction"] = options.diffraction
+        # Paths are matched by gain too, so the stage must give Sionna's. That is the slower way.
+        params["trace"].update(diffraction=options.diffraction, exact_diffraction=False)
         yaml.dump(params, city.root / "params.yaml")
         settings = TraceSettings(diffraction=options.diffraction, exact_diffraction=False)
         sites, links = shuffled_sites(city), options.links
-        stock = time_stock(city, sites, settings, DEFAULT_RAYS, DEFAULT_POINTS_PER_CALL, links)
-        tuned = tune_stock(city, sites, settings, stock, links)
-        stage = time_stage(city, sites, stock.paths[0], links)
+        stock = Stock(city, sites, settings, links)
+        defaults = [stock.time(DEFAULT_RAYS, per_call) for per_call in POINTS_PER_CALL]
+        tuned, tried = tune(stock, defaults)
+        stage = time_stage(city, sites, defaults[0].paths[0], links)
 
     print(
         f"{options.city}, depth {settings.max_depth}, diffraction "
         f"{'on' if options.diffraction else 'off'}, {os.cpu_count()} cores; "
-        f"recall on {links * len(sites)} links\n\n"
-        "| | Setting | ms per link | Times the stage's | Has of stock's top five "
-        "| Has of the stage's top five |\n|---|---|--:|--:|--:|--:|"
+        f"paths compared on {links * len(sites)} links\n\n"
+        "| Solver | Setting | Time per link, ms | Time as a multiple of the stage's "
+        "| Stock's top five that it has | The stage's top five that it has |\n"
+        "|---|---|--:|--:|--:|--:|"
     )
-    for name, timing in {"Stock, defaults": stock, "Stock, tuned": tuned, "`trace`": stage}.items():
+    titles = {"fastest at its defaults": fastest(defaults), "tuned": tuned}
+    for timing in (*defaults, *tried, stage):
+        won = " and ".join(title for title, winner in titles.items() if winner is timing)
+        name = "**`trace` stage**" if timing is stage else f"**Stock, {won}**" if won else "Stock"
         print(
-            f"| {name} | {timing.name} | {1e3 * timing.s_per_link:.3g} "
+            f"| {name} | {timing.setting} | {1e3 * timing.s_per_link:.3g} "
             f"| {timing.s_per_link / stage.s_per_link:,.0f} "
-            f"| {recall(stock, timing, links):.1%} | {recall(stage, timing, links):.1%} |"
+            f"| {recall(defaults[0], timing, links):.1%} | {recall(stage, timing, links):.1%} |"
         )
 
 

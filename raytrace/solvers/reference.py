@@ -18,8 +18,9 @@ from pathskel.raytrace.solvers.types import (
     TraceSettings,
 )
 
+# Both are Sionna's own defaults.
 DEFAULT_RAYS = 1_000_000
-"""Sionna's own default."""
+DEFAULT_BUFFER_PATHS = 1_000_000
 
 _PADDING_M = 1e-9
 """Stands in for the length of the segments that pad a path, which is divided by."""
@@ -33,8 +34,9 @@ _INTERACTION_TYPES[rt.InteractionType.DIFFRACTION] = DIFFRACTION
 class ReferenceSolver:
     """Sionna's `PathSolver`, which launches `rays` rays for every `points_per_call` points.
 
-    The points of a call share a hash table and a path buffer, and lose paths without a warning
-    when those fill. With one point a call, a link does not depend on its neighbours.
+    The points of a call share a hash table and a path buffer of `buffer_paths` places, and lose
+    paths without a warning as those fill. With one point a call, a link does not depend on its
+    neighbours.
 
     Its gains are always stock Sionna's, whatever `exact_diffraction` says.
     """
@@ -46,6 +48,7 @@ class ReferenceSolver:
         *,
         rays: int = DEFAULT_RAYS,
         points_per_call: int = 1,
+        buffer_paths: int = DEFAULT_BUFFER_PATHS,
     ) -> None:
         surfaces = read_surfaces(scene_folder)
         self._names = surfaces.material_names
@@ -54,6 +57,7 @@ class ReferenceSolver:
         self._settings = settings
         self._rays = rays
         self._points_per_call = points_per_call
+        self._buffer_paths = buffer_paths
         self._scene = load_scene(scene_folder, surfaces.frequency_hz)
         self._solver = rt.PathSolver()
 
@@ -79,6 +83,7 @@ class ReferenceSolver:
         return self._solver(
             scene,
             max_depth=self._settings.max_depth,
+            max_num_paths_per_src=self._buffer_paths,
             samples_per_src=self._rays,
             diffraction=self._settings.diffraction,
         )

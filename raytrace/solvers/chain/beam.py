@@ -46,8 +46,8 @@ beams is tried by both. It is 100 times the step by which `SiteQuery.start_m` le
 class Beam(Record):
     """A fan of rays seen from above, about to cross one cell.
 
-    The rays come from the *source*, pass through the *window* from `left_m` to `right_m`, and stay
-    between two straight *borders*. Left and right are as seen along the rays.
+    The rays come from the *source*, pass through the *aperture* from `left_m` to `right_m`, and
+    stay between two straight *borders*. Left and right are as seen along the rays.
     """
 
     source_m: Vector2
@@ -57,10 +57,10 @@ class Beam(Record):
     """After a horizontal edge the source is a segment, and this is its other end. In any other
     beam it equals `source_m`."""
     left_m: Vector2
-    """The window's left end. The window is the part of the last side that the rays went through.
-    In the beam's first cell it is the source itself, or the lit part of the horizontal edge."""
+    """The left end of the aperture: the part of the last side that the rays went through. In the
+    beam's first cell that is the source itself, or the lit part of the horizontal edge."""
     right_m: Vector2
-    """The window's right end."""
+    """The aperture's right end."""
     left_direction: Vector2
     """The unit direction of the left border, which starts at `left_m`."""
     right_direction: Vector2
@@ -68,7 +68,7 @@ class Beam(Record):
 
     left_corner_m: Vector2
     """Only after a horizontal edge: the last corner that cut the beam off on the left. At first
-    it is the left end of the window."""
+    it is the left end of the aperture."""
     right_corner_m: Vector2
     """Likewise on the right. Every ray passes between the two, which limits its direction."""
     edge_normal: Vector2
@@ -171,15 +171,15 @@ def ground_range_m(beam: Beam, position_m: Vector2) -> float:
 
 
 @inner
-def window_ranges_m(beam: Beam) -> tuple[float, float]:
-    """The least and the greatest ground range in a beam's window."""
+def aperture_ranges_m(beam: Beam) -> tuple[float, float]:
+    """The least and the greatest ground range in a beam's aperture."""
     left_m, right_m = ground_range_m(beam, beam.left_m), ground_range_m(beam, beam.right_m)
     least_m = min(left_m, right_m)
     if beam.kind != DIFFRACTED_HORIZONTAL:
-        window_m = beam.right_m - beam.left_m
-        along, whole = dot2(beam.source_m - beam.left_m, window_m), dot2(window_m, window_m)
+        aperture_m = beam.right_m - beam.left_m
+        along, whole = dot2(beam.source_m - beam.left_m, aperture_m), dot2(aperture_m, aperture_m)
         if 0.0 < along < whole:
-            least_m = ground_range_m(beam, moved2(beam.left_m, along / whole, window_m))
+            least_m = ground_range_m(beam, moved2(beam.left_m, along / whole, aperture_m))
     return least_m, max(left_m, right_m)
 
 

@@ -154,7 +154,7 @@ def diffract_at_horizontal_edge(
     near_m: float,
     far_m: float,
 ) -> None:
-    """Diffract a beam at the wedges along a side, where its window is between two ground ranges.
+    """Diffract a beam at the wedges along a side, where its aperture is between two ground ranges.
 
     The rays that leave at one angle round the edge seem to come from the source, turned about the
     edge until it lies straight behind them. Seen from above, the rays of a sector therefore come

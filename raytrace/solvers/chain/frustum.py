@@ -6,7 +6,7 @@ from pathskel.raytrace.solvers.chain.scene_records import Side
 from pathskel.raytrace.solvers.chain.vectors import Vector2, cross2, dot2, moved2, norm2, unit2
 
 _NARROWEST_M = 1e-11
-"""A narrower window is rounding at a corner. Its rays are within `BORDER_M` of the next beam."""
+"""A narrower aperture is rounding at a corner. Its rays are within `BORDER_M` of the next beam."""
 _SAME_CORNER_M = 1e-3
 """The direction between two corners this close is mostly rounding, and limits nothing."""
 _PAST_CORNERS_RAD = 1e-9
@@ -37,7 +37,7 @@ def clip_to_side(beam: Beam, side: Side) -> bool:
     ):
         return False
 
-    # The new window, as shares of the way along the side.
+    # The new aperture, as shares of the way along the side.
     right, left = 0.0, 1.0
     at_start_m, at_end_m = border_margins_m(beam, side.start_m), border_margins_m(beam, side.end_m)
     for first_m, last_m in ((at_start_m[0], at_end_m[0]), (at_start_m[1], at_end_m[1])):
@@ -111,7 +111,7 @@ def _pass_corners(beam: Beam, cut_left: bool, cut_right: bool) -> bool:
 
 @inner
 def mirror(beam: Beam, normal: Vector2) -> None:
-    """Mirror a beam in the wall that its window lies on. Left and right change places."""
+    """Mirror a beam in the wall that its aperture lies on. Left and right change places."""
     offset_m = dot2(normal, beam.left_m)
     beam.source_m = _image(beam.source_m, normal, offset_m)
     beam.source_end_m = _image(beam.source_end_m, normal, offset_m)

@@ -12,8 +12,8 @@ from pathskel.raytrace.solvers.chain.beam import (
     ROUNDING_M,
     Beam,
     Stacks,
+    aperture_ranges_m,
     spreading_bound,
-    window_ranges_m,
 )
 from pathskel.raytrace.solvers.chain.collect import collect_paths
 from pathskel.raytrace.solvers.chain.diffraction import (
@@ -82,7 +82,7 @@ def search(
             stacks.beams[_LEAVING] = beam
             if side.opposite == NONE or not clip_to_side(leaving, side):
                 continue
-            near_m, far_m = window_ranges_m(leaving)
+            near_m, far_m = aperture_ranges_m(leaving)
             if leaving.interaction_bound * spreading_bound(leaving, near_m) < query.floor_amplitude:
                 continue
             if side.first_span == side.end_span:
@@ -141,7 +141,7 @@ def _leave_zone(
 ) -> None:
     """Push the beam that goes on across a side between two zones, and the one its walls reflect.
 
-    The beam's window lies on the side, between the total ranges `near_m` and `far_m`.
+    The beam's aperture lies on the side, between the total ranges `near_m` and `far_m`.
     """
     side = scene.sides[side_index]
     along = unit2(side.end_m - side.start_m)

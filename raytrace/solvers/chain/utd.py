@@ -1,6 +1,6 @@
 """The field that a wedge diffracts, by the uniform theory of diffraction (UTD).
 
-The coefficient is that of Kouyoumjian and Pathak (1974) for a spherical wave:
+The coefficient is equation (25) of Kouyoumjian and Pathak (1974), for a spherical wave:
 
     D = −exp(−jπ/4) / (2n √(2πk) sin β₀) · Σ w cot(ε / 2n) F(2kL sin²(ε / 2))
 
