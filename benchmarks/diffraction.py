@@ -92,7 +92,7 @@ def main() -> None:
     for name in names:
         with prepared_city(name) as city:
             columns.append(measure(city))
-    print(f"| | {' | '.join(names)} |\n|---|{'--:|' * len(names)}")
+    print(f"| Measure | {' | '.join(names)} |\n|---|{'--:|' * len(names)}")
     for row in columns[0]:
         print(f"| {row} | {' | '.join(column[row] for column in columns)} |")
 

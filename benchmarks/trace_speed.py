@@ -27,6 +27,7 @@ from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.reference import DEFAULT_BUFFER_PATHS, DEFAULT_RAYS, ReferenceSolver
+from pathskel.raytrace.solvers.sionna_scene import dr
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 TOP = 5
@@ -74,12 +75,15 @@ class Stock:
             points_per_call=per_call,
             buffer_paths=buffer_paths,
         )
-        # The kernels do not depend on the number of points, so a small call compiles them.
         solver.trace(self.sites[0].site_m, self.sites[0].points_m[:4])
         count = -(-self.links // per_call) * per_call
-        began_s = time.perf_counter()
-        paths = [solver.trace(site.site_m, site.points_m[:count]) for site in self.sites]
-        s_per_link = (time.perf_counter() - began_s) / sum(len(part.los) for part in paths)
+        with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
+            began_s = time.perf_counter()
+            paths = [solver.trace(site.site_m, site.points_m[:count]) for site in self.sites]
+            time_s = time.perf_counter() - began_s
+        # Each size of call has kernels of its own, and a call to warm them up can take a minute.
+        time_s -= 1e-3 * sum(kernel.get("backend_time", 0) for kernel in dr.kernel_history())
+        s_per_link = time_s / sum(len(part.los) for part in paths)
         setting = f"{rays:,} rays, {per_call} points a call, buffer of {buffer_paths:,} paths"
         print(f"{setting}: {1e3 * s_per_link:.3g} ms per link", file=sys.stderr)
         return Timing(setting, s_per_link, paths)

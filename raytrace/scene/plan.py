@@ -120,15 +120,15 @@ def _column(candidates: dict[int, Solid]) -> tuple[Column, set[int]]:
 
 
 def _zones(edges: list[Edge]) -> list[tuple[shapely.Polygon, list[Edge]]]:
-    """The bounded faces of a planar graph, each with the edges that have it on their left."""
+    """The zones that a planar graph encloses, each with the edges that have it on their left."""
     lines = np.array(sorted({(min(edge), max(edge)) for edge in edges})).reshape(-1, 2, 2)
-    faces = shapely.get_parts(shapely.polygonize(np.asarray(shapely.linestrings(lines))))
-    faces = shapely.orient_polygons(faces)
-    rings, face_of_ring = shapely.get_rings(faces, return_index=True)
-    boundaries: list[list[Edge]] = [[] for _ in faces]
-    for ring, face in zip(rings, face_of_ring, strict=True):
-        boundaries[face].extend(pairwise(_corners(ring)))
-    return list(zip(faces, boundaries, strict=True))
+    zones = shapely.get_parts(shapely.polygonize(np.asarray(shapely.linestrings(lines))))
+    zones = shapely.orient_polygons(zones)
+    rings, zone_of_ring = shapely.get_rings(zones, return_index=True)
+    boundaries: list[list[Edge]] = [[] for _ in zones]
+    for ring, zone in zip(rings, zone_of_ring, strict=True):
+        boundaries[zone].extend(pairwise(_corners(ring)))
+    return list(zip(zones, boundaries, strict=True))
 
 
 def _corners(line: shapely.Geometry) -> list[Corner]:

@@ -15,7 +15,7 @@ def read_meshes(folder):
 
 
 def split_triangles(folder):
-    """All triangles (T, 3, 3) as upright ones by their base line, and level ones by height."""
+    """All triangles (T, 3, 3): vertical ones by their base line, and horizontal ones by height."""
     walls, slabs = defaultdict(list), defaultdict(list)
     for mesh in read_meshes(folder).values():
         for triangle in np.asarray(mesh.triangles).tolist():
@@ -24,7 +24,7 @@ def split_triangles(folder):
             if len(heights) == 1:
                 slabs[heights.pop()].append([(x, y) for x, y, _ in triangle])
             else:
-                assert len(base) == 2, f"{triangle} is neither upright nor level"
+                assert len(base) == 2, f"{triangle} is neither vertical nor horizontal"
                 walls[tuple(base)].append([(base.index((x, y)), z) for x, y, z in triangle])
     return walls, slabs
 
@@ -80,12 +80,12 @@ def assert_follows_prisms(folder, prisms, tolerance_m, samples=2000):
         if not cut:
             continue
         lines = shapely.linestrings(cut)
-        rooms, cuts, dangles, invalid = shapely.polygonize_full(lines)
+        interiors, cuts, dangles, invalid = shapely.polygonize_full(lines)
         assert cuts.is_empty, "a wall has the same space on both sides"
         assert dangles.is_empty, "a wall ends in the open"
         assert invalid.is_empty
         inside = point[(bottoms[prism] < z - 0.05) & (z + 0.05 < tops[prism])]
-        assert shapely.intersects(shapely.union_all(rooms), points[inside]).all()
+        assert shapely.intersects(shapely.union_all(interiors), points[inside]).all()
         middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
         _, distances = edges.query_nearest(middles, return_distance=True)
         assert distances.max() < tolerance_m

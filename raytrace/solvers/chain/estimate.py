@@ -19,7 +19,7 @@ from pathskel.raytrace.solvers.chain.query import SiteQuery
 from pathskel.raytrace.solvers.chain.records import Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.tables import slab_bound
-from pathskel.raytrace.solvers.chain.utd import diffract
+from pathskel.raytrace.solvers.chain.utd import SINGLE_PRECISION, diffract
 from pathskel.raytrace.solvers.chain.vectors import (
     Vector3,
     cross,
@@ -66,12 +66,17 @@ def estimate(
     for index in range(depth):
         interaction = interactions[index]
         next_m = load(interactions[index + 1].position_m) if index + 1 < depth else point_m
-        outgoing = unit(minus(next_m, load(interaction.position_m)))
+        at_m = load(interaction.position_m)
+        outgoing = unit(minus(next_m, at_m))
         if interaction.interaction_type == DIFFRACTION:
             wedge = scene.wedges[interaction.primitive]
             distance_m = before_edge_m * after_edge_m / (before_edge_m + after_edge_m)
+            previous_m = load(interactions[index - 1].position_m) if index else query.site_m
+            shorter_m = min(norm(minus(at_m, previous_m)), norm(minus(next_m, at_m)))
+            error_rad = SINGLE_PRECISION * (1.0 + norm(at_m) / shorter_m)
+            exact = query.exact_diffraction
             field, uncertainty = diffract(
-                scene, wedge, query.exact_diffraction, field, incoming, outgoing, distance_m
+                scene, wedge, exact, field, incoming, outgoing, distance_m, error_rad
             )
         else:
             triangle = scene.triangles[interaction.primitive]

@@ -17,7 +17,7 @@ from pathskel.raytrace.solvers.types import TraceSettings
 
 MARGIN_DB = 0.1
 """How much stronger than its estimate Sionna may find a path, as it works in single precision.
-Every threshold is lowered by this. The worst case is a thick wall, at about 0.025 dB a crossing."""
+Every threshold is lowered by this. A thick wall uses up some hundredths of a decibel."""
 
 _NUDGE_M = 1e-7
 """How far the rays start from the site. It is far above rounding and far below `BORDER_M`."""

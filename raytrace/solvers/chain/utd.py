@@ -39,9 +39,9 @@ from pathskel.raytrace.solvers.chain.vectors import (
     norm2,
 )
 
-_SIONNA_ANGLE_RAD = 1e-3
-"""How far off Sionna's angles round an edge may be. It takes them as arc cosines in single
-precision, which near 0 and π come in steps of 3.5e-4, and a term adds up three of them."""
+SINGLE_PRECISION = 5e-7
+"""The relative error of a value that Sionna has rounded a few times: about four last places."""
+
 _OFF_BOUNDARY_RAD = 1e-15
 """A term has a limit on each side of its boundary. Right on it, it is taken this far off."""
 
@@ -79,8 +79,12 @@ def diffract(
     incoming: Vector3,
     outgoing: Vector3,
     distance_m: float,
+    direction_error_rad: float,
 ) -> tuple[Field, float]:
-    """The field that leaves a wedge, before spreading. `distance_m` is s s' / (s + s').
+    """The field that leaves a wedge, before spreading.
+
+    `distance_m` is s s' / (s + s'), and `direction_error_rad` is how far Sionna's directions of the
+    two rays may be from the true ones.
 
     Returns:
         If `exact`, the UTD's field and 0. Otherwise Sionna 2.2's field, and its uncertainty: how
@@ -95,7 +99,12 @@ def diffract(
     table = scene.transition_function
     root = math.sqrt(2.0 * scene.wavenumber_per_m * distance_m) * sine
 
-    first, second, uncertainty = 0j, 0j, 0.0
+    first, second, uncertainty, error_rad = 0j, 0j, 0.0, direction_error_rad / sine
+    if not exact:
+        # Sionna takes these angles as arc cosines, which magnify rounding near 0 and π.
+        for angle_rad in (incidence_rad, diffraction_rad, wedge.exterior_angle_rad):
+            slope = max(abs(math.sin(angle_rad)), math.sqrt(SINGLE_PRECISION))
+            error_rad += 2.0 * SINGLE_PRECISION / slope
     for face in range(2):
         sign, normal = (1.0, normal_0) if face == 0 else (-1.0, normal_n)
         shadow_rad = math.pi + sign * (diffraction_rad - incidence_rad)
@@ -112,11 +121,12 @@ def diffract(
             shadow, reflection = (0j, both) if cosine > 0.0 else (both, 0j)
             # At grazing incidence those two fields are opposite, and rounding picks one. That is
             # no rare case: a site 6 m up grazes every roof that is 6 m high.
-            if abs(cosine) < _SIONNA_ANGLE_RAD:
+            if abs(cosine) < error_rad:
                 uncertainty += 2.0 * norm2(both)
+            # A term also changes quickly near its boundary, and changes sign across it.
             for angle_rad in (shadow_rad, reflection_rad):
-                before = _term(table, n, root, angle_rad - _SIONNA_ANGLE_RAD)
-                uncertainty += norm2(_term(table, n, root, angle_rad + _SIONNA_ANGLE_RAD) - before)
+                before = _term(table, n, root, angle_rad - error_rad)
+                uncertainty += norm2(_term(table, n, root, angle_rad + error_rad) - before)
         mirrored = moved(incoming, 2.0 * cosine, normal)
         reflected = apply_slab_coefficients(slab, True, normal, field, incoming, mirrored)
         for term, weighted, ray in ((shadow, field, incoming), (reflection, reflected, mirrored)):
