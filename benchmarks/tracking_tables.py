@@ -1,8 +1,9 @@
 """Print the tables of docs/policies.md and docs/paper.md from a finished workspace.
 
 With --write, put them between the pages' `table` comments instead. The workspace needs the city
-`stockholm`, with `tracking.sweeps: true` for the robustness table. Exits with status 1 if, in any
-city, lookahead misses 99% of the rate with 25 updates, or fails to beat a rival up to that budget.
+`stockholm`, with `tracking.sweeps: true` for the table of other conditions. Exits with status 1 if,
+in any city, lookahead misses 99% of the rate with 25 updates, or fails to beat a rival up to that
+budget.
 
     python benchmarks/tracking_tables.py WORKSPACE [--write]
 """
@@ -17,14 +18,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.tracking.efficiency import costs_at
 from pathskel.analysis.tracking.figures.curves import CONDITION_LABELS
 from pathskel.analysis.tracking.findings import KEPT_RATE, RIVALS, budgets_won, percent
+from pathskel.analysis.tracking.registry import MAIN_CURVES
 from pathskel.analysis.tracking.tradeoff import rate_at, scored_at, updates_to_keep
+from pathskel.dataset import load
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAPER_CITY = "stockholm"
 BUDGET = 25
-COMPARED = ("lookahead", "skeleton_distance", "fixed_distance", "hindsight")
+# Lookahead's constants were chosen on these cities' training routes. Only they get the long tables.
+DETAILED = ("helsinki", "munich", PAPER_CITY)
 Row = Sequence[object]
 
 
@@ -41,20 +46,44 @@ def verdict(holds: bool, partly: bool = False) -> str:
     return "holds" if holds else "partly" if partly else "no"
 
 
+def factor_verdict(factor: float, holds: float = 2, partly: float = 5) -> str:
+    """For a figure of ours that is `factor` times the paper's, which may be above or below 1."""
+    return verdict(1 / holds <= factor <= holds, 1 / partly <= factor <= partly)
+
+
+def rate_verdict(rate_ratio: float) -> str:
+    """Whether a rate is near optimal."""
+    return verdict(rate_ratio >= KEPT_RATE, rate_ratio >= 0.95)
+
+
+def listed(values: Iterable[float]) -> str:
+    return " and ".join(f"{value:g}" for value in values)
+
+
+def title(city: str) -> str:
+    return city.replace("_", " ").title()
+
+
+def needs_table(cities: dict[str, pd.DataFrame], workspace: Path) -> str:
+    policies, rows = (*MAIN_CURVES, "skeleton_distance_database"), []
+    for city in sorted(cities, key=lambda city: city not in DETAILED):
+        manifest = load(workspace / "data" / city / "dataset").manifest
+        counts = (updates_to_keep(cities[city], policy, KEPT_RATE) for policy in policies)
+        rows.append(
+            [title(city), ", ".join(map(str, manifest["map"]["center"]))]
+            + [f"{count:.1f}" if count else "not reached" for count in counts]
+        )
+    header = ["Window", "Latitude, longitude", *(f"`{policy}`" for policy in policies)]
+    return markdown(header, rows)
+
+
 def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str]:
-    names = [name.title() for name in cities]
-    needs = [
-        [f"`{policy}`"]
-        + [
-            f"{count:.1f}"
-            if (count := updates_to_keep(table, policy, KEPT_RATE))
-            else "not reached"
-            for table in cities.values()
-        ]
-        for policy in (*COMPARED, "skeleton_distance_database")
-    ]
     budgets = [
-        [name.title(), f"{budget:g}", *(kept(scored_at(table, budget).loc[at]) for at in COMPARED)]
+        [
+            title(name),
+            f"{budget:g}",
+            *(kept(scored_at(table, budget).loc[at]) for at in MAIN_CURVES),
+        ]
         for name, table in cities.items()
         for budget in (4, 6, 8, 10, 14, 20, 25, 50)
     ]
@@ -77,11 +106,25 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
         for policy, row in efficiency_at(paper, BUDGET).iterrows()
         if not str(policy).startswith(("skeleton_distance_", "every_point_", "hindsight"))
     ]
-    units = ["Pilots", "Signalling (bit)", "Latency (ms)", "Energy (mJ)", "Throughput (Gbit/s)"]
+    units = [
+        "Pilots per point",
+        "Signalling per point (bit)",
+        "Air time per point (ms)",
+        "Energy per point (mJ)",
+        "Throughput (Gbit/s)",
+    ]
     tables = {
-        "needs": markdown(["Updates for 99% of the rate", *names], needs),
-        "budgets": markdown(["City", "Budget", *(f"`{name}`" for name in COMPARED)], budgets),
-        "everyone": markdown(["Policy", *names, "Drops in Stockholm"], everyone),
+        "budgets": markdown(
+            ["City", "Budget of updates", *(f"`{name}`" for name in MAIN_CURVES)], budgets
+        ),
+        "everyone": markdown(
+            [
+                "Policy",
+                *(f"Rate (updates) in {title(name)}" for name in cities),
+                "Points with a drop in Stockholm",
+            ],
+            everyone,
+        ),
         "costs": markdown(["Policy", *units], costs),
     }
     if (file := paper / "tracking/sweeps.csv").exists():
@@ -96,36 +139,42 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
             for (sweep, value), group in sweeps.groupby(["sweep", "value"], sort=False)
         ]
         swept = [f"`{policy}`" for policy in sweeps["policy"].unique()]
-        tables["sweeps"] = markdown(["Condition", "Value", "`every_point` (Gbit/s)", *swept], rows)
+        tables["sweeps"] = markdown(
+            ["Condition", "Value", "Rate of `every_point` (Gbit/s)", *swept], rows
+        )
     return tables
 
 
 def efficiency_at(results: Path, budget: int) -> pd.DataFrame:
-    table = pd.read_csv(results / "tracking/efficiency.csv")
-    return table[table["budget"].fillna(budget) == budget].set_index("policy")
+    return costs_at(pd.read_csv(results / "tracking/efficiency.csv"), budget)
 
 
 def scenario_claims(results: Path) -> Iterator[Row]:
     totals = pd.read_csv(results / "tracking/scenarios.csv").set_index("policy")
     steps = pd.read_csv(results / "tracking/scenario_steps.csv")
-    for number, most, metres, thresholds in ((1, 50, 3, "0.42"), (2, 52, 4, "0.7 and 1")):
+    for number, most, metres, thresholds in ((1, 50, 3, [0.42]), (2, 52, 4, [0.7, 1])):
         rows = totals[totals["scenario"] == f"scenario_{number}"].to_dict("index")
         ours, fixed = rows["skeleton_distance"], rows["fixed_distance"]
         fitted = rows["skeleton_distance_fitted"]
         yield (
             f"Scenario {number}: Algorithm 1 is near optimal with {most} updates",
             f"{percent(ours['rate_ratio'])} with {ours['updates']}; with T fitted to the route, "
-            f"{percent(fitted['rate_ratio'])} with {fitted['updates']}",
-            verdict(fitted["rate_ratio"] >= KEPT_RATE, fitted["rate_ratio"] >= 0.95),
+            f"{percent(fitted['rate_ratio'])} with {fitted['updates']}. Updating every {metres} m "
+            f"keeps {percent(fixed['rate_ratio'])} with {fixed['updates']}",
+            rate_verdict(fitted["rate_ratio"]),
         )
         normalised, literal = (
-            " and ".join(re.findall(r":(\S+)", rows[name]["settings"]))
+            [float(at) for at in re.findall(r":(\S+)", rows[name]["settings"])]
             for name in ("skeleton_distance", "skeleton_distance_literal")
         )
+        # A site without training routes has no threshold of its own, and shares the other's.
+        factors = np.resize(normalised, len(thresholds)) / thresholds
+        factor = factors.min() if factors.min() * factors.max() < 1 else factors.max()  # the worse
         yield (
-            f"Scenario {number}: T* is {thresholds}",
-            f"{normalised} if the distance is normalised; {literal} as printed",
-            verdict(False, all(0.14 < float(at) < 3 for at in normalised.split(" and "))),
+            f"Scenario {number}: T* is {listed(thresholds)}, if the distance is normalised",
+            f"{listed(normalised)}. With the distance as printed, {listed(literal)}",
+            # Useful thresholds span only 0.1 to 1.4, so a factor of 5 would admit nearly any.
+            factor_verdict(factor, holds=1.25, partly=2),
         )
         yield (
             f"Scenario {number}: Diff-NR follows the first benchmark's under Algorithm 1, but "
@@ -144,7 +193,7 @@ def scenario_claims(results: Path) -> Iterator[Row]:
     yield (
         "Scenario 2: updates every 4 m cut the rate by up to 10 times",
         f"By up to {worst:.1f} times",
-        verdict(worst >= 5, worst >= 2),
+        factor_verdict(min(worst / 10, 1)),
     )
     best = second[second["policy"] == "every_point"]
     before, after = best.groupby("site_id", sort=False)["diff_nr"].std()
@@ -158,18 +207,16 @@ def scenario_claims(results: Path) -> Iterator[Row]:
 
 def method_claims(results: Path, tradeoff: pd.DataFrame) -> Iterator[Row]:
     at_50 = scored_at(tradeoff, 50)
-    for policy, reading in (
-        ("skeleton_distance", "normalised, on exact skeletons"),
-        ("skeleton_distance_database", "normalised, on the 2 m grid's skeletons"),
-        ("skeleton_distance_literal", "with the distance as printed"),
-        ("skeleton_distance_pilots", "estimating PS from pilots along the old skeleton"),
+    claim = "Algorithm 1 is near optimal with 50 updates"
+    for policy, words in (
+        ("skeleton_distance", f"{claim}, if the site looks up the new point's exact skeleton"),
+        ("skeleton_distance_database", f"{claim}, if it looks up the 2 m grid's skeleton"),
+        ("skeleton_distance_pilots", f"{claim}, if it estimates the skeleton from pilots"),
+        ("skeleton_distance_literal", f"{claim}, with the distance not normalised, as printed"),
+        ("fixed_distance", "Not claimed: updating at a fixed distance is near optimal too"),
     ):
         row = at_50.loc[policy]
-        yield (
-            f"Near optimal with 50 updates on any route: {reading}",
-            f"{kept(row)} on the test routes",
-            verdict(*(float(at_50["rate_ratio"][policy]) >= bar for bar in (KEPT_RATE, 0.95))),
-        )
+        yield words, kept(row), rate_verdict(float(at_50["rate_ratio"][policy]))
     curve = tradeoff.query("policy == 'skeleton_distance' and split == 'test'")
     fixed = rate_at(tradeoff, "fixed_distance", curve["updates_per_route"])
     ahead, behind = (
@@ -179,17 +226,18 @@ def method_claims(results: Path, tradeoff: pd.DataFrame) -> Iterator[Row]:
         "The skeleton distance is a better trigger than the distance walked",
         f"At equal updates, better at budgets {', '.join(f'{at:g}' for at in ahead) or 'none'}; "
         f"worse at {', '.join(f'{at:g}' for at in behind) or 'none'}",
-        verdict(behind.empty, not ahead.empty),
+        verdict(behind.empty and not ahead.empty, not ahead.empty),
     )
     pairs = pd.read_csv(results / "tracking/pairs.csv").groupby("kind")["distance"].first()
     medians = json.loads((results / "tracking/summary.json").read_text(encoding="utf-8"))[
         "median_skeleton_distance"
     ]
+    found = pairs["close"] > 1, pairs["distant"] < 0.42  # the paper's highest and lowest T*
     yield (
         "Points 5 m apart can have unlike skeletons, and points 15 m apart like ones",
         f"Distances of {pairs['close']:.3g} and {pairs['distant']:.2f} in the pairs shown; the "
         f"medians are {medians['close']:.2f} and {medians['distant']:.2f}",
-        verdict(pairs["close"] > 1 and pairs["distant"] < 0.42, pairs["close"] > pairs["distant"]),
+        verdict(all(found), any(found)),
     )
     costs = efficiency_at(results, 50).to_dict("index")
     for rival, name in (
@@ -197,7 +245,7 @@ def method_claims(results: Path, tradeoff: pd.DataFrame) -> Iterator[Row]:
         ("every_point", "sending every point's skeleton"),
     ):
         ratio = {key: costs["skeleton_distance"][key] / costs[rival][key] for key in _COSTS}
-        better = [(value > 1) == (key == "throughput_bps") for key, value in ratio.items()]
+        better = [at > 1 if key == "throughput_bps" else at < 1 for key, at in ratio.items()]
         yield (
             f"Less signalling, latency and energy, and more throughput, than {name}",
             "Algorithm 1 has "
@@ -221,8 +269,8 @@ def overhead_claims(results: Path) -> Iterator[Row]:
     rx1 = summary["requests_per_min_rx1"]
     yield (
         "Among 100 users, the pedestrian Rx1 gets C ≈ 2 requests, in a window that is not stated",
-        f"{rx1:.1f} a minute, which is 2 in {120 / rx1:.0f} s",
-        verdict(1 <= rx1 <= 4, True),
+        f"{rx1:.1f} a minute" + (f", which is 2 in {120 / rx1:.0f} s" if rx1 else ""),
+        factor_verdict(rx1 / 2),
     )
     slopes = np.diff(np.log(mean)) / np.diff(np.log(mean.index))
     yield (
@@ -241,8 +289,9 @@ def overhead_claims(results: Path) -> Iterator[Row]:
     )
     yield (
         "The overhead is almost negligible in a crowd",
-        f"Each user's is small, but the total rises from {mean.index[0] * mean.iloc[0]:,.0f} "
-        f"to {mean.index[-1] * mean.iloc[-1]:,.0f} searches a minute",
+        f"Each user gets {mean[100]:.1f} requests a minute among 100, and {mean.iloc[-1]:.1f} "
+        f"among {mean.index[-1]:,}. All together get {100 * mean[100]:,.0f} and "
+        f"{mean.index[-1] * mean.iloc[-1]:,.0f}",
         verdict(mean[100] <= 2, mean.iloc[-1] <= 2),
     )
     loop = pd.read_csv(results / "overhead/loop.csv").query(
@@ -263,7 +312,8 @@ def misses(cities: dict[str, pd.DataFrame]) -> Iterator[str]:
         ours = table.query("policy == 'lookahead' and split == 'test' and budget <= @BUDGET")
         if ours.query("updates_per_route <= @BUDGET and rate_ratio >= @KEPT_RATE").empty:
             yield f"{city}: lookahead does not keep 99% with {BUDGET} updates"
-        behind = ~ours["budget"].isin(budgets_won(table)[0])
+        won, compared = budgets_won(table)
+        behind = ours["budget"].isin(set(compared) - set(won))
         for rival in RIVALS:  # also at equal updates, since test routes may pass the budget
             behind |= ours["rate_ratio"] <= rate_at(table, rival, ours["updates_per_route"])
         if behind.any():
@@ -283,8 +333,10 @@ def main() -> None:
             sys.exit(f"{needed} does not exist; add the city {PAPER_CITY} and run `dvc repro`")
     files = sorted(arguments.workspace.glob("results/*/tracking/tradeoff.csv"))
     cities = {file.parents[1].name: pd.read_csv(file) for file in files}
-    header = ["The paper", "Here", "Verdict"]
-    tables = policy_tables(cities, paper) | {
+    header = ["The paper's claim", "Our result", "Verdict"]
+    detailed = {name: table for name, table in cities.items() if name in DETAILED}
+    tables = policy_tables(detailed, paper) | {
+        "needs": needs_table(cities, arguments.workspace),
         "scenario claims": markdown(header, scenario_claims(paper)),
         "method claims": markdown(header, method_claims(paper, cities[PAPER_CITY])),
         "overhead claims": markdown(header, overhead_claims(paper)),
@@ -299,7 +351,7 @@ def main() -> None:
     else:
         print(*(f"{name}\n\n{table}\n" for name, table in tables.items()), sep="\n")
     if "sweeps" not in tables:
-        print("No sweeps.csv: the robustness table is not renewed.", file=sys.stderr)
+        print("No sweeps.csv: the table of other conditions is not renewed.", file=sys.stderr)
     sys.exit("\n".join(misses(cities)) or None)
 
 

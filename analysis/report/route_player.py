@@ -25,7 +25,7 @@ def choose_steps(table: pd.DataFrame, routes: pd.DataFrame) -> tuple[pd.DataFram
 def player_payload(
     dataset: Dataset, table: pd.DataFrame, styles: Mapping[str, Mapping[str, str]]
 ) -> dict[str, Any]:
-    """Each route's points and each policy's track. `looks` gives a policy's label and colour."""
+    """Each route's points and each policy's track. `styles` gives a policy's label and colour."""
     names = dataset.routes.set_index("route_id")["name"]
     routes = []
     for route_id, rows in table.groupby("route_id", sort=False):

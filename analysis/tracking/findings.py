@@ -72,7 +72,7 @@ def findings(study: TrackingStudy) -> list[str]:
             for name, count in needs.items()
         )
         + ". Lookahead on a timer sends what lookahead sends, but at a fixed distance.",
-        *_throughput_finding(study),
+        *throughput_finding(study),
     ]
     for name, scenario in _by_scenario(study):
         if all(policy in scenario for policy in RIVALS):
@@ -112,7 +112,8 @@ def budgets_won(table: pd.DataFrame) -> tuple[list[float], list[float]]:
     return rates.index[ahead].tolist(), rates.index.tolist()
 
 
-def _throughput_finding(study: TrackingStudy) -> list[str]:
+def throughput_finding(study: TrackingStudy) -> list[str]:
+    """Whether fewer updates pay in throughput. Nothing, if lookahead cannot keep the budget."""
     throughput_bps = costs_at(study.efficiency, study.setup.budget)["throughput_bps"]
     if "lookahead" not in throughput_bps:
         return []

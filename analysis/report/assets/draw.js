@@ -35,7 +35,7 @@ function drawText(pen, [left, top], text, colour = INK) {
 }
 
 /** The sector from `apex` (on screen) toward an azimuth. */
-function traceWedge(pen, apex, azimuthDeg, radius, halfWidthRad) {
+function traceSector(pen, apex, azimuthDeg, radius, halfWidthRad) {
   const angle = (-azimuthDeg * Math.PI) / 180;
   pen.beginPath();
   pen.moveTo(...apex);
@@ -103,7 +103,7 @@ function drawWindow(pen, view) {
 function drawSites(pen, view, sites) {
   for (const site of sites) {
     const at = view.toScreen(site.x_m, site.y_m);
-    traceWedge(pen, at, site.boresight_deg, 15, Math.PI / 2);
+    traceSector(pen, at, site.boresight_deg, 15, Math.PI / 2);
     fillOutlined(pen, "#ffffff90", "#1c253090", 0.8);
     drawDot(pen, at, 10.5, site.colour, "white");
     drawDot(pen, at, 7, INK);

@@ -169,7 +169,7 @@ class RoutePlayer {
     });
   }
 
-  /** Each policy's wedge is shorter than the last, so that equal beams all stay visible. */
+  /** Each policy's sector is shorter than the last, so that equal beams all stay visible. */
   drawBeams(pen, view, sites) {
     const site = sites.get(this.route.site_id[this.step]);
     const { tracks } = this;
@@ -178,7 +178,7 @@ class RoutePlayer {
       const ends = [[[site.x_m, site.y_m], tx_deg], [this.position, rx_deg]];
       for (const [position, azimuthsDeg] of ends) {
         if (Number.isNaN(azimuthsDeg[this.step])) continue;
-        traceWedge(pen, view.toScreen(...position), azimuthsDeg[this.step], radius, 0.13);
+        traceSector(pen, view.toScreen(...position), azimuthsDeg[this.step], radius, 0.13);
         fillOutlined(pen, colour, "white");
       }
     });
