@@ -61,7 +61,7 @@ class GridDatabase:
 
     @property
     def skeleton_size(self) -> int:
-        """The paper's L: the most paths that a skeleton may have."""
+        """The most paths that a skeleton may have, which is the paper's L."""
         return int(self.skeletons.gain_db.shape[-1])
 
     def lookup(self, site_id: Ints, x_m: Floats, y_m: Floats) -> Skeletons:

@@ -68,7 +68,7 @@ class View:
 
     @cached_property
     def skeleton(self) -> Skeletons:
-        """The skeleton of each user's position, (N, L): the database's, unless `exact` is given."""
+        """The skeleton of each user's position, (N, L). It is `exact`, or else the database's."""
         if self.exact is not None:
             return self.exact
         return self.database.lookup(self.site_id, self.x_m, self.y_m)

@@ -31,7 +31,7 @@ _READINGS = (
 )
 
 
-class _Entry(NamedTuple):
+class _FigureEntry(NamedTuple):
     name: str
     section: str
     title: str
@@ -68,7 +68,7 @@ def write_results(
     write_json(folder / "summary.json", summary)
 
 
-def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _Entry]]:
+def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _FigureEntry]]:
     budget = study.setup.budget
     caption = (
         "Means over test routes with 95% intervals; each marker is a budget. Fixed distance and "
@@ -76,13 +76,13 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
         "Lookahead on a timer composes its skeletons likewise, but updates at a fixed distance. "
         "Hindsight knows all draws and sends the best exact skeleton of any point of the route."
     )
-    entry = _Entry("tradeoff", "tradeoff", "Rate against updates", caption)
+    entry = _FigureEntry("tradeoff", "tradeoff", "Rate against updates", caption)
     yield tradeoff_figure(study.tradeoff, MAIN_CURVES), entry
 
     tuned = study.tradeoff.dropna(subset="budget")["policy"].unique()
     baselines = [name for name in tuned if name not in (*MAIN_CURVES, *_READINGS)]
     caption = "Searching and pointing need no database. A change of beams counts as an update."
-    entry = _Entry("baselines", "tradeoff", "Against searching and pointing", caption)
+    entry = _FigureEntry("baselines", "tradeoff", "Against searching and pointing", caption)
     yield tradeoff_figure(study.tradeoff, ("lookahead", *baselines)), entry
 
     rows = costs_at(study.efficiency, budget)
@@ -92,11 +92,11 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
         f"for an interval of {study.setup.costs.interval_s * 1e3:g} ms; data gets what is left. "
         "Position reports and keeping the database are not charged."
     )
-    entry = _Entry("efficiency", "tradeoff", "What the search costs", caption)
+    entry = _FigureEntry("efficiency", "tradeoff", "What the search costs", caption)
     yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry
 
     caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
-    entry = _Entry("map", "paper", "The scenarios and the grid", caption)
+    entry = _FigureEntry("map", "paper", "The scenarios and the grid", caption)
     yield map_figure(dataset, study.realisation.database), entry
 
     for number, scenario in enumerate(SCENARIOS, 1):
@@ -109,14 +109,14 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
             ) + (" The dotted line is the handover." if steps["site_id"].nunique() > 1 else "")
             yield (
                 scenario_figure(steps),
-                _Entry(scenario.role, "paper", f"Scenario {number}", caption),
+                _FigureEntry(scenario.role, "paper", f"Scenario {number}", caption),
             )
 
     caption = (
         "The site may look up the exact skeleton or its grid cell's, or estimate it from pilots "
         "along the old one; and the distance may be normalised, or literal as the paper prints it."
     )
-    entry = _Entry("readings", "paper", "Four readings of Algorithm 1", caption)
+    entry = _FigureEntry("readings", "paper", "Four readings of Algorithm 1", caption)
     yield tradeoff_figure(study.tradeoff, _READINGS), entry
 
     if len(study.pairs):
@@ -124,10 +124,10 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
             "The most unlike close pair and the most alike distant pair among the stronger half of "
             "the test routes' links. Rays point to where paths arrive from; larger is stronger."
         )
-        entry = _Entry("pairs", "paper", "Close but unlike, distant but alike", caption)
+        entry = _FigureEntry("pairs", "paper", "Close but unlike, distant but alike", caption)
         yield pairs_figure(dataset, study.pairs), entry
 
     if len(study.sweeps):
         caption = f"One condition at a time, with each policy tuned again for {budget} updates."
-        entry = _Entry("sweeps", "robustness", "Other conditions", caption)
+        entry = _FigureEntry("sweeps", "robustness", "Other conditions", caption)
         yield sensitivity_figure(study.sweeps[study.sweeps["budget"] == budget]), entry
