@@ -56,7 +56,8 @@ def read_layers(dataset: Dataset) -> MapLayers:
     row, column = np.divmod(points["grid_id"].astype(int), grid.columns)
     shown = (row % stride == 0) & (column % stride == 0)
     links = dataset.links[dataset.links["point_id"].isin(points.index[shown])]
-    best = links.dropna().sort_values("total_gain_db", ascending=False, kind="stable")
+    best = links.dropna(subset="total_gain_db")
+    best = best.sort_values("total_gain_db", ascending=False, kind="stable")
     best = best.drop_duplicates("point_id").set_index("point_id")
 
     state = pd.Series(int(CellState.NOT_TRACED), index=points.index[shown])

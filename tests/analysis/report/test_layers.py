@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from canyon import SITES_M
 
 from pathskel.analysis.report import layers as layers_module
 from pathskel.analysis.report.layers import CellState, layer_payload, read_layers
+from pathskel.dataset import load
 
 
 @pytest.fixture(scope="module")
@@ -72,3 +75,11 @@ def test_a_large_grid_is_sampled_in_place_and_says_so(canyon_dataset, cells, mon
     assert coarse.corner_m + coarse.side_m / 2 == cells.corner_m + cells.side_m / 2
     assert layer_payload(coarse)[1] == ["The layers show a cell every 6 m."]
     assert layer_payload(cells)[1] == []
+
+
+def test_a_released_dataset_shows_its_links_whether_or_not_they_are_known_to_be_truncated():
+    dataset = load(Path(__file__).parents[2] / "dataset" / "version_1")
+    grid_points = dataset.points.loc[dataset.points["kind"] == "grid", "point_id"]
+    best_db = dataset.links.groupby("point_id")["total_gain_db"].max().reindex(grid_points)
+    shown_db = read_layers(dataset).gain_db
+    assert np.sort(shown_db[np.isfinite(shown_db)]) == pytest.approx(np.sort(best_db.dropna()))
