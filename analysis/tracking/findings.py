@@ -68,7 +68,7 @@ def findings(study: TrackingStudy) -> list[str]:
         f"{budget} updates per route, {', '.join(kept) or 'no policy has a setting'}.",
         "Updates per route for 99% of that rate: "
         + "; ".join(
-            f"{name} {count:.0f}" if count else f"{name} at no budget up to {most}"
+            f"{name} needs {count:.0f}" if count else f"{name} misses it up to a budget of {most}"
             for name, count in needs.items()
         )
         + ". Lookahead on a timer sends what lookahead sends, but at a fixed distance.",
