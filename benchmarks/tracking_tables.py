@@ -3,7 +3,7 @@
 With --write, put them between the pages' `table` comments instead. The workspace needs the city
 `stockholm`, with `tracking.sweeps: true` for the table of other conditions. Exits with status 1 if,
 in any city, lookahead misses 99% of the rate with 25 updates, or fails to beat a rival up to that
-budget.
+budget. docs/policies.md says, under "Results", where the maps come from.
 
     python benchmarks/tracking_tables.py WORKSPACE [--write]
 """

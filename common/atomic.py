@@ -1,15 +1,18 @@
 """Writing files and folders so that a failure leaves the earlier version whole."""
 
+import errno
 import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from pathskel.common.errors import PathskelError
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -42,16 +45,22 @@ def replacing_folder(folder: Path, *, scratch: Path | None = None) -> Iterator[P
 
 @contextmanager
 def _sole_writer(folder: Path) -> Iterator[None]:
-    """Hold a lock beside `folder`. The system frees it if the process is killed."""
+    """Hold a lock beside `folder`. The system frees it if the process is killed.
+
+    Some network file systems have no locks, and there the work goes on without one.
+    """
     folder.parent.mkdir(parents=True, exist_ok=True)
     file = folder.with_name(f".{folder.name}.lock")
-    try:
-        held = FileLock(file).acquire(blocking=False)
-    except Timeout:
-        raise PathskelError(
-            f"{folder}: another run is writing it; wait for that one to end, or stop it"
-        ) from None
-    with held:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(file).acquire(blocking=False))
+        except Timeout:
+            raise PathskelError(
+                f"{folder}: another run is writing it; wait for that one to end, or stop it"
+            ) from None
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
         try:
             yield
         finally:

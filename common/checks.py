@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 from pathskel.common.errors import ArgumentError
 
@@ -17,8 +18,9 @@ def check_number(
     whole: bool = False,
 ) -> None:
     """Refuse anything but a finite number within the bounds. `whole` admits 8 and 8.0, not 8.5."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+    scalar = _scalar(value)
+    if isinstance(scalar, Real) and not isinstance(scalar, bool):
+        number = float(scalar)
         within = math.isfinite(number) and at_least <= number <= at_most and number > above
         if within and (number.is_integer() or not whole):
             return
@@ -32,6 +34,17 @@ def check_number(
 
 def check_choice(argument: str, value: object, choices: Collection[object]) -> None:
     """Refuse anything but one of the choices."""
-    if value not in tuple(choices):
+    if not isinstance(scalar := _scalar(value), str | Real) or scalar not in tuple(choices):
         wanted = " or ".join(map(repr, choices))
         raise ArgumentError(argument, f"{value!r} will not do; it should be {wanted}")
+
+
+def check_type(argument: str, value: object, kind: type, remedy: str) -> None:
+    """Refuse anything but an instance of `kind`."""
+    if not isinstance(value, kind):
+        raise ArgumentError(argument, f"a {type(value).__name__} will not do; {remedy}")
+
+
+def _scalar(value: Any) -> object:
+    """The plain value of a NumPy scalar, or of an array without axes such as `np.load` gives."""
+    return value.item() if getattr(value, "shape", None) == () else value

@@ -56,12 +56,7 @@ LINKS = pa.schema(
         column("los", pa.bool_(), "Whether the link has a line of sight"),
         column("num_paths", pa.int32(), "The link's rows in `paths`"),
         column("total_gain_db", pa.float32(), "Summed power of those paths", nullable=True),
-        column(
-            "truncated",
-            pa.bool_(),
-            "Whether `max_paths` cut off weaker paths above the gain floor; null if unknown",
-            nullable=True,
-        ),
+        column("truncated", pa.bool_(), "Whether `max_paths` cut off paths above the gain floor"),
     ]
 )
 PATHS = pa.schema(

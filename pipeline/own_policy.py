@@ -67,7 +67,8 @@ def comparison(table: pd.DataFrame, rivals: pd.DataFrame | None) -> str:
     else:
         note = "The last columns are the built-in policies' rates at the same number of updates."
         for name in _RIVALS:
-            shown[name] = list(map(percent, rate_at(rivals, name, test["updates_per_route"])))
+            if (rivals["policy"] == name).any():  # the results of an earlier release have fewer
+                shown[name] = list(map(percent, rate_at(rivals, name, test["updates_per_route"])))
     return f"{title}\n{shown.to_string(index=False)}\n{note}"
 
 

@@ -10,19 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Bools, Floats
+from pathskel.common.conversion import as_floats, as_path
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import progress, say
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
-from pathskel.dataset.read.conversion import as_floats, as_path
 from pathskel.raytrace.jobs.encode import decode, encode
 from pathskel.raytrace.jobs.notices import diffraction_notices
 from pathskel.raytrace.jobs.tiles import read_scene_files
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.surfaces import Surfaces, read_surfaces
-from pathskel.raytrace.solvers.types import Solver, SolverName, TraceSettings
+from pathskel.raytrace.solvers.types import SHORTEST_SEGMENT_M, Solver, SolverName, TraceSettings
 
 # Progress is shown between calls to the solver, so a call should take seconds at most. The chain
 # solver repeats part of its search in each; the reference solver takes one point at a time anyway.
@@ -73,7 +74,9 @@ class Tracer:
             exact_diffraction=exact_diffraction,
             gain_floor_db=gain_floor_db,
         )
-        self._folder = _checked_scene(as_path("scene_folder", scene_folder))
+        self._folder = _checked_folder(as_path("scene_folder", scene_folder))
+        self._files = read_scene_files(self._folder)
+        self._surfaces = read_surfaces(self._folder)
         self._has_told_of_truncation = False
         for notice in diffraction_notices(self._folder, self._settings, "{}={!r}".format):
             say(notice)
@@ -100,7 +103,8 @@ class Tracer:
 
         Raises:
             PathskelError: If a position has another shape, is not finite, is not above the
-                ground or lies outside the scene, or if a point is at the site.
+                ground, is within 1 cm of a surface or lies outside the scene, or if a point is at
+                the site.
         """
         site, points = _checked_positions(site_m, points_m, self._surfaces)
         links, paths = map(pa.concat_tables, zip(*self._rows(site, points), strict=True))
@@ -123,11 +127,11 @@ class Tracer:
         return arrays
 
     @cached_property
-    def _surfaces(self) -> Surfaces:
-        return read_surfaces(self._folder)
-
-    @cached_property
     def _solver(self) -> Solver:
+        if read_scene_files(self._folder) != self._files:
+            raise ArgumentError(
+                "scene_folder", f"{self._folder} was built again since; make a new Tracer"
+            )
         return open_solver(self._folder, self._settings)
 
     def _rows(self, site_m: Floats, points_m: Floats) -> Iterator[tuple[pa.Table, pa.Table]]:
@@ -163,8 +167,8 @@ def _telling_if_slow() -> Iterator[None]:
         timer.cancel()
 
 
-def _checked_scene(folder: Path) -> Path:
-    """The folder's absolute path, once it is known to hold a whole scene."""
+def _checked_folder(folder: Path) -> Path:
+    """The folder's absolute path, unless it plainly holds no scene."""
     if not (folder / "scene.json").is_file():
         for nearby in (folder / "scene", folder.parent / "scene", folder.parent):
             if (nearby / "scene.json").is_file():
@@ -173,8 +177,6 @@ def _checked_scene(folder: Path) -> Path:
         raise ArgumentError(
             "scene_folder", f"{folder} {problem}; name the `scene` folder that pathskel wrote"
         )
-    read_scene_files(folder)
-    read_surfaces(folder)
     return folder.absolute()
 
 
@@ -204,10 +206,29 @@ def _checked_positions(
                 f"is outside the scene; keep x from {low_m[0]:g} to {high_m[0]:g} m and y from "
                 f"{low_m[1]:g} to {high_m[1]:g} m, measured from the window's centre",
             )
+        # Every path that meets that surface would be dropped for its short first or last segment.
+        _refuse(
+            argument,
+            positions_m,
+            _near_a_surface(positions_m, surfaces),
+            f"is within {SHORTEST_SEGMENT_M:g} m of a wall, a roof or the ground; move it off",
+        )
     # Path gains are far-field values, which grow without bound as a point nears the site.
     too_near = np.linalg.norm(points - site, axis=1) < surfaces.wavelength_m
     _refuse("points_m", points, too_near, "is within a wavelength of the site; leave it out")
     return site, points
+
+
+def _near_a_surface(positions_m: Floats, surfaces: Surfaces) -> Bools:
+    """Seen from above, a wall's triangle is a line, and any other triangle has one height."""
+    corners_m = surfaces.vertices_m[surfaces.triangles]
+    outlines = shapely.convex_hull(shapely.multipoints(corners_m[..., :2]))
+    position, triangle = shapely.STRtree(np.asarray(outlines)).query(
+        shapely.points(positions_m[:, :2]), predicate="dwithin", distance=SHORTEST_SEGMENT_M
+    )
+    above_m = positions_m[position, 2:] - corners_m[triangle, :, 2]
+    near = np.maximum(above_m.min(axis=1), -above_m.max(axis=1)) <= SHORTEST_SEGMENT_M
+    return np.isin(np.arange(len(positions_m)), position[near])
 
 
 def _refuse(argument: str, positions_m: Floats, wrong: Bools, problem: str) -> None:

@@ -25,6 +25,7 @@ PLUMBING = {
     "pathskel.common.arrays",
     "pathskel.common.atomic",
     "pathskel.common.checks",
+    "pathskel.common.conversion",
     "pathskel.common.errors",
     "pathskel.common.progress",
     "pathskel.pipeline.params.city",

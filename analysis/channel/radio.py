@@ -7,9 +7,9 @@ import numpy as np
 
 from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.arrays import beam_pattern, codebook_sines
-from pathskel.analysis.channel.checks import common_shape, real_array
 from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_number
+from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
 
 # Pilots are simulated in single precision, which holds no amplitude above 3e38, or 770 dB.
@@ -48,16 +48,13 @@ class Radio:
     def __post_init__(self) -> None:
         check_number("codebook_oversampling", self.codebook_oversampling, above=0)
         for name in ("tx_antennas", "rx_antennas"):
-            check_number(name, antennas := getattr(self, name), at_least=1, whole=True)
-            if antennas * self.codebook_oversampling % 1:
-                raise ArgumentError(
-                    "codebook_oversampling",
-                    f"{self.codebook_oversampling!r} gives {antennas} antennas no whole number of "
-                    "beams; choose a whole number",
-                )
+            for antennas in _elements(getattr(self, name)):
+                check_number(name, antennas, at_least=1, whole=True)
         check_number("bandwidth_hz", self.bandwidth_hz, above=0)
-        for name in ("tx_power_dbm", "noise_dbm_per_hz", "pilot_gain_db"):
+        for name in ("tx_power_dbm", "noise_dbm_per_hz"):
             check_number(name, getattr(self, name))
+        if not np.array_equal(self.pilot_gain_db, -math.inf):  # pilots that are all noise
+            check_number("pilot_gain_db", self.pilot_gain_db)
         snr_db = self.tx_power_dbm - self._noise_dbm
         if max(snr_db, snr_db + self.pilot_gain_db) > _HIGHEST_SNR_DB:
             raise ArgumentError(
@@ -87,7 +84,8 @@ class Radio:
         Returns:
             The linear SNR, including `pilot_gain_db`.
         """
-        check_number("skeleton_size", skeleton_size, above=0)
+        for size in _elements(skeleton_size):
+            check_number("skeleton_size", size, above=0)
         return self.aligned_snr / skeleton_size * math.pow(10, self.pilot_gain_db / 10)
 
     def rate_bps(self, power: Floats) -> Floats:
@@ -101,10 +99,11 @@ class Radio:
         Returns:
             The rate in bit/s, in the shape of `power`.
         """
-        power = real_array("power", power).astype(np.float64)
-        if (power < 0).any():
+        snr = self.aligned_snr * as_array("power", power).astype(np.float64)
+        # A difference of powers may round to just under 0. A gain in dB is far under.
+        if (np.ma.asarray(snr) <= -1).any():
             raise ArgumentError("power", "it is negative; give a linear gain, 10 ** (gain_db / 10)")
-        rate_bps: Floats = np.log1p(self.aligned_snr * power)
+        rate_bps: Floats = np.log1p(snr)
         return rate_bps * (self.bandwidth_hz / math.log(2))
 
     def codebooks(self) -> tuple[Floats, Floats]:
@@ -131,7 +130,7 @@ class Radio:
             Linear power gains as `rate_bps` takes them, (..., T, R) for the beams of `codebooks`.
         """
         given = {"gain_db": gain_db, "tx_sine": tx_sine, "rx_sine": rx_sine}
-        arrays = {name: np.atleast_1d(real_array(name, value)) for name, value in given.items()}
+        arrays = {name: np.atleast_1d(as_array(name, value)) for name, value in given.items()}
         common_shape(**{name: array.shape for name, array in arrays.items()})
         gain_db, tx_sine, rx_sine = arrays.values()
         tx_beams, rx_beams = self.codebooks()
@@ -139,3 +138,8 @@ class Radio:
         tx = beam_pattern(tx_beams, tx_sine, self.tx_antennas) ** 2
         rx = beam_pattern(rx_beams, rx_sine, self.rx_antennas) ** 2
         return (tx * path_power) @ rx.swapaxes(-1, -2)
+
+
+def _elements(value: object) -> list[object]:
+    """The values to check. The link budget's formulas also take an array, to plot a curve."""
+    return list(np.ravel(np.asarray(value))) if hasattr(value, "astype") else [value]

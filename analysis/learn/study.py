@@ -28,7 +28,7 @@ _HEADINGS = 7
 
 @dataclass(frozen=True, kw_only=True)
 class LearningStudy:
-    """`outcomes` has no `network`, and `history` is None, where TensorFlow is not installed."""
+    """`scores` has no `network`, and `history` is None, where TensorFlow is not installed."""
 
     scores: dict[str, PredictorScore]
     history: pd.DataFrame | None

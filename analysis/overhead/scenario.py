@@ -74,7 +74,7 @@ def build_scenario(
         raise ArgumentError(
             "sites",
             "no site has a path to any grid point, so there is no database to keep; move the "
-            f"sites or raise range_m, and build {dataset.folder} again",
+            f"sites or raise trace.range_m, and build {dataset.folder} again",
         )
     point_ids = best["point_id"].to_numpy(np.int64)
     aoa_deg = np.full((len(best), source.skeleton_size), np.nan, np.float32)

@@ -116,7 +116,7 @@ def _result_sections(inputs: ReportInputs) -> list[PageSection]:
     sections = [
         tracking.section("paper", "The paper's figures", findings=nothing),
         tracking.section("tradeoff", "Rate against updates", findings=rest, default=False),
-        tracking.section("robustness", "Robustness", findings=nothing, default=False),
+        tracking.section("robustness", "Sensitivity", findings=nothing, default=False),
         inputs.overhead.section("overhead", "Database overhead", findings=whole),
         inputs.learn.section("learning", "Learning", findings=whole),
     ]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pathskel.analysis.channel.checks import check_type, common_shape, real_array
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.checks import check_number
+from pathskel.common.checks import check_number, check_type
+from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
 
 # A route may run through a cell whose centre is indoors, so a look-up falls back on the neighbours.
@@ -115,7 +115,7 @@ class GridDatabase:
         Returns:
             The database with only those cells.
         """
-        known, (sites, rows, columns) = real_array("known", known), self.entries.shape
+        known, (sites, rows, columns) = as_array("known", known), self.entries.shape
         if (
             known.size not in (rows * columns, self.entries.size)
             or not np.isin(known, (0, 1)).all()
@@ -138,8 +138,8 @@ class GridDatabase:
 
     def _locate(self, site_id: Ints, x_m: Floats, y_m: Floats) -> tuple[Ints, Floats, Floats]:
         """The site, and the row and column as fractions, each with a last axis of length 1."""
-        site_id = real_array("site_id", site_id)
-        x_m, y_m = real_array("x_m", x_m), real_array("y_m", y_m)
+        given = {"site_id": site_id, "x_m": x_m, "y_m": y_m}
+        site_id, x_m, y_m = (np.asanyarray(as_array(*argument)) for argument in given.items())
         common_shape(site_id=site_id.shape, x_m=x_m.shape, y_m=y_m.shape)
         if not ((site_id >= 0) & (site_id < len(self.entries)) & (site_id % 1 == 0)).all():
             raise ArgumentError(

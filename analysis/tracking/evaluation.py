@@ -8,13 +8,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.checks import check_type
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.checks import check_number
+from pathskel.common.checks import check_number, check_type
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
 
@@ -51,11 +50,16 @@ def evaluate(
     spec = own_policy_spec(policy)
     check_type("dataset", dataset, Dataset, "open the folder with pathskel.dataset.load")
     listed = list(budgets) if pd.api.types.is_list_like(budgets) else np.ravel(budgets).tolist()
-    for budget in listed:
-        check_number("budgets", budget, at_least=0)
+    if len(spec.settings) > 1:  # with one setting, there is nothing to tune for a budget
+        for budget in listed:
+            check_number("budgets", budget, at_least=0)
     radio = Radio() if radio is None else radio
     check_type("radio", radio, Radio, "give a Radio, as in Radio(tx_antennas=16)")
-    return score_policy(spec, load_splits(dataset, Conditions(radio=radio)), listed)
+    try:
+        realisation = load_splits(dataset, Conditions(radio=radio))
+    except ArgumentError as error:
+        raise ArgumentError("dataset", error.problem) from None
+    return score_policy(spec, realisation, listed)
 
 
 def own_policy_spec(policy: object) -> PolicySpec:

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from pathskel.analysis.channel.arrays import azimuth_of, sine_of
-from pathskel.analysis.channel.checks import check_type, common_shape, real_array
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.checks import check_number
+from pathskel.common.checks import check_number, check_type
+from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
 
 _PER_USER = ("x_m", "y_m", "heading_deg", "site_id", "site_x_m", "site_y_m", "boresight_deg")
@@ -83,7 +83,8 @@ class View:
             The sines at the site's array and those at the user's, both (N, K). An unused slot
             has the sine 0.
         """
-        check_type("skeletons", skeletons, Skeletons, "give Skeletons, such as view.held")
+        if not hasattr(skeletons, "aod_azimuth_deg"):
+            raise ArgumentError("skeletons", "it has no azimuths; give Skeletons, as in view.held")
         self._check_rows(skeletons=np.shape(skeletons.aod_azimuth_deg))
         return (
             sine_of(skeletons.aod_azimuth_deg, self.boresight_deg[:, None]),
@@ -101,7 +102,7 @@ class View:
         Returns:
             The azimuths of departure (N, T) and of arrival (N, R), in degrees.
         """
-        tx_sine, rx_sine = real_array("tx_sine", tx_sine), real_array("rx_sine", rx_sine)
+        tx_sine, rx_sine = as_array("tx_sine", tx_sine), as_array("rx_sine", rx_sine)
         self._check_rows(tx_sine=tx_sine.shape, rx_sine=rx_sine.shape)
         return (
             azimuth_of(tx_sine, self.boresight_deg[:, None]),
@@ -174,12 +175,12 @@ class Sweep:
 
     def __post_init__(self) -> None:
         for name in ("aod_azimuth_deg", "aoa_azimuth_deg"):
-            if len(shape := real_array(name, getattr(self, name)).shape) != 2:
+            if len(shape := as_array(name, getattr(self, name)).shape) != 2:
                 raise ArgumentError(name, f"its shape is {shape}; give it as (users, beams)")
         _check_where(self.where)
         for name in ("tx_antennas", "rx_antennas"):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), at_least=0, whole=True)
+                check_number(name, getattr(self, name), at_least=0)
 
 
 def _check_where(where: Bools | bool) -> None:

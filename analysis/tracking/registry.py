@@ -1,7 +1,8 @@
 """Every built-in policy under its name in the results, with how it is drawn and what it may see.
 
 To add one, write its class in a file of `policies/` and give it a row of `_BUILT_IN`. It is then
-tuned, scored, listed in the tables and drawn in the figure of baselines.
+scored and listed in the tables. With more than one setting, it is also tuned and drawn in the
+figure of baselines.
 """
 
 from dataclasses import replace

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pathskel.analysis.channel.checks import common_shape, real_array
 from pathskel.common.arrays import Bools, Floats
+from pathskel.common.conversion import as_array, common_shape
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Skeletons:
         gain_db: Its gain in dB, without the arrays' gain. NaN if it is not known.
 
     Raises:
-        PathskelError: If an azimuth is no number, or the shapes do not fit each other.
+        PathskelError: If a value is no number, or the shapes do not fit each other.
     """
 
     aod_azimuth_deg: Floats
@@ -32,11 +32,9 @@ class Skeletons:
     gain_db: Floats
 
     def __post_init__(self) -> None:
-        common_shape(
-            aod_azimuth_deg=real_array("aod_azimuth_deg", self.aod_azimuth_deg).shape,
-            aoa_azimuth_deg=real_array("aoa_azimuth_deg", self.aoa_azimuth_deg).shape,
-            gain_db=np.shape(self.gain_db),
-        )
+        for name, given in vars(self).items():
+            object.__setattr__(self, name, as_array(name, given))
+        common_shape(**{name: array.shape for name, array in vars(self).items()})
 
     @property
     def valid(self) -> Bools:

@@ -26,7 +26,7 @@ COLUMNS = (
 def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
     """The realisation of the training and test routes, of which there must be some.
 
-    An error names the argument that the dataset was built with.
+    An error names the input of the dataset that is at fault.
     """
     realisation = draw_realisation(dataset, conditions, SPLITS)
     for split in SPLITS:
@@ -34,12 +34,13 @@ def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
             continue
         if split in realisation.segments.role:
             argument = "sites"
-            problem = f"no path reaches any {split} route; move the sites, or raise max_depth"
+            problem = f"no path reaches any {split} route; move a site, or raise trace.max_depth"
         elif split in dataset.routes["role"].to_numpy():
             argument = "range_m"
-            problem = f"every {split} route goes beyond the traced range; raise it"
+            problem = f"every {split} route goes beyond the traced range; raise trace.range_m"
         else:
-            argument, problem = "routes", f"there is no {split} route; ask for some"
+            argument = "routes"
+            problem = f"there is no {split} route; raise layout.routes.{split}"
         raise ArgumentError(argument, f"{problem}, and build {dataset.folder} again")
     return realisation
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.segments import RouteSegments
@@ -134,18 +133,14 @@ def tune(
 
 
 def run_with_settings(
-    spec: PolicySpec,
-    realisation: ChannelRealisation,
-    settings: dict[int, float],
-    database_at: Callable[[int], GridDatabase] | None = None,
+    spec: PolicySpec, realisation: ChannelRealisation, settings: dict[int, float]
 ) -> Run:
-    """Carry a tuned policy's settings over to another realisation, or another database."""
+    """Carry a tuned policy's settings over to another realisation."""
     first = next(iter(settings.values()))
     wanted = [settings.get(site, first) for site in realisation.segments.site_id.tolist()]
     values, choice = np.unique(wanted, return_inverse=True)
     runs = [
-        run_policy(spec.make(value), realisation, oracle=spec.oracle, database_at=database_at)
-        for value in values.tolist()
+        run_policy(spec.make(value), realisation, oracle=spec.oracle) for value in values.tolist()
     ]
     return splice(runs, choice)
 

@@ -99,7 +99,7 @@ def _write_site(
             num_paths = links["num_paths"].to_numpy()
             link_of_path = np.repeat(np.arange(len(links)), num_paths)
             short = np.bincount(link_of_path[chosen], minlength=len(links)) < rule["size"]
-            truncated = links["truncated"].fill_null(False).to_numpy()
+            truncated = links["truncated"].to_numpy()
             counts["los_links"] += pc.sum(links["los"]).as_py()
             counts["links_without_paths"] += int((num_paths == 0).sum())
             counts["full_links"] += int((num_paths >= description["trace"]["max_paths"]).sum())

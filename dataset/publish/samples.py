@@ -48,7 +48,9 @@ def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:
         for split in SPLITS:
             point_ids = splits.index[splits == split].to_numpy(np.int64)
             for site in dataset.sites.to_dict("records"):
-                links = dataset.read("links", sites=site["site_id"], points=point_ids)
+                links = dataset.read(
+                    "links", sites=site["site_id"], points=point_ids, columns=LINKS.names
+                )
                 if links.empty:
                     continue
                 linked = links["point_id"].to_numpy(np.int64)

@@ -23,6 +23,8 @@ MEASURES = (
 )
 # Analyses ask for the walls of both materials, also in a city that has only one.
 _WALL_MATERIALS = ("brick", "glass")
+# A program may construct PathArrays with only the fields of the first release.
+_LEFT_OUT: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,8 +55,7 @@ class PathArrays:
             link, and its `valid`, `los` and `truncated` are false.
         los: (links,). Whether the link has a line of sight.
         truncated: (links,). Whether `max_paths` cut off weaker paths above the gain floor. Datasets
-            of pathskel 0.1 do not record this for links with exactly `max_paths` paths. If there
-            are such links, this is a masked array in which they are masked.
+            of pathskel 0.1 did not record it, and there it marks all links with `max_paths` paths.
         interactions: A letter for each interaction from the site outward, as in "RTT": R is a
             reflection, T a transmission and D a diffraction. The direct path has none.
         interaction_positions_m: (links, paths, `max_depth`, 3). The x, y and z of each
@@ -73,17 +74,16 @@ class PathArrays:
     valid: NDArray[np.bool_]
     transmissions: dict[str, NDArray[np.int16]]
     traced: NDArray[np.bool_]
-    los: NDArray[np.bool_]
-    truncated: NDArray[np.bool_]
-    interactions: NDArray[np.str_]
-    interaction_positions_m: NDArray[np.float32]
-    frequency_hz: float
+    los: NDArray[np.bool_] = _LEFT_OUT
+    truncated: NDArray[np.bool_] = _LEFT_OUT
+    interactions: NDArray[np.str_] = _LEFT_OUT
+    interaction_positions_m: NDArray[np.float32] = _LEFT_OUT
+    frequency_hz: float = _LEFT_OUT
 
     def __repr__(self) -> str:
         counts = {
-            "with a line of sight": self.los.sum(),
-            "truncated": np.ma.filled(self.truncated, False).sum(),
-            "perhaps truncated": np.ma.getmaskarray(self.truncated).sum(),
+            "with a line of sight": np.count_nonzero(self.los),
+            "truncated": np.count_nonzero(self.truncated),
             "not traced": (~self.traced).sum(),
         }
         notes = "".join(f", {count:,} {words}" for words, count in counts.items() if count)
@@ -143,6 +143,8 @@ class PathArrays:
             PathskelError: If an azimuth is not finite or has another shape, or if
                 `subcarriers_hz` holds absolute frequencies.
         """
+        if self.frequency_hz is _LEFT_OUT:
+            raise ArgumentError("frequency_hz", "missing; construct PathArrays with the carrier")
         matrices = channel_matrices(
             self,
             0.0 if subcarriers_hz is None else subcarriers_hz,
@@ -183,7 +185,6 @@ def pad_paths(
     def links_where(flag: pa.ChunkedArray) -> NDArray[np.bool_]:
         return np.isin(point_ids, links["point_id"].filter(flag).to_numpy())
 
-    truncated, unknown = links_where(links["truncated"]), links_where(links["truncated"].is_null())
     words, positions_m = _interactions(paths, max_depth)
     walls = _count_transmissions(paths, dict.fromkeys([*_WALL_MATERIALS, *materials]))
     return PathArrays(
@@ -193,7 +194,7 @@ def pad_paths(
         transmissions={material: padded(count, 0, np.int16) for material, count in walls.items()},
         traced=np.isin(point_ids, links["point_id"].to_numpy()),
         los=links_where(links["los"]),
-        truncated=np.ma.MaskedArray(truncated, mask=unknown) if unknown.any() else truncated,
+        truncated=links_where(links["truncated"]),
         interactions=padded(words, "", words.dtype),
         interaction_positions_m=padded(positions_m, np.nan, np.float32),
         frequency_hz=frequency_hz,

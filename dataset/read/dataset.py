@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
+from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
-from pathskel.dataset.read.conversion import as_path
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position
 from pathskel.dataset.read.manifest import (
+    MANIFEST,
     find_datasets,
     read_manifest,
     records_truncation,
@@ -72,7 +74,7 @@ class Dataset:
     A site is a base station, a point is a receiver position, and a link is a pair of the two.
     Positions are in metres from the window's centre, with x east, y north and z up. Each table is
     an attribute, a DataFrame that is read on first use. Any read raises `PathskelError` if a file
-    is missing or damaged.
+    is missing or damaged, or if another dataset has since been built in the folder.
 
     Attributes:
         folder: The absolute path of the dataset's folder.
@@ -88,6 +90,8 @@ class Dataset:
         self.frequency_hz = float(self.manifest["frequency_hz"])
         self.route_spacing_m = float(self.manifest["route_spacing_m"])
         self.grid = grid_of(self.manifest)
+        self._version = _version_of(self.folder)
+        self._checksums = dict(self.manifest["checksums"])
 
     def __repr__(self) -> str:
         return f"<Dataset of {self.manifest['city']} at {self.frequency_hz / 1e9:g} GHz>"
@@ -156,7 +160,8 @@ class Dataset:
             points: One point id or several, likewise.
             area: Only the points within (west, south, east, north), in metres, edges included.
             split: Only the points of "train", "validation" or "test". See `splits`.
-            columns: The names of the columns to read, in the order wanted. By default, all.
+            columns: The names of the columns to read, in the order wanted. By default, all that
+                are stored.
 
         Returns:
             The rows, numbered from 0.
@@ -377,8 +382,9 @@ class Dataset:
         if area is not None:
             area = check_area(area, self.manifest["map"]["center"])
         by_point = points is not None or area is not None or split is not None
+        names = check_query(table, columns, by_site=sites is not None, by_point=by_point)
         return (
-            check_query(table, columns, by_site=sites is not None, by_point=by_point),
+            stored_schema(self.manifest, table).names if columns is None else names,
             None if sites is None else np.unique(self._check_sites("sites", sites)),
             choose_points(self._xy_m, points, area, split) if by_point else None,
         )
@@ -386,6 +392,7 @@ class Dataset:
     def _groups(
         self, table: str, columns: Sequence[str], sites: Ids | None, points: Ids | None
     ) -> Iterator[pa.Table]:
+        self._check_not_rebuilt()
         if "truncated" in columns and not records_truncation(self.manifest):
             for links in self._groups(
                 table, stored_schema(self.manifest, table).names, sites, points
@@ -399,6 +406,16 @@ class Dataset:
         else:
             key, ids = ("point_id", points) if sites is None else ("site_id", sites)
             yield from read_rows(self.folder / table_file(table), columns, key, ids)
+
+    def _check_not_rebuilt(self) -> None:
+        """Tables are read late, and must not come from another run than the manifest."""
+        if (version := _version_of(self.folder)) not in (None, self._version):
+            if read_manifest(self.folder)["checksums"] != self._checksums:
+                raise PathskelError(
+                    f"{self.folder} was built again after it was opened; load it again, and to "
+                    "compare two datasets, build them in two folders"
+                )
+            self._version = version
 
     def _read(
         self,
@@ -420,3 +437,12 @@ class Dataset:
             materials=self.manifest["materials"],
             frequency_hz=self.frequency_hz,
         )
+
+
+def _version_of(folder: Path) -> tuple[int, int] | None:
+    """What changes whenever the manifest is written, or None if it is gone."""
+    try:
+        status = (folder / MANIFEST).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns

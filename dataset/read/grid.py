@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.checks import check_number
-from pathskel.dataset.read.conversion import as_floats, as_pair
+from pathskel.common.conversion import as_floats, as_pair
 
 
 @dataclass(frozen=True)

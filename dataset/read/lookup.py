@@ -5,8 +5,8 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
+from pathskel.common.conversion import as_pair
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.read.conversion import as_pair
 from pathskel.dataset.read.grid import Grid
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
+from pathskel.common.conversion import as_floats, as_pair
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.conversion import as_floats, as_pair
 
 if TYPE_CHECKING:
     from pathskel.dataset.read.arrays import PathArrays

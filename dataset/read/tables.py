@@ -53,23 +53,17 @@ def read_rows(
 
 
 def infer_truncated(links: pa.Table, max_paths: int) -> pa.Table:
-    """Add `truncated` to links that were stored without it.
-
-    A link with fewer than `max_paths` paths is whole. One with exactly that many may or may not
-    have had more, and gets null.
-    """
+    """Add `truncated` to links stored without it: true for all that may have been cut."""
     full = links["num_paths"].to_numpy() >= max_paths
-    return links.append_column(LINKS.field("truncated"), pa.array(np.zeros_like(full), mask=full))
+    return links.append_column(LINKS.field("truncated"), pa.array(full))
 
 
 def to_frame(rows: pa.Table) -> pd.DataFrame:
-    """The rows as a DataFrame whose ids stay integers, and flags booleans, where some are null."""
+    """The rows as a DataFrame whose ids stay integers where some are null."""
     frame: pd.DataFrame = rows.to_pandas()
     for field in rows.schema:
         if field.nullable and pa.types.is_int32(field.type):
             frame[field.name] = frame[field.name].astype("Int32")
-        if field.nullable and pa.types.is_boolean(field.type):
-            frame[field.name] = frame[field.name].astype("boolean")
     return frame
 
 

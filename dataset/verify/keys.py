@@ -103,7 +103,7 @@ def check_links(
     count, los = per_link(), links["los"].to_numpy()
     direct = per_link(pc.equal(paths["interactions"], "").to_numpy()) > 0
     full = count >= manifest["trace"]["max_paths"]
-    truncated = links["truncated"].fill_null(False).to_numpy()
+    truncated = links["truncated"].to_numpy()
     with np.errstate(all="ignore"):
         total_db = np.where(count > 0, 10 * np.log10(per_link(10 ** (gain_db / 10))), np.nan)
     same_total = np.isclose(

@@ -92,7 +92,16 @@ def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
     try:
         description = json.loads((scene_folder / "scene.json").read_bytes())
         check_number("frequency_hz", description["frequency_hz"], above=0)
-        meshes = [material["mesh"] for material in description["materials"].values()]
+        materials = description["materials"].values()
+        for material in materials:
+            for key in (
+                "relative_permittivity",
+                "conductivity_s_per_m",
+                "thickness_m",
+                "triangles",
+            ):
+                check_number(key, material[key], at_least=0)
+        meshes = [material["mesh"] for material in materials]
         names = ["scene.json", "scene.xml", *meshes]
         files = {name: (scene_folder / name).read_bytes() for name in names}
         ET.fromstring(files["scene.xml"])

@@ -10,6 +10,8 @@ from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_choice, check_number
 
 REFLECTION, TRANSMISSION, DIFFRACTION = b"RTD"
+SHORTEST_SEGMENT_M = 0.01
+"""Sionna drops a path with a segment this short."""
 
 SolverName = Literal["chain", "reference"]
 BOUNDS = {"max_depth": (0, 10), "max_paths": (1, 1000), "gain_floor_db": (-250, -60)}

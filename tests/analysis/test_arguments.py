@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from realisations import one_beam, straight_street
 
@@ -25,6 +26,10 @@ VIEW = View(
 )
 
 
+class Tunable(EveryPoint):
+    settings = (1, 2)
+
+
 @pytest.mark.parametrize(
     ("argument", "call"),
     [
@@ -36,13 +41,13 @@ VIEW = View(
         ("noise_dbm_per_hz", lambda: Radio(noise_dbm_per_hz=np.nan)),
         ("pilot_gain_db", lambda: Radio(pilot_gain_db=1000)),
         ("codebook_oversampling", lambda: Radio(codebook_oversampling=0)),
-        ("codebook_oversampling", lambda: Radio(codebook_oversampling=1.1)),
         ("skeleton_size", lambda: Radio().pilot_snr(0)),
         ("power", lambda: Radio().rate_bps(np.array([-90.0]))),
         ("rx_sine", lambda: Radio().codebook_power(TWO, TWO, np.zeros(3))),
         ("aoa_azimuth_deg", lambda: Skeletons(TWO, np.zeros(3), TWO)),
         ("aod_azimuth_deg", lambda: Skeletons([[1], [1, 2]], TWO, TWO)),
         ("aod_azimuth_deg", lambda: Skeletons(None, TWO, TWO)),
+        ("gain_db", lambda: Skeletons(TWO, TWO, "a")),
         ("skeletons", lambda: replace(DATABASE, skeletons=DATABASE.skeletons[0])),
         ("entries", lambda: replace(DATABASE, entries=DATABASE.entries[0])),
         ("entries", lambda: replace(DATABASE, entries=DATABASE.entries - 1)),
@@ -62,10 +67,10 @@ VIEW = View(
         ("where", lambda: Update(VIEW.held, where=np.array([0, 1]))),
         ("where", lambda: Pilots(BEAMS > 0)),
         ("aoa_azimuth_deg", lambda: Sweep(BEAMS, TWO)),
-        ("tx_antennas", lambda: Sweep(BEAMS, BEAMS, tx_antennas=1.5)),
+        ("tx_antennas", lambda: Sweep(BEAMS, BEAMS, tx_antennas=-1)),
         ("policy", lambda: evaluate(EveryPoint(0), DATASET)),
         ("dataset", lambda: evaluate(EveryPoint, "data/helsinki/dataset")),
-        ("budgets", lambda: evaluate(EveryPoint, DATASET, budgets=(10, -1))),
+        ("budgets", lambda: evaluate(Tunable, DATASET, budgets=(10, -1))),
         ("radio", lambda: evaluate(EveryPoint, DATASET, radio={"tx_antennas": 4})),
     ],
 )
@@ -81,3 +86,18 @@ def test_odd_values_that_make_sense_are_taken():
     assert DATABASE.lookup(np.zeros(1), np.array([np.nan]), TWO).empty.all()
     assert DATABASE.keeping(np.arange(9) % 2).entries[0, 0].tolist() == [0, 2, 0]
     assert Update(Skeletons([[1]], [[2]], [[np.nan]]), where=[True]).where == [True]
+    assert Skeletons([1, 2], [1, np.nan], [0, 0]).valid.tolist() == [True, False]
+
+
+def test_what_the_first_release_computed_is_still_computed():
+    radio = Radio(tx_antennas=np.array(8), pilot_gain_db=-np.inf)
+    one_bit = 1 / radio.aligned_snr
+    assert radio.rate_bps(pd.Series([one_bit, np.nan])).mean() == pytest.approx(500e6)
+    assert radio.rate_bps(np.ma.array([one_bit, 1], mask=[0, 1])).mean() == pytest.approx(500e6)
+    assert radio.rate_bps(np.array([-1e-9 * one_bit])) == pytest.approx(0, abs=1)
+    assert Radio().pilot_snr(np.array([1, 2])) * one_bit == pytest.approx([1, 0.5])
+    assert Radio(tx_antennas=np.array([8, 16])).aligned_snr * one_bit == pytest.approx([1, 2])
+    assert VIEW.azimuths_deg(np.ma.masked_all((2, 4)), BEAMS)[0].mask.all()
+    paths = DATASET.skeleton_arrays(0, [0, 1])
+    assert VIEW.sines(paths)[0].shape == paths.gain_db.shape
+    assert len(evaluate(EveryPoint, DATASET, budgets=None)) == 2

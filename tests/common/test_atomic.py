@@ -1,4 +1,7 @@
+import errno
+
 import pytest
+from filelock import FileLock
 
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.errors import PathskelError
@@ -21,3 +24,14 @@ def test_what_a_killed_writer_left_is_cleared_and_the_old_folder_restored(tmp_pa
     with pytest.raises(ZeroDivisionError), replacing_folder(tmp_path / "out"):
         _ = 1 / 0
     assert sorted(tmp_path.rglob("*")) == [tmp_path / "out", tmp_path / "out/.out.old"]
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOLCK, "No locks"), NotImplementedError()])
+def test_a_file_system_without_locks_is_written_to(tmp_path, monkeypatch, error):
+    def refuse(*_, **__):
+        raise error
+
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    with replacing_folder(tmp_path / "out") as draft:
+        (draft / "table").touch()
+    assert (tmp_path / "out/table").exists()

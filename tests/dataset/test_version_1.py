@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 from peers import run_peer
 
-from pathskel.dataset import AntennaArray, load
+from pathskel.dataset import AntennaArray, PathArrays, load
 from pathskel.dataset.export.deepmimo import write_deepmimo
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
+from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.summary import summarize
 from pathskel.dataset.verify.check import find_faults
 
@@ -46,16 +47,24 @@ def test_skeletons_and_channels_come_from_the_stored_rows():
     assert channel == pytest.approx(expected, rel=1e-4)
 
 
-def test_truncation_is_false_where_that_is_certain_and_unknown_elsewhere():
+def test_links_have_their_stored_columns_and_truncation_is_a_bound_on_request():
     dataset = load(FOLDER)
-    full = pd.read_parquet(FOLDER / "links.parquet")["num_paths"] == 8
+    stored = pd.read_parquet(FOLDER / "links.parquet")
+    assert dataset.links.equals(stored)
+    full = stored["num_paths"] == 8
     assert 0 < full.sum() < len(full)
-    truncated = dataset.read("links", columns="truncated")["truncated"]
-    assert truncated.isna().equals(full)
-    assert not truncated.any()
+    assert dataset.read("links", columns="truncated")["truncated"].equals(full)
     links = dataset.read("links", sites=0)
-    paths = dataset.path_arrays(0, links["point_id"])[::-1]
-    assert paths.truncated.tolist() == [None if n == 8 else False for n in links["num_paths"][::-1]]
+    paths = dataset.path_arrays(0, links["point_id"])
+    assert paths.truncated.tolist() == (links["num_paths"] == 8).tolist()
+
+
+def test_path_arrays_are_constructed_from_the_fields_that_it_had():
+    paths = load(FOLDER).path_arrays(0, [0, 1, 2])
+    had = [*MEASURES, "rank", "valid", "transmissions", "traced"]
+    own = PathArrays(*(getattr(paths, name) for name in had))[1:]
+    np.testing.assert_array_equal(own.gain_db, paths.gain_db[1:])
+    assert "on 2 links" in repr(own)
 
 
 def test_it_is_published_without_a_claim_to_the_column_that_it_lacks(canyon, tmp_path):
@@ -63,7 +72,7 @@ def test_it_is_published_without_a_claim_to_the_column_that_it_lacks(canyon, tmp
     publish(tmp_path / "out", [load(FOLDER), canyon], release, {})
     assert find_faults(tmp_path / "out") == []
     samples = pd.read_parquet(tmp_path / "out/samples/helsinki")
-    assert samples["truncated"].isna().equals(samples["num_paths"] == 8)
+    assert samples["truncated"].equals(samples["num_paths"] == 8)
     card = (tmp_path / "out/README.md").read_text(encoding="utf-8")
     assert "its `links` table has no column `truncated`" in card
     assert "The 0 links that had more such paths are marked `truncated`" in card
@@ -77,7 +86,7 @@ result = {
     result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=tmp_path / "out", scratch=tmp_path)
     assert set(result["helsinki.links"]) == {"absent"}
     assert set(result["canyon.links"]) == {False}
-    assert result["samples"].count(None) == samples["truncated"].isna().sum() > 0
+    assert result["samples"].count(True) == samples["truncated"].sum() > 0
 
 
 def test_it_exports_with_its_diffractions(tmp_path):

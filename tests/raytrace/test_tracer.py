@@ -141,6 +141,9 @@ def test_the_reference_solver_diffracts_with_the_default_settings(scene):
         (SITE_M, [[1j, 1, 1]], "points_m: .* real numbers"),
         (SITE_M, [[1, 1, 1], [np.nan, 1, 1]], r"\(nan, 1, 1\) in row 1 is not finite"),
         (SITE_M, [[1, 1, 0]] * 3, "in row 0, the first of 3, is on or under the ground"),
+        ([0, 10, 6], [[1, 1, 1]], "site_m: .* within 0.01 m of a wall"),
+        (SITE_M, [[0, 9.98, 5], [0, 10, 31], [0, 10.005, 5]], "in row 2 is within 0.01 m"),
+        (SITE_M, [[0, 15, 29], [0, 15, 30.005]], "in row 1 is within 0.01 m"),
         (SITE_M, [[211, 0, 1.5]], "points_m: .* outside the scene; keep x from -210 to 210 m"),
         (SITE_M, [[1, 1, 1], SITE_M], "in row 1 is within a wavelength of the site"),
     ],
@@ -185,6 +188,17 @@ def test_a_damaged_scene_is_refused(scene, tmp_path, name, content):
         file.write_text(content)
     with pytest.raises(PathskelError, match="copy"):
         Tracer(tmp_path / "copy")
+
+
+def test_a_scene_that_lacks_a_key_or_is_replaced_is_refused(scene, tmp_path):
+    file = shutil.copytree(scene, tmp_path / "copy") / "scene.json"
+    made = Tracer(file.parent)
+    file.write_text(file.read_text() + " ")
+    with pytest.raises(PathskelError, match="was built again"):
+        made.trace(SITE_M, [[1, 1, 1]])
+    file.write_text(file.read_text().replace("thickness_m", "thickness"))
+    with pytest.raises(PathskelError, match=r"^scene_folder: .*thickness_m"):
+        Tracer(file.parent)
 
 
 def test_nothing_heavy_loads_before_it_is_needed(scene):

@@ -8,10 +8,13 @@ from pathskel.raytrace.solvers.chain.records import NONE
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.traversal import crossing, first_exit, next_exit
 from pathskel.raytrace.solvers.chain.vectors import load, minus, moved, norm, store, unit
-from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION
+from pathskel.raytrace.solvers.types import (
+    DIFFRACTION,
+    REFLECTION,
+    SHORTEST_SEGMENT_M,
+    TRANSMISSION,
+)
 
-_SHORTEST_M = 0.01
-"""Sionna drops a path with a segment this short."""
 _CLEARANCE_M = 0.001
 """Sionna tests a diffracted ray for obstacles this far off the edge."""
 _OVERSHOOT = 1e-6
@@ -109,7 +112,7 @@ def validate_path(scene: SceneArrays, query: SiteQuery, scratch: PathScratch, co
     previous_m, point_m = query.site_m, load(scratch.vertices_m[count + 1])
     for index in range(depth + 1):
         current_m = load(interactions[index].position_m) if index < depth else point_m
-        if not norm(minus(current_m, previous_m)) > _SHORTEST_M:
+        if not norm(minus(current_m, previous_m)) > SHORTEST_SEGMENT_M:
             return NONE
         previous_m = current_m
     return depth

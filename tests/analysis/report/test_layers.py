@@ -77,7 +77,7 @@ def test_a_large_grid_is_sampled_in_place_and_says_so(canyon_dataset, cells, mon
     assert layer_payload(cells)[1] == []
 
 
-def test_a_released_dataset_shows_its_links_whether_or_not_they_are_known_to_be_truncated():
+def test_a_released_dataset_shows_each_cells_best_link():
     dataset = load(Path(__file__).parents[2] / "dataset" / "version_1")
     grid_points = dataset.points.loc[dataset.points["kind"] == "grid", "point_id"]
     best_db = dataset.links.groupby("point_id")["total_gain_db"].max().reindex(grid_points)

@@ -68,7 +68,7 @@ def test_no_path_is_zero_and_not_traced_is_nan(canyon):
         (lambda d: AntennaArray.ula(np.nan), "^elements: nan will not do"),
         (lambda d: AntennaArray.ula(4, spacing_wavelengths=np.inf), "^spacing_wavelengths: inf"),
         (lambda d: AntennaArray([[0, 0, 0], [0, 1]]), "^positions_wavelengths: .* one length"),
-        (lambda d: ONE.response([0, 1], [90, 90, 90]), "^azimuth_deg and zenith_deg: "),
+        (lambda d: ONE.response([0, 1], [90, 90, 90]), "^zenith_deg: "),
         (lambda d: d.channels(0, [1], tx=ONE, rx=ONE, tx_azimuth_deg="east"), "^tx_azimuth_deg: "),
         (lambda d: d.channels(0, [1], tx=ONE, rx=ONE, subcarriers_hz="all"), "^subcarriers_hz: "),
         (lambda d: d.channels(0, [1], tx=ONE, rx=ONE, subcarriers_hz=[28e9]), "offsets from"),
