@@ -107,7 +107,7 @@ tracking:
   budget: 25                       # the one that metrics and sweeps use
   distance_norm: frobenius         # of Algorithm 1's skeleton distance: frobenius or spectral
   position_error_m: 0              # RMS, of what the user reports
-  sweeps: false                    # also run the robustness sweeps, which take minutes
+  sweeps: false                    # also run the sensitivity study, which is slow
   seed: 1                          # of the pilots' noise and the position error
   cost:                            # what pilots and messages cost
     interval_s: 0.02               # beams are chosen once in each

@@ -1,16 +1,19 @@
 """Running the stages from `map` to `dataset` in a plain folder, with no git, DVC or params.yaml."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
+from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
+from pathskel.pipeline.city.osm.coverage import MapError
 from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
@@ -39,7 +42,8 @@ def build_dataset(
     """Trace a window of a map, and return the dataset that `dvc repro` would make of it.
 
     A second call on the same folder replaces its contents, and traces only the links whose scene,
-    position or settings changed. A call that was interrupted continues in the same way.
+    position or settings changed. A call that was interrupted continues in the same way. As in a
+    workspace, the environment variable `PATHSKEL_SCHEDULER` sends the tracing to a Dask cluster.
 
     Args:
         folder: Where to write `dataset/`, the `scene/` that `Tracer` opens, `map_check.png` and
@@ -60,21 +64,28 @@ def build_dataset(
     Raises:
         PathskelError: For a bad argument, key or map. The message names it and the remedy.
     """
-    target = _path("folder", folder)
+    target = as_path("folder", folder)
+    if not os.fspath(folder):
+        raise ArgumentError("folder", "it is empty; name a folder")
     if city is not None and (not isinstance(city, str) or not city.strip()):
         raise ArgumentError("city", f"{city!r} will not do; it should be a name")
     window = {"file": map_file, "center": center, "size_m": size_m}
     try:
         checked = _params(params, window, city)
         dataset.check_skeleton_size(checked)
-        file = _path("map_file", checked.map.file)
+        file = as_path("map_file", checked.map.file)
         if not file.is_file():
             raise ArgumentError("map_file", f"there is no file {file}; correct the path")
-        _claim(target, file)
         name = city or file.name.lstrip(".").partition(".")[0]
         opened = _FolderCity(Path.cwd(), name, _with_window(checked, file), target.absolute())
-        for stage in _STAGES:
-            stage.run(opened)
+        for index, route in enumerate(checked.layout.routes.user):
+            if route.file is not None:
+                opened.route_file(route.file, opened.name_key(f"layout.routes.user[{index}]"))
+        with _claiming(target, file):
+            _run_stages(opened)
+    except MapError as error:
+        problem = f"{error.source}: {error.problem}"
+        raise ArgumentError(_ARGUMENT_OF[error.keys[0]], problem) from None
     except ParamsError as error:
         given = {f"map.{key}": _ARGUMENT_OF[key] for key in window if window[key] is not None}
         if argument := given.get(error.key.partition("[")[0]):
@@ -118,6 +129,8 @@ def _params(params: object, window: Mapping[str, object], city: str | None) -> C
             "params", 'it should be a dict of sections, as in {"trace": {"max_depth": 3}}'
         )
     keys = {key: _plain(value) for key, value in window.items() if value is not None}
+    if isinstance(center := keys.get("center"), list) and len(center) != 2:
+        raise ArgumentError("center", f"{center} will not do; give (latitude, longitude)")
     own = sections["map"] if isinstance(sections.get("map"), dict) else {}
     for key, value in keys.items():
         if own.get(key) not in (None, value):
@@ -148,27 +161,48 @@ def _plain(value: object) -> object:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _path(argument: str, value: object) -> Path:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise ArgumentError(argument, f"{value!r} will not do; it should be a path")
-    return Path(value).expanduser()
-
-
-def _claim(folder: Path, map_file: Path) -> None:
-    """Mark a folder as ours, unless building in it would replace something that is not."""
+@contextmanager
+def _claiming(folder: Path, map_file: Path) -> Iterator[None]:
+    """Refuse to replace what no earlier call wrote, and keep a list of what this one writes."""
+    mark = folder / _MARK
     if folder.exists() and not folder.is_dir():
         raise ArgumentError("folder", f"{folder} is a file; name a folder")
-    taken = [folder / name for name in _OUTPUTS if (folder / name).exists()]
-    if taken and not (folder / _MARK).exists():
-        raise ArgumentError(
-            "folder",
-            f"{taken[0]} would be replaced, and build_dataset did not write it; name a new folder",
-        )
-    for output in taken:
+    ours = mark.read_text(encoding="utf-8").split() if mark.is_file() else []
+    for output in (folder / name for name in _outputs_in(folder)):
+        if output.name not in ours:
+            raise ArgumentError(
+                "folder",
+                f"{output} would be replaced, and build_dataset did not write it; name another",
+            )
         if map_file.resolve().is_relative_to(output.resolve()):
             raise ArgumentError("map_file", f"it lies in {output}, which is replaced; move it out")
-    (folder / _MARK).parent.mkdir(parents=True, exist_ok=True)
-    (folder / _MARK).touch()
+    try:
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        mark.write_text("\n".join(_OUTPUTS), encoding="utf-8")  # lest the process be killed
+    except OSError as error:
+        problem = f"cannot write to {folder} ({error.strerror}); name another"
+        raise ArgumentError("folder", problem) from None
+    try:
+        yield
+    finally:
+        mark.write_text("\n".join(_outputs_in(folder)), encoding="utf-8")
+
+
+def _outputs_in(folder: Path) -> list[str]:
+    return [name for name in _OUTPUTS if (folder / name).exists()]
+
+
+def _run_stages(city: City) -> None:
+    for stage in _STAGES:
+        try:
+            stage.run(city)
+        except BaseException:
+            if stage is not _STAGES[0] and city.data("dataset").exists():
+                say(
+                    f"{city.data('dataset')} is still that of the earlier call. Until a call "
+                    "succeeds, the scene beside it may be another's."
+                )
+            raise
 
 
 def _with_window(params: CityParams, file: Path) -> CityParams:

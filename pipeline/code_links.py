@@ -23,12 +23,12 @@ NOT_LINKED = (
 # would not do: its folder is renamed by an upgrade, and DVC stops at a link that leads nowhere.
 # Sionna RT pins the versions of Mitsuba and Dr.Jit.
 VERSION_FILES = {
+    f"{NUMERICS_VERSIONS}/numba": "numba/_version.py",
     f"{NUMERICS_VERSIONS}/numpy": "numpy/version.py",
     f"{NUMERICS_VERSIONS}/osmium": "osmium/version.py",
     f"{NUMERICS_VERSIONS}/pyproj": "pyproj/__init__.py",
     f"{NUMERICS_VERSIONS}/scipy": "scipy/version.py",
     f"{NUMERICS_VERSIONS}/shapely": "shapely/_version.py",
-    f"{TRACER_VERSIONS}/numba": "numba/_version.py",
     f"{TRACER_VERSIONS}/sionna-rt": "sionna/rt/__init__.py",
 }
 

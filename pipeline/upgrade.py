@@ -22,8 +22,7 @@ from pathskel.pipeline.code_links import (
     uses_links,
 )
 from pathskel.pipeline.params.edit import refresh_comments
-from pathskel.pipeline.params.load import read_document
-from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
+from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE, city_names, open_city
 from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, read_yaml
 
 WORKSPACE_FORMAT = 2
@@ -34,6 +33,7 @@ UPGRADE_IS_DUE = (
 
 _FORMAT_VAR = "workspace_format"
 _OUR_COMMAND = re.compile(r"\bpathskel stage (\w+) ")
+_OUR_MODULE = re.compile(r"/pipeline/stages/(\w+)\.py\b")
 _CODE_DEP = re.compile(rf"(\$\{{code\}}|{re.escape(CODE_FOLDER)})/([^/]+)")
 _REFUSAL = (
     "the upgrade would disturb other entries, as when stages share their deps through an &anchor; "
@@ -72,7 +72,8 @@ def remind_of_upgrade(root: Path) -> None:
 def upgrade(root: Path) -> Iterator[str]:
     """Upgrade a workspace, and yield a sentence for each change. No data or result is touched."""
     # A broken file stops the upgrade before anything changes.
-    read_document(root / PARAMS_FILE)
+    for name in city_names(root):
+        open_city(root, name)
     document = read_yaml(root / STAGES_FILE)
     if not isinstance(document, dict) or not isinstance(document.get("stages"), dict):
         raise PathskelError(
@@ -97,33 +98,56 @@ def upgrade(root: Path) -> Iterator[str]:
         yield f"{CODE_FOLDER}: linked to this installation."
 
 
+def missing_code(root: Path) -> Iterator[str]:
+    """A sentence for each dep of a user's own stage on source that this release does not have."""
+    for path, stage in _stages(read_yaml(root / STAGES_FILE)):
+        for dep in map(str, stage.get("deps") or ()):
+            if match := _CODE_DEP.match(dep):
+                within = dep.removeprefix(f"{match[1]}/")
+                if "${" not in within and not (root / CODE_FOLDER / within).exists():
+                    yield (
+                        f"{STAGES_FILE}: {path[1]}: {dep} is not in this release, so `dvc repro` "
+                        f"will stop there; depend on {match[0]} instead."
+                    )
+
+
 def depend_on_folders(editor: Editor) -> list[str]:
     """Turn a dvc.yaml that names source files into format 2, and return the stages that changed.
 
-    Only stages that call `pathskel stage` change, and only in their deps on pathskel's code.
+    Only pathskel's stages change, and only in their deps on its code. A user may have wrapped the
+    command of one, so it is also known by the module that it depends on.
     """
     document = editor.expected
-    edits: dict[tuple[str, ...], ListEdit] = {}
-    for name, stage in document["stages"].items():
-        path: tuple[str, ...] = ("stages", name)
-        if isinstance(stage, Mapping) and "do" in stage:
-            path, stage = (*path, "do"), stage["do"]
-        if isinstance(stage, Mapping) and (edit := _folder_deps(stage)):
-            edits[*path, "deps"] = edit
+    if "vars" not in document:
+        editor.text += "vars: []\n"
+        document["vars"] = []
+    edits = {
+        (*path, "deps"): edit for path, stage in _stages(document) if (edit := _folder_deps(stage))
+    }
     changed = [path[1] for path in edits]
     editor.edit_lists(edits | {("vars",): ListEdit((), [{_FORMAT_VAR: WORKSPACE_FORMAT}])})
     return changed
 
 
+def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
+    """The path to each stage's definition in a dvc.yaml, and that definition."""
+    for name, stage in document["stages"].items():
+        path: tuple[str, ...] = ("stages", name)
+        if isinstance(stage, Mapping) and "do" in stage:
+            path, stage = (*path, "do"), stage["do"]
+        if isinstance(stage, Mapping):
+            yield path, stage
+
+
 def _folder_deps(stage: Mapping[str, Any]) -> ListEdit | None:
-    command = _OUR_COMMAND.search(str(stage.get("cmd")))
+    ours = _OUR_COMMAND.findall(str(stage.get("cmd"))) + _OUR_MODULE.findall(str(stage.get("deps")))
     deps = enumerate(stage.get("deps") or ())
     code = {index: match for index, dep in deps if (match := _CODE_DEP.match(str(dep)))}
-    if not command or not code:
+    if not ours or not code:
         return None
     named = {"pipeline", "common", *(match[2] for match in code.values())}
     folders = [*(package for package in PACKAGES if package in named), NUMERICS_VERSIONS]
-    if command[1] == "trace":
+    if "trace" in ours:
         folders.append(TRACER_VERSIONS)
     prefix = code[min(code)][1]
     return ListEdit(list(code), [f"{prefix}/{folder}" for folder in folders])

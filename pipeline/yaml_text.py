@@ -133,6 +133,10 @@ class Editor:
                 ]
                 flow = ", ".join([*kept, *(json.dumps(item) for item in added)])
                 splices.append((value.start_mark.index, value.end_mark.index, f"[{flow}]"))
+                # The list becomes one line, so the comments between its items go above it.
+                indent, start = key.start_mark.column, key.start_mark.index - key.start_mark.column
+                lines = (f"{' ' * indent}{line}\n" for line in _comments_within(value, self.text))
+                splices.append((start, start, "".join(lines)))
                 continue
             for index in dropped:
                 item = value.value[index]
@@ -232,6 +236,13 @@ def _item_end(item: Node, text: str) -> int:
         key, value = item.value[-1]
         return _end(key, value, text)
     return int(item.end_mark.index)
+
+
+def _comments_within(flow: SequenceNode, text: str) -> list[str]:
+    starts = [flow.start_mark.index, *(item.end_mark.index for item in flow.value)]
+    ends = [*(item.start_mark.index for item in flow.value), flow.end_mark.index]
+    gaps = (text[start:end] for start, end in zip(starts, ends, strict=True))
+    return re.findall("#.*", "\n".join(gaps))
 
 
 def _block_item(item: str | Mapping[str, object]) -> str:

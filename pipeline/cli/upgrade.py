@@ -23,9 +23,19 @@ def upgrade() -> None:
         typer.echo("dvc.yaml is left alone: as in a clone of pathskel, it comes with its code.")
     elif not changed:
         typer.echo("The workspace is up to date.")
+    if uses_links(root):
+        for warning in migration.missing_code(root):
+            typer.echo(f"Warning: {warning}")
     if not changed:
         return
-    if not all(open_city(root, name).params.trace.exact_diffraction for name in city_names(root)):
+    traces = {name: open_city(root, name).params.trace for name in city_names(root)}
+    for name, trace in traces.items():
+        if trace.diffraction and "exact_diffraction" not in trace.model_fields_set:
+            typer.echo(
+                f"Warning: {name}: trace.exact_diffraction is left out, and its default is now "
+                "true, so diffracted gains will change. To keep Sionna's, set it to false."
+            )
+    if not all(trace.exact_diffraction for trace in traces.values()):
         typer.echo(
             "Left as it is: trace.exact_diffraction is false. New workspaces have true, which "
             "corrects Sionna's gains where trace.diffraction is on."

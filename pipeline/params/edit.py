@@ -18,6 +18,7 @@ _OUTDATED_COMMENTS = {
     "layout.routes.seed": "of the walks",
     "trace.solver": "chain, or reference: stock Sionna, hundreds of times slower",
     "trace.exact_diffraction": "diffracted gains by the UTD; Sionna 2.2's are several dB off",
+    "tracking.sweeps": "also run the robustness sweeps, which take minutes",
 }
 
 

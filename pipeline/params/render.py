@@ -1,13 +1,12 @@
 """Writing the default params.yaml and its manual page from the sections' models."""
 
-import json
-import re
 from collections.abc import Iterator
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from pathskel.pipeline.params.city import SECTIONS, CityParams
+from pathskel.pipeline.yaml_text import literal_of
 
 _COMMENT_COLUMN = 34
 _HEADER = """\
@@ -86,13 +85,10 @@ def _keys(
 
 
 def _literal(value: object) -> str:
-    if isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w./-]*", value):
-        return value
+    """As `literal_of`, with lists unquoted and large numbers in engineering notation."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, float) and value >= 1e6:
         exponent = 9 if value >= 1e9 else 6
         return f"{_literal(value / 10**exponent)}e{exponent}"
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return json.dumps(to_jsonable_python(value))
+    return literal_of(to_jsonable_python(value))

@@ -37,7 +37,7 @@ class TrackingParams(Section):
     position_error_m: float = Field(
         defaults.POSITION_ERROR_M, ge=0, le=100, description="RMS, of what the user reports"
     )
-    sweeps: bool = Field(False, description="also run the robustness sweeps, which take minutes")
+    sweeps: bool = Field(False, description="also run the sensitivity study, which is slow")
     seed: int = Field(
         defaults.SEED, ge=0, description="of the pilots' noise and the position error"
     )

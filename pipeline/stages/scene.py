@@ -51,7 +51,7 @@ def run(city: City) -> None:
     if left_out:
         say(
             f"{city.name}: {len(left_out):,} of {len(prisms):,} footprints lie within others or "
-            f"are too narrow to mesh; see data/{city.name}/scene/left_out.json"
+            f"are too narrow to mesh; see {city.name_path(city.data('scene') / 'left_out.json')}"
         )
 
 

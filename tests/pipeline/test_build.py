@@ -42,6 +42,14 @@ def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_pa
     assert "1 of 2 tiles are already traced" in capsys.readouterr().err
     assert list(second.routes["name"])[-1] == "mine"
     assert str(tmp_path) not in (tmp_path / "out/dataset/manifest.json").read_text()
+    with pytest.raises(PathskelError, match="was built again after it was opened"):
+        first.read("links")
+
+    params = TINY | {"trace": {"range_m": 0.01}}
+    with pytest.raises(PathskelError, match="range_m"):
+        build_dataset(tmp_path / "out", city="helsinki", size_m=100, params=params)
+    assert "still that of the earlier call" in capsys.readouterr().err
+    assert len(second.links) > 0
 
 
 @pytest.mark.parametrize(
@@ -53,6 +61,9 @@ def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_pa
         ({"map_file": 3}, "map_file: 3 will not do"),
         ({"center": (124.9, 60.1)}, "center: .* look swapped"),
         ({"center": ("north", 24.9)}, "center: 'north' will not do"),
+        ({"center": (60.1,)}, r"center: .* give \(latitude, longitude\)"),
+        ({"center": (48.1, 11.5)}, "center: .* outside the file, .*; give a centre there$"),
+        ({"map_file": "~nobody9/x.osm"}, "map_file: .* no user's home"),
         ({"size_m": 5}, "size_m: a window of 5 m is past the limit"),
         ({"size_m": 99, "params": {"map": {"size_m": 50}}}, "size_m: params has another"),
         ({"params": "params.yaml"}, "params: it should be a dict"),
@@ -79,3 +90,17 @@ def test_a_folder_of_the_users_is_not_replaced(tmp_path):
     with pytest.raises(PathskelError, match=r"^folder: .*dataset would be replaced"):
         build_dataset(tmp_path, city="helsinki")
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["dataset", "thesis.csv"]
+
+
+def test_a_failed_call_claims_only_what_it_wrote(tmp_path):
+    with pytest.raises(PathskelError, match=r"^center"):
+        build_dataset(tmp_path, city="helsinki", center=(48.1, 11.5))
+    (tmp_path / "dataset").mkdir()
+    with pytest.raises(PathskelError, match=r"^folder: .*dataset would be replaced"):
+        build_dataset(tmp_path, city="helsinki")
+
+
+def test_a_folder_that_cannot_be_made_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(PathskelError, match=r"^folder: cannot write to"):
+        build_dataset(tmp_path / "file/out", city="helsinki")

@@ -119,6 +119,46 @@ def test_any_way_to_write_a_list_gives_the_same_stages(old, new, deps):
     assert read_yaml(old / "dvc.yaml") == read_yaml(new / "dvc.yaml")
 
 
+def test_a_stage_whose_command_is_wrapped_is_upgraded(old, new):
+    edit(old / "dvc.yaml", "pathskel stage trace ${key}", "sbatch --wait trace.sh ${key}")
+    list(upgrade(old))
+    upgraded, fresh = (read_yaml(root / "dvc.yaml")["stages"]["trace"]["do"] for root in (old, new))
+    assert upgraded["deps"] == fresh["deps"]
+
+
+def test_comments_within_brackets_stay(old):
+    deps = "      deps: ['${item.map.file}',  # the map\n        '${code}/pipeline/city/osm']\n"
+    edit(old / "dvc.yaml", MAP_DEPS, deps)
+    list(upgrade(old))
+    assert "      # the map\n      deps: [" in (old / "dvc.yaml").read_text()
+
+
+def test_a_file_without_vars_gets_them(old):
+    stage = {"cmd": "pathskel stage map helsinki", "deps": [f"{CODE_FOLDER}/pipeline/city"]}
+    (old / "dvc.yaml").write_text(f"stages:\n  map: {stage}\n")
+    list(upgrade(old))
+    assert not upgrade_is_due(old)
+
+
+def test_it_warns_of_gains_that_will_change_and_of_code_that_has_gone(old, monkeypatch):
+    monkeypatch.chdir(old)
+    edit(old / "dvc.yaml", "stages:\n", f"stages:{OWN_STAGE.replace('style', 'tracking/bench')}")
+    edit(old / "params.yaml", "  exact_diffraction: false", "  # exact_diffraction: false")
+    edit(old / "params.yaml", "  diffraction: false", "  diffraction: true")
+    output = CliRunner().invoke(app, ["upgrade"]).output
+    assert "helsinki: trace.exact_diffraction is left out" in output
+    assert "count: ${code}/analysis/tracking/bench.py is not in this release" in output
+    assert output.count("Warning") == 2
+
+
+def test_a_bad_key_stops_it_before_any_change(old):
+    edit(old / "params.yaml", "max_depth:", "max_dept:")
+    before = files(old)
+    with pytest.raises(PathskelError, match="max_dept"):
+        list(upgrade(old))
+    assert files(old) == before
+
+
 def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
     def as_on_windows(content):
         return codecs.BOM_UTF8 + content.replace(b"\n", b"\r\n")

@@ -11,8 +11,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.osm.features import Feature, Line, Tags, is_building
-from pathskel.pipeline.city.osm.heights import HeightRules, Heights, Span
-from pathskel.pipeline.city.osm.parts import Solid, owners, remainder
+from pathskel.pipeline.city.osm.heights import HeightRange, HeightRules, Heights
+from pathskel.pipeline.city.osm.parts import Volume, owners, remainder
 from pathskel.pipeline.city.osm.rings import assemble, polygons_of
 from pathskel.pipeline.city.osm.tags import is_set, why_absent
 from pathskel.pipeline.city.osm.window import Window, hull_of
@@ -63,16 +63,16 @@ class _Collector:
     dropped: list[Note] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
 
-    def add(self, element: _Element, building: _Element, solids: Sequence[Solid]) -> None:
+    def add(self, element: _Element, building: _Element, volumes: Sequence[Volume]) -> None:
         name = element.tags.get("name") or building.tags.get("name") or None
         material = _material_tag(element.tags) or _material_tag(building.tags)
         rows = [
             (element.osm_id, building.osm_id, name, material, *_rounded(span), polygon)
-            for footprint, span in solids
+            for footprint, span in volumes
             for polygon in _tidy(footprint)
         ]
         self.rows += rows
-        if solids and not rows:
+        if volumes and not rows:
             self.dropped.append(Note(element.osm_id, "the outline encloses no area"))
         elif element.faults:
             self.repaired.append(Note(element.osm_id, "; ".join(element.faults)))
@@ -141,35 +141,35 @@ def _add_building(
     result: _Collector, outline: _Element, parts: Sequence[_Element], heights: Heights
 ) -> None:
     outline, whole = _with_heights(outline, heights, None)
-    solids = []
+    volumes = []
     for part in parts:
-        part, solid = _with_heights(part, heights, whole.span)
-        result.add(part, outline, [solid])
-        solids.append(solid)
+        part, volume = _with_heights(part, heights, whole.span)
+        result.add(part, outline, [volume])
+        volumes.append(volume)
     # An outline that is tagged as a part too is one: it stands whole among the others.
     if not parts or is_set(outline.tags, "building:part"):
         result.add(outline, outline, [whole])
         return
-    if rest := remainder(whole, solids, heights):
+    if rest := remainder(whole, volumes, heights):
         outline = outline._replace(faults=(*outline.faults, "its parts did not fill its outline"))
     result.add(outline, outline, rest)
 
 
 def _with_heights(
-    element: _Element, heights: Heights, outline: Span | None
-) -> tuple[_Element, Solid]:
+    element: _Element, heights: Heights, outline: HeightRange | None
+) -> tuple[_Element, Volume]:
     span, fault = heights.span(element.tags, element.footprint, outline)
     if fault:
         element = element._replace(faults=(*element.faults, fault))
-    return element, Solid(element.footprint, span)
+    return element, Volume(element.footprint, span)
 
 
 def _material_tag(tags: Tags) -> str | None:
     return next((tags[key] for key in _MATERIAL_KEYS if tags.get(key)), None)
 
 
-def _rounded(span: Span) -> Span:
-    return Span(round(span.min_height_m, 3), round(span.height_m, 3), span.source)
+def _rounded(span: HeightRange) -> HeightRange:
+    return HeightRange(round(span.min_height_m, 3), round(span.height_m, 3), span.source)
 
 
 def _tidy(footprint: BaseGeometry) -> list[shapely.Polygon]:

@@ -14,15 +14,36 @@ _TOLERANCE_M = 2.0
 _NEAR_DEG = 0.01
 
 
-class OutsideError(PathskelError):
+class MapError(PathskelError):
+    """A map file that does not go with some keys of the `map` section.
+
+    Args:
+        source: What the user calls the file.
+        keys: The keys at fault, such as `("center", "size_m")`.
+        problem: What is wrong, and a remedy that needs no workspace.
+        command: Another remedy, for those who have one.
+    """
+
+    def __init__(self, source: str, keys: tuple[str, ...], problem: str, command: str = "") -> None:
+        super().__init__(source, keys, problem, command)
+        self.source, self.keys, self.problem, self.command = source, keys, problem, command
+
+    def __str__(self) -> str:
+        keys = ", ".join(f"map.{key}" for key in self.keys)
+        return f"{self.source}: {keys}: {self.problem}{self.command and ', or '}{self.command}"
+
+
+class OutsideError(MapError):
     """A window that a file does not cover."""
 
 
-def no_buildings(source: str) -> PathskelError:
+def no_buildings(source: str) -> MapError:
     """The error for a file without a single building."""
-    return PathskelError(
-        f"{source}: map.file: no buildings with outlines anywhere in it; export the area with its "
-        "`building` ways and their nodes (in Overpass, `out geom`)"
+    return MapError(
+        source,
+        ("file",),
+        "no buildings with outlines anywhere in it; export the area with its `building` ways and "
+        "their nodes (in Overpass, `out geom`)",
     )
 
 
@@ -49,23 +70,32 @@ def check_coverage(data: MapData, window: Window, source: str) -> list[str]:
         and covered.dwithin(shapely.Point(lat, lon), _NEAR_DEG)
     ):
         raise OutsideError(
-            f"{source}: map.center: {lat},{lon} is outside the file, and lat and lon look "
-            f"swapped; use {lon},{lat}"
+            source,
+            ("center",),
+            f"{lat},{lon} is outside the file, and lat and lon look swapped; use {lon},{lat}",
         )
     if outer and data.downloaded:
         raise OutsideError(
-            f"{source}: map.center, map.size_m: the window and its margin reach outside the area "
-            f"that was downloaded ({spans}); fetch the new area with `pathskel city refresh NAME`"
+            source,
+            ("center", "size_m"),
+            f"the window and its margin reach outside the area that was downloaded ({spans}); "
+            "keep them within it",
+            "fetch the new area with `pathskel city refresh NAME`",
         )
     if inner == 1:
         raise OutsideError(
-            f"{source}: map.center: the window at {lat},{lon} is outside the file, which covers "
-            f"{spans}; give a centre there, or let `pathskel city add --file` choose one"
+            source,
+            ("center",),
+            f"the window at {lat},{lon} is outside the file, which covers {spans}; give a centre "
+            "there",
+            "let `pathskel city add --file` choose one",
         )
     if inner and data.declared:
         raise OutsideError(
-            f"{source}: map.center, map.size_m: {_percent(inner)} of the window is outside the "
-            f"file, which covers {spans}; {_remedy(window, whole)}"
+            source,
+            ("center", "size_m"),
+            f"{_percent(inner)} of the window is outside the file, which covers {spans}; "
+            f"{_remedy(window, whole)}",
         )
     if not outer:
         return []

@@ -6,7 +6,7 @@ import geopandas as gpd
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.buildings import Buildings, build_buildings
-from pathskel.pipeline.city.osm.coverage import check_coverage
+from pathskel.pipeline.city.osm.coverage import MapError, check_coverage
 from pathskel.pipeline.city.osm.features import MapData
 from pathskel.pipeline.city.osm.heights import GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
 from pathskel.pipeline.city.osm.streets import build_streets
@@ -66,10 +66,12 @@ def extract(data: MapData, window: Window, rules: HeightRules, *, source: str) -
         lat, lon = window.center
         reasons = "; ".join(sorted({note.reason for note in buildings.dropped}))
         dropped = f" ({len(buildings.dropped)} dropped: {reasons})" if reasons else ""
-        raise PathskelError(
-            f"{source}: map.center: no buildings in the {window.size_m:g} m window at "
-            f"{lat},{lon}{dropped}; check that lat and lon are not swapped, and move the centre "
-            "to a built-up place or enlarge map.size_m"
+        raise MapError(
+            source,
+            ("center",),
+            f"no buildings in the {window.size_m:g} m window at {lat},{lon}{dropped}; check that "
+            "lat and lon are not swapped, and move the centre to a built-up place or enlarge "
+            "map.size_m",
         )
     if lost := buildings.unreadable:
         examples = ", ".join(lost[:3]) + (", ..." if len(lost) > 3 else "")

@@ -36,7 +36,7 @@ class HeightRules:
     default_height_m: float
 
 
-class Span(NamedTuple):
+class HeightRange(NamedTuple):
     """The underside and the roof of a prism, and where the roof's height comes from."""
 
     min_height_m: float
@@ -69,8 +69,8 @@ class Heights:
         return float(np.median(self._heights_m[nearest])), "neighbours"
 
     def span(
-        self, tags: Tags, footprint: BaseGeometry, outline: Span | None = None
-    ) -> tuple[Span, str | None]:
+        self, tags: Tags, footprint: BaseGeometry, outline: HeightRange | None = None
+    ) -> tuple[HeightRange, str | None]:
         """The span of a building, or of a part within an outline, and the repair it needed."""
         level_m = self.rules.level_height_m
         tagged = tagged_height(tags, level_m)
@@ -88,10 +88,12 @@ class Heights:
         else:
             height_m, source = self.guess(footprint)
         if base_m is None or height_m > base_m:
-            return Span(base_m or 0.0, height_m, source), None
+            return HeightRange(base_m or 0.0, height_m, source), None
         if tagged:  # the mapper counted from the underside, not from the ground
-            return Span(base_m, base_m + height_m, source), "its roof was not above its underside"
-        return Span(base_m, base_m + level_m, "default"), None
+            return HeightRange(
+                base_m, base_m + height_m, source
+            ), "its roof was not above its underside"
+        return HeightRange(base_m, base_m + level_m, "default"), None
 
 
 def _is_low(tags: Tags, footprint: BaseGeometry) -> bool:
@@ -99,10 +101,12 @@ def _is_low(tags: Tags, footprint: BaseGeometry) -> bool:
     return is_one_storey(tags) or (small and is_set(tags, "building"))
 
 
-def _canopy(tagged: tuple[float, str] | None, base_m: float | None, outline: Span | None) -> Span:
+def _canopy(
+    tagged: tuple[float, str] | None, base_m: float | None, outline: HeightRange | None
+) -> HeightRange:
     if tagged is None and outline is not None:
         tagged = outline.height_m, outline.source
     height_m, source = tagged or ((base_m or _CLEARANCE_M) + _CANOPY_THICKNESS_M, "default")
     if not base_m or base_m >= height_m:
         base_m = max(height_m - _CANOPY_THICKNESS_M, 0.0)
-    return Span(base_m, height_m, source)
+    return HeightRange(base_m, height_m, source)

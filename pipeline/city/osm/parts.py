@@ -6,7 +6,7 @@ from typing import NamedTuple
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from pathskel.pipeline.city.osm.heights import GUESSED, Heights, Span
+from pathskel.pipeline.city.osm.heights import GUESSED, HeightRange, Heights
 from pathskel.pipeline.city.osm.rings import polygons_of
 
 _SLIVER_M = 1.0
@@ -15,11 +15,11 @@ _SAME_HEIGHT_SHARE = 0.1
 _TOWER_RATIO = 2.5
 
 
-class Solid(NamedTuple):
+class Volume(NamedTuple):
     """A footprint between two heights."""
 
     footprint: BaseGeometry
-    span: Span
+    span: HeightRange
 
 
 def owners(parts: Sequence[BaseGeometry], outlines: Sequence[BaseGeometry]) -> list[int | None]:
@@ -36,7 +36,7 @@ def owners(parts: Sequence[BaseGeometry], outlines: Sequence[BaseGeometry]) -> l
     return found
 
 
-def remainder(outline: Solid, parts: Sequence[Solid], heights: Heights) -> list[Solid]:
+def remainder(outline: Volume, parts: Sequence[Volume], heights: Heights) -> list[Volume]:
     """What stands of an outline besides its parts.
 
     Parts are meant to fill their outline, but often only a tower or a dome is mapped. Leaving the
@@ -51,16 +51,16 @@ def remainder(outline: Solid, parts: Sequence[Solid], heights: Heights) -> list[
     mostly_covered = uncovered.area < outline.footprint.area / 2
     span = _body_span(outline, parts, heights, mostly_covered=mostly_covered)
     within = [part for part in parts if part.span.min_height_m < span.height_m - _SAME_HEIGHT_M]
-    solids = [Solid(_uncovered(outline.footprint, within), span)]
+    volumes = [Volume(_uncovered(outline.footprint, within), span)]
     if floating and mostly_covered:  # only upper storeys are mapped, and something holds them up
-        below = outline.footprint.difference(solids[0].footprint)
-        solids.append(Solid(below, Span(base_m, lowest_m, span.source)))
-    return [solid for solid in solids if not solid.footprint.is_empty]
+        below = outline.footprint.difference(volumes[0].footprint)
+        volumes.append(Volume(below, HeightRange(base_m, lowest_m, span.source)))
+    return [volume for volume in volumes if not volume.footprint.is_empty]
 
 
 def _body_span(
-    outline: Solid, parts: Sequence[Solid], heights: Heights, *, mostly_covered: bool
-) -> Span:
+    outline: Volume, parts: Sequence[Volume], heights: Heights, *, mostly_covered: bool
+) -> HeightRange:
     """An outline's `height` is that of its highest point, which says little if a tower has it."""
     span = outline.span
     top = max(parts, key=lambda part: part.span.height_m).span
@@ -78,11 +78,11 @@ def _body_span(
         return span._replace(height_m=lowest_m)
     guess_m, source = heights.guess(outline.footprint)
     if lowest_m <= span.min_height_m and span.min_height_m < guess_m < span.height_m / _TOWER_RATIO:
-        return Span(span.min_height_m, guess_m, source)
+        return HeightRange(span.min_height_m, guess_m, source)
     return span
 
 
-def _uncovered(footprint: BaseGeometry, parts: Sequence[Solid]) -> BaseGeometry:
+def _uncovered(footprint: BaseGeometry, parts: Sequence[Volume]) -> BaseGeometry:
     rest = footprint.difference(shapely.union_all([part.footprint for part in parts]))
     pieces = [piece for piece in polygons_of(rest) if not piece.buffer(-_SLIVER_M / 2).is_empty]
     return shapely.MultiPolygon(pieces)
