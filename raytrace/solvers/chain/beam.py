@@ -1,4 +1,4 @@
-"""A beam: all the rays from the site that have met the same walls and cross the same cells.
+"""A beam: a fan of rays that the same walls have reflected, and that cross the same cells.
 
 Every surface is vertical or horizontal, so a ray's course seen from above does not depend on how
 steeply it climbs. A `Beam` holds that course, and its `SlopeInterval`s hold the climb.

@@ -138,6 +138,7 @@ def _split_among_layers(
         part.min_slope, part.max_slope = slopes_between(
             lit, layer.floor_m, layer.ceiling_m, range_m, range_m
         )
+        # A ray that began in another region would have passed through a face for nothing.
         if layer.region == scene.layers[lit.layer].region:
             push_interval(scene.layers, query, stacks, beam, part)
         if layer.ceiling_m >= top_m:

@@ -1,0 +1,64 @@
+"""Measure how much stronger than the chain solver's estimates Sionna finds the listed paths.
+
+Pruning is safe while that excess stays under the solver's margin. See docs/solver.md.
+
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_margin.py [CITY ...]
+"""
+
+import argparse
+import gc
+
+import numpy as np
+from trace_cities import MAPS, prepared_city, shuffled_sites
+
+from pathskel.common.arrays import Floats
+from pathskel.pipeline.workspace import City
+from pathskel.raytrace.solvers.chain.fields import Fields
+from pathskel.raytrace.solvers.chain.parallel import count_threads, flatten, search_site
+from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
+from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
+from pathskel.raytrace.solvers.surfaces import read_surfaces
+from pathskel.raytrace.solvers.types import TraceSettings
+
+
+def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
+    """Sionna's gain less the amplitude that ranks it, for each path on a link's list."""
+    surfaces, threads = read_surfaces(city.data("scene")), count_threads()
+    scene = make_scene_arrays(surfaces, diffraction=settings.diffraction)
+    fields = Fields(city.data("scene"), surfaces)
+    ratios = []
+    for site in shuffled_sites(city):
+        points_m = site.points_m[:links]
+        query = make_query(scene, site.site_m, points_m, settings)
+        top = search_site(scene, query, settings.max_paths, threads, meanwhile=lambda: None)
+        flat = flatten(scene, query, top, threads)
+        targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
+        sionna = fields.coefficients(site.site_m, targets_m, flat, exact_diffraction=False)
+        listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
+        ratios.append(np.abs(sionna / flat.estimate * listed["coefficient"]) / listed["amplitude"])
+    with np.errstate(divide="ignore"):
+        return 20 * np.log10(np.concatenate(ratios))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compare estimated gains with Sionna's.")
+    parser.add_argument("cities", nargs="*", metavar="CITY", help=f"of {', '.join(MAPS)}")
+    parser.add_argument("--diffraction", action="store_true")
+    parser.add_argument("--links", type=int, default=5000, help="sampled for each site")
+    options = parser.parse_args()
+    if unknown := set(options.cities) - set(MAPS):
+        parser.error(f"no city {', '.join(sorted(unknown))}; choose from {', '.join(MAPS)}")
+
+    settings = TraceSettings(diffraction=options.diffraction, exact_diffraction=False)
+    print(f"| City | Paths | Largest excess, dB | Paths over {MARGIN_DB} dB |\n|---|--:|--:|--:|")
+    for name in options.cities or MAPS:
+        with prepared_city(name) as city:
+            excess_db = excesses_db(city, settings, options.links)
+        # Dr.Jit would compile the last city's materials into the next one's kernels.
+        gc.collect()
+        over = (excess_db > MARGIN_DB).sum()
+        print(f"| {name} | {len(excess_db):,} | {excess_db.max():.3f} | {over} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
