@@ -15,7 +15,7 @@ repro: setup
 test: lint
 	PATHSKEL_READERS_PYTHON="$(abspath $(wildcard $(PEERS)/readers/bin/python))" \
 	PATHSKEL_DEEPMIMO_PYTHON="$(abspath $(wildcard $(PEERS)/deepmimo/bin/python))" \
-	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: setup
 	$(VENV)/bin/ruff check .
@@ -33,10 +33,12 @@ tutorial: docs
 
 setup: $(VENV)/installed
 
+# The pip that comes with Python 3.11 takes twice as long as a recent one.
 # mypy cannot follow the package-dir mapping, so it reads the packages through links.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pathskel needs Python 3.11 or later; name one, as in: make PYTHON=python3.11 repro")'
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --upgrade pip
 	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[learn,cluster,dev,docs]"
 	mkdir -p $(VENV)/typing/pathskel
 	for name in $(PACKAGES); do ln -sfn "$(CURDIR)/$$name" $(VENV)/typing/pathskel/$$name; done

@@ -10,6 +10,11 @@ from pathskel.pipeline.cli.stage import Stage
 from pathskel.pipeline.workspace import open_city
 
 
+def pytest_collection_modifyitems(items):
+    """Start the slow files first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
 @pytest.fixture(scope="session")
 def shared_maps():
     folder = os.environ.get("PATHSKEL_MAPS")

@@ -9,6 +9,8 @@ from workspaces import SMALL, run, set_params
 
 from pathskel.pipeline.cli.stage import Stage
 
+pytestmark = pytest.mark.slow
+
 
 def stages_run(output):
     return set(re.findall(r"Running stage '([^']+)'", output))

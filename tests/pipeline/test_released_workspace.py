@@ -8,6 +8,8 @@ from workspaces import SMALL, copy_released_workspace, run, set_params
 
 from pathskel.pipeline.cli.stage import Stage
 
+pytestmark = pytest.mark.slow
+
 
 def results(root):
     files = [*root.glob("data/*/dataset/**/*.parquet"), *root.glob("results/**/*.csv")]
