@@ -17,6 +17,7 @@ stages:
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/map.py
         - ${code}/pipeline/city/osm
+        - ${code}/common/credit.py
       outs:
         - data/${key}/map: {persist: true}
       metrics:
@@ -71,6 +72,8 @@ stages:
         - ${code}/pipeline/stages/layout.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/layout.py
+        - ${code}/pipeline/params/user_route.py
+        - ${code}/pipeline/own_routes.py
         - ${code}/pipeline/city/layout
         - ${code}/dataset/schema.py
         - ${code}/common/colours.py

@@ -1,18 +1,16 @@
 """The `layout` section of params.yaml."""
 
 import math
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from pathskel.pipeline.params.section import Section
+from pathskel.pipeline.params.user_route import Latitude, Longitude, UserRoute
 
 MAX_POINTS = 2_000_000
 _PAPER_ROUTE_M, _PAPER_WINDOW_M = 140.0, 200.0
 _MIN_ROUTE_M, _MIN_ROUTE_POINTS = 10, 10
-
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=180)]
 
 
 class PlacedSite(Section):
@@ -53,27 +51,6 @@ class SitesParams(Section):
     def _some_site(self) -> Self:
         if not self.count and not self.placed:
             raise ValueError("there is no site; raise count, or list one under placed")
-        return self
-
-
-class UserRoute(Section):
-    """A route of your own."""
-
-    name: str | None = Field(None, min_length=1, description="its label in figures")
-    file: str | None = Field(None, min_length=1, description="GeoJSON, GPX or CSV in routes/")
-    waypoints: tuple[tuple[Latitude, Longitude], ...] | None = Field(
-        None, description="[[lat, lon], ...], in place of a file"
-    )
-    follow_streets: bool = Field(
-        False, description="join the positions along the streets, not by straight lines"
-    )
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.file is None) == (self.waypoints is None):
-            raise ValueError("a route needs either file or waypoints; give exactly one")
-        if self.waypoints is not None and len(self.waypoints) < 2:
-            raise ValueError("a route needs two waypoints or more; add another [lat, lon]")
         return self
 
 

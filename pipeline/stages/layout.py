@@ -1,13 +1,11 @@
 """The `layout` stage: sites, grid, street graph, routes and the map check."""
 
 import json
-from collections.abc import Iterator
 
 import geopandas as gpd
 import numpy as np
 import pyarrow.parquet as pq
 
-from pathskel.common.arrays import Floats
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
@@ -17,15 +15,10 @@ from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.picture import draw_map_check
 from pathskel.pipeline.city.layout.placed import place_site
 from pathskel.pipeline.city.layout.plan import Layout, find_candidates, scenarios
-from pathskel.pipeline.city.layout.route_files import (
-    Line,
-    read_route_file,
-)
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
-from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.sites import Site, choose_sites
 from pathskel.pipeline.city.layout.tables import layout_tables
-from pathskel.pipeline.city.layout.user_routes import user_route
+from pathskel.pipeline.own_routes import own_routes
 from pathskel.pipeline.workspace import City
 
 
@@ -35,7 +28,9 @@ def run(city: City) -> None:
     frame = Frame(about_map["crs"])
     buildings = gpd.read_parquet(city.data("materials") / "buildings.parquet")
     outdoors = Outdoors.around(buildings, about_map["size_m"])
-    layout = _lay_out(city, outdoors, frame, about_map["margin_m"])
+    remarks: list[str] = []
+    layout = _lay_out(city, outdoors, frame, about_map["margin_m"], remarks)
+    remarks += notes(layout)
 
     facts = map_check(layout, about_map["buildings"])
     grid = layout.grid
@@ -43,9 +38,9 @@ def run(city: City) -> None:
         "grid": {"size_m": outdoors.size_m, "spacing_m": grid.spacing_m, "columns": grid.columns},
         "route_spacing_m": layout.route_spacing_m,
         "check": facts,
-        "notes": notes(layout),
+        "notes": remarks,
     }
-    for note in notes(layout):
+    for note in remarks:
         say(f"layout: {note}")
     with (
         replacing_file(city.results("map_check.png")) as picture,
@@ -58,7 +53,9 @@ def run(city: City) -> None:
     city.write_metrics("layout", facts)
 
 
-def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> Layout:
+def _lay_out(
+    city: City, outdoors: Outdoors, frame: Frame, margin_m: float, remarks: list[str]
+) -> Layout:
     params, wanted = city.params.layout, city.params.layout.routes
     placed = _placed_sites(city, outdoors, frame, margin_m)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
@@ -79,7 +76,7 @@ def _lay_out(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> L
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)
-            for name, points_m in _user_routes(city, sampler, frame)
+            for name, points_m in own_routes(city, sampler, frame, remarks)
         ),
     ]
     return Layout(
@@ -114,25 +111,3 @@ def _placed_sites(city: City, outdoors: Outdoors, frame: Frame, margin_m: float)
             )
         )
     return sites
-
-
-def _user_routes(city: City, sampler: RouteSampler, frame: Frame) -> Iterator[tuple[str, Floats]]:
-    for index, route in enumerate(city.params.layout.routes.user):
-        where = city.name_key(f"layout.routes.user[{index}]")
-        lines: list[Line] = [(f"route {index + 1}", np.array(route.waypoints))]
-        label = None
-        if route.file is not None:
-            file = city.route_file(route.file, where)
-            where = f"{city.name_path(file)} (layout.routes.user[{index}])"
-            lines, label = read_route_file(file, where), file.stem
-        for number, (own_name, lat_lon) in enumerate(lines, 1):
-            suffix = f" {number}" if len(lines) > 1 else ""
-            name = own_name if own_name and not route.name else f"{route.name or label}{suffix}"
-            points_m = user_route(
-                lat_lon,
-                sampler,
-                frame,
-                follow_streets=route.follow_streets,
-                where=f"{where}, route{suffix}" if suffix else where,
-            )
-            yield name, points_m

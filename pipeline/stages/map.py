@@ -1,11 +1,13 @@
 """The `map` stage: freeze a window's buildings and streets as GeoParquet."""
 
 import hashlib
+from dataclasses import asdict
 
 from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
-from pathskel.pipeline.city.osm.extract import ATTRIBUTION, extract, needed_bounds
+from pathskel.pipeline.city.osm.extract import extract, needed_bounds
 from pathskel.pipeline.city.osm.formats.detect import read_map_file
 from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.osm.window import Window
@@ -41,7 +43,8 @@ def run(city: City) -> None:
                 "center": window.center,
                 "size_m": window.size_m,
                 "margin_m": window.margin_m,
-                "attribution": ATTRIBUTION,
+                "attribution": Credit().attribution,
+                "credit": asdict(Credit()),
                 "buildings": {
                     "kept": found.kept,
                     "repaired": [note._asdict() for note in buildings.repaired],

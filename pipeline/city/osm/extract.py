@@ -12,7 +12,6 @@ from pathskel.pipeline.city.osm.heights import GUESSED, NEIGHBOUR_RADIUS_M, Heig
 from pathskel.pipeline.city.osm.streets import build_streets
 from pathskel.pipeline.city.osm.window import Bounds, Window
 
-ATTRIBUTION = "Map data © OpenStreetMap contributors, under the Open Database License (ODbL) 1.0"
 # A building that reaches into the margin has parts and neighbours beyond it.
 _BUILDING_LENGTH_M = 150.0
 
