@@ -84,7 +84,9 @@ class LayoutParams(Section):
     """Sites, grid and routes."""
 
     grid_spacing_m: float = Field(2.0, ge=0.01, le=100, description="side of a grid cell")
-    point_height_m: float = Field(1.5, ge=0.1, le=10, description="of a user's antenna")
+    point_height_m: float = Field(
+        1.5, ge=0.1, description="of a user's antenna above the ground; raise it for drones"
+    )
     sites: SitesParams = Field(SitesParams(), description="base stations")
     routes: RoutesParams = Field(RoutesParams(), description="routes along the streets")
 

@@ -14,7 +14,7 @@ from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.picture import draw_map_check
 from pathskel.pipeline.city.layout.placed import place_site
-from pathskel.pipeline.city.layout.plan import Layout, find_candidates, scenarios
+from pathskel.pipeline.city.layout.plan import Layout, find_candidates, ground_network, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
 from pathskel.pipeline.city.layout.sites import Site, choose_sites
 from pathskel.pipeline.city.layout.tables import layout_tables
@@ -27,7 +27,7 @@ def run(city: City) -> None:
     about_map = json.loads((city.data("map") / "map.json").read_text(encoding="utf-8"))
     frame = Frame(about_map["crs"])
     buildings = gpd.read_parquet(city.data("materials") / "buildings.parquet")
-    outdoors = Outdoors.around(buildings, about_map["size_m"])
+    outdoors = Outdoors.around(buildings, about_map["size_m"], city.params.layout.point_height_m)
     remarks: list[str] = []
     layout = _lay_out(city, outdoors, frame, about_map["margin_m"], remarks)
     remarks += notes(layout)
@@ -60,8 +60,9 @@ def _lay_out(
     placed = _placed_sites(city, outdoors, frame, margin_m)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
     choices_m = wanted.length_choices_m(outdoors.size_m)
+    streets = gpd.read_parquet(city.data("map") / "streets.parquet")
     candidates = find_candidates(
-        gpd.read_parquet(city.data("map") / "streets.parquet"),
+        streets,
         outdoors,
         count=wanted.train + wanted.test,
         choices_m=choices_m,
@@ -69,7 +70,8 @@ def _lay_out(
         seed=wanted.seed,
     )
     sampler = candidates.sampler
-    chosen = choose_sites(outdoors, sampler.network, params.sites.count, params.sites.height_m)
+    covered = ground_network(streets, candidates)
+    chosen = choose_sites(outdoors, covered, params.sites.count, params.sites.height_m)
     sites = chosen + placed
     routes = [
         *scenarios(candidates, sites, choices_m, wanted.seed),
@@ -88,7 +90,6 @@ def _lay_out(
         routes=routes,
         wanted_lengths_m=choices_m[0],
         route_spacing_m=wanted.spacing_m,
-        point_height_m=params.point_height_m,
     )
 
 

@@ -1,4 +1,4 @@
-"""The ground that buildings leave free, and the grid on it."""
+"""The room that buildings leave at the height of the points, and the grid in it."""
 
 import math
 from dataclasses import dataclass
@@ -9,32 +9,50 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.pipeline.city.layout.polyline import straight_lines
+from pathskel.pipeline.city.layout.polyline import norm, straight_lines
 from pathskel.pipeline.params.errors import ParamsError
 
 # The scene moves walls by up to 0.2 m when it welds them.
 CLEARANCE_M = 0.3
-_USER_M = 1.5  # near enough to any user's height for judging sight
+HEAD_M = 2.0  # a user whose antenna is no higher walks, and needs room from the ground up to here
+HANDSET_M = 1.5
+_PLUMB_M = 1e-6  # a ray straight up or down is given this length on the map
 
 
 @dataclass(frozen=True)
 class Outdoors:
-    """A window and its buildings. The ground under an overhang counts as built on."""
+    """A window as a user at one height finds it.
+
+    `buildings` are all prisms, and `obstacles` those in the user's way: the others are passed
+    under or over. `built` is the obstacles' union, and `free` the rest less the clearance.
+    """
 
     size_m: float
+    point_height_m: float
     buildings: gpd.GeoDataFrame
+    obstacles: gpd.GeoDataFrame
     built: BaseGeometry
     free: BaseGeometry
     walls: shapely.STRtree
 
     @classmethod
-    def around(cls, buildings: gpd.GeoDataFrame, size_m: float) -> "Outdoors":
+    def around(
+        cls, buildings: gpd.GeoDataFrame, size_m: float, point_height_m: float = HANDSET_M
+    ) -> "Outdoors":
         """From prisms with `osm_id`, `min_height_m`, `height_m` and a footprint each."""
-        built = shapely.union_all(buildings.geometry.to_numpy())
+        low_m, high_m = (0.0, HEAD_M) if point_height_m <= HEAD_M else (point_height_m,) * 2
+        obstacles = prisms_between(buildings, low_m, high_m)
+        built = shapely.union_all(obstacles.geometry.to_numpy())
         half_m = size_m / 2
         free = shapely.box(-half_m, -half_m, half_m, half_m) - _grown(built, CLEARANCE_M)
         shapely.prepare([built, free])
-        return cls(size_m, buildings, built, free, shapely.STRtree(shapely.get_parts(built)))
+        walls = shapely.STRtree(shapely.get_parts(built))
+        return cls(size_m, point_height_m, buildings, obstacles, built, free, walls)
+
+    @property
+    def airborne(self) -> bool:
+        """Whether the user is clear of the ground, as a drone is."""
+        return self.point_height_m > HEAD_M
 
     def inset(self, distance_m: float) -> BaseGeometry:
         """The free ground that is this much farther from the walls and the window's edge."""
@@ -52,27 +70,38 @@ class Outdoors:
         return np.maximum(room_m, 0.0)
 
     def in_sight(self, site_m: Floats, points_m: Floats) -> Bools:
-        """Which points a site (x, y, z) sees, past the buildings or over their roofs.
+        """Which points a site (x, y, z) sees: past the prisms, over them or under them.
 
         It serves to choose routes and their sites. The dataset's `los` comes from the tracer.
         """
+        plumb = norm(points_m - site_m[:2]) < _PLUMB_M
+        points_m = points_m + 2 * _PLUMB_M * plumb[:, None]
         rays = straight_lines(site_m[:2], points_m)
-        seen: Bools = ~shapely.intersects(self.built, rays)
-        roofs_m = self.buildings["height_m"].to_numpy()
-        if site_m[2] > roofs_m.min():
-            hidden = np.flatnonzero(~seen)
-            ray, prism = self.buildings.sindex.query(rays[hidden], predicate="intersects")
-            ray = hidden[ray]
-            low = ~np.isin(ray, ray[roofs_m[prism] >= site_m[2]])
-            ray, prism = ray[low], prism[low]
-            # A ray is lowest over a roof at the edge that is nearest to the user.
-            over = shapely.intersection(rays[ray], self.buildings.geometry.to_numpy()[prism])
-            share = shapely.distance(shapely.points(points_m[ray]), over) / shapely.length(
-                rays[ray]
-            )
-            cut = _USER_M + share * (site_m[2] - _USER_M) < roofs_m[prism]
-            seen[np.setdiff1d(ray, ray[cut])] = True
+        floors_m, roofs_m = (self.buildings[key].to_numpy() for key in ("min_height_m", "height_m"))
+        low_m, high_m = sorted((site_m[2], self.point_height_m))
+        ray, prism = self.buildings.sindex.query(rays, predicate="intersects")
+        seen = np.ones(len(points_m), bool)
+        seen[ray[(floors_m[prism] <= low_m) & (high_m <= roofs_m[prism])]] = False
+        open_question = seen[ray] & (floors_m[prism] < high_m) & (low_m < roofs_m[prism])
+        ray, prism = ray[open_question], prism[open_question]
+
+        crossings = shapely.intersection(rays[ray], self.buildings.geometry.to_numpy()[prism])
+        pieces, pair = shapely.get_parts(crossings, return_index=True)
+        ends_m, piece = shapely.get_coordinates(pieces, return_index=True)
+        ray, prism = ray[pair[piece]], prism[pair[piece]]
+        share = norm(ends_m - points_m[ray]) / norm(site_m[:2] - points_m[ray])
+        z_m = self.point_height_m + share * (site_m[2] - self.point_height_m)
+        # A piece of a ray misses its prism if it is wholly over the roof or wholly under the floor.
+        cut = np.intersect1d(piece[z_m < roofs_m[prism]], piece[z_m > floors_m[prism]])
+        seen[ray[np.isin(piece, cut)]] = False
         return seen
+
+
+def prisms_between(prisms: gpd.GeoDataFrame, low_m: float, high_m: float) -> gpd.GeoDataFrame:
+    """The prisms that come within the clearance of the heights from `low_m` to `high_m`."""
+    return prisms[
+        (prisms["min_height_m"] - CLEARANCE_M < high_m) & (low_m < prisms["height_m"] + CLEARANCE_M)
+    ]
 
 
 @dataclass(frozen=True)

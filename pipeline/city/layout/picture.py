@@ -17,6 +17,7 @@ from matplotlib.patheffects import withStroke
 
 from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE
 from pathskel.pipeline.city.layout.plan import Layout
+from pathskel.pipeline.city.osm.heights import GUESSED
 
 # Colour, line width and legend entry of each role, from the bottom of the picture up.
 _ROLES = {
@@ -55,7 +56,7 @@ def draw_map_check(
 
 def _draw_buildings(axes: Axes, layout: Layout) -> None:
     prisms = layout.outdoors.buildings
-    guessed = ~prisms["height_source"].isin(["height", "levels"])
+    guessed = prisms["height_source"].isin(GUESSED)
     groups: list[tuple[Any, dict[str, Any]]] = [
         (prisms["material"] == name, {"facecolor": colour, "edgecolor": "0.35", "label": name})
         for name, colour in MATERIAL_COLOURS.items()

@@ -5,7 +5,7 @@ import shapely
 
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
+from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors, prisms_between
 from pathskel.pipeline.city.layout.sites import Site
 
 _WALL_WITHIN_M = 3.0
@@ -35,10 +35,7 @@ def place_site(
             )
         height_m = float(under["height_m"].iloc[0]) + above_roof_m
 
-    at_height = prisms[
-        (prisms["min_height_m"] - CLEARANCE_M < height_m)
-        & (height_m < prisms["height_m"] + CLEARANCE_M)
-    ].sort_values("distance_m", kind="stable")
+    at_height = prisms_between(prisms, height_m, height_m).sort_values("distance_m", kind="stable")
     gap_m = at_height["distance_m"].iloc[0] if len(at_height) else np.inf
     if gap_m < CLEARANCE_M:
         prism = at_height.iloc[0]

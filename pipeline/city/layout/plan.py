@@ -35,7 +35,6 @@ class Layout:
     routes: Sequence[Route]
     wanted_lengths_m: Lengths
     route_spacing_m: float
-    point_height_m: float
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,7 @@ def find_candidates(
 
     @cache
     def sampler_for(on_streets: bool) -> RouteSampler:
-        network = street_network(streets, outdoors) if on_streets else open_space_network(outdoors)
-        return RouteSampler(network, outdoors, spacing_m)
+        return RouteSampler(_network(streets, outdoors, on_streets), outdoors, spacing_m)
 
     most = 0
     for length_m, scenario_2_m in choices_m:
@@ -88,6 +86,19 @@ def find_candidates(
         f"{choices_m[-1][0]:g} m, not {count}; "
         + ", or ".join([*remedies, "give it more streets with map.size_m or map.center"]),
     )
+
+
+def ground_network(streets: gpd.GeoDataFrame, candidates: CandidateRoutes) -> Network:
+    """The network that wall sites cover. It is the walkers', whatever the points' height."""
+    outdoors = candidates.sampler.outdoors
+    if not outdoors.airborne:
+        return candidates.sampler.network
+    ground = Outdoors.around(outdoors.buildings, outdoors.size_m)
+    return _network(streets, ground, candidates.on_streets)
+
+
+def _network(streets: gpd.GeoDataFrame, outdoors: Outdoors, on_streets: bool) -> Network:
+    return street_network(streets, outdoors) if on_streets else open_space_network(outdoors)
 
 
 def scenarios(

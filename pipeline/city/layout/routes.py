@@ -33,7 +33,7 @@ def served_route(
 ) -> Route:
     """A route that is served throughout by the site with the best rough gain along it."""
     best_id, best_db = 0, -np.inf
-    bounds_db = [_free_space_db(site, points_m).mean() for site in sites]
+    bounds_db = [_free_space_db(site, points_m, outdoors).mean() for site in sites]
     for site_id in np.argsort(bounds_db, kind="stable")[::-1]:
         if bounds_db[site_id] < best_db:
             break
@@ -109,10 +109,12 @@ def _near(
             return
 
 
-def _free_space_db(site: Site, points_m: Floats) -> Floats:
-    return np.asarray(-20 * np.log10(np.hypot(norm(points_m - site.position_m[:2]), site.z_m)))
+def _free_space_db(site: Site, points_m: Floats, outdoors: Outdoors) -> Floats:
+    rise_m = site.z_m - outdoors.point_height_m if outdoors.airborne else site.z_m
+    distance_m = np.hypot(norm(points_m - site.position_m[:2]), rise_m)
+    return np.asarray(-20 * np.log10(np.maximum(distance_m, 1.0)))
 
 
 def _rough_gain_db(site: Site, points_m: Floats, outdoors: Outdoors) -> Floats:
     hidden = ~outdoors.in_sight(site.position_m, points_m)
-    return _free_space_db(site, points_m) - _SHADOW_DB * hidden
+    return _free_space_db(site, points_m, outdoors) - _SHADOW_DB * hidden

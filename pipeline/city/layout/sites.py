@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import shapely
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.spatial import KDTree
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.pipeline.city.layout.network import Network
-from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.city.layout.outdoors import Outdoors, prisms_between
 from pathskel.pipeline.city.layout.polyline import norm, segments_of, straight_lines
 from pathskel.pipeline.params.errors import ParamsError
 
@@ -67,9 +68,12 @@ def _greedy_sites(outdoors: Outdoors, network: Network, count: int, height_m: fl
     """
     if not count:
         return []
-    mounts_m, normals = _mounts(outdoors, height_m)
+    # All that begins below the sites is taken to stand on the ground: none goes over a canopy.
+    below = prisms_between(outdoors.buildings, 0.0, height_m)
+    ground = Outdoors.around(below.assign(min_height_m=0.0), outdoors.size_m)
+    mounts_m, normals = _mounts(below, ground, height_m)
     targets_m = _street_samples(network, outdoors.size_m)
-    view, by_street = _views(outdoors, mounts_m, normals, targets_m)
+    view, by_street = _views(ground, mounts_m, normals, targets_m)
     usable = np.isin(np.arange(len(mounts_m)), view.row)
     served = np.zeros(len(targets_m))
     sites: list[Site] = []
@@ -100,9 +104,8 @@ def _street_samples(network: Network, size_m: float) -> Floats:
     return points_m[first]
 
 
-def _mounts(outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
+def _mounts(prisms: gpd.GeoDataFrame, outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
     """Positions just off the walls that pass through `height_m`, and the walls' outward normals."""
-    prisms = outdoors.buildings
     tall = (prisms["height_m"] >= height_m + _HEADROOM_M) & (
         prisms["min_height_m"] <= max(0.0, height_m - _HEADROOM_M)
     )

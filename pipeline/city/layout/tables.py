@@ -58,7 +58,7 @@ def _points(layout: Layout) -> pd.DataFrame:
         )
         for route_id, route in enumerate(layout.routes)
     ]
-    return pd.concat(parts, ignore_index=True).assign(z_m=layout.point_height_m)
+    return pd.concat(parts, ignore_index=True).assign(z_m=layout.outdoors.point_height_m)
 
 
 def _streets(layout: Layout) -> pd.DataFrame:
