@@ -1,0 +1,82 @@
+"""A user's text file, in whichever encoding it was saved, gzipped or not."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+MAX_BYTES = 1_000_000_000  # once unpacked
+_BLOCK_BYTES = 1 << 20
+
+
+class NotTextError(ValueError):
+    """The file is binary."""
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file that can be read as a stream of text, more than once."""
+
+    path: Path
+    encoding: str
+    line_count: int
+
+    @classmethod
+    def at(cls, path: Path) -> "TextFile":
+        """Find the encoding. Raises OSError, or ValueError with a cause and a remedy."""
+        utf_8 = codecs.getincrementaldecoder("utf-8")()
+        size = line_count = 0
+        try:
+            with _unpacked(path) as stream:
+                encoding = _encoding(block := stream.read(_BLOCK_BYTES))
+                while block:
+                    size += len(block)
+                    if max(size, path.stat().st_size) > MAX_BYTES:
+                        raise ValueError(
+                            f"over the limit of {MAX_BYTES / 1e9:g} GB of text; keep only the "
+                            "part near the window"
+                        )
+                    line_count += block.count(b"\n") or block.count(b"\r")
+                    if encoding == "utf-8-sig":
+                        try:
+                            utf_8.decode(block)
+                        except UnicodeDecodeError:
+                            encoding = "cp1252"
+                    block = stream.read(_BLOCK_BYTES)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise ValueError("the gzip file is damaged or cut short; copy it again") from None
+        return cls(path, encoding, line_count)
+
+    @property
+    def encoding_is_guessed(self) -> bool:
+        """Whether Windows-1252 was assumed, which can change names but not numbers."""
+        return self.encoding == "cp1252"
+
+    def open(self) -> TextIO:
+        """The text, with every kind of line end as a newline."""
+        return io.TextIOWrapper(_unpacked(self.path), self.encoding, errors="replace")
+
+
+def label(name: str | None) -> str | None:
+    """A name from a file, fit to print on one line; None if nothing is left of it."""
+    printable = re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\ud800-\udfff]", " ", name or "")
+    return " ".join(printable.split()) or None
+
+
+def _unpacked(path: Path) -> gzip.GzipFile | io.BufferedReader:
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+    return gzip.GzipFile(path) if packed else path.open("rb")
+
+
+def _encoding(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # Loggers pad texts and files with NULs, so those alone do not make a file binary.
+    if b"\0" in start[:16] or (b"\0" in start and re.search(rb"[\x01-\x08]", start)):
+        raise NotTextError("not a text file; save or export it as CSV")
+    return "utf-8-sig"
