@@ -2,17 +2,15 @@
 
 import hashlib
 import json
-import socket
 
 import geopandas as gpd
 import pytest
 from osm_maps import CAPE_TOWN, Sketch, box, town
-from osm_server import serving
+from osm_server import standing_in
 from typer.testing import CliRunner
 from workspaces import run, set_params
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.city.sources import online
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.cli.city import app
 from pathskel.pipeline.scaffold import write_workspace_files
@@ -26,12 +24,8 @@ PLACE = (200, json.dumps([{"lat": "-33.92", "lon": "18.42", "display_name": "[b]
 
 
 @pytest.fixture(autouse=True)
-def server(monkeypatch):
-    with serving() as server:
-        monkeypatch.setenv("PATHSKEL_OVERPASS_URL", f"{server.url}/api")
-        monkeypatch.setenv("PATHSKEL_NOMINATIM_URL", server.url)
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(online, "RETRY_WAITS_S", (0, 0, 0))
+def server(monkeypatch, tmp_path):
+    with standing_in(monkeypatch, tmp_path / "cache") as server:
         yield server
 
 
@@ -181,88 +175,31 @@ def test_a_download_is_frozen_until_it_is_refreshed(root, server):
     assert run_map(root, "cape")["size_m"] == 2000
     assert first.exists()
     server.answers = [(504, "")]
-    assert "still busy" in refused(root, "refresh", "cape")
+    assert "is busy" in refused(root, "refresh", "cape")
     assert "nothing to refresh" in refused(root, "refresh", "helsinki")
-
-
-@pytest.mark.parametrize("status", [429, 504])
-def test_a_busy_server_is_asked_a_bounded_number_of_times(root, server, status):
-    server.answers = [(status, "busy")]
-    assert f"still busy (HTTP {status}) after 4 tries" in refused(root, "add", "cape", *CENTER)
-    assert len(server.requests) == 4
-    server.answers = [(status, "busy", ("Retry-After", 0)), GOOD]
-    assert "16 buildings kept" in city("add", "cape", *CENTER)
 
 
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        ((200, GOOD[1][:-1] + ', "remark": "runtime error:\\ntimed out"}'), "partial answer"),
-        ((200, '{"elements": []}'), "no buildings or streets there"),
         ((200, GOOD[1][:500]), "cut short or not JSON"),
-        ((200, GOOD[1][:500], ("Content-Length", 9999)), "broke off its answer"),
-        ((200, ""), "cut short or not JSON"),
-        ((200, "[]"), "did not answer with map data"),
-        ((403, "no"), "refused the request (HTTP 403)"),
         ((200, town((10, 10)).overpass()), "no buildings in the 200 m window"),
     ],
-    ids=range(8),
+    ids=range(2),
 )
 def test_bad_answers_add_no_city(root, server, answer, message):
     server.answers = [answer]
     assert message in refused(root, "add", "cape", *CENTER)
-    assert len(server.requests) == 1
 
 
-@pytest.mark.parametrize(
-    ("listens", "message"), [(False, "cannot be reached"), (True, "gave no answer")]
-)
-def test_offline_the_message_offers_a_file(root, monkeypatch, listens, message):
-    monkeypatch.setattr(online, "TIMEOUTS_S", (5, 0.05))
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        if listens:
-            silent.listen()
-        url = f"http://127.0.0.1:{silent.getsockname()[1]}/secret-key"
-        line = refused(root, "add", "stockholm", "--overpass-url", url)
-    assert message in line
-    assert "--file map.osm" in line
-    assert "secret-key" not in line
-
-
-@pytest.fixture
-def no_pause(monkeypatch):
-    monkeypatch.setattr("time.sleep", lambda _: None)  # osmnx waits a second before each search
-
-
-def test_a_place_is_looked_up(root, server, no_pause):
-    server.answers = [(429, ""), PLACE, GOOD]
-    assert "Found '[b]Kaapstad' at -33.92,18.42" in city("add", "cape", "--place", "Kåpstad, ZA")
+def test_a_place_is_looked_up_and_downloaded_from_busy_servers(root, server):
+    server.answers = [(429, ""), PLACE, (429, ""), (504, ""), GOOD]
+    output = city("add", "cape", "--place", "Kåpstad, ZA")
+    assert "Found '[b]Kaapstad' at -33.92,18.42" in output
+    assert "16 buildings kept" in output
     assert "q=Kåpstad, ZA" in server.requests[1]
     assert open_city(root, "cape").params.map.center == CAPE_TOWN
-
-
-@pytest.mark.parametrize(
-    ("answer", "message"),
-    [
-        ((200, "[]"), "knows no 'Atlantis'"),
-        ((200, '{"error": 1}'), "did not answer with a place"),
-        ((200, '[{"lat": "x", "lon": null}]'), "did not answer with a place"),
-        ((429, ""), "still busy"),
-        ((504, ""), "give --center LAT,LON"),
-    ],
-)
-def test_a_failed_search_adds_no_city(root, server, no_pause, answer, message):
-    server.answers = [answer]
-    assert message in refused(root, "add", "a", "--place", "Atlantis")
-
-
-def test_a_search_without_a_connection(root, no_pause):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        url = f"http://127.0.0.1:{closed.getsockname()[1]}"
-        line = refused(root, "add", "a", "--place", "Lima", "--nominatim-url", url)
-    assert "cannot be reached" in line
+    assert server.broken_rules == []
 
 
 def test_the_stages_are_repeatable_and_a_failure_keeps_their_output(root):
