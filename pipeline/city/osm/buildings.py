@@ -14,7 +14,15 @@ from pathskel.pipeline.city.osm.features import Feature, Line, Tags, is_building
 from pathskel.pipeline.city.osm.heights import HeightRange, HeightRules, Heights
 from pathskel.pipeline.city.osm.parts import Volume, owners, remainder
 from pathskel.pipeline.city.osm.rings import assemble, polygons_of
-from pathskel.pipeline.city.osm.tags import is_set, why_absent
+from pathskel.pipeline.city.osm.tags import (
+    is_bridge,
+    is_canopy,
+    is_set,
+    kind_of,
+    tagged_height,
+    tagged_min_height_m,
+    why_absent,
+)
 from pathskel.pipeline.city.osm.window import Window, hull_of
 
 _COLUMNS = {
@@ -78,16 +86,23 @@ class _Collector:
             self.repaired.append(Note(element.osm_id, "; ".join(element.faults)))
 
 
-def build_buildings(features: Sequence[Feature], window: Window, rules: HeightRules) -> Buildings:
+def build_buildings(
+    features: Sequence[Feature],
+    window: Window,
+    rules: HeightRules,
+    second_map: gpd.GeoDataFrame | None = None,
+) -> Buildings:
     """The buildings that reach into the window or its margin, each of them whole.
 
-    The features should reach further, since heights are guessed from neighbours.
+    The features should reach further, since heights are guessed from neighbours. Prisms of a
+    `second_map` lend theirs first.
     """
     area = window.square(window.margin_m)
     result = _Collector()
     outlines, parts_of = _grouped(list(_standing(features, window, area, result)))
     typical = [_typical_tags(outline, parts_of[index]) for index, outline in enumerate(outlines)]
-    heights = Heights(list(zip(typical, (each.footprint for each in outlines), strict=True)), rules)
+    footprints = [each.footprint for each in outlines]
+    heights = Heights(list(zip(typical, footprints, strict=True)), rules, second_map)
     for index, outline in enumerate(outlines):
         if any(area.intersects(each.footprint) for each in (outline, *parts_of[index])):
             _add_building(result, outline, parts_of[index], heights)
@@ -101,11 +116,11 @@ def _standing(
     features: Sequence[Feature], window: Window, area: shapely.Polygon, result: _Collector
 ) -> Iterator[_Element]:
     for feature in sorted(features, key=lambda feature: feature.osm_id):
-        if not is_building(feature.tags):
+        if not (is_building(feature.tags) or feature.left_out):
             continue
         lines = [Line(role, window.to_local(points)) for role, points in feature.lines]
         assembled = assemble(lines)
-        reason = why_absent(feature.tags)
+        reason = feature.left_out or why_absent(feature.tags)
         if reason is None and not assembled.shape.is_empty:
             yield _Element(feature.osm_id, feature.tags, assembled.shape, assembled.faults)
             continue
@@ -143,7 +158,7 @@ def _add_building(
     outline, whole = _with_heights(outline, heights, None)
     volumes = []
     for part in parts:
-        part, volume = _with_heights(part, heights, whole.span)
+        part, volume = _with_heights(_raised_with(part, outline, whole.span), heights, whole.span)
         result.add(part, outline, [volume])
         volumes.append(volume)
     # An outline that is tagged as a part too is one: it stands whole among the others.
@@ -153,6 +168,20 @@ def _add_building(
     if rest := remainder(whole, volumes, heights):
         outline = outline._replace(faults=(*outline.faults, "its parts did not fill its outline"))
     result.add(outline, outline, rest)
+
+
+def _raised_with(part: _Element, outline: _Element, span: HeightRange) -> _Element:
+    """A part of a canopy or a bridge is off the ground too, unless it is one of its supports."""
+    if kind_of(part.tags) != "yes" or tagged_min_height_m(part.tags, 1.0) is not None:
+        return part
+    is_small = part.footprint.area < outline.footprint.area / 2
+    if is_small and tagged_height(part.tags, 1.0) and "roof:shape" not in part.tags:
+        return part
+    if is_canopy(outline.tags):
+        return part._replace(tags={"wall": "no", **part.tags})
+    if is_bridge(outline.tags):
+        return part._replace(tags={**part.tags, "min_height": f"{span.min_height_m:f}"})
+    return part
 
 
 def _with_heights(

@@ -78,4 +78,4 @@ def extract(data: MapData, window: Window, rules: HeightRules, *, source: str) -
             f"the scene lacks {len(lost):,} of the map's buildings, whose outlines are cut off or "
             f"broken ({examples}); export a larger area, or mend them"
         )
-    return Extract(buildings, build_streets(data.features, window), warnings)
+    return Extract(buildings, build_streets(data.features, window, buildings.prisms), warnings)

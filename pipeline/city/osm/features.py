@@ -30,6 +30,8 @@ class Feature:
     tags: Tags
     lines: tuple[Line, ...]
     is_polygon: bool
+    left_out: str | None = None
+    """Why this polygon of a GIS file is not taken as a building."""
 
 
 @dataclass(frozen=True)

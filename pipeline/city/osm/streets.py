@@ -20,31 +20,49 @@ _ROADS = (
     *("service", "road", "track"),
 )
 _PATHS = ("pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "platform")
+HIGHWAYS = (*_MOTOR_ONLY, *_ROADS, *_PATHS)
 _ALLOWED = ("yes", "designated", "permissive", "destination")
 _FORBIDDEN = ("no", "private")
 
 
-def build_streets(features: Sequence[Feature], window: Window) -> gpd.GeoDataFrame:
-    """The ways and squares that reach into the window or its margin, each of them whole."""
+def build_streets(
+    features: Sequence[Feature], window: Window, prisms: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """The ways and squares that reach into the window or its margin, each of them whole.
+
+    A covered way counts where it is the `prisms` overhead that cover it.
+    """
     area = window.square(window.margin_m)
+    raised = prisms["min_height_m"] > 0
+    overhangs = prisms[raised].union_all() - prisms[~raised].union_all()
     rows = []
     for feature in sorted(features, key=lambda feature: feature.osm_id):
         tags = feature.tags
-        square = tags.get("place") == "square" and not is_set(tags, "building")
-        highway = value_of(tags, "highway") or ("pedestrian" if square else "")
-        walkable, drivable = _users(highway.removesuffix("_link"), tags)
-        if (walkable or drivable) and _is_outdoors_on_ground(tags):
+        if is_street(tags):
+            covered = is_set(tags, "covered") or is_set(tags, "tunnel")
             rows += [
-                (feature.osm_id, highway, walkable, drivable, shape)
+                (feature.osm_id, _highway(tags), *_users(tags), shape)
                 for shape in _shapes(feature, window)
                 if area.intersects(shape)
+                and (not covered or (shape & overhangs).length > shape.length / 2)
             ]
     return gpd.GeoDataFrame(rows, columns=[*_COLUMNS, "geometry"], crs=window.crs).astype(_COLUMNS)
 
 
-def _users(highway: str, tags: Tags) -> tuple[bool, bool]:
+def is_street(tags: Tags) -> bool:
+    """Whether this is a way or a square on the ground that people or vehicles may use."""
+    return any(_users(tags)) and _is_outdoors_on_ground(tags)
+
+
+def _highway(tags: Tags) -> str:
+    square = tags.get("place") == "square" and not is_set(tags, "building")
+    return value_of(tags, "highway") or ("pedestrian" if square else "")
+
+
+def _users(tags: Tags) -> tuple[bool, bool]:
     """Whether people may walk here, and whether vehicles may drive."""
-    if highway not in (*_MOTOR_ONLY, *_ROADS, *_PATHS):
+    highway = _highway(tags).removesuffix("_link")
+    if highway not in HIGHWAYS:
         return False, False
     foot = value_of(tags, "foot")
     has_sidewalk = value_of(tags, "sidewalk") in ("both", "left", "right", "yes")
@@ -58,7 +76,8 @@ def _users(highway: str, tags: Tags) -> tuple[bool, bool]:
 
 def _is_outdoors_on_ground(tags: Tags) -> bool:
     """The ground is flat, so a bridge one layer up, as over a river, lies on it."""
-    if any(is_set(tags, key) for key in ("tunnel", "indoor", "covered", "conveying")):
+    in_tunnel = is_set(tags, "tunnel") and value_of(tags, "tunnel") != "building_passage"
+    if in_tunnel or is_set(tags, "indoor") or is_set(tags, "conveying"):
         return False
     if value_of(tags, "location") in ("underground", "indoor", "roof", "rooftop", "overhead"):
         return False

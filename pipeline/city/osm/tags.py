@@ -16,14 +16,18 @@ _FEET = re.compile(rf"{_NUMBER} ?{_FOOT}(?: ?{_NUMBER} ?{_INCH}?)?")
 _THOUSANDS_COMMA = re.compile(r"(?<=^\d),(?=\d{3})")  # where feet are used, 1,250 is not 1.25
 _FOOT_M = 0.3048
 
-_DENIALS = ("no", "none", "false", "0", "")
+_DENIALS = ("no", "none", "false", "0", "", "f", "n")
 _NOT_STANDING = ("collapsed", "demolished", "destroyed", "razed", "removed", "proposed", "planned")
 _CANOPIES = ("roof", "canopy", "carport")
 _LANDMARKS = ("church", "cathedral", "chapel", "mosque", "temple", "tower", "stadium", "bridge")
 _ONE_STOREY = (
     *("kiosk", "shed", "garage", "garages", "hut", "cabin", "toilets", "shelter", "container"),
     *("gazebo", "greenhouse", "guardhouse", "pavilion", "service", "utility", "bungalow"),
+    *("houseboat", "boathouse", "boat", "static_caravan", "beach_hut", "allotment_house", "tent"),
+    *("ger", "outbuilding", "garbage_shed", "conservatory", "stable", "sty", "cowshed", "bunker"),
 )
+KINDS_WITH_RULES = frozenset((*_NOT_STANDING, *_CANOPIES, *_LANDMARKS, *_ONE_STOREY))
+HEIGHT_KEYS = ("height", "building:height", "est_height")
 
 
 def parse_length_m(text: str) -> float | None:
@@ -78,30 +82,42 @@ def kind_of(tags: Tags) -> str:
 
 def is_canopy(tags: Tags) -> bool:
     """Whether this is a roof without walls."""
-    return kind_of(tags) in _CANOPIES
+    return kind_of(tags) in _CANOPIES or "no" in (value_of(tags, "wall"), value_of(tags, "walls"))
+
+
+def is_bridge(tags: Tags) -> bool:
+    """Whether this building spans the ground below it, as a skyway does."""
+    return kind_of(tags) in ("bridge", "skyway", "skywalk") or is_set(tags, "bridge")
 
 
 def is_one_storey(tags: Tags) -> bool:
     """Whether this kind of building is low however tall its neighbours are."""
-    return kind_of(tags) in _ONE_STOREY
+    booth = value_of(tags, "amenity") in ("shelter", "toilets") and kind_of(tags) == "yes"
+    return kind_of(tags) in _ONE_STOREY or booth or _has_no_levels(tags)
+
+
+def _has_no_levels(tags: Tags) -> bool:
+    return parse_levels(tags.get("building:levels", "")) == 0
 
 
 def is_landmark(tags: Tags) -> bool:
     """Whether this building's height, often a spire's, says nothing of its neighbours'."""
-    return kind_of(tags) in _LANDMARKS or "man_made" in tags or "religion" in tags
+    return (
+        kind_of(tags) in _LANDMARKS or is_bridge(tags) or "man_made" in tags or "religion" in tags
+    )
 
 
 def tagged_height(tags: Tags, level_height_m: float) -> tuple[float, str] | None:
     """The height of the roof and the tag that it comes from. A height of 0 means unknown."""
-    for key in ("height", "building:height", "est_height"):
+    for key in HEIGHT_KEYS:
         if height_m := parse_length_m(tags.get(key, "")):
             return height_m, "height"
-    if levels := parse_levels(tags.get("building:levels", "")):
-        roof_m = parse_length_m(tags.get("roof:height", ""))
-        if roof_m is None:
-            roof_m = (parse_levels(tags.get("roof:levels", "")) or 0.0) * level_height_m
-        return levels * level_height_m + roof_m, "levels"
-    return None
+    if (levels := parse_levels(tags.get("building:levels", ""))) is None:
+        return None
+    roof_m = parse_length_m(tags.get("roof:height", ""))
+    if roof_m is None:
+        roof_m = (parse_levels(tags.get("roof:levels", "")) or 0.0) * level_height_m
+    return (levels * level_height_m + roof_m, "levels") if levels or roof_m else None
 
 
 def tagged_min_height_m(tags: Tags, level_height_m: float) -> float | None:
@@ -119,17 +135,20 @@ def why_absent(tags: Tags) -> str | None:
         return "tagged as not a building"
     if kind_of(tags) in _NOT_STANDING:
         return "tagged as not standing"
-    if value_of(tags, "location") in ("underground", "underwater"):
+    in_tunnel = value_of(tags, "tunnel") == "yes"
+    if value_of(tags, "location") in ("underground", "underwater") or (
+        in_tunnel and layer_of(tags) < 0
+    ):
         return "underground"
     if tagged_height(tags, 1.0) is not None:
         return None
     levels = re.findall(r"-?\d+(?:\.\d+)?", tags.get("level", ""))
-    no_levels = parse_levels(tags.get("building:levels", "")) == 0
     if (
-        layer_of(tags) < 0
+        in_tunnel
+        or layer_of(tags) < 0
         or max(map(float, levels), default=0) < 0
         or value_of(tags, "parking") == "underground"
-        or (no_levels and is_set(tags, "building:levels:underground"))
+        or (_has_no_levels(tags) and is_set(tags, "building:levels:underground"))
     ):
         return "underground"
     return "indoors" if is_set(tags, "indoor") and not is_set(tags, "building") else None

@@ -86,7 +86,7 @@ def _score(
     built = shapely.contains_xy(walls, centers_m[..., 0], centers_m[..., 1])
     near_wall = ndimage.distance_transform_edt(~built) * region.size_m / _CELLS < _NEAR_M
     street = near_wall & ~ndimage.binary_fill_holes(built)  # no route reaches a courtyard
-    streets = build_streets(data.features, region)
+    streets = build_streets(data.features, region, prisms)
     if len(walkable := shapely.get_coordinates(streets[streets["walkable"]].segmentize(_NEAR_M))):
         street &= KDTree(walkable).query(centers_m, distance_upper_bound=_NEAR_M)[0] < _NEAR_M
 
