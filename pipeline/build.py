@@ -14,12 +14,12 @@ from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.city.osm.coverage import MapError
-from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
+from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.workspace import City
@@ -48,14 +48,14 @@ def build_dataset(
     Args:
         folder: Where to write `dataset/`, the `scene/` that `Tracer` opens, `map_check.png` and
             the steps between. It is made if need be.
-        map_file: OpenStreetMap XML or PBF, Overpass JSON, GeoJSON or a GeoPackage. Only
+        map_file: A map of OpenStreetMap's or a GIS file, or a folder or zip of them. Only
             `city="helsinki"` needs none, as its map comes with pathskel.
         center: The window's (latitude, longitude) in degrees. Without it, the window is that of
             a preset `city`, or else a built-up part of the map.
         size_m: The side of the square window in metres, 200 unless given.
         params: Settings by section, with the keys of params.yaml, as in
-            `{"trace": {"max_depth": 3}}`. What is left out takes its default. Route files are
-            found from the current folder.
+            `{"trace": {"max_depth": 3}}`. What is left out takes its default. Files that it
+            names are found from the current folder.
         city: The name in the dataset's manifest and figures, by default that of the map file.
 
     Returns:
@@ -74,7 +74,7 @@ def build_dataset(
         checked = _params(params, window, city)
         dataset.check_skeleton_size(checked)
         file = as_path("map_file", checked.map.file)
-        if not file.is_file():
+        if not file.exists():
             raise ArgumentError("map_file", f"there is no file {file}; correct the path")
         name = city or file.name.lstrip(".").partition(".")[0]
         opened = _FolderCity(Path.cwd(), name, _with_window(checked, file), target.absolute())
@@ -101,6 +101,7 @@ class _FolderCity(City):
 
     folder: Path
     params_source: ClassVar[str] = "params"
+    is_watched: ClassVar[bool] = False
 
     def data(self, stage: str) -> Path:
         return self.folder / stage
@@ -206,12 +207,12 @@ def _run_stages(city: City) -> None:
 
 
 def _with_window(params: CityParams, file: Path) -> CityParams:
-    """The params with the map's expanded path, and with a centre chosen if they have none."""
-    window = params.map
-    center = window.center
-    if center is None:
-        rules = HeightRules(window.level_height_m, window.default_height_m)
-        center, _ = choose_center(file, window.size_m, window.margin_m, rules, source=str(file))
+    """The params with the map's expanded paths, and with a centre chosen if they have none."""
+    typed = {key: getattr(params.map, key) for key in FILE_KEYS}
+    paths = {key: str(Path(text).expanduser()) for key, text in typed.items() if text}
+    window = params.map.model_copy(update=paths)
+    if (center := window.center) is None:
+        center, _ = choose_center(window, Path.cwd(), source=str(file))
         say(f"Chose a built-up window at {center[0]},{center[1]}; `center` picks another.")
-    window = window.model_copy(update={"file": str(file), "center": center})
+    window = window.model_copy(update={"center": center})
     return params.model_copy(update={"map": window})

@@ -27,6 +27,7 @@ class City:
     name: str
     params: CityParams
     params_source: ClassVar[str] = PARAMS_FILE
+    is_watched: ClassVar[bool] = True  # by DVC, which must see every input change
 
     def data(self, stage: str) -> Path:
         """The folder that one of the stages from `map` to `dataset` writes."""

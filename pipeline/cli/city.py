@@ -1,7 +1,8 @@
 """`pathskel city`: the cities of a workspace."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,6 +22,10 @@ OverpassUrl = Annotated[
 ]
 
 
+def _content(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="What the map holds")
+
+
 @app.callback()
 def _city() -> None:
     """Add, list, refresh and remove the cities of a workspace.
@@ -37,7 +42,7 @@ def add(
         typer.Option(
             metavar="F",
             readable=False,
-            help="A map: OSM XML (also .gz, .bz2), PBF, Overpass JSON, GeoJSON or GeoPackage. "
+            help="A map: OSM XML or PBF, Overpass JSON, a GIS file, or a folder or zip of them. "
             "Without it, the map is downloaded from Overpass.",
         ),
     ] = None,
@@ -60,6 +65,19 @@ def add(
             metavar="URL", envvar="PATHSKEL_NOMINATIM_URL", help="Another server for --place."
         ),
     ] = None,
+    layer: Annotated[str | None, _content("NAME", "The layer of buildings.")] = None,
+    height_column: Annotated[str | None, _content("NAME", "The column of heights.")] = None,
+    height_unit: Annotated[str | None, _content("m|ft", "The unit of the heights.")] = None,
+    floors_column: Annotated[str | None, _content("NAME", "The column of floors.")] = None,
+    crs: Annotated[str | None, _content("CODE", "The CRS of files that declare none.")] = None,
+    streets: Annotated[str | None, _content("F", "A second file, with the streets.")] = None,
+    streets_layer: Annotated[str | None, _content("NAME", "The layer of streets.")] = None,
+    heights: Annotated[str | None, _content("F", "A second map, to replace guesses.")] = None,
+    heights_layer: Annotated[str | None, _content("NAME", "That second map's layer.")] = None,
+    credit: Annotated[str | None, _content("TEXT", "Whose it is, if not OpenStreetMap's.")] = None,
+    licence: Annotated[
+        str | None, _content("ID", "Its licence, as CC-BY-4.0.", "--licence", "--license")
+    ] = None,
 ) -> None:
     """Check a map and add its city to params.yaml, or give a city there another map.
 
@@ -69,17 +87,27 @@ def add(
     Example: pathskel city add munich --center 48.1374,11.5755
     """
     from pathskel.pipeline.city.sources.request import CityRequest, obtain
-    from pathskel.pipeline.params.edit import set_city
-    from pathskel.pipeline.workspace import PARAMS_FILE, city_names, find_root
+    from pathskel.pipeline.workspace import city_names, find_root
 
     root = find_root()
-    request = CityRequest(name, file, center, place, size, overpass_url, nominatim_url)
+    typed = {
+        "layer": layer,
+        "height_column": height_column,
+        "height_unit": height_unit,
+        "floors_column": floors_column,
+        "crs": crs,
+        "streets_file": streets,
+        "streets_layer": streets_layer,
+        "heights_file": heights,
+        "heights_layer": heights_layer,
+        "credit": credit,
+        "licence": licence,
+    }
+    content = {key: text for key, text in typed.items() if text is not None}
+    request = CityRequest(name, file, center, place, size, overpass_url, nominatim_url, content)
     obtained = obtain(root, request)
     before = city_names(root)
-    keys = {"file": obtained.file, "center": list(obtained.center)}
-    set_city(
-        root / PARAMS_FILE, name, keys if size is None else {**keys, "size_m": size}, only=only
-    )
+    _store(root, name, obtained, also=["size_m"] * (size is not None), only=only)
     _announce(f"{'Updated' if name in before else 'Added'} {name}", obtained)
     if only:
         _after_removing(root, [other for other in before if other != name])
@@ -92,21 +120,21 @@ def refresh(name: Name, overpass_url: OverpassUrl = None) -> None:
 
     Example: pathskel city refresh stockholm
     """
+    from pathskel.pipeline.city.sources.linked import unlinked
     from pathskel.pipeline.city.sources.obtain import MapSource, is_download
-    from pathskel.pipeline.params.edit import set_city
-    from pathskel.pipeline.workspace import PARAMS_FILE, find_root, open_city
+    from pathskel.pipeline.workspace import find_root, open_city
 
     root = find_root()
-    params = open_city(root, name).params.map
-    if params.center is None or (params.file and not is_download(root / params.file)):
+    params = unlinked(open_city(root, name).params.map, root)
+    if params.center is None or (params.file and not is_download(params.file)):
         raise PathskelError(
             f"params.yaml: cities.{name}.map: not a download, so there is nothing to refresh; "
             f"replace its file, or download with `pathskel city add {name} --center LAT,LON`"
         )
     obtained = MapSource(root, name, params).from_overpass(params.center, overpass_url)
-    set_city(root / PARAMS_FILE, name, {"file": obtained.file})
+    _store(root, name, obtained)
     _announce(f"Refreshed {name}", obtained)
-    if params.file not in (None, obtained.file):
+    if params.file not in (None, obtained.params.file):
         typer.echo(f"The earlier download, {params.file}, is not deleted.")
 
 
@@ -127,7 +155,7 @@ def list_cities() -> None:
         outputs["report"] = city.results("report.html")
         reached = ["-", *(stage for stage, path in outputs.items() if path.exists())][-1]
         center = ",".join(map(str, params.center or "-"))
-        missing = " (missing)" if params.file and not (root / params.file).is_file() else ""
+        missing = " (missing)" if params.file and not (root / params.file).exists() else ""
         rows.append((name, center, f"{params.size_m:g}", reached, (params.file or "-") + missing))
     if len(rows) == 1:
         typer.echo("No cities. Add one with `pathskel city add`.")
@@ -154,13 +182,31 @@ def remove(name: Name) -> None:
     _after_removing(root, [name])
 
 
+def _store(
+    root: Path, name: str, obtained: "Obtained", *, also: Sequence[str] = (), only: bool = False
+) -> None:
+    """Write a city's file and centre to params.yaml, and whichever other keys have changed."""
+    from pathskel.pipeline.city.sources.linked import linked
+    from pathskel.pipeline.params.edit import set_city, with_city
+    from pathskel.pipeline.params.load import read_document
+    from pathskel.pipeline.params.map import CONTENT_KEYS
+    from pathskel.pipeline.workspace import PARAMS_FILE
+
+    document = with_city(read_document(root / PARAMS_FILE), name, {})
+    before = (document["map"] or {}) | document["cities"][name]["map"]
+    after = linked(obtained.params, root, name).model_dump(mode="json")
+    changed = [key for key in CONTENT_KEYS if after[key] != before.get(key)]
+    keys = {key: after[key] for key in ("file", "center", *also, *changed)}
+    set_city(root / PARAMS_FILE, name, keys, only=only)
+
+
 def _announce(what: str, obtained: "Obtained") -> None:
     from pathskel.common.progress import say
 
-    lat, lon = obtained.center
-    typer.echo(f"{what} at {lat},{lon} from {obtained.file}: {obtained.found.summary()}.")
-    for warning in obtained.found.warnings:
-        say(f"Warning: {obtained.file}: {warning}")
+    file, center = str(obtained.params.file), ",".join(map(str, obtained.params.center or ()))
+    typer.echo(f"{what} at {center} from {file}: {obtained.found.summary()}.")
+    for remark in obtained.found.remarks(file):
+        say(remark)
 
 
 def _after_removing(root: Path, names: list[str]) -> None:

@@ -64,7 +64,7 @@ def merged_params(
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         key = first["loc"]
         where = (*own_key, *key) if not key or _holds(own, key) else key
-        raise ParamsError(_dotted(where), _explain(first)) from None
+        raise ParamsError(_dotted(where), explain(first)) from None
 
 
 def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,7 +81,8 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _explain(error: ErrorDetails) -> str:
+def explain(error: ErrorDetails) -> str:
+    """What is wrong with a value, and the remedy."""
     if error["type"] == "extra_forbidden":
         return f"unknown key; {_suggest(error['loc'])}"
     message = error["msg"].removeprefix("Value error, ")

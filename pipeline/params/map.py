@@ -1,5 +1,7 @@
 """The `map` section of params.yaml."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from pathskel.pipeline.params.section import Section
@@ -7,6 +9,13 @@ from pathskel.pipeline.params.section import Section
 MIN_SIZE_M = 20.0
 MAX_SIZE_M = 3000.0
 MAX_LATITUDE_DEG = 85.0
+FILE_KEYS = ("file", "streets_file", "heights_file")
+# The keys that describe one map, and would be wrong of the next.
+CONTENT_KEYS = (
+    *("layer", "height_column", "floors_column", "height_unit", "crs", "streets_file"),
+    *("streets_layer", "heights_file", "heights_layer", "credit", "licence"),
+)
+_UNITS = {"m": ("metre", "metres", "meter", "meters"), "ft": ("foot", "feet")}
 
 
 def check_center(lat: float, lon: float) -> None:
@@ -35,7 +44,9 @@ def check_size(size_m: float) -> None:
 class MapParams(Section):
     """The window and how its buildings are read."""
 
-    file: str | None = Field(None, description="map file, absolute or relative to params.yaml")
+    file: str | None = Field(
+        None, description="map file or folder, absolute or relative to params.yaml"
+    )
     center: tuple[float, float] | None = Field(None, description="[lat, lon] in degrees")
     size_m: float = Field(
         200.0, description=f"side of the square window, {MIN_SIZE_M:g} to {MAX_SIZE_M:g}"
@@ -49,6 +60,47 @@ class MapParams(Section):
     default_height_m: float = Field(
         15.0, ge=2, le=1000, description="where neither a building nor its neighbours have one"
     )
+    layer: str | None = Field(None, description="of the buildings; null: chosen by evidence")
+    height_column: str | None = Field(None, description="null: one of the usual names")
+    floors_column: str | None = Field(None, description="null: one of the usual names")
+    height_unit: Literal["m", "ft"] | None = Field(
+        None, description="m or ft; null: as the column's name says"
+    )
+    crs: str | None = Field(None, description="of files that declare none, as EPSG:32633")
+    streets_file: str | None = Field(None, description="null: the streets are in `file`")
+    streets_layer: str | None = Field(None, description="null: chosen by evidence")
+    heights_file: str | None = Field(
+        None, description="a second map, whose heights replace guesses"
+    )
+    heights_layer: str | None = Field(None, description="of that second map")
+    credit: str | None = Field(None, description="for what is not from OpenStreetMap")
+    licence: str | None = Field(None, description="of the same, such as CC-BY-4.0")
+
+    @field_validator(*CONTENT_KEYS, mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        """YAML makes a number of a layer called 2024."""
+        return None if value == "" else str(value) if type(value) is int else value
+
+    @field_validator("height_unit", mode="before")
+    @classmethod
+    def _as_symbol(cls, value: object) -> object:
+        text = str(value).lower()
+        return next((unit for unit, names in _UNITS.items() if text in (unit, *names)), value)
+
+    @field_validator("crs")
+    @classmethod
+    def _known_crs(cls, crs: str | None) -> str | None:
+        if crs is not None:
+            import pyproj  # slow, and few cities need it
+
+            try:
+                pyproj.CRS(crs)
+            except pyproj.exceptions.CRSError:
+                raise ValueError(
+                    f"{crs!r} is no known CRS; give a code such as EPSG:32633"
+                ) from None
+        return crs
 
     @field_validator("center")
     @classmethod

@@ -1,15 +1,14 @@
 """The `map` stage: freeze a window's buildings and streets as GeoParquet."""
 
-import hashlib
 from dataclasses import asdict
+from pathlib import Path
 
 from pathskel.common.atomic import replacing_folder, write_json
-from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.extract import extract, needed_bounds
-from pathskel.pipeline.city.osm.formats.detect import read_map_file
-from pathskel.pipeline.city.osm.heights import HeightRules
+from pathskel.pipeline.city.osm.formats.files import checksum, main_files
+from pathskel.pipeline.city.osm.reading import height_rules, map_paths, read_map, unwatched
 from pathskel.pipeline.city.osm.window import Window
 from pathskel.pipeline.workspace import City
 
@@ -23,12 +22,15 @@ def run(city: City) -> None:
             f"set it, or let `pathskel city add {city.name}` do so"
         )
     window = Window(params.center, params.size_m, params.margin_m)
-    rules = HeightRules(params.level_height_m, params.default_height_m)
-    file = city.root / params.file
-    data = read_map_file(file, needed_bounds(window), source=params.file)
-    found = extract(data, window, rules, source=params.file)
-    with file.open("rb") as stream:
-        sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+    if city.is_watched and (outside := unwatched(params, city.root)):
+        raise PathskelError(
+            f"{city.name_key('map.file')}: {city.name_path(outside[0])} lies outside it, so DVC "
+            f"would miss a change there; run `pathskel city add {city.name}`, which links a map's "
+            "files into one folder, or make map.file a folder that holds them all"
+        )
+    city_map = read_map(params, city.root, needed_bounds(window), source=params.file)
+    found = extract(city_map, window, height_rules(params), source=params.file)
+    paths = list(map_paths(params, city.root).values())
     buildings = found.buildings
     with replacing_folder(city.data("map")) as folder:
         buildings.prisms.to_parquet(folder / "buildings.parquet", index=False)
@@ -36,21 +38,22 @@ def run(city: City) -> None:
         write_json(
             folder / "map.json",
             {
-                "source": file.name,  # published datasets carry no private paths
-                "date": data.date,
-                "sha256": sha256,
+                "source": ", ".join(map(_name, paths)),  # published datasets carry no private paths
+                "date": city_map.data.date,
+                "sha256": checksum(paths),
                 "crs": window.crs,
                 "center": window.center,
                 "size_m": window.size_m,
                 "margin_m": window.margin_m,
-                "attribution": Credit().attribution,
-                "credit": asdict(Credit()),
+                "attribution": found.credit.attribution,
+                "credit": asdict(found.credit),
                 "buildings": {
                     "kept": found.kept,
                     "repaired": [note._asdict() for note in buildings.repaired],
                     "dropped": [note._asdict() for note in buildings.dropped],
                     "guessed_height_share": found.guessed_height_share,
                 },
+                "read": found.notes,
                 "warnings": found.warnings,
             },
         )
@@ -64,5 +67,10 @@ def run(city: City) -> None:
         },
     )
     say(f"{city.name}: {found.summary()}")
-    for warning in found.warnings:
-        say(f"Warning: {params.file}: {warning}")
+    for remark in found.remarks(params.file):
+        say(remark)
+
+
+def _name(path: Path) -> str:
+    """A folder of links goes by the first file that it leads to."""
+    return main_files(path)[0].name if path.suffix == ".linked" else path.name

@@ -9,9 +9,9 @@ from osmium.osm import mutable
 from pyproj import Geod
 
 from pathskel.pipeline.city.osm.extract import extract, needed_bounds
-from pathskel.pipeline.city.osm.formats.detect import read_map_file
-from pathskel.pipeline.city.osm.heights import HeightRules
+from pathskel.pipeline.city.osm.reading import height_rules, read_map
 from pathskel.pipeline.city.osm.window import Window
+from pathskel.pipeline.params.map import MapParams
 
 CAPE_TOWN = (-33.92, 18.42)
 BOUNDS_KEYS = ("minlon", "minlat", "maxlon", "maxlat")
@@ -21,10 +21,10 @@ def box(x, y, width=20, depth=20):
     return [(x, y), (x + width, y), (x + width, y + depth), (x, y + depth), (x, y)]
 
 
-def read_window(file, center, size_m=200.0, margin_m=60.0):
-    window = Window(center, size_m, margin_m)
-    data = read_map_file(file, needed_bounds(window), source=file.name)
-    return extract(data, window, HeightRules(3.0, 15.0), source=file.name)
+def read_window(file, center, size_m=200.0, margin_m=60.0, **keys):
+    window, params = Window(center, size_m, margin_m), MapParams(file=file.name, **keys)
+    city_map = read_map(params, file.parent, needed_bounds(window), source=file.name)
+    return extract(city_map, window, height_rules(params), source=file.name)
 
 
 def assert_same_buildings(found, expected):

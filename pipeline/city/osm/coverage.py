@@ -42,8 +42,8 @@ def no_buildings(source: str) -> MapError:
     return MapError(
         source,
         ("file",),
-        "no buildings with outlines anywhere in it; export the area with its `building` ways and "
-        "their nodes (in Overpass, `out geom`)",
+        "no buildings with outlines anywhere in it; give their footprints as polygons, or export "
+        "the area with its `building` ways and their nodes (in Overpass, `out geom`)",
     )
 
 
@@ -51,9 +51,9 @@ def covered_area(data: MapData, source: str) -> BaseGeometry:
     """The area in (lon, lat) that a file declares, or else the hull of its buildings."""
     if data.declared:
         return shapely.union_all([shapely.box(*box) for box in data.declared])
-    if data.extent.is_empty:
+    if data.survey.hull.is_empty:
         raise no_buildings(source)
-    return data.extent
+    return data.survey.hull
 
 
 def check_coverage(data: MapData, window: Window, source: str) -> list[str]:

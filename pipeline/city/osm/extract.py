@@ -1,14 +1,15 @@
 """One window of a map file: its buildings, its streets and the facts of the map check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 
+from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.buildings import Buildings, build_buildings
 from pathskel.pipeline.city.osm.coverage import MapError, check_coverage
-from pathskel.pipeline.city.osm.features import MapData
-from pathskel.pipeline.city.osm.heights import GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
+from pathskel.pipeline.city.osm.heights import BORROWED, GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
+from pathskel.pipeline.city.osm.reading import CityMap
 from pathskel.pipeline.city.osm.streets import build_streets
 from pathskel.pipeline.city.osm.window import Bounds, Window
 
@@ -22,6 +23,9 @@ class Extract:
 
     buildings: Buildings
     streets: gpd.GeoDataFrame
+    credit: Credit
+    notes: list[str]
+    """Which layers and columns were read."""
     warnings: list[str]
 
     @property
@@ -39,11 +43,19 @@ class Extract:
     def summary(self) -> str:
         """The map check in one line."""
         noun = "building" if self.kept == 1 else "buildings"
+        prisms = self.buildings.prisms
+        lent = prisms.loc[prisms["height_source"] == BORROWED, "building_id"].nunique()
+        borrowed = f", {lent:,} taken from the second map" if lent else ""
         return (
             f"{self.kept:,} {noun} kept, {len(self.buildings.repaired):,} repaired, "
             f"{len(self.buildings.dropped):,} dropped; {self.guessed_height_share:.0%} of heights "
-            f"guessed; {len(self.streets):,} streets and squares"
+            f"guessed{borrowed}; {len(self.streets):,} streets and squares"
         )
+
+    def remarks(self, source: str) -> list[str]:
+        """The notes and the warnings, as they are printed of the file called `source`."""
+        warnings = (f"Warning: {source}: {warning}" for warning in self.warnings)
+        return [*(f"{source}: {note}" for note in self.notes), *warnings]
 
 
 def needed_bounds(window: Window) -> Bounds:
@@ -57,10 +69,16 @@ def needed_bounds(window: Window) -> Bounds:
     return bounds
 
 
-def extract(data: MapData, window: Window, rules: HeightRules, *, source: str) -> Extract:
+def extract(city_map: CityMap, window: Window, rules: HeightRules, *, source: str) -> Extract:
     """One window of what was read within `needed_bounds` from the file called `source`."""
+    data = city_map.data
     warnings = [*data.warnings, *check_coverage(data, window, source)]
-    buildings = build_buildings(data.features, window, rules)
+    second_map = None
+    if city_map.second_map is not None:
+        around = replace(window, margin_m=window.margin_m + _BUILDING_LENGTH_M + NEIGHBOUR_RADIUS_M)
+        second_map = build_buildings(city_map.second_map, around, rules).prisms
+        second_map = second_map[~second_map["height_source"].isin(GUESSED)]
+    buildings = build_buildings(data.features, window, rules, second_map)
     if not buildings.prisms.intersects(window.square()).any():
         lat, lon = window.center
         reasons = "; ".join(sorted({note.reason for note in buildings.dropped}))
@@ -78,4 +96,29 @@ def extract(data: MapData, window: Window, rules: HeightRules, *, source: str) -
             f"the scene lacks {len(lost):,} of the map's buildings, whose outlines are cut off or "
             f"broken ({examples}); export a larger area, or mend them"
         )
-    return Extract(buildings, build_streets(data.features, window, buildings.prisms), warnings)
+    if second_map is not None:
+        warnings += _on_second_map(second_map, buildings.prisms, window)
+    streets = build_streets(city_map.streets, window, buildings.prisms)
+    if streets.empty and city_map.expects_streets:
+        warnings.append("the streets that were named have none in the window; check their area")
+    if not city_map.credit.is_complete:
+        warnings.append(
+            "not all of the map is known to be OpenStreetMap's, so figures lack its credit; set "
+            "map.credit and map.licence (--credit, --licence)"
+        )
+    return Extract(buildings, streets, city_map.credit, list(data.notes), warnings)
+
+
+def _on_second_map(
+    lenders: gpd.GeoDataFrame, prisms: gpd.GeoDataFrame, window: Window
+) -> list[str]:
+    within = lenders[lenders.intersects(window.square())]
+    if within.empty:
+        return ["the second map has no heights in the window; check its area and its columns"]
+    apart = within[within.intersection(prisms.union_all()).area < within.area / 2]
+    if apart.empty:
+        return []
+    return [
+        f"{apart['building_id'].nunique():,} of the second map's buildings in the window have no "
+        "footprint in this one, and are not added; if they do stand, make that the map's file"
+    ]

@@ -1,11 +1,10 @@
 """What every map format is read into."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from shapely.geometry.base import BaseGeometry
-
+from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds, Points
 
 Tags = Mapping[str, str]
@@ -36,21 +35,29 @@ class Feature:
 
 @dataclass(frozen=True)
 class MapData:
-    """The features of a file near a window, and what the file says of itself."""
+    """The features of a map near a window, and what its files say of themselves."""
 
     features: list[Feature]
-    declared: list[Bounds]
+    survey: Survey
+    """Where all of its buildings lie, near or not."""
+    declared: Sequence[Bounds] = ()
     """The boxes within which the file claims to be complete; often none."""
-    extent: BaseGeometry
-    """The convex hull of all of the file's buildings."""
-    date: str | None
+    date: str | None = None
     downloaded: bool = False
     """Whether pathskel froze this file from Overpass, and so can fetch it again."""
+    osm_numbers: tuple[int, ...] = ()
+    """For each layer that is used, its highest OpenStreetMap id, or 0 if it has no such ids."""
+    notes: tuple[str, ...] = ()
+    """Which layers and columns were read."""
     warnings: tuple[str, ...] = ()
 
 
 class FormatError(Exception):
     """A file cannot be read. The message is "cause; remedy", without the file's name."""
+
+
+class NotAMapError(FormatError):
+    """A file of another kind, as opposed to a damaged map."""
 
 
 def is_building(tags: Tags) -> bool:

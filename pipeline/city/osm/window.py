@@ -31,8 +31,15 @@ class Bounds(NamedTuple):
             west <= self.east and east >= self.west and south <= self.north and north >= self.south
         )
 
+    def meets_each(self, lon_lat: Points, starts: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """`meets` for many runs of points at once. Each run has a point, and begins at a start."""
+        if not len(starts):
+            return np.zeros(0, bool)
+        low, high = np.fmin.reduceat(lon_lat, starts), np.fmax.reduceat(lon_lat, starts)
+        return np.asarray(((low <= self[2:]) & (high >= self[:2])).all(axis=1))
 
-WORLD = Bounds(-180.0, -90.0, 180.0, 90.0)
+
+NOWHERE = Bounds(999.0, 999.0, 999.0, 999.0)
 
 
 def hull_of(points: Points) -> BaseGeometry:

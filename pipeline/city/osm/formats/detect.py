@@ -1,111 +1,199 @@
-"""Reading a map file in whichever format its content, not its name, says it has."""
+"""Finding the layers of a map, in whichever format its content, not its name, says it has."""
 
-import bz2
-import gzip
 import json
+import re
+import shutil
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import IO, Literal, cast
+from tempfile import mkdtemp
+from typing import NamedTuple
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.city.osm.features import FormatError, MapData
-from pathskel.pipeline.city.osm.formats.gis import read_geojson, read_geopackage
+from pathskel.pipeline.city.osm.features import FormatError, MapData, NotAMapError
+from pathskel.pipeline.city.osm.formats.files import files_of, main_files, unzip
 from pathskel.pipeline.city.osm.formats.overpass_json import read_overpass_json
 from pathskel.pipeline.city.osm.formats.pbf import read_pbf
+from pathskel.pipeline.city.osm.formats.streams import head_of, is_compressed, open_bytes
 from pathskel.pipeline.city.osm.formats.xml import read_xml
+from pathskel.pipeline.city.osm.gis.geojson import read_geojson
+from pathskel.pipeline.city.osm.gis.scan import Layer
+from pathskel.pipeline.city.osm.gis.tables import gdal_layers, read_gdal, read_parquet
+from pathskel.pipeline.city.osm.gis.wkt_csv import WKT, read_wkt_csv
 from pathskel.pipeline.city.osm.window import Bounds
 
-_FORMATS = "give OSM XML (also .gz, .bz2), PBF, Overpass JSON, GeoJSON or a GeoPackage"
-_HEAD_BYTES = 4096
+MAX_UNSTREAMED_BYTES = 250_000_000
+_FORMATS = (
+    "give OSM XML, PBF or Overpass JSON, or a GIS file such as GeoJSON, GeoPackage, Shapefile, "
+    "GeoParquet or CSV with WKT"
+)
 _PBF_MARK = b"\x0a\x09OSMHeader"
+# GDAL knows these by their ending alone.
+_SUFFIX_OF = {b"SQLite format 3": ".gpkg", b"fgb\x03": ".fgb"}
+_SURELY_MAPS = (".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".osm", ".pbf")
+_OTHER_JSON = re.compile(r'"type"\s*:\s*"Topology"|"esriGeometry|"rings"\s*:|"coordRefSys"')
+_XML_ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
 
 
-def read_map_file(file: Path, bounds: Bounds, *, source: str) -> MapData:
-    """The features that reach into a box, of a file which messages call `source`."""
-    with blaming(source):
-        kind = format_of(file)
-        if kind == "pbf":
-            return read_pbf(file, bounds)
-        if kind == "geopackage":
-            return read_geopackage(file, bounds)
-        with _open(file) as stream:
-            return read_xml(stream, bounds) if kind == "xml" else _read_json(stream, bounds)
+class Source(NamedTuple):
+    """A layer that has not been read yet. A file of OpenStreetMap's own formats is one layer."""
+
+    name: str
+    label: str
+    """What a message calls its file."""
+    read: Callable[[Bounds], MapData | Layer]
+    shapes: str = "Unknown"
+    """The kind of shape that it declares."""
 
 
 @contextmanager
-def blaming(source: str) -> Iterator[None]:
+def blaming(label: str) -> Iterator[None]:
     """Turn whatever a bad file makes a reader raise into one line that names the file."""
     try:
         yield
     except FormatError as error:
-        raise PathskelError(f"{source}: {error}") from None
+        remedy = "" if ";" in str(error) else f"; {_FORMATS}"
+        raise PathskelError(f"{label}: {error}{remedy}") from None
     except (FileNotFoundError, NotADirectoryError):
-        raise PathskelError(f"{source}: map.file: no such file; correct the path") from None
-    except IsADirectoryError:
-        raise PathskelError(f"{source}: map.file: this is a folder; name a file in it") from None
-    except (EOFError, zlib.error, OSError) as error:
+        raise PathskelError(f"{label}: no such file; correct the path") from None
+    except (EOFError, zlib.error, zipfile.BadZipFile, OSError) as error:
         if getattr(error, "errno", None):  # the system's own errors are not the content's fault
             raise
         raise PathskelError(
-            f"{source}: the compressed file is truncated or damaged; download it again"
+            f"{label}: the compressed file is truncated or damaged; download it again"
         ) from None
-    except (LookupError, ValueError, TypeError, AttributeError, RecursionError) as error:
+    except (
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ) as error:
         cause = f"lacks {error}" if isinstance(error, KeyError) else f"is malformed ({error})"
         raise PathskelError(
-            f"{source}: an element {' '.join(cause.split())[:160]}; export the map again"
+            f"{label}: an element {' '.join(cause.split())[:160]}; export the map again"
         ) from None
 
 
-def format_of(file: Path) -> Literal["xml", "json", "pbf", "geopackage"]:
-    """What a file holds, going by its first bytes."""
-    with _open(file) as stream:
-        head = stream.read(_HEAD_BYTES)
-        compressed = isinstance(stream, gzip.GzipFile | bz2.BZ2File)
-    text = head.decode(json.detect_encoding(head), errors="ignore").lstrip()
-    if head.startswith(_PBF_MARK, 4) and not compressed:
-        return "pbf"
-    if head.startswith(b"SQLite format 3") and not compressed:
-        return "geopackage"
-    if text.lower().startswith(("<!doctype html", "<html")):
-        raise FormatError("this is a web page, not a map; download the map itself")
-    if text.startswith(("<", "{")):
-        return "xml" if text[0] == "<" else "json"
-    if not text:
-        raise FormatError("the file is empty; download or export it again")
+@dataclass
+class Finder:
+    """Lists the layers of files, folders and archives.
+
+    Args:
+        scratch: A temporary folder, which must last until the layers have been read.
+        crs: For layers that declare none.
+        passed_over: Gains the files of a folder or an archive that are not maps.
+    """
+
+    scratch: Path
+    crs: str | None
+    passed_over: list[str] = field(default_factory=list)
+
+    def sources(self, path: Path, label: str, *, leave_out: tuple[Path, ...] = ()) -> list[Source]:
+        """The layers at a path, but for those in the files to `leave_out`."""
+        with blaming(label):
+            return self._sources(path, label, leave_out)
+
+    def _sources(self, path: Path, label: str, leave_out: tuple[Path, ...] = ()) -> list[Source]:
+        if path.is_dir():
+            is_database = any(path.glob("*.gdbtable"))
+            return self._gdal(path, label) if is_database else self._folder(path, label, leave_out)
+        head = head_of(path)
+        text = head.decode(json.detect_encoding(head), errors="ignore").lstrip(" \t\r\n\x1e")
+        name = re.sub(r"(\.(osm|csv|overpass))?\.\w+$", "", re.sub(r"\.(gz|bz2)$", "", path.name))
+        root = _XML_ROOT.search(re.sub(r"(?s)<!--.*?-->", "", text)) if text[:1] == "<" else None
+        kind = root[1].lower() if root else ""
+        is_json = re.match(r"\{|\[\s*[{\]]", text) is not None
+        if not head.strip(b"\xef\xbb\xbf \t\r\n"):
+            raise NotAMapError("the file is empty; download or export it again")
+        _refuse_the_usual_mistakes(text, kind)
+        if kind == "osm":
+            return [Source(name, label, partial(read_xml, path))]
+        if is_json and re.search(r'"elements"\s*:\s*\[', text) and '"Feature' not in text:
+            return [Source(name, label, partial(read_overpass_json, path))]
+        if is_json and not _OTHER_JSON.search(text):
+            return [Source(name, label, partial(read_geojson, path, name, self.crs))]
+        if not (kind or is_json or "\0" in text.rstrip("\0")) and WKT.search(text):
+            return [Source(name, label, partial(read_wkt_csv, path, name, self.crs))]
+        if is_compressed(path):
+            return self._sources(self._unpacked(path), label)
+        if head.startswith(_PBF_MARK, 4):
+            return [Source(name, label, partial(read_pbf, path))]
+        if head.startswith(b"PAR1"):
+            return [Source(name, label, partial(read_parquet, path, name, self.crs))]
+        if head.startswith(b"PK"):
+            return self._sources(unzip(path, self._new_folder() / name), label)
+        if kind == "kml" or is_json:
+            _check_fits_in_memory(path)
+        suffix = next((end for mark, end in _SUFFIX_OF.items() if head.startswith(mark)), None)
+        if suffix and path.suffix.lower() in (".sqlite", ".db", ".mbtiles"):
+            suffix = None
+        return self._gdal(self._linked(path, suffix) if suffix or kind else path, label)
+
+    def _folder(self, folder: Path, label: str, leave_out: tuple[Path, ...]) -> list[Source]:
+        sources = []
+        for file in main_files(folder):
+            own_label = f"{label}/{file.relative_to(folder).as_posix()}"
+            if not any(file.is_relative_to(other) for other in leave_out):
+                with blaming(own_label):
+                    try:
+                        sources += self._sources(file, own_label)
+                    except NotAMapError:
+                        if file.suffix.lower() in _SURELY_MAPS:
+                            raise
+                        self.passed_over.append(file.name)
+        if not sources:
+            raise NotAMapError("this folder or archive holds no map")
+        return sources
+
+    def _gdal(self, path: Path, label: str) -> list[Source]:
+        if path.suffix.lower() == ".shp":
+            present = {file.suffix.lower() for file in files_of(path)}
+            if lacking := " and ".join(sorted({".dbf", ".shx"} - present)):
+                raise FormatError(f"the Shapefile lacks its {lacking}; keep all its files together")
+        if not (layers := gdal_layers(path)):
+            raise NotAMapError("not a map in a known format, as it has no shapes")
+        return [
+            Source(name, label, partial(read_gdal, path, name, self.crs), shapes)
+            for name, shapes in layers.items()
+        ]
+
+    def _new_folder(self) -> Path:
+        return Path(mkdtemp(dir=self.scratch))
+
+    def _unpacked(self, path: Path) -> Path:
+        copy = self._new_folder() / path.stem
+        with open_bytes(path) as packed, copy.open("wb") as unpacked:
+            shutil.copyfileobj(packed, unpacked)
+        return copy
+
+    def _linked(self, path: Path, suffix: str | None) -> Path:
+        """A file under the ending that GDAL wants, in a folder where GDAL may write its notes."""
+        folder = self._new_folder()
+        main = folder / path.with_suffix(suffix or path.suffix).name
+        for file in files_of(path):
+            (main if file == path else folder / file.name).symlink_to(file.resolve())
+        return main
+
+
+def _refuse_the_usual_mistakes(text: str, xml_root: str) -> None:
     if text.startswith("version https://git-lfs"):
         raise FormatError("this is a Git LFS pointer, not the map; run `git lfs pull`")
-    if head.startswith(b"PK") or compressed:
-        raise FormatError(f"this archive cannot be read as it is; unpack it, and {_FORMATS}")
-    raise FormatError(f"not a map in a known format; {_FORMATS}")
+    if xml_root == "html" or text.lower().startswith("<!doctype html"):
+        raise NotAMapError("this is a web page, not a map; download the map itself")
+    # The last three would make GDAL read other files or servers, unseen by DVC.
+    if xml_root in ("gpx", "osmchange", "ogrvrtdatasource", "ogrwfsdatasource", "wfs_capabilities"):
+        raise NotAMapError(f"holds <{xml_root}>, not a map")
 
 
-def _open(file: Path) -> IO[bytes]:
-    with file.open("rb") as stream:
-        magic = stream.read(3)
-    if magic.startswith(b"\x1f\x8b"):
-        return cast(IO[bytes], gzip.open(file))
-    return bz2.open(file) if magic == b"BZh" else file.open("rb")
-
-
-def _read_json(stream: IO[bytes], bounds: Bounds) -> MapData:
-    try:
-        document = json.load(stream)
-    except UnicodeDecodeError:
-        raise FormatError("the JSON is truncated or not in UTF-8; save it again as UTF-8") from None
-    except json.JSONDecodeError as error:
-        if error.msg == "Extra data" and error.doc.startswith("{", error.pos):
-            raise FormatError(
-                "this is a series of JSON documents, such as a feature per line; make it one "
-                "GeoJSON file, as with `ogr2ogr map.geojson FILE`"
-            ) from None
+def _check_fits_in_memory(path: Path) -> None:
+    if (size := path.stat().st_size) > MAX_UNSTREAMED_BYTES:
         raise FormatError(
-            f"the JSON is truncated or damaged (line {error.lineno}: {error.msg}); "
-            "download or export it again"
-        ) from None
-    if "elements" in document:
-        return read_overpass_json(document, bounds)
-    if document.get("type") in ("FeatureCollection", "Feature"):
-        return read_geojson(document, bounds)
-    raise FormatError(f"this JSON has neither `elements` nor GeoJSON features; {_FORMATS}")
+            f"{size / 1e6:,.0f} MB is past the limit of {MAX_UNSTREAMED_BYTES / 1e6:.0f} MB for a "
+            "format that must be read whole; export it as a GeoPackage, or export a smaller area"
+        )

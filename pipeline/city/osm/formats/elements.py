@@ -1,11 +1,9 @@
 """OpenStreetMap's ways and relations, and how they combine into features."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.osm.features import (
     BUILDING_KEYS,
@@ -17,7 +15,8 @@ from pathskel.pipeline.city.osm.features import (
     is_building,
     is_wanted,
 )
-from pathskel.pipeline.city.osm.window import Bounds, Points, hull_of
+from pathskel.pipeline.city.osm.survey import Survey
+from pathskel.pipeline.city.osm.window import Bounds, Points
 
 MISSING = (float("nan"), float("nan"))
 _SHAPE_KEYS = ("building", "height", "min_height")
@@ -46,36 +45,12 @@ class Relation(NamedTuple):
     members: Sequence[Member]
 
 
-@dataclass
-class Elements:
-    """A whole file in memory. Elements come in any order, and may come again without tags."""
-
-    nodes: dict[int, tuple[float, float]] = field(default_factory=dict)
-    way_nodes: dict[int, list[int]] = field(default_factory=dict)
-    way_points: dict[int, list[tuple[float, float]]] = field(default_factory=dict)
-    """Coordinates written within a way or a member, as Overpass's `out geom` does."""
-    way_tags: dict[int, Tags] = field(default_factory=dict)
-    relations: dict[int, Relation] = field(default_factory=dict)
-    declared: list[Bounds] = field(default_factory=list)
-    date: str | None = None
-
-    def add_relation(self, relation_id: int, relation: Relation) -> None:
-        """Keep a relation, unless this is its repetition without tags."""
-        if relation.tags:
-            self.relations[relation_id] = relation
-
-    def near(self, bounds: Bounds) -> MapData:
-        """The features that reach into a box."""
-        located = {
-            way_id: [self.nodes.get(node, MISSING) for node in nodes]
-            for way_id, nodes in self.way_nodes.items()
-        }
-        ways = {
-            way_id: Way(self.way_tags.get(way_id, {}), np.array(points).reshape(-1, 2))
-            for way_id, points in (located | self.way_points).items()
-        }
-        features = combine(ways, self.relations)
-        return MapData(within(features, bounds), self.declared, extent_of(features), self.date)
+def map_data(
+    ways: Mapping[int, Way], relations: Mapping[int, Relation], bounds: Bounds, survey: Survey
+) -> MapData:
+    """The features that some ways and relations make within a box."""
+    features = within(combine(ways, relations), bounds)
+    return MapData(features, survey, osm_numbers=(max(ways, default=0),))
 
 
 def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
@@ -90,12 +65,6 @@ def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
         for feature in features
         if bounds.meets(np.concatenate([line.points for line in feature.lines]))
     ]
-
-
-def extent_of(features: Iterable[Feature]) -> BaseGeometry:
-    """The convex hull of the buildings among some features."""
-    lines = [line.points for each in features if is_building(each.tags) for line in each.lines]
-    return hull_of(np.concatenate([np.empty((0, 2)), *lines]))
 
 
 def may_matter(tags: Tags) -> bool:

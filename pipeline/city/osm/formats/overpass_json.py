@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 from pathskel.pipeline.city.osm.features import FormatError, MapData
-from pathskel.pipeline.city.osm.formats.elements import MISSING, Elements, Member, Relation
+from pathskel.pipeline.city.osm.formats.elements import MISSING, Member, Relation
+from pathskel.pipeline.city.osm.formats.json_stream import Json, json_items
+from pathskel.pipeline.city.osm.formats.spool import Spool
+from pathskel.pipeline.city.osm.formats.streams import open_text
 from pathskel.pipeline.city.osm.window import Bounds
 
 DOWNLOAD_KEY = "pathskel_download"
@@ -19,40 +24,41 @@ def check_remark(remark: object) -> None:
         raise FormatError(f"Overpass left this answer incomplete ({text!r}); download it again")
 
 
-def read_overpass_json(answer: Mapping[str, Any], bounds: Bounds) -> MapData:
-    """The features of a parsed answer that reach into a box."""
-    check_remark(answer.get("remark"))
-    elements = Elements()
-    for element in answer["elements"]:
-        _add(elements, element)
-    if stamp := answer.get("osm3s", {}).get("timestamp_osm_base"):
-        elements.date = str(stamp)[:10]
-    if box := answer.get(DOWNLOAD_KEY, answer).get("bounds"):
-        elements.declared.append(Bounds(*(float(box[key]) for key in BOUNDS_KEYS)))
-    return replace(elements.near(bounds), downloaded=DOWNLOAD_KEY in answer)
+def read_overpass_json(file: Path, bounds: Bounds) -> MapData:
+    """The features of an answer that reach into a box."""
+    rest: dict[str, Any] = {}
+    with TemporaryFile() as scratch:
+        spool = Spool(scratch)
+        with open_text(file) as text:
+            for element in json_items(text, rest):
+                _add(spool, element)
+        check_remark(rest.get("remark"))
+        spool.stamp = str(rest.get("osm3s", {}).get("timestamp_osm_base") or spool.stamp)
+        if box := rest.get(DOWNLOAD_KEY, rest).get("bounds"):
+            spool.declared.append(Bounds(*(float(box[key]) for key in BOUNDS_KEYS)))
+        return replace(spool.near(bounds), downloaded=DOWNLOAD_KEY in rest)
 
 
-def _add(elements: Elements, element: Mapping[str, Any]) -> None:
+def _add(spool: Spool, element: Json) -> None:
     kind, number = element["type"], int(element["id"])
     if stamp := element.get("timestamp"):
-        elements.date = max(elements.date or "", str(stamp)[:10])
+        spool.stamp = max(spool.stamp, str(stamp))
+    if kind == "node":
+        if "lat" in element:
+            spool.add_node(number, float(element["lon"]), float(element["lat"]))
+        return
     tags = {key: str(value) for key, value in element.get("tags", {}).items() if value is not None}
-    if kind == "node" and "lat" in element:
-        elements.nodes[number] = (float(element["lon"]), float(element["lat"]))
+    if kind == "way" and "geometry" in element:
+        spool.add_located_way(number, tags, _points(element["geometry"]))
     elif kind == "way":
-        if "geometry" in element:
-            elements.way_points[number] = _points(element["geometry"])
-        elif "nodes" in element:
-            elements.way_nodes[number] = [int(node) for node in element["nodes"]]
-        if tags:
-            elements.way_tags[number] = tags
+        spool.add_way(number, tags, [int(node) for node in element.get("nodes", ())])
     elif kind == "relation":
         members = []
         for member in element.get("members", ()):
             members.append(Member(member["type"], int(member["ref"]), member.get("role", "")))
             if member["type"] == "way" and "geometry" in member:
-                elements.way_points[int(member["ref"])] = _points(member["geometry"])
-        elements.add_relation(number, Relation(tags, members))
+                spool.add_located_way(int(member["ref"]), {}, _points(member["geometry"]))
+        spool.add_relation(number, Relation(tags, members))
 
 
 def _points(geometry: Sequence[Mapping[str, float] | None]) -> list[tuple[float, float]]:

@@ -4,30 +4,31 @@ libosmium's id filters are not used. They are bitmaps over the whole range of id
 than a gigabyte for a few thousand scattered nodes.
 """
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
-from pathskel.common.progress import say
-from pathskel.pipeline.city.osm.features import FormatError, MapData
+from pathskel.pipeline.city.osm.features import FormatError, MapData, is_building
 from pathskel.pipeline.city.osm.formats.elements import (
     MISSING,
-    Elements,
     Member,
     Relation,
+    Way,
+    map_data,
     may_matter,
 )
-from pathskel.pipeline.city.osm.window import Bounds, Points, hull_of
+from pathskel.pipeline.city.osm.formats.streams import reading
+from pathskel.pipeline.city.osm.survey import Survey
+from pathskel.pipeline.city.osm.window import NOWHERE, Bounds, Points
 
 _LONGEST_WAY_DEG = 0.25
-_LARGE_FILE_BYTES = 20e6
+_PIECE_BYTES = 4_000_000
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 
 
@@ -35,26 +36,73 @@ class _Stream:
     """Passes over one file, with its nodes' positions indexed on disk."""
 
     def __init__(self, file: Path, index: Path) -> None:
-        self._file = osmium.io.File(str(file), "pbf")
-        self.header = osmium.FileProcessor(self._file).header
+        self._file = file
+        self.header = osmium.FileProcessor(osmium.io.File(str(file), "pbf")).header
         self._store = osmium.index.create_map(f"sparse_file_array,{index}")
         self._locations = osmium.NodeLocationsForWays(self._store)
         self._locations.ignore_errors()
-        with osmium.io.Reader(self._file, NODE) as reader:
-            osmium.apply(reader, self._locations)
+        self._new_nodes: dict[int, tuple[float, float]] | None = None
+        for piece in self._pieces("nodes"):
+            with osmium.io.Reader(piece, NODE) as reader:
+                osmium.apply(reader, self._locations)
 
-    def read(self, kinds: osm_entity_bits) -> Iterator[Any]:
+    def read(self, kinds: osm_entity_bits, what: str) -> Iterator[Any]:
         """Elements of some kinds, each valid only until the next. Ways come with positions."""
-        yield from osmium.FileProcessor(self._file, kinds).with_filter(self._locations)
+        for piece in self._pieces(what):
+            yield from osmium.FileProcessor(piece, kinds).with_filter(self._locations)
+
+    def points(self, way: osmium.osm.Way) -> Points:
+        """A way's nodes as (lon, lat)."""
+        return np.array(
+            [
+                self._new(node.ref) if node.ref < 0 else _position(node.location)
+                for node in way.nodes
+            ]
+        )
+
+    def _new(self, node_id: int) -> tuple[float, float]:
+        """An editor's new nodes have negative ids, which the index does not hold."""
+        if self._new_nodes is None:
+            nodes = osmium.FileProcessor(osmium.io.File(str(self._file), "pbf"), NODE)
+            found: Iterator[Any] = (node for node in nodes if node.id < 0)
+            self._new_nodes = {node.id: _position(node.location) for node in found}
+        return self._new_nodes.get(node_id, MISSING)
+
+    def _pieces(self, what: str) -> Iterator[osmium.io.FileBuffer]:
+        """The file as several small ones, since libosmium does not say how far it has read."""
+        size = self._file.stat().st_size
+        description = f"Reading the {what} of {self._file.name}, kB"
+        with (
+            self._file.open("rb") as stream,
+            reading(description, size // 1000, size_bytes=size) as advance,
+        ):
+            header, done = _block(stream), 0
+            while stream.tell() < size:
+                blocks, end = [header], min(stream.tell() + _PIECE_BYTES, size)
+                while stream.tell() < end:
+                    blocks.append(_block(stream))
+                yield osmium.io.FileBuffer(b"".join(blocks), "pbf")
+                advance(stream.tell() // 1000 - done)
+                done = stream.tell() // 1000
 
 
-@contextmanager
-def _open(file: Path) -> Iterator[_Stream]:
-    if (size := file.stat().st_size) > _LARGE_FILE_BYTES:
-        say(f"Streaming {file.name} ({size / 1e6:,.0f} MB) ...")
+def _block(stream: IO[bytes]) -> bytes:
+    """The next block: a length, a header of that length, and as many bytes as that ends with."""
+    length = stream.read(4)
+    header = stream.read(min(int.from_bytes(length), 1 << 16))
+    size = header[-1] if header else 0
+    for byte in header[-2::-1]:  # a varint, of which all bytes but the last have their top bit set
+        if byte < 0x80:
+            break
+        size = size << 7 | byte & 0x7F
+    return length + header + stream.read(min(size, 1 << 25))
+
+
+def read_pbf(file: Path, bounds: Bounds) -> MapData:
+    """The features of a PBF file that reach into a box."""
     with TemporaryDirectory(prefix="pathskel-", ignore_cleanup_errors=True) as folder:
         try:
-            yield _Stream(file, Path(folder) / "nodes")
+            return _read(_Stream(file, Path(folder) / "nodes"), bounds)
         except RuntimeError as error:
             if "No space left" in str(error) or "resize" in str(error):
                 raise FormatError(
@@ -66,45 +114,51 @@ def _open(file: Path) -> Iterator[_Stream]:
             ) from None
 
 
-def read_pbf(file: Path, bounds: Bounds) -> MapData:
-    """The features of a PBF file that reach into a box."""
-    elements = Elements()
-    with _open(file) as stream:
-        if (box := stream.header.box()).valid():
-            low, high = box.bottom_left, box.top_right
-            elements.declared.append(Bounds(low.lon, low.lat, high.lon, high.lat))
-        _add_ways_near(elements, stream, bounds)
-        _add_relations(elements, stream)
-        members = [m for each in elements.relations.values() for m in each.members]
-        if distant := {m.ref for m in members if m.kind == "way"} - elements.way_nodes.keys():
-            _add_ways(elements, stream, distant)
-        # An editor's new nodes have negative ids, which the index does not hold.
-        if any(min(nodes) < 0 for nodes in elements.way_nodes.values()):
-            new = (node for node in stream.read(NODE) if node.id < 0)
-            elements.nodes.update((node.id, _position(node.location)) for node in new)
-        elements.date = stream.header.get("osmosis_replication_timestamp")[:10] or elements.date
-        data = elements.near(bounds)
-        if data.declared:
-            return data
-        return replace(data, extent=hull_of(_buildings(stream)).union(data.extent).convex_hull)
+def _read(stream: _Stream, bounds: Bounds) -> MapData:
+    declared = []
+    if (box := stream.header.box()).valid():
+        low, high = box.bottom_left, box.top_right
+        declared.append(Bounds(low.lon, low.lat, high.lon, high.lat))
+    ways, dates, relations = {}, {""}, {}
+
+    def keep(way: osmium.osm.Way) -> None:
+        ways[way.id] = Way(dict(way.tags), stream.points(way))
+        dates.add(way.timestamp.date().isoformat() if way.timestamp.year > 1970 else "")
+
+    if bounds != NOWHERE:
+        for way in _ways_near(stream, bounds):
+            keep(way)
+        relations = dict(_relations(stream, ways))
+    members = {m.ref for each in relations.values() for m in each.members if m.kind == "way"}
+    if distant := members - ways.keys():
+        for way in stream.read(WAY, "multipolygons"):
+            if way.id in distant and len(way.nodes):
+                keep(way)
+    data = map_data(ways, relations, bounds, Survey())
+    if not declared or bounds == NOWHERE:  # only then is the survey needed, and it takes a pass
+        _survey(stream, data)
+    date = stream.header.get("osmosis_replication_timestamp")[:10] or max(dates) or None
+    return replace(data, declared=declared, date=date)
 
 
-def building_positions(file: Path) -> Points:
-    """One (lon, lat) corner of each building."""
-    with _open(file) as stream:
-        return _buildings(stream)
+def _survey(stream: _Stream, data: MapData) -> None:
+    """One corner of each building of the file, and the whole of those that were read."""
+
+    def corner(way: osmium.osm.Way) -> Any:
+        return _position(way.nodes[0].location) if way.nodes[0].ref > 0 else stream.points(way)[0]
+
+    ways = (w for w in stream.read(WAY, "buildings") if "building" in w.tags and len(w.nodes))
+    corners = np.fromiter(map(corner, ways), dtype=(float, 2))
+    near = [line.points for each in data.features if is_building(each.tags) for line in each.lines]
+    points = np.concatenate([corners, *near])
+    data.survey.add(points, np.arange(len(points)), np.ones(len(points), bool))
 
 
-def _buildings(stream: _Stream) -> Points:
-    ways = (way for way in stream.read(WAY) if "building" in way.tags and len(way.nodes))
-    return np.fromiter((_position(way.nodes[0].location) for way in ways), dtype=(float, 2))
-
-
-def _add_ways_near(elements: Elements, stream: _Stream, bounds: Bounds) -> None:
+def _ways_near(stream: _Stream, bounds: Bounds) -> Iterator[osmium.osm.Way]:
     west, south = bounds.west - _LONGEST_WAY_DEG, bounds.south - _LONGEST_WAY_DEG
     east, north = bounds.east + _LONGEST_WAY_DEG, bounds.north + _LONGEST_WAY_DEG
     factory = osmium.geom.WKBFactory()
-    for way in stream.read(WAY):
+    for way in stream.read(WAY, "ways"):
         if len(nodes := way.nodes) < 2 or not way.visible:
             continue
         first = nodes[0].location
@@ -112,38 +166,21 @@ def _add_ways_near(elements: Elements, stream: _Stream, bounds: Bounds) -> None:
             continue
         try:  # ten times as fast as asking each node
             wkb = factory.create_linestring(way, osmium.geom.use_nodes.ALL)
-            near = bounds.meets(np.frombuffer(bytes.fromhex(wkb), offset=9).reshape(-1, 2))
+            points = np.frombuffer(bytes.fromhex(wkb), offset=9).reshape(-1, 2)
         except osmium.InvalidLocationError:
-            points = np.array([_position(node.location) for node in nodes])
-            near = bounds.meets(points) or any(node.ref < 0 for node in nodes)
-        if near:
-            _add_way(elements, way)
+            points = stream.points(way)
+        if bounds.meets(points):
+            yield way
 
 
-def _add_ways(elements: Elements, stream: _Stream, ids: Collection[int]) -> None:
-    for way in stream.read(WAY):
-        if way.id in ids and len(way.nodes):
-            _add_way(elements, way)
-
-
-def _add_way(elements: Elements, way: osmium.osm.Way) -> None:
-    positions = [(node.ref, _position(node.location)) for node in way.nodes]
-    elements.nodes.update(positions)
-    elements.way_nodes[way.id] = [ref for ref, _ in positions]
-    if tags := dict(way.tags):
-        elements.way_tags[way.id] = tags
-    if way.timestamp.year > 1970:
-        elements.date = max(elements.date or "", way.timestamp.date().isoformat())
-
-
-def _add_relations(elements: Elements, stream: _Stream) -> None:
-    for relation in stream.read(RELATION):
+def _relations(stream: _Stream, ways: Mapping[int, Way]) -> Iterator[tuple[int, Relation]]:
+    for relation in stream.read(RELATION, "relations"):
         kind = relation.tags.get("type")
         if kind not in ("multipolygon", "building") or not may_matter(tags := dict(relation.tags)):
             continue
         members = [Member(_KINDS[m.type], m.ref, m.role) for m in relation.members]
-        if any(m.kind == "way" and m.ref in elements.way_nodes for m in members):
-            elements.add_relation(relation.id, Relation(tags, members))
+        if any(m.kind == "way" and m.ref in ways for m in members):
+            yield relation.id, Relation(tags, members)
 
 
 def _position(location: osmium.osm.Location) -> tuple[float, float]:

@@ -4,81 +4,107 @@ libosmium is not used here, as it keeps the elements that JOSM marks as deleted.
 """
 
 import codecs
-from typing import IO
-from xml.etree.ElementTree import Element, ParseError, XMLParser, iterparse
+from pathlib import Path
+from tempfile import TemporaryFile
+from xml.parsers import expat
 
 from pathskel.pipeline.city.osm.features import FormatError, MapData
-from pathskel.pipeline.city.osm.formats.elements import MISSING, Elements, Member, Relation
-from pathskel.pipeline.city.osm.formats.overpass_json import check_remark
+from pathskel.pipeline.city.osm.formats.elements import MISSING, Member, Relation
+from pathskel.pipeline.city.osm.formats.overpass_json import BOUNDS_KEYS, check_remark
+from pathskel.pipeline.city.osm.formats.spool import Position, Spool
+from pathskel.pipeline.city.osm.formats.streams import head_of, open_bytes
 from pathskel.pipeline.city.osm.window import Bounds
 
+Attributes = dict[str, str]
 
-def read_xml(stream: IO[bytes], bounds: Bounds) -> MapData:
+
+def read_xml(file: Path, bounds: Bounds) -> MapData:
     """The features of an OSM XML document that reach into a box."""
-    elements = Elements()
-    depth = 0
     # PowerShell and Notepad save as UTF-16 and leave the declaration saying UTF-8.
-    is_utf16 = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    stream.seek(0)
-    try:
-        parser = XMLParser(encoding="utf-16" if is_utf16 else None)
-        events = iterparse(stream, events=("start", "end"), parser=parser)
-        _, root = next(events)
-        if root.tag != "osm":
+    is_utf16 = head_of(file).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    parser = expat.ParserCreate("utf-16" if is_utf16 else None)
+    with TemporaryFile() as scratch:
+        spool = Spool(scratch)
+        handler = _Handler(spool, parser)
+        parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
+        try:
+            with open_bytes(file) as stream:
+                while chunk := stream.read(1 << 20):
+                    parser.Parse(chunk)
+            parser.Parse(b"", True)
+        except expat.ExpatError as error:
             raise FormatError(
-                f"holds <{root.tag.rpartition('}')[2][:40]}>, not an <osm> map; "
-                "export the area from openstreetmap.org"
-            )
-        for event, element in events:
-            depth += 1 if event == "start" else -1
-            if event == "end" and depth == 0:
-                _add(elements, element)
-                root.clear()
-    except ParseError as error:
-        raise FormatError(
-            f"the XML is truncated, damaged or in the wrong encoding ({error}); export it again"
-        ) from None
-    return elements.near(bounds)
+                f"the XML is truncated, damaged or in the wrong encoding ({error}); export it again"
+            ) from None
+        return spool.near(bounds)
 
 
-def _add(elements: Elements, element: Element) -> None:
-    attributes = element.attrib
-    if attributes.get("action") == "delete" or attributes.get("visible") == "false":
-        return
-    if stamp := attributes.get("timestamp") or attributes.get("osm_base"):
-        elements.date = max(elements.date or "", stamp[:10])
-    if element.tag == "node":
-        elements.nodes[int(attributes["id"])] = _position(element)
-    elif element.tag == "way":
-        way_id, nodes = int(attributes["id"]), element.findall("nd")
-        if any("lat" in node.attrib for node in nodes):
-            elements.way_points[way_id] = [_position(node) for node in nodes]
-        elif nodes:
-            elements.way_nodes[way_id] = [int(node.attrib["ref"]) for node in nodes]
-        if tags := _tags(element):
-            elements.way_tags[way_id] = tags
-    elif element.tag == "relation":
-        members = []
-        for member in element.findall("member"):
-            ref = int(member.attrib["ref"])
-            members.append(Member(member.attrib["type"], ref, member.get("role", "")))
-            if nodes := member.findall("nd"):
-                elements.way_points[ref] = [_position(node) for node in nodes]
-        elements.add_relation(int(attributes["id"]), Relation(_tags(element), members))
-    elif element.tag == "bounds":
-        corners = (float(attributes[key]) for key in ("minlon", "minlat", "maxlon", "maxlat"))
-        elements.declared.append(Bounds(*corners))
-    elif element.tag == "remark":
-        check_remark(element.text)
-    elif element.tag == "error":
-        raise FormatError("the server broke off this export with an error; export it again")
+class _Handler:
+    """Passes each element to a spool. It builds no tree, which would take three times as long."""
+
+    def __init__(self, spool: Spool, parser: expat.XMLParserType) -> None:
+        self._spool, self._parser = spool, parser
+        self._depth = 0
+        self._owner: int | None = None  # the open way or relation, unless it is deleted
+        self._tags: dict[str, str] = {}
+        self._nodes: list[Attributes] = []
+        self._members: list[Member] = []
+        self._remark: list[str] = []
+
+    def start(self, name: str, attributes: Attributes) -> None:
+        self._depth += 1
+        if self._depth == 2:
+            self._start_element(name, attributes)
+        elif self._owner is None:
+            return
+        elif name == "nd":
+            self._nodes.append(attributes)
+        elif name == "tag":
+            self._tags[attributes["k"]] = attributes.get("v", "")
+        elif name == "member":
+            role = attributes.get("role", "")
+            self._members.append(Member(attributes["type"], int(attributes["ref"]), role))
+
+    def _start_element(self, name: str, attributes: Attributes) -> None:
+        spool, get = self._spool, attributes.get
+        self._owner = None
+        if get("action") == "delete" or get("visible") == "false":
+            return
+        if (stamp := get("timestamp") or get("osm_base") or "") > spool.stamp:
+            spool.stamp = stamp
+        if name == "node":
+            spool.add_node(int(attributes["id"]), *_position(attributes))
+        elif name in ("way", "relation"):
+            self._owner = int(attributes["id"])
+            self._tags, self._nodes, self._members = {}, [], []
+        elif name == "bounds":
+            spool.declared.append(Bounds(*(float(attributes[key]) for key in BOUNDS_KEYS)))
+        elif name == "remark":
+            self._parser.CharacterDataHandler = self._remark.append
+        elif name == "error":
+            raise FormatError("the server broke off this export with an error; export it again")
+
+    def end(self, name: str) -> None:
+        self._depth -= 1
+        if self._owner is None:
+            if name == "remark":
+                self._parser.CharacterDataHandler = None
+                check_remark("".join(self._remark))
+        elif name == "way":
+            if any("lat" in node for node in self._nodes):
+                self._add_located(self._owner, self._tags)
+            else:
+                nodes = [int(node["ref"]) for node in self._nodes]
+                self._spool.add_way(self._owner, self._tags, nodes)
+        elif name == "member":
+            self._add_located(self._members[-1].ref, {})
+        elif name == "relation":
+            self._spool.add_relation(self._owner, Relation(self._tags, self._members))
+
+    def _add_located(self, way_id: int, tags: dict[str, str]) -> None:
+        self._spool.add_located_way(way_id, tags, [_position(node) for node in self._nodes])
+        self._nodes = []
 
 
-def _position(node: Element) -> tuple[float, float]:
-    if "lat" not in node.attrib:
-        return MISSING
-    return float(node.attrib["lon"]), float(node.attrib["lat"])
-
-
-def _tags(element: Element) -> dict[str, str]:
-    return {tag.attrib["k"]: tag.get("v", "") for tag in element.findall("tag")}
+def _position(node: Attributes) -> Position:
+    return (float(node["lon"]), float(node["lat"])) if "lat" in node else MISSING

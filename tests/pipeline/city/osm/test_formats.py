@@ -175,7 +175,8 @@ def test_geojson_properties_as_each_tool_writes_them(tmp_path, properties, osm_i
 def test_plain_footprints_are_buildings_and_that_is_said(tmp_path):
     found = read_window(write_geojson(tmp_path / "a.geojson", {"height": 8}), CAPE_TOWN)
     assert found.buildings.prisms["height_m"].tolist() == [8]
-    assert "its polygons are taken as buildings" in found.warnings[0]
+    assert "its polygons are taken as buildings" in found.notes[0]
+    assert "1 of the rows have no readable shape" in found.warnings[0]
 
 
 def test_metres_without_a_crs(tmp_path):
@@ -207,10 +208,10 @@ def test_a_truncated_file(files, tmp_path, name, share):
         (b"", "is empty; download"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a map in a known format; give OSM XML"),
         (b"lat,lon\n1,2\n", "not a map in a known format"),
-        (b"PK\x03\x04", "unpack it"),
+        (b"PK\x03\x04", "truncated or damaged; download"),
         (b"<!DOCTYPE html><p>Too many nodes", "a web page, not a map"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
-        (b"<gpx></gpx>", "holds <gpx>, not an <osm> map"),
+        (b"<gpx></gpx>", "holds <gpx>, not a map"),
         (b"<osm><remark>runtime error</remark></osm>", "incomplete.*runtime error"),
         (b"<osm><node lat='1' lon='2'/></osm>", "an element lacks 'id'"),
         (b'{"elements": [], "remark": "timed out"}', "incomplete.*timed out"),
@@ -227,7 +228,7 @@ def test_a_file_of_the_wrong_kind(tmp_path, content, message):
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(PathskelError, match="no such file; correct the path"):
         read_window(tmp_path / "map.osm", CAPE_TOWN)
-    with pytest.raises(PathskelError, match="this is a folder"):
+    with pytest.raises(PathskelError, match="holds no map; give"):
         read_window(tmp_path, CAPE_TOWN)
 
 

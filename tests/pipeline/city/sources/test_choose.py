@@ -2,12 +2,12 @@ import pytest
 from osm_maps import CAPE_TOWN, Sketch, box, read_window, town
 from pyproj import Geod
 
-from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.sources.choose import choose_center
+from pathskel.pipeline.params.map import MapParams
 
 
 def choose(file):
-    return choose_center(file, 200, 60, HeightRules(3, 15), source=file.name)[0]
+    return choose_center(MapParams(file=file.name), file.parent, source=file.name)[0]
 
 
 def distance_m(center):

@@ -1,0 +1,1 @@
+"""Maps from GIS files: tables of shapes with columns, which become tagged features."""

@@ -1,0 +1,223 @@
+"""Which columns hold a layer's heights and floors, and in which unit. A unit is never guessed."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pathskel.pipeline.city.osm.features import Feature, FormatError, Tags
+from pathskel.pipeline.city.osm.gis.properties import key_of
+from pathskel.pipeline.city.osm.tags import HEIGHT_KEYS, parse_length_m, parse_levels, tagged_height
+
+# All patterns are for a column's name in lower case, without spaces and punctuation.
+_OF_BUILDING = "(?:building|bldg?|bdg|b|roof|max|avg|mean|median|total)?"
+_HEIGHT = rf"{_OF_BUILDING}(?:height|hgt|ht|h)(?:roof|max|avg|mean|median|agl)?"
+_METRIC = "h(?:ö|oe|o)he|geb(?:ä|ae)udeh(?:ö|oe)he|hauteur|altura|altezza|hoogte|korkeus|h(?:ö|o)jd"
+_METRES = re.compile(
+    rf"(?:{_HEIGHT}|{_METRIC})(?:in)?(?:m|met(?:er|re)s?)|{_METRIC}|(?:measured|render)height"
+)
+_FEET = re.compile(rf"{_HEIGHT}(?:in)?(?:ft|feet)")
+_FLOORS = re.compile(
+    r"(?:building|bldg?|num|numberof|numof|noof|no|nb|nr|n|total|anzahl|anz)?"
+    r"(?:floors|levels|store?ys|stories|geschosse|(?:e|é)tages|plantas|pisos|kerrokset)"
+    r"(?:aboveground|ag)?|(?:floor|level|store?y)(?:count|cnt)|geschosszahl"
+)
+_LIKE_HEIGHT = re.compile(rf"heig|hgt|ht(?:ft|m)?$|^h(?:max|mean|avg)?$|elev|{_METRIC}")
+_LIKE_FLOORS = re.compile(r"floor|flr|store?y|stories|levels|nlev|geschoss|tage|kerro")
+_UNLIKELY = re.compile(r"(?<!above)ground|min|base|under|sea|area|source|accura|right|weight|light")
+_OTHER_TAGS = ("maxheight", "roof:height", "roof:levels")  # of OpenStreetMap and Overture
+_CUT_SHORT = {
+    "building:h": "height",
+    "building:l": "building:levels",
+    "buildingle": "building:levels",
+}
+_ALIASES = {
+    "minheight": "min_height",
+    "render_min_height": "min_height",
+    "minlevel": "building:min_level",
+    "min_floor": "building:min_level",
+    "facade_material": "building:facade:material",
+}
+_ROOF_STATISTICS = re.compile(r"(?:max|avg|mean|median)height")
+_FEET_PER_FLOOR = 7.0  # no storey is this many metres high, and few are fewer feet
+_UNIT_NAMES = {"m": "metres", "ft": "feet"}
+
+
+@dataclass(frozen=True)
+class ColumnChoice:
+    """What the user said of a layer's columns."""
+
+    height: str | None = None
+    floors: str | None = None
+    unit: str | None = None
+
+
+class Columns:
+    """The height columns of one layer.
+
+    Args:
+        names: The file's name for each tag.
+        choice: What the user said.
+        like_osm: Whether the layer follows OpenStreetMap's tags, as Overture does too.
+        is_in_feet: Whether its coordinates are in feet.
+    """
+
+    def __init__(
+        self, names: Mapping[str, str], choice: ColumnChoice, *, like_osm: bool, is_in_feet: bool
+    ) -> None:
+        self._names, self._choice, self._like_osm = names, choice, like_osm
+        self._plain = {key: re.sub(r"[\W_]", "", key) for key in names}
+        # A plain `height` is in metres by OpenStreetMap's rule, which others follow.
+        self._plain_unit = None if is_in_feet and not like_osm else "m"
+        self._units = self._height_columns()
+        self._floors = self._floor_columns()
+        # Beside `max_height`, `min_height` is the roof's lowest point, and no underside.
+        self._has_underside = not any(map(_ROOF_STATISTICS.fullmatch, self._plain.values()))
+
+    def _height_columns(self) -> dict[str, str]:
+        choice = self._choice
+        known = {key: unit for key in self._names if (unit := self._unit_of(key))}
+        keys = sorted(known, key=lambda key: (*HEIGHT_KEYS, key).index(key))
+        if choice.height:
+            keys = [self._named(choice.height, "height")]
+        elif choice.unit and not keys:
+            keys = [key for key in self._likely() if _LIKE_HEIGHT.search(self._plain[key])]
+            if len(keys) != 1:
+                raise FormatError(
+                    "map.height_unit: it is not clear which column holds the heights; name one of "
+                    f"{self._listed(keys or list(self._names))} with map.height_column "
+                    "(--height-column)"
+                )
+        units = {}
+        for key in keys:
+            stated = known.get(key) if key not in HEIGHT_KEYS else None
+            if not (unit := choice.unit or known.get(key)):
+                raise FormatError(
+                    f"map.height_column: the unit of {self._listed([key])} is not known; set "
+                    "map.height_unit (--height-unit) to m or ft"
+                )
+            # Of `height_m` and `height_ft`, neither changes its unit unless it is the one named.
+            units[key] = unit if choice.height else stated or unit
+        return units
+
+    def _unit_of(self, key: str) -> str | None:
+        if key in HEIGHT_KEYS or (self._like_osm and _CUT_SHORT.get(key) == "height"):
+            return self._plain_unit
+        plain = self._plain[key]
+        return "ft" if _FEET.fullmatch(plain) else "m" if _METRES.fullmatch(plain) else None
+
+    def _floor_columns(self) -> list[str]:
+        if self._choice.floors:
+            return [self._named(self._choice.floors, "floors")]
+        keys = [
+            key
+            for key, plain in self._plain.items()
+            if _FLOORS.fullmatch(plain) or (self._like_osm and "levels" in _CUT_SHORT.get(key, ""))
+        ]
+        return sorted(keys, key=lambda key: key != "building:levels")
+
+    def _named(self, column: str, what: str) -> str:
+        if key_of(column) not in self._names:
+            raise FormatError(
+                f"map.{what}_column: there is no column {column!r}; name one of "
+                f"{self._listed(list(self._names))}"
+            )
+        return key_of(column)
+
+    def _likely(self) -> list[str]:
+        return [
+            key
+            for key, plain in self._plain.items()
+            if (_LIKE_HEIGHT.search(plain) or _LIKE_FLOORS.search(plain))
+            and not _UNLIKELY.search(plain)
+            and not (self._like_osm and key in _OTHER_TAGS)
+        ]
+
+    def _listed(self, keys: Sequence[str]) -> str:
+        names = ", ".join(f"`{self._names[key]}`" for key in keys[:30])
+        return f"{names}{', ...' * (len(keys) > 30)}" or "its columns, had it any"
+
+    def translate(self, feature: Feature) -> Feature:
+        """A feature with its heights under OpenStreetMap's tags, in metres."""
+        return replace(feature, tags=self._translated(feature.tags))
+
+    def _translated(self, own: Tags) -> Tags:
+        dropped = (*HEIGHT_KEYS, "building:levels", *(() if self._like_osm else _OTHER_TAGS))
+        tags = {_ALIASES.get(key, key): text for key, text in own.items() if key not in dropped}
+        heights_m = (_length_m(own.get(key, ""), unit) for key, unit in self._units.items())
+        floors = [parse_levels(_decimal(own.get(key, ""))) for key in self._floors]
+        unit = next(iter(self._units.values()), self._choice.unit or self._plain_unit)
+        underside = tags.pop("min_height", "")
+        found = {
+            "height": next(filter(None, heights_m), None),
+            "building:levels": next((count for count in floors if count is not None), None),
+            "min_height": _length_m(underside, unit) if unit and self._has_underside else None,
+        }
+        if found["building:levels"] == 0 and not self._like_osm:
+            del found["building:levels"]  # a table's way to say "unknown"
+        return tags | {key: f"{value:.10f}" for key, value in found.items() if value is not None}
+
+    @property
+    def seem_there(self) -> bool:
+        """Whether any column holds heights or floors, or looks as if it did."""
+        return bool(self._units or self._floors or self._likely())
+
+    def describe(self) -> str:
+        """The columns that are used, in a clause."""
+        used = [
+            f"{self._listed([key])} in {_UNIT_NAMES[unit]}" for key, unit in self._units.items()
+        ] + [f"{self._listed([key])} in floors" for key in self._floors]
+        return f"heights from {', then '.join(used)}" if used else "no column of heights"
+
+    def warnings(self, rows: Sequence[Tags]) -> Iterator[str]:
+        """What may have been missed or misread of some buildings' rows."""
+        pairs = [(own, self._translated(own)) for own in rows]
+        guessed = [own for own, tags in pairs if tagged_height(tags, 1.0) is None]
+        unused = [key for key in self._likely() if key not in (*self._units, *self._floors)]
+        if likely := [key for key in unused if any(_is_amount(own, key) for own in guessed)]:
+            yield (
+                f"heights are guessed, though {self._listed(likely)} may hold them; set "
+                "map.height_column and map.height_unit (--height-column, --height-unit m or ft), "
+                "or map.floors_column (--floors-column)"
+            )
+        for key in (*self._units, *self._floors):
+            if junk := [own[key] for own in guessed if not _means_unknown(own.get(key, ""))]:
+                yield (
+                    f"{len(junk):,} of the values in {self._listed([key])}, such as "
+                    f"{junk[0][:30]!r}, cannot be right, so those heights are guessed; mend them"
+                )
+        per_floor_m = [
+            float(tags["height"]) / floors
+            for _, tags in pairs
+            if "height" in tags and (floors := float(tags.get("building:levels", 0)))
+        ]
+        if per_floor_m and not self._choice.unit and np.median(per_floor_m) > _FEET_PER_FLOOR:
+            yield (
+                f"its floors are typically {np.median(per_floor_m):.0f} m high, so the heights may "
+                "be in feet; set map.height_unit (--height-unit) to ft, or to m if they are not"
+            )
+
+
+def _decimal(text: str) -> str:
+    """A number without what spreadsheets add to it."""
+    try:
+        number = float(text.removeprefix("'"))
+    except ValueError:
+        return text
+    return f"{number:.10f}"
+
+
+def _length_m(text: str, unit: str) -> float | None:
+    """A length in the column's unit, unless it names its own."""
+    text = _decimal(text)
+    return parse_length_m(f"{text} {unit}" if re.fullmatch(r"[\d.,]+", text) else text)
+
+
+def _is_amount(tags: Tags, key: str) -> bool:
+    return bool(_length_m(tags.get(key, ""), "ft"))
+
+
+def _means_unknown(text: str) -> bool:
+    """Microsoft writes -1, and others 0 or -9999."""
+    return bool(re.fullmatch(r"|-.*|0[.,]?0* ?m?|unknown", _decimal(text).lower()))

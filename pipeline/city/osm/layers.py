@@ -1,0 +1,193 @@
+"""The features of one file, folder or archive, from whichever of its layers hold them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from pathskel.pipeline.city.osm.features import Feature, FormatError, MapData, is_building
+from pathskel.pipeline.city.osm.formats.detect import Source, blaming
+from pathskel.pipeline.city.osm.gis.choice import building_layers, named, street_layers
+from pathskel.pipeline.city.osm.gis.columns import ColumnChoice, Columns
+from pathskel.pipeline.city.osm.gis.kinds import is_overture, with_building_tags, with_street_tags
+from pathskel.pipeline.city.osm.gis.scan import Layer
+from pathskel.pipeline.city.osm.streets import is_street
+from pathskel.pipeline.city.osm.survey import Survey
+from pathskel.pipeline.city.osm.window import Bounds
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to take from a map. Layers that are not named are chosen by evidence."""
+
+    buildings: bool = True
+    streets: bool = True
+    layer: str | None = None
+    layer_key: str = "layer"
+    """The key of the `map` section that names the `layer`."""
+    not_layer: str | None = None
+    """A layer that only lends its heights."""
+    streets_layer: str | None = None
+    columns: ColumnChoice = ColumnChoice()  # noqa: RUF009 (it is frozen)
+
+
+def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> MapData:
+    """The features of some layers that reach into a box. Raises FormatError."""
+    names = [source.name for source in sources]
+    for_buildings = named(names, wanted.layer, wanted.layer_key) if wanted.layer else None
+    for_streets = (
+        named(names, wanted.streets_layer, "streets_layer") if wanted.streets_layer else None
+    )
+
+    lenders = named(names, wanted.not_layer, "heights_layer") if wanted.not_layer else set()
+
+    def is_needed(source: Source) -> bool:
+        if source.name in lenders:
+            return False
+        if source.name in (for_buildings or set()) | (for_streets or set()):
+            return True
+        seeks_buildings = wanted.buildings and not for_buildings
+        seeks_streets = wanted.streets and not for_streets
+        may_be_streets = "Polygon" not in source.shapes or not wanted.buildings
+        return "Point" not in source.shapes and (
+            seeks_buildings or (seeks_streets and may_be_streets)
+        )
+
+    osm, layers = [], []
+    for number, source in enumerate(sources):
+        if is_needed(source):
+            with blaming(source.label):
+                found = source.read(bounds)
+            if isinstance(found, Layer):
+                layers.append(_numbered(found, number))
+            elif not for_buildings or source.name in for_buildings:
+                osm.append(_with_columns(found, wanted.columns))
+            else:
+                osm.append(
+                    MapData(_streets(found.features), Survey(), osm_numbers=found.osm_numbers)
+                )
+    if len(osm) > 1 or (osm and wanted.buildings and not for_buildings and _has_polygons(layers)):
+        raise FormatError(
+            f"map.{wanted.layer_key}: it holds several maps ({', '.join(names[:20])}); name one "
+            "of its files instead"
+        )
+    if osm and not layers:
+        return osm[0]
+
+    streets = [layer for layer in layers if layer.name in (for_streets or ())]
+    others = [layer for layer in layers if layer not in streets] or layers
+    if for_buildings:
+        buildings = [layer for layer in layers if layer.name in for_buildings]
+    else:
+        buildings = building_layers(others, wanted.layer_key) if wanted.buildings else []
+    if wanted.streets and not for_streets:
+        streets = street_layers(layers, needed=not wanted.buildings)
+    parts = [_of_layer(layer, layer in buildings, layer in streets, wanted) for layer in layers]
+    data = reduce(_joined, [*osm, *parts] or [MapData([], Survey())])
+    unread = [
+        source.name for source in sources if not is_needed(source) and source.name not in lenders
+    ]
+    return replace(data, notes=(*data.notes, *([f"not read: {', '.join(unread)}"] * bool(unread))))
+
+
+def _has_polygons(layers: Sequence[Layer]) -> bool:
+    return any(layer.polygons for layer in layers)
+
+
+def _numbered(layer: Layer, number: int) -> Layer:
+    """From the second layer on, a row without an id of its own is `feature/LAYER.ROW`."""
+    if number:
+        layer.features = [
+            replace(each, osm_id=each.osm_id.replace("feature/", f"feature/{number}."))
+            for each in layer.features
+        ]
+    return layer
+
+
+def _with_columns(data: MapData, choice: ColumnChoice) -> MapData:
+    """OpenStreetMap's tags need no translating, unless the user names others."""
+    if choice == ColumnChoice() or not data.features:
+        return data
+    names = {key: key for each in data.features for key in each.tags}
+    columns = Columns(names, choice, like_osm=True, is_in_feet=False)
+    features = list(map(columns.translate, data.features))
+    return replace(data, features=features, notes=(columns.describe(),))
+
+
+def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Wanted) -> MapData:
+    label = f"layer `{layer.name}`"
+    features, survey, notes = [], Survey(), []
+    warnings: list[str] = []
+    if has_buildings:
+        like_osm = layer.is_tagged or is_overture(layer)
+        columns = Columns(
+            layer.columns, wanted.columns, like_osm=like_osm, is_in_feet=layer.is_in_feet
+        )
+        translated = replace(layer, features=list(map(columns.translate, layer.features)))
+        features = [f for f in with_building_tags(translated) if is_building(f.tags) or f.left_out]
+        ids = {each.osm_id for each in features if not each.left_out}
+        warnings += columns.warnings([each.tags for each in layer.features if each.osm_id in ids])
+        # Among mostly tagged buildings, the other polygons may be woods that reach far beyond them.
+        survey = (
+            layer.tagged
+            if len(layer.tagged) > len(layer.untagged)
+            else layer.tagged | layer.untagged
+        )
+        which = (
+            "buildings by their tags" if layer.is_tagged else "its polygons are taken as buildings"
+        )
+        notes.append(f"{label}: {which}; {columns.describe()}")
+    if has_streets:
+        features += _streets(with_street_tags(layer))
+        notes.append(f"{label}: streets")
+    if not has_buildings and wanted.buildings:
+        taken = {each.osm_id for each in features}
+        reason = f"in {label}, which is not that of the buildings"
+        features += [
+            replace(each, tags={}, left_out=reason)
+            for each in layer.features
+            if each.is_polygon and each.osm_id not in taken
+        ]
+    if not (has_buildings or has_streets):
+        notes.append(f"{label}: not used")
+        return MapData(features, survey, notes=tuple(notes))
+    if layer.shapeless:
+        warnings.append(
+            f"{layer.shapeless:,} of the rows have no readable shape, so they may be missing from "
+            "the window; mend them, or export the file again"
+        )
+    warnings = [f"{label}: {warning}" for warning in warnings]
+    return MapData(
+        features,
+        survey,
+        date=layer.date,
+        osm_numbers=(_osm_number(layer),),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _streets(features: Sequence[Feature]) -> list[Feature]:
+    return [each for each in features if is_street(each.tags) and not is_building(each.tags)]
+
+
+def _osm_number(layer: Layer) -> int:
+    """The highest OpenStreetMap id of a layer, if most of its rows have one."""
+    texts = (
+        each.tags.get("osm_id") or each.tags.get("osmid") or each.osm_id for each in layer.seen
+    )
+    found = [re.fullmatch(r"(?:way/|relation/|\[|-)?(\d+)(,.*)?", text) for text in texts]
+    numbers = [int(match[1]) for match in found if match]
+    return max(numbers) if len(numbers) > len(found) / 2 else 0
+
+
+def _joined(one: MapData, other: MapData) -> MapData:
+    return replace(
+        one,
+        features=one.features + other.features,
+        survey=one.survey | other.survey,
+        date=one.date or other.date,
+        osm_numbers=one.osm_numbers + other.osm_numbers,
+        notes=one.notes + other.notes,
+        warnings=one.warnings + other.warnings,
+    )

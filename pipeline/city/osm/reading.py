@@ -1,0 +1,147 @@
+"""A city's map as the `map` section describes it: a file, and others for streets and heights."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pathskel.common.credit import Credit
+from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.osm.features import Feature, MapData
+from pathskel.pipeline.city.osm.formats.detect import Finder, blaming
+from pathskel.pipeline.city.osm.formats.files import files_of
+from pathskel.pipeline.city.osm.gis.columns import ColumnChoice
+from pathskel.pipeline.city.osm.heights import HeightRules
+from pathskel.pipeline.city.osm.layers import Wanted, read_sources
+from pathskel.pipeline.city.osm.survey import Survey
+from pathskel.pipeline.city.osm.window import NOWHERE, Bounds
+from pathskel.pipeline.params.map import FILE_KEYS, MapParams
+
+# A converter numbers its ways from 1 or -1. OpenStreetMap passed this number in 2006.
+_SURELY_OSM = 1_000_000
+
+
+@dataclass(frozen=True)
+class CityMap:
+    """What was read of all of a map's files."""
+
+    data: MapData
+    streets: list[Feature]
+    expects_streets: bool
+    """Whether the user named a file or a layer of streets."""
+    second_map: list[Feature] | None
+    """The buildings that lend their heights."""
+    credit: Credit
+
+
+def map_paths(params: MapParams, root: Path) -> dict[str, Path]:
+    """The path of each key that names a file."""
+    typed = {key: getattr(params, key) for key in FILE_KEYS}
+    return {key: root / text for key, text in typed.items() if text}
+
+
+def unwatched(params: MapParams, root: Path) -> list[Path]:
+    """The files of a map that lie outside `file`, such as a Shapefile's table."""
+    paths = map_paths(params, root)
+    files = (file for path in paths.values() for file in files_of(path))
+    return [file for file in files if not _is_within(file, paths["file"])]
+
+
+def _is_within(file: Path, path: Path) -> bool:
+    return file == path or (file.is_relative_to(path) and ".." not in file.relative_to(path).parts)
+
+
+def height_rules(params: MapParams) -> HeightRules:
+    """The heights to assume."""
+    return HeightRules(params.level_height_m, params.default_height_m)
+
+
+def survey_map(params: MapParams, root: Path, *, source: str) -> Survey:
+    """Where all of a map's buildings lie. Paths start at `root`, and `source` names `file`."""
+    return _read("file", _of_main_file(params), params, root, NOWHERE, source).survey
+
+
+def read_map(params: MapParams, root: Path, bounds: Bounds, *, source: str) -> CityMap:
+    """The features that reach into a box. Paths start at `root`, and `source` names `file`."""
+    main = _read("file", _of_main_file(params), params, root, bounds, source)
+    streets, second_map = read_second_files(params, root, bounds)
+    if params.heights_layer and not params.heights_file:
+        second_map = _read("file", _of_second_map(params), params, root, bounds, source)
+    parts = [part for part in (main, streets, second_map) if part]
+    data = replace(
+        main,
+        notes=tuple(note for part in parts for note in part.notes),
+        warnings=tuple(warning for part in parts for warning in part.warnings),
+    )
+    expects_streets = bool(params.streets_file or params.streets_layer)
+    credit = _credit([number for part in parts for number in part.osm_numbers], params)
+    return CityMap(
+        data,
+        (streets or main).features,
+        expects_streets,
+        second_map.features if second_map else None,
+        credit,
+    )
+
+
+def read_second_files(
+    params: MapParams, root: Path, bounds: Bounds
+) -> tuple[MapData | None, MapData | None]:
+    """What `streets_file` and `heights_file` hold within a box, where they are given."""
+    of_streets = Wanted(buildings=False, streets_layer=params.streets_layer)
+    streets, heights = (
+        _read(key, wanted, params, root, bounds, source)
+        if (source := getattr(params, key))
+        else None
+        for key, wanted in (("streets_file", of_streets), ("heights_file", _of_second_map(params)))
+    )
+    return streets, heights
+
+
+def _of_second_map(params: MapParams) -> Wanted:
+    return Wanted(
+        streets=False,
+        layer=params.heights_layer,
+        layer_key="heights_layer",
+        columns=_columns(params),
+    )
+
+
+def _columns(params: MapParams) -> ColumnChoice:
+    return ColumnChoice(params.height_column, params.floors_column, params.height_unit)
+
+
+def _of_main_file(params: MapParams) -> Wanted:
+    return Wanted(
+        layer=params.layer,
+        not_layer=None if params.heights_file else params.heights_layer,
+        streets=not params.streets_file,
+        streets_layer=None if params.streets_file else params.streets_layer,
+        columns=ColumnChoice() if params.heights_file or params.heights_layer else _columns(params),
+    )
+
+
+def _read(
+    key: str, wanted: Wanted, params: MapParams, root: Path, bounds: Bounds, label: str
+) -> MapData:
+    paths = map_paths(params, root)
+    path = paths[key]
+    if not path.exists():
+        raise PathskelError(f"{label}: map.{key}: no such file; correct the path")
+    others = tuple(each for each in paths.values() if key == "file" and path in each.parents)
+    with TemporaryDirectory(prefix="pathskel-") as scratch, blaming(label):
+        finder = Finder(Path(scratch), params.crs)
+        data = read_sources(finder.sources(path, label, leave_out=others), bounds, wanted)
+    skipped = [f"not maps: {', '.join(finder.passed_over[:20])}"] if finder.passed_over else []
+    prefix = "" if key == "file" else f"map.{key}: "
+    return replace(
+        data,
+        notes=tuple(prefix + note for note in (*data.notes, *skipped)),
+        warnings=tuple(prefix + warning for warning in data.warnings),
+    )
+
+
+def _credit(osm_numbers: list[int], params: MapParams) -> Credit:
+    """The user's word counts against a mere format, but not against OpenStreetMap's own ids."""
+    stated = bool(params.credit or params.licence)
+    from_osm = [number > (_SURELY_OSM if stated else 0) for number in osm_numbers]
+    return Credit(any(from_osm), stated or not all(from_osm), params.credit, params.licence)
