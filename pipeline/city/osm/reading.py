@@ -57,7 +57,8 @@ def height_rules(params: MapParams) -> HeightRules:
 
 def survey_map(params: MapParams, root: Path, *, source: str) -> Survey:
     """Where all of a map's buildings lie. Paths start at `root`, and `source` names `file`."""
-    return _read("file", _of_main_file(params), params, root, NOWHERE, source).survey
+    wanted = replace(_of_main_file(params), columns=ColumnChoice())
+    return _read("file", wanted, params, root, NOWHERE, source).survey
 
 
 def read_map(params: MapParams, root: Path, bounds: Bounds, *, source: str) -> CityMap:
