@@ -20,12 +20,23 @@ cities:
 
 # The window and how its buildings are read.
 map:
-  file: null                       # map file, absolute or relative to params.yaml
+  file: null                       # map file or folder, absolute or relative to params.yaml
   center: null                     # [lat, lon] in degrees
   size_m: 200                      # side of the square window, 20 to 3000
   margin_m: 60                     # buildings this far outside the window count too
   level_height_m: 3                # height of a storey, where the map gives only levels
   default_height_m: 15             # where neither a building nor its neighbours have one
+  layer: null                      # of the buildings; null: chosen by evidence
+  height_column: null              # null: one of the usual names
+  floors_column: null              # null: one of the usual names
+  height_unit: null                # m or ft; null: as the column's name says
+  crs: null                        # of files that declare none, as EPSG:32633
+  streets_file: null               # null: the streets are in `file`
+  streets_layer: null              # null: chosen by evidence
+  heights_file: null               # a second map, whose heights replace guesses
+  heights_layer: null              # of that second map
+  credit: null                     # for what is not from OpenStreetMap
+  licence: null                    # of the same, such as CC-BY-4.0
 
 # Which buildings are brick and which are glass.
 materials:
@@ -55,7 +66,7 @@ scene:
 # Sites, grid and routes.
 layout:
   grid_spacing_m: 2                # side of a grid cell
-  point_height_m: 1.5              # of a user's antenna
+  point_height_m: 1.5              # of a user's antenna above the ground; raise it for drones
   sites:                           # base stations
     count: 2                       # sites put on walls to cover the streets
     height_m: 6                    # above the ground

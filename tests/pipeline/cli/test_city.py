@@ -150,11 +150,6 @@ def test_a_download_that_replaces_a_file_says_so(server):
     assert "a download takes the place of town.osm" in city("add", "cape", *CENTER)
 
 
-def test_a_feature_per_line_is_not_called_damaged(root):
-    (root / "a.geojsonl").write_text('{"type": "Feature"}\n' * 2)
-    assert "a feature per line; make it one" in refused(root, "add", "a", "--file", "a.geojsonl")
-
-
 def test_a_download_is_frozen_until_it_is_refreshed(root, server):
     server.answers = [GOOD]
     city("add", "cape", *CENTER)

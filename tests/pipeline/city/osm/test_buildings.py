@@ -84,6 +84,7 @@ def test_clipped_buildings_are_kept_if_their_outline_is_whole(tmp_path, sketch):
         ({"building": "demolished"}, "tagged as not standing"),
         ({"location": "underground", "height": "8"}, "underground"),
         ({"layer": "-1"}, "underground"),
+        ({"building": "train_station", "tunnel": "yes"}, "underground"),
         ({"level": "-1;-2"}, "underground"),
         ({"building__levels": "0", "building__levels__underground": "2"}, "underground"),
         ({"building": "no", "building__part": "yes", "indoor": "room"}, "indoors"),
@@ -105,7 +106,13 @@ def test_what_does_not_stand_above_ground_is_dropped_with_a_reason(tmp_path, ske
         ({"building": "roof", "layer": "1"}, (4.5, 4.8, "default")),
         ({"building": "roof", "min_height": "3", "height": "5"}, (3, 5, "height")),
         ({"building": "bridge", "layer": "1"}, (4.5, 7.5, "default")),
+        ({"bridge": "yes", "layer": "1"}, (4.5, 7.5, "default")),
+        ({"wall": "no"}, (4.5, 4.8, "default")),
+        ({"building": "roof", "building__min_level": "2"}, (6, 6.3, "default")),
         ({"building": "garage"}, (0, 3, "default")),
+        ({"building": "houseboat"}, (0, 3, "default")),
+        ({"building__levels": "0"}, (0, 3, "default")),
+        ({"building__levels": "0", "roof__height": "4"}, (0, 4, "levels")),
         ({"building__min_level": "2", "building__levels": "5"}, (6, 15, "levels")),
         ({"building__min_level": "4", "building__levels": "1"}, (12, 15, "levels")),
         ({"min_height": "40"}, (40, 43, "default")),
@@ -186,6 +193,20 @@ def test_what_is_both_a_building_and_a_part_belongs_to_the_outline_around_it(tmp
     assert (building_of[wing], building_of[tower]) == (hall, podium)
     assert spans(found, hall) == [(0, 20, "height", 400)]
     assert spans(found, podium) == [(0, 10, "height", 800)]
+
+
+@pytest.mark.parametrize(("kind", "span"), [("roof", (4.5, 4.8)), ("bridge", (4.5, 7.5))])
+def test_the_parts_of_a_canopy_or_a_bridge_are_raised_but_its_pillars_stand(
+    tmp_path, sketch, kind, span
+):
+    sketch.building(box(0, 0), building=kind)
+    top, pillar = (
+        sketch.part(box(0, 0), roof__shape="gabled"),
+        sketch.part(box(1, 1, 3, 3), height="4"),
+    )
+    found = sketch.read(tmp_path)
+    assert spans(found, top) == [(*span, "default", 400)]
+    assert spans(found, pillar) == [(0, 4, "height", 10)]
 
 
 def test_a_part_without_an_outline_is_a_building(tmp_path, sketch):

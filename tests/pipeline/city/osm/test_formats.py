@@ -20,6 +20,7 @@ from osm_maps import (
 )
 
 from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.osm.formats import pbf, spool, streams
 
 ALL_TAGS = {"building": True, "building:part": True, "highway": True}
 
@@ -137,6 +138,16 @@ def test_a_pbf_is_not_held_in_memory(tmp_path, expected):
         tracemalloc.stop()
         assert_same_buildings(found, expected)
     assert peaks[1] < peaks[0] + 100_000  # the coordinates alone would take 160,000 bytes
+
+
+@pytest.mark.parametrize("name", ["town.osm", "town.json", "town.pbf"])
+def test_a_file_is_read_in_pieces_with_progress(files, expected, name, monkeypatch, capsys):
+    monkeypatch.setattr(spool, "_BATCH_WAYS", 3)
+    monkeypatch.setattr(pbf, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(streams, "_QUICK_BYTES", 0)
+    assert_same_buildings(read_window(files / name, CAPE_TOWN), expected)
+    kilobytes = (files / name).stat().st_size // 1000
+    assert f"{name}, kB: {kilobytes}/{kilobytes}" in capsys.readouterr().err
 
 
 def write_geojson(file, properties, *, ring=None, **members):

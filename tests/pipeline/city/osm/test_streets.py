@@ -37,6 +37,14 @@ def test_who_may_use_a_way(tmp_path, sketch, tags, users):
     assert list(zip(streets["walkable"], streets["drivable"], strict=True)) == [users] * bool(users)
 
 
+@pytest.mark.parametrize("tags", [{"covered": "yes"}, {"tunnel": "building_passage"}])
+def test_a_covered_way_counts_under_an_overhang_and_not_through_a_block(tmp_path, sketch, tags):
+    sketch.building(box(0, 0), min_height="5", height="20")
+    under = sketch.way([(0, 10), (20, 10)], highway="footway", **tags)
+    sketch.way([(50, 60), (70, 60)], highway="footway", **tags)
+    assert sketch.read(tmp_path).streets["osm_id"].tolist() == [f"way/{under}"]
+
+
 def test_squares_are_polygons_and_a_roundabout_is_a_line(tmp_path, sketch):
     sketch.way(box(0, 0), highway="pedestrian", area="yes")
     sketch.way(box(-30, 0), place="square")
