@@ -1,6 +1,6 @@
-"""The buildings and materials of a DeepMIMO scenario, which its plots draw."""
+"""The buildings and materials of a DeepMIMO scenario, for its plots and its `inter_obj`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from pathskel.common.atomic import write_json
 from pathskel.dataset.read.dataset import Dataset
 
 Vertex = tuple[float, float, float]
+Triangle = list[Vertex]
 
 
 def material_params(dataset: Dataset) -> dict[str, Any]:
@@ -31,21 +32,27 @@ def material_params(dataset: Dataset) -> dict[str, Any]:
     }
 
 
-def write_scene(dataset: Dataset, folder: Path) -> dict[str, int]:
-    """Write the ground and a prism for each footprint, and return the `scene` section."""
+def write_scene(dataset: Dataset, folder: Path) -> dict[str, Any]:
+    """Write the ground and a prism for each footprint, and return the `scene` section.
+
+    This is DeepMIMO's "mesh" form, in which an interaction belongs to the nearest triangle. In its
+    "hull" form it belongs to the object with the nearest centre, which is often a neighbour.
+    """
     materials = list(dataset.manifest["materials"])
     vertices: dict[Vertex, int] = {}
     objects: list[dict[str, Any]] = []
 
-    def add(name: str, label: str, material: str, faces: list[list[Vertex]]) -> None:
-        indices = [[vertices.setdefault(v, len(vertices)) for v in face] for face in faces]
+    def add(name: str, label: str, material: str, triangles: Iterable[Triangle]) -> None:
+        indices = [[vertices.setdefault(v, len(vertices)) for v in face] for face in triangles]
         objects.append(
             {
                 "name": name,
                 "label": label,
                 "id": len(objects),
+                "mesh_key": str(len(objects)),
+                # A release of DeepMIMO that knows only the hull form reads these two.
                 "face_vertex_idxs": indices,
-                "face_material_idxs": [materials.index(material)] * len(faces),
+                "face_material_idxs": [materials.index(material)] * len(indices),
             }
         )
 
@@ -53,32 +60,41 @@ def write_scene(dataset: Dataset, folder: Path) -> dict[str, int]:
     buildings = dataset.buildings[dataset.buildings["material"].isin(materials)]
     footprints = shapely.from_wkb(buildings["geometry"].to_numpy())
     for footprint, row in zip(footprints, buildings.to_dict("records"), strict=True):
-        faces = list(_prism(footprint, row["min_height_m"], row["height_m"]))
-        add(row["osm_id"], "buildings", row["material"], faces)
+        triangles = _prism(footprint, row["min_height_m"], row["height_m"])
+        add(row["osm_id"], "buildings", row["material"], triangles)
     half_m = dataset.grid.size_m / 2
     covered = [*footprints, shapely.box(-half_m, -half_m, half_m, half_m)]
-    ground = shapely.box(*shapely.total_bounds(covered))
-    add("ground", "terrain", "ground", [[(x, y, 0.0) for x, y in ground.exterior.coords[:-1]]])
+    add("ground", "terrain", "ground", _level(shapely.box(*shapely.total_bounds(covered)), 0.0))
 
     np.savez_compressed(folder / "vertices.npz", vertices=np.array(list(vertices), np.float32))
+    for file, key in (("faces.npz", "face_vertex_idxs"), ("materials.npz", "face_material_idxs")):
+        arrays: dict[str, Any] = {it["mesh_key"]: np.array(it[key], np.int32) for it in objects}
+        np.savez_compressed(folder / file, **arrays)
     write_json(folder / "objects.json", objects)
-    corners = [len(face) for entry in objects for face in entry["face_vertex_idxs"]]
+    faces = sum(len(entry["face_vertex_idxs"]) for entry in objects)
     return {
         "num_scenes": 1,
         "n_objects": len(objects),
         "n_vertices": len(vertices),
-        "n_faces": len(corners),
-        "n_triangular_faces": sum(corners) - 2 * len(corners),
+        "n_faces": faces,
+        "n_triangular_faces": faces,
+        "representation": "mesh",
     }
 
 
-def _prism(footprint: shapely.Polygon, low_m: float, high_m: float) -> Iterator[list[Vertex]]:
-    for ring in (footprint.exterior, *footprint.interiors):
+def _prism(footprint: shapely.Polygon, low_m: float, high_m: float) -> Iterator[Triangle]:
+    """The walls, the roof and, off the ground, the underside, all facing outward."""
+    for ring in shapely.get_rings(shapely.orient_polygons(footprint)):
         for (x0, y0), (x1, y1) in pairwise(ring.coords):
-            yield [(x0, y0, low_m), (x1, y1, low_m), (x1, y1, high_m), (x0, y0, high_m)]
-    # A DeepMIMO face has no holes, so a roof around a courtyard goes in as triangles.
-    roofs = [footprint]
-    if footprint.interiors:
-        roofs = list(shapely.get_parts(shapely.constrained_delaunay_triangles(footprint)))
-    for roof in roofs:
-        yield [(x, y, high_m) for x, y in roof.exterior.coords[:-1]]
+            yield [(x0, y0, low_m), (x1, y1, low_m), (x1, y1, high_m)]
+            yield [(x0, y0, low_m), (x1, y1, high_m), (x0, y0, high_m)]
+    yield from _level(footprint, high_m)
+    if low_m > 0:
+        yield from (triangle[::-1] for triangle in _level(footprint, low_m))
+
+
+def _level(area: shapely.Polygon, z_m: float) -> Iterator[Triangle]:
+    """An area at one height, facing up."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(area))
+    for triangle in shapely.orient_polygons(triangles):
+        yield [(x, y, z_m) for x, y in triangle.exterior.coords[:-1]]

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+import shapely
+import trimesh
 from peers import run_peer
 
 from pathskel.dataset import AntennaArray, load
 from pathskel.dataset.export.deepmimo import write_deepmimo
+from pathskel.dataset.export.deepmimo_scene import write_scene
 
 
 def test_matrices_are_indexed_by_grid_id(canyon, tmp_path):
@@ -20,6 +23,29 @@ def test_matrices_are_indexed_by_grid_id(canyon, tmp_path):
     np.testing.assert_array_equal(matrix("inter_pos")[behind_glass, 0, :, 1], [8, 12, np.nan])
     assert np.isnan(matrix("power")[indoors]).all()
     assert matrix("power").dtype == np.float32
+
+
+def surface_distance_m(prisms, points_m):
+    """How far each point is from the surface of its own prism, along the worst axis."""
+    footprints, plan = (
+        shapely.from_wkb(prisms["geometry"].to_numpy()),
+        shapely.points(points_m[:, :2]),
+    )
+    aside_m = shapely.distance(shapely.boundary(footprints), plan)
+    aside_m[shapely.contains(footprints, plan)] *= -1
+    below_m, above_m = prisms["min_height_m"] - points_m[:, 2], points_m[:, 2] - prisms["height_m"]
+    return np.abs(np.max([aside_m, below_m, above_m], axis=0))
+
+
+def test_a_raised_building_around_a_courtyard_is_a_closed_mesh_of_its_volume(canyon_copy, tmp_path):
+    dataset = load(canyon_copy)
+    ring = shapely.box(0, 0, 10, 10) - shapely.box(2, 2, 5, 6)
+    dataset.buildings.loc[0, ["geometry", "min_height_m"]] = ring.wkb, 5.0
+    write_scene(dataset, tmp_path)
+    with np.load(tmp_path / "vertices.npz") as vertices, np.load(tmp_path / "faces.npz") as faces:
+        mesh = trimesh.Trimesh(vertices["vertices"], faces["0"])
+    assert mesh.is_volume
+    assert mesh.volume == pytest.approx((100 - 12) * 15)
 
 
 def test_deepmimo_loads_it_and_builds_the_same_channels(small_dataset, tmp_path):
@@ -42,6 +68,7 @@ params.ofdm.selected_subcarriers = np.array([0, 1, 300])
 rows = {cells["grid_id"].tolist()}
 np.save("channels.npy", links.compute_channels(params)[rows])
 scenario.scene.plot()
+few = deepmimo.load("helsinki", tx_sets={{0: [1]}}, rx_sets={{1: rows[:10]}})
 result = dict(
     summary=deepmimo.summary("helsinki", print_summary=False),
     pairs=len(scenario),
@@ -49,6 +76,8 @@ result = dict(
     los=links.los[rows].tolist(),
     letters=links.inter_str[rows, 0].tolist(),
     objects=len(scenario.scene.objects),
+    hit=np.nan_to_num(few.inter_obj, nan=-1).astype(int).tolist(),
+    at_m=np.nan_to_num(few.inter_pos[:, : few.max_paths, : few.max_inter]).tolist(),
 )"""
     result = run_peer("PATHSKEL_DEEPMIMO_PYTHON", code, cwd=tmp_path, scratch=tmp_path)
     assert "Frequency: 28.0 GHz" in result["summary"]
@@ -57,6 +86,15 @@ result = dict(
     assert result["los"] == cells["los"].astype(int).tolist()
     strongest = cells[["site_id", "point_id"]].merge(dataset.paths.query("rank == 0"))
     assert result["letters"] == strongest["interactions"].tolist()
+
+    # Each interaction lies on the surface of the object that DeepMIMO names; the ground is last.
+    hit, at_m = np.array(result["hit"]), np.array(result["at_m"])
+    assert np.abs(at_m[hit == len(dataset.buildings), 2]).max() < 0.01
+    on_building = (hit >= 0) & (hit < len(dataset.buildings))
+    assert on_building.sum() > 50
+    assert (
+        surface_distance_m(dataset.buildings.iloc[hit[on_building]], at_m[on_building]).max() < 0.02
+    )
 
     tx, rx = (AntennaArray([(0, i / 2, 0) for i in range(count)]) for count in (8, 4))
     offsets_hz = np.array([0, 1, 300]) * 50e6 / 512
