@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.splits import SPLITS
@@ -56,6 +57,7 @@ def summarize(dataset: Dataset) -> dict[str, str]:
             if name in manifest["versions"]
         )
         + f" (format {manifest['format_version']})",
+        "Credit": map_credit(dataset).attribution,
     }
     if len(gains_db):
         low, median, high = np.percentile(gains_db, [5, 50, 95])

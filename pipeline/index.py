@@ -6,8 +6,15 @@ from pathskel.analysis.report.index import index_page, read_card
 from pathskel.common.atomic import replacing_file
 from pathskel.pipeline.workspace import city_names
 
-# These say where a city is, so they always differ.
-_PLACE_PARAMS = ("map.center", "map.file", "layout.sites.placed", "layout.routes.user")
+# These say where a city is and whose map it is, so they always differ.
+_PLACE_PARAMS = (
+    "map.center",
+    "map.file",
+    "map.credit",
+    "map.licence",
+    "layout.sites.placed",
+    "layout.routes.user",
+)
 
 
 def refresh_index(root: Path) -> list[str]:

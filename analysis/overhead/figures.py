@@ -26,6 +26,8 @@ from pathskel.common.colours import (
     PURPLE,
     VERMILION,
 )
+from pathskel.common.lettering import draw_credit
+from pathskel.dataset.read.credit import map_credit
 
 _WATCHED, _UNVISITED, _BUILT = map(to_rgba, (ORANGE, "white", LIGHT_GREY))
 _TRAIL_S = 20.0
@@ -117,9 +119,10 @@ def grid_figure(scenario: CrowdScenario, timeline: Timeline, experiment: Experim
     ]
     figure.legend(
         handles=[*patches, *close.get_legend_handles_labels()[0]],
-        loc="outside lower center",
+        loc="outside upper center",
         ncols=4,
     )
+    draw_credit(figure, map_credit(dataset).attribution)
     return figure
 
 

@@ -7,14 +7,22 @@ from typing import Any
 
 from pathskel.analysis.report.content import PageTable
 from pathskel.analysis.report.templates import render
+from pathskel.common.credit import Credit
 
 _CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
+_OSM_FILE = re.compile(r"\.(osm|pbf|xml|(osm|overpass)\.json)(\.gz|\.bz2)?$", re.IGNORECASE)
 
 
 def read_card(report: str) -> dict[str, Any] | None:
     """The summary that a report carries for the index; None if the page has none."""
     found = _CARD.search(report)
-    return dict(json.loads(found[1])) if found else None
+    if not found:
+        return None
+    card = dict(json.loads(found[1]))
+    # The report of an earlier release names OpenStreetMap whatever its map was, so that is
+    # believed only of a file in one of OpenStreetMap's own formats.
+    from_osm = bool(_OSM_FILE.search(str(card["params"].get("map.file"))))
+    return {"attribution": Credit(openstreetmap=from_osm, other=not from_osm).attribution} | card
 
 
 def index_page(cards: Mapping[str, Mapping[str, Any]], unlisted: tuple[str, ...]) -> str:

@@ -21,6 +21,7 @@ from pathskel.analysis.report.results import AnalysisOutput
 from pathskel.analysis.report.route_player import choose_steps, player_payload
 from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_payload, site_payload
 from pathskel.analysis.report.templates import render
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 
 # How many of its findings each analysis puts at the top.
@@ -43,6 +44,7 @@ def report_page(inputs: ReportInputs) -> str:
     """The whole of report.html."""
     dataset, manifest = inputs.dataset, inputs.dataset.manifest
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
+    attribution = map_credit(dataset).attribution
     cells = read_layers(dataset)
     payload, thinned = _map_payload(dataset, cells, inputs.tracking)
     by_section = manifest["params"].copy()
@@ -61,6 +63,7 @@ def report_page(inputs: ReportInputs) -> str:
     card = {
         "title": manifest["city"].replace("_", " ").title(),
         "setting": _setting(dataset),
+        "attribution": attribution,
         "headline": [
             pair for analysis in analyses for pair in analysis.summary.get("headline", {}).items()
         ],
@@ -84,7 +87,7 @@ def report_page(inputs: ReportInputs) -> str:
         sections=[
             *sections,
             map_check_section(manifest, inputs.layout, inputs.map_check),
-            provenance_section(manifest, params),
+            provenance_section(manifest, attribution, params),
         ],
     )
 

@@ -52,11 +52,13 @@ def map_check_section(
     )
 
 
-def provenance_section(manifest: Mapping[str, Any], params: Mapping[str, Any]) -> PageSection:
+def provenance_section(
+    manifest: Mapping[str, Any], attribution: str, params: Mapping[str, Any]
+) -> PageSection:
     """The map's source, the materials, the software and the `params`, by dotted key."""
     about_map = manifest["map"]
     source = {
-        "Attribution": manifest["attribution"],
+        "Attribution": attribution,
         "Source": about_map["source"],
         "Date of the data": about_map["date"],
         "SHA-256": about_map["sha256"],

@@ -16,6 +16,8 @@ _PACKAGES = ("pathskel", "numpy", "pyarrow", "pyproj", "shapely", "trimesh")
 
 # The folders of a path that leads out of the workspace, which may hold a user's name.
 _FOLDERS = re.compile(r"^(?=[/\\~]|[A-Za-z]:[/\\]|.*\.\.[/\\]).*[/\\]")
+# These are never paths, however they look.
+_PROSE = ("attribution", "credit", "licence")
 
 
 def describe(
@@ -62,7 +64,11 @@ def shareable(value: Any) -> Any:
     """JSON-like data without what is private to a machine or has no bearing on the result."""
     if isinstance(value, Mapping):
         # The tile size is how the work was divided; no result depends on it.
-        return {key: shareable(item) for key, item in value.items() if key != "tile_points"}
+        return {
+            key: item if key in _PROSE else shareable(item)
+            for key, item in value.items()
+            if key != "tile_points"
+        }
     if isinstance(value, list | tuple):
         return [shareable(item) for item in value]
     if isinstance(value, str):

@@ -20,6 +20,7 @@ from pathskel.common.atomic import write_json
 from pathskel.common.progress import progress
 from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.tables import read_rows, table_file
 from pathskel.dataset.schema import PATHS
@@ -71,7 +72,7 @@ def write_deepmimo(dataset: Dataset, folder: Path) -> None:
 
     params = {
         "version": "4.0.0",
-        "attribution": dataset.manifest["attribution"],
+        "attribution": map_credit(dataset).attribution,
         "rt_params": _tracing_params(dataset),
         "txrx_sets": {f"txrx_set_{entry['id']}": entry for entry in sets},
         "materials": material_params(dataset),

@@ -1,5 +1,6 @@
 """README.md: the dataset card, with the front matter by which Hugging Face loads the folder."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -12,8 +13,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from pathskel.dataset.publish.release import KEYWORDS, LICENSE_URL, Release, to_yaml
+from pathskel.dataset.publish.licences import hub_fields
+from pathskel.dataset.publish.release import Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES, samples_file
+from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
@@ -23,6 +26,7 @@ from pathskel.dataset.summary import summarize
 
 Samples = Mapping[str, Counter[str]]  # rows by city and split
 
+_ADDRESS = r"https?://[^\s<>|\\`]*[\w/]"
 _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M", "100M<n<1B")
 
 
@@ -34,7 +38,7 @@ def abstract(datasets: Sequence[Dataset]) -> str:
     return (
         f"{paths:,} ray-traced radio paths at {carriers} GHz on {links:,} outdoor links in "
         f"{', '.join(m['city'] for m in manifests)}, with each link's path skeleton, traced with "
-        "Sionna RT among buildings from OpenStreetMap."
+        "Sionna RT among the buildings of a city map."
     )
 
 
@@ -50,14 +54,16 @@ def overlapping(datasets: Sequence[Dataset]) -> list[tuple[str, str]]:
     return pairs
 
 
-def render_card(release: Release, datasets: Sequence[Dataset], samples: Samples) -> str:
+def render_card(
+    release: Release, terms: Terms, datasets: Sequence[Dataset], samples: Samples
+) -> str:
     """The card's text."""
     rows = sum(counts.total() for counts in samples.values())
     front_matter = {
         "pretty_name": release.title,
-        "license": "odbl",
+        **hub_fields(terms.licences),
         "task_categories": ["tabular-regression"],
-        "tags": list(KEYWORDS),
+        "tags": terms.keywords,
         "size_categories": [_SIZES[int(np.clip(len(str(rows)) - 3, 0, len(_SIZES) - 1))]],
         "configs": _configs(datasets, samples),
     }
@@ -68,6 +74,7 @@ def render_card(release: Release, datasets: Sequence[Dataset], samples: Samples)
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    templates.filters["literal"] = _literal
     return templates.get_template("card.md.jinja").render(
         front_matter=to_yaml(front_matter),
         release=release,
@@ -90,8 +97,19 @@ def render_card(release: Release, datasets: Sequence[Dataset], samples: Samples)
         overlapping=overlapping(datasets),
         block_m=BLOCK_M,
         split_rule=RULE,
-        license_url=LICENSE_URL,
+        notice=terms.notice(_literal),
+        bibtex=release.bibtex(terms),
     )
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows `text` as typed, on one line. A web address in it becomes a link."""
+
+    def escape(found: re.Match[str]) -> str:
+        return f"<{found[1]}>" if found[1] else f"\\{found[0]}"
+
+    # A renderer that finds the address by itself would take the backslashes for a part of it.
+    return re.sub(rf"({_ADDRESS})|[\\`*_\[\]<>&|~$]", escape, " ".join(text.split()))
 
 
 def _configs(datasets: Sequence[Dataset], samples: Samples) -> list[dict[str, Any]]:

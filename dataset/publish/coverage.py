@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.plotting import patch_from_polygon
 
 from pathskel.common.colours import GREEN, MATERIAL_COLOURS, VERMILION, YELLOW
+from pathskel.common.lettering import draw_credit
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
@@ -60,7 +62,7 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
         handles = [*marks, *(Patch(color=colour, label=label) for label, colour in keys.items())]
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12)}
         axes.legend(handles=handles, ncols=len(handles), frameon=False, **below)
-    figure.supxlabel(dataset.manifest["attribution"], fontsize="small")
+    draw_credit(figure, map_credit(dataset).attribution)
     figure.savefig(file, dpi=110)
 
 

@@ -1,12 +1,17 @@
 """Croissant 1.0 metadata, which dataset search engines and `mlcroissant` read."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import pyarrow as pa
 
-from pathskel.dataset.publish.release import KEYWORDS, LICENSE_URL, Release
+from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import SAMPLES
+from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import stored_schema
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
@@ -34,28 +39,48 @@ _CONTEXT = {
 }
 
 
-def croissant(release: Release, datasets: Sequence[Dataset], abstract: str) -> dict[str, Any]:
-    """The JSON-LD, with the record sets `samples` and `<city>.<table>`."""
-    files = [_file_set("samples.files", "samples/*/*.parquet")]
-    about = f"A row is a link to a grid point, with its skeleton. {RULE}"
-    records = [_record_set("samples", about, SAMPLES, {"fileSet": {"@id": "samples.files"}})]
-    for dataset in datasets:
-        city = dataset.manifest["city"]
-        for table in TABLES:
-            schema = stored_schema(dataset.manifest, table)
-            name, path = f"{city}.{table}", f"cities/{city}/{table_file(table)}"
-            if table in LINK_TABLES:
-                files.append(_file_set(f"{name}.files", f"{path}/*.parquet"))
-                source = {"fileSet": {"@id": f"{name}.files"}}
-            else:
-                checksum = dataset.manifest["checksums"][table_file(table)]
-                files.append(_file_object(f"{name}.file", path, checksum))
-                source = {"fileObject": {"@id": f"{name}.file"}}
-            records.append(_record_set(name, f"A row is {ROW_MEANINGS[table]}.", schema, source))
-    creators = [
-        {"@type": "sc:Person" if "," in author else "sc:Organization", "name": author}
-        for author in release.authors
-    ]
+class _Table(NamedTuple):
+    name: str
+    about: str
+    schema: pa.Schema
+    path: str  # with a * where it has several files
+
+
+def croissant(
+    release: Release,
+    terms: Terms,
+    datasets: Sequence[Dataset],
+    abstract: str,
+    checksums: Mapping[str, str],
+    *,
+    served: bool,
+) -> dict[str, Any]:
+    """The JSON-LD, with the record sets `samples` and `<city>.<table>`.
+
+    Args:
+        release: The version and its authors.
+        terms: Its credits and licences.
+        datasets: Its cities.
+        abstract: What it holds.
+        checksums: The SHA-256 of each of its files, by path.
+        served: Whether those will lie under `release.url`. A reader on the web can neither list a
+            folder nor follow a relative path, so then each file has its address and a record set.
+    """
+    tables, base = list(_tables(datasets)), ""
+    if served and release.url:
+        tables = [part for table in tables for part in _by_file(table, checksums)]
+        base = _files_url(release.url)
+    files, records = [], []
+    for name, about, schema, path in tables:
+        if "*" in path:
+            files.append(_file_set(f"{name}.files", path))
+            source = {"fileSet": {"@id": f"{name}.files"}}
+        else:
+            address = base + quote(path) if base else path
+            files.append(_file_object(f"{name}.file", address, checksums[path]))
+            source = {"fileObject": {"@id": f"{name}.file"}}
+        records.append(_record_set(name, about, schema, source))
+    licences = [it.url or {"@type": "sc:CreativeWork", "name": it.name} for it in terms.licences]
     return {
         "@context": _CONTEXT,
         "@type": "sc:Dataset",
@@ -64,15 +89,51 @@ def croissant(release: Release, datasets: Sequence[Dataset], abstract: str) -> d
         "description": abstract,
         "version": release.version,
         "datePublished": release.date.isoformat(),
-        "license": LICENSE_URL,
-        "creditText": datasets[0].manifest["attribution"],
-        "citeAs": release.bibtex(),
-        "keywords": list(KEYWORDS),
-        **({"creator": creators} if creators else {}),
-        **({"url": f"https://doi.org/{release.doi}"} if release.doi else {}),
+        "license": licences[0] if len(licences) == 1 else licences,
+        "creditText": terms.attribution,
+        "citeAs": release.bibtex(terms),
+        "keywords": terms.keywords,
+        "creator": [
+            {"@type": "sc:Person" if "," in author else "sc:Organization", "name": author}
+            for author in release.creators
+        ],
+        # Until the dataset has an address, its page is the card beside this file.
+        "url": f"https://doi.org/{release.doi}" if release.doi else release.url or "README.md",
         "distribution": files,
         "recordSet": records,
     }
+
+
+def _tables(datasets: Sequence[Dataset]) -> Iterator[_Table]:
+    about = f"A row is a link to a grid point, with its skeleton. {RULE}"
+    yield _Table("samples", about, SAMPLES, "samples/*/*.parquet")
+    for dataset in datasets:
+        city = dataset.manifest["city"]
+        for table in TABLES:
+            yield _Table(
+                f"{city}.{table}",
+                f"A row is {ROW_MEANINGS[table]}.",
+                stored_schema(dataset.manifest, table),
+                f"cities/{city}/{table_file(table)}" + "/*.parquet" * (table in LINK_TABLES),
+            )
+
+
+def _by_file(table: _Table, paths: Mapping[str, str]) -> Iterator[_Table]:
+    """A table for each file, named for what the stars stand for: `samples.<city>.<split>`."""
+    stars = table.path.count("*")
+    for path in paths:
+        if fnmatchcase(path, table.path):
+            parts = PurePosixPath(path).with_suffix("").parts
+            name = ".".join([table.name, *parts[len(parts) - stars :]])
+            yield table._replace(name=name, path=path)
+
+
+def _files_url(url: str) -> str:
+    """Where the files lie. Hugging Face serves them apart from a repository's page."""
+    url = url.rstrip("/")
+    if page := re.fullmatch(r"(https://huggingface\.co/datasets/[^/]+/[^/]+)(?:/tree/(.+))?", url):
+        return f"{page[1]}/resolve/{page[2] or 'main'}/"
+    return f"{url}/"
 
 
 def _node(kind: str, name: str, **properties: Any) -> dict[str, Any]:

@@ -1,32 +1,34 @@
 """Assembling a publication, all or nothing."""
 
+import json
 import shutil
 import tempfile
 import zipfile
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress, say
-from pathskel.dataset.build.parquet import checksums
+from pathskel.dataset.build.parquet import checksums, sha256
 from pathskel.dataset.publish.card import abstract, overlapping, render_card
 from pathskel.dataset.publish.coverage import draw_coverage
 from pathskel.dataset.publish.croissant import croissant
-from pathskel.dataset.publish.release import LICENSE_URL, Release
+from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import write_samples
+from pathskel.dataset.publish.terms import Terms, licences_of
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
+_CROISSANT = "croissant.json"
+_MAP_FACTS = "map/map.json"
 _OTHER_ARCHIVES = (".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
-_LICENSE = """{attribution}
-https://www.openstreetmap.org/copyright
-
-This dataset is derived from OpenStreetMap and is offered under the Open Database
-License (ODbL) 1.0. The full terms are at {url}
-"""
 
 
 def publish(
@@ -40,9 +42,11 @@ def publish(
     """Write a publication to the folder `target`, or into it as an archive if it ends in .zip.
 
     `extras` are further files by their path in the publication: a file to copy, or the text.
+    Each manifest is published as its `Dataset` holds it, so with what `set_credit` has put there.
     """
     archive = target.suffix.lower() == ".zip"
     _check_target(target, archive, replace)
+    terms = _terms(datasets)
     for dataset in datasets:
         if faults := find_faults(dataset.folder):
             raise PathskelError(
@@ -53,18 +57,44 @@ def publish(
     target = target.resolve()
     if not archive:
         with replacing_folder(target) as draft:
-            _assemble(draft, datasets, release, extras)
+            _assemble(draft, datasets, release, terms, extras, served=True)
         return
     # The temporary folder is beside the target, since /tmp is often small.
     with (
         replacing_file(target) as draft,
         tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as scratch,
     ):
-        _assemble(Path(scratch), datasets, release, extras)
+        _assemble(Path(scratch), datasets, release, terms, extras, served=False)
         with zipfile.ZipFile(draft, "w") as packed:
             for name in [CHECKSUMS, *read_checksums(Path(scratch))]:
                 method = zipfile.ZIP_STORED if name.endswith(".parquet") else zipfile.ZIP_DEFLATED
                 packed.write(Path(scratch, name), f"{target.stem}/{name}", method)
+
+
+def set_credit(dataset: Dataset, credit: Credit) -> None:
+    """Give the opened dataset's map another credit, to publish it with. No file is changed."""
+    manifest = dataset.manifest
+    manifest["attribution"], manifest["map"]["credit"] = credit.attribution, asdict(credit)
+    manifest["params"].setdefault("map", {}).update(credit=credit.text, licence=credit.licence)
+
+
+def _terms(datasets: Sequence[Dataset]) -> Terms:
+    terms = Terms({dataset.manifest["city"]: map_credit(dataset) for dataset in datasets})
+    for city, credit in terms.credits.items():
+        if not credit.is_complete:
+            raise PathskelError(f"{city}'s map has no credit or no licence; give it both")
+        if len(licences := licences_of(credit)) > 1:
+            say(
+                f"{city} is under {' and '.join(it.name for it in licences)} at once, and the card "
+                "says so. Check that they allow it: pathskel cannot."
+            )
+        for licence in licences:
+            if licence.url is None:
+                say(
+                    f"{city}: the licence {licence.name!r} is no SPDX id, such as CC-BY-4.0, so it "
+                    "is published as you worded it, without a link to its terms."
+                )
+    return terms
 
 
 def _check_target(target: Path, archive: bool, replace: bool) -> None:
@@ -100,30 +130,45 @@ def _is_our_archive(file: Path) -> bool:
 
 
 def _assemble(
-    folder: Path, datasets: Sequence[Dataset], release: Release, extras: Mapping[str, Path | str]
+    folder: Path,
+    datasets: Sequence[Dataset],
+    release: Release,
+    terms: Terms,
+    extras: Mapping[str, Path | str],
+    *,
+    served: bool,
 ) -> None:
+    for name, content in extras.items():
+        _put(folder / name, content)
     samples = {}
     with progress("Publishing cities", len(datasets)) as advance:
         for dataset in datasets:
             city = dataset.manifest["city"]
-            for name in (MANIFEST, *dataset.manifest["checksums"]):
+            for name in dataset.manifest["checksums"]:
                 _put(folder / "cities" / city / name, dataset.folder / name)
+            _write_manifest(folder / "cities" / city, dataset.manifest)
             draw_coverage(dataset, folder / "cities" / city / "coverage.png")
             samples[city] = write_samples(dataset, folder)
             advance(1)
     summary = abstract(datasets)
-    texts = {
-        "README.md": render_card(release, datasets, samples),
-        "CITATION.cff": release.citation_file(summary),
-        "LICENSE": _LICENSE.format(
-            attribution=datasets[0].manifest["attribution"], url=LICENSE_URL
-        ),
-    }
-    for name, content in {**extras, **texts}.items():
-        _put(folder / name, content)
-    write_json(folder / "croissant.json", croissant(release, datasets, summary))
-    lines = [f"{checksum}  {name}\n" for name, checksum in checksums(folder).items()]
-    _put(folder / CHECKSUMS, "".join(lines))
+    _put(folder / "README.md", render_card(release, terms, datasets, samples))
+    _put(folder / "CITATION.cff", release.citation_file(summary, terms))
+    _put(folder / "LICENSE", f"{terms.notice()}\n")
+    sums = checksums(folder)
+    write_json(
+        folder / _CROISSANT, croissant(release, terms, datasets, summary, sums, served=served)
+    )
+    sums[_CROISSANT] = sha256(folder / _CROISSANT)
+    _put(folder / CHECKSUMS, "".join(f"{sums[name]}  {name}\n" for name in sorted(sums)))
+
+
+def _write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+    """Write a city's manifest, and bring its frozen map's credit into line with it."""
+    if "credit" in manifest["map"] and (file := folder / _MAP_FACTS).is_file():
+        credited = {"attribution": manifest["attribution"], "credit": manifest["map"]["credit"]}
+        write_json(file, json.loads(file.read_bytes()) | credited)
+        manifest = {**manifest, "inputs": manifest["inputs"] | {_MAP_FACTS: sha256(file)}}
+    write_json(folder / MANIFEST, manifest)
 
 
 def _put(file: Path, content: Path | str) -> None:

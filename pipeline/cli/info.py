@@ -21,7 +21,7 @@ def info(
 
     blocks = []
     for dataset in map(load, find_datasets(folder)):
-        facts = summarize(dataset) | {"Credit": dataset.manifest["attribution"]}
+        facts = summarize(dataset)
         width = max(map(len, facts))
         lines = [f"  {label:<{width}}  {fact}" for label, fact in facts.items()]
         blocks.append("\n".join([dataset.manifest["city"], *lines]))

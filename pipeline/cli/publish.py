@@ -2,6 +2,8 @@
 
 import copy
 import datetime
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +14,12 @@ from pathskel.common.errors import PathskelError
 if TYPE_CHECKING:
     from pathskel.dataset.read.dataset import Dataset
     from pathskel.pipeline.workspace import City
+
+# The flag and the question for each key of the params' `map` section that a publication needs.
+_QUESTIONS = {
+    "credit": ("--credit TEXT", "Whom should the map be credited to"),
+    "licence": ("--licence ID", "Its licence (an SPDX id such as CC-BY-4.0, or your own words)"),
+}
 
 
 def publish(
@@ -31,6 +39,21 @@ def publish(
         list[str] | None, typer.Option(help='"Family, Given", or a group; repeat it.')
     ] = None,
     doi: Annotated[str | None, typer.Option(help="A DOI that you have reserved.")] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(help="The address it will have, so that croissant.json loads from there."),
+    ] = None,
+    credit: Annotated[
+        str | None, typer.Option(help="Whom to credit for a map that has no credit yet.")
+    ] = None,
+    licence: Annotated[
+        str | None,
+        typer.Option(
+            "--licence",
+            "--license",
+            help="The licence of a map that has none yet: an SPDX id such as CC-BY-4.0, or text.",
+        ),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier publication.")] = False,
 ) -> None:
     """Write this workspace's datasets as a self-contained, citable folder or archive.
@@ -49,17 +72,17 @@ def publish(
         raise PathskelError("params.yaml: cities: there is none; add one with `pathskel city add`")
     if title is None:
         title = f"Path skeletons of {', '.join(name.replace('_', ' ').title() for name in names)}"
-    release = Release(title, version, datetime.date.today(), tuple(author or ()), doi)
+    release = Release(title, version, datetime.date.today(), tuple(author or ()), doi, url)
 
-    datasets = []
+    cities = [open_city(root, name) for name in names]
+    datasets = [_current_dataset(opened) for opened in cities]
+    _complete_credits(datasets, {"credit": credit, "licence": licence})
+
     extras: dict[str, Path | str] = {}
     document: dict[str, Any] = {"cities": {}, **{section: {} for section in SECTIONS}}
-    for name in names:
-        opened = open_city(root, name)
-        dataset = _current_dataset(opened)
-        datasets.append(dataset)
+    for opened, dataset in zip(cities, datasets, strict=True):
         params = {section: {} for section in SECTIONS} | copy.deepcopy(dataset.manifest["params"])
-        document["cities"][name] = params
+        document["cities"][opened.name] = params
         extras |= _inputs(opened, dataset) | _route_files(opened, params)
     extras[PARAMS_FILE] = to_yaml(document)
 
@@ -69,12 +92,71 @@ def publish(
     folder.publish(target, datasets, release, extras, replace=force)
     if not author:
         say('The citation names no author; --author "Family, Given" adds one.')
+    if not url:
+        say("croissant.json loads from the folder; with --url ADDRESS it loads from the web.")
     typer.echo(f"Wrote {target}")
+
+
+def _complete_credits(datasets: list["Dataset"], flags: dict[str, str | None]) -> None:
+    """Give each map the credit and the licence that it lacks: from the flags, or by asking."""
+    from pathskel.common.progress import say
+    from pathskel.dataset.publish.folder import set_credit
+    from pathskel.dataset.read.credit import map_credit
+
+    given = {key: _one_line(text) for key, text in flags.items() if text is not None}
+    lacking = []
+    for dataset in datasets:
+        if not (credit := map_credit(dataset)).is_complete:
+            pairs = (("credit", credit.text), ("licence", credit.licence))
+            lacking.append((dataset, credit, {key: text for key, text in pairs if text}))
+    for key in given:
+        if all(key in own for _, _, own in lacking):
+            raise PathskelError(
+                f"--{key}: every map here has its {key}; leave it out, or change "
+                f"cities.NAME.map.{key} in params.yaml"
+            )
+    for dataset, credit, own in lacking:
+        name, stated = dataset.manifest["city"], given | own
+        if missing := [key for key in flags if not stated.get(key)]:
+            stated |= _ask(name, credit.openstreetmap, missing)
+        credit = replace(credit, text=stated["credit"], licence=stated["licence"])
+        set_credit(dataset, credit)
+        say(f"{name} is published with: {credit.attribution}")
+
+
+def _ask(name: str, partly_osm: bool, keys: list[str]) -> dict[str, str]:
+    """The answers by key, or an error where there is no terminal to ask on."""
+    from pathskel.common.progress import say
+
+    part = "a part of its map" if partly_osm else "its map"
+    problem = (
+        f"{name}: {part} is not known to be from OpenStreetMap, and has no {' or '.join(keys)}"
+    )
+    setting = f"set {' and '.join(f'cities.{name}.map.{key}' for key in keys)} in params.yaml"
+    if not _on_terminal():
+        flags = " ".join(_QUESTIONS[key][0] for key in keys)
+        raise PathskelError(f"{problem}; give {flags}, or {setting}")
+    say(f"{problem}. To be asked no more, {setting}.")
+    answers = dict.fromkeys(keys, "")
+    for key in keys:
+        while not answers[key]:
+            answers[key] = _one_line(typer.prompt(_QUESTIONS[key][1], err=True))
+    return answers
+
+
+def _on_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
 def _current_dataset(city: "City") -> "Dataset":
     """The city's dataset, unless params.yaml has moved on since it was built."""
     from pathskel.dataset.build.description import shareable
+    from pathskel.dataset.publish.folder import set_credit
+    from pathskel.dataset.read.credit import map_credit
     from pathskel.dataset.read.dataset import load
 
     remedy = f"run `dvc repro dataset@{city.name}`"
@@ -83,13 +165,33 @@ def _current_dataset(city: "City") -> "Dataset":
     dataset = load(city.data("dataset"))
     params = shareable(city.params.model_dump(mode="json"))
     params["trace"]["exact_diffraction"] = _exact_diffraction(city, dataset)
-    for section, used in dataset.manifest["params"].items():
+    # A credit changes no table, so stating or correcting one takes no new build.
+    credit, text, licence = map_credit(dataset), *map(params["map"].get, ("credit", "licence"))
+    if credit.other and (text or licence):
+        set_credit(
+            dataset, replace(credit, text=text or credit.text, licence=licence or credit.licence)
+        )
+    for section, recorded in dataset.manifest["params"].items():
+        used = _with_defaults(city, section, recorded)
         if params.get(section) != used:
             key = _first_change(section, used, params.get(section))
             raise PathskelError(
                 f"params.yaml: {key}: changed since {city.name}'s dataset was built; {remedy}"
             )
     return dataset
+
+
+def _with_defaults(city: "City", section: str, recorded: object) -> object:
+    """A section of a manifest's params, with the keys that came after the dataset was built."""
+    from pydantic import ValidationError
+
+    from pathskel.dataset.build.description import shareable
+
+    try:
+        model = getattr(city.params, section).model_validate(recorded)
+    except (AttributeError, ValidationError):  # a later release wrote it
+        return recorded
+    return shareable(model.model_dump(mode="json"))
 
 
 def _exact_diffraction(city: "City", dataset: "Dataset") -> bool:

@@ -5,12 +5,14 @@ Behind the glass a point hears one path through it, and none where x > 20.
 """
 
 import math
+from dataclasses import asdict
 
 import numpy as np
 import pyarrow as pa
 import shapely
 from pyproj import Transformer
 
+from pathskel.common.credit import Credit
 from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.schema import TABLES
@@ -22,21 +24,38 @@ SITES_M = [(-25.0, -7.5, 6.0), (24.0, 7.5, 6.0)]
 SIZE_M = 60.0
 RANGE_M = 50.0
 ROUTE_STEPS = 40
+FROM_OSM = Credit()
+# It has what is special in HTML, Markdown, YAML, JSON, TeX and matplotlib, and looks like a path.
+AWKWARD = r"""© Åland's <b>"Survey"</b> & Co: $\nosuch$ 100% #1 {a_b *c* [d] | ../e"""
+SURVEYED = Credit(openstreetmap=False, other=True, text=AWKWARD, licence="CC-BY-4.0")
 # Each mirror is (axis, offset, material, loss in dB).
 GROUND, GLASS, BRICK = (2, 0.0, "ground", 8.0), (1, 8.0, "glass", 5.0), (1, -8.0, "brick", 9.0)
 CHAINS = [(), (GROUND,), (GLASS,), (BRICK,), (GLASS, BRICK), (BRICK, GLASS), (GLASS, BRICK, GLASS)]
 
 
-def write_canyon(folder, *, city="canyon", spacing_m=2.0, tile_points=500, skeleton_size=5):
+def write_canyon(
+    folder, *, city="canyon", spacing_m=2.0, tile_points=500, skeleton_size=5, credit=FROM_OSM
+):
     """Write the dataset into `folder`, and return the folder."""
     tables = canyon_tables(spacing_m)
-    description = canyon_description(city, spacing_m, skeleton_size)
+    description = canyon_description(city, spacing_m, skeleton_size, credit)
     folder.mkdir(parents=True, exist_ok=True)
     write_dataset(folder, tables, canyon_tiles(tables["points"], tile_points), description)
     return folder
 
 
-def canyon_description(city="canyon", spacing_m=2.0, skeleton_size=5):
+def write_uncredited_canyon(folder, osm_ids):
+    """The dataset as a release before `map.credit` wrote it, with these two buildings' ids."""
+    tables, description = canyon_tables(10.0), canyon_description(spacing_m=10.0)
+    buildings = tables["buildings"]
+    tables["buildings"] = buildings.set_column(0, buildings.field("osm_id"), [osm_ids])
+    del description["map"]["credit"]
+    folder.mkdir(parents=True, exist_ok=True)
+    write_dataset(folder, tables, canyon_tiles(tables["points"]), description)
+    return folder
+
+
+def canyon_description(city="canyon", spacing_m=2.0, skeleton_size=5, credit=FROM_OSM):
     trace = {
         "solver": "chain",
         "max_depth": 3,
@@ -56,7 +75,8 @@ def canyon_description(city="canyon", spacing_m=2.0, skeleton_size=5):
             "center": [60.0, 25.0],
             "size_m": SIZE_M,
             "margin_m": 10.0,
-            "attribution": "© OpenStreetMap contributors, ODbL 1.0",
+            "attribution": credit.attribution,
+            "credit": asdict(credit),
             "buildings": {"kept": 2, "repaired": [], "dropped": [], "guessed_height_share": 0.0},
         },
         scene_facts={

@@ -10,16 +10,21 @@ import pytest
 _OFFLINE = """
 import json, sys
 
-def refuse_network(event, _):
+def refuse_network(event, arguments):
     if event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname"):
-        raise RuntimeError("tests reach no host")
+        address = arguments[1] if event == "socket.connect" else arguments[:2]
+        if address != {address!r}:
+            raise RuntimeError("tests reach no host")
 
 sys.addaudithook(refuse_network)
 """
 
 
-def run_peer(variable, code, *, cwd, scratch):
-    """Run `code` in the Python that an environment variable names, and return its `result`."""
+def run_peer(variable, code, *, cwd, scratch, server=None):
+    """Run `code` in the Python that an environment variable names, and return its `result`.
+
+    It can reach nothing but `server`, which the test has started on loopback.
+    """
     python = os.environ.get(variable)
     if not python:
         pytest.skip(f"{variable} is not set")
@@ -31,13 +36,15 @@ def run_peer(variable, code, *, cwd, scratch):
         "HF_HOME": str(scratch / "huggingface"),
         "CROISSANT_CACHE": str(scratch / "croissant"),
         "MPLBACKEND": "Agg",
+        "no_proxy": "127.0.0.1",
     }
+    offline = _OFFLINE.format(address=server and server.server_address)
     done = subprocess.run(
         [
             Path(python).absolute(),
             "-I",
             "-c",
-            f"{_OFFLINE}\n{code}\nprint();print(json.dumps(result))",
+            f"{offline}\n{code}\nprint();print(json.dumps(result))",
         ],
         cwd=cwd,
         env=environment,

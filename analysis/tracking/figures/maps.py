@@ -13,6 +13,8 @@ from matplotlib.patheffects import withStroke
 from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, MATERIAL_COLOURS, VERMILION
+from pathskel.common.lettering import draw_credit
+from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -50,7 +52,7 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
     walls = [Patch(color=colour, label=name.title()) for name, colour in MATERIAL_COLOURS.items()]
     handles = [*routes_axes.get_legend_handles_labels()[0], *walls]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
-    _credit(figure)
+    draw_credit(figure, map_credit(dataset).attribution)
     return figure
 
 
@@ -90,7 +92,7 @@ def pairs_figure(dataset: Dataset, pairs: pd.DataFrame) -> Figure:
         angles.set(xlabel="Departure azimuth (°)", ylabel="Arrival azimuth (°)")
         angles.set_title(f"Skeleton distance {first['distance']:.2f}")
         angles.legend(markerscale=0.6)
-    _credit(figure)
+    draw_credit(figure, map_credit(dataset).attribution)
     return figure
 
 
@@ -133,8 +135,3 @@ def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half
 def _name(axes: Axes, text: str, x_m: float, y_m: float) -> None:
     label = axes.annotate(text, (x_m, y_m), (4, 4), textcoords="offset points", path_effects=_HALO)
     label.set_in_layout(False)
-
-
-def _credit(figure: Figure) -> None:
-    figure.set_layout_engine("constrained", rect=(0, 0.025, 1, 0.975))
-    figure.text(0.995, 0.005, "Map © OpenStreetMap contributors, ODbL", ha="right", size=6, c=GREY)

@@ -1,14 +1,19 @@
 import datetime
 import hashlib
+import json
 import re
 import shutil
 import zipfile
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 
 import duckdb
 import pandas as pd
 import pytest
-from canyon import write_canyon
+from canyon import FROM_OSM, SURVEYED, write_canyon
 from peers import run_peer
 from ruamel.yaml import YAML
 
@@ -16,8 +21,10 @@ from pathskel.dataset import PathskelError, load
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
+from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.verify.check import find_faults
 
+HUB = "https://huggingface.co/datasets/someone/streets"
 DATE = datetime.date(2026, 1, 2)
 RELEASE = Release(
     "Streets: 100% made up", "1.2.0", DATE, ("Family, Given", "A & B Lab"), "10.1234/x"
@@ -118,8 +125,11 @@ def test_the_citation_names_those_given_and_nobody_else(published):
     ]
     assert (citation["doi"], citation["license"]) == ("10.1234/x", "ODbL-1.0")
     unsigned = Release("Streets", "1.0.0", DATE)
-    assert YAML().load(unsigned.citation_file("About."))["authors"] == [{"name": "anonymous"}]
-    assert "author" not in unsigned.bibtex()
+    terms = Terms({"canyon": FROM_OSM})
+    assert YAML().load(unsigned.citation_file("About.", terms))["authors"] == [
+        {"name": "anonymous"}
+    ]
+    assert "author" not in unsigned.bibtex(terms)
 
 
 def test_mlcroissant_validates_and_reads(published, canyon, tmp_path):
@@ -140,6 +150,57 @@ result["x_m"] = result.pop("path")["canyon.paths/interaction_x_m"]"""
     assert result["columns"]["canyon.paths"] == len(canyon.paths.columns)
     assert pd.Series(result["links"], dtype="float32").equals(canyon.links["total_gain_db"])
     assert result["x_m"] == canyon.paths["interaction_x_m"][4].tolist()
+
+
+@pytest.mark.usefixtures("without_picture")
+def test_mlcroissant_reads_it_from_its_address(tmp_path):
+    credit = replace(SURVEYED, openstreetmap=True, licence="the city's own terms")
+    dataset = load(write_canyon(tmp_path / "data", city="åbo", spacing_m=10.0, credit=credit))
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        url = f"http://127.0.0.1:{server.server_port}/streets"
+        publish(tmp_path / "streets", [dataset], Release("Streets", "1.0.0", DATE, url=url), {})
+        code = f"""
+import mlcroissant
+dataset = mlcroissant.Dataset("{url}/croissant.json")
+about = dataset.metadata
+result = dict(
+    issues=[*about.issues.errors, *about.issues.warnings],
+    about=[about.url, about.creators[0].name, about.license[0], about.license[1].name],
+    rows={{part.id: len(list(dataset.records(part.id))) for part in about.record_sets}},
+)"""
+        Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            result = run_peer(
+                "PATHSKEL_READERS_PYTHON", code, cwd=tmp_path, scratch=tmp_path, server=server
+            )
+        finally:
+            server.shutdown()
+    assert result["issues"] == []
+    odbl = "https://opendatacommons.org/licenses/odbl/1-0/"
+    assert result["about"] == [url, "anonymous", odbl, "the city's own terms"]
+    rows = pd.Series(result["rows"])
+    assert rows["åbo.paths.site-00001"] == len(dataset.read("paths", sites=1))
+    assert rows.filter(like="samples.åbo.").sum() == len(grid_links(dataset))
+    for table, count in dataset.manifest["rows"].items():
+        assert rows.filter(like=f"åbo.{table}").sum() == count
+
+
+@pytest.mark.usefixtures("without_picture")
+@pytest.mark.parametrize(
+    ("url", "page", "files"),
+    [
+        (None, "README.md", ""),
+        ("https://example.org/a/", "https://example.org/a/", "https://example.org/a/"),
+        (HUB, HUB, f"{HUB}/resolve/main/"),
+    ],
+)
+def test_croissant_has_the_address_that_was_given(coarse, tmp_path, url, page, files):
+    publish(tmp_path / "out", [coarse], Release("Streets", "1.0.0", DATE, url=url), {})
+    about = json.loads((tmp_path / "out/croissant.json").read_bytes())
+    assert (about["url"], about["creator"][0]["name"]) == (page, "anonymous")
+    addresses = [file.get("contentUrl") for file in about["distribution"]]
+    assert f"{files}cities/coarse/sites.parquet" in addresses
 
 
 def test_hugging_face_loads_it_offline(published, canyon, coarse, tmp_path):
@@ -205,7 +266,15 @@ def test_a_damaged_dataset_is_not_published(canyon_copy, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"version": "../1"}, {"doi": "zenodo.1"}, {"title": "a\nb"}, {"authors": (" ",)}]
+    "wrong",
+    [
+        {"version": "../1"},
+        {"doi": "zenodo.1"},
+        {"title": "a\nb"},
+        {"authors": (" ",)},
+        {"url": "example.org/a"},
+        {"url": "https://example.org/?a"},
+    ],
 )
 def test_a_release_that_cannot_be_cited_is_refused(wrong):
     with pytest.raises(PathskelError, match="will not do"):

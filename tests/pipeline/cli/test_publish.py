@@ -1,11 +1,14 @@
+import hashlib
 import json
 import re
 import shutil
+from dataclasses import asdict
 
 import pytest
 from typer.testing import CliRunner
 from workspaces import run, set_params
 
+from pathskel.common.credit import Credit
 from pathskel.dataset import PathskelError, load
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.cli.publish import _current_dataset
@@ -42,6 +45,56 @@ def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root):
     assert (
         load(root / "published/rebuilt/data/helsinki/dataset").manifest == load(published).manifest
     )
+
+
+def uncredit(root):
+    """Make the workspace's map one that is not from OpenStreetMap."""
+    credit = Credit(openstreetmap=False, other=True)
+    file = root / "data/helsinki/map/map.json"
+    facts = {"attribution": credit.attribution, "credit": asdict(credit)}
+    file.write_text(json.dumps(json.loads(file.read_bytes()) | facts))
+    dataset_stage.run(open_city(root))
+
+
+def test_a_missing_credit_is_asked_for_and_then_published_everywhere(root, monkeypatch):
+    uncredit(root)
+    keys = r"cities\.helsinki\.map\.credit and cities\.helsinki\.map\.licence"
+    with pytest.raises(PathskelError, match=f"give --credit TEXT --licence ID, or set {keys}"):
+        pathskel("publish")
+    with pytest.raises(PathskelError, match="has no credit; give --credit TEXT, or"):
+        pathskel("publish", "--license", "MIT", "--credit", " ")
+    assert not (root / "published").exists()
+
+    monkeypatch.setattr("pathskel.pipeline.cli.publish._on_terminal", lambda: True)
+    arguments = ["publish", "out", "--licence", "CC0-1.0"]
+    CliRunner().invoke(app, arguments, input=" \nA Survey\n", catch_exceptions=False)
+    credit = {"openstreetmap": False, "other": True, "text": "A Survey", "licence": "CC0-1.0"}
+    manifest, frozen = load("out").manifest, root / "out/cities/helsinki/map/map.json"
+    about_map = json.loads(frozen.read_bytes())
+    assert manifest["map"]["credit"] == about_map["credit"] == credit
+    assert (
+        manifest["attribution"] == about_map["attribution"] == "Map data: A Survey, under CC0-1.0"
+    )
+    assert manifest["inputs"]["map/map.json"] == hashlib.sha256(frozen.read_bytes()).hexdigest()
+    assert "credit: A Survey" in (root / "out/params.yaml").read_text()
+    assert "is sound" in pathskel("verify", "out")
+    assert "not stated" in pathskel("info", "data/helsinki/dataset")
+
+
+def test_a_flag_does_not_replace_a_licence(root):
+    with pytest.raises(PathskelError, match="--licence: every map here has its licence"):
+        pathskel("publish", "--licence", "MIT")
+
+
+def test_a_key_that_came_after_the_dataset_is_no_change_while_at_its_default(root):
+    file = root / "data/helsinki/dataset/manifest.json"
+    manifest = json.loads(file.read_bytes())
+    del manifest["params"]["map"]["level_height_m"]
+    file.write_text(json.dumps(manifest))
+    _current_dataset(open_city(root))
+    set_params(root, {"map.level_height_m": 4})
+    with pytest.raises(PathskelError, match=r"map\.level_height_m: changed since"):
+        _current_dataset(open_city(root))
 
 
 def test_route_files_travel_with_the_params(root):

@@ -4,10 +4,12 @@ import re
 import shutil
 
 import pytest
+from canyon import SURVEYED
 from reports import canyon_city, map_data
 from workspaces import set_params
 
 from pathskel.analysis.report import results, route_player
+from pathskel.analysis.report.index import read_card
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
@@ -71,6 +73,31 @@ def test_a_missing_input_is_named_and_the_earlier_report_stays(city):
     with pytest.raises(PathskelError, match=r"summary.json is missing; run `dvc repro report@hel"):
         report.run(city)
     assert city.results("report.html").read_text("utf-8") == earlier
+
+
+def test_each_map_is_credited_to_its_own_source(tmp_path):
+    city = canyon_city(tmp_path, credit=SURVEYED)
+    page, index = page_of(city), tmp_path / "results/index.html"
+    # Under the map, in the provenance and in the footer.
+    assert words(city.results("report.html")).count(SURVEYED.attribution) == 3
+    assert not re.search("openstreetmap|odbl", page + index.read_text("utf-8"), re.IGNORECASE)
+
+    set_params(tmp_path, {"cities.other": {}})
+    report.run(canyon_city(tmp_path, "other"))
+    first, second = words(index).split("grey has none.")[1:]
+    assert first.startswith(f" {SURVEYED.attribution}")
+    assert second.startswith(" Map data © OpenStreetMap contributors")
+
+
+@pytest.mark.parametrize(
+    ("file", "source"), [("a.osm.pbf", "OpenStreetMap"), ("a.gpkg", "not stated")]
+)
+def test_an_earlier_releases_report_is_not_taken_at_its_word(file, source):
+    card = json.dumps({"params": {"map.file": file}})
+    assert (
+        source
+        in read_card(f'<script type="application/json" id="card">{card}</script>')["attribution"]
+    )
 
 
 def test_the_index_compares_the_cities_in_params_that_have_a_report(city):
