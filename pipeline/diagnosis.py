@@ -1,5 +1,6 @@
 """What `pathskel doctor` checks."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -15,17 +16,19 @@ from pathskel.pipeline.code_links import NOT_LINKED, stale_links, uses_links
 from pathskel.pipeline.upgrade import UPGRADE_IS_DUE, upgrade_is_due
 from pathskel.pipeline.workspace import city_names, find_root, open_city
 from pathskel.raytrace.llvm import choose_llvm
+from pathskel.raytrace.solvers.device import NO_OPTIX, VARIABLE, chosen_device
 
-# An unfit LLVM aborts the process, so the trial runs in one of its own.
+# An unfit LLVM aborts the process, so the trial runs in one of its own. It prints the GPU.
 _TRIAL = """
-import sionna.rt as rt, mitsuba as mi
+from pathskel.raytrace.solvers.sionna_scene import dr, rt
 scene = rt.load_scene(rt.scene.simple_reflector)
 scene.tx_array = scene.rx_array = rt.PlanarArray(
     num_rows=1, num_cols=1, pattern="iso", polarization="V"
 )
 scene.add([rt.Transmitter("site", [-1, 0, 1]), rt.Receiver("point", [1, 0, 1])])
 assert rt.PathSolver()(scene, max_depth=1, samples_per_src=1000).valid.numpy().sum() == 2
-print(mi.variant())
+gpus = {"cuda": dr.JitBackend.CUDA, "metal": dr.JitBackend.Metal}
+print(next((name for name, backend in gpus.items() if dr.has_backend(backend)), "none"))
 """
 
 
@@ -59,23 +62,54 @@ def diagnose() -> Iterator[Finding]:
 
 
 def _tracer() -> Iterator[Finding]:
+    subject = "GPU"
     try:
-        yield Finding(Status.OK, "LLVM", str(choose_llvm()))
+        device = chosen_device()
+        if device == "cpu":
+            subject = "LLVM"
+            yield Finding(Status.OK, subject, str(choose_llvm()))
+        subject = "Sionna RT"
+        gpu = _try_tracing(device)
     except PathskelError as error:
-        yield Finding(Status.PROBLEM, "LLVM", str(error))
+        yield Finding(Status.PROBLEM, subject, str(error))
         return
-    trial = subprocess.run([sys.executable, "-c", _TRIAL], capture_output=True, text=True)
-    if trial.returncode:
-        cause = (trial.stderr.strip().splitlines() or ["no message"])[-1][:200]
-        remedy = "point DRJIT_LIBLLVM_PATH at libLLVM 19 or later, or unset it"
-        yield Finding(Status.PROBLEM, "Sionna RT", f"a trial trace failed ({cause}); {remedy}")
-        return
-    variant = trial.stdout.split()[-1]
     yield Finding(Status.OK, "Sionna RT", f"{version('sionna-rt')} traced a trial scene")
-    if variant.startswith("llvm"):
-        yield Finding(Status.ABSENT, "GPU", "none found, and none is needed")
+    if device == "cpu":
+        yield _unused_gpu(gpu)
     else:
-        yield Finding(Status.OK, "GPU", f"Sionna uses {variant}")
+        yield Finding(Status.OK, "GPU", f"Sionna uses {device}, as {VARIABLE} asks")
+
+
+def _unused_gpu(gpu: str) -> Finding:
+    if gpu == "none":
+        return Finding(Status.ABSENT, "GPU", "none found, and none is needed")
+    try:
+        _try_tracing(gpu)
+    except PathskelError as error:
+        return Finding(Status.ABSENT, "GPU", f"none is needed, but for {VARIABLE}={gpu}: {error}")
+    return Finding(Status.OK, "GPU", f"not used; {VARIABLE}={gpu} has Sionna use it")
+
+
+def _try_tracing(device: str) -> str:
+    """Trace a trial scene on a device, and return the kind of this machine's GPU, or `none`."""
+    trial = subprocess.run(
+        [sys.executable, "-c", _TRIAL],
+        env=os.environ | {VARIABLE: device},
+        capture_output=True,
+        text=True,
+    )
+    if not trial.returncode:
+        return trial.stdout.split()[-1]
+    last_line = (trial.stderr.strip().splitlines() or ["no message"])[-1]
+    if explained := last_line.partition(f"{PathskelError.__name__}: ")[2]:
+        raise PathskelError(explained)
+    failed = f"a trial trace failed ({last_line[:200]})"
+    if device == "cpu":
+        raise PathskelError(
+            f"{failed}; point DRJIT_LIBLLVM_PATH at libLLVM 19 or later, or unset it"
+        )
+    cause = NO_OPTIX if "initialize OptiX" in trial.stderr else failed
+    raise PathskelError(f"{cause}; with {VARIABLE} unset, the CPU is used")
 
 
 def _extra(extra: str, module: str, purpose: str) -> Finding:

@@ -4,28 +4,29 @@ from pathlib import Path
 from typing import Any
 
 from pathskel.common.errors import PathskelError
-from pathskel.raytrace.llvm import choose_llvm
+from pathskel.raytrace.solvers.device import NO_OPTIX, VARIABLE, start_mitsuba
 
-try:
-    choose_llvm()
-except PathskelError:
-    import drjit
+start_mitsuba()
 
-    # On a GPU, Sionna has no need of LLVM.
-    if not drjit.has_backend(drjit.JitBackend.CUDA):
-        raise
-
-import drjit as dr
-import mitsuba as mi
-from sionna import rt
+import drjit as dr  # noqa: E402
+import mitsuba as mi  # noqa: E402
+from sionna import rt  # noqa: E402
 
 __all__ = ["dr", "load_scene", "mi", "rt"]
 
 
 def load_scene(scene_folder: Path, frequency_hz: float) -> Any:
     """The scene at its carrier, with one isotropic, vertically polarised antenna at each end."""
-    # There is one mesh for each material already, and merging would take a lone mesh's name.
-    scene = rt.load_scene(str(scene_folder / "scene.xml"), merge_shapes=False)
+    try:
+        # There is one mesh for each material already, and merging would take a lone mesh's name.
+        scene = rt.load_scene(str(scene_folder / "scene.xml"), merge_shapes=False)
+    except RuntimeError as error:
+        if "initialize OptiX" not in str(error):
+            raise
+        raise PathskelError(
+            f"{NO_OPTIX}. To use the CPU, unset {VARIABLE}, and in Python call "
+            '`mitsuba.set_variant("llvm_ad_mono_polarized")` before importing Sionna yourself'
+        ) from None
     scene.frequency = frequency_hz
     scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     scene.rx_array = scene.tx_array

@@ -1,5 +1,6 @@
 import os
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -65,3 +66,15 @@ def test_a_setting_that_names_no_file_is_an_error(install, monkeypatch, tmp_path
     monkeypatch.setenv(VARIABLE, str(tmp_path / "gone.so"))
     with pytest.raises(PathskelError, match=rf"{VARIABLE}: .*gone.so is not a file"):
         llvm.choose_llvm()
+
+
+@pytest.mark.parametrize(("major", "message"), [(15, "libLLVM 15, with which"), (0, "no libLLVM")])
+def test_an_earlier_import_that_took_an_unfit_library_is_an_error(
+    install, monkeypatch, major, message
+):
+    install("venv/lib/libLLVM.so.23.1")
+    drjit = Mock(has_backend=lambda _: major > 0)
+    drjit.detail.llvm_version.return_value = (major, 0, 6)
+    monkeypatch.setitem(sys.modules, "drjit", drjit)
+    with pytest.raises(PathskelError, match=rf"{message}.*set {VARIABLE} to .*libLLVM.so.23.1"):
+        llvm.load_llvm()
