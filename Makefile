@@ -2,11 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 PACKAGES := analysis common dataset pipeline raytrace
 PEERS := $(VENV)/peers
+LOWEST ?= $(VENV)/lowest
+# The TensorFlow of constraints.txt is built for Python 3.14 at most.
+LEARN = $(shell $(VENV)/bin/python -c 'import sys; print("learn," * (sys.version_info < (3, 15)))')
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export MYPYPATH := $(VENV)/typing
 
-.PHONY: repro test lint docs tutorial setup peers params constraints
+.PHONY: repro test lint docs tutorial setup peers params constraints lowest
 
 repro: setup
 	$(VENV)/bin/dvc repro
@@ -33,13 +36,16 @@ tutorial: docs
 
 setup: $(VENV)/installed
 
+$(VENV)/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pathskel needs Python 3.11 or later; name one, as in: make PYTHON=python3.11 repro")'
+	$(PYTHON) -m venv $(VENV)
+
 # The pip that comes with Python 3.11 takes twice as long as a recent one.
 # mypy cannot follow the package-dir mapping, so it reads the packages through links.
-$(VENV)/installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pathskel needs Python 3.11 or later; name one, as in: make PYTHON=python3.11 repro")'
-	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+$(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install --constraint constraints.txt --upgrade pip
-	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[learn,cluster,dev,docs]"
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[$(LEARN)cluster,dev,docs]"
+	$(if $(LEARN),,@echo "TensorFlow has no build for this Python, so it was left out: all runs but the neural network of the learn stage.")
 	mkdir -p $(VENV)/typing/pathskel
 	for name in $(PACKAGES); do ln -sfn "$(CURDIR)/$$name" $(VENV)/typing/pathskel/$$name; done
 	touch $@
@@ -57,6 +63,17 @@ params: setup
 	$(VENV)/bin/python scripts/write_params.py
 
 # Pins every dependency for all platforms and Python versions. Needs uv.
+# h5py is left to TensorFlow, which asks for another version on Python 3.14 than uv can see.
 constraints:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
-		--no-annotate pyproject.toml --output-file constraints.txt
+		--no-annotate --no-emit-package h5py pyproject.toml --output-file constraints.txt
+
+# Runs the tests with the oldest versions that pyproject.toml allows. Needs uv.
+# Old packages use what their newer dependencies deprecate, so warnings are no errors here.
+lowest:
+	uv venv --quiet --clear --python 3.11 $(LOWEST)
+	uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --extra learn \
+		--extra cluster pyproject.toml > $(LOWEST)/lowest.txt
+	uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt \
+		--editable ".[learn,cluster,dev,docs]"
+	$(LOWEST)/bin/pytest --override-ini filterwarnings= $(TESTS)

@@ -16,7 +16,10 @@ from pathskel.dataset.read.mimo import AntennaArray
 if TYPE_CHECKING:
     import tensorflow as tf
 
-INSTALL = 'install the `learn` extra with `pip install ".[learn]"` in the pathskel checkout'
+INSTALL = (
+    'install the `learn` extra with `pip install ".[learn]"` in the pathskel checkout (the newest '
+    "Python may have no TensorFlow yet)"
+)
 
 _LINKS_PER_READ = 1024
 _SHUFFLE_BUFFER_LINKS = 8 * _LINKS_PER_READ
