@@ -153,8 +153,8 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         return MapData(features, survey, notes=tuple(notes))
     if layer.shapeless:
         warnings.append(
-            f"{layer.shapeless:,} of the rows have no readable shape, so they may be missing from "
-            "the window; mend them, or export the file again"
+            f"{layer.shapeless:,} of the rows have no readable shape, and are left out; if they "
+            "are buildings or streets, mend them or export the file again"
         )
     warnings = [f"{label}: {warning}" for warning in warnings]
     return MapData(

@@ -35,6 +35,7 @@ _PBF_MARK = b"\x0a\x09OSMHeader"
 # GDAL knows these by their ending alone.
 _SUFFIX_OF = {b"SQLite format 3": ".gpkg", b"fgb\x03": ".fgb"}
 _SURELY_MAPS = (".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".osm", ".pbf")
+_STRAY_NULS = 3  # a binary file has far more
 _OTHER_JSON = re.compile(r'"type"\s*:\s*"Topology"|"esriGeometry|"rings"\s*:|"coordRefSys"')
 _XML_ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
 
@@ -118,7 +119,7 @@ class Finder:
             return [Source(name, label, partial(read_overpass_json, path))]
         if is_json and not _OTHER_JSON.search(text):
             return [Source(name, label, partial(read_geojson, path, name, self.crs))]
-        if not (kind or is_json or "\0" in text.rstrip("\0")) and WKT.search(text):
+        if not (kind or is_json or text.rstrip("\0").count("\0") > _STRAY_NULS) and WKT.search(text):
             return [Source(name, label, partial(read_wkt_csv, path, name, self.crs))]
         if is_compressed(path):
             return self._sources(self._unpacked(path), label)
@@ -184,6 +185,8 @@ class Finder:
 def _refuse_the_usual_mistakes(text: str, xml_root: str) -> None:
     if text.startswith("version https://git-lfs"):
         raise FormatError("this is a Git LFS pointer, not the map; run `git lfs pull`")
+    if re.match(r"(//|/\*|#|```)[^\0]*\"Feature", text):
+        raise FormatError("line 1: JSON allows no comment or other text before it; remove that")
     if xml_root == "html" or text.lower().startswith("<!doctype html"):
         raise NotAMapError("this is a web page, not a map; download the map itself")
     # The last three would make GDAL read other files or servers, unseen by DVC.

@@ -1,6 +1,7 @@
 """Which columns hold a layer's heights and floors, and in which unit. A unit is never guessed."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -182,10 +183,11 @@ class Columns:
                 "or map.floors_column (--floors-column)"
             )
         for key in (*self._units, *self._floors):
-            if junk := [own[key] for own in guessed if not _means_unknown(own.get(key, ""))]:
+            values = (own[key] for own in rows if not _means_unknown(own.get(key, "")))
+            if junk := [text for text in values if not _length_m(text, self._units.get(key, "m"))]:
                 yield (
                     f"{len(junk):,} of the values in {self._listed([key])}, such as "
-                    f"{junk[0][:30]!r}, cannot be right, so those heights are guessed; mend them"
+                    f"{junk[0][:30]!r}, cannot be right and are not used; mend them"
                 )
         per_floor_m = [
             float(tags["height"]) / floors
@@ -201,6 +203,7 @@ class Columns:
 
 def _decimal(text: str) -> str:
     """A number without what spreadsheets add to it."""
+    text = unicodedata.normalize("NFKC", text)
     try:
         number = float(text.removeprefix("'"))
     except ValueError:

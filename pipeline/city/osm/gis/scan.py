@@ -150,6 +150,8 @@ def _are_degrees(points: Points) -> bool:
 
 
 def _lon_lat(points: Points, transformer: Transformer) -> Points:
+    if not np.isfinite(points).all():
+        raise FormatError("a coordinate is null, NaN or infinite; mend that shape, or delete it")
     # One more point, as pyproj takes arrays of a single one for numbers.
     x, y = np.concatenate([points, points[:1]]).T
     lon_lat = np.column_stack(transformer.transform(x, y))[:-1]
