@@ -127,6 +127,7 @@ def write_gis(source: Path, copies: int, folder: Path, formats: list[str]) -> No
     for name in set(GDAL_FORMATS) & set(formats):
         driver = {"kml": "LIBKML", "gdb": "OpenFileGDB", "shp.zip": "ESRI Shapefile"}.get(name)
         table.to_file(folder / f"map.{name}", driver=driver)
+    (folder / "map.xsd").unlink(missing_ok=True)  # so that the GML is one file
 
 
 def measure(root: Path, file: Path, cap_mb: int) -> tuple[float, float, int]:

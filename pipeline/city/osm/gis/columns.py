@@ -146,6 +146,8 @@ class Columns:
     def _translated(self, own: Tags) -> Tags:
         dropped = (*HEIGHT_KEYS, "building:levels", *(() if self._like_osm else _OTHER_TAGS))
         tags = {_ALIASES.get(key, key): text for key, text in own.items() if key not in dropped}
+        if self._like_osm and own.get("building:p") == "yes":  # cut short by a Shapefile
+            tags["building:part"] = "yes"
         heights_m = (_length_m(own.get(key, ""), unit) for key, unit in self._units.items())
         floors = [parse_levels(_decimal(own.get(key, ""))) for key in self._floors]
         unit = next(iter(self._units.values()), self._choice.unit or self._plain_unit)
