@@ -4,10 +4,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import Geod
 
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 
 CRS = "+proj=aeqd +lat_0=-33.45 +lon_0=-70.66 +datum=WGS84 +units=m +no_defs"
+
+
+def lat_lon(points_m):
+    """By geodesics from the centre, which is what the projection means."""
+    x_m, y_m = np.array(points_m, float).T
+    center = np.full(len(x_m), -70.66), np.full(len(x_m), -33.45)
+    lon, lat, _ = Geod(ellps="WGS84").fwd(
+        *center, np.degrees(np.arctan2(x_m, y_m)), np.hypot(x_m, y_m)
+    )
+    return np.column_stack([lat, lon])
 
 
 def prisms(*footprints, height_m=20.0, min_height_m=0.0):

@@ -89,8 +89,8 @@ def read_table(file: TextFile, named: tuple[str, str] | None = None) -> CsvTable
             if (pairs := position_columns(cells, named))
         ]
         # Details above the table may name a position too, such as the transmitter's.
-        for (index, table), (following, _) in pairwise(heads):
-            if following > index + 2:
+        for (index, table), (following, other) in pairwise(heads):
+            if following > index + 2 or other.header == table.header:
                 return table
         if heads:
             return heads[-1][1]

@@ -22,6 +22,11 @@ class Frame:
         lon, lat = self._transformer.transform(x_m, y_m, direction="INVERSE")
         return np.column_stack([lat, lon])
 
+    def describe(self, point_m: Floats) -> str:
+        """One position as a message gives it: latitude and longitude, to about 0.1 m."""
+        lat, lon = self.to_lat_lon(point_m[None])[0]
+        return f"{lat:.6f}, {lon:.6f}"
+
     def outside(self, lat_lon: Floats, half_side_m: float) -> str | None:
         """Cause and remedy if a position is outside the square around the origin, else None."""
         beyond_m = np.abs(self.to_metres(lat_lon)).max(axis=1) - half_side_m

@@ -41,3 +41,36 @@ def segments_of(lines: shapely.Geometry) -> Floats:
     vertices_m, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
     pairs_m: Floats = np.stack([vertices_m[:-1], vertices_m[1:]], axis=1)[line[:-1] == line[1:]]
     return pairs_m
+
+
+def shares_inside(line_m: Floats, half_side_m: float) -> tuple[Floats, Floats]:
+    """How far along each leg, from 0 to 1, it enters and leaves the square around the origin.
+
+    A leg that misses the square does not enter before it leaves (Liang and Barsky's algorithm).
+    """
+    starts_m, legs_m = line_m[:-1], np.diff(line_m, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low, high = (-half_side_m - starts_m) / legs_m, (half_side_m - starts_m) / legs_m
+    return (
+        np.maximum(np.minimum(low, high).max(axis=1), 0.0),
+        np.minimum(np.maximum(low, high).min(axis=1), 1.0),
+    )
+
+
+def clipped(line_m: Floats, half_side_m: float) -> list[Floats]:
+    """Each visit of a line to the square around the origin, in order.
+
+    Shapely's intersection would also cut the line where it crosses itself, and merge its laps.
+    """
+    enters, leaves = shares_inside(line_m, half_side_m)
+    legs = np.flatnonzero(enters < leaves)
+    steps_m = np.diff(line_m, axis=0)
+    starts_m, ends_m = (
+        line_m[:-1] + share.clip(0, 1)[:, None] * steps_m for share in (enters, leaves)
+    )
+    anew = (np.diff(legs) > 1) | (enters[legs[1:]] > 0)
+    return [
+        np.vstack([starts_m[visit[0]], ends_m[visit]])
+        for visit in np.split(legs, np.flatnonzero(anew) + 1)
+        if len(visit)
+    ]

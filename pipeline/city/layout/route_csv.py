@@ -1,97 +1,115 @@
-"""Positions from CSV, in the dialects that spreadsheets save."""
+"""Tracks from CSV: waypoints, a drive test's log, or SUMO's floating car data."""
 
-import csv
-import io
 import re
-from itertools import groupby
+import sys
+from array import array
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from pathskel.common.arrays import Floats
+from pathskel.pipeline.city.layout.csv_table import CsvTable, Pair, degrees, read_table, words
+from pathskel.pipeline.city.layout.route_log import Columns, log_tracks, useful_heads
+from pathskel.pipeline.city.layout.route_times import seconds
+from pathskel.pipeline.city.layout.text_file import TextFile
+from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
 
-_DELIMITERS = "\t;,|"
-_LATITUDE = {"lat", "latitude", "y"}
-_LONGITUDE = {"lon", "lng", "long", "longitude", "x"}
-_ROUTE = {"route", "routeid", "routename"}
-_DEGREES = re.compile(r"([NSEW]?)([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)[°º]?([NSEW]?)")
-
-Row = tuple[int, list[str]]  # line number and cells
-
-
-def csv_lines(text: str) -> list[tuple[str | None, Floats]]:
-    """(name, lat and lon) of each route. A `route` column separates several in one file.
-
-    Without a header there must be just two columns, latitude first. Raises ValueError.
-    """
-    tables = [_rows(text, delimiter) for delimiter in _DELIMITERS]
-    for rows in tables:
-        for index, (_, cells) in enumerate(rows):
-            lat, lon, route = (_column(cells, names) for names in (_LATITUDE, _LONGITUDE, _ROUTE))
-            if lat is not None and lon is not None:
-                return _routes(rows[index + 1 :], cells, lat, lon, route)
-    for rows in tables:
-        first = rows[0][1] if rows else []
-        if len(first) == 2 and all(_DEGREES.fullmatch(_plain(cell)) for cell in first):
-            return _routes(rows, first, 0, 1, None)
-    raise ValueError("no latitude and longitude columns; head them `lat` and `lon`")
+MAX_LINES = 5_000_000
+_LINES_PER_REPORT = 20_000
+_SUMO_KINDS = ("vehicle", "person", "container")
+# A serving cell's position changes at each handover, and an error estimate with every row.
+_NOT_THE_TRAVELLER = re.compile(
+    r"cell|site|serving|tower|mast|station|gateway|sector|[eg] ?node|error|accuracy|sigma|delta"
+    r"|\b(bs|bts|[eg] ?nb|ap|gw|err|acc|std|sd|home|start|end|origin|dest)\b"
+)
+_TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
-    except csv.Error:
-        return []
-    return rows
-
-
-def _column(cells: list[str], names: set[str]) -> int | None:
-    words = [re.sub(r"[(\[].*|deg(rees)?$|[^a-z]", "", cell.lower()) for cell in cells]
-    # `lat` wins over `y`, which may be metres where a file has both.
-    found = [index for index, word in enumerate(words) if word in names]
-    return min(found, key=lambda index: len(words[index]) == 1, default=None)
-
-
-def _routes(
-    rows: list[Row], header: list[str], lat: int, lon: int, route: int | None
-) -> list[tuple[str | None, Floats]]:
-    positions = []
-    name = None
-    for line, cells in rows:
-        if cells[0].startswith("# ") and len(cells) < len(header):  # a comment
-            continue
-        if len(cells) > len(header) and all(re.fullmatch(r"-?\d+", c) for c in cells[lat:][:2]):
-            raise ValueError(
-                f"line {line}: more cells than columns, as if commas were decimal marks too; "
-                "separate the columns with semicolons, or write decimal points"
-            )
-        cells = cells + [""] * len(header)
-        if route is not None:
-            name = cells[route] or name  # a merged cell is saved in its first row only
-        position = _degrees(cells[lat], "NS", line), _degrees(cells[lon], "EW", line)
-        positions.append((name, position))
-    return [
-        (name, np.array([position for _, position in group]))
-        for name, group in groupby(positions, key=lambda entry: entry[0])
-    ]
-
-
-def _plain(cell: str) -> str:
-    return re.sub(r"\s", "", cell).upper().replace(",", ".").replace("−", "-").removeprefix("'")
-
-
-def _degrees(cell: str, hemispheres: str, line: int) -> float:
-    match = _DEGREES.fullmatch(_plain(cell))
-    if not match or (side := match[1] + match[3]) not in ("", *hemispheres):
-        what = "latitude" if hemispheres == "NS" else "longitude"
+def csv_tracks(
+    file: TextFile, choices: Choices, notes: list[str], reached: Callable[[int], None]
+) -> list[Track]:
+    """Each run or vehicle of a table. `reached` is told the line now read. Raises ValueError."""
+    if file.line_count > MAX_LINES:
         raise ValueError(
-            f"line {line}: {cell[:30]!r} is not a {what}; write decimal degrees such as 60.1699, "
-            "or delete the row"
+            f"{file.line_count:,} lines are over the limit of {MAX_LINES:,}; keep only the rows "
+            "near the window"
         )
-    return -abs(float(match[2])) if side == hemispheres[1] else float(match[2])
+    table = read_table(file, choices.lat_lon_columns)
+    header, pairs = table.header, table.positions
+    kinds = {
+        kind: pair
+        for kind in _SUMO_KINDS
+        for pair in pairs
+        if header[pair[1]].lower() == f"{kind}_x" and f"{kind}_id" in header
+    }
+    if not kinds and not choices.lat_lon_columns:
+        pairs = [p for p in pairs if not _NOT_THE_TRAVELLER.search(" ".join(words(header[p[0]])))]
+        if not pairs:
+            raise _which_columns(table, "may not be a traveller's position")
+    heads = useful_heads(header, choices) + [f"{kind}_id" for kind in kinds]
+    log, positions, columns = _read(table, pairs, heads, reached)
+    if kinds and choices.route_columns is None:
+        return _sumo_tracks(log, {k: positions[pair] for k, pair in kinds.items()}, columns)
+
+    moving = [pair for pair in pairs if _moves(positions[pair])] if len(pairs) > 1 else pairs
+    if len(moving) != 1:
+        raise _which_columns(table, "could each be the traveller's position")
+    lat, lon = (header[index] for index in moving[0])
+    if len(table.positions) > 1:
+        notes.append(f"of several positions in each row, `{lat}` and `{lon}` are used.")
+    in_metres = f"{IN_METRES} (in SUMO, with --fcd-output.geo)" if "x" in words(lon) else None
+    log = replace(log, lat_lon=positions[moving[0]], if_misplaced=in_metres)
+    return log_tracks(log, columns, choices, notes)
+
+
+def _read(
+    table: CsvTable, pairs: list[Pair], heads: list[str], reached: Callable[[int], None]
+) -> tuple[Track, dict[Pair, Floats], Columns]:
+    """The rows as a track of the first pair's positions; each pair's positions; and the columns."""
+    numbers = {pair: array("d") for pair in pairs}
+    texts: dict[int, list[str]] = {table.header.index(head): [] for head in heads}
+    lines, restarts = array("q"), []
+    for line, cells in table.rows():
+        if cells == table.header:  # files were joined end to end
+            restarts.append(len(lines))
+            continue
+        if _TOTALS.fullmatch(cells[0]) and "route" not in words(table.header[0]):
+            raise ValueError(f"line {line}: a row of totals is not a position; delete it")
+        for (lat, lon), values in numbers.items():
+            values.append(degrees(cells[lat], "NS", line))
+            values.append(degrees(cells[lon], "EW", line))
+        for index, column in texts.items():
+            column.append(sys.intern(cells[index]))
+        lines.append(line)
+        if not line % _LINES_PER_REPORT:
+            reached(line)
+    positions = {pair: np.array(values).reshape(-1, 2) for pair, values in numbers.items()}
+    resumed = np.isin(np.arange(len(lines)), restarts)
+    log = Track(None, positions[pairs[0]], np.full(len(lines), np.nan), np.array(lines), resumed)
+    return log, positions, {table.header[index]: column for index, column in texts.items()}
+
+
+def _moves(lat_lon: Floats) -> bool:
+    return bool(np.diff(lat_lon[has_fix(lat_lon)], axis=0).any())
+
+
+def _which_columns(table: CsvTable, doubt: str) -> ValueError:
+    pairs = " and ".join(f"`{table.header[a]}`, `{table.header[o]}`" for a, o in table.positions)
+    return ValueError(f"{pairs} {doubt}; name the right ones with lat_column and lon_column")
+
+
+def _sumo_tracks(log: Track, positions: dict[str, Floats], columns: Columns) -> list[Track]:
+    """Each kind of traveller has columns of its own, and an empty time step has a row too."""
+    log = replace(log, if_misplaced=SUMO_IN_METRES)
+    if "timestep_time" in columns:
+        log = replace(log, times_s=seconds(columns["timestep_time"]))
+    tracks = []
+    for kind, lat_lon in positions.items():
+        ids = np.array(columns[f"{kind}_id"], object)
+        present = (ids != "") | np.isfinite(lat_lon).any(axis=1)
+        routes, names = pd.factorize(ids[present])
+        own = replace(log, lat_lon=lat_lon).rows(present).split(routes)
+        tracks += [replace(track, name=name) for track, name in zip(own, names, strict=True)]
+    return tracks

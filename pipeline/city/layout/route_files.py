@@ -1,119 +1,147 @@
-"""Reading a user's routes from GeoJSON, GPX or CSV. The content decides which, not the name."""
+"""Reading the tracks in a user's file. The content decides its format, not the name."""
 
-import codecs
-import json
-import re
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
-import shapely
-from pyproj import Transformer
-from pyproj.exceptions import CRSError
-from shapely.errors import ShapelyError
-from shapely.geometry import shape
 
-from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
-from pathskel.common.progress import say
-from pathskel.pipeline.city.layout.route_csv import csv_lines
+from pathskel.common.progress import progress
+from pathskel.pipeline.city.layout.route_csv import csv_tracks
+from pathskel.pipeline.city.layout.route_gis import gdal_tracks, geojson_tracks
+from pathskel.pipeline.city.layout.route_xml import xml_tracks
+from pathskel.pipeline.city.layout.text_file import MAX_BYTES, NotTextError, TextFile, label
+from pathskel.pipeline.city.layout.track import (
+    IN_METRES,
+    SUMO_IN_METRES,
+    Choices,
+    Track,
+    counted,
+    has_fix,
+    some,
+)
 
-Line = tuple[str | None, Floats]  # a name if the file gives one, and (N, 2) lat and lon
+_PROGRESS_FROM_LINES = 200_000
+_OUTAGE_ROWS = 5  # this many without a fix, in a row, are a break in the recording
 
 
-def read_route_file(file: Path, where: str) -> list[Line]:
-    """Every route in a file. `where` begins any error message."""
+def read_route_file(file: Path, choices: Choices, where: str, notes: list[str]) -> list[Track]:
+    """Every track in a file, without the positions that lack a fix.
+
+    Args:
+        file: CSV, GPX, KML, KMZ, SUMO's floating car data, GeoJSON or another GIS file.
+        choices: The columns and the layer, where the user names them.
+        where: Begins any error message.
+        notes: Gains a sentence, to follow the file's name, for whatever is chosen or skipped.
+    """
     try:
-        text, guessed = _decoded(file.read_bytes())
-        reader = {"{": _geojson_lines, "<": _gpx_lines}.get(text.lstrip()[:1], csv_lines)
-        lines = reader(text)
-        if not lines:
-            raise ValueError("holds no route; save a line, a track or two positions or more")
+        tracks = _with_fix(_tracks(file, choices, notes), notes)
     except OSError as error:
         raise PathskelError(f"{where}: {error.strerror}; make the file readable") from None
     except ValueError as error:
         raise PathskelError(f"{where}: {error}") from None
-    if guessed and not all((name or "").isascii() for name, _ in lines):
-        say(f"{where}: not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8")
-    return [(_label(name), lat_lon) for name, lat_lon in lines]
+    return [replace(track, name=label(track.name)) for track in tracks]
 
 
-def _label(name: str | None) -> str | None:
-    return " ".join(re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name or "").split()) or None
-
-
-def _decoded(content: bytes) -> tuple[str, bool]:
-    """The text, and whether its encoding is a guess, which can change names but not numbers."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace"), False
-    if b"\0" in content.rstrip(b"\0"):
-        raise ValueError("not a text file; save or export it as CSV, GPX or GeoJSON")
+def _tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
     try:
-        return content.decode("utf-8-sig").rstrip("\0\x1a"), False
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace"), True
+        file = TextFile.at(path)
+    except NotTextError:
+        return _kmz_tracks(path, notes) or gdal_tracks(path, choices, notes)
+    with file.open() as stream:
+        start = stream.read(4096).lstrip()
+    if not start:
+        raise ValueError("the file is empty; export it again")
+    with _lines_read(file) as reached:
+        if start.startswith("<"):
+            with file.open() as stream:
+                tracks = xml_tracks(stream, notes, reached)
+        elif start.startswith("{") or '"coordinates":' in start:
+            tracks = geojson_tracks(file, choices, notes)
+        else:
+            tracks = csv_tracks(file, choices, notes, reached)
+    if file.encoding_is_guessed and not all((track.name or "").isascii() for track in tracks):
+        notes.append("not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8.")
+    return tracks
 
 
-def _geojson_lines(text: str) -> list[Line]:
+def _kmz_tracks(path: Path, notes: list[str]) -> list[Track]:
+    """The tracks of every KML file in a zip file; none if it is something else."""
+    if not zipfile.is_zipfile(path):
+        return []
+    tracks = []
     try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: broken JSON; export the file again") from None
-    try:
-        crs = (document.get("crs") or {}).get("properties", {}).get("name", "OGC:CRS84")
-        to_degrees = Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        features = [_feature(entry) for entry in document.get("features", [document])]
-    except CRSError:
-        raise ValueError("its `crs` is unknown; export it in WGS 84 (EPSG:4326)") from None
-    except (AttributeError, LookupError, TypeError, ValueError, ShapelyError):
-        raise ValueError("not valid GeoJSON; export the route again as a LineString") from None
-    parts = [(name, part) for name, found in features for part in shapely.get_parts(found)]
-    lines = [(name, part) for name, part in parts if part.geom_type == "LineString"]
-    if not lines and (points := [part for _, part in parts if part.geom_type == "Point"]):
-        lines = [(None, shapely.MultiPoint(points))]
-    return [
-        (
-            name,
-            np.column_stack(to_degrees.transform(*shapely.get_coordinates(line).T.tolist())[::-1]),
-        )
-        for name, line in lines
-    ]
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.infolist():
+                name = Path(member.filename).name.lower()
+                if not name.endswith(".kml") or name.startswith("._"):  # macOS adds those
+                    continue
+                if member.file_size > MAX_BYTES:
+                    raise ValueError(f"over the limit of {MAX_BYTES / 1e9:g} GB; export less")
+                with io.TextIOWrapper(archive.open(member), "utf-8-sig", "replace") as stream:
+                    tracks += xml_tracks(stream, notes, lambda _: None)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError):
+        raise ValueError("the zip file is damaged or locked; export it again") from None
+    return tracks
 
 
-def _feature(entry: dict[str, Any]) -> tuple[str | None, shapely.Geometry | None]:
-    geometry = entry.get("geometry", entry)
-    name = (entry.get("properties") or {}).get("name")
-    found = shape(geometry) if geometry else None
-    if isinstance(found, shapely.MultiLineString) and len(found.geoms) > 1:
-        found = shapely.line_merge(found, directed=True)
-    return (str(name) if name else None), found
+@contextmanager
+def _lines_read(file: TextFile) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the line now read, and shows progress through a long file."""
+    if file.line_count < _PROGRESS_FROM_LINES:
+        yield lambda _: None
+        return
+    done = 0
+    with progress(f"Reading the lines of {file.path.name}", file.line_count) as advance:
+
+        def reached(line: int) -> None:
+            nonlocal done
+            if (more := min(line, file.line_count) - done) > 0:
+                advance(more)
+                done += more
+
+        yield reached
+        reached(file.line_count)
 
 
-def _gpx_lines(text: str) -> list[Line]:
-    try:
-        # The text is decoded already, and editors change the encoding without changing this line.
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-    except ElementTree.ParseError as error:
-        raise ValueError(f"line {error.position[0]}: broken XML; export the file again") from None
-    if root.tag.rpartition("}")[2] != "gpx":
-        raise ValueError("XML, but not GPX; export the route as GPX, GeoJSON or CSV")
-    groups = [
-        (element.findtext("{*}name"), element.findall(f".//{{*}}{kind}pt"))
-        for kind in ("trk", "rte")
-        for element in root.findall(f"{{*}}{kind}")
-    ]
-    groups = [group for group in groups if group[1]] or [(None, root.findall("{*}wpt"))]
-    try:
-        return [
-            (
-                name,
-                np.array(
-                    [[float(point.attrib[key]) for key in ("lat", "lon")] for point in points]
-                ),
-            )
-            for name, points in groups
-            if points
-        ]
-    except (KeyError, ValueError):
-        raise ValueError("a point lacks a numeric lat or lon; export the file again") from None
+def _with_fix(tracks: list[Track], notes: list[str]) -> list[Track]:
+    if not (tracks := [track for track in tracks if len(track.places)]):
+        raise ValueError("holds no route; save a line, a track or two positions or more")
+    _check_degrees(tracks)
+    kept, skipped, examples = [], 0, []
+    for track in tracks:
+        fixed = has_fix(track.lat_lon)
+        skipped += len(fixed) - int(fixed.sum())
+        examples += [track.place(index) for index in np.flatnonzero(~fixed)[:4]]
+        if fixed.any():
+            breaks = np.cumsum(track.resumed)[fixed]  # a skipped position hands its break on
+            outage = np.diff(np.flatnonzero(fixed), prepend=-1) > _OUTAGE_ROWS
+            resumed = outage | (np.diff(breaks, prepend=0) > 0)
+            kept.append(replace(track.rows(fixed), resumed=resumed))
+    if not kept:
+        raise ValueError("no row has a fix; record the route again with the GPS receiver on")
+    if skipped:
+        noun = "row" if tracks[0].place_word == "line" else "position"
+        notes.append(f"skipped {counted(skipped, noun)} without a fix {some(examples)}.")
+    return kept
+
+
+def _check_degrees(tracks: list[Track]) -> None:
+    """A number too large for degrees marks a lost fix, unless it is the rule or keeps changing."""
+    lat_lon = np.concatenate([track.lat_lon for track in tracks])
+    beyond = lat_lon[(np.abs(lat_lon) > (90, 180)).any(axis=1)]
+    remedy = tracks[0].if_misplaced
+    is_rule = len(np.unique(beyond, axis=0)) > max(1, has_fix(lat_lon).sum() // 10)
+    if not len(beyond) or not (is_rule or remedy == SUMO_IN_METRES):
+        return
+    if not remedy and has_fix(beyond[:, ::-1]).all():
+        raise ValueError("latitude and longitude are swapped; exchange them")
+    lat, lon = beyond[0]
+    raise ValueError(
+        f"{lat:.10g}, {lon:.10g} is not a latitude and longitude; {remedy or IN_METRES}"
+    )

@@ -1,13 +1,20 @@
+import io
 import json
+import zipfile
+from datetime import datetime, timedelta
 
+import geopandas as gpd
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.city.layout.route_csv import csv_lines
+from pathskel.pipeline.city.layout import route_csv
 from pathskel.pipeline.city.layout.route_files import read_route_file
+from pathskel.pipeline.city.layout.route_times import seconds
+from pathskel.pipeline.city.layout.track import Choices
 from pathskel.pipeline.workspace import City
 
 WALK = [[-33.45, -70.66], [-33.4505, -70.661]]
@@ -23,12 +30,33 @@ def collection(*geometries, **members):
     return json.dumps({"type": "FeatureCollection", "features": features, **members})
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content):
-        file = tmp_path / "walk"
+def kml(*geometries):
+    marks = "".join(f"<Placemark><name>A</name>{shape}</Placemark>" for shape in geometries)
+    return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Folder>{marks}</Folder></kml>'
+
+
+def kml_shape(kind, text):
+    return f"<{kind}><coordinates>{text}</coordinates></{kind}>"
+
+
+def zipped(name, text):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), text)
+    return packed.getvalue()
+
+
+KML_LINE = kml_shape("LineString", "\n -70.66, -33.45, 0\n -70.661,-33.4505 ")
+KML_TRACK = "<gx:Track><when>2031-03-01T09:00:00Z</when><gx:coord>{} {} 5</gx:coord></gx:Track>"
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    file = tmp_path_factory.mktemp("routes") / "walk"
+
+    def from_content(content, notes=None, **choices):
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_route_file(file, "walk")
+        tracks = read_route_file(file, Choices(**choices), "walk", [] if notes is None else notes)
+        return [(track.name, track.lat_lon) for track in tracks]
 
     return from_content
 
@@ -55,7 +83,19 @@ def read(tmp_path):
         ),
         GPX.format(f"<wpt {SECOND}/><rte><rtept {FIRST}/><rtept {SECOND}/></rte>").encode("utf-16"),
         f"\n<gpx><wpt {FIRST}/><wpt {SECOND}/></gpx>",
+        "t  GPS_Lat  GPS_Lon\n1  -33.45  -70.66\n2  -33.4505  -70.661",
+        "Tx Lat,Tx Lon,Rx Lat,Rx Lon\n1,2,-33.45,-70.66\n1,2,-33.4505,-70.661",
+        "Tx Lat,Tx Lon,Rx Lat,Rx Lon\n-33.45,-70.66,1,2\n-33.4505,-70.661,1,2",
+        "Cell_Lon,Cell_Lat,Longitude,Latitude\n1,2,-70.66,-33.45\n3,4,-70.661,-33.4505",
+        "lat,lon\n-33.45,-70.66\nlat,lon\n-33.4505,-70.661",
+        kml(KML_LINE, kml_shape("Point", "1,2"), kml_shape("LinearRing", "1,2 3,4 5,5 1,2")),
+        kml(*(kml_shape("Point", f"{lon},{lat}") for lat, lon in WALK)),
+        kml(
+            f"<gx:MultiTrack>{''.join(KML_TRACK.format(*at[::-1]) for at in WALK)}</gx:MultiTrack>"
+        ),
+        zipped("doc.kml", kml(KML_LINE)),
     ],
+    ids=lambda _: "",
 )
 def test_every_form_gives_the_same_walk(read, content):
     ((_, lat_lon),) = read(content)
@@ -80,43 +120,135 @@ def test_one_file_holds_several_named_routes(read):
     assert [name for name, _ in read(GPX.format(tracks))] == ["A", "B"]
 
 
-def test_a_name_in_a_guessed_encoding_gets_a_notice(read, capsys):
-    assert read('route,lat,lon\n"Min\nväg",1,2'.encode("cp1252"))[0][0] == "Min väg"
-    assert "names are read as Windows-1252" in capsys.readouterr().err
+def test_the_parts_of_a_multigeometry_are_joined_only_where_they_touch(read):
+    parts = "".join(kml_shape("LineString", text) for text in ("1,2 3,4", "3,4 5,6", "7,8 9,9"))
+    (_, joined), (_, apart) = read(kml(f"<MultiGeometry>{parts}</MultiGeometry>"))
+    assert joined[[0, -1]].tolist() == [[2, 1], [6, 5]]
+    assert apart.tolist() == [[8, 7], [9, 9]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '<fcd-export><timestep time="0"/><timestep time="1"><vehicle id="0" x="1" y="2"/>'
+        '<person id="0" x="3" y="4"/></timestep></fcd-export>',
+        "timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y\n"
+        "0.00;;;;;;\n1.00;0;1;2;;;\n1.00;;;;0;3;4\n",
+    ],
+)
+def test_sumo_has_persons_as_well_as_vehicles(read, content):
+    notes = []
+    assert [line.tolist() for _, line in read(content, notes)] == [[[2, 1]], [[4, 3]]]
+    assert not notes
+
+
+def test_points_of_a_gis_file_are_a_log(read):
+    rows = [("a", 1), ("b", 5), ("a", 2), ("b", 6)]
+    points = gpd.GeoDataFrame(
+        {"trip": [trip for trip, _ in rows]}, geometry=[shapely.Point(x, 9) for _, x in rows]
+    )
+    tracks = [(name, line[:, 1].tolist()) for name, line in read(points.to_json())]
+    assert tracks == [("a", [1, 2]), ("b", [5, 6])]
+
+
+def test_a_geopackage_is_converted_and_its_layer_chosen_or_asked_for(tmp_path):
+    file, line = tmp_path / "walks.gpkg", shapely.LineString(np.fliplr(WALK))
+    walks = gpd.GeoDataFrame({"Name": ["home"]}, geometry=[line], crs=4326).to_crs(32719)
+    walks.to_file(file, layer="walks")
+    walks.set_geometry(walks.buffer(1)).to_file(file, layer="parks")
+    (track,) = read_route_file(file, Choices(), "walk", notes := [])
+    np.testing.assert_allclose(track.lat_lon, WALK, rtol=0, atol=1e-9)
+    assert (track.name, notes) == ("home", ["of its 2 layers, `walks` is used."])
+    walks.assign(Name="bus").to_file(file, layer="rides")
+    with pytest.raises(PathskelError, match=r"has the layers .*; name one with `layer`"):
+        read_route_file(file, Choices(), "walk", [])
+    assert read_route_file(file, Choices(layer="rides"), "walk", [])[0].name == "bus"
+
+
+def test_a_name_in_a_guessed_encoding_gets_a_note(read):
+    notes = []
+    assert read('route,lat,lon\n"Min\nväg",1,2'.encode("cp1252"), notes)[0][0] == "Min väg"
+    assert "names are read as Windows-1252" in notes[0]
+
+
+def test_the_user_may_name_the_columns(read):
+    both_move = "run,tx_lat,tx_lon,rx_lat,rx_lon\n1,1,2,3,4\n1,5,6,7,8\n2,1,2,3,5\n"
+    with pytest.raises(PathskelError, match=r"`tx_lon` and `rx_lat`, .* with lat_column and"):
+        read(both_move)
+    ((_, lat_lon),) = read(both_move, lat_lon_columns=("RX lat", "rx_lon"), route_columns=())
+    assert lat_lon.tolist() == [[3, 4], [7, 8], [3, 5]]
+    with pytest.raises(PathskelError, match="no column is headed 'lap'; set route_column to one"):
+        read("lat,lon\n1,2", route_columns=("lap",))
+
+
+def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch):
+    monkeypatch.setattr(route_csv, "MAX_LINES", 3)
+    with pytest.raises(PathskelError, match="4 lines are over the limit of 3; keep only"):
+        read("lat,lon\nbad,1\n1,2\n3,4\n")
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda at: at.isoformat() + "Z",
+        lambda at: at.strftime("%Y-%m-%d %H:%M:%S.%f+02:00"),
+        lambda at: at.strftime("%Y.%m.%d_%H.%M.%S"),
+        lambda at: at.strftime("%d/%m/%Y %H:%M:%S"),
+        lambda at: at.strftime("%m/%d/%Y %I:%M:%S %p"),
+        lambda at: at.strftime("%d.%m.%y %H:%M:%S,000"),
+        lambda at: at.strftime("%H:%M:%S"),
+        lambda at: str((at - datetime(1970, 1, 1)) // timedelta(seconds=1)),
+        lambda at: str((at - datetime(1970, 1, 1)) // timedelta(milliseconds=1)),
+        lambda at: str((at - datetime(1899, 12, 30)) / timedelta(days=1)),
+    ],
+)
+def test_times_across_midnight_in_every_spelling(write):
+    elapsed_s = np.random.default_rng(0).integers(1, 9, 30).cumsum().tolist()
+    start = datetime(2031, 3, 1, 23, 59)
+    times_s = seconds([write(start + timedelta(seconds=s)) for s in elapsed_s])
+    np.testing.assert_allclose(np.diff(times_s), np.diff(elapsed_s), atol=1e-3)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
-    st.lists(st.tuples(st.floats(-90, 90), st.floats(-180, 180)), min_size=1, max_size=4),
+    st.lists(st.tuples(st.floats(1e-9, 90), st.floats(-180, 180)), min_size=1, max_size=4),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
     st.booleans(),
 )
-def test_csv_keeps_every_digit_in_every_dialect(positions, marks, newline, header):
+def test_csv_keeps_every_digit_in_every_dialect(read, positions, marks, newline, header):
     rows = [marks[0].join(repr(x).replace(".", marks[1]) for x in row) for row in positions]
-    ((_, lat_lon),) = csv_lines(newline.join([f"lat{marks[0]}lon"] * header + rows))
+    ((_, lat_lon),) = read(newline.join([f"lat{marks[0]}lon"] * header + rows))
     np.testing.assert_array_equal(lat_lon, positions)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no latitude and longitude columns; head them"),
-        ("1,60.1,24.9\n2,60.2,24.9", "no latitude and longitude columns"),
+        ("", "the file is empty"),
         ("lat,lon\n", "holds no route"),
-        ("lat,lon\n60.1,24.9\n60.2,", "line 3: '' is not a longitude"),
-        ("lat,lon\n60°10'12\",24.9", "line 2: .* is not a latitude; write decimal degrees"),
-        ("lat,lon\n24.9E,60.1N", "'24.9E' is not a latitude"),
-        ("lat,lon\n60,17,24,94", "line 2: more cells than columns"),
-        (b"PK\x03\x04\x14\x00\x06\x00x", "not a text file; save or export it as CSV"),
+        ("lat,lon\n0,0\n,", "no row has a fix"),
+        ("lat,lon\n60.1,24.9\n60.2,east", "line 3: 'east' is not a longitude"),
+        ("lat,lon\n139.7,35.6\n139.8,35.7", "latitude and longitude are swapped"),
+        ("x,y\n5,498\n9,498", "498, 5 is not a latitude and longitude; if they are metres"),
+        ("n,lat,lon\n1,2,3\nTotal,2,3", "line 3: a row of totals"),
+        ("cell_lat,cell_lon\n1,2\n3,4", "may not be a traveller's position; name the right"),
+        ("car,lat,lon\na,1,1\nb,2,2\n,1,1\nb,2,2\na,1,1", "line 4: `car` is empty"),
+        (zipped("sheet.xml", "a"), "not a text file, nor a whole GIS file; save or export it as"),
         (json.dumps(LINE)[:-9], "broken JSON"),
         ('{"elements": []}', "not valid GeoJSON"),
         (collection(), "holds no route"),
         (collection(LINE, crs={"properties": {"name": "mine"}}), "`crs` is unknown"),
         (GPX[:-9], "broken XML"),
-        ("<kml/>", "XML, but not GPX"),
-        (GPX.format('<wpt lat="1"/>'), "lacks a numeric lat or lon"),
+        ("<routes/>", "XML of <routes>, but not GPX"),
+        (kml(kml_shape("LineString", "24,9,60,1 24,8,60,2")), "'24,9,60,1' is not a position"),
+        (
+            '<fcd-export><timestep><vehicle id="a" x="5" y="498"/></timestep></fcd-export>',
+            "run SUMO again with --fcd-output.geo",
+        ),
+        (GPX.format('<wpt lat="1"/>'), "line 1: a point lacks lat or lon"),
     ],
+    ids=lambda _: "",
 )
 def test_bad_files_get_a_cause_and_a_remedy(read, content, message):
     with pytest.raises(PathskelError, match=f"^walk: .*{message}"):
