@@ -257,17 +257,33 @@ def test_segments_far_apart_are_not_joined_unless_asked(run):
         (timed([(-40, 0), (0, 300), (40, 0)], range(3)), "line 3: a jump of 303 m in 1 s"),
         (untimed([*east()[:4], (0, 11_000), *east()[5:]]), "line 6: a jump of 11,000 m"),
         (two_cars("time;Wagen;x;y"), "line 3: a jump of 80 m in 0 s from line 2 begins a zigzag"),
+        (timed(east(40, 3) + east(40, -3), range(6)), "line 5: a jump of 80 m in 1 s"),
+        (
+            timed([(x, y) for x, _ in east() for y in (3, -3)], [i // 2 for i in range(18)]),
+            "line 3: a jump of 6 m in 0 s from line 2 begins a zigzag",
+        ),
         (gpx(east(10, 200)), "no route enters the window: .* lies 15[01] m outside"),
         (table("lon,lat", "{lat},{lon}", east()), "latitude and longitude are swapped"),
         (untimed([(0, 0)] * 3), "no route has two positions 1 m apart"),
         (re.sub(r'([xy])="[^"]*"', r'\1="5.1"', fcd(a=east())), "with --fcd-output.geo"),
         (fcd(a=east(), b=east(10, 12)), r"route 'b': the route meets building way/2"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_cannot_be_a_route_gets_a_cause_and_a_remedy(run, content, message):
     with pytest.raises(PathskelError, match=rf"^routes/log\.dat \(layout.*\[0\]\).*{message}"):
         run(content)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_ordinary_drive_has_no_jump_and_no_gap(run, seed):
+    """It speeds up and waits; its receiver errs by 0.3 m, and its clock may tick too slowly."""
+    rng, rate_hz = np.random.default_rng(seed), 1 + seed % 3
+    speeds_m_s = np.clip(rng.normal(0.1, 2 / rate_hz, 400).cumsum() % 30 - 5, 0, 20)
+    x_m = (speeds_m_s / rate_hz).cumsum()
+    points_m = np.column_stack([x_m - x_m[200], 0 * x_m]) + rng.normal(0, 0.3, (400, 2))
+    routes, _ = run(timed(points_m, np.arange(400) // rate_hz))
+    assert len(routes["log"]) == pytest.approx(100, abs=5)
 
 
 def test_a_jump_may_end_one_route_and_begin_another(run):

@@ -7,12 +7,23 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from pathskel.common.arrays import Floats
-from pathskel.pipeline.city.layout.csv_table import CsvTable, Pair, degrees, read_table, words
-from pathskel.pipeline.city.layout.route_log import Columns, log_tracks, useful_heads
-from pathskel.pipeline.city.layout.route_times import seconds
+from pathskel.pipeline.city.layout.csv_table import (
+    CsvTable,
+    Pair,
+    degrees,
+    find_columns,
+    read_table,
+    words,
+)
+from pathskel.pipeline.city.layout.route_log import (
+    Columns,
+    log_times_s,
+    log_tracks,
+    route_ids,
+    useful_heads,
+)
 from pathskel.pipeline.city.layout.text_file import TextFile
 from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
 
@@ -38,19 +49,21 @@ def csv_tracks(
         )
     table = read_table(file, choices.lat_lon_columns)
     header, pairs = table.header, table.positions
-    kinds = {
-        kind: pair
-        for kind in _SUMO_KINDS
+    kinds = {  # SUMO's pair of position columns for each of its id columns
+        header[index]: pair
         for pair in pairs
-        if header[pair[1]].lower() == f"{kind}_x" and f"{kind}_id" in header
+        for kind in _SUMO_KINDS
+        if words(header[pair[1]]) == [kind, "x"]
+        for index in find_columns(header, [f"{kind} id"])
     }
     if not kinds and not choices.lat_lon_columns:
         pairs = [p for p in pairs if not _NOT_THE_TRAVELLER.search(" ".join(words(header[p[0]])))]
         if not pairs:
             raise _which_columns(table, "may not be a traveller's position")
-    heads = useful_heads(header, choices) + [f"{kind}_id" for kind in kinds]
-    log, positions, columns = _read(table, pairs, heads, reached)
+    log, positions, columns = _read(table, pairs, [*useful_heads(header, choices), *kinds], reached)
     if kinds and choices.route_columns is None:
+        times_s = log_times_s(columns, choices, len(log.places), notes)
+        log = replace(log, times_s=times_s, if_misplaced=SUMO_IN_METRES)
         return _sumo_tracks(log, {k: positions[pair] for k, pair in kinds.items()}, columns)
 
     moving = [pair for pair in pairs if _moves(positions[pair])] if len(pairs) > 1 else pairs
@@ -102,14 +115,11 @@ def _which_columns(table: CsvTable, doubt: str) -> ValueError:
 
 def _sumo_tracks(log: Track, positions: dict[str, Floats], columns: Columns) -> list[Track]:
     """Each kind of traveller has columns of its own, and an empty time step has a row too."""
-    log = replace(log, if_misplaced=SUMO_IN_METRES)
-    if "timestep_time" in columns:
-        log = replace(log, times_s=seconds(columns["timestep_time"]))
     tracks = []
-    for kind, lat_lon in positions.items():
-        ids = np.array(columns[f"{kind}_id"], object)
-        present = (ids != "") | np.isfinite(lat_lon).any(axis=1)
-        routes, names = pd.factorize(ids[present])
+    for head, lat_lon in positions.items():
+        cells = np.array(columns[head], object)
+        present = (cells != "") | np.isfinite(lat_lon).any(axis=1)
+        routes, names = route_ids(cells[present].tolist())
         own = replace(log, lat_lon=lat_lon).rows(present).split(routes)
         tracks += [replace(track, name=name) for track, name in zip(own, names, strict=True)]
     return tracks

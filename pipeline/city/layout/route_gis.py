@@ -36,7 +36,10 @@ def geojson_tracks(file: TextFile, choices: Choices, notes: list[str]) -> list[T
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: broken JSON; export the file again") from None
+        raise ValueError(
+            f"line {error.lineno}: broken JSON at {text[error.pos : error.pos + 20]!r} "
+            f"({error.msg}); correct it, or export the file again"
+        ) from None
     shapes: list[Any] = []
     try:
         crs = (document.get("crs") or {}).get("properties", {}).get("name", _DEGREES)

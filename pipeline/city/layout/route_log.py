@@ -22,10 +22,10 @@ _TRAVELLER = (
     "route|run|trip|trajectory|traj|session|walk|drive|flight|vehicle|veh|car|bus|taxi|drone|uav|"
     "device|phone|imei|imsi|ue|user|person|pedestrian|agent"
 )
-_ROUTE = re.compile(rf"({_TRAVELLER}){_NUMBERED}?|(track|trace|test|rx){_NUMBERED}")
+_ROUTE = re.compile(rf"({_TRAVELLER}){_NUMBERED}?|(track|trace){_NUMBERED}")
 # These may as well hold a cell's id, a street's name or a compass course.
 _PERHAPS_ROUTE = re.compile(
-    rf"(track|trace|path|line|leg|lap|seg|segment|trackseg|node|object|tag|file|log){_NUMBERED}?"
+    rf"(track|trace|path|line|leg|lap|seg|segment|trackseg|test|rx|object|tag|file|log){_NUMBERED}?"
     r"|id|name|label"
 )
 _TIME = re.compile(
@@ -33,7 +33,7 @@ _TIME = re.compile(
     r"(datetime|timestamp|time|epoch|utc|seconds|t|ts|zeit)"
     r"(utc|local|s|sec|seconds|ms|millis|us|ns|min)?"
 )
-_APART = 1.5  # a change of id means a new traveller if it moves this many ordinary steps
+_APART = 1.5  # a change of id means a new traveller if it moves this many long steps
 _MORE_OFTEN = 0.3  # or if the clock fails to advance there this much more often than elsewhere
 
 
@@ -44,14 +44,14 @@ def useful_heads(header: Sequence[str], choices: Choices) -> list[str]:
 
 def log_tracks(log: Track, columns: Columns, choices: Choices, notes: list[str]) -> list[Track]:
     """Give a log its times, and split it into runs and vehicles. Raises ValueError."""
-    log = replace(log, times_s=_times_s(columns, choices, len(log.places), notes))
+    log = replace(log, times_s=log_times_s(columns, choices, len(log.places), notes))
     fixed = has_fix(log.lat_lon)
     if not fixed.any():
         return [log]
     routes = np.zeros(len(fixed), np.int64)
     used: list[tuple[str, Ints, list[str]]] = []
     for head in _route_heads(list(columns), choices):
-        ids, names = _ids(columns[head])
+        ids, names = route_ids(columns[head])
         finer = pd.factorize(routes * (len(names) + 1) + ids)[0]
         count = len(np.unique(finer[fixed]))
         if count == len(np.unique(routes[fixed])):
@@ -66,7 +66,7 @@ def log_tracks(log: Track, columns: Columns, choices: Choices, notes: list[str])
         used.append((head, ids, names))
     if not used:
         named = [head for head in columns if re.fullmatch(f"route{_NUMBERED}?", _bare(head))]
-        names = _ids(columns[named[0]])[1] if named else []
+        names = route_ids(columns[named[0]])[1] if named else []
         return [replace(log, name=names[0] if len(names) == 1 else None)]
 
     heads = " and ".join(f"`{head}`" for head, _, _ in used)
@@ -108,7 +108,8 @@ def _route_heads(header: Sequence[str], choices: Choices) -> list[str]:
     return sure + [h for h in header if h not in sure and _PERHAPS_ROUTE.fullmatch(_bare(h))]
 
 
-def _times_s(columns: Columns, choices: Choices, count: int, notes: list[str]) -> Floats:
+def log_times_s(columns: Columns, choices: Choices, count: int, notes: list[str]) -> Floats:
+    """The time of each of `count` rows, from the first column that can be read; else NaN."""
     header = list(columns)
     dates = next((columns[head] for head in _dated(header)), None)
     heads = [head for head in _time_heads(header, choices) if any(columns[head])]
@@ -120,10 +121,10 @@ def _times_s(columns: Columns, choices: Choices, count: int, notes: list[str]) -
     return np.full(count, np.nan)
 
 
-def _ids(cells: Sequence[str]) -> tuple[Ints, list[str]]:
+def route_ids(cells: Sequence[str]) -> tuple[Ints, list[str]]:
     """Each row's place in the list of names, and that list."""
     which, distinct = pd.factorize(np.array(cells, object))
-    names = np.array([label(unicodedata.normalize("NFC", c)) or "" for c in distinct], object)
+    names = np.array([label(unicodedata.normalize("NFKC", c)) or "" for c in distinct], object)
     # A merged cell is saved in its first row only.
     filled_from = np.maximum.accumulate(np.arange(len(which)) * (names != "")[which])
     ids, found = pd.factorize(names[which[filled_from]])
@@ -151,12 +152,12 @@ def _separates(log: Track, routes: Ints, finer: Ints) -> bool:
         order = np.argsort(groups, kind="stable")
         same = np.diff(groups[order]) == 0
         lengths = norm(np.diff(log.lat_lon[order], axis=0))
-        stalls = (np.diff(log.times_s[order]) <= 0).astype(float)
+        stalls = ((np.diff(log.times_s[order]) <= 0) & (lengths > 0)).astype(float)
         return lengths[same], stalls[same], np.diff(finer[order])[same]
 
     lengths, stalls, change = steps(routes)
     own_lengths, own_stalls, _ = steps(finer)
-    ordinary = np.median(own_lengths[own_lengths > 0]) if own_lengths.any() else np.inf
+    ordinary = np.quantile(own_lengths[own_lengths > 0], 0.9) if own_lengths.any() else np.inf
     return bool(
         np.median(lengths[change != 0]) > _APART * ordinary
         or stalls[change != 0].mean() > own_stalls.mean() + _MORE_OFTEN
@@ -164,6 +165,6 @@ def _separates(log: Track, routes: Ints, finer: Ints) -> bool:
 
 
 def _name(head: str, value: str) -> str:
-    if value.isdigit() and not _bare(head).startswith("route"):
-        return f"{words(head)[0] if words(head) else 'route'} {value}"
+    if (whole := value.removesuffix(".0")).isdigit() and not _bare(head).startswith("route"):
+        return f"{words(head)[0] if words(head) else 'route'} {whole}"
     return value

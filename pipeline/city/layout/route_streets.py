@@ -70,7 +70,8 @@ def _turning_points(line_m: Floats) -> list[int]:
         line_m = median_filter(line_m, size=(_SMOOTHED_OVER, 1), mode="nearest")
     # The third coordinate carries each position's index through the simplification.
     indexed = shapely.LineString(np.column_stack([line_m, np.arange(len(line_m))]))
-    outline = shapely.get_coordinates(indexed.simplify(_TURN_M, preserve_topology=False), True)
+    simplified = indexed.simplify(_TURN_M, preserve_topology=False)
+    outline = shapely.get_coordinates(simplified, include_z=True)
     legs_m = np.diff(outline[:, :2], axis=0)
     back = (legs_m[:-1] * legs_m[1:]).sum(axis=1) < _BACK * norm(legs_m[:-1]) * norm(legs_m[1:])
     return [int(index) for index in outline[1:-1, 2][back]]

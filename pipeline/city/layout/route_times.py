@@ -11,6 +11,7 @@ from pathskel.common.arrays import Floats
 from pathskel.pipeline.city.layout.csv_table import words
 
 _DAY_S = 86_400.0
+_TRIED_DATES = 20
 _UNITS_S = {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNITS_S |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 # G-NetTrack writes 2024.01.31_09.00.00.
@@ -81,14 +82,15 @@ def _date_and_clock_s(cell: str) -> tuple[str, float]:
 
 def _dates_s(dates: list[str]) -> Floats:
     """01/02 is read day first or month first, whichever keeps the log's dates closer together."""
-    with warnings.catch_warnings(action="ignore"):
-        readings = [
-            pd.to_datetime(dates, errors="coerce", dayfirst=dayfirst, utc=True, format="mixed")
-            for dayfirst in (False, True)
-        ]
-    options_s = [
-        pd.Series((days - days.min()).total_seconds()) for days in readings if len(days.dropna())
-    ]
-    if not options_s:
+
+    def reading_s(some: list[str], dayfirst: bool) -> Floats:
+        with warnings.catch_warnings(action="ignore"):
+            days = pd.to_datetime(
+                some, errors="coerce", dayfirst=dayfirst, utc=True, format="mixed"
+            )
+        return np.asarray((days - pd.Timestamp(0, tz="UTC")).total_seconds(), float)
+
+    if np.isnan(reading_s(dates[:_TRIED_DATES], False)).all():  # failing on each would be slow
         return np.full(len(dates), np.nan)
-    return min(options_s, key=lambda days_s: days_s.max()).to_numpy(float)
+    both_s = (reading_s(dates, dayfirst) for dayfirst in (False, True))
+    return min(both_s, key=lambda days_s: np.nanmax(days_s) - np.nanmin(days_s))

@@ -8,6 +8,7 @@ from pathskel.pipeline.city.layout.polyline import norm
 
 _NOISE_M = 25.0  # a receiver's error explains a shorter leg
 _FASTEST_M_S = 120.0  # above any train in service
+_HARDEST_M_S2 = 100.0  # an acceleration of ten times gravity's
 _SPRINT_M_S = 10.0  # a walker may reach this at once
 _SHORTEST_S = 0.5  # loggers stamp a position when they write it, which may be this late
 _SUDDEN = 5.0  # times the legs before and after
@@ -19,7 +20,9 @@ _EVEN = 3.0  # in a recording, nine legs in ten are shorter than this many times
 _EVEN_FROM_LEGS = 10
 _FAR_M, _FAR = 1000.0, 20.0  # a leg this long, and this many times its neighbours, is a typo
 _AHEAD, _BACK = 0.85, -0.8  # cosines of a slight turn and of a turn back
-_TURNS_BACK, _WITHIN_LEGS = 4, 8
+_TURNS_BACK, _WITHIN_LEGS = 4, 8  # a zigzag
+_SIDE_BY_SIDE_M = 2.5  # two travellers are at least this far apart
+_AS_A_RULE = 0.9
 
 
 def durations_s(times_s: Floats) -> Floats | None:
@@ -52,8 +55,12 @@ def jumps(line_m: Floats, legs_s: Floats | None, *, drawn: bool) -> Bools:
     ordinary_m = _ordinary(lengths_m)
     sudden = lengths_m > _SUDDEN * ordinary_m
     if legs_s is not None:
-        speeds = lengths_m / np.maximum(legs_s, _SHORTEST_S)
+        spans_s = np.maximum(legs_s, _SHORTEST_S)
+        speeds = lengths_m / spans_s
         sudden &= speeds > np.maximum(_SPRINT_M_S, _SUDDEN * _ordinary(speeds))
+        changes = norm(np.diff(legs_m / spans_s[:, None], axis=0))
+        turns = np.flatnonzero(changes > _HARDEST_M_S2 * np.maximum(spans_s[:-1], spans_s[1:]))
+        sudden[turns + (speeds[turns + 1] > speeds[turns])] = True  # the faster leg of the two
         return np.asarray((lengths_m > _NOISE_M) & (sudden | (speeds > _FASTEST_M_S)))
     median_m, long_m = np.quantile(lengths_m, [0.5, 0.9], method="lower")
     is_recording = not drawn and len(legs_m) >= _EVEN_FROM_LEGS and long_m < _EVEN * median_m
@@ -77,6 +84,18 @@ def zigzags(line_m: Floats) -> Bools:
         if last - first < _WITHIN_LEGS:
             found[first : last + 2] = True
     return found & long
+
+
+def in_two_places(line_m: Floats, times_s: Floats) -> Bools:
+    """The legs between rows of the same time, if as a rule the track turns back after them.
+
+    A clock that is merely slow gives such legs too, but they lead onwards.
+    """
+    legs_m = np.diff(line_m, axis=0)
+    untimed = np.diff(times_s) == 0
+    last = untimed[:-1] & ~untimed[1:]  # of each tick
+    back = last & (_cosines(legs_m) < 0) & (norm(legs_m[:-1]) > _SIDE_BY_SIDE_M)
+    return np.append(back, False) & (back.sum() >= max(_TURNS_BACK, _AS_A_RULE * last.sum()))
 
 
 def _cosines(legs_m: Floats) -> Floats:

@@ -136,7 +136,8 @@ class Cutter:
         legs_s = track_jumps.durations_s(track.times_s)
         gaps = seen & track_jumps.gaps(line_m, legs_s, track.resumed)
         jumps = seen & ~gaps & track_jumps.jumps(line_m, legs_s, drawn=track.drawn)
-        zigzags = seen & ~gaps & track_jumps.zigzags(line_m) & (not track.drawn)
+        zigzags = track_jumps.zigzags(line_m) | track_jumps.in_two_places(line_m, track.times_s)
+        zigzags &= seen & ~gaps & (not track.drawn)
         if zigzags.any() or (jumps.any() and self.jumps == "refuse"):
             raise _jump_error(
                 track, line_m, zigzags if zigzags.any() else jumps, bool(zigzags.any())
@@ -176,8 +177,8 @@ def _jump_error(track: Track, line_m: Floats, legs: Bools, is_zigzag: bool) -> V
     if is_zigzag:
         return ValueError(
             f"{jump} begins a zigzag that no traveller makes; name the column that tells runs or "
-            "vehicles apart with route_column, put the rows in the order travelled, or set "
-            "`jumps: join` if it is meant"
+            "vehicles apart with route_column, put scattered rows in the order travelled, or "
+            "set `jumps: join` if it is meant"
         )
     return ValueError(
         f"{jump} is not one that this traveller could make; correct or delete the position, name "
