@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.network import street_network
 from pathskel.pipeline.city.layout.polyline import along_m
 from pathskel.pipeline.city.layout.route_files import read_route_file
 from pathskel.pipeline.city.layout.sampler import RouteSampler
@@ -26,6 +29,7 @@ Line = tuple[str, Floats]  # a route's name, and its positions or points in metr
 
 def own_routes(city: City, sampler: RouteSampler, frame: Frame, notes: list[str]) -> Iterator[Line]:
     """Each route's name and points. What was skipped or cut is added to `notes`."""
+    on_streets = None
     for index, route in enumerate(city.params.layout.routes.user):
         source = f"layout.routes.user[{index}]"
         where = city.name_key(source)
@@ -40,16 +44,28 @@ def own_routes(city: City, sampler: RouteSampler, frame: Frame, notes: list[str]
             where, source = f"{city.name_path(file)} ({source})", file.name
             lines = _file_lines(file, route, sampler, frame, where, remarks)
         made = []
+        if route.follow_streets and on_streets is None:
+            on_streets = _on_streets(city, sampler, remarks)
         for name, line_m in lines:
             at = f"{where}, route {name!r}" if len(lines) > 1 else where
             points_m = user_route(
-                line_m, sampler, frame, follow_streets=route.follow_streets, where=at
+                line_m, on_streets or sampler, frame, follow_streets=route.follow_streets, where=at
             )
             made.append((name, line_m, points_m))
         if route.follow_streets:
             remarks += street_notes(made, sampler.spacing_m)
         notes += [f"{source}: {remark}" for remark in remarks]
         yield from ((name, points_m) for name, _, points_m in made)
+
+
+def _on_streets(city: City, sampler: RouteSampler, notes: list[str]) -> RouteSampler:
+    """Random routes leave the streets where those are few, but a user's route need not."""
+    streets = gpd.read_parquet(city.data("map") / "streets.parquet")
+    network = street_network(streets, sampler.outdoors)
+    if network.walkable.any():
+        return replace(sampler, network=network)
+    notes.append("the map has no streets to follow, so the way goes through open space.")
+    return sampler
 
 
 def _file_lines(

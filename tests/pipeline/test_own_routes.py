@@ -16,13 +16,14 @@ from towns import CRS, lat_lon, prisms, ways
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline import own_routes as module
 from pathskel.pipeline.city.layout.frame import Frame
-from pathskel.pipeline.city.layout.network import street_network
+from pathskel.pipeline.city.layout.network import open_space_network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.params.user_route import UserRoute
 from pathskel.pipeline.workspace import City
 
 FRAME = Frame(CRS)
+STREETS = ways([(-120, 0), (120, 0)], [(0, -120), (0, 120)])
 
 
 @cache
@@ -32,18 +33,20 @@ def crossroads(bridge_m=None):
         bridge = prisms(shapely.box(20, -10, 24, 10), min_height_m=bridge_m, height_m=12.0)
         blocks = pd.concat([blocks, bridge], ignore_index=True)
     outdoors = Outdoors.around(blocks, 100)
-    streets = ways([(-120, 0), (120, 0)], [(0, -120), (0, 120)])
-    return RouteSampler(street_network(streets, outdoors), outdoors, 1.0)
+    return RouteSampler(open_space_network(outdoors), outdoors, 1.0)  # as where streets are few
 
 
 @pytest.fixture
 def run(tmp_path):
-    def on_content(content, bridge_m=None, **keys):
+    def on_content(content, bridge_m=None, streets=STREETS, **keys):
         (tmp_path / "routes").mkdir(exist_ok=True)
         content = content if isinstance(content, bytes) else content.encode()
         (tmp_path / "routes" / "log.dat").write_bytes(content)
         user = SimpleNamespace(user=[UserRoute(file="log.dat", **keys)])
         city = City(tmp_path, "town", SimpleNamespace(layout=SimpleNamespace(routes=user)))
+        if keys.get("follow_streets"):
+            city.data("map").mkdir(parents=True)
+            streets.to_parquet(city.data("map") / "streets.parquet")
         notes = []
         routes = dict(module.own_routes(city, crossroads(bridge_m), FRAME, notes))
         return routes, "\n".join(notes)
@@ -283,7 +286,7 @@ def test_an_ordinary_drive_has_no_jump_and_no_gap(run, seed):
     x_m = (speeds_m_s / rate_hz).cumsum()
     points_m = np.column_stack([x_m - x_m[200], 0 * x_m]) + rng.normal(0, 0.3, (400, 2))
     routes, _ = run(timed(points_m, np.arange(400) // rate_hz))
-    assert len(routes["log"]) == pytest.approx(100, abs=5)
+    assert len(routes["log"]) == pytest.approx(np.ptp((x_m - x_m[200]).clip(-50, 50)), rel=0.1)
 
 
 def test_a_jump_may_end_one_route_and_begin_another(run):
@@ -302,6 +305,12 @@ def test_people_walk_under_a_bridge(run, follow_streets):
     routes, notes = run(untimed(east(20)), bridge_m=8.0, follow_streets=follow_streets)
     assert_routes(routes, east(1))
     assert not notes
+
+
+def test_a_map_without_streets_is_crossed_in_the_open_with_a_note(run):
+    routes, notes = run(untimed(east(80)), streets=STREETS[:0], follow_streets=True)
+    assert len(routes["log"]) == pytest.approx(81, abs=3)
+    assert "the map has no streets to follow" in notes
 
 
 def test_following_the_streets_says_where_it_falls_short(run):

@@ -52,7 +52,9 @@ def _tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
     try:
         file = TextFile.at(path)
     except NotTextError:
-        return _kmz_tracks(path, notes) or gdal_tracks(path, choices, notes)
+        if zipfile.is_zipfile(path):
+            return _zipped_tracks(path, choices, notes)
+        return gdal_tracks(path, None, choices, notes)
     with file.open() as stream:
         start = stream.read(4096).lstrip()
     if not start:
@@ -70,24 +72,26 @@ def _tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
     return tracks
 
 
-def _kmz_tracks(path: Path, notes: list[str]) -> list[Track]:
-    """The tracks of every KML file in a zip file; none if it is something else."""
-    if not zipfile.is_zipfile(path):
-        return []
+def _zipped_tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
+    """The tracks of a KMZ file, or of a zipped Shapefile."""
     tracks = []
     try:
         with zipfile.ZipFile(path) as archive:
-            for member in archive.infolist():
-                name = Path(member.filename).name.lower()
-                if not name.endswith(".kml") or name.startswith("._"):  # macOS adds those
-                    continue
-                if member.file_size > MAX_BYTES:
-                    raise ValueError(f"over the limit of {MAX_BYTES / 1e9:g} GB; export less")
-                with io.TextIOWrapper(archive.open(member), "utf-8-sig", "replace") as stream:
-                    tracks += xml_tracks(stream, notes, lambda _: None)
+            members = [m for m in archive.infolist() if not m.filename.startswith("__MACOSX")]
+            if sum(member.file_size for member in members) > MAX_BYTES:
+                raise ValueError(f"over the limit of {MAX_BYTES / 1e9:g} GB unpacked; export less")
+            for member in members:
+                if member.filename.lower().endswith(".kml"):
+                    with io.TextIOWrapper(archive.open(member), "utf-8-sig", "replace") as stream:
+                        tracks += xml_tracks(stream, notes, lambda _: None)
     except (zipfile.BadZipFile, zlib.error, RuntimeError):
         raise ValueError("the zip file is damaged or locked; export it again") from None
-    return tracks
+    folders = {
+        m.filename.rpartition("/")[0] for m in members if m.filename.lower().endswith(".shp")
+    }
+    if len(folders) > 1:
+        raise ValueError("it has Shapefiles in several folders; zip only the one with the routes")
+    return tracks or gdal_tracks(path, next(iter(folders), None), choices, notes)
 
 
 @contextmanager

@@ -60,19 +60,23 @@ def geojson_tracks(file: TextFile, choices: Choices, notes: list[str]) -> list[T
     return _tracks(features, choices, notes)
 
 
-def gdal_tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
-    """The same from a Shapefile (zipped too), a GeoPackage or the like. Raises ValueError."""
+def gdal_tracks(path: Path, folder: str | None, choices: Choices, notes: list[str]) -> list[Track]:
+    """The same from a Shapefile (zipped too), a GeoPackage or the like.
+
+    `folder` is where the Shapefile is, if it is in a folder of a zip file. Raises ValueError.
+    """
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(_TOO_LARGE)
+    source = f"/vsizip/{{{path}}}/{folder}" if folder else path
     try:
-        layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
+        layers = {name: kind for name, kind in pyogrio.list_layers(source) if kind}
         if not layers:
             raise DataSourceError
         lines = [name for name, kind in layers.items() if "Line" in kind] or list(layers)
         layer = choices.layer or (lines[0] if len(lines) == 1 else None)
         if layer not in layers:
             raise ValueError(f"it has the layers {', '.join(layers)}; name one with `layer`")
-        features = pyogrio.read_dataframe(path, layer=layer)
+        features = pyogrio.read_dataframe(source, layer=layer)
     except (DataSourceError, DataLayerError):
         raise ValueError(
             "not a text file, nor a whole GIS file; save or export it as CSV, GPX, KML or GeoJSON"
@@ -89,6 +93,9 @@ def _tracks(features: gpd.GeoDataFrame, choices: Choices, notes: list[str]) -> l
     several &= shapely.get_num_geometries(shapes) > 1
     shapes[several] = shapely.line_merge(shapes[several], directed=True)
     parts, feature = shapely.get_parts(shapes, return_index=True)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():  # collections nest
+        parts, outer = shapely.get_parts(parts, return_index=True)
+        feature = feature[outer]
     header = [str(head) for head in features.columns if head != features.geometry.name]
     is_line, is_point = (shapely.get_type_id(parts) == kind for kind in (1, 0))
     used = is_line if is_line.any() else is_point

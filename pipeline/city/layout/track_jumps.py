@@ -92,10 +92,11 @@ def in_two_places(line_m: Floats, times_s: Floats) -> Bools:
     A clock that is merely slow gives such legs too, but they lead onwards.
     """
     legs_m = np.diff(line_m, axis=0)
-    untimed = np.diff(times_s) == 0
-    last = untimed[:-1] & ~untimed[1:]  # of each tick
+    tied = np.diff(times_s) == 0
+    last = tied[:-1] & ~tied[1:]  # of each tick
     back = last & (_cosines(legs_m) < 0) & (norm(legs_m[:-1]) > _SIDE_BY_SIDE_M)
-    return np.append(back, False) & (back.sum() >= max(_TURNS_BACK, _AS_A_RULE * last.sum()))
+    is_rule = back.sum() >= max(_TURNS_BACK, _AS_A_RULE * last.sum())
+    return np.append(back & is_rule, False)
 
 
 def _cosines(legs_m: Floats) -> Floats:

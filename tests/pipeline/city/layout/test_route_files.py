@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 import zipfile
 from datetime import datetime, timedelta
 
@@ -19,6 +20,7 @@ from pathskel.pipeline.workspace import City
 
 WALK = [[-33.45, -70.66], [-33.4505, -70.661]]
 LINE = {"type": "LineString", "coordinates": [[-70.66, -33.45, 520], [-70.661, -33.4505, 521]]}
+MULTILINE = {"type": "MultiLineString", "coordinates": [LINE["coordinates"]]}
 GPX = (
     '<?xml version="1.0" encoding="UTF-8"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{}</gpx>'
 )
@@ -77,7 +79,7 @@ def read(tmp_path_factory):
         json.dumps(LINE),
         collection(LINE, None, {"type": "Point", "coordinates": [0, 0]}).encode("utf-8-sig"),
         collection(*({"type": "Point", "coordinates": at} for at in LINE["coordinates"])),
-        collection({"type": "MultiLineString", "coordinates": [LINE["coordinates"]]}),
+        collection(MULTILINE),
         GPX.format(
             f"<trk><trkseg><trkpt {FIRST}/></trkseg><trkseg><trkpt {SECOND}/></trkseg></trk>"
         ),
@@ -93,6 +95,7 @@ def read(tmp_path_factory):
         kml(
             f"<gx:MultiTrack>{''.join(KML_TRACK.format(*at[::-1]) for at in WALK)}</gx:MultiTrack>"
         ),
+        collection({"type": "GeometryCollection", "geometries": [MULTILINE]}),
         zipped("doc.kml", kml(KML_LINE)),
     ],
     ids=lambda _: "",
@@ -163,6 +166,15 @@ def test_a_geopackage_is_converted_and_its_layer_chosen_or_asked_for(tmp_path):
     with pytest.raises(PathskelError, match=r"has the layers .*; name one with `layer`"):
         read_route_file(file, Choices(), "walk", [])
     assert read_route_file(file, Choices(layer="rides"), "walk", [])[0].name == "bus"
+
+
+def test_a_shapefile_may_be_in_a_folder_of_a_zip_file(tmp_path):
+    (tmp_path / "out").mkdir()
+    walks = gpd.GeoDataFrame(geometry=[shapely.LineString(np.fliplr(WALK))], crs=4326)
+    walks.to_file(tmp_path / "out" / "walks.shp")
+    shutil.make_archive(tmp_path / "walks", "zip", tmp_path, "out")
+    (track,) = read_route_file(tmp_path / "walks.zip", Choices(), "walk", [])
+    np.testing.assert_array_equal(track.lat_lon, WALK)
 
 
 def test_a_name_in_a_guessed_encoding_gets_a_note(read):
