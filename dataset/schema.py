@@ -35,6 +35,8 @@ SITES = pa.schema(
         _SITE_ID,
         *_POSITION,
         column("boresight_deg", pa.float64(), "Azimuth that the array faces"),
+        column("tilt_deg", pa.float64(), "How far the array faces below the horizontal"),
+        column("name", pa.string(), "The name that the user gave it", nullable=True),
     ]
 )
 POINTS = pa.schema(
@@ -102,12 +104,20 @@ STREETS = pa.schema(
 )
 BUILDINGS = pa.schema(
     [
-        column("osm_id", pa.string(), "The OpenStreetMap element, such as `way/123`"),
+        column(
+            "osm_id",
+            pa.string(),
+            "Its id on the map: `way/123` in OpenStreetMap, or such as `feature/3` in another",
+        ),
         column("name", pa.string(), "Its name on the map", nullable=True),
         column("material", pa.string(), "`brick` or `glass`"),
         column("min_height_m", pa.float64(), "Height of the underside"),
         column("height_m", pa.float64(), "Height of the roof"),
-        column("height_source", pa.string(), "`height`, `levels`, `neighbours` or `default`"),
+        column(
+            "height_source",
+            pa.string(),
+            "`height`, `levels` or `second_map`; or, for a guess, `neighbours` or `default`",
+        ),
         column("geometry", pa.binary(), "The footprint as WKB, in x and y"),
     ]
 )
@@ -123,7 +133,7 @@ TABLES = {
     "buildings": BUILDINGS,
 }
 ROW_MEANINGS = {
-    "sites": "a base station",
+    "sites": "a base station, or one sector of it",
     "points": "an outdoor receiver position, on the grid or on a route",
     "links": "a traced pair of a site and a point, also if it has no path",
     "paths": "one of the strongest paths of a link",

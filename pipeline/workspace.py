@@ -42,7 +42,10 @@ class City:
         return self.root / ".pathskel" / name / self.name
 
     def route_file(self, typed: str, where: str) -> Path:
-        """The file that params name, as `routes/walk.gpx` or `walk.gpx`. Errors start `where`."""
+        """A route file or site list that params name, as `routes/walk.gpx` or `walk.gpx`.
+
+        DVC watches the whole folder, and so a Shapefile's other files too. Errors start `where`.
+        """
         folder = self.root / ROUTES_FOLDER
         path = Path(typed.replace("\\", "/")).expanduser()
         file, bare = (Path(os.path.normpath(base / path)) for base in (self.root, folder))

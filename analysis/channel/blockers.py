@@ -6,7 +6,7 @@ from pathskel.common.arrays import Bools, Floats
 
 BLOCKER_RADIUS_M = 0.25
 BLOCKER_SPEED_M_PER_S = 5 / 3.6
-HEAD_ABOVE_ANTENNA_M = 0.3
+BLOCKER_HEIGHT_M = 1.8
 REACH_M = 10.0
 
 
@@ -17,12 +17,14 @@ def blocked_paths(
     time_s: Floats,
     aoa_azimuth_deg: Floats,
     aoa_zenith_deg: Floats,
+    antenna_height_m: float = 1.5,
 ) -> Bools:
     """Which paths (S, P) of a user at `position_m` (S, 2) pass through somebody.
 
     Blockers are upright cylinders, Poisson in the plane, each walking straight ahead. One cuts a
     path if it stands on the stretch where the ray is below head height, of length l <= REACH_M.
-    A path is thus cut with probability 1 - exp(-2 r l per_m2).
+    A path is thus cut with probability 1 - exp(-2 r l per_m2). An antenna above their heads, such
+    as a drone's, loses only paths that come up steeply from the ground.
     """
     side_m = 2 * (REACH_M + BLOCKER_RADIUS_M)
     count = rng.poisson(per_m2 * side_m**2)
@@ -37,6 +39,6 @@ def blocked_paths(
     along_m = east_m * np.cos(azimuth_rad) + north_m * np.sin(azimuth_rad)
     across_m = north_m * np.cos(azimuth_rad) - east_m * np.sin(azimuth_rad)
     climb = np.tan(np.radians(90 - aoa_zenith_deg))[..., None]
-    low_m = HEAD_ABOVE_ANTENNA_M / np.maximum(climb, HEAD_ABOVE_ANTENNA_M / REACH_M)
-    cuts = (np.abs(across_m) < BLOCKER_RADIUS_M) & (along_m > 0) & (along_m < low_m)
+    low = antenna_height_m + along_m * climb < BLOCKER_HEIGHT_M
+    cuts = (np.abs(across_m) < BLOCKER_RADIUS_M) & (along_m > 0) & (along_m < REACH_M) & low
     return np.asarray(cuts.any(axis=-1))

@@ -83,9 +83,18 @@ def pair_power(radio: Radio, users: Users, paths: Skeletons) -> Floats:
 
 
 def split_links(dataset: Dataset, split: str) -> pd.DataFrame:
-    """The links from the grid cells of a split to their strongest sites, by site and point."""
+    """The links from the grid cells of a split to their strongest sites, by site and point.
+
+    Of the sectors at one position, which have the same paths, the one that faces the cell counts.
+    """
     links = dataset.read("links", split=split, columns=["site_id", "point_id", "total_gain_db"])
     links = links[links["point_id"].isin(dataset.points.index[dataset.points["kind"] == "grid"])]
+    sites, points = dataset.sites.iloc[links["site_id"]], dataset.points.iloc[links["point_id"]]
+    east_m, north_m = (points[["x_m", "y_m"]].to_numpy() - sites[["x_m", "y_m"]].to_numpy()).T
+    ahead = np.cos(np.arctan2(north_m, east_m) - np.radians(sites["boresight_deg"].to_numpy()))
+    mast = sites.groupby(["x_m", "y_m", "z_m"]).ngroup().to_numpy()
+    faced = pd.Series(ahead, links.index).groupby([links["point_id"].to_numpy(), mast]).idxmax()
+    links = links[links.index.isin(faced)]
     links = links.dropna().sort_values("total_gain_db", ascending=False, kind="stable")
     links = links.groupby("point_id").head(_SITES_PER_CELL[split])
     return links.sort_values(["site_id", "point_id"])

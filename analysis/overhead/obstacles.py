@@ -11,6 +11,7 @@ from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.errors import ArgumentError
 
 RADIUS_M = 1.5
+HEIGHT_M = 4.0  # of the tallest lorry; points above it are not shadowed
 REACH_M = 10.0  # beyond this from the user, a path is taken to pass overhead
 MAX_PAIRS = 20_000_000  # of a receiver and an obstacle within reach; about 2 GB
 

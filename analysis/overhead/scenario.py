@@ -8,7 +8,7 @@ import numpy as np
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
-from pathskel.analysis.overhead.obstacles import Blockages, Obstacles, draw_obstacles
+from pathskel.analysis.overhead.obstacles import HEIGHT_M, Blockages, Obstacles, draw_obstacles
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.errors import ArgumentError
@@ -59,7 +59,7 @@ def build_scenario(
     obstacles_per_hectare: float,
     obstacle_stay_s: float,
 ) -> CrowdScenario:
-    """Read what the simulation needs of a dataset."""
+    """Read what the simulation needs of a dataset. Points above all obstacles meet none."""
     size = dataset.manifest["params"]["skeleton"]["size"]
     source = PathSource(dataset, propagation, _SPARE_PATHS * size)
     points = dataset.points
@@ -84,6 +84,8 @@ def build_scenario(
     crowd = Crowd.on(
         dataset.streets, CoveredCells(dataset.grid, best["grid_id"].to_numpy(int)), traffic
     )
+    if points["z_m"].min() > HEIGHT_M:
+        obstacles_per_hectare = 0.0
     return CrowdScenario(
         source, size, crowd, point_ids, aoa_deg, obstacles_per_hectare, obstacle_stay_s
     )

@@ -154,6 +154,7 @@ def _path_gains(
             travelled_m / (model.speed_km_per_h / 3.6),
             paths.aoa_azimuth_deg,
             paths.aoa_zenith_deg,
+            float(source.dataset.points["z_m"].iloc[segments.point_id[segment, 0]]),
         )
     if model.fading == "traced":
         fading = traced_fading(paths, frequency_hz)

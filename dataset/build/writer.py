@@ -18,7 +18,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
 from pathskel.dataset.read.manifest import MANIFEST, STATISTICS
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.tables import LINK_TABLES, complete_sites, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 
@@ -42,6 +42,7 @@ def write_dataset(
     does not change a byte of the output. `description` is the manifest without what is counted
     here.
     """
+    tables = {**tables, "sites": complete_sites(tables["sites"])}
     for name, table in tables.items():
         schema = TABLES[name]
         if name == "buildings":
@@ -50,6 +51,7 @@ def write_dataset(
             write_group(writer, table)
 
     counts = Counter({name: len(table) for name, table in tables.items()})
+    counts["tilted_sites"] = int(np.count_nonzero(tables["sites"]["tilt_deg"]))
     unwritten = set(tables["sites"]["site_id"].to_pylist())
     filled = (tile for tile in tiles if len(tile[0]))
     with progress("Writing sites", len(unwritten)) as advance:
@@ -67,7 +69,9 @@ def write_dataset(
         "format_version": FORMAT_VERSION,
         **description,
         "rows": {name: counts[name] for name in TABLES},
-        "statistics": {name: counts[name] for name in (*STATISTICS, "truncated_links")},
+        "statistics": {
+            name: counts[name] for name in (*STATISTICS, "truncated_links", "tilted_sites")
+        },
         "checksums": checksums(folder),
     }
     write_json(folder / MANIFEST, manifest)

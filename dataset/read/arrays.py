@@ -117,6 +117,7 @@ class PathArrays:
         tx: AntennaArray,
         rx: AntennaArray,
         tx_azimuth_deg: ArrayLike,
+        tx_tilt_deg: ArrayLike = 0.0,
         rx_azimuth_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
@@ -131,6 +132,8 @@ class PathArrays:
             tx: The site's array.
             rx: The array at each point.
             tx_azimuth_deg: The azimuth that the site's array faces: one number, or (links,).
+            tx_tilt_deg: How far it faces below the horizontal, likewise. This moves its elements,
+                which stay isotropic and vertically polarised.
             rx_azimuth_deg: The azimuth that the array at a point faces: one number, or (links,).
             subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
 
@@ -140,7 +143,7 @@ class PathArrays:
             that was not traced is NaN.
 
         Raises:
-            PathskelError: If an azimuth is not finite or has another shape, or if
+            PathskelError: If an angle is not finite or has another shape, or if
                 `subcarriers_hz` holds absolute frequencies.
         """
         if self.frequency_hz is _LEFT_OUT:
@@ -151,6 +154,7 @@ class PathArrays:
             tx=tx,
             rx=rx,
             tx_azimuth_deg=tx_azimuth_deg,
+            tx_tilt_deg=tx_tilt_deg,
             rx_azimuth_deg=rx_azimuth_deg,
         )
         return matrices[:, 0] if subcarriers_hz is None else matrices

@@ -20,7 +20,6 @@ from pathskel.dataset.read.manifest import (
     MANIFEST,
     find_datasets,
     read_manifest,
-    records_truncation,
     stored_schema,
 )
 from pathskel.dataset.read.mimo import AntennaArray
@@ -35,6 +34,7 @@ from pathskel.dataset.read.selection import (
 )
 from pathskel.dataset.read.tables import (
     LINK_TABLES,
+    complete_sites,
     infer_truncated,
     read_rows,
     table_file,
@@ -98,7 +98,7 @@ class Dataset:
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """A row for each base station, with its position and the azimuth that it faces."""
+        """A row for each base station, with its position and the direction that it faces."""
         return self.read("sites")
 
     @cached_property
@@ -316,6 +316,7 @@ class Dataset:
         tx: AntennaArray,
         rx: AntennaArray,
         tx_azimuth_deg: ArrayLike | None = None,
+        tx_tilt_deg: ArrayLike | None = None,
         rx_azimuth_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
@@ -328,6 +329,8 @@ class Dataset:
             rx: The array at each point.
             tx_azimuth_deg: The azimuth that the site's array faces: one number, or (links,). By
                 default, the site's `boresight_deg`.
+            tx_tilt_deg: How far it faces below the horizontal, likewise. By default, the site's
+                `tilt_deg`.
             rx_azimuth_deg: The azimuth that the array at a point faces, likewise. 0 is east.
             subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
 
@@ -340,12 +343,12 @@ class Dataset:
             PathskelError: If an id is unknown, or `PathArrays.channels` refuses an argument.
         """
         paths = self.path_arrays(site_id, point_ids)
-        if tx_azimuth_deg is None:
-            tx_azimuth_deg = self.read("sites", sites=site_id)["boresight_deg"].to_numpy()
+        site = self.read("sites", sites=site_id, columns=["boresight_deg", "tilt_deg"])
         return paths.channels(
             tx=tx,
             rx=rx,
-            tx_azimuth_deg=tx_azimuth_deg,
+            tx_azimuth_deg=site["boresight_deg"] if tx_azimuth_deg is None else tx_azimuth_deg,
+            tx_tilt_deg=site["tilt_deg"] if tx_tilt_deg is None else tx_tilt_deg,
             rx_azimuth_deg=rx_azimuth_deg,
             subcarriers_hz=subcarriers_hz,
         )
@@ -359,7 +362,10 @@ class Dataset:
     @cached_property
     def _locator(self) -> Locator:
         cell_points = self._read("points", ["grid_id", "point_id"]).drop_null()
-        return Locator(self.grid, cell_points, self._read("buildings", ["geometry"])["geometry"])
+        prisms = self._read("buildings", ["min_height_m", "height_m", "geometry"])
+        z_m = self._read("points", ["z_m"])["z_m"][0].as_py()
+        level = (prisms["min_height_m"].to_numpy() <= z_m) & (z_m <= prisms["height_m"].to_numpy())
+        return Locator(self.grid, cell_points, prisms["geometry"].filter(level))
 
     def _check_sites(self, argument: str, sites: ArrayLike) -> Ids:
         return check_ids(argument, sites, self.manifest["rows"]["sites"])
@@ -393,11 +399,13 @@ class Dataset:
         self, table: str, columns: Sequence[str], sites: Ids | None, points: Ids | None
     ) -> Iterator[pa.Table]:
         self._check_not_rebuilt()
-        if "truncated" in columns and not records_truncation(self.manifest):
-            for links in self._groups(
-                table, stored_schema(self.manifest, table).names, sites, points
-            ):
-                yield infer_truncated(links, self.manifest["trace"]["max_paths"]).select(columns)
+        stored = stored_schema(self.manifest, table).names
+        if not set(columns) <= set(stored):
+            for rows in self._groups(table, stored, sites, points):
+                if table == "sites":
+                    yield complete_sites(rows).select(columns)
+                else:
+                    yield infer_truncated(rows, self.manifest["trace"]["max_paths"]).select(columns)
         elif table in LINK_TABLES:
             # The parts are named, not listed, so that a missing one is an error rather than a gap.
             for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:

@@ -40,7 +40,10 @@ def local_position(
 
 
 class Locator:
-    """Finds grid points. `cell_points` has grid_id and point_id, and `footprints` are WKB."""
+    """Finds grid points.
+
+    `cell_points` has grid_id and point_id. `footprints` are the WKB of the prisms at their height.
+    """
 
     def __init__(self, grid: Grid, cell_points: pa.Table, footprints: pa.ChunkedArray) -> None:
         import shapely  # slow to import, like pyproj

@@ -90,6 +90,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         _require(file, manifest, key, kind)
     if records_truncation(manifest):
         _require(file, manifest, "statistics.truncated_links", int)
+    if records_tilts(manifest):
+        _require(file, manifest, "statistics.tilted_sites", int)
     if [isinstance(part, _NUMBER) for part in manifest["map"]["center"]] != [True, True]:
         raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
     # The name becomes a folder in exports and publications.
@@ -103,11 +105,18 @@ def records_truncation(manifest: Mapping[str, Any]) -> bool:
     return "truncated_links" in manifest["statistics"]
 
 
+def records_tilts(manifest: Mapping[str, Any]) -> bool:
+    """Whether `sites` has the columns `tilt_deg` and `name`, which pathskel 0.1 left out."""
+    return "tilted_sites" in manifest["statistics"]
+
+
 def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
     """The columns of a table that this dataset's files hold."""
     schema = TABLES[table]
     if table == "links" and not records_truncation(manifest):
         return schema.remove(schema.get_field_index("truncated"))
+    if table == "sites" and not records_tilts(manifest):
+        return pa.schema([field for field in schema if field.name not in ("tilt_deg", "name")])
     return schema
 
 

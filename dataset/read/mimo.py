@@ -97,7 +97,18 @@ class AntennaArray:
             An array of shape (..., elements). A NaN angle gives NaN.
         """
         directions = unit_vectors(*as_pair(("azimuth_deg", "zenith_deg"), azimuth_deg, zenith_deg))
-        return np.asarray(np.exp(2j * np.pi * (directions @ self.positions_wavelengths.T)))
+        return _response(self, directions)
+
+
+def _response(array: AntennaArray, directions: Floats) -> NDArray[np.complex128]:
+    return np.asarray(np.exp(2j * np.pi * (directions @ array.positions_wavelengths.T)))
+
+
+def _seen_tilted(directions: Floats, tilt_deg: Floats) -> Floats:
+    """Directions (..., 3) in the frame of an array that is pitched down about its own y axis."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
+    return np.stack([x * cos - z * sin, y, x * sin + z * cos], -1)
 
 
 def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
@@ -116,6 +127,7 @@ def channel_matrices(
     tx: AntennaArray,
     rx: AntennaArray,
     tx_azimuth_deg: ArrayLike,
+    tx_tilt_deg: ArrayLike,
     rx_azimuth_deg: ArrayLike,
 ) -> NDArray[np.complex64]:
     """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
@@ -129,6 +141,7 @@ def channel_matrices(
         )
     frequencies_hz = paths.frequency_hz + offsets_hz
     tx_facing_deg = _per_link("tx_azimuth_deg", tx_azimuth_deg, len(paths))
+    tx_down_deg = _per_link("tx_tilt_deg", tx_tilt_deg, len(paths))
     rx_facing_deg = _per_link("rx_azimuth_deg", rx_azimuth_deg, len(paths))
     shape = (len(frequencies_hz), len(rx), len(tx))
     matrices = np.empty((len(paths), *shape), dtype=np.complex64)
@@ -137,7 +150,8 @@ def channel_matrices(
     for start in range(0, len(paths), batch):
         rows = slice(start, start + batch)
         some = paths[rows]
-        departure = tx.response(some.aod_azimuth_deg - tx_facing_deg[rows], some.aod_zenith_deg)
+        level = unit_vectors(some.aod_azimuth_deg - tx_facing_deg[rows], some.aod_zenith_deg)
+        departure = _response(tx, _seen_tilted(level, tx_down_deg[rows]))
         arrival = rx.response(some.aoa_azimuth_deg - rx_facing_deg[rows], some.aoa_zenith_deg)
         spatial = (arrival[..., :, None] * departure[..., None, :]).reshape(-1, width, pairs)
         phase = some.phase_rad[..., None] - 2 * np.pi * some.delay_s[..., None] * frequencies_hz
@@ -154,12 +168,12 @@ def _check_count(argument: str, value: object) -> None:
         raise ArgumentError(argument, f"{value!r} will not do; arrays take whole numbers from 1")
 
 
-def _per_link(argument: str, azimuth_deg: ArrayLike, links: int) -> NDArray[np.float64]:
-    column = as_floats(argument, azimuth_deg).reshape(-1, 1)
+def _per_link(argument: str, angle_deg: ArrayLike, links: int) -> NDArray[np.float64]:
+    column = as_floats(argument, angle_deg).reshape(-1, 1)
     if len(column) not in (1, links) or not np.isfinite(column).all():
+        angle = argument.split("_")[1]
+        hint = " (grid points have no heading)" if angle == "azimuth" else ""
         raise ArgumentError(
-            argument,
-            f"give one finite azimuth, or one for each of the {links} points "
-            "(grid points have no heading)",
+            argument, f"give one finite {angle}, or one for each of the {links} points{hint}"
         )
     return np.broadcast_to(column, (links, 1))

@@ -1,57 +1,16 @@
 """The `layout` section of params.yaml."""
 
 import math
-from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from pathskel.pipeline.params.section import Section
-from pathskel.pipeline.params.user_route import Latitude, Longitude, UserRoute
+from pathskel.pipeline.params.sites import SitesParams
+from pathskel.pipeline.params.user_route import UserRoute
 
 MAX_POINTS = 2_000_000
 _PAPER_ROUTE_M, _PAPER_WINDOW_M = 140.0, 200.0
 _MIN_ROUTE_M, _MIN_ROUTE_POINTS = 10, 10
-
-
-class PlacedSite(Section):
-    """A site at a position of your choice."""
-
-    lat: Latitude = Field(description="in degrees")
-    lon: Longitude = Field(description="in degrees")
-    height_m: float | None = Field(
-        None, gt=0, le=1000, description="above the ground; null: `sites.height_m`"
-    )
-    above_roof_m: float | None = Field(
-        None, ge=0.5, le=200, description="for a rooftop site, in place of height_m"
-    )
-    boresight_deg: float | None = Field(
-        None,
-        ge=-360,
-        le=360,
-        description="counter-clockwise from east; null: off the wall, or to the centre",
-    )
-
-    @model_validator(mode="after")
-    def _one_height(self) -> Self:
-        if self.height_m is not None and self.above_roof_m is not None:
-            raise ValueError("height_m and above_roof_m both give the height; remove one")
-        return self
-
-
-class SitesParams(Section):
-    """Base stations."""
-
-    count: int = Field(2, ge=0, le=500, description="sites put on walls to cover the streets")
-    height_m: float = Field(6.0, gt=0, le=1000, description="above the ground")
-    placed: tuple[PlacedSite, ...] = Field(
-        (), description="further sites, as [{lat: 60.17, lon: 24.94}]"
-    )
-
-    @model_validator(mode="after")
-    def _some_site(self) -> Self:
-        if not self.count and not self.placed:
-            raise ValueError("there is no site; raise count, or list one under placed")
-        return self
 
 
 class RoutesParams(Section):

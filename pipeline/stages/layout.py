@@ -3,22 +3,20 @@
 import json
 
 import geopandas as gpd
-import numpy as np
 import pyarrow.parquet as pq
 
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
-from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.layout.check import map_check, notes
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.picture import draw_map_check
-from pathskel.pipeline.city.layout.placed import place_site
 from pathskel.pipeline.city.layout.plan import Layout, find_candidates, ground_network, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
-from pathskel.pipeline.city.layout.sites import Site, choose_sites
+from pathskel.pipeline.city.layout.sites import choose_sites
 from pathskel.pipeline.city.layout.tables import layout_tables
 from pathskel.pipeline.own_routes import own_routes
+from pathskel.pipeline.own_sites import own_sites
 from pathskel.pipeline.workspace import City
 
 
@@ -57,7 +55,7 @@ def _lay_out(
     city: City, outdoors: Outdoors, frame: Frame, margin_m: float, remarks: list[str]
 ) -> Layout:
     params, wanted = city.params.layout, city.params.layout.routes
-    placed = _placed_sites(city, outdoors, frame, margin_m)
+    own = own_sites(city, outdoors, frame, margin_m, remarks)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
     choices_m = wanted.length_choices_m(outdoors.size_m)
     streets = gpd.read_parquet(city.data("map") / "streets.parquet")
@@ -71,8 +69,8 @@ def _lay_out(
     )
     sampler = candidates.sampler
     covered = ground_network(streets, candidates)
-    chosen = choose_sites(outdoors, covered, params.sites.count, params.sites.height_m)
-    sites = chosen + placed
+    chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
+    sites = chosen + own
     routes = [
         *scenarios(candidates, sites, choices_m, wanted.seed),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
@@ -91,24 +89,3 @@ def _lay_out(
         wanted_lengths_m=choices_m[0],
         route_spacing_m=wanted.spacing_m,
     )
-
-
-def _placed_sites(city: City, outdoors: Outdoors, frame: Frame, margin_m: float) -> list[Site]:
-    params = city.params.layout.sites
-    sites = []
-    for index, site in enumerate(params.placed):
-        where = city.name_key(f"layout.sites.placed[{index}]")
-        lat_lon = np.array([[site.lat, site.lon]])
-        if problem := frame.outside(lat_lon, outdoors.size_m / 2 + margin_m):
-            raise PathskelError(f"{where}: {problem}")
-        sites.append(
-            place_site(
-                outdoors,
-                frame.to_metres(lat_lon)[0],
-                height_m=site.height_m or params.height_m,
-                above_roof_m=site.above_roof_m,
-                boresight_deg=site.boresight_deg,
-                where=where,
-            )
-        )
-    return sites

@@ -59,6 +59,8 @@ def run(city: City) -> None:
     notices = []
     if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
+    if params.obstacles_per_hectare and not scenario.obstacles_per_hectare:
+        notices.append("The points are above any van or bus, so no obstacle cuts a path.")
     if params.loop.users and tracked is None:
         notices.append(
             "Tracking on the crowd's database is left out, as it needs a training and a test "

@@ -98,3 +98,11 @@ def test_it_exports_with_its_diffractions(tmp_path):
     letters = [word.translate(str.maketrans("124", "RDT", "0")) for word in digits]
     assert sorted(letters) == sorted(pd.read_parquet(FOLDER / "paths.parquet")["interactions"])
     assert "D" in letters
+
+
+def test_sites_have_their_stored_columns_and_are_level_and_nameless_on_request():
+    dataset = load(FOLDER)
+    assert dataset.sites.equals(pd.read_parquet(FOLDER / "sites.parquet"))
+    site = dataset.read("sites", sites=1, columns=["name", "site_id", "tilt_deg"])
+    assert site.isna().to_numpy().tolist() == [[True, False, False]]
+    assert site[["site_id", "tilt_deg"]].to_numpy().tolist() == [[1, 0]]

@@ -65,7 +65,8 @@ def assert_sound_layout(city):
         *map(shapely.LineString, walks),
         *shapely.linestrings(ends),
     ]
-    assert not buildings.sindex.query(shapes, predicate="dwithin", distance=0.29).size
+    standing = buildings[buildings["min_height_m"] < 2.3]  # a walker passes under the others
+    assert not standing.sindex.query(shapes, predicate="dwithin", distance=0.29).size
     assert points[["x_m", "y_m"]].abs().max().max() < city.params.map.size_m / 2
     for walk_m, role in zip(walks, routes["role"], strict=True):
         if role != "user":

@@ -8,6 +8,8 @@ import numpy as np
 from pathskel.pipeline.city.layout.plan import Layout
 from pathskel.pipeline.city.layout.polyline import norm
 
+_SAME_PLACE_M = 0.01  # the tracer drops a path this short
+
 
 def map_check(layout: Layout, buildings: Mapping[str, Any]) -> dict[str, int | float | str]:
     """Flat metrics. `buildings` is the map stage's account of what it kept and dropped."""
@@ -59,6 +61,15 @@ def notes(layout: Layout) -> list[str]:
             f"Shortened for lack of room: {', and '.join(shortened)}. A window with more streets "
             "has room for longer ones."
         )
+    for site_id, site in enumerate(layout.sites):
+        if abs(site.z_m - layout.outdoors.point_height_m) < _SAME_PLACE_M:
+            points_m = np.vstack(
+                [layout.grid.centers_m, *(each.points_m for each in layout.routes)]
+            )
+            if norm(points_m - site.position_m[:2]).min() < _SAME_PLACE_M:
+                found.append(
+                    f"A point is at site {site_id} itself, so it has no direct path from it."
+                )
     if len(layout.sites) == 1:
         found.append("With one site there is no handover, so scenario 2 is left out.")
     return found

@@ -1,7 +1,7 @@
 """The map check's picture."""
 
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,14 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
 from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE
+from pathskel.pipeline.city.layout.masts import sectors_of
 from pathskel.pipeline.city.layout.plan import Layout
 from pathskel.pipeline.city.osm.heights import GUESSED
 
@@ -28,6 +30,9 @@ _ROLES = {
     "user": (BLACK, 1.0, "your routes"),
 }
 _REASONS_SHOWN = 4
+_MOST_NAMED = 12  # more sites than this show their ids alone
+_NAME_LETTERS = 16
+_LAST_LETTER = "\u04ff"  # the font has Latin, Greek and Cyrillic
 
 
 def draw_map_check(
@@ -47,8 +52,20 @@ def draw_map_check(
     limits = (-reach_m, reach_m)
     axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="east (m)", ylabel="north (m)")
     lat, lon = about_map["center"]
-    axes.set_title(f"{title}: {2 * half_m:g} m around {lat:.5f}, {lon:.5f}", loc="left")
-    figure.legend(loc="upper left", bbox_to_anchor=(0.715, 0.96), frameon=False, fontsize=9)
+    title = f"{title}: {2 * half_m:g} m around {lat:.5f}, {lon:.5f}"
+    if layout.outdoors.airborne:
+        title += f", {layout.outdoors.point_height_m:g} m up"
+    axes.set_title(title, loc="left")
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))  # one of all the handovers
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="upper left",
+        bbox_to_anchor=(0.715, 0.96),
+        frameon=False,
+        fontsize=9,
+    )
     text = _summary(about_map, facts)
     figure.text(0.725, 0.07, text, fontsize=9, va="bottom", linespacing=1.4, parse_math=False)
     figure.savefig(file, format="png", metadata={"Software": None})
@@ -57,10 +74,18 @@ def draw_map_check(
 def _draw_buildings(axes: Axes, layout: Layout) -> None:
     prisms = layout.outdoors.buildings
     guessed = prisms["height_source"].isin(GUESSED)
-    groups: list[tuple[Any, dict[str, Any]]] = [
-        (prisms["material"] == name, {"facecolor": colour, "edgecolor": "0.35", "label": name})
-        for name, colour in MATERIAL_COLOURS.items()
-    ]
+    in_the_way = prisms.index.isin(layout.outdoors.obstacles.index)
+    # The upper parts of a building that stands in the way are not passed.
+    passed = ~shapely.covers(layout.outdoors.built, prisms.geometry.to_numpy()) & ~in_the_way
+    way = "over or under" if layout.outdoors.airborne else "under"
+    groups: list[tuple[Any, dict[str, Any]]] = []
+    for name, colour in MATERIAL_COLOURS.items():
+        own = prisms["material"] == name
+        faint = {"facecolor": to_rgba(colour, 0.35), "ls": "--", "zorder": 0.9}
+        groups += [
+            (own & in_the_way, {"facecolor": colour, "edgecolor": "0.35", "label": name}),
+            (own & passed, {**faint, "edgecolor": "0.35", "label": f"{name}, passed {way}"}),
+        ]
     hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
     for chosen, style in [*groups, (guessed, hatch)]:
         rings = shapely.get_rings(shapely.orient_polygons(prisms.geometry.to_numpy()[chosen]))
@@ -98,15 +123,31 @@ def _draw_sites(axes: Axes, layout: Layout) -> None:
     east, north = np.cos(facing), np.sin(facing)
     axes.quiver(x_m, y_m, east, north, color="#b00020", scale=24, width=0.004, zorder=4)
     axes.plot(x_m, y_m, "*", color="#b00020", mec="white", ms=16, zorder=5, label="site, boresight")
-    for site_id in range(len(x_m)):
+    labels: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for site_id, site in enumerate(layout.sites):
+        # Sectors of a mast that face about the same way share a label.
+        labels[min(sectors_of(layout.sites, site_id)), round(site.boresight_deg / 30) % 12].append(
+            site_id
+        )
+    for first, *others in labels.values():
+        text = ", ".join(map(str, [first, *others]))
+        name = layout.sites[first].name
+        if name and max(name) <= _LAST_LETTER and not others and len(x_m) <= _MOST_NAMED:
+            text += f" {name}" if len(name) <= _NAME_LETTERS else f" …{name[1 - _NAME_LETTERS :]}"
+        # A lone site's label is behind it, and a sector's is at the tip of its arrow.
+        ahead_pt = 22 if len(sectors_of(layout.sites, first)) > 1 else -9
+        right_pt, up_pt = ahead_pt * east[first], ahead_pt * north[first]
         axes.annotate(
-            str(site_id),
-            (x_m[site_id], y_m[site_id]),
-            xytext=(-13 * east[site_id], -13 * north[site_id]),
+            text,
+            (x_m[first], y_m[first]),
+            xytext=(right_pt, up_pt),
             textcoords="offset points",
-            ha="center",
-            va="center",
+            ha=("center", "left", "right")[round(right_pt / abs(ahead_pt))],
+            va=("center", "bottom", "top")[round(up_pt / abs(ahead_pt))],
             weight="bold",
+            size=9,
+            zorder=6,
+            parse_math=False,
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
         )
 

@@ -104,8 +104,8 @@ def _network(streets: gpd.GeoDataFrame, outdoors: Outdoors, on_streets: bool) ->
 def scenarios(
     candidates: CandidateRoutes, sites: Sequence[Site], choices_m: Sequence[Lengths], seed: int
 ) -> list[Route]:
-    """The paper's scenarios, which depend on the first two sites only."""
-    routes = [scenario_1(candidates.sampler, sites[0], candidates.length_m, seed)]
+    """The paper's scenarios, which depend on the first two masts only."""
+    routes = [scenario_1(candidates.sampler, sites, candidates.length_m, seed)]
     lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= candidates.length_m]
     if len(sites) > 1:
         tries = (scenario_2(candidates.sampler, sites, length_m, seed) for length_m in lengths_m)

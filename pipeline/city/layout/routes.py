@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from pathskel.common.arrays import Floats, Ints
+from pathskel.pipeline.city.layout.masts import facing_sectors, sectors_of
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.polyline import norm
 from pathskel.pipeline.city.layout.sampler import RouteSampler
@@ -31,15 +32,15 @@ class Route:
 def served_route(
     name: str, role: str, points_m: Floats, sites: Sequence[Site], outdoors: Outdoors
 ) -> Route:
-    """A route that is served throughout by the site with the best rough gain along it."""
+    """A route served by the mast with the best rough gain along it, from the facing sectors."""
     best_id, best_db = 0, -np.inf
     bounds_db = [_free_space_db(site, points_m, outdoors).mean() for site in sites]
-    for site_id in np.argsort(bounds_db, kind="stable")[::-1]:
+    for site_id in np.argsort(np.negative(bounds_db), kind="stable").tolist():
         if bounds_db[site_id] < best_db:
             break
         if (gain_db := _rough_gain_db(sites[site_id], points_m, outdoors).mean()) > best_db:
             best_id, best_db = site_id, gain_db
-    return Route(name, role, points_m, np.full(len(points_m), best_id))
+    return Route(name, role, points_m, facing_sectors(sites, best_id, points_m))
 
 
 def split_routes(
@@ -55,32 +56,48 @@ def split_routes(
     return sorted(routes, key=lambda route: route.role == "test")
 
 
-def scenario_1(sampler: RouteSampler, site: Site, length_m: float, seed: int) -> Route | None:
-    """A route served by site 0 that keeps its distance, mostly but not always in sight."""
+def scenario_1(
+    sampler: RouteSampler, sites: Sequence[Site], length_m: float, seed: int
+) -> Route | None:
+    """A route served by site 0 that keeps its distance, mostly but not always in sight.
+
+    Where it cannot stay in front of site 0, the other sectors of that mast serve the rest.
+    """
+    site = sites[0]
 
     def misfit(points_m: Floats) -> float:
         distance_m = norm(points_m - site.position_m[:2])
         sight_share = sampler.outdoors.in_sight(site.position_m, points_m).mean()
         too_near = max(0.0, 1 - distance_m.min() / _NEAREST_M)
         too_far = max(0.0, distance_m.max() / length_m - 1)
-        return float(abs(sight_share - _SIGHT_SHARE) + 0.3 * too_near + too_far)
+        aside = (facing_sectors(sites, 0, points_m) != 0).mean()
+        return float(abs(sight_share - _SIGHT_SHARE) + 0.3 * too_near + too_far + 2 * aside)
 
     rng = np.random.default_rng([seed, 1])
     points_m = min(_near(sampler, site.position_m, length_m, rng), key=misfit, default=None)
     if points_m is None:
         return None
-    return Route("scenario 1", "scenario_1", points_m, np.zeros(len(points_m), np.int64))
+    return Route("scenario 1", "scenario_1", points_m, facing_sectors(sites, 0, points_m))
 
 
 def scenario_2(
     sampler: RouteSampler, sites: Sequence[Site], length_m: float, seed: int
 ) -> Route | None:
-    """A route that site 1 hands over to site 0 in its middle half, where that gains the most."""
+    """A route that the next mast hands over to site 0's, in the middle half where it gains most.
+
+    With only one mast, the handover is between its sectors.
+    """
+    other = min(set(range(len(sites))) - set(sectors_of(sites, 0)), default=0)
+    midway_m = (sites[0].position_m + sites[other].position_m) / 2
+    routes_m = _near(sampler, midway_m, length_m, np.random.default_rng([seed, 2]))
+    if not other:
+        return _across_sectors(routes_m, sites, sampler.outdoors)
     best, best_db = None, -np.inf
-    midway_m = (sites[0].position_m + sites[1].position_m) / 2
-    for route_m in _near(sampler, midway_m, length_m, np.random.default_rng([seed, 2])):
+    for route_m in routes_m:
         count = len(route_m)
-        gains_db = np.array([_rough_gain_db(site, route_m, sampler.outdoors) for site in sites[:2]])
+        gains_db = np.array(
+            [_rough_gain_db(sites[site_id], route_m, sampler.outdoors) for site_id in (0, other)]
+        )
         for order in (slice(None), slice(None, None, -1)):
             after_db, before_db = gains_db[:, order]
             lead_db = np.cumsum(before_db - after_db)
@@ -89,9 +106,30 @@ def scenario_2(
             benefit_db = served_db - max(after_db.sum(), before_db.sum())
             if served_db + benefit_db > best_db:
                 best_db = served_db + benefit_db
-                serving = (np.arange(count) < handover).astype(np.int64)
+                before_m, after_m = np.split(route_m[order], [handover])
+                serving = np.append(
+                    facing_sectors(sites, other, before_m), facing_sectors(sites, 0, after_m)
+                )
                 best = Route("scenario 2", "scenario_2", route_m[order], serving)
     return best
+
+
+def _across_sectors(
+    routes_m: Iterator[Floats], sites: Sequence[Site], outdoors: Outdoors
+) -> Route | None:
+    """The route with the best gain, of those with one handover in the middle half if any has."""
+
+    def merit(route: Route) -> tuple[bool, bool, bool, float]:
+        shares = np.flatnonzero(np.diff(route.serving_site_ids)) / len(route.points_m)
+        in_middle = bool((np.abs(shares - 0.5) <= 0.25).any())
+        gain_db = float(_rough_gain_db(sites[0], route.points_m, outdoors).mean())
+        return in_middle, len(shares) == 1, len(shares) > 0, gain_db
+
+    routes = (
+        Route("scenario 2", "scenario_2", route_m, facing_sectors(sites, 0, route_m))
+        for route_m in routes_m
+    )
+    return max(routes, key=merit, default=None)
 
 
 def _near(

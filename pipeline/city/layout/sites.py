@@ -28,12 +28,14 @@ _HALF_WORTH_M = 80.0  # a street seen from this far is worth half of one at the 
 
 @dataclass(frozen=True)
 class Site:
-    """A base station."""
+    """A base station, or one sector of it. `tilt_deg` is downward."""
 
     x_m: float
     y_m: float
     z_m: float
     boresight_deg: float
+    tilt_deg: float = 0.0
+    name: str | None = None
 
     @property
     def position_m(self) -> Floats:

@@ -1,9 +1,11 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
-from canyon import write_canyon
+from canyon import canyon_description, canyon_tables, canyon_tiles, write_canyon
 
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import Radio
@@ -17,6 +19,7 @@ from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.dataset import load
+from pathskel.dataset.build.writer import write_dataset
 
 RADIO = Radio(tx_antennas=8, rx_antennas=4, codebook_oversampling=1)
 
@@ -44,6 +47,23 @@ def beam_deg(index, antennas):
 
 def first_choices(predict, users):
     return [tuple(np.argwhere(merit == merit.max())[0]) for merit in predict(users)]
+
+
+def test_of_the_sectors_at_one_position_a_cell_learns_from_the_one_that_faces_it(tmp_path):
+    tables = canyon_tables(spacing_m=6.0)
+    site = tables["sites"].to_pylist()[0]
+    sectors = [site | {"site_id": i, "boresight_deg": 180.0 * i} for i in range(2)]
+    tables["sites"] = pa.Table.from_pylist(sectors)
+    tiles = [
+        tuple(rows.set_column(0, "site_id", [[site_id] * len(rows)]) for rows in tile)
+        for site_id in range(2)
+        for tile in islice(canyon_tiles(tables["points"], 500), 1)
+    ]
+    write_dataset(tmp_path, tables, tiles, canyon_description(spacing_m=6.0))
+    dataset = load(tmp_path)
+    links = split_links(dataset, "train").merge(dataset.points)
+    assert links["site_id"].nunique() == 2
+    assert (links["site_id"] == (links["x_m"] < site["x_m"])).all()
 
 
 def test_the_best_pair_agrees_with_explicit_array_vectors(dataset):

@@ -109,3 +109,11 @@ def test_the_lowest_threshold_within_the_budget_is_found_though_a_higher_one_tak
     assert [run.updates.sum() for run in spec.runs(street)] == [6, 2, 5, 1, 1]
     assert first_setting_within(spec, street, lambda step: street.database, 2) == 0.3
     assert first_setting_within(spec, street, lambda step: street.database, 0.5) == 1e9
+
+
+def test_no_van_shadows_a_drone(dataset):
+    assert scenario_of(dataset, 40).obstacles_per_hectare == 40
+    aloft = load(dataset.folder)
+    aloft.points["z_m"] = 40.0
+    _, blockages = scenario_of(aloft, 40).obstacles((0.0, 100.0), np.random.default_rng(0))
+    assert not blockages.cuts.any()

@@ -2,8 +2,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 import shapely
+from canyon import canyon_description, canyon_tables
 
 from pathskel.dataset import Grid, PathskelError, load
+from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read.lookup import Locator
 
 GRID = Grid(size_m=11, spacing_m=2, columns=6)  # centres at ±1, ±3 and ±5 m
@@ -50,3 +52,14 @@ def test_every_step_of_a_real_route_has_a_point_nearby(small_dataset):
     gap_m = np.abs(xy_m[dataset.point_at(*xy_m.T)] - xy_m).max(axis=1)
     assert not gap_m[dataset.points["kind"] == "grid"].any()
     assert 0.5 < gap_m.max() / dataset.grid.spacing_m <= 1.5
+
+
+@pytest.mark.parametrize(("min_height_m", "height_m"), [(8.0, 12.0), (0.0, 1.0)])
+def test_a_prism_above_or_below_the_points_hides_none(tmp_path, min_height_m, height_m):
+    tables = canyon_tables(spacing_m=6.0)
+    slab = tables["buildings"].to_pylist()[0] | {"geometry": shapely.box(0, -8, 6, 8).wkb}
+    slab |= {"min_height_m": min_height_m, "height_m": height_m}
+    tables["buildings"] = pa.Table.from_pylist([slab], tables["buildings"].schema)
+    write_dataset(tmp_path, tables, [], canyon_description(spacing_m=6.0))
+    dataset = load(tmp_path)
+    assert dataset.points.loc[dataset.point_at(2, 2), ["x_m", "y_m"]].tolist() == [3, 3]

@@ -1,8 +1,16 @@
 import numpy as np
 import pytest
-from canyon import FREQUENCY_HZ, SITES_M, SPEED_OF_LIGHT
+from canyon import (
+    FREQUENCY_HZ,
+    SITES_M,
+    SPEED_OF_LIGHT,
+    canyon_description,
+    canyon_tables,
+    canyon_tiles,
+)
 
-from pathskel.dataset import AntennaArray, PathskelError
+from pathskel.dataset import AntennaArray, PathskelError, load
+from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read import mimo
 
 ONE = AntennaArray.ula(1)
@@ -79,3 +87,23 @@ def test_no_path_is_zero_and_not_traced_is_nan(canyon):
 def test_a_slip_is_named(canyon, call, message):
     with pytest.raises(PathskelError, match=message):
         call(canyon)
+
+
+def test_a_sites_tilt_pitches_its_elements_down(tmp_path):
+    tables = canyon_tables(spacing_m=6.0)
+    sites = tables["sites"].drop_columns("tilt_deg").append_column("tilt_deg", [[30.0, 0.0]])
+    tiles = canyon_tiles(tables["points"], 500)
+    write_dataset(tmp_path, tables | {"sites": sites}, tiles, canyon_description(spacing_m=6.0))
+    dataset = load(tmp_path)
+    assert dataset.manifest["statistics"]["tilted_sites"] == 1
+    tx = AntennaArray(np.random.default_rng(1).uniform(-1, 1, (5, 3)))
+    point = dataset.point_at(9, 21)  # behind the glass: one straight path
+    # Facing north and 30° down, the array has these axes: ahead, left and up.
+    axes = np.array([[0, 3**0.5 / 2, -0.5], [-1, 0, 0], [0, 0.5, 3**0.5 / 2]])
+    tx_m = SITES_M[0] + WAVELENGTH_M * tx.positions_wavelengths @ axes
+    distances_m = np.linalg.norm((9, 21, 1.5) - tx_m, axis=1)
+    channel = dataset.channels(0, point, tx=tx, rx=ONE).ravel()
+    expected = np.exp(-2j * np.pi * distances_m / WAVELENGTH_M - 0.2j)
+    np.testing.assert_allclose(channel / abs(channel), expected, atol=0.01)
+    level = dataset.path_arrays(0, point).channels(tx=tx, rx=ONE, tx_azimuth_deg=90)
+    np.testing.assert_array_equal(dataset.channels(0, point, tx=tx, rx=ONE, tx_tilt_deg=0), level)

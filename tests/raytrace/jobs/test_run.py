@@ -327,3 +327,15 @@ def test_a_scheduler_without_dask_installed_names_the_extra(trace, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(PathskelError, match=r"distributed is not installed; .* `cluster` extra"):
         trace(scheduler="tcp://127.0.0.1:0")
+
+
+def test_sectors_at_one_position_are_traced_once_and_each_has_its_rows(trace, solver):
+    links, paths = trace(sites=endpoints(10, 0, 10, 10))
+    assert [site_x_m for site_x_m, _ in solver.calls] == [10] * 4 + [0] * 4
+    for table in (links, paths):
+        first, *others = (
+            table.filter(np.equal(table["site_id"], site_id)).drop_columns("site_id")
+            for site_id in (0, 2, 3)
+        )
+        assert len(first) >= 15
+        assert others == [first, first]

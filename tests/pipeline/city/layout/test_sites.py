@@ -6,8 +6,9 @@ from towns import blocks, prisms, ways
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.network import street_network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
-from pathskel.pipeline.city.layout.placed import place_site
+from pathskel.pipeline.city.layout.placed import moved_outdoors, place_site
 from pathskel.pipeline.city.layout.sites import choose_sites
+from pathskel.pipeline.params.sites import PlacedSite
 
 HOUSE = Outdoors.around(prisms(shapely.box(10, 10, 30, 30), height_m=12.0), 100)
 
@@ -17,8 +18,8 @@ def chosen(outdoors, streets, count, height_m=6.0):
 
 
 def placed(x_m, y_m, **options):
-    options = {"height_m": 6.0, "above_roof_m": None, "boresight_deg": None} | options
-    return place_site(HOUSE, np.array([x_m, y_m], float), where="here", **options)
+    entry = PlacedSite(lat=0, lon=0, **options)
+    return place_site(HOUSE, np.array([x_m, y_m], float), entry, 6.0, "here")
 
 
 def test_more_sites_leave_the_first_ones_alone_and_cover_the_streets():
@@ -82,3 +83,19 @@ def test_a_rooftop_site_is_given_from_the_roof_or_from_the_ground():
 def test_a_misplaced_site_is_an_error(x_m, options, message):
     with pytest.raises(PathskelError, match=message):
         placed(x_m, 20, **options)
+
+
+@pytest.mark.parametrize("point_height_m", [1.5, 40])
+def test_no_wall_site_goes_over_a_canopy(point_height_m):
+    towers, canopy = [shapely.box(x, 5, x + 60, 25) for x in (-60, 0)], shapely.box(-60, 2, 30, 5)
+    town = prisms(*towers, canopy, height_m=[30.0, 30, 4.3], min_height_m=[0.0, 0, 4])
+    (site,) = chosen(Outdoors.around(town, 100, point_height_m), ways([(-50, 0), (50, 0)]), 1)
+    assert site.x_m > 30
+    assert site.y_m == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize(
+    ("site_m", "outdoors_m"), [((29, 20, 6), (30.5, 20, 6)), ((20, 20, 10), (20, 20, 12.5))]
+)
+def test_a_site_in_a_building_is_moved_the_shorter_way_out(site_m, outdoors_m):
+    assert moved_outdoors(HOUSE, np.array(site_m, float)) == pytest.approx(outdoors_m)

@@ -122,3 +122,25 @@ def test_round_numbers_lose_and_double_nothing(tmp_path, site_m):
             if "T" not in path[0]
         ]
         assert (unmatched(due, found), len(found)) == ([], len(due)), point_m
+
+
+@pytest.mark.parametrize("site_m", [(0.3, 1.2, 6), (12.7, -2.1, 3)], ids=["open", "under a bridge"])
+def test_points_under_a_bridge_over_roofs_and_far_above_the_site(tmp_path, site_m):
+    prisms = [
+        Prism(shapely.box(-30, 8, 30, 25), 12),
+        Prism(shapely.box(-30, -25, 30, -8), 45, "glass"),
+        Prism(shapely.box(10, -8, 15, 8), 11, "glass", 8),
+    ]
+    solver = open_solver(make_scene(tmp_path, prisms), TraceSettings(max_depth=2, **EVERYTHING))
+    site_m = np.array(site_m, float)
+    points_m = np.array(
+        [(12.3, 1.1, 1.5), (12.1, 2, 13), (-15, 15.3, 12.4), (-11, 17, 40), (*site_m[:2], 120)]
+    )
+    traced, oracle = solver.trace(site_m, points_m), Oracle(read_surfaces(tmp_path))
+    for index, point_m in enumerate(points_m):
+        found, due = geometry_of(traced, index), oracle.paths(site_m, point_m, 2, False)
+        assert (unmatched(due, found), len(found)) == ([], len(due)), point_m
+    direct = ~traced.interactions.any(axis=1)
+    distances_m = np.linalg.norm(points_m[traced.point_index[direct]] - site_m, axis=1)
+    friis_db = 20 * np.log10(299_792_458 / 28e9 / (4 * np.pi * distances_m))
+    assert traced.gain_db[direct] == pytest.approx(friis_db, abs=0.01)

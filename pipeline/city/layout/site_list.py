@@ -1,0 +1,254 @@
+"""The sites of a user's list that lie in the mapped area, and an account of how it was read."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.layout.csv_table import number
+from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.site_columns import SiteColumns, find_site_columns, unit_in
+from pathskel.pipeline.city.layout.site_table import SiteTable, read_site_table
+from pathskel.pipeline.city.layout.text_file import label
+from pathskel.pipeline.params.sites import MAX_HEIGHT_M, PlacedSite, SitesParams
+
+_METRES_PER = {"m": 1.0, "ft": 0.3048}
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_NO_DIRECTION = re.compile(r"omni.*|nd", re.IGNORECASE)
+_DEGREE_SIGN = re.compile(r"(?<=\d)\s*(°|º|deg(rees?)?)$", re.IGNORECASE)
+_SHOWN = 3  # of the sites that a note is about
+
+
+@dataclass(frozen=True)
+class SiteList:
+    """Each site with its place in the file, such as `line 2`, and what to tell the user."""
+
+    sites: list[tuple[str, PlacedSite]]
+    notes: list[str]
+
+
+def read_site_list(
+    file: Path, params: SitesParams, frame: Frame, half_side_m: float, where: str
+) -> SiteList:
+    """The sites within `half_side_m` of the window's centre. `where` begins any error message."""
+    try:
+        table = read_site_table(file, params.layer, params.columns.position)
+        notes = list(table.notes)
+        lat_lon = _lat_lon(table, params.crs)
+        kept = _inside(table, lat_lon, frame, half_side_m, notes)
+        columns = find_site_columns(table.header, params.columns.quantities)
+        reader = _RowReader(table.header, columns, params.height_unit)
+        names = reader.names([table.rows[index][1] for index in kept])
+        sites = []
+        for index, name in zip(kept, names, strict=True):
+            place = f"{table.unit} {table.rows[index][0]}"
+            try:
+                sites.append((place, reader.site(table.rows[index][1], lat_lon[index], name)))
+            except ValueError as error:
+                raise ValueError(f"{place}: {error}") from None
+    except OSError as error:
+        raise PathskelError(f"{where}: cannot be read ({error.strerror}); copy it again") from None
+    except ValueError as error:
+        raise PathskelError(f"{where}: {error}") from None
+    read = f"{count_of(sites, 'site')}, with positions from {table.source}{reader.account()}"
+    return SiteList(sites, [read, *notes, *reader.doubts(sites, params.height_m)])
+
+
+def count_of(items: Sequence[object], noun: str) -> str:
+    """As `1 site` or `1,200 sites`."""
+    return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
+
+
+def some_of(places: Sequence[str]) -> str:
+    """The first few of a list, for a note."""
+    return ", ".join(places[:_SHOWN]) + (", …" if len(places) > _SHOWN else "")
+
+
+def _lat_lon(table: SiteTable, crs: str | None) -> Floats:
+    try:
+        source = CRS(crs or table.crs or "OGC:CRS84")
+        to_degrees = Transformer.from_crs(source, "OGC:CRS84", always_xy=True)
+    except ProjError:
+        raise ValueError(
+            f"{str(crs or table.crs)[:40]!r} is not a known CRS; set `crs` to one such as EPSG:3067"
+        ) from None
+    located = table.xy[np.isfinite(table.xy).all(axis=1)]
+    if not len(located):
+        raise ValueError(f"no {table.unit} has a position in {table.source}; add the sites")
+    if source.is_geographic and (np.abs(located).max(axis=1) > 360).mean() > 0.5:
+        raise ValueError(
+            f"({located[0, 0]:.10g}, {located[0, 1]:.10g}) is not in degrees; set `crs` to the "
+            "projection that it is in, such as EPSG:3067"
+        )
+    lon, lat = to_degrees.transform(*table.xy.T.tolist())
+    return np.column_stack([lat, np.where(np.greater(lon, 180), np.subtract(lon, 360), lon)])
+
+
+def _inside(
+    table: SiteTable, lat_lon: Floats, frame: Frame, half_side_m: float, notes: list[str]
+) -> list[int]:
+    beyond_m, swapped_m = (
+        np.abs(frame.to_metres(each)).max(axis=1) - half_side_m
+        for each in (lat_lon, lat_lon[:, ::-1])
+    )
+    places = np.array([f"{table.unit} {at}" for at, _ in table.rows])
+    inside, located = beyond_m <= 0, np.isfinite(table.xy).all(axis=1)
+    if (swapped := ~inside & (swapped_m <= 0)).any():
+        raise ValueError(f"{places[swapped][0]}: latitude and longitude are swapped; exchange them")
+    if not inside.any():
+        nearest = np.flatnonzero(located)[np.argmin(np.nan_to_num(beyond_m[located], nan=1e9))]
+        how_far = f"{np.ceil(beyond_m[nearest]):,.0f} m" if beyond_m[nearest] < 1e5 else "far"
+        lat, lon = lat_lon[nearest]
+        raise ValueError(
+            f"no site is in the mapped area: the nearest, at latitude {lat:.6f} and longitude "
+            f"{lon:.6f}, lies {how_far} outside; check the positions and their `crs`, or change "
+            "map.center or map.size_m"
+        )
+    for left_out, what in (
+        (located & ~inside, "outside the window and its margin"),
+        (~located, "without a point or a position"),
+    ):
+        if found := places[left_out].tolist():
+            notes.append(f"left out {len(found):,} {what} ({some_of(found)})")
+    return np.flatnonzero(inside).tolist()
+
+
+@dataclass(frozen=True)
+class _RowReader:
+    header: list[str]
+    columns: SiteColumns
+    height_unit: str | None
+
+    def names(self, rows: Sequence[list[str]]) -> list[str | None]:
+        """Sectors that share their site's name get their own number after it."""
+        of = self.columns.of
+        names = [label(" ".join(row[at] for at in of["name"])) for row in rows]
+        counts = Counter(names)
+        sector = [at for at in of["sector"] if at not in of["name"]]
+        return [
+            label(" ".join([name, *(row[at] for at in sector)]))
+            if name and counts[name] > 1
+            else name
+            for name, row in zip(names, rows, strict=True)
+        ]
+
+    def site(self, row: list[str], lat_lon: Floats, name: str | None) -> PlacedSite:
+        """One row's site. A height above the ground wins over one above the roof."""
+        height_m = self._value(row, "height", 0.1, MAX_HEIGHT_M)
+        return PlacedSite(
+            lat=lat_lon[0],
+            lon=lat_lon[1],
+            name=name,
+            height_m=height_m,
+            above_roof_m=None if height_m else self._value(row, "above_roof", 0.5, 200),
+            azimuth_deg=self._value(row, "azimuth", -360, 360),
+            boresight_deg=self._value(row, "boresight", -360, 360),
+            tilt_deg=self._value(row, "tilt", -90, 90) or 0.0,
+        )
+
+    def account(self) -> str:
+        """The columns that were used, as the end of a sentence."""
+        of, text = self.columns.of, ""
+        for quantity, what in (
+            ("name", "names"),
+            ("height", "heights above the ground"),
+            ("above_roof", "heights above the roof"),
+            ("azimuth", "compass azimuths"),
+            ("boresight", "azimuths counter-clockwise from east"),
+            ("tilt", "downward tilts"),
+        ):
+            if of[quantity]:
+                text += f", {what} from " + " plus ".join(
+                    repr(self.header[at]) for at in of[quantity]
+                )
+                if what.startswith("heights"):
+                    text += " in feet" if self._unit(of[quantity][0]) == "ft" else " in metres"
+                    text += "".join(f" or as {self.header[at]!r} says" for at in of["unit"])
+        return text
+
+    def doubts(self, sites: Sequence[tuple[str, PlacedSite]], height_m: float) -> list[str]:
+        """What was passed over or filled in."""
+        notes = []
+        if heads := [repr(self.header[at]) for at in self.columns.unused]:
+            notes.append(
+                f"did not use {', '.join(heads)}; name under layout.sites.columns any that holds "
+                "the height above the ground (not above the sea), the azimuth or the tilt"
+            )
+        for what, lacking in (
+            (
+                f"no height, so layout.sites.height_m ({height_m:g} m) is used",
+                [at for at, site in sites if site.height_m is site.above_roof_m is None],
+            ),
+            (
+                "no azimuth, so the array faces off a wall or toward the window's centre",
+                [at for at, site in sites if site.azimuth_deg is site.boresight_deg is None],
+            ),
+            (
+                "a negative tilt, which faces upward",
+                [at for at, site in sites if site.tilt_deg < 0],
+            ),
+        ):
+            if lacking:
+                notes.append(f"{count_of(lacking, 'site')} ({some_of(lacking)}) with {what}")
+        return notes
+
+    def _unit(self, column: int, row: Sequence[str] = ()) -> str | None:
+        own = [unit_in(row[at]) for at in self.columns.of["unit"] if row]
+        stated = next(filter(None, own), None) or unit_in(self.header[column])
+        if stated and self.height_unit not in (None, stated):
+            raise ValueError(
+                f"{self.header[column]!r} is not in {self.height_unit}; correct it or `height_unit`"
+            )
+        return stated or self.height_unit
+
+    def _value(self, row: list[str], quantity: str, least: float, most: float) -> float | None:
+        """The sum of a quantity's cells in metres or degrees, or None if all are empty."""
+        columns = self.columns.of[quantity]
+        is_length = quantity in ("height", "above_roof")
+        heads = " plus ".join(repr(self.header[at]) for at in columns)
+        try:
+            values = [
+                _metres(row[at], self._unit(at, row))
+                if is_length
+                else _angle_deg(row[at], quantity)
+                for at in columns
+            ]
+        except ValueError as error:
+            raise ValueError(f"{heads}: {error}") from None
+        if not (known := [value for value in values if not math.isnan(value)]):
+            return None
+        if not least <= sum(known) <= most:
+            raise ValueError(
+                f"{heads}: {sum(known):g} is not from {least:g} to {most:g} "
+                f"{'m' if is_length else 'degrees'}; correct it, or leave the cell empty"
+            )
+        return sum(known)
+
+
+def _metres(cell: str, unit: str | None) -> float:
+    """A unit in the cell itself, as in `80 ft`, wins over the column's."""
+    if own := re.fullmatch(
+        r"(.*\d)\s*(m|met(?:er|re)s?|ft|feet|')\.?", cell.strip(), re.IGNORECASE
+    ):
+        cell, unit = own[1], unit_in(own[2]) or "ft"
+    return number(cell) * _METRES_PER[unit or "m"]
+
+
+def _angle_deg(cell: str, quantity: str) -> float:
+    cell = cell.strip()
+    if quantity == "azimuth":
+        if cell.upper() in _COMPASS:
+            return _COMPASS.index(cell.upper()) * 360 / len(_COMPASS)
+        if _NO_DIRECTION.fullmatch(cell):
+            return math.nan
+        if re.fullmatch(r"[\d.]+((\s*[/;|]\s*|,?\s+)[\d.]+)+|\d+(,\d+){2,}|\d+,\d{3}", cell):
+            raise ValueError(f"{cell!r} looks like several azimuths; give each sector a row")
+    return number(_DEGREE_SIGN.sub("", cell))

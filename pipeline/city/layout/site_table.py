@@ -1,0 +1,199 @@
+"""A site list's rows as text, each with its position, from CSV, a spreadsheet or a GIS file.
+
+Every fault is a ValueError that gives the cause and the remedy. The caller adds the file's name.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import chain, dropwhile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import shapely
+from pyproj import CRS
+
+from pathskel.common.arrays import Floats
+from pathskel.pipeline.city.layout.csv_table import Row, degrees, position_columns, read_table
+from pathskel.pipeline.city.layout.text_file import TextFile
+
+Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
+
+_TEXT_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat"}
+_PROJECTED = ("northing", "easting")
+_WKT_HEADS = "wkt,geometry,geom,the_geom,shape,location,point"
+_HEADER_WITHIN_ROWS = 50
+
+
+@dataclass(frozen=True)
+class SiteTable:
+    """Rows of cells under a header. A row's number counts `unit`s: lines, rows or features.
+
+    `xy` is (rows, 2), east and north in `crs`, and NaN for a row that has no point. `source` says
+    where they came from. `crs` is None if the file declares none.
+    """
+
+    header: list[str]
+    rows: list[Row]
+    unit: str
+    xy: Floats
+    source: str
+    crs: CRS | None = None
+    notes: tuple[str, ...] = ()
+
+
+def read_site_table(file: Path, layer: str | None, named: Heads | None) -> SiteTable:
+    """The table in a file. `layer` and `named`, the position's columns, are the user's choices."""
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if suffix in _TEXT_SUFFIXES:
+        return _from_csv(file, named)
+    layers = _parquet(file) if suffix in (".parquet", ".geoparquet") else _layers(file)
+    if layer is not None:
+        if layer not in layers:
+            raise ValueError(f"no layer {layer!r}; set `layer` to one of {', '.join(layers)}")
+        layers = {layer: layers[layer]}
+    elif suffix in (".kml", ".kmz") and layers:  # GDAL makes a layer of each folder
+        layers = {"": pd.concat(layers.values(), ignore_index=True)}
+    tables = {name: table for name, frame in layers.items() if (table := _from_frame(frame, named))}
+    if not tables:
+        raise ValueError(
+            "it has no valid Point with numbers as its coordinates, and no latitude and longitude "
+            "columns; export the sites as points, or head the columns `lat` and `lon`"
+        )
+    if len(tables) > 1:
+        raise ValueError(f"several layers have points; set `layer` to one of {', '.join(tables)}")
+    ((name, table),) = tables.items()
+    return (
+        replace(table, source=f"{table.source} of layer {name!r}")
+        if layers.keys() - {name}
+        else table
+    )
+
+
+def _from_csv(file: Path, named: Heads | None) -> SiteTable:
+    text = TextFile.at(file)
+    try:
+        table = read_table(text, named)
+    except ValueError as error:
+        with text.open() as stream:
+            start = stream.read(100_000).upper()
+        if named is None and "NORTHING" in start and "EASTING" in start:
+            return _from_csv(file, _PROJECTED)
+        if named is None and re.search(r"POINT *Z? *\(", start):
+            (frame,) = _layers(file, "CSV:", GEOM_POSSIBLE_NAMES=_WKT_HEADS).values()
+            if found := _from_frame(frame, None):
+                return found
+        raise error from None
+    # From the header on, because a row of units under it may say that heights are in feet.
+    rows = replace(table, header_line=table.header_line - 1).rows()
+    found = _from_rows(
+        rows if table.header_line else chain([(0, table.header)], rows), "line", named
+    )
+    if text.encoding_is_guessed:
+        return replace(found, notes=("it is not UTF-8, so names were read as Windows-1252",))
+    return found
+
+
+def _from_rows(lines: Iterable[Row], unit: str, named: Heads | None) -> SiteTable:
+    """From rows of which the first is a header with position columns."""
+    (_, header), *rows = lines
+    (north, east), *others = _positions(header, named)
+    if others:
+        raise ValueError(
+            f"{header[north]!r} and {header[others[0][0]]!r} both give positions; choose, as in "
+            f"`columns: {{lat: {header[north]}, lon: {header[east]}}}`"
+        )
+    source = f"{header[north]!r} and {header[east]!r}"
+    # A list that was pasted together from several repeats its header.
+    rows = [row for row in rows if any(row[1]) and row[1] != header]
+    if rows and not re.search(r"\d", "".join(units := rows[0][1]).replace("84", "")):
+        header = [f"{head} {own}".strip() for head, own in zip(header, units, strict=False)]
+        rows = rows[1:]
+    xy = [(degrees(row[east], "EW", at), degrees(row[north], "NS", at)) for at, row in rows]
+    return SiteTable(header, rows, unit, np.reshape(xy, (-1, 2)), source)
+
+
+def _positions(header: list[str], named: Heads | None) -> list[tuple[int, int]]:
+    return position_columns(header, named) or position_columns(header, named or _PROJECTED)
+
+
+def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
+    """From a layer's points, or from its position columns if it has none or they are named."""
+    if isinstance(frame, gpd.GeoDataFrame):
+        # `explode` would drop a feature without a geometry, which has to be counted.
+        is_void = frame.geometry.isna() | frame.geometry.is_empty
+        frame = frame.set_geometry(frame.geometry.mask(is_void, shapely.Point()))
+        frame = frame.reset_index(drop=True).explode()
+        shapes, crs = frame.geometry.to_numpy(), frame.crs
+        is_point = (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
+        frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+        if is_point.any() and named is None:
+            xyz = np.full((len(frame), 3), np.nan)
+            xyz[is_point] = shapely.get_coordinates(shapes[is_point], include_z=True)
+            header, rows = _as_text(_with_heights(frame, xyz[:, 2]), first=1)
+            return SiteTable(header, rows, "feature", xyz[:, :2], "the points", crs)
+    header, rows = _as_text(frame, first=2)
+    # A spreadsheet may have a title above its header.
+    start = [(1, header), *rows[:_HEADER_WITHIN_ROWS]]
+    if not (start := list(dropwhile(lambda row: not _positions(row[1], named), start))):
+        return None
+    return _from_rows(start + rows[_HEADER_WITHIN_ROWS:], "row", named)
+
+
+def _with_heights(frame: pd.DataFrame, z_m: Floats) -> pd.DataFrame:
+    """A point's z as a column. It is above sea level, unless KML says that it is not."""
+    above_ground = np.zeros(len(frame), bool)
+    if "altitudeMode" in frame:
+        above_ground = frame.pop("altitudeMode").isin(["relativeToGround"]).to_numpy()
+    z_m = np.where(z_m == 0, np.nan, z_m)
+    columns = {
+        "height above ground (z)": np.where(above_ground, z_m, np.nan),
+        "altitude (z)": np.where(above_ground, np.nan, z_m),
+    }
+    return frame.assign(**columns)
+
+
+def _as_text(frame: pd.DataFrame, first: int) -> tuple[list[str], list[Row]]:
+    frame = frame.dropna(axis="columns", how="all")
+    rows = [
+        (first + index, [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in row])
+        for index, *row in frame.astype(object).where(frame.notna(), "").itertuples(name=None)
+    ]
+    return list(map(str, frame.columns)), rows
+
+
+def _parquet(file: Path) -> dict[str, pd.DataFrame]:
+    try:
+        is_geo = b"geo" in (pq.read_schema(file).metadata or {})
+        frame = gpd.read_parquet(file) if is_geo else pd.read_parquet(file)
+    except (pa.ArrowException, OSError):
+        raise ValueError("the Parquet file is damaged or cut short; export it again") from None
+    return {"": frame.reset_index(drop=frame.index.name is None)}
+
+
+def _layers(file: Path, driver: str = "", **options: str) -> dict[str, pd.DataFrame]:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError, FeatureError, FieldError
+
+    path = driver + ("/vsigzip/" if file.suffix.lower() == ".gz" else "") + str(file.absolute())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL's remarks on names and on types of fields
+            return {
+                name: pyogrio.read_dataframe(path, layer=name, on_invalid="ignore", **options)
+                for name, _ in pyogrio.list_layers(path)
+            }
+    except (DataLayerError, DataSourceError, FeatureError, FieldError, UnicodeError) as error:
+        cause = " ".join(str(error).replace(path, file.name).split(";")[0].split())[:150]
+        if not file.stat().st_size:
+            cause = "it is empty"
+        elif "json" in file.suffix.lower():
+            cause = f"it must be plain GeoJSON, with nothing before its first brace: {cause}"
+        raise ValueError(
+            f"GDAL cannot read it ({cause}); export it again, as GeoJSON or CSV in UTF-8"
+        ) from None
