@@ -112,9 +112,10 @@ def _best(heads: Sequence[str], patterns: Sequence[str]) -> list[int]:
 
 
 def _named(header: Sequence[str], quantity: str, name: str) -> int:
-    for heads, wanted in ((header, name), ([words(head) for head in header], words(name))):
-        if wanted in heads:
-            return heads.index(wanted)
+    if name in header:
+        return header.index(name)
+    if words(name) in (heads := [words(head) for head in header]):
+        return heads.index(words(name))
     raise ValueError(
         f"no column {name!r}; set `columns.{quantity}` to one of {', '.join(header)[:300]}"
     )
