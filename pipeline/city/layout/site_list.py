@@ -42,10 +42,11 @@ def read_site_list(
     try:
         table = read_site_table(file, params.layer, params.columns.position)
         notes = list(table.notes)
-        lat_lon = _lat_lon(table, params.crs)
+        crs = _crs(params.crs or table.crs or "OGC:CRS84")
+        lat_lon = _lat_lon(table, crs)
         kept = _inside(table, lat_lon, frame, half_side_m, notes)
         columns = find_site_columns(table.header, params.columns.quantities)
-        reader = _RowReader(table.header, columns, params.height_unit)
+        reader = _RowReader(table.header, columns, params.height_unit, _is_in_feet(crs))
         names = reader.names([table.rows[index][1] for index in kept])
         sites = []
         for index, name in zip(kept, names, strict=True):
@@ -54,11 +55,11 @@ def read_site_list(
                 sites.append((place, reader.site(table.rows[index][1], lat_lon[index], name)))
             except ValueError as error:
                 raise ValueError(f"{place}: {error}") from None
+        read = f"{count_of(sites, 'site')}, with positions from {table.source}{reader.account()}"
     except OSError as error:
         raise PathskelError(f"{where}: cannot be read ({error.strerror}); copy it again") from None
     except ValueError as error:
         raise PathskelError(f"{where}: {error}") from None
-    read = f"{count_of(sites, 'site')}, with positions from {table.source}{reader.account()}"
     return SiteList(sites, [read, *notes, *reader.doubts(sites, params.height_m)])
 
 
@@ -72,14 +73,23 @@ def some_of(places: Sequence[str]) -> str:
     return ", ".join(places[:_SHOWN]) + (", …" if len(places) > _SHOWN else "")
 
 
-def _lat_lon(table: SiteTable, crs: str | None) -> Floats:
+def _crs(given: str | CRS) -> CRS:
     try:
-        source = CRS(crs or table.crs or "OGC:CRS84")
-        to_degrees = Transformer.from_crs(source, "OGC:CRS84", always_xy=True)
+        crs = CRS(given)
+        Transformer.from_crs(crs, "OGC:CRS84")
     except ProjError:
         raise ValueError(
-            f"{str(crs or table.crs)[:40]!r} is not a known CRS; set `crs` to one such as EPSG:3067"
+            f"{str(given)[:40]!r} is not a known CRS; set `crs` to one such as EPSG:3067"
         ) from None
+    return crs
+
+
+def _is_in_feet(crs: CRS) -> bool:
+    return any("foot" in axis.unit_name for axis in crs.axis_info)
+
+
+def _lat_lon(table: SiteTable, source: CRS) -> Floats:
+    to_degrees = Transformer.from_crs(source, "OGC:CRS84", always_xy=True)
     located = table.xy[np.isfinite(table.xy).all(axis=1)]
     if not len(located):
         raise ValueError(f"no {table.unit} has a position in {table.source}; add the sites")
@@ -126,6 +136,7 @@ class _RowReader:
     header: list[str]
     columns: SiteColumns
     height_unit: str | None
+    positions_in_feet: bool
 
     def names(self, rows: Sequence[list[str]]) -> list[str | None]:
         """Sectors that share their site's name get their own number after it."""
@@ -207,6 +218,8 @@ class _RowReader:
             raise ValueError(
                 f"{self.header[column]!r} is not in {self.height_unit}; correct it or `height_unit`"
             )
+        if self.positions_in_feet and not (stated or self.height_unit or self.columns.of["unit"]):
+            raise ValueError("the positions are in feet, so these may be; set `height_unit`")
         return stated or self.height_unit
 
     def _value(self, row: list[str], quantity: str, least: float, most: float) -> float | None:

@@ -4,7 +4,6 @@ Every fault is a ValueError that gives the cause and the remedy. The caller adds
 """
 
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import chain, dropwhile
@@ -13,20 +12,18 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import shapely
 from pyproj import CRS
 
 from pathskel.common.arrays import Floats
 from pathskel.pipeline.city.layout.csv_table import Row, degrees, position_columns, read_table
+from pathskel.pipeline.city.layout.site_layers import read_layers
 from pathskel.pipeline.city.layout.text_file import TextFile
 
 Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
 
 _TEXT_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat"}
 _PROJECTED = ("northing", "easting")
-_WKT_HEADS = "wkt,geometry,geom,the_geom,shape,location,point"
 _HEADER_WITHIN_ROWS = 50
 
 
@@ -52,7 +49,7 @@ def read_site_table(file: Path, layer: str | None, named: Heads | None) -> SiteT
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix in _TEXT_SUFFIXES:
         return _from_csv(file, named)
-    layers = _parquet(file) if suffix in (".parquet", ".geoparquet") else _layers(file)
+    layers = read_layers(file)
     if layer is not None:
         if layer not in layers:
             raise ValueError(f"no layer {layer!r}; set `layer` to one of {', '.join(layers)}")
@@ -68,11 +65,9 @@ def read_site_table(file: Path, layer: str | None, named: Heads | None) -> SiteT
     if len(tables) > 1:
         raise ValueError(f"several layers have points; set `layer` to one of {', '.join(tables)}")
     ((name, table),) = tables.items()
-    return (
-        replace(table, source=f"{table.source} of layer {name!r}")
-        if layers.keys() - {name}
-        else table
-    )
+    if len(layers) == 1:
+        return table
+    return replace(table, source=f"{table.source} of layer {name!r}")
 
 
 def _from_csv(file: Path, named: Heads | None) -> SiteTable:
@@ -85,9 +80,9 @@ def _from_csv(file: Path, named: Heads | None) -> SiteTable:
         if named is None and "NORTHING" in start and "EASTING" in start:
             return _from_csv(file, _PROJECTED)
         if named is None and re.search(r"POINT *Z? *\(", start):
-            (frame,) = _layers(file, "CSV:", GEOM_POSSIBLE_NAMES=_WKT_HEADS).values()
-            if found := _from_frame(frame, None):
-                return found
+            for frame in read_layers(file).values():
+                if found := _from_frame(frame, None):
+                    return found
         raise error from None
     # From the header on, because a row of units under it may say that heights are in feet.
     rows = replace(table, header_line=table.header_line - 1).rows()
@@ -130,6 +125,8 @@ def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
         frame = frame.set_geometry(frame.geometry.mask(is_void, shapely.Point()))
         frame = frame.reset_index(drop=True).explode()
         shapes, crs = frame.geometry.to_numpy(), frame.crs
+        if crs and crs.name.startswith("Undefined"):  # as a GeoPackage says that it has none
+            crs = None
         is_point = (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
         frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
         if is_point.any() and named is None:
@@ -165,35 +162,3 @@ def _as_text(frame: pd.DataFrame, first: int) -> tuple[list[str], list[Row]]:
         for index, *row in frame.astype(object).where(frame.notna(), "").itertuples(name=None)
     ]
     return list(map(str, frame.columns)), rows
-
-
-def _parquet(file: Path) -> dict[str, pd.DataFrame]:
-    try:
-        is_geo = b"geo" in (pq.read_schema(file).metadata or {})
-        frame = gpd.read_parquet(file) if is_geo else pd.read_parquet(file)
-    except (pa.ArrowException, OSError):
-        raise ValueError("the Parquet file is damaged or cut short; export it again") from None
-    return {"": frame.reset_index(drop=frame.index.name is None)}
-
-
-def _layers(file: Path, driver: str = "", **options: str) -> dict[str, pd.DataFrame]:
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError, FeatureError, FieldError
-
-    path = driver + ("/vsigzip/" if file.suffix.lower() == ".gz" else "") + str(file.absolute())
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL's remarks on names and on types of fields
-            return {
-                name: pyogrio.read_dataframe(path, layer=name, on_invalid="ignore", **options)
-                for name, _ in pyogrio.list_layers(path)
-            }
-    except (DataLayerError, DataSourceError, FeatureError, FieldError, UnicodeError) as error:
-        cause = " ".join(str(error).replace(path, file.name).split(";")[0].split())[:150]
-        if not file.stat().st_size:
-            cause = "it is empty"
-        elif "json" in file.suffix.lower():
-            cause = f"it must be plain GeoJSON, with nothing before its first brace: {cause}"
-        raise ValueError(
-            f"GDAL cannot read it ({cause}); export it again, as GeoJSON or CSV in UTF-8"
-        ) from None

@@ -53,7 +53,7 @@ def test_of_the_sectors_at_one_position_a_cell_learns_from_the_one_that_faces_it
     tables = canyon_tables(spacing_m=6.0)
     site = tables["sites"].to_pylist()[0]
     sectors = [site | {"site_id": i, "boresight_deg": 180.0 * i} for i in range(2)]
-    tables["sites"] = pa.Table.from_pylist(sectors)
+    tables["sites"] = pa.Table.from_pylist(sectors, tables["sites"].schema)
     tiles = [
         tuple(rows.set_column(0, "site_id", [[site_id] * len(rows)]) for rows in tile)
         for site_id in range(2)

@@ -62,7 +62,8 @@ def zipped_shapefile(file):
     POINTS.to_crs(UTM).to_file(file.with_name("a.shp"))
     with zipfile.ZipFile(file, "w") as archive:
         for part in file.parent.glob("a.*"):
-            archive.write(part, part.name)
+            archive.write(part, f"export/{part.name}")
+        archive.writestr("README.md", "Our masts")
 
 
 def titled_sheet(file):
@@ -83,6 +84,7 @@ WRITERS = {
     "b.zip": zipped_shapefile,
     "a.fgb": lambda file: POINTS.to_file(file, SPATIAL_INDEX="NO"),
     "a.kml": POINTS.to_file,
+    "a.gml": lambda file: POINTS.to_file(file, XSISCHEMA="OFF"),
     "geo.parquet": POINTS.to_crs(UTM).to_parquet,
     "plain.parquet": TABLE.to_parquet,
     "a.xlsx": lambda file: pyogrio.write_dataframe(TABLE, file),
@@ -93,7 +95,9 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_gives_the_same_sites(tmp_path, name):
     WRITERS[name](tmp_path / name)
+    files = set(tmp_path.iterdir())
     sites, notes = read(tmp_path / name)
+    assert set(tmp_path.iterdir()) == files
     assert [site.name for site in sites] == TABLE["Name"].tolist()
     found = [(s.lat, s.lon, s.height_m, s.azimuth_deg, s.tilt_deg) for s in sites]
     np.testing.assert_allclose(found, TABLE.drop(columns="Name"), rtol=0, atol=1e-7)
@@ -177,6 +181,16 @@ def test_projected_columns_need_their_crs(from_text, header):
     assert (site.lat, site.lon) == pytest.approx((10.5, 20.5), abs=1e-8)
 
 
+def test_heights_beside_positions_in_feet_need_their_unit(tmp_path):
+    POINTS.to_crs("+proj=utm +zone=34 +datum=WGS84 +units=us-ft").to_file(tmp_path / "a.shp")
+    with pytest.raises(PathskelError, match=r"'HEIGHT': the positions are in feet.*`height_unit`"):
+        read(tmp_path / "a.shp")
+    assert read(tmp_path / "a.shp", height_unit="ft")[0][1].height_m == pytest.approx(48 * 0.3048)
+    (tmp_path / "a.dbf").unlink()
+    with pytest.raises(PathskelError, match=r"the Shapefile lacks its \.dbf"):
+        read(tmp_path / "a.shp")
+
+
 def test_kml_folders_are_one_list_and_only_a_relative_z_is_a_height(from_text):
     def folder(mode):
         point = f"<altitudeMode>{mode}</altitudeMode><coordinates>20.5,10.5,30</coordinates>"
@@ -240,6 +254,7 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("lat,lon\n10.5,20.5", {"columns": {"tilt": "t"}}, "no column 't'; set `columns.tilt`"),
         ("lat,lon\n10.5,20.5", {"crs": "utm"}, "'utm' is not a known CRS"),
         ('{"type": "Feat', {"name": "a.geojson"}, "GDAL cannot read it"),
+        ("PK", {"name": "a.zip"}, "the archive is damaged"),
         ("PAR1", {"name": "a.parquet"}, "damaged or cut short"),
     ],
 )
