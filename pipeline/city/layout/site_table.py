@@ -16,7 +16,13 @@ import shapely
 from pyproj import CRS
 
 from pathskel.common.arrays import Floats
-from pathskel.pipeline.city.layout.csv_table import Row, degrees, position_columns, read_table
+from pathskel.pipeline.city.layout.csv_table import (
+    Row,
+    degrees,
+    position_columns,
+    read_table,
+    words,
+)
 from pathskel.pipeline.city.layout.site_layers import read_layers
 from pathskel.pipeline.city.layout.text_file import TextFile
 
@@ -25,6 +31,7 @@ Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or 
 _TEXT_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat"}
 _PROJECTED = ("northing", "easting")
 _HEADER_WITHIN_ROWS = 50
+_UNITS = {"deg", "degree", "degrees", "m", "metres", "meters", "ft", "feet"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,10 @@ def _from_rows(lines: Iterable[Row], unit: str, named: Heads | None) -> SiteTabl
     source = f"{header[north]!r} and {header[east]!r}"
     # A list that was pasted together from several repeats its header.
     rows = [row for row in rows if any(row[1]) and row[1] != header]
-    if rows and not re.search(r"\d", "".join(units := rows[0][1]).replace("84", "")):
+    units = rows[0][1] if rows else []
+    if _UNITS & set(words(" ".join(units))) and not re.search(
+        r"\d", units[north].replace("84", "")
+    ):
         header = [f"{head} {own}".strip() for head, own in zip(header, units, strict=False)]
         rows = rows[1:]
     xy = [(degrees(row[east], "EW", at), degrees(row[north], "NS", at)) for at, row in rows]

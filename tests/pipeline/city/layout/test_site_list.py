@@ -83,7 +83,7 @@ WRITERS = {
     "a.shp": POINTS.to_crs(UTM).to_file,
     "b.zip": zipped_shapefile,
     "a.fgb": lambda file: POINTS.to_file(file, SPATIAL_INDEX="NO"),
-    "a.kml": POINTS.to_file,
+    "a.kml": lambda file: POINTS.to_file(file, driver="KML"),
     "a.gml": lambda file: POINTS.to_file(file, XSISCHEMA="OFF"),
     "geo.parquet": POINTS.to_crs(UTM).to_parquet,
     "plain.parquet": TABLE.to_parquet,
