@@ -6,13 +6,11 @@ from pathskel.analysis.report.index import index_page, read_card
 from pathskel.common.atomic import replacing_file
 from pathskel.pipeline.workspace import city_names
 
-# These say where a city is and whose map it is, so they always differ.
+# These say where a city is, whose map it is and how its files are read, so they always differ.
 _PLACE_PARAMS = (
-    "map.center",
-    "map.file",
-    "map.credit",
-    "map.licence",
-    "layout.sites.placed",
+    *("map.center", "map.file", "map.layer", "map.crs", "map.credit", "map.licence"),
+    *("map.height_", "map.floors_column", "map.streets_", "map.heights_"),
+    *(f"layout.sites.{key}" for key in ("placed", "file", "layer", "crs", "columns")),
     "layout.routes.user",
 )
 

@@ -75,6 +75,8 @@ def set_credit(dataset: Dataset, credit: Credit) -> None:
     """Give the opened dataset's map another credit, to publish it with. No file is changed."""
     manifest = dataset.manifest
     manifest["attribution"], manifest["map"]["credit"] = credit.attribution, asdict(credit)
+    warnings = manifest["map"].get("warnings", [])
+    manifest["map"]["warnings"] = [text for text in warnings if "map.credit" not in text]
     manifest["params"].setdefault("map", {}).update(credit=credit.text, licence=credit.licence)
 
 
@@ -165,7 +167,8 @@ def _assemble(
 def _write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
     """Write a city's manifest, and bring its frozen map's credit into line with it."""
     if "credit" in manifest["map"] and (file := folder / _MAP_FACTS).is_file():
-        credited = {"attribution": manifest["attribution"], "credit": manifest["map"]["credit"]}
+        credited = {key: manifest["map"][key] for key in ("credit", "warnings")}
+        credited["attribution"] = manifest["attribution"]
         write_json(file, json.loads(file.read_bytes()) | credited)
         manifest = {**manifest, "inputs": manifest["inputs"] | {_MAP_FACTS: sha256(file)}}
     write_json(folder / MANIFEST, manifest)

@@ -166,7 +166,7 @@ def _current_dataset(city: "City") -> "Dataset":
     params = shareable(city.params.model_dump(mode="json"))
     params["trace"]["exact_diffraction"] = _exact_diffraction(city, dataset)
     # A credit changes no table, so stating or correcting one takes no new build.
-    credit, text, licence = map_credit(dataset), *map(params["map"].get, ("credit", "licence"))
+    credit, text, licence = map_credit(dataset), city.params.map.credit, city.params.map.licence
     if credit.other and (text or licence):
         set_credit(
             dataset, replace(credit, text=text or credit.text, licence=licence or credit.licence)

@@ -51,7 +51,11 @@ def uncredit(root):
     """Make the workspace's map one that is not from OpenStreetMap."""
     credit = Credit(openstreetmap=False, other=True)
     file = root / "data/helsinki/map/map.json"
-    facts = {"attribution": credit.attribution, "credit": asdict(credit)}
+    facts = {
+        "attribution": credit.attribution,
+        "credit": asdict(credit),
+        "warnings": ["set map.credit", "other"],
+    }
     file.write_text(json.dumps(json.loads(file.read_bytes()) | facts))
     dataset_stage.run(open_city(root))
 
@@ -71,6 +75,7 @@ def test_a_missing_credit_is_asked_for_and_then_published_everywhere(root, monke
     credit = {"openstreetmap": False, "other": True, "text": "A Survey", "licence": "CC0-1.0"}
     manifest, frozen = load("out").manifest, root / "out/cities/helsinki/map/map.json"
     about_map = json.loads(frozen.read_bytes())
+    assert manifest["map"]["warnings"] == about_map["warnings"] == ["other"]
     assert manifest["map"]["credit"] == about_map["credit"] == credit
     assert (
         manifest["attribution"] == about_map["attribution"] == "Map data: A Survey, under CC0-1.0"
@@ -79,6 +84,13 @@ def test_a_missing_credit_is_asked_for_and_then_published_everywhere(root, monke
     assert "credit: A Survey" in (root / "out/params.yaml").read_text()
     assert "is sound" in pathskel("verify", "out")
     assert "not stated" in pathskel("info", "data/helsinki/dataset")
+
+    set_params(
+        root, {"cities.helsinki.map.credit": "B Survey", "cities.helsinki.map.licence": "MIT"}
+    )
+    assert (
+        _current_dataset(open_city(root)).manifest["attribution"] == "Map data: B Survey, under MIT"
+    )
 
 
 def test_a_flag_does_not_replace_a_licence(root):
