@@ -14,7 +14,8 @@ def summarize(dataset: Dataset) -> dict[str, str]:
     rows, statistics, trace = manifest["rows"], manifest["statistics"], manifest["trace"]
     source, grid = manifest["map"], dataset.grid
     lat, lon = source["center"]
-    on_grid = (dataset.read("points", columns=["kind"])["kind"] == "grid").to_numpy()
+    points = dataset.read("points", columns=["kind", "z_m"])
+    on_grid = (points["kind"] == "grid").to_numpy()
     splits = dataset.splits[on_grid].value_counts()
     materials = dataset.read("buildings", columns=["material"])["material"].value_counts()
     gains_db = dataset.read("links", columns=["total_gain_db"])["total_gain_db"].dropna()
@@ -42,7 +43,7 @@ def summarize(dataset: Dataset) -> dict[str, str]:
         f"floor {trace['gain_floor_db']:g} dB",
         "Sites": f"{rows['sites']:,}",
         "Points": f"{on_grid.sum():,} on a {grid.spacing_m:g} m grid, "
-        f"{(~on_grid).sum():,} on {rows['routes']:,} routes",
+        f"{(~on_grid).sum():,} on {rows['routes']:,} routes, {points['z_m'].median():g} m up",
         "Grid splits": ", ".join(f"{splits.get(name, 0):,} {name}" for name in SPLITS),
         "Links": f"{rows['links']:,}",
         "Line of sight": share("los_links"),

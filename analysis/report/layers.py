@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from pathskel.analysis.report.change import skeleton_change
 from pathskel.analysis.report.packing import data_uri, pack
+from pathskel.analysis.report.ranking import strongest_first
 from pathskel.analysis.report.shapes import MATERIALS
 from pathskel.common.colours import NO_PATH_GREY
 from pathskel.dataset.read.dataset import Dataset
@@ -56,8 +57,7 @@ def read_layers(dataset: Dataset) -> MapLayers:
     row, column = np.divmod(points["grid_id"].astype(int), grid.columns)
     shown = (row % stride == 0) & (column % stride == 0)
     links = dataset.links[dataset.links["point_id"].isin(points.index[shown])]
-    best = links.dropna(subset="total_gain_db")
-    best = best.sort_values("total_gain_db", ascending=False, kind="stable")
+    best = strongest_first(dataset, links.dropna(subset="total_gain_db"))
     best = best.drop_duplicates("point_id").set_index("point_id")
 
     state = pd.Series(int(CellState.NOT_TRACED), index=points.index[shown])

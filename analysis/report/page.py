@@ -86,7 +86,7 @@ def report_page(inputs: ReportInputs) -> str:
         diffraction=manifest["trace"]["diffraction"],
         sections=[
             *sections,
-            map_check_section(manifest, inputs.layout, inputs.map_check),
+            map_check_section(manifest, dataset.sites, inputs.layout, inputs.map_check),
             provenance_section(manifest, attribution, params),
         ],
     )
@@ -102,6 +102,7 @@ def _map_payload(
     payload = {
         "size_m": dataset.grid.size_m,
         "spacing_m": dataset.grid.spacing_m,
+        "points_z_m": float(dataset.points["z_m"].median()),
         "materials": MATERIALS,
         "buildings": building_payload(dataset.buildings),
         "sites": site_payload(dataset.sites),
@@ -133,7 +134,8 @@ def _setting(dataset: Dataset) -> str:
     sites = f"{rows['sites']} site{'s' * (rows['sites'] != 1)}"
     return (
         f"{size_m:,g} m × {size_m:,g} m around {place}, at {dataset.frequency_hz / 1e9:g} GHz: "
-        f"{sites}, {rows['links']:,} links and {rows['paths']:,} paths."
+        f"{sites}, {rows['links']:,} links and {rows['paths']:,} paths, to points "
+        f"{dataset.points['z_m'].median():g} m above the ground."
     )
 
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
 from pathskel.analysis.report.content import PageFigure, PageSection, PageTable
 from pathskel.analysis.report.packing import data_uri
 from pathskel.analysis.report.results import MAX_FIGURE_BYTES, bounded_table
@@ -21,7 +23,7 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def map_check_section(
-    manifest: Mapping[str, Any], layout: Mapping[str, Any], picture: bytes
+    manifest: Mapping[str, Any], sites: pd.DataFrame, layout: Mapping[str, Any], picture: bytes
 ) -> PageSection:
     """What became of the map's buildings, and where the sites and routes were put."""
     buildings = manifest["map"]["buildings"]
@@ -30,7 +32,7 @@ def map_check_section(
         for outcome in ("dropped", "repaired")
         for building in buildings[outcome]
     ]
-    tables = [_facts("Map and layout", layout["check"])]
+    tables = [_facts("Map and layout", layout["check"]), _sites_table(sites)]
     if changed:
         columns = ["Building", "Outcome", "Reason"]
         caption = "The dataset's manifest.json lists them all."
@@ -88,6 +90,23 @@ def provenance_section(
             _facts("Conventions", manifest["conventions"], folded=True),
         ],
     )
+
+
+def _sites_table(sites: pd.DataFrame) -> PageTable:
+    shown = pd.DataFrame(
+        {
+            "Site": sites["site_id"],
+            "Name": sites["name"].fillna(""),
+            "x (m)": sites["x_m"].round(1),
+            "y (m)": sites["y_m"].round(1),
+            "Height (m)": sites["z_m"].round(1),
+            "Boresight (°)": sites["boresight_deg"].round(1),
+            "Compass azimuth (°)": ((90 - sites["boresight_deg"]) % 360).round(1),
+            "Downtilt (°)": sites["tilt_deg"].round(1),
+        }
+    )
+    caption = "The boresight runs counter-clockwise from east, the compass clockwise from north."
+    return bounded_table("Sites", list(shown.columns), shown.to_numpy().tolist(), caption)
 
 
 def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> PageTable:

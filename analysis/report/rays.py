@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pathskel.analysis.report.packing import pack
+from pathskel.analysis.report.ranking import strongest_first
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
@@ -60,9 +61,7 @@ def skeleton_payload(
     """The skeletons of the grid and of `route_links`, and sentences on what was left out."""
     links = dataset.links[dataset.links["num_paths"] > 0]
     links = links.merge(dataset.points[["point_id", "x_m", "y_m", "grid_id"]], on="point_id")
-    links = links.sort_values(
-        ["point_id", "total_gain_db", "site_id"], ascending=[True, False, True]
-    )
+    links = strongest_first(dataset, links)
     on_routes = links.merge(route_links[_LINK].drop_duplicates(), on=_LINK)
     most = MAX_PATHS // dataset.manifest["params"]["skeleton"]["size"]
     choice = choose_links(links[links["grid_id"].notna()], dataset.grid.columns, most)

@@ -33,11 +33,13 @@ def building_payload(buildings: pd.DataFrame) -> dict[str, Any]:
 
 
 def site_payload(sites: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each site's place, facing and colour."""
-    shown = sites[["site_id", "x_m", "y_m", "boresight_deg"]].rename(columns={"site_id": "id"})
+    """Each site's place, facing, colour and label."""
+    shown = sites[["x_m", "y_m", "z_m", "boresight_deg", "tilt_deg"]].round(2)
+    labels = "Site " + sites["site_id"].astype(str) + (" (" + sites["name"] + ")").fillna("")
+    shown = shown.assign(id=sites["site_id"], label=labels)
     return [
         {**{str(key): value for key, value in site.items()}, "colour": colour}
-        for site, colour in zip(shown.round(2).to_dict("records"), cycle(SITE_COLOURS))
+        for site, colour in zip(shown.to_dict("records"), cycle(SITE_COLOURS))
     ]
 
 

@@ -73,6 +73,14 @@ def write_deepmimo(dataset: Dataset, folder: Path) -> None:
     params = {
         "version": "4.0.0",
         "attribution": map_credit(dataset).attribution,
+        # DeepMIMO takes a rotation only when it computes channels, so these wait here for that.
+        "sites": [
+            {
+                "name": site["name"] if isinstance(site["name"], str) else None,
+                "rotation_deg": [0.0, site["tilt_deg"], site["boresight_deg"]],
+            }
+            for site in dataset.sites.to_dict("records")
+        ],
         "rt_params": _tracing_params(dataset),
         "txrx_sets": {f"txrx_set_{entry['id']}": entry for entry in sets},
         "materials": material_params(dataset),

@@ -18,7 +18,7 @@ from pathskel.dataset.publish.release import Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES, samples_file
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.manifest import records_truncation
+from pathskel.dataset.read.manifest import records_tilts, records_truncation
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS, TABLES
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
@@ -85,6 +85,7 @@ def render_card(
                 "manifest": dataset.manifest,
                 "facts": summarize(dataset),
                 "records_truncation": records_truncation(dataset.manifest),
+                "records_tilts": records_tilts(dataset.manifest),
                 "samples": [samples[dataset.manifest["city"]][split] for split in SPLITS],
                 "gap_m": _median_gap_m(dataset),
             }

@@ -4,23 +4,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
-from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
-from shapely.plotting import patch_from_polygon
 
 from pathskel.common.colours import GREEN, MATERIAL_COLOURS, VERMILION, YELLOW
 from pathskel.common.lettering import draw_credit
+from pathskel.dataset.drawing import draw_buildings, label_sites
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
 _SPLIT_COLOURS = (GREEN, YELLOW, VERMILION)
+_MOST_LABELS = 12  # more would hide the coverage
 _NO_PATH = "#111111"
 _SITE: dict[str, Any] = {
     "marker": "^",
@@ -49,8 +47,11 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     colours = ListedColormap(_SPLIT_COLOURS)
     right.imshow(split, colours, vmin=0, vmax=len(SPLITS) - 1, origin="lower", extent=extent)
     for axes in (left, right):
-        _draw_city(axes, dataset)
         axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="East (m)")
+        draw_buildings(axes, dataset)
+        axes.plot(dataset.sites["x_m"], dataset.sites["y_m"], **_SITE)
+    if len(dataset.sites) <= _MOST_LABELS:
+        label_sites(left, dataset.sites)
     carrier_ghz = dataset.frequency_hz / 1e9
     left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
     right.set(title="Spatial splits")
@@ -71,18 +72,3 @@ def _raster(dataset: Dataset, by_point: ArrayLike) -> NDArray[np.float64]:
     cells = np.full(dataset.grid.columns**2, np.nan)
     cells[grid_id.to_numpy(int)] = np.asarray(by_point, dtype=np.float64)[grid_id.index]
     return cells.reshape(dataset.grid.columns, -1)
-
-
-def _draw_city(axes: Axes, dataset: Dataset) -> None:
-    # What hangs above the points, such as a bridge between two houses, would hide them.
-    standing = dataset.buildings[dataset.buildings["min_height_m"] <= dataset.points["z_m"].max()]
-    footprints = shapely.orient_polygons(shapely.from_wkb(standing["geometry"].to_numpy()))
-    axes.add_collection(
-        PatchCollection(
-            [patch_from_polygon(footprint) for footprint in footprints],
-            facecolors=[MATERIAL_COLOURS[material] for material in standing["material"]],
-            edgecolors="#666666",
-            linewidths=0.4,
-        )
-    )
-    axes.plot(dataset.sites["x_m"], dataset.sites["y_m"], **_SITE)

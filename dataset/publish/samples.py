@@ -13,7 +13,7 @@ from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
 from pathskel.dataset.splits import SPLITS
 
-_OF_SITE = ("x_m", "y_m", "z_m", "boresight_deg")
+_OF_SITE = ("x_m", "y_m", "z_m", "boresight_deg", "tilt_deg")
 _OF_POINT = ("x_m", "y_m", "z_m", "lat", "lon")
 _OF_SKELETON = ("gain_db", "aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
 _ROWS_PER_GROUP = 16_384

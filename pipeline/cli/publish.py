@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pathskel.dataset.read.dataset import Dataset
     from pathskel.pipeline.workspace import City
 
+# What GDAL reads beside a Shapefile, a MapInfo table, a GML file or a CSV file of the same name.
+_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid", ".xsd", ".csvt")
 # The flag and the question for each key of the params' `map` section that a publication needs.
 _QUESTIONS = {
     "credit": ("--credit TEXT", "Whom should the map be credited to"),
@@ -83,7 +85,7 @@ def publish(
     for opened, dataset in zip(cities, datasets, strict=True):
         params = {section: {} for section in SECTIONS} | copy.deepcopy(dataset.manifest["params"])
         document["cities"][opened.name] = params
-        extras |= _inputs(opened, dataset) | _route_files(opened, params)
+        extras |= _inputs(opened, dataset) | _layout_files(opened, params)
     extras[PARAMS_FILE] = to_yaml(document)
 
     if target is None:
@@ -234,17 +236,27 @@ def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:
     return files
 
 
-def _route_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
-    """The user's route files; `params` is changed to name them as the publication does."""
+def _layout_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
+    """The user's routes and site list; `params` is changed to name them as the publication does."""
     from pathskel.common.progress import say
 
+    layout, published = city.params.layout, params["layout"]
+    named = [("sites", layout.sites.file, published["sites"], "it may hold more than was read")]
+    for index, route in enumerate(layout.routes.user):
+        caution = "a recorded track may hold times and places of yours"
+        named.append(
+            (f"routes.user[{index}]", route.file, published["routes"]["user"][index], caution)
+        )
     files = {}
-    for index, route in enumerate(city.params.layout.routes.user):
-        if route.file is not None:
-            where = f"params.yaml: layout.routes.user[{index}]"
-            file = city.route_file(route.file, where)
-            name = file.relative_to(city.root).as_posix()
-            params["layout"]["routes"]["user"][index]["file"] = name
-            files[name] = file
-            say(f"Including {name} as it is; a recorded track may hold times and places of yours.")
+    for key, typed, entry, caution in named:
+        if typed is None:
+            continue
+        file = city.route_file(typed, f"params.yaml: layout.{key}")
+        entry["file"] = file.relative_to(city.root).as_posix()
+        if entry["file"] not in files:
+            say(f"Including {entry['file']} as it is; {caution}.")
+        for part in file.parent.iterdir():
+            is_companion = part.stem == file.stem and part.suffix.lower() in _COMPANIONS
+            if part == file or is_companion:
+                files[part.relative_to(city.root).as_posix()] = part
     return files

@@ -55,6 +55,20 @@ def write_uncredited_canyon(folder, osm_ids):
     return folder
 
 
+def write_sectored_canyon(folder):
+    """The dataset with both sites on the first one's mast, facing east and west, and named."""
+    tables = canyon_tables()
+    sites = tables["sites"].to_pandas().iloc[[0, 0]].reset_index(drop=True)
+    sites = sites.assign(
+        site_id=[0, 1], boresight_deg=[0.0, 180.0], tilt_deg=[4.0, 0.0], name=[AWKWARD, None]
+    )
+    tables["sites"] = pa.Table.from_pandas(sites, TABLES["sites"])
+    folder.mkdir(parents=True, exist_ok=True)
+    tiles = canyon_tiles(tables["points"], sites_m=SITES_M[:1] * 2)
+    write_dataset(folder, tables, tiles, canyon_description())
+    return folder
+
+
 def canyon_description(city="canyon", spacing_m=2.0, skeleton_size=5, credit=FROM_OSM):
     trace = {
         "solver": "chain",
@@ -136,9 +150,9 @@ def canyon_tables(spacing_m=2.0):
     return {name: pa.Table.from_pylist(table, TABLES[name]) for name, table in rows.items()}
 
 
-def canyon_tiles(points, tile_points=500):
+def canyon_tiles(points, tile_points=500, sites_m=SITES_M):
     positions = np.column_stack([points[axis] for axis in ("x_m", "y_m", "z_m")]).tolist()
-    for site_id, site in enumerate(SITES_M):
+    for site_id, site in enumerate(sites_m):
         near = [i for i, point in enumerate(positions) if math.dist(site[:2], point[:2]) <= RANGE_M]
         for start in range(0, len(near), tile_points):
             links, paths = [], []

@@ -2,6 +2,9 @@
 
 const INK = "#1c2530";
 const GROUND = "#f7f6f2";
+const SITE_RADIUS_PX = 10.5;
+
+const apartPx = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
 function traceLine(pen, view, points) {
   pen.beginPath();
@@ -44,7 +47,7 @@ function traceSector(pen, apex, azimuthDeg, radius, halfWidthRad) {
 }
 
 class BuildingShapes {
-  constructor({ rings, corners, x_m, y_m, about }, materials) {
+  constructor({ rings, corners, x_m, y_m, about }, materials, pointsZM) {
     const [firstRing, firstCorner] = [startsOf(rings), startsOf(corners)];
     this.all = about.map(([osmId, name, material, minHeightM, heightM, heightSource], i) => {
       const outline = new Path2D();
@@ -55,9 +58,11 @@ class BuildingShapes {
         }
       }
       const heights = minHeightM ? `${minHeightM} to ${heightM} m` : `${heightM} m`;
-      const guessed = ["height", "levels"].includes(heightSource) ? "" : " (guessed)";
+      const guessed = ["neighbours", "default"].includes(heightSource) ? " (guessed)" : "";
       const label = `${name ?? osmId}: ${material}, ${heights}${guessed}`;
-      return { outline, label, raised: minHeightM > 0, ...materials[material] };
+      // Cells lie under a bridge, and over a roof that is lower than the points.
+      const opacity = heightM < pointsZM ? 0 : minHeightM > pointsZM ? 0.5 : 1;
+      return { outline, label, opacity, ...materials[material] };
     });
     this.probe = element("canvas").getContext("2d");
   }
@@ -71,9 +76,10 @@ class BuildingShapes {
     pen.translate(...view.toScreen(0, 0));
     pen.scale(view.pixelsPerM, -view.pixelsPerM);
     pen.lineWidth = Math.min(0.9 / view.pixelsPerM, 0.7);
-    for (const { outline, fill, edge, raised } of this.all) {
-      Object.assign(pen, { fillStyle: fill, strokeStyle: edge, globalAlpha: raised ? 0.5 : 1 });
+    for (const { outline, fill, edge, opacity } of this.all) {
+      Object.assign(pen, { fillStyle: fill, strokeStyle: edge, globalAlpha: opacity });
       pen.fill(outline, "evenodd");
+      pen.globalAlpha = opacity || 1;
       pen.stroke(outline);
     }
     pen.restore();
@@ -100,12 +106,44 @@ function drawWindow(pen, view) {
   pen.strokeRect(...square);
 }
 
+/** Where each site's marker goes. Those of one mast move out the way that they face. */
+function siteMarkers(view, sites) {
+  const masts = sites.map((site) => view.toScreen(site.x_m, site.y_m));
+  const markers = [];
+  sites.forEach((site, i) => {
+    const mast = masts[i];
+    const isShared = masts.some((other, k) => k !== i && apartPx(other, mast) < SITE_RADIUS_PX);
+    const angle = (-site.boresight_deg * Math.PI) / 180;
+    const covers = (at) => markers.some((other) => apartPx(other.at, at) < 2 * SITE_RADIUS_PX);
+    let at = mast;
+    for (let outPx = 2 * SITE_RADIUS_PX; isShared && (at === mast || covers(at)); outPx += 4) {
+      at = [mast[0] + outPx * Math.cos(angle), mast[1] + outPx * Math.sin(angle)];
+    }
+    markers.push({ site, mast, at });
+  });
+  return markers;
+}
+
+/** The site whose marker is over a position, or undefined. */
+function siteAt(view, sites, position) {
+  const spot = view.toScreen(...position);
+  return siteMarkers(view, sites).find(({ at }) => apartPx(at, spot) <= SITE_RADIUS_PX)?.site;
+}
+
 function drawSites(pen, view, sites) {
-  for (const site of sites) {
-    const at = view.toScreen(site.x_m, site.y_m);
-    traceSector(pen, at, site.boresight_deg, 15, Math.PI / 2);
-    fillOutlined(pen, "#ffffff90", "#1c253090", 0.8);
-    drawDot(pen, at, 10.5, site.colour, "white");
+  const markers = siteMarkers(view, sites);
+  for (const { site, mast, at } of markers) {
+    if (at === mast) {
+      traceSector(pen, at, site.boresight_deg, 15, Math.PI / 2);
+      fillOutlined(pen, "#ffffff90", "#1c253090", 0.8);
+    } else {
+      pen.beginPath();
+      for (const end of [mast, at]) pen.lineTo(...end);
+      strokeCased(pen, INK, 2, "white");
+    }
+  }
+  for (const { site, at } of markers) {
+    drawDot(pen, at, SITE_RADIUS_PX, site.colour, "white");
     drawDot(pen, at, 7, INK);
     drawText(pen, at, site.id, "white");
   }
@@ -113,7 +151,7 @@ function drawSites(pen, view, sites) {
 
 /** The point a share of the way along a line of screen positions. */
 function along(line, share) {
-  const lengths = line.slice(1).map(([x, y], i) => Math.hypot(x - line[i][0], y - line[i][1]));
+  const lengths = line.slice(1).map((end, i) => apartPx(end, line[i]));
   let left = share * lengths.reduce((sum, length) => sum + length);
   let leg = 0;
   while (leg < lengths.length - 1 && left > lengths[leg]) left -= lengths[leg++];
@@ -140,7 +178,7 @@ function drawRays(pen, view, paths, highlighted, numbered) {
   for (const [slot, path] of numbered ? weakestFirst : []) {
     const line = path.corners.map(([x, y]) => view.toScreen(x, y));
     const spots = [0.5, 0.65, 0.35, 0.8, 0.2].map((share) => along(line, share));
-    const free = ([x, y]) => taken.every((other) => Math.hypot(x - other[0], y - other[1]) > 20);
+    const free = (spot) => taken.every((other) => apartPx(spot, other) > 20);
     taken.push(spots.find(free) ?? spots[0]);
     fade(slot);
     drawDot(pen, taken.at(-1), 7.5, "white");

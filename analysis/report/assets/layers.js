@@ -35,15 +35,15 @@ function rampLayer(values, scale, title, digits, unit) {
 }
 
 function siteLayer({ cells, sites }) {
-  const colourOf = new Map(sites.map((site) => [site.id, site.colour]));
-  const shared = new Set(colourOf.values()).size < sites.length;
+  const withId = new Map(sites.map((site) => [site.id, site]));
+  const shared = new Set(sites.map((site) => site.colour)).size < sites.length;
   return {
-    colour: (cell) => colourOf.get(cells.site[cell]),
-    describe: (cell) => `site ${cells.site[cell]}`,
+    colour: (cell) => withId.get(cells.site[cell]).colour,
+    describe: (cell) => withId.get(cells.site[cell]).label,
     legend: () =>
       shared
         ? [element("span", {}, "Each cell has the colour of its strongest site's marker")]
-        : sites.map(({ id, colour }) => keyEntry({ colour, label: `Site ${id} is strongest` })),
+        : sites.map(({ label, colour }) => keyEntry({ colour, label: `${label} is strongest` })),
   };
 }
 

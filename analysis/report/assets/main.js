@@ -10,15 +10,15 @@ class Explorer {
   constructor(city) {
     this.city = city;
     this.cells = new CellLayers(city);
-    this.buildings = new BuildingShapes(city.buildings, city.materials);
+    this.buildings = new BuildingShapes(city.buildings, city.materials, city.points_z_m);
     this.skeletons = new SkeletonIndex(city.skeletons, city.sites);
     this.view = new Viewport(byId("map"), city.size_m, {
       onChange: () => this.redraw(),
-      onClick: (position) => this.#pickCell(...position),
+      onClick: (position) => this.#click(position),
       onHover: (position) => this.#describe(position),
     });
     if (city.player.routes.length) {
-      this.player = new RoutePlayer(city.player, {
+      this.player = new RoutePlayer(city.player, this.skeletons.sites, {
         onMove: () => this.#followRoute(),
         onChange: () => this.redraw(),
       });
@@ -55,6 +55,15 @@ class Explorer {
     this.redraw();
   }
 
+  /** A site's marker shows that site's skeleton at the chosen cell, where the page has it. */
+  #click(position) {
+    const site = siteAt(this.view, this.city.sites, position);
+    const pointId = this.skeletons.links.point_id[this.selection.link];
+    const link = site && this.skeletons.find(site.id, pointId);
+    if (link === undefined) this.#pickCell(...position);
+    else this.#select({ ...this.selection, link });
+  }
+
   #pickCell(x, y) {
     const state = this.cells.state[this.cells.at(x, y)];
     const building = state > INDOORS ? undefined : this.buildings.at(x, y);
@@ -87,7 +96,12 @@ class Explorer {
 
   #describe(position) {
     let text = "";
-    if (position) {
+    const site = position && siteAt(this.view, this.city.sites, position);
+    if (site) {
+      const tilt = site.tilt_deg ? `, downtilt ${fixed(site.tilt_deg, 1)}°` : "";
+      const facing = `boresight ${fixed(site.boresight_deg)}°${tilt}`;
+      text = `${site.label}: ${fixed(site.z_m, 1)} m up, ${facing}`;
+    } else if (position) {
       const cell = this.cells.at(...position);
       const outdoors = this.cells.state[cell] > INDOORS;
       const what = outdoors
@@ -124,7 +138,7 @@ class Explorer {
     if (link !== undefined) {
       drawRays(pen, view, this.skeletons.pathsOf(link), this.#highlighted, !onRoute);
     }
-    if (onRoute) player.drawBeams(pen, view, this.skeletons.sites);
+    if (onRoute) player.drawBeams(pen, view);
     else if (player) drawDot(pen, view.toScreen(...player.position), 4, INK, "white");
     drawSites(pen, view, city.sites);
     drawDot(pen, view.toScreen(...position), 7, "white");

@@ -9,8 +9,8 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 class RoutePlayer {
   #timer = null;
 
-  constructor({ routes, policies, spacing_m }, { onMove, onChange }) {
-    Object.assign(this, { routes, policies, spacingM: spacing_m, onMove });
+  constructor({ routes, policies, spacing_m }, sites, { onMove, onChange }) {
+    Object.assign(this, { routes, policies, sites, spacingM: spacing_m, onMove });
     this.chosen = new Set(policies.filter((policy) => policy.shown).map(({ name }) => name));
     this.slider = byId("step");
     this.rows = new Map(policies.map((policy) => [policy.name, this.#row(policy, onChange)]));
@@ -78,6 +78,7 @@ class RoutePlayer {
     const { route, step } = this;
     const soFar = (values) => sum(values.subarray(0, step + 1));
     byId("travelled").textContent = `${fixed(step * this.spacingM)} m, site ${route.site_id[step]}`;
+    byId("travelled").title = this.sites.get(route.site_id[step]).label;
     for (const [name, row] of this.rows) {
       const track = route.tracks[name];
       row.hidden = !track;
@@ -170,8 +171,8 @@ class RoutePlayer {
   }
 
   /** Each policy's sector is shorter than the last, so that equal beams all stay visible. */
-  drawBeams(pen, view, sites) {
-    const site = sites.get(this.route.site_id[this.step]);
+  drawBeams(pen, view) {
+    const site = this.sites.get(this.route.site_id[this.step]);
     const { tracks } = this;
     tracks.forEach(({ colour, tx_deg, rx_deg }, row) => {
       const radius = 26 + 15 * (tracks.length - row);

@@ -87,13 +87,12 @@ function listSkeleton(skeletons, { link, reason }, { onChoose, onHighlight }) {
 
   const { links } = skeletons;
   const siblings = found ? skeletons.atPoint.get(links.point_id[link]) : [];
-  const buttons = siblings.map((other) =>
-    element(
-      "button",
-      { ariaPressed: String(other === link), onclick: () => onChoose(other) },
-      `Site ${links.site_id[other]}`,
-    ),
-  );
+  const buttons = siblings.map((other) => {
+    const { id, label } = skeletons.sites.get(links.site_id[other]);
+    const properties = { ariaPressed: String(other === link), onclick: () => onChoose(other) };
+    // Only the chosen site has room for its name.
+    return element("button", { ...properties, title: label }, other === link ? label : `Site ${id}`);
+  });
   byId("skeleton-sites").replaceChildren(...buttons);
   if (!found) {
     byId("skeleton-about").textContent = reason;

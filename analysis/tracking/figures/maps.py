@@ -2,22 +2,18 @@
 
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, MATERIAL_COLOURS, VERMILION
+from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, VERMILION
 from pathskel.common.lettering import draw_credit
+from pathskel.dataset.drawing import draw_buildings, label_point, label_sites
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 
-_HALO = [withStroke(linewidth=2, foreground="white")]
 _ROUTE_COLOURS = {"scenario_1": BLUE, "scenario_2": GREEN}
 
 
@@ -39,7 +35,7 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
             handovers = route[route["serving_site_id"].diff().fillna(0) != 0]
             for x_m, y_m in handovers[["x_m", "y_m"]].to_numpy():
                 routes_axes.plot(x_m, y_m, "D", color=BLACK, label="Handover")
-                _name(routes_axes, "H", x_m, y_m)
+                label_point(routes_axes, "H", x_m, y_m)
 
     gain_db = np.fmax.reduce(database.skeletons.gain_db, axis=-1)[database.entries[site_id]]
     low_m = database.first_centre_m - database.spacing_m / 2
@@ -50,7 +46,8 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
     figure.colorbar(cells, label="Strongest path (dB)", shrink=0.8)
     grid_axes.set_title(f"(b) Site {site_id}'s database, {database.spacing_m:g} m cells")
     walls = [Patch(color=colour, label=name.title()) for name, colour in MATERIAL_COLOURS.items()]
-    handles = [*routes_axes.get_legend_handles_labels()[0], *walls]
+    marks = {mark.get_label(): mark for mark in routes_axes.get_legend_handles_labels()[0]}
+    handles = [*marks.values(), *walls]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     draw_credit(figure, map_credit(dataset).attribution)
     return figure
@@ -77,7 +74,7 @@ def pairs_figure(dataset: Dataset, pairs: pd.DataFrame) -> Figure:
             for tip_m in tips_m:
                 place.plot([x_m, x_m + tip_m.real], [y_m, y_m + tip_m.imag], color=colour, lw=0.8)
             place.plot(x_m, y_m, marker, color=colour)
-            _name(place, letter, x_m, y_m)
+            label_point(place, letter, x_m, y_m)
             angles.scatter(
                 *(paths[f"{end}_azimuth_deg"] for end in ("aod", "aoa")),
                 s=160 * weight**2 + 4,
@@ -111,27 +108,10 @@ def _scenario_view(dataset: Dataset, site_id: int) -> tuple[tuple[float, float],
 
 def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half_m: float) -> None:
     x_m, y_m = centre_m
-    footprints = shapely.orient_polygons(shapely.from_wkb(dataset.buildings["geometry"].to_numpy()))
-    window = shapely.box(x_m - half_m, y_m - half_m, x_m + half_m, y_m + half_m)
-    seen = shapely.intersects(footprints, window)
-    outlines = [
-        Path.make_compound_path(
-            *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shape))
-        )
-        for shape in footprints[seen]
-    ]
-    colours = [MATERIAL_COLOURS[material] for material in dataset.buildings["material"][seen]]
-    buildings = PathCollection(outlines, facecolors=colours, edgecolors=GREY, linewidths=0.3)
-    buildings.set_rasterized(len(outlines) > 250)
-    axes.add_collection(buildings)
-    for site_id, east_m, north_m in dataset.sites[["site_id", "x_m", "y_m"]].to_numpy():
-        axes.plot(east_m, north_m, "*", ms=10, color=VERMILION, mec="white", mew=0.5, zorder=3)
-        _name(axes, f"Site {site_id:.0f}", east_m, north_m)
     axes.set(xlim=(x_m - half_m, x_m + half_m), ylim=(y_m - half_m, y_m + half_m))
     axes.set(aspect="equal", xlabel="East (m)")
     axes.grid(visible=False)
-
-
-def _name(axes: Axes, text: str, x_m: float, y_m: float) -> None:
-    label = axes.annotate(text, (x_m, y_m), (4, 4), textcoords="offset points", path_effects=_HALO)
-    label.set_in_layout(False)
+    draw_buildings(axes, dataset)
+    sites_m = dataset.sites[["x_m", "y_m"]].to_numpy().T
+    axes.plot(*sites_m, "*", ms=10, color=VERMILION, mec="white", mew=0.5, zorder=3)
+    label_sites(axes, dataset.sites)

@@ -4,11 +4,12 @@ import math
 import re
 
 import pytest
-from canyon import FREQUENCY_HZ, SITES_M, SIZE_M, SPEED_OF_LIGHT
+from canyon import AWKWARD, FREQUENCY_HZ, SITES_M, SIZE_M, SPEED_OF_LIGHT, write_sectored_canyon
 from playwright.sync_api import expect
 from reports import MARKUP, canyon_city
 
 from pathskel.analysis.report import rays
+from pathskel.common.colours import SITE_COLOURS
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.stages import report
 
@@ -167,6 +168,28 @@ def test_names_from_maps_stay_text(page):
         expect(page.locator(section)).to_contain_text(MARKUP)
     assert page.locator("img[src=x]").count() == 0
     assert page.title() == "Helsinki · pathskel"
+
+
+def test_sectors_on_one_mast_are_named_and_each_can_be_chosen(visit, tmp_path):
+    city = canyon_city(tmp_path)
+    write_sectored_canyon(city.data("dataset"))
+    report.run(city)
+    page = visit(city.results("report.html"))
+    chosen, east = page.locator("#skeleton-sites [aria-pressed=true]"), f"Site 0 ({AWKWARD})"
+    click(page, -29, 5)
+    expect(chosen).to_have_text("Site 1")
+    mast = place(page, *SITES_M[0][:2])
+    page.locator("#map").click(position={"x": mast["x"] + 21, "y": mast["y"]})
+    expect(chosen).to_have_text(east)
+    expect(page.locator("#skeleton-about")).to_contain_text("x = −29.0 m, y = 5.0 m")
+    expect(page.locator("#readout")).to_have_text(f"{east}: 6.0 m up, boresight 0°, downtilt 4.0°")
+    expect(page.locator("#map-check")).to_contain_text(AWKWARD)
+
+    page.locator("#layers").get_by_text("Serving site").click()
+    click(page, 0, -20)
+    assert [colour_at(page, x_m, 5) for x_m in (-11, -29)] == [
+        it.lower() for it in SITE_COLOURS[:2]
+    ]
 
 
 def test_a_phone_needs_no_sideways_scrolling_and_can_tap(visit, reported_canyon):

@@ -50,19 +50,20 @@ def test_a_raised_building_around_a_courtyard_is_a_closed_mesh_of_its_volume(can
 
 def test_deepmimo_loads_it_and_builds_the_same_channels(small_dataset, tmp_path):
     dataset = load(small_dataset)
+    dataset.sites["tilt_deg"] = 12.0
     folder = tmp_path / "deepmimo_scenarios/helsinki"
     folder.mkdir(parents=True)
     write_deepmimo(dataset, folder)
-    site = dataset.sites.iloc[1]
     reached = dataset.links.query("site_id == 1 and num_paths > 0").merge(dataset.points)
     cells = reached.query("kind == 'grid'").sample(40, random_state=1)
     code = f"""
 import deepmimo, numpy as np
 scenario = deepmimo.load("helsinki")
 links = scenario[1]
+sites = json.load(open("deepmimo_scenarios/helsinki/params.json"))["sites"]
 params = deepmimo.ChannelParameters()
-params.bs_antenna.shape, params.ue_antenna.shape = np.array([8, 1]), np.array([4, 1])
-params.bs_antenna.rotation = np.array([0, 0, {site["boresight_deg"]}])
+params.bs_antenna.shape, params.ue_antenna.shape = np.array([4, 2]), np.array([4, 1])
+params.bs_antenna.rotation = np.array(sites[1]["rotation_deg"])
 params.ofdm.subcarriers, params.ofdm.bandwidth = 512, 50e6
 params.ofdm.selected_subcarriers = np.array([0, 1, 300])
 rows = {cells["grid_id"].tolist()}
@@ -96,9 +97,13 @@ result = dict(
         surface_distance_m(dataset.buildings.iloc[hit[on_building]], at_m[on_building]).max() < 0.02
     )
 
-    tx, rx = (AntennaArray([(0, i / 2, 0) for i in range(count)]) for count in (8, 4))
+    tx, rx = (
+        AntennaArray([(0, y / 2, z / 2) for z in range(rows) for y in range(4)]) for rows in (2, 1)
+    )
     offsets_hz = np.array([0, 1, 300]) * 50e6 / 512
-    ours = dataset.channels(1, cells["point_id"], tx=tx, rx=rx, subcarriers_hz=offsets_hz)
+    ours = dataset.channels(
+        1, cells["point_id"], tx=tx, rx=rx, tx_tilt_deg=12, subcarriers_hz=offsets_hz
+    )
     # DeepMIMO shares the power among the subcarriers, and puts them last.
     theirs = np.load(tmp_path / "channels.npy").transpose(0, 3, 1, 2) * np.sqrt(512)
     error = np.linalg.norm((theirs - ours).reshape(40, -1), axis=1)

@@ -109,14 +109,19 @@ def test_a_key_that_came_after_the_dataset_is_no_change_while_at_its_default(roo
         _current_dataset(open_city(root))
 
 
-def test_route_files_travel_with_the_params(root):
+def test_route_files_and_site_lists_travel_with_the_params(root):
     (root / "routes").mkdir()
     (root / "routes/walk.csv").write_text("lat,lon\n")
     set_params(root, {"layout.routes.user": [{"file": str(root / "routes/walk.csv")}]})
+    for name in ("masts.shp", "masts.DBF", "masts.xlsx"):
+        (root / "routes" / name).touch()
+    set_params(root, {"layout.sites.file": "masts.shp"})
     dataset_stage.run(open_city(root))
     assert "Including routes/walk.csv" in pathskel("publish", "out", "--author", "A Lab")
     (route,) = open_city(root / "out").params.layout.routes.user
     assert (root / "out" / route.file).read_text() == "lat,lon\n"
+    assert open_city(root / "out").params.layout.sites.file == "routes/masts.shp"
+    assert {file.name for file in root.glob("out/routes/masts.*")} == {"masts.shp", "masts.DBF"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,87 @@
+"""A dataset's buildings and sites, as its figures draw them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+
+from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS
+from pathskel.common.lettering import verbatim
+from pathskel.dataset.read.dataset import Dataset
+
+_MOST_AS_VECTORS = 250
+_MAST_RADIUS_M = 5.0  # the marks of sites this close cover one another
+_MOST_NAMES = 4  # in the label of one mast
+_POINTER_PT = 24
+
+
+def draw_buildings(axes: Axes, dataset: Dataset) -> None:
+    """Draw the footprints that lie within the axes' limits.
+
+    A roof below the points or a bridge above them goes behind any image, which it would hide.
+    """
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    footprints = shapely.orient_polygons(shapely.from_wkb(dataset.buildings["geometry"].to_numpy()))
+    seen = shapely.intersects(footprints, shapely.box(west, south, east, north))
+    prisms, z_m = dataset.buildings[seen], dataset.points["z_m"].median()
+    outlines = [
+        Path.make_compound_path(
+            *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shape))
+        )
+        for shape in footprints[seen]
+    ]
+    colours = prisms["material"].map(MATERIAL_COLOURS)
+    is_level = (prisms["min_height_m"] <= z_m) & (z_m <= prisms["height_m"])
+    for zorder, fills in (
+        (-1, colours.mask(is_level, "none")),
+        (1, colours.where(is_level, "none")),
+    ):
+        layer = PathCollection(outlines, facecolors=list(fills), edgecolors=GREY, zorder=zorder)
+        layer.set(linewidth=0.3 * (zorder > 0), rasterized=len(outlines) > _MOST_AS_VECTORS)
+        axes.add_collection(layer, autolim=False)
+
+
+def label_sites(axes: Axes, sites: pd.DataFrame) -> None:
+    """Label each site. Sectors on one mast share a label, and each points the way that it faces."""
+    for sectors in _masts(sites):
+        x_m, y_m = sectors[["x_m", "y_m"]].iloc[0]
+        ids = sectors["site_id"].astype(str)
+        text = f"Site{'s' * (len(ids) > 1)} {', '.join(ids)}"
+        if sectors["name"].notna().any() and len(ids) <= _MOST_NAMES:
+            text = "\n".join((ids + ": " + sectors["name"]).fillna("Site " + ids))
+        label_point(axes, text, x_m, y_m)
+        for angle_rad in np.radians(sectors["boresight_deg"]) if len(ids) > 1 else ():
+            pointer = [(0, 0), (np.cos(angle_rad), np.sin(angle_rad))]
+            axes.plot(x_m, y_m, marker=Path(pointer), ms=_POINTER_PT, color=BLACK, zorder=1.5)
+
+
+def label_point(axes: Axes, text: str, x_m: float, y_m: float) -> None:
+    """Write beside a position, toward the middle of the axes so that a long name stays whole."""
+    right, up = (
+        1 if at_m < low_m + 0.7 * (high_m - low_m) else -1
+        for at_m, (low_m, high_m) in ((x_m, axes.get_xlim()), (y_m, axes.get_ylim()))
+    )
+    label = axes.annotate(
+        text,
+        (x_m, y_m),
+        (4 * right, 4 * up),
+        textcoords="offset points",
+        ha="left" if right > 0 else "right",
+        va="bottom" if up > 0 else "top",
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+        **verbatim(text),
+    )
+    label.set_in_layout(False)
+
+
+def _masts(sites: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    while len(sites):
+        east_m, north_m = (sites[axis] - sites[axis].iloc[0] for axis in ("x_m", "y_m"))
+        near = np.hypot(east_m, north_m) <= _MAST_RADIUS_M
+        yield sites[near]
+        sites = sites[~near]
