@@ -72,9 +72,12 @@ stages:
         - ${code}/pipeline/stages/layout.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/layout.py
+        - ${code}/pipeline/params/sites.py
         - ${code}/pipeline/params/user_route.py
         - ${code}/pipeline/own_routes.py
+        - ${code}/pipeline/own_sites.py
         - ${code}/pipeline/city/layout
+        - ${code}/pipeline/city/osm
         - ${code}/dataset/schema.py
         - ${code}/common/colours.py
       outs:
@@ -164,12 +167,15 @@ stages:
         - ${code}/analysis/channel
         - ${code}/analysis/style.py
         - ${code}/analysis/tracking
+        - ${code}/dataset/drawing.py
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/credit.py
+        - ${code}/common/lettering.py
       outs:
         - results/${key}/tracking: {persist: true}
       metrics:
@@ -211,6 +217,8 @@ stages:
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/credit.py
+        - ${code}/common/lettering.py
       outs:
         - results/${key}/overhead: {persist: true}
       metrics:
@@ -279,5 +287,6 @@ stages:
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
+        - ${code}/common/credit.py
       outs:
         - results/${key}/report.html: {persist: true}

@@ -68,9 +68,21 @@ layout:
   grid_spacing_m: 2                # side of a grid cell
   point_height_m: 1.5              # of a user's antenna above the ground; raise it for drones
   sites:                           # base stations
-    count: 2                       # sites put on walls to cover the streets
+    count: 2                       # sites put on walls to cover the streets, if there is no file
     height_m: 6                    # above the ground
     placed: []                     # further sites, as [{lat: 60.17, lon: 24.94}]
+    file: null                     # your list of sites in routes/: CSV, XLSX or GIS points
+    layer: null                    # its layer or sheet, if several have points
+    crs: null                      # of its positions, as EPSG:3067; null: as it declares, or degrees
+    height_unit: null              # m or ft; null: as the column's head says, or metres
+    columns:                       # its columns' heads; null: found by their usual names
+      lat: null                    # or the northing
+      lon: null                    # or the easting
+      name: null                   # of the site or sector
+      height: null                 # above the ground
+      azimuth: null                # clockwise from north
+      tilt: null                   # downward; a list is added up
+    indoors: refuse                # for a site of yours inside a building: refuse, move or skip
   routes:                          # routes along the streets
     train: 40                      # routes on which policies are tuned
     test: 40                       # routes on which they are scored

@@ -119,7 +119,9 @@ class Finder:
             return [Source(name, label, partial(read_overpass_json, path))]
         if is_json and not _OTHER_JSON.search(text):
             return [Source(name, label, partial(read_geojson, path, name, self.crs))]
-        if not (kind or is_json or text.rstrip("\0").count("\0") > _STRAY_NULS) and WKT.search(text):
+        if not (kind or is_json or text.rstrip("\0").count("\0") > _STRAY_NULS) and WKT.search(
+            text
+        ):
             return [Source(name, label, partial(read_wkt_csv, path, name, self.crs))]
         if is_compressed(path):
             return self._sources(self._unpacked(path), label)
