@@ -9,6 +9,7 @@ import pandas as pd
 
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
@@ -89,13 +90,9 @@ def split_links(dataset: Dataset, split: str) -> pd.DataFrame:
     """
     links = dataset.read("links", split=split, columns=["site_id", "point_id", "total_gain_db"])
     links = links[links["point_id"].isin(dataset.points.index[dataset.points["kind"] == "grid"])]
-    sites, points = dataset.sites.iloc[links["site_id"]], dataset.points.iloc[links["point_id"]]
-    east_m, north_m = (points[["x_m", "y_m"]].to_numpy() - sites[["x_m", "y_m"]].to_numpy()).T
-    ahead = np.cos(np.arctan2(north_m, east_m) - np.radians(sites["boresight_deg"].to_numpy()))
-    mast = sites.groupby(["x_m", "y_m", "z_m"]).ngroup().to_numpy()
-    faced = pd.Series(ahead, links.index).groupby([links["point_id"].to_numpy(), mast]).idxmax()
-    links = links[links.index.isin(faced)]
-    links = links.dropna().sort_values("total_gain_db", ascending=False, kind="stable")
+    links = strongest_first(dataset, links.dropna())
+    position = dataset.sites.groupby(["x_m", "y_m", "z_m"]).ngroup().to_numpy()
+    links = links[~links.assign(at=position[links["site_id"]]).duplicated(["point_id", "at"])]
     links = links.groupby("point_id").head(_SITES_PER_CELL[split])
     return links.sort_values(["site_id", "point_id"])
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pathskel.analysis.channel.propagation import Propagation
+from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
 from pathskel.analysis.overhead.obstacles import HEIGHT_M, Blockages, Obstacles, draw_obstacles
@@ -65,7 +66,7 @@ def build_scenario(
     points = dataset.points
     links = dataset.read("links", columns=["site_id", "point_id", "total_gain_db"]).dropna()
     best = (
-        links.sort_values("total_gain_db", ascending=False, kind="stable")
+        strongest_first(dataset, links)
         .drop_duplicates("point_id")
         .merge(points.loc[points["kind"] == "grid", ["point_id", "grid_id"]])
         .sort_values("grid_id")

@@ -13,9 +13,9 @@ from matplotlib.colors import to_hex, to_rgba
 from matplotlib.image import imsave
 from numpy.typing import NDArray
 
+from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.report.change import skeleton_change
 from pathskel.analysis.report.packing import data_uri, pack
-from pathskel.analysis.report.ranking import strongest_first
 from pathskel.analysis.report.shapes import MATERIALS
 from pathskel.common.colours import NO_PATH_GREY
 from pathskel.dataset.read.dataset import Dataset

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.report.packing import pack
-from pathskel.analysis.report.ranking import strongest_first
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 

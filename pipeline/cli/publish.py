@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from pathskel.dataset.read.dataset import Dataset
     from pathskel.pipeline.workspace import City
 
-# What GDAL reads beside a Shapefile, a MapInfo table, a GML file or a CSV file of the same name.
-_COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid", ".xsd", ".csvt")
 # The flag and the question for each key of the params' `map` section that a publication needs.
 _QUESTIONS = {
     "credit": ("--credit TEXT", "Whom should the map be credited to"),
@@ -239,6 +237,7 @@ def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:
 def _layout_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
     """The user's routes and site list; `params` is changed to name them as the publication does."""
     from pathskel.common.progress import say
+    from pathskel.pipeline.city.osm.formats.files import files_of
 
     layout, published = city.params.layout, params["layout"]
     named = [("sites", layout.sites.file, published["sites"], "it may hold more than was read")]
@@ -255,8 +254,5 @@ def _layout_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
         entry["file"] = file.relative_to(city.root).as_posix()
         if entry["file"] not in files:
             say(f"Including {entry['file']} as it is; {caution}.")
-        for part in file.parent.iterdir():
-            is_companion = part.stem == file.stem and part.suffix.lower() in _COMPANIONS
-            if part == file or is_companion:
-                files[part.relative_to(city.root).as_posix()] = part
+        files |= {part.relative_to(city.root).as_posix(): part for part in files_of(file)}
     return files
