@@ -15,6 +15,8 @@ from pathskel.pipeline.city.osm.streets import is_street
 from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds
 
+_NORTH_AMERICA = Bounds(-170.0, 18.0, -65.0, 72.0)
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -61,6 +63,7 @@ def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> M
             if isinstance(found, Layer):
                 layers.append(_numbered(found, number))
             elif not for_buildings or source.name in for_buildings:
+                _refuse_lenders_feet(wanted)
                 osm.append(_with_columns(found, wanted.columns))
             else:
                 osm.append(
@@ -126,7 +129,12 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         translated = replace(layer, features=list(map(columns.translate, layer.features)))
         features = [f for f in with_building_tags(translated) if is_building(f.tags) or f.left_out]
         ids = {each.osm_id for each in features if not each.left_out}
-        warnings += columns.warnings([each.tags for each in layer.features if each.osm_id in ids])
+        rows = [each.tags for each in layer.features if each.osm_id in ids]
+        is_metric = _has_metric_source(layer)
+        if is_metric:
+            _refuse_lenders_feet(wanted)
+        is_american = any(_NORTH_AMERICA.meets(each.lines[0].points) for each in features[:1])
+        warnings += columns.warnings(rows, may_be_feet=is_american and not is_metric)
         # Among mostly tagged buildings, the other polygons may be woods that reach far beyond them.
         survey = (
             layer.tagged
@@ -165,6 +173,20 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+
+
+def _has_metric_source(layer: Layer) -> bool:
+    """Whether a layer is OpenStreetMap's, Overture's or Microsoft's."""
+    return bool(_osm_number(layer)) or is_overture(layer) or "confidence" in layer.columns
+
+
+def _refuse_lenders_feet(wanted: Wanted) -> None:
+    """Feet that were meant for the first map must not shrink a second one that is in metres."""
+    if wanted.layer_key == "heights_layer" and wanted.columns == ColumnChoice(unit="ft"):
+        raise FormatError(
+            "map.height_unit describes this second map, whose source has metres; clear it "
+            "(--height-unit ''), and call a column of feet in the first map `height_ft`"
+        )
 
 
 def _streets(features: Sequence[Feature]) -> list[Feature]:

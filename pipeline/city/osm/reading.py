@@ -18,6 +18,10 @@ from pathskel.pipeline.params.map import FILE_KEYS, MapParams
 
 # A converter numbers its ways from 1 or -1. OpenStreetMap passed this number in 2006.
 _SURELY_OSM = 1_000_000
+_RENAME_A_COLUMN = (
+    "the keys for columns describe the second map while there is one; in the first, call the "
+    "column `height_m`, `height_ft` or `floors` instead"
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,8 @@ def read_map(params: MapParams, root: Path, bounds: Bounds, *, source: str) -> C
     streets, second_map = read_second_files(params, root, bounds)
     if params.heights_layer and not params.heights_file:
         second_map = _read("file", _of_second_map(params), params, root, bounds, source)
+    if second_map and any("map.height_unit" in warning for warning in main.warnings):
+        main = replace(main, warnings=(*main.warnings, _RENAME_A_COLUMN))
     parts = [part for part in (main, streets, second_map) if part]
     data = replace(
         main,

@@ -24,8 +24,8 @@ _FLOORS = re.compile(
     r"(?:floors|levels|store?ys|stories|geschosse|(?:e|é)tages|plantas|pisos|kerrokset)"
     r"(?:aboveground|ag)?|(?:floor|level|store?y)(?:count|cnt)|geschosszahl"
 )
-_LIKE_HEIGHT = re.compile(rf"heig|hgt|ht(?:ft|m)?$|^h(?:max|mean|avg)?$|elev|{_METRIC}")
-_LIKE_FLOORS = re.compile(r"floor|flr|store?y|stories|levels|nlev|geschoss|tage|kerro")
+_LIKE_HEIGHT = re.compile(rf"heig|hgt|ht(?:ft|m)?$|^(?:rel)?h(?:max|mean|avg)?$|elev|{_METRIC}")
+_LIKE_FLOORS = re.compile(r"floor|flr|store?y|stories|levels|nlev|geschoss|[eé]tage|kerr")
 _UNLIKELY = re.compile(r"(?<!above)ground|min|base|under|sea|area|source|accura|right|weight|light")
 _OTHER_TAGS = ("maxheight", "roof:height", "roof:levels")  # of OpenStreetMap and Overture
 _CUT_SHORT = {
@@ -35,12 +35,14 @@ _CUT_SHORT = {
 }
 _ALIASES = {
     "minheight": "min_height",
+    "building:min_height": "min_height",
     "render_min_height": "min_height",
     "minlevel": "building:min_level",
     "min_floor": "building:min_level",
     "facade_material": "building:facade:material",
 }
-_ROOF_STATISTICS = re.compile(r"(?:max|avg|mean|median)height")
+_ROOF_STATISTICS = re.compile(r"(?:max|avg|mean|median)height|height(?:max|avg|mean|median)")
+_UNIT_COLUMN = re.compile(r"(?:height.?)?(?:units?|uom)")
 _FEET_PER_FLOOR = 7.0  # no storey is this many metres high, and few are fewer feet
 _UNIT_NAMES = {"m": "metres", "ft": "feet"}
 
@@ -70,11 +72,13 @@ class Columns:
         self._names, self._choice, self._like_osm = names, choice, like_osm
         self._plain = {key: re.sub(r"[\W_]", "", key) for key in names}
         # A plain `height` is in metres by OpenStreetMap's rule, which others follow.
-        self._plain_unit = None if is_in_feet and not like_osm else "m"
+        self._plain_unit = choice.unit or (None if is_in_feet and not like_osm else "m")
         self._units = self._height_columns()
         self._floors = self._floor_columns()
-        # Beside `max_height`, `min_height` is the roof's lowest point, and no underside.
-        self._has_underside = not any(map(_ROOF_STATISTICS.fullmatch, self._plain.values()))
+        # Beside `max_height`, `min_height` is the roof's lowest point, and no underside. But
+        # OpenStreetMap's `maxheight` is a limit for vehicles.
+        plain = (own for key, own in self._plain.items() if not (like_osm and key in _OTHER_TAGS))
+        self._has_underside = not any(map(_ROOF_STATISTICS.fullmatch, plain))
 
     def _height_columns(self) -> dict[str, str]:
         choice = self._choice
@@ -150,7 +154,7 @@ class Columns:
             tags["building:part"] = "yes"
         heights_m = (_length_m(own.get(key, ""), unit) for key, unit in self._units.items())
         floors = [parse_levels(_decimal(own.get(key, ""))) for key in self._floors]
-        unit = next(iter(self._units.values()), self._choice.unit or self._plain_unit)
+        unit = next(iter(self._units.values()), self._plain_unit)
         underside = tags.pop("min_height", "")
         found = {
             "height": next(filter(None, heights_m), None),
@@ -171,10 +175,19 @@ class Columns:
         used = [
             f"{self._listed([key])} in {_UNIT_NAMES[unit]}" for key, unit in self._units.items()
         ] + [f"{self._listed([key])} in floors" for key in self._floors]
-        return f"heights from {', then '.join(used)}" if used else "no column of heights"
+        roofs = f"heights from {', then '.join(used)}" if used else "no column of heights"
+        undersides = [key for key in self._names if _ALIASES.get(key, key) == "min_height"]
+        if undersides and self._has_underside:
+            return f"{roofs}; undersides from {self._listed(undersides)}"
+        return roofs
 
-    def warnings(self, rows: Sequence[Tags]) -> Iterator[str]:
-        """What may have been missed or misread of some buildings' rows."""
+    def warnings(self, rows: Sequence[Tags], *, may_be_feet: bool) -> Iterator[str]:
+        """What may have been missed or misread of some buildings' rows.
+
+        Args:
+            rows: Their columns, as the file has them.
+            may_be_feet: Whether they come from where a plain `height` is often in feet.
+        """
         pairs = [(own, self._translated(own)) for own in rows]
         guessed = [own for own, tags in pairs if tagged_height(tags, 1.0) is None]
         unused = [key for key in self._likely() if key not in (*self._units, *self._floors)]
@@ -191,16 +204,30 @@ class Columns:
                     f"{len(junk):,} of the values in {self._listed([key])}, such as "
                     f"{junk[0][:30]!r}, cannot be right and are not used; mend them"
                 )
+        if not self._choice.unit and (doubt := self._doubt_of_metres(pairs, may_be_feet)):
+            yield (
+                f"{doubt}, so the heights may be in feet; set map.height_unit (--height-unit) to "
+                "ft, or to m if they are not"
+            )
+
+    def _doubt_of_metres(self, pairs: Sequence[tuple[Tags, Tags]], may_be_feet: bool) -> str | None:
+        """The evidence, if any, that heights which were taken as metres are in feet."""
         per_floor_m = [
             float(tags["height"]) / floors
             for _, tags in pairs
             if "height" in tags and (floors := float(tags.get("building:levels", 0)))
         ]
-        if per_floor_m and not self._choice.unit and np.median(per_floor_m) > _FEET_PER_FLOOR:
-            yield (
-                f"its floors are typically {np.median(per_floor_m):.0f} m high, so the heights may "
-                "be in feet; set map.height_unit (--height-unit) to ft, or to m if they are not"
-            )
+        if per_floor_m:
+            typical_m = np.median(per_floor_m)
+            is_tall = typical_m > _FEET_PER_FLOOR
+            return f"its floors are typically {typical_m:.0f} m high" if is_tall else None
+        rows = [own for own, _ in pairs if any(_is_amount(own, key) for key in HEIGHT_KEYS)]
+        for key in filter(_UNIT_COLUMN.fullmatch, self._names):
+            if any(own.get(key, "").lower() in ("ft", "feet", "foot") for own in rows):
+                return f"{self._listed([key])} says feet"
+        if rows and may_be_feet and self._plain_unit:
+            return "a plain `height` names no unit, and North American data often has feet"
+        return None
 
 
 def _decimal(text: str) -> str:

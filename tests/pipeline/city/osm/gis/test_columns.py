@@ -1,6 +1,6 @@
 import pytest
 from gis_maps import HEIGHTS_M, blocks, read, roofs_m, saved
-from osm_maps import box
+from osm_maps import CAPE_TOWN, box, read_window
 
 from pathskel.common.errors import PathskelError
 
@@ -51,8 +51,8 @@ def test_a_unit_is_never_guessed(file):
 
 def test_a_plain_height_among_coordinates_in_feet_may_be_in_feet(tmp_path):
     in_feet = "+proj=utm +zone=34 +south +datum=WGS84 +units=us-ft"
-    file = saved(blocks(HEIGHT=FEET).to_crs(in_feet), tmp_path / "a.shp")
-    assert "though `HEIGHT` may hold them" in read(file).warnings[0]
+    file = saved(blocks(HEIGHT=FEET, ELEV=[300] * 4).to_crs(in_feet), tmp_path / "a.shp")
+    assert "though `HEIGHT`, `ELEV` may hold them" in read(file).warnings[0]
     assert roofs_m(read(file, height_unit="ft")) == FEET_M
 
 
@@ -60,6 +60,47 @@ def test_floors_betray_heights_in_feet(file):
     saved(blocks(height=FEET, floors=[4, 9, 18, 45]), file)
     assert "may be in feet" in read(file).warnings[0]
     assert read(file, height_unit="ft").warnings == []
+
+
+@pytest.mark.parametrize(
+    ("more", "doubted"),
+    [({}, True), ({"confidence": [-1] * 4}, False), ({"floors": [13, 33, 66, 160]}, False)],
+)
+def test_a_plain_height_in_north_america_may_be_in_feet(file, more, doubted):
+    table, (lat, lon) = blocks(HEIGHT=FEET, **more), CAPE_TOWN
+    saved(table.set_geometry(table.translate(-118 - lon, -2 * lat)), file)
+    assert ("may be in feet" in str(read_window(file, (-lat, -118)).warnings)) == doubted
+
+
+def test_a_column_of_units_betrays_heights_in_feet(file):
+    saved(blocks(height=FEET, HEIGHT_UNIT=["Feet"] * 4), file)
+    assert "`HEIGHT_UNIT` says feet" in read(file).warnings[0]
+
+
+def test_feet_meant_for_the_first_map_do_not_shrink_the_second(file, tmp_path):
+    saved(blocks(heightroof=FEET), file)
+    saved(blocks(height=HEIGHTS_M, has_parts=[False] * 4), tmp_path / "b.geojson")
+    with pytest.raises(PathskelError, match="describes this second map, whose source has metres"):
+        read(file, heights_file="b.geojson", height_unit="ft")
+    assert "in the first, call the column" in read(file, heights_file="b.geojson").warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys", "underside_m"),
+    [
+        ({"building": "yes", "min_height": 6, "maxheight": 4}, {}, 6),
+        ({"building": "yes", "building_min_height": 10}, {"height_unit": "ft"}, 3.048),
+        ({"MIN_HEIGHT": 6, "HEIGHT_MAX": 50}, {}, 0),
+    ],
+)
+def test_undersides(file, columns, keys, underside_m):
+    found = read(saved(blocks(height=FEET).assign(**columns), file), **keys)
+    assert set(found.buildings.prisms["min_height_m"]) == {underside_m}
+    assert ("undersides from" in found.notes[0]) == bool(underside_m)
+
+
+def test_heritage_is_no_column_of_floors(file):
+    assert read(saved(blocks(heritage=[2] * 4), file)).warnings == []
 
 
 def test_a_named_column_of_floors(file):
