@@ -20,7 +20,7 @@ from pathskel.pipeline.city.osm.formats.overpass_json import read_overpass_json
 from pathskel.pipeline.city.osm.formats.pbf import read_pbf
 from pathskel.pipeline.city.osm.formats.streams import head_of, is_compressed, open_bytes
 from pathskel.pipeline.city.osm.formats.xml import read_xml
-from pathskel.pipeline.city.osm.gis.geojson import read_geojson
+from pathskel.pipeline.city.osm.gis.geojson import FIRST_PAGE, NOT_GEOJSON, read_geojson
 from pathskel.pipeline.city.osm.gis.scan import Layer
 from pathskel.pipeline.city.osm.gis.tables import gdal_layers, read_gdal, read_parquet
 from pathskel.pipeline.city.osm.gis.wkt_csv import WKT, read_wkt_csv
@@ -118,10 +118,11 @@ class Finder:
         if is_json and re.search(r'"elements"\s*:\s*\[', text) and '"Feature' not in text:
             return [Source(name, label, partial(read_overpass_json, path))]
         if is_json and not _OTHER_JSON.search(text):
+            if not re.search(r'"(Feature|features|geometry|coordinates)', text):
+                raise NotAMapError(NOT_GEOJSON)
             return [Source(name, label, partial(read_geojson, path, name, self.crs))]
-        if not (kind or is_json or text.rstrip("\0").count("\0") > _STRAY_NULS) and WKT.search(
-            text
-        ):
+        is_binary = text.rstrip("\0").count("\0") > _STRAY_NULS
+        if not (kind or is_json or is_binary) and WKT.search(text):
             return [Source(name, label, partial(read_wkt_csv, path, name, self.crs))]
         if is_compressed(path):
             return self._sources(self._unpacked(path), label)
@@ -133,6 +134,8 @@ class Finder:
             return self._sources(unzip(path, self._new_folder() / name), label)
         if kind == "kml" or is_json:
             _check_fits_in_memory(path)
+        if _is_first_page(path.read_text("utf-8", "ignore") if is_json else text):
+            raise FormatError(FIRST_PAGE)
         suffix = next((end for mark, end in _SUFFIX_OF.items() if head.startswith(mark)), None)
         if suffix and path.suffix.lower() in (".sqlite", ".db", ".mbtiles"):
             suffix = None
@@ -194,6 +197,13 @@ def _refuse_the_usual_mistakes(text: str, xml_root: str) -> None:
     # The last three would make GDAL read other files or servers, unseen by DVC.
     if xml_root in ("gpx", "osmchange", "ogrvrtdatasource", "ogrwfsdatasource", "wfs_capabilities"):
         raise NotAMapError(f"holds <{xml_root}>, not a map")
+
+
+def _is_first_page(text: str) -> bool:
+    """Whether ESRI JSON or GML says that its server has more, which GDAL passes over."""
+    counts = dict(re.findall(r'number(Matched|Returned)="(\d+)"', text)[::-1])
+    lacks_some = len(counts) == 2 and int(counts["Returned"]) < int(counts["Matched"])
+    return lacks_some or re.search(r'"exceededTransferLimit"\s*:\s*true', text) is not None
 
 
 def _check_fits_in_memory(path: Path) -> None:

@@ -27,6 +27,12 @@ from pathskel.pipeline.city.osm.gis.scan import (
 )
 from pathskel.pipeline.city.osm.window import Bounds
 
+FIRST_PAGE = (
+    "the server gave only the first of its features; download a smaller area, or the whole "
+    "dataset as a file"
+)
+NOT_GEOJSON = "this JSON has neither `elements` nor GeoJSON features; give a map"
+
 
 def read_geojson(file: Path, name: str, fallback_crs: str | None, bounds: Bounds) -> Layer:
     """The one layer of a GeoJSON file."""
@@ -51,7 +57,7 @@ def read_geojson(file: Path, name: str, fallback_crs: str | None, bounds: Bounds
 def _first(items: Iterator[Json]) -> list[Json]:
     for item in items:
         if not isinstance(item, dict) or not item.keys() & {"geometry", "coordinates"}:
-            raise NotAMapError("this JSON has neither `elements` nor GeoJSON features; give a map")
+            raise NotAMapError(NOT_GEOJSON)
         return [item]
     return []
 
@@ -68,10 +74,7 @@ def _check_whole(rest: Json) -> None:
     cut = any(part.get("exceededTransferLimit") for part in (rest, rest.get("properties") or {}))
     matched, returned = rest.get("numberMatched"), rest.get("numberReturned")
     if cut or (isinstance(matched, int) and isinstance(returned, int) and returned < matched):
-        raise FormatError(
-            "the server gave only the first of its features; download a smaller area, or the "
-            "whole dataset as a file"
-        )
+        raise FormatError(FIRST_PAGE)
 
 
 def _batches(items: Iterable[Json]) -> Iterator[Batch]:
@@ -86,7 +89,8 @@ def _batch(records: list[Json]) -> Batch:
     positions: list[Any] = []
     counts, dimensions, is_tagged = [], [], []
     for record in records:
-        before, dimension = len(positions), 0 if record["geometry"] else -1
+        is_point = record["geometry"] and record["geometry"]["type"].endswith("Point")
+        before, dimension = len(positions), 0 if is_point else -1
         for role, coordinates in lines_of(record["geometry"]):
             positions += coordinates
             dimension = max(dimension, 2 if role else 1)

@@ -111,7 +111,8 @@ def scan(
 ) -> Layer:
     """Read a layer to its end.
 
-    Without a `crs` it is in degrees, or in the `fallback_crs` if its numbers are too large.
+    Without a `crs` it is in the `fallback_crs`, unless that is projected and its numbers could be
+    degrees: the fallback may be meant for another of the map's files.
     """
     layer, first_row = Layer(name), 0
     transformer = None
@@ -119,7 +120,9 @@ def scan(
         rows = np.flatnonzero(batch.counts)
         if len(rows):
             if transformer is None:
-                crs = crs or (None if _are_degrees(batch.points) else fallback_crs)
+                if not crs and fallback_crs:
+                    is_anothers = _are_degrees(batch.points) and CRS(fallback_crs).is_projected
+                    crs = None if is_anothers else fallback_crs
                 transformer = _to_degrees(crs or DEGREES, layer)
             points = _lon_lat(batch.points, transformer)
             starts = (np.cumsum(batch.counts) - batch.counts)[rows]

@@ -20,8 +20,12 @@ from pathskel.pipeline.city.osm.gis.scan import Batch, Layer, batch_of_shapes, b
 from pathskel.pipeline.city.osm.window import Bounds
 
 WKT = re.compile(
-    r"(?:SRID=(\d+);)?((?:MULTI)?(?:POLYGON|LINESTRING) ?[ZM]{0,2} ?\()", re.IGNORECASE
+    r"(?:SRID=(\d+);)?(?:GEOMETRYCOLLECTION ?[ZM]{0,2} ?\()?"
+    r"(?:MULTI)?(?:POLYGON|LINESTRING) ?[ZM]{0,2} ?\((?=[(\s]*[-+.\d])",
+    re.IGNORECASE,
 )
+# What a row may have in place of a polygon or a line, and a header would not.
+_NO_SHAPE = re.compile(r"|.*\([-+.\d]+ [-+.\d].*|.* EMPTY|null|none|nan|#?n/?a|\\N", re.IGNORECASE)
 _DELIMITERS = "\t;|,"
 _LONGEST_CELL = 1 << 28
 
@@ -35,7 +39,7 @@ def read_wkt_csv(file: Path, name: str, fallback_crs: str | None, bounds: Bounds
         with open_text(file) as text:
             top: list[str] = []
             while not top or not WKT.search(top[-1]):
-                top.append(text.readline() or "POLYGON(")
+                top.append(text.readline() or "POLYGON(0")
             delimiter = _delimiter(top[-1])
             reader = csv.reader(chain(top, text), delimiter=delimiter, skipinitialspace=True)
             rows = ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
@@ -47,8 +51,11 @@ def read_wkt_csv(file: Path, name: str, fallback_crs: str | None, bounds: Bounds
             else:
                 raise FormatError("no cell holds a whole WKT shape; put each in double quotes")
             column, srid = found[0][0], found[0][1][1]
-            header = next((cells for _, cells in above[::-1] if "".join(cells[column:][:1])), [])
-            batches = (_batch(some, header, column) for some in batched(chain([first], rows)))
+            early = [first]
+            while above and _NO_SHAPE.fullmatch(_cell(above[-1][1], column)):
+                early.insert(0, above.pop())
+            header = above[-1][1] if above else []
+            batches = (_batch(some, header, column) for some in batched(chain(early, rows)))
             return scan(name, batches, bounds, srid and f"EPSG:{srid}", fallback_crs)
     except csv.Error as error:
         raise FormatError(f"the CSV is damaged ({error}); export it again") from None
@@ -63,13 +70,17 @@ def _delimiter(line: str) -> str:
     return next((each for each in (before, after) if each and each in _DELIMITERS), "\t")
 
 
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column].strip() if column < len(cells) else ""
+
+
 def _batch(rows: list[Row], header: list[str], column: int) -> Batch:
     rows = [
         (line, cells)
         for line, cells in rows
         if cells != header and not (len(cells) <= column and cells[0].startswith("#"))
     ]
-    texts = [re.sub(r"^\s*SRID=\d+;", "", "".join(cells[column:][:1])).strip() for _, cells in rows]
+    texts = [re.sub(r"^SRID=\d+;", "", _cell(cells, column)) for _, cells in rows]
     shapes = shapely.from_wkt(np.array(texts, object), on_invalid="fix")
     for (line, cells), text, shape in zip(rows, texts, shapes, strict=True):
         if header and any(map(str.strip, cells[len(header) :])):
@@ -89,5 +100,5 @@ def _batch(rows: list[Row], header: list[str], column: int) -> Batch:
             yield {key: cell for index, (key, cell) in pairs if index != column}
 
     kind = next((n for n, key in enumerate(header) if key_of(key) == "building"), None)
-    kinds = [] if kind is None else ["".join(cells[kind:][:1]).strip() for _, cells in rows]
+    kinds = [] if kind is None else [_cell(cells, kind) for _, cells in rows]
     return batch_of_shapes(shapes, kinds, properties)

@@ -21,6 +21,7 @@ from pathskel.pipeline.city.osm.formats import detect, json_stream
 from pathskel.pipeline.city.osm.gis import scan, tables
 
 UTM = 32734
+CAPE_DATUM = "EPSG:4222"
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,8 @@ def files(tmp_path_factory):
     (folder / "a.gpkg.gz").write_bytes(gzip.compress((folder / "a.gpkg").read_bytes()))
     shutil.make_archive(folder / "gdb", "zip", folder, "a.gdb")
     with zipfile.ZipFile(shutil.make_archive(folder / "shp", "zip", folder, "shp"), "a") as archive:
-        archive.writestr("README.txt", "Heights are in metres.")
+        archive.writestr("README.txt", "Heights are in metres, and shapes are POLYGON((x y)).")
+        archive.writestr("metadata.json", '{"title": "Buildings"}')
         archive.writestr("__MACOSX/shp/._a.shp", "\0")
     return folder
 
@@ -91,6 +93,30 @@ def test_googles_footprints_have_no_heights(tmp_path, header):
     table.to_csv(tmp_path / "a.csv", index=False, header=header)
     found = read(tmp_path / "a.csv")
     assert (found.kept, found.guessed_height_share, found.warnings) == (4, 1, [])
+
+
+@pytest.mark.parametrize(
+    ("shape", "unread"),
+    [("POINT (18.42 -33.92)", False), ("POLYGON EMPTY", True), ("NULL", True), ("", True)],
+)
+def test_a_first_row_without_a_polygon_is_not_the_header(tmp_path, shape, unread):
+    header, *rows = blocks(height=HEIGHTS_M).to_csv(index=False).splitlines()
+    rows[0] = rows[0].replace("POLYGON", "GEOMETRYCOLLECTION (POLYGON").replace("))", ")))")
+    (tmp_path / "a.csv").write_text("\n".join([header, f"3,{shape}", *rows]))
+    found = read(tmp_path / "a.csv")
+    assert roofs_m(found) == HEIGHTS_M
+    assert ("1 of the rows have no readable shape" in str(found.warnings)) == unread
+
+
+def test_a_shape_of_an_unknown_type_is_counted(tmp_path):
+    (tmp_path / "a.json").write_text(blocks().to_json().replace("Polygon", "polygon", 1))
+    assert "1 of the rows have no readable shape" in read(tmp_path / "a.json").warnings[0]
+
+
+def test_degrees_on_another_datum(tmp_path):
+    blocks().to_crs(CAPE_DATUM).to_csv(tmp_path / "a.csv")
+    prisms = read(tmp_path / "a.csv", crs=CAPE_DATUM).buildings.prisms
+    assert prisms.total_bounds == pytest.approx([-120, -120, 120, 120], abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.csv"])
@@ -138,13 +164,18 @@ def test_the_roof_of_a_solid_is_no_courtyard(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "more",
-    [{"properties": {"exceededTransferLimit": True}}, {"numberMatched": 9, "numberReturned": 4}],
+    ("name", "before", "more"),
+    [
+        ("wfs.json", '"crs"', '"properties": {"exceededTransferLimit": true}, '),
+        ("wfs.json", '"crs"', '"numberMatched": 9, "numberReturned": 4, '),
+        ("esri.json", '"features"', '"exceededTransferLimit": true, '),
+        ("a.gml", "xmlns:ogr", 'numberMatched="9" numberReturned="4" '),
+    ],
 )
-def test_the_first_page_of_a_servers_answer_is_refused(tmp_path, more):
-    (tmp_path / "a.json").write_text(json.dumps(json.loads(blocks().to_json()) | more))
+def test_the_first_page_of_a_servers_answer_is_refused(files, tmp_path, name, before, more):
+    (tmp_path / name).write_text((files / name).read_text().replace(before, more + before, 1))
     with pytest.raises(PathskelError, match="gave only the first of its features"):
-        read(tmp_path / "a.json")
+        read(tmp_path / name)
 
 
 @pytest.mark.parametrize(
