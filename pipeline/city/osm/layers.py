@@ -148,6 +148,17 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
     if has_streets:
         features += _streets(with_street_tags(layer))
         notes.append(f"{label}: streets")
+    elif has_buildings:
+        features += [
+            replace(each, left_out="a square, but the streets are not taken from its layer")
+            for each in _streets(layer.features)
+            if each.is_polygon
+        ]
+        if layer.lines and not layer.is_tagged:
+            warnings.append(
+                f"its {layer.lines:,} lines are not used; if they are streets, name the layer "
+                "with map.streets_layer (--streets-layer), and if outlines, make them polygons"
+            )
     if not has_buildings and wanted.buildings:
         taken = {each.osm_id for each in features}
         reason = f"in {label}, which is not that of the buildings"

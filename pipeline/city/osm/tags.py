@@ -19,14 +19,15 @@ _FOOT_M = 0.3048
 _DENIALS = ("no", "none", "false", "0", "", "f", "n")
 _NOT_STANDING = ("collapsed", "demolished", "destroyed", "razed", "removed", "proposed", "planned")
 _CANOPIES = ("roof", "canopy", "carport")
-_LANDMARKS = ("church", "cathedral", "chapel", "mosque", "temple", "tower", "stadium", "bridge")
+_BRIDGES = ("bridge", "skyway", "skywalk", "bridge_structure")  # the last is Overture's
+_LANDMARKS = ("church", "cathedral", "chapel", "mosque", "temple", "tower", "stadium")
 _ONE_STOREY = (
     *("kiosk", "shed", "garage", "garages", "hut", "cabin", "toilets", "shelter", "container"),
     *("gazebo", "greenhouse", "guardhouse", "pavilion", "service", "utility", "bungalow"),
     *("houseboat", "boathouse", "boat", "static_caravan", "beach_hut", "allotment_house", "tent"),
     *("ger", "outbuilding", "garbage_shed", "conservatory", "stable", "sty", "cowshed", "bunker"),
 )
-KINDS_WITH_RULES = frozenset((*_NOT_STANDING, *_CANOPIES, *_LANDMARKS, *_ONE_STOREY))
+KINDS_WITH_RULES = frozenset((*_NOT_STANDING, *_CANOPIES, *_BRIDGES, *_LANDMARKS, *_ONE_STOREY))
 HEIGHT_KEYS = ("height", "building:height", "est_height")
 
 
@@ -71,7 +72,7 @@ def is_set(tags: Tags, key: str) -> bool:
 
 def layer_of(tags: Tags) -> int:
     """The `layer` tag, which only orders things that cross; 0 if absent or junk."""
-    match = re.match(r"[-+]?\d{1,3}", value_of(tags, "layer").replace("−", "-"))
+    match = re.match(r"[-+]?\d{1,3}\b", value_of(tags, "layer").replace("−", "-"))
     return int(match[0]) if match else 0
 
 
@@ -87,7 +88,7 @@ def is_canopy(tags: Tags) -> bool:
 
 def is_bridge(tags: Tags) -> bool:
     """Whether this building spans the ground below it, as a skyway does."""
-    return kind_of(tags) in ("bridge", "skyway", "skywalk") or is_set(tags, "bridge")
+    return kind_of(tags) in _BRIDGES or is_set(tags, "bridge")
 
 
 def is_one_storey(tags: Tags) -> bool:

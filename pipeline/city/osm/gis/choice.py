@@ -50,7 +50,7 @@ def building_layers(layers: Sequence[Layer], key: str) -> list[Layer]:
 def street_layers(layers: Sequence[Layer], *, needed: bool) -> list[Layer]:
     """The layers that hold streets. If they are `needed`, a file's only lines will do."""
     lines = [layer for layer in layers if layer.lines]
-    tagged = [layer for layer in layers if any("highway" in each.tags for each in layer.seen)]
+    tagged = [layer for layer in layers if layer.has_highways]
     found = tagged or [layer for layer in lines if _STREETS.search(layer.name.lower())]
     if found or not needed:
         return found

@@ -21,7 +21,7 @@ from pathskel.pipeline.city.osm.gis.scan import (
     NotDegreesError,
     as_points,
     batched,
-    is_building_tag,
+    is_tag,
     lines_of,
     scan,
 )
@@ -98,7 +98,7 @@ def _batch(records: list[Json]) -> Batch:
         dimensions.append(dimension)
         properties = record.get("properties") or {}
         tags = properties["tags"] if isinstance(properties.get("tags"), dict) else properties
-        is_tagged.append(is_building_tag(tags.get("building")))
+        is_tagged.append(is_tag(tags.get("building")))
     return Batch(
         as_points(positions),
         np.array(counts),

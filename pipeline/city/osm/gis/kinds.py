@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import shapely
+from shapely.ops import substring
 
 from pathskel.pipeline.city.osm.features import Feature, Line, Tags, is_building
 from pathskel.pipeline.city.osm.formats.elements import repeats
@@ -19,6 +21,7 @@ _OTHER_AREAS = (
 )
 _CLASS_KEYS = ("class", "fclass", "type")  # of Overture, Geofabrik and OSM Buildings
 _OVERTURE_KEYS = {"has_parts", "is_underground"}
+_OFF_THE_GROUND = re.compile(r"""is_tunnel|is_indoor|value['"]: ?[-2-9]""")
 
 
 def is_overture(layer: Layer) -> bool:
@@ -75,10 +78,14 @@ def _from_overture(feature: Feature) -> Feature:
 
 def with_street_tags(layer: Layer) -> list[Feature]:
     """The lines of a layer of streets, or its polygons if it has no lines, each with `highway`."""
-    if any("highway" in each.tags for each in layer.seen):
+    if layer.has_highways:
         return layer.features
     return [
-        replace(each, tags=_street_tags(each.tags, "road" if layer.lines else "pedestrian"))
+        replace(
+            each,
+            tags=_street_tags(each.tags, "road" if layer.lines else "pedestrian"),
+            lines=_in_the_open(each),
+        )
         for each in layer.features
         if each.is_polygon != bool(layer.lines)
         and each.tags.get("subtype") not in ("rail", "water")  # Overture's other segments
@@ -88,9 +95,32 @@ def with_street_tags(layer: Layer) -> list[Feature]:
 def _street_tags(tags: Tags, usual: str) -> Tags:
     classes = (re.sub(r"_(link|grade\d)$", "", value_of(tags, key)) for key in _CLASS_KEYS)
     highway = next((each for each in classes if each in HIGHWAYS), usual)
-    hidden = re.search(r"is_(tunnel|indoor)", tags.get("road_flags", ""))
     kept = {key: tags[key] for key in ("tunnel", "bridge", "layer", "access") if key in tags}
-    return {**kept, "highway": highway, **({"tunnel": "yes"} if hidden else {})}
+    return {**kept, "highway": highway}
+
+
+def _in_the_open(street: Feature) -> tuple[Line, ...]:
+    """A street's lines without the stretches that Overture puts in a tunnel or off the ground.
+
+    Each of its rules holds `between` two shares of the length, or else all along.
+    """
+    rules = " ".join(street.tags.get(key, "") for key in ("road_flags", "level_rules"))
+    hidden = [
+        [float(share) for share in re.findall(r"\d[\d.e-]*", rule.partition("between")[2])[:2]]
+        for rule in re.findall(r"\{[^{}]*\}", rules)
+        if _OFF_THE_GROUND.search(rule)
+    ]
+    if not hidden:
+        return street.lines
+    points = street.lines[0].points
+    scale = (np.cos(np.radians(points[0, 1])), 1.0)  # so that a length is the same in any direction
+    line, start, lines = shapely.LineString(points * scale), 0.0, []
+    for low, high in [*sorted(own if len(own) == 2 else [0.0, 1.0] for own in hidden), [1.0, 1.0]]:
+        if low > start:
+            stretch = substring(line, start, low, normalized=True)
+            lines.append(Line("", shapely.get_coordinates(stretch) / scale))
+        start = max(start, high)
+    return tuple(lines)
 
 
 def _without_repeats(features: Sequence[Feature]) -> list[Feature]:

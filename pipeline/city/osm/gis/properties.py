@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from pathskel.pipeline.city.osm.features import Tags
+from pathskel.pipeline.city.osm.features import Tags, is_wanted
 from pathskel.pipeline.city.osm.formats.json_stream import Json
 
 _TYPE_KEYS = ("element", "element_type", "@type", "osm_type", "type")
@@ -37,7 +37,7 @@ def _text(value: object) -> str:
     """A value as OpenStreetMap would have it. Of a list, as on osmnx's merged ways, the first."""
     if value is None:
         return ""
-    if isinstance(value, list):
+    if isinstance(value, list) and not any(isinstance(each, dict) for each in value):
         return _text(value[0]) if value else ""
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -57,6 +57,8 @@ def osm_id_of(tags: Tags, record_id: object) -> str | None:
     if not kind and "osm_id" in tags and tags.get("type") == "multipolygon":
         kind = "relation"
     for text in (*(tags.get(key, "") for key in _ID_KEYS), _text(record_id)):
+        if re.fullmatch(r"[awr]\d{1,5}", text) and not is_wanted(tags):
+            continue  # anyone may number their rows a1, a2 and so on
         if match := re.fullmatch(r"\W*(w|r)(?:ay|elation)?\W*?(-?\d+)\W*", text):
             return f"{'way' if match[1] == 'w' else 'relation'}/{match[2]}"
         if match := re.fullmatch(r"a(\d+)", text):  # osmium's area ids

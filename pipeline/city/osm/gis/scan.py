@@ -72,15 +72,20 @@ class Layer:
     def is_tagged(self) -> bool:
         """Whether it marks its buildings as OpenStreetMap does."""
         values = (each.tags.get(key) for each in self.seen for key in BUILDING_KEYS)
-        return bool(self.tagged) or any(map(is_building_tag, values))
+        return bool(self.tagged) or any(map(is_tag, values))
+
+    @property
+    def has_highways(self) -> bool:
+        """Whether it marks its streets as OpenStreetMap does."""
+        return any(is_tag(each.tags.get("highway")) for each in self.seen)
 
 
 class NotDegreesError(FormatError):
     """Coordinates that cannot be a longitude and a latitude."""
 
 
-def is_building_tag(value: object) -> bool:
-    """Whether a `building` column holds `yes` or a kind, rather than an id or a name."""
+def is_tag(value: object) -> bool:
+    """Whether `building` or `highway` holds a kind such as `yes`, rather than an id or a name."""
     return value is True or (isinstance(value, str) and bool(re.fullmatch(r"[a-z_]+", value)))
 
 
@@ -102,7 +107,7 @@ def batch_of_shapes(
 
     counts = shapely.get_num_coordinates(shapes).astype(np.int64)
     dimensions = np.where(counts, shapely.get_dimensions(shapes), -1)
-    is_tagged = np.fromiter(map(is_building_tag, kinds), bool) if kinds else counts < 0
+    is_tagged = np.fromiter(map(is_tag, kinds), bool) if kinds else counts < 0
     return Batch(shapely.get_coordinates(shapes), counts, dimensions, is_tagged, records)
 
 

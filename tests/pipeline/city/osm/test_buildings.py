@@ -106,6 +106,7 @@ def test_what_does_not_stand_above_ground_is_dropped_with_a_reason(tmp_path, ske
         ({"building": "roof", "layer": "1"}, (4.5, 4.8, "default")),
         ({"building": "roof", "min_height": "3", "height": "5"}, (3, 5, "height")),
         ({"building": "bridge", "layer": "1"}, (4.5, 7.5, "default")),
+        ({"building": "bridge_structure"}, (4.5, 7.5, "default")),
         ({"bridge": "yes", "layer": "1"}, (4.5, 7.5, "default")),
         ({"wall": "no"}, (4.5, 4.8, "default")),
         ({"building": "roof", "building__min_level": "2"}, (6, 6.3, "default")),

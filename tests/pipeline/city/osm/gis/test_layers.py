@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from gis_maps import HEIGHTS_M, blocks, polygon, read, roofs_m, saved, streets
 from osm_maps import CAPE_TOWN, Sketch, box, read_window, town
@@ -50,6 +51,42 @@ def test_streets_from_a_file_of_their_own(tmp_path):
     found = read(file, streets_file="d.osm")
     assert (roofs_m(found), len(found.streets)) == (HEIGHTS_M, 2)
     assert found.credit.attribution == "Map data: Town hall, under CC0-1.0"
+
+
+def test_a_citys_own_columns_are_not_openstreetmaps_tags(tmp_path):
+    saved(streets(HIGHWAY=["N", "I-95"], layer=["2020_roads"] * 2), tmp_path / "b.geojson")
+    file = saved(blocks(id=["a1", "a2", "r3", "r3"]), tmp_path / "a.geojson")
+    found = read_window(file, CAPE_TOWN, streets_file="b.geojson")
+    assert (found.kept, len(found.streets), found.credit.openstreetmap) == (4, 2, False)
+
+
+@pytest.mark.parametrize(
+    ("column", "rules", "lengths_m"),
+    [
+        ("road_flags", [{"values": ["is_tunnel"], "between": [0.25, 0.5]}], [60, 120]),
+        ("road_flags", [{"values": ["is_link"]}, {"values": ["is_link", "is_tunnel"]}], []),
+        ("road_flags", [{"values": ["is_bridge"], "between": None}], [240]),
+        (
+            "level_rules",
+            [{"value": 1, "between": [0, 0.5]}, {"value": -1, "between": [0.5, 1]}],
+            [120],
+        ),
+    ],
+)
+def test_overtures_segments_count_where_they_are_in_the_open(tmp_path, column, rules, lengths_m):
+    streets(**{column: [rules, None]}).to_parquet(tmp_path / "segment.parquet")
+    blocks().to_parquet(tmp_path / "building.parquet")
+    assert read(tmp_path).streets.length.tolist() == pytest.approx([*lengths_m, 240], abs=0.05)
+
+
+def test_lines_and_squares_among_the_buildings_are_not_lost_in_silence(tmp_path):
+    file = saved(pd.concat([blocks(), streets()]), tmp_path / "a.geojson")
+    assert "its 2 lines are not used" in read(file).warnings[0]
+    found = read(file, streets_layer="a")
+    assert (len(found.streets), found.warnings) == (2, [])
+    square = blocks(box(-5, 20, 10, 10), highway=[*[None] * 4, "pedestrian"])
+    found = read(saved(square, tmp_path / "b.geojson"), streets_file="a.geojson")
+    assert [note.osm_id for note in found.buildings.dropped] == ["feature/4"]
 
 
 def test_a_second_map_replaces_guesses_and_nothing_else(tmp_path):
