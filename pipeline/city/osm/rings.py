@@ -113,10 +113,10 @@ def _nest(
         if inner and outline_whole and not _filled(shape).intersects(ring):
             faults.append("an inner ring lay outside the outline")
             inner = False
-        if not inner and shape.contains_properly(ring):
-            faults.append("an outer ring within another was taken as a courtyard")
-            inner = True
         if inner:
+            shape = shape.difference(ring)
+        elif shape.contains_properly(ring):
+            faults.append("a ring within the outline was taken as a courtyard")
             shape = shape.difference(ring)
         else:
             shape = ring if shape.is_empty else shape.union(ring)

@@ -50,7 +50,9 @@ def test_any_lines_give_a_valid_area_or_a_reason(lines):
 
 @pytest.mark.parametrize("roles", [("outer", "inner"), ("", ""), ("inner", "outer")])
 def test_a_ring_within_a_ring_is_a_hole_whatever_the_roles(roles):
-    assert area_of((roles[0], box(0, 0, 30, 30)), (roles[1], box(5, 5))).shape.area == 500
+    area = area_of((roles[0], box(0, 0, 30, 30)), (roles[1], box(5, 5)))
+    assert area.shape.area == 500
+    assert bool(area.faults) == (roles[1] != "inner")
 
 
 def test_an_island_in_a_courtyard():
