@@ -156,7 +156,7 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         ]
         if layer.lines and not layer.is_tagged:
             warnings.append(
-                f"its {layer.lines:,} lines are not used; if they are streets, name the layer "
+                f"its lines ({layer.lines:,}) are not used; if they are streets, name the layer "
                 "with map.streets_layer (--streets-layer), and if outlines, make them polygons"
             )
     if not has_buildings and wanted.buildings:
@@ -187,7 +187,7 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
 
 
 def _has_metric_source(layer: Layer) -> bool:
-    """Whether a layer is OpenStreetMap's, Overture's or Microsoft's."""
+    """Whether a layer is OpenStreetMap's, Overture's or, with a `confidence`, Microsoft's."""
     return bool(_osm_number(layer)) or is_overture(layer) or "confidence" in layer.columns
 
 

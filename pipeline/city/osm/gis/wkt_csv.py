@@ -26,6 +26,7 @@ WKT = re.compile(
 )
 # What a row may have in place of a polygon or a line, and a header would not.
 _NO_SHAPE = re.compile(r"|.*\([-+.\d]+ [-+.\d].*|.* EMPTY|null|none|nan|#?n/?a|\\N", re.IGNORECASE)
+_FEET = re.compile(r"\W*(ft|feet)\W*", re.IGNORECASE)
 _DELIMITERS = "\t;|,"
 _LONGEST_CELL = 1 << 28
 
@@ -55,6 +56,11 @@ def read_wkt_csv(file: Path, name: str, fallback_crs: str | None, bounds: Bounds
             while above and _NO_SHAPE.fullmatch(_cell(above[-1][1], column)):
                 early.insert(0, above.pop())
             header = above[-1][1] if above else []
+            if early[0] is not first:  # it may be a row of units
+                header = [
+                    f"{head} ft" if _FEET.fullmatch(_cell(early[0][1], index)) else head
+                    for index, head in enumerate(header)
+                ]
             batches = (_batch(some, header, column) for some in batched(chain(early, rows)))
             return scan(name, batches, bounds, srid and f"EPSG:{srid}", fallback_crs)
     except csv.Error as error:

@@ -160,3 +160,4 @@ def test_every_polygon_is_kept_or_counted(file, columns, reason):
     found = read(saved(blocks(box(-5, 20, 10, 10), **columns), file))
     assert found.buildings.dropped == [("feature/4", reason)] * bool(reason)
     assert found.kept + len(found.buildings.dropped) == 5
+    assert roofs_m(found) == columns.get("height", [15] * found.kept)

@@ -108,6 +108,12 @@ def test_a_first_row_without_a_polygon_is_not_the_header(tmp_path, shape, unread
     assert ("1 of the rows have no readable shape" in str(found.warnings)) == unread
 
 
+def test_a_row_of_units_may_say_feet(tmp_path):
+    header, *rows = blocks(height=[100] * 4).to_csv(index=False).splitlines()
+    (tmp_path / "a.csv").write_text("\n".join([header, "[ft],", *rows]))
+    assert roofs_m(read(tmp_path / "a.csv")) == [30.48] * 4
+
+
 def test_a_shape_of_an_unknown_type_is_counted(tmp_path):
     (tmp_path / "a.json").write_text(blocks().to_json().replace("Polygon", "polygon", 1))
     assert "1 of the rows have no readable shape" in read(tmp_path / "a.json").warnings[0]

@@ -81,7 +81,7 @@ def test_overtures_segments_count_where_they_are_in_the_open(tmp_path, column, r
 
 def test_lines_and_squares_among_the_buildings_are_not_lost_in_silence(tmp_path):
     file = saved(pd.concat([blocks(), streets()]), tmp_path / "a.geojson")
-    assert "its 2 lines are not used" in read(file).warnings[0]
+    assert "its lines (2) are not used" in read(file).warnings[0]
     found = read(file, streets_layer="a")
     assert (len(found.streets), found.warnings) == (2, [])
     square = blocks(box(-5, 20, 10, 10), highway=[*[None] * 4, "pedestrian"])
