@@ -16,9 +16,10 @@ from pathskel.pipeline.city.layout.network import street_network
 from pathskel.pipeline.city.layout.polyline import along_m
 from pathskel.pipeline.city.layout.route_files import read_route_file
 from pathskel.pipeline.city.layout.sampler import RouteSampler
-from pathskel.pipeline.city.layout.track import Choices, Track, some
+from pathskel.pipeline.city.layout.track import Choices, Track
 from pathskel.pipeline.city.layout.track_pieces import Cutter
 from pathskel.pipeline.city.layout.user_routes import street_notes, user_route
+from pathskel.pipeline.city.layout.wording import some
 from pathskel.pipeline.params.user_route import UserRoute
 from pathskel.pipeline.workspace import City
 

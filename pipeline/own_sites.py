@@ -6,8 +6,9 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.placed import IndoorsError, moved_outdoors, place_site
-from pathskel.pipeline.city.layout.site_list import count_of, read_site_list, some_of
+from pathskel.pipeline.city.layout.site_list import read_site_list
 from pathskel.pipeline.city.layout.sites import Site
+from pathskel.pipeline.city.layout.wording import counted, some
 from pathskel.pipeline.params.sites import PlacedSite
 from pathskel.pipeline.workspace import City
 
@@ -22,7 +23,7 @@ def own_sites(
         file = city.route_file(params.file, city.name_key("layout.sites"))
         where = f"{city.name_path(file)} (layout.sites)"
         listed = read_site_list(file, params, frame, half_side_m, where)
-        notes += [f"{file.name}: {note}." for note in listed.notes]
+        notes += [f"{file.name}: {note}" for note in listed.notes]
         if params.count:
             notes.append("The list takes the place of the wall sites of layout.sites.count.")
         for place, entry in listed.sites:
@@ -50,7 +51,7 @@ def own_sites(
                     f"Moved site {name} {np.linalg.norm(to_m - error.site_m):.1f} m {how}."
                 )
     if indoors and params.indoors != "move":
-        names = f"{count_of(indoors, 'site')} in buildings ({some_of([n for n, _ in indoors])})"
+        names = f"{counted(len(indoors), 'site')} in buildings {some([n for n, _ in indoors])}"
         if params.indoors == "refuse" or not (sites or params.wall_count):
             raise PathskelError(
                 f"{indoors[0][1]}, or set layout.sites.indoors to `move` for {names}"

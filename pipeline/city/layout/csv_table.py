@@ -48,8 +48,15 @@ class CsvTable:
     header_line: int
     positions: list[Pair]
 
-    def rows(self) -> Iterator[Row]:
-        """The rows of data, each at least as long as the header."""
+    @property
+    def width(self) -> int:
+        """How many columns there are, with any at the end that have no head."""
+        with self.file.open() as stream:
+            line = next(islice(stream, max(self.header_line - 1, 0), None)).rstrip("\n")
+        return len(self.header) + len(line) - len(line.rstrip(self.delimiter))
+
+    def rows(self, *, with_units: bool = False) -> Iterator[Row]:
+        """The rows of data, each at least as long as the header; if asked, a row of units too."""
         width, (lat, lon) = len(self.header), self.positions[0]
         with self.file.open() as stream:
             for line, cells in _records(stream, self.delimiter, width):
@@ -62,7 +69,11 @@ class CsvTable:
                         "too; separate the columns with semicolons, or write decimal points"
                     )
                 cells += [""] * (width - len(cells))
-                if line > self.header_line + 1 or not _are_units(cells[lat], cells[lon]):
+                if (
+                    with_units
+                    or line > self.header_line + 1
+                    or not _are_units(cells[lat], cells[lon])
+                ):
                     yield line, cells
 
 
@@ -119,10 +130,19 @@ def find_columns(header: Sequence[str], names: Collection[str]) -> list[int]:
     ]
 
 
+def named_column(header: Sequence[str], name: str, key: str) -> int:
+    """The column that the user names under the params key `key`."""
+    if not (found := [header.index(name)] if name in header else find_columns(header, [name])):
+        raise ValueError(f"no column {name!r}; set `{key}` to one of {', '.join(header)[:300]}")
+    return found[0]
+
+
 def position_columns(header: Sequence[str], named: tuple[str, str] | None = None) -> list[Pair]:
     """Each latitude column with the longitude column that has the same prefix and suffix."""
     if named:
-        return list(zip(*(find_columns(header, [name]) for name in named), strict=False))
+        if not all(find_columns(header, [name]) for name in named):
+            return []
+        return [(named_column(header, named[0], "lat"), named_column(header, named[1], "lon"))]
     heads = [
         " ".join(word for word in words(head) if word not in _DEGREE_UNITS | _COMPASS)
         for head in header

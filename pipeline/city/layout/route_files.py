@@ -1,8 +1,6 @@
 """Reading the tracks in a user's file. The content decides its format, not the name."""
 
-import io
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,19 +10,13 @@ import numpy as np
 
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
+from pathskel.pipeline.city.layout.gis_layers import unpacked
 from pathskel.pipeline.city.layout.route_csv import csv_tracks
-from pathskel.pipeline.city.layout.route_gis import gdal_tracks, geojson_tracks
+from pathskel.pipeline.city.layout.route_gis import gis_tracks
 from pathskel.pipeline.city.layout.route_xml import xml_tracks
-from pathskel.pipeline.city.layout.text_file import MAX_BYTES, NotTextError, TextFile, label
-from pathskel.pipeline.city.layout.track import (
-    IN_METRES,
-    SUMO_IN_METRES,
-    Choices,
-    Track,
-    counted,
-    has_fix,
-    some,
-)
+from pathskel.pipeline.city.layout.text_file import GUESSED_ENCODING, NotTextError, TextFile
+from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
+from pathskel.pipeline.city.layout.wording import counted, label, some
 
 _PROGRESS_FROM_LINES = 200_000
 _OUTAGE_ROWS = 5  # this many without a fix, in a row, are a break in the recording
@@ -45,6 +37,8 @@ def read_route_file(file: Path, choices: Choices, where: str, notes: list[str]) 
         raise PathskelError(f"{where}: {error.strerror}; make the file readable") from None
     except ValueError as error:
         raise PathskelError(f"{where}: {error}") from None
+    if all((track.name or "").isascii() for track in tracks):
+        notes[:] = [note for note in notes if note != GUESSED_ENCODING]
     return [replace(track, name=label(track.name)) for track in tracks]
 
 
@@ -52,46 +46,28 @@ def _tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
     try:
         file = TextFile.at(path)
     except NotTextError:
-        if zipfile.is_zipfile(path):
-            return _zipped_tracks(path, choices, notes)
-        return gdal_tracks(path, None, choices, notes)
-    with file.open() as stream:
-        start = stream.read(4096).lstrip()
-    if not start:
+        return _zipped_xml_tracks(path, choices, notes) or gis_tracks(path, choices, notes)
+    if not file.start:
         raise ValueError("the file is empty; export it again")
+    if file.is_json:
+        return gis_tracks(path, choices, notes)
+    notes += file.notes
     with _lines_read(file) as reached:
-        if start.startswith("<"):
-            with file.open() as stream:
-                tracks = xml_tracks(stream, notes, reached)
-        elif start.startswith("{") or '"coordinates":' in start:
-            tracks = geojson_tracks(file, choices, notes)
-        else:
-            tracks = csv_tracks(file, choices, notes, reached)
-    if file.encoding_is_guessed and not all((track.name or "").isascii() for track in tracks):
-        notes.append("not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8.")
-    return tracks
+        if not file.start.startswith("<"):
+            return csv_tracks(file, choices, notes, reached)
+        if choices != Choices():
+            raise ValueError("XML has no columns or layers; remove the keys that name them")
+        with file.open() as stream:
+            return xml_tracks(stream, notes, reached)
 
 
-def _zipped_tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
-    """The tracks of a KMZ file, or of a zipped Shapefile."""
-    tracks = []
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [m for m in archive.infolist() if not m.filename.startswith("__MACOSX")]
-            if sum(member.file_size for member in members) > MAX_BYTES:
-                raise ValueError(f"over the limit of {MAX_BYTES / 1e9:g} GB unpacked; export less")
-            for member in members:
-                if member.filename.lower().endswith(".kml"):
-                    with io.TextIOWrapper(archive.open(member), "utf-8-sig", "replace") as stream:
-                        tracks += xml_tracks(stream, notes, lambda _: None)
-    except (zipfile.BadZipFile, zlib.error, RuntimeError):
-        raise ValueError("the zip file is damaged or locked; export it again") from None
-    folders = {
-        m.filename.rpartition("/")[0] for m in members if m.filename.lower().endswith(".shp")
-    }
-    if len(folders) > 1:
-        raise ValueError("it has Shapefiles in several folders; zip only the one with the routes")
-    return tracks or gdal_tracks(path, next(iter(folders), None), choices, notes)
+def _zipped_xml_tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
+    """The tracks of a KMZ file, or of zipped GPX files."""
+    if not zipfile.is_zipfile(path):
+        return []
+    with unpacked(path) as files:
+        xml = [file for file in files if file.suffix.lower() in (".kml", ".gpx")]
+        return [track for file in xml for track in _tracks(file, choices, notes)]
 
 
 @contextmanager

@@ -1,94 +1,42 @@
-"""Tracks from the lines or points of GeoJSON, and of the binary formats that GDAL reads."""
+"""Tracks from the lines or points of a GIS file."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj.exceptions import CRSError
-from shapely.errors import ShapelyError
-from shapely.geometry import shape
+from pyproj.exceptions import ProjError
 
-from pathskel.pipeline.city.layout.csv_table import find_columns
+from pathskel.pipeline.city.layout.csv_table import find_columns, named_column
+from pathskel.pipeline.city.layout.gis_layers import DEGREES, declared_crs, only_layer, read_layers
 from pathskel.pipeline.city.layout.route_log import log_tracks, useful_heads
-from pathskel.pipeline.city.layout.text_file import TextFile
-from pathskel.pipeline.city.layout.track import IN_METRES, Choices, Track, counted
-
-MAX_BYTES = 200_000_000  # these formats are read whole
-_DEGREES = "OGC:CRS84"
-_TOO_LARGE = f"over the limit of {MAX_BYTES / 1e6:g} MB; keep only the routes near the window"
+from pathskel.pipeline.city.layout.track import IN_METRES, Choices, Track
+from pathskel.pipeline.city.layout.wording import counted
 
 
-def geojson_tracks(file: TextFile, choices: Choices, notes: list[str]) -> list[Track]:
-    """Each line, or else the points as a log. Raises ValueError.
-
-    GDAL would turn a feature with a damaged coordinate into an empty one, without an error.
-    """
-    with file.open() as stream:
-        text = stream.read(MAX_BYTES + 1).rstrip("\0\x1a")
-    if len(text) > MAX_BYTES:
-        raise ValueError(_TOO_LARGE)
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise ValueError(
-            f"line {error.lineno}: broken JSON at {text[error.pos : error.pos + 20]!r} "
-            f"({error.msg}); correct it, or export the file again"
-        ) from None
-    shapes: list[Any] = []
-    try:
-        crs = (document.get("crs") or {}).get("properties", {}).get("name", _DEGREES)
-        entries = document.get("features", [document])
-        for entry in entries:
-            geometry = entry.get("geometry", entry)
-            with np.errstate(invalid="ignore"):
-                shapes.append(shape(geometry) if geometry else None)
-        properties = pd.DataFrame([dict(e.get("properties") or {}) for e in entries], dtype=object)
-        features = gpd.GeoDataFrame(properties, geometry=gpd.GeoSeries(shapes), crs=crs)
-    except CRSError:
-        raise ValueError("its `crs` is unknown; export it in WGS 84 (EPSG:4326)") from None
-    except (AttributeError, LookupError, TypeError, ValueError, ShapelyError):
-        raise ValueError(
-            f"not valid GeoJSON: feature {len(shapes) + 1} lacks a known `type`, or `coordinates` "
-            "that are numbers; export the route again as a LineString"
-        ) from None
-    return _tracks(features, choices, notes)
-
-
-def gdal_tracks(path: Path, folder: str | None, choices: Choices, notes: list[str]) -> list[Track]:
-    """The same from a Shapefile (zipped too), a GeoPackage or the like.
-
-    `folder` is where the Shapefile is, if it is in a folder of a zip file. Raises ValueError.
-    """
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(_TOO_LARGE)
-    source = f"/vsizip/{{{path}}}/{folder}" if folder else path
-    try:
-        layers = {name: kind for name, kind in pyogrio.list_layers(source) if kind}
-        if not layers:
-            raise DataSourceError
-        lines = [name for name, kind in layers.items() if "Line" in kind] or list(layers)
-        layer = choices.layer or (lines[0] if len(lines) == 1 else None)
-        if layer not in layers:
-            raise ValueError(f"it has the layers {', '.join(layers)}; name one with `layer`")
-        features = pyogrio.read_dataframe(source, layer=layer)
-    except (DataSourceError, DataLayerError):
-        raise ValueError(
-            "not a text file, nor a whole GIS file; save or export it as CSV, GPX, KML or GeoJSON"
-        ) from None
+def gis_tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
+    """Each line, or else the points as a log. Raises ValueError."""
+    layers = read_layers(path, choices.layer, notes)
+    shaped = {name: each for name, each in layers.items() if isinstance(each, gpd.GeoDataFrame)}
+    if not shaped:
+        raise ValueError("it has no lines or points; save or export it as CSV, GPX, KML or GeoJSON")
+    with_lines, with_points = (
+        [name for name, each in shaped.items() if any(kind in str(own) for own in each.geom_type)]
+        for kind in ("Line", "Point")
+    )
+    layer = only_layer(with_lines or with_points or list(shaped), "routes")
     if len(layers) > 1:
         notes.append(f"of its {len(layers)} layers, `{layer}` is used.")
-    return _tracks(features, choices, notes)
+    return _tracks(shaped[layer], choices, notes)
 
 
 def _tracks(features: gpd.GeoDataFrame, choices: Choices, notes: list[str]) -> list[Track]:
-    geometry = features.geometry.to_crs(_DEGREES) if features.crs else features.geometry
-    shapes = geometry.to_numpy().copy()
+    try:
+        features = features.to_crs(DEGREES) if declared_crs(features) else features
+    except ProjError:
+        raise ValueError("its CRS is not tied to the Earth; export it in WGS 84") from None
+    shapes = features.geometry.to_numpy().copy()
     several = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
     several &= shapely.get_num_geometries(shapes) > 1
     shapes[several] = shapely.line_merge(shapes[several], directed=True)
@@ -108,8 +56,11 @@ def _tracks(features: gpd.GeoDataFrame, choices: Choices, notes: list[str]) -> l
         return ["" if gone else str(v) for v, gone in zip(values, values.isna(), strict=True)]
 
     if is_line.any():
-        heads = [header[index] for index in find_columns(header, choices.route_columns or ["name"])]
-        names = cells(heads[0]) if heads else [""] * used.sum()
+        chosen = [
+            named_column(header, head, "route_column") for head in choices.route_columns or ()
+        ]
+        named = [cells(header[index]) for index in chosen or find_columns(header, ["name"])[:1]]
+        names = list(map(" ".join, zip(*named, strict=True))) or [""] * used.sum()
         return [
             _track(name, line, f"feature {index + 1}, position", drawn=True)
             for name, line, index in zip(names, parts[used], feature[used], strict=True)

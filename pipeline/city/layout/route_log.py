@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.pipeline.city.layout.csv_table import find_columns, words
+from pathskel.pipeline.city.layout.csv_table import find_columns, named_column, words
 from pathskel.pipeline.city.layout.polyline import norm
 from pathskel.pipeline.city.layout.route_times import seconds
-from pathskel.pipeline.city.layout.text_file import label
 from pathskel.pipeline.city.layout.track import Choices, Track, has_fix
+from pathskel.pipeline.city.layout.wording import label
 
 Columns = Mapping[str, Sequence[str]]  # the cells under each head
 
@@ -85,15 +85,9 @@ def _bare(head: str) -> str:
     return "".join(words(re.sub(r"[(\[].*", "", head)))
 
 
-def _named(header: Sequence[str], name: str, key: str) -> str:
-    if not (found := find_columns(header, [name])):
-        raise ValueError(f"no column is headed {name!r}; set {key} to one of {', '.join(header)}")
-    return name if name in header else header[found[0]]
-
-
 def _time_heads(header: Sequence[str], choices: Choices) -> list[str]:
     if choices.time_column is not None:
-        return [_named(header, choices.time_column, "time_column")]
+        return [header[named_column(header, choices.time_column, "time_column")]]
     return [head for head in header if _TIME.fullmatch(_bare(head))] or _dated(header)
 
 
@@ -103,7 +97,7 @@ def _dated(header: Sequence[str]) -> list[str]:
 
 def _route_heads(header: Sequence[str], choices: Choices) -> list[str]:
     if choices.route_columns is not None:
-        return [_named(header, name, "route_column") for name in choices.route_columns]
+        return [header[named_column(header, n, "route_column")] for n in choices.route_columns]
     sure = [head for head in header if _ROUTE.fullmatch(_bare(head))]
     return sure + [h for h in header if h not in sure and _PERHAPS_ROUTE.fullmatch(_bare(h))]
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from pathskel.pipeline.city.layout.csv_table import degrees
 from pathskel.pipeline.city.layout.route_times import seconds
-from pathskel.pipeline.city.layout.track import SUMO_IN_METRES, Track, counted
+from pathskel.pipeline.city.layout.track import SUMO_IN_METRES, Track
+from pathskel.pipeline.city.layout.wording import counted
 
 _BLOCK_CHARS = 1 << 18
 

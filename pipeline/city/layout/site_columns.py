@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from pathskel.pipeline.city.layout.csv_table import words
+from pathskel.pipeline.city.layout.csv_table import named_column, words
 
 # Heads are matched without their case, spaces and punctuation.
 _ANTENNA = "antenna|antenne|ant|tx|bs|cell|sector"
@@ -88,7 +88,7 @@ def find_site_columns(header: Sequence[str], named: Mapping[str, Sequence[str]])
     parts = of.pop("mechanical_tilt") + of.pop("electrical_tilt")
     of["tilt"] = of.pop("total_tilt") or (parts if len(parts) == 2 else of["tilt"] or parts)
     for quantity, names in named.items():
-        columns = [_named(header, quantity, name) for name in names]
+        columns = [named_column(header, name, f"columns.{quantity}") for name in names]
         of = {key: [at for at in found if at not in columns] for key, found in of.items()}
         of[quantity] = columns
     if of["azimuth"] or "azimuth" in named:
@@ -109,13 +109,3 @@ def unit_in(text: str) -> str | None:
 def _best(heads: Sequence[str], patterns: Sequence[str]) -> list[int]:
     matches = (at for one in patterns for at, head in enumerate(heads) if re.fullmatch(one, head))
     return [*matches][:1]
-
-
-def _named(header: Sequence[str], quantity: str, name: str) -> int:
-    if name in header:
-        return header.index(name)
-    if words(name) in (heads := [words(head) for head in header]):
-        return heads.index(words(name))
-    raise ValueError(
-        f"no column {name!r}; set `columns.{quantity}` to one of {', '.join(header)[:300]}"
-    )

@@ -15,16 +15,16 @@ from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.csv_table import number
 from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.gis_layers import DEGREES
 from pathskel.pipeline.city.layout.site_columns import SiteColumns, find_site_columns, unit_in
 from pathskel.pipeline.city.layout.site_table import SiteTable, read_site_table
-from pathskel.pipeline.city.layout.text_file import label
+from pathskel.pipeline.city.layout.wording import counted, label, some
 from pathskel.pipeline.params.sites import MAX_HEIGHT_M, PlacedSite, SitesParams
 
 _METRES_PER = {"m": 1.0, "ft": 0.3048}
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _NO_DIRECTION = re.compile(r"omni.*|nd", re.IGNORECASE)
 _DEGREE_SIGN = re.compile(r"(?<=\d)\s*(°|º|deg(rees?)?)$", re.IGNORECASE)
-_SHOWN = 3  # of the sites that a note is about
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ def read_site_list(
     file: Path, params: SitesParams, frame: Frame, half_side_m: float, where: str
 ) -> SiteList:
     """The sites within `half_side_m` of the window's centre. `where` begins any error message."""
+    notes: list[str] = []
     try:
-        table = read_site_table(file, params.layer, params.columns.position)
-        notes = list(table.notes)
-        crs = _crs(params.crs or table.crs or "OGC:CRS84")
+        table = read_site_table(file, params.layer, params.columns.position, notes)
+        crs = _crs(params.crs or table.crs or DEGREES)
         lat_lon = _lat_lon(table, crs)
         kept = _inside(table, lat_lon, frame, half_side_m, notes)
         columns = find_site_columns(table.header, params.columns.quantities)
@@ -50,33 +50,31 @@ def read_site_list(
         names = reader.names([table.rows[index][1] for index in kept])
         sites = []
         for index, name in zip(kept, names, strict=True):
-            place = f"{table.unit} {table.rows[index][0]}"
+            at, cells = table.rows[index]
+            place = f"{table.unit} {at}"
+            if len(cells) > (table.width or len(cells)):
+                raise ValueError(
+                    f"{place}: more cells than columns, so its values may be under the wrong "
+                    "heads; put quotation marks round a cell that holds the separator"
+                )
             try:
-                sites.append((place, reader.site(table.rows[index][1], lat_lon[index], name)))
+                sites.append((place, reader.site(cells, lat_lon[index], name)))
             except ValueError as error:
                 raise ValueError(f"{place}: {error}") from None
-        read = f"{count_of(sites, 'site')}, with positions from {table.source}{reader.account()}"
+        read = (
+            f"{counted(len(sites), 'site')}, with positions from {table.source}{reader.account()}"
+        )
     except OSError as error:
         raise PathskelError(f"{where}: cannot be read ({error.strerror}); copy it again") from None
     except ValueError as error:
         raise PathskelError(f"{where}: {error}") from None
-    return SiteList(sites, [read, *notes, *reader.doubts(sites, params.height_m)])
-
-
-def count_of(items: Sequence[object], noun: str) -> str:
-    """As `1 site` or `1,200 sites`."""
-    return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"
-
-
-def some_of(places: Sequence[str]) -> str:
-    """The first few of a list, for a note."""
-    return ", ".join(places[:_SHOWN]) + (", …" if len(places) > _SHOWN else "")
+    return SiteList(sites, [f"{read}.", *notes, *reader.doubts(sites, params.height_m)])
 
 
 def _crs(given: str | CRS) -> CRS:
     try:
         crs = CRS(given)
-        Transformer.from_crs(crs, "OGC:CRS84")
+        Transformer.from_crs(crs, DEGREES)
     except ProjError:
         raise ValueError(
             f"{str(given)[:40]!r} is not a known CRS; set `crs` to one such as EPSG:3067"
@@ -89,7 +87,7 @@ def _is_in_feet(crs: CRS) -> bool:
 
 
 def _lat_lon(table: SiteTable, source: CRS) -> Floats:
-    to_degrees = Transformer.from_crs(source, "OGC:CRS84", always_xy=True)
+    to_degrees = Transformer.from_crs(source, DEGREES, always_xy=True)
     located = table.xy[np.isfinite(table.xy).all(axis=1)]
     if not len(located):
         raise ValueError(f"no {table.unit} has a position in {table.source}; add the sites")
@@ -127,7 +125,7 @@ def _inside(
         (~located, "without a point or a position"),
     ):
         if found := places[left_out].tolist():
-            notes.append(f"left out {len(found):,} {what} ({some_of(found)})")
+            notes.append(f"left out {len(found):,} {what} {some(found)}.")
     return np.flatnonzero(inside).tolist()
 
 
@@ -191,7 +189,7 @@ class _RowReader:
         if heads := [repr(self.header[at]) for at in self.columns.unused]:
             notes.append(
                 f"did not use {', '.join(heads)}; name under layout.sites.columns any that holds "
-                "the height above the ground (not above the sea), the azimuth or the tilt"
+                "the height above the ground (not above the sea), the azimuth or the tilt."
             )
         for what, lacking in (
             (
@@ -208,7 +206,7 @@ class _RowReader:
             ),
         ):
             if lacking:
-                notes.append(f"{count_of(lacking, 'site')} ({some_of(lacking)}) with {what}")
+                notes.append(f"{counted(len(lacking), 'site')} {some(lacking)} with {what}.")
         return notes
 
     def _unit(self, column: int, row: Sequence[str] = ()) -> str | None:

@@ -4,9 +4,8 @@ Every fault is a ValueError that gives the cause and the remedy. The caller adds
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import chain, dropwhile
+from itertools import dropwhile
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,13 +16,19 @@ from pyproj import CRS
 
 from pathskel.common.arrays import Floats
 from pathskel.pipeline.city.layout.csv_table import (
+    CsvTable,
     Row,
     degrees,
     position_columns,
     read_table,
     words,
 )
-from pathskel.pipeline.city.layout.site_layers import read_layers
+from pathskel.pipeline.city.layout.gis_layers import (
+    MAX_BYTES,
+    declared_crs,
+    only_layer,
+    read_layers,
+)
 from pathskel.pipeline.city.layout.text_file import TextFile
 
 Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
@@ -39,7 +44,8 @@ class SiteTable:
     """Rows of cells under a header. A row's number counts `unit`s: lines, rows or features.
 
     `xy` is (rows, 2), east and north in `crs`, and NaN for a row that has no point. `source` says
-    where they came from. `crs` is None if the file declares none.
+    where they came from. `crs` is None if the file declares none. `width` is how many columns a
+    CSV file has, with those that lack a head.
     """
 
     header: list[str]
@@ -48,62 +54,46 @@ class SiteTable:
     xy: Floats
     source: str
     crs: CRS | None = None
-    notes: tuple[str, ...] = ()
+    width: int | None = None
 
 
-def read_site_table(file: Path, layer: str | None, named: Heads | None) -> SiteTable:
+def read_site_table(
+    file: Path, layer: str | None, named: Heads | None, notes: list[str]
+) -> SiteTable:
     """The table in a file. `layer` and `named`, the position's columns, are the user's choices."""
-    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
-    if suffix in _TEXT_SUFFIXES:
-        return _from_csv(file, named)
-    layers = read_layers(file)
-    if layer is not None:
-        if layer not in layers:
-            raise ValueError(f"no layer {layer!r}; set `layer` to one of {', '.join(layers)}")
-        layers = {layer: layers[layer]}
-    elif suffix in (".kml", ".kmz") and layers:  # GDAL makes a layer of each folder
-        layers = {"": pd.concat(layers.values(), ignore_index=True)}
-    tables = {name: table for name, frame in layers.items() if (table := _from_frame(frame, named))}
+    is_text = Path(file.name.lower().removesuffix(".gz")).suffix in _TEXT_SUFFIXES
+    if is_text and not (text := TextFile.at(file, MAX_BYTES)).is_json:
+        try:
+            table = _csv_table(text, named)
+        except ValueError:
+            if named or not re.search(r"POINT *Z? *\(", text.start.upper()):  # GDAL reads WKT
+                raise
+        else:
+            notes += text.notes
+            rows = list(table.rows(with_units=True))
+            return replace(_from_rows(table.header, rows, "line", named), width=table.width)
+    layers = read_layers(file, layer, notes)
+    tables = {name: each for name, frame in layers.items() if (each := _from_frame(frame, named))}
     if not tables:
         raise ValueError(
-            "it has no valid Point with numbers as its coordinates, and no latitude and longitude "
+            "it has no Point with numbers as its coordinates, and no latitude and longitude "
             "columns; export the sites as points, or head the columns `lat` and `lon`"
         )
-    if len(tables) > 1:
-        raise ValueError(f"several layers have points; set `layer` to one of {', '.join(tables)}")
-    ((name, table),) = tables.items()
-    if len(layers) == 1:
-        return table
-    return replace(table, source=f"{table.source} of layer {name!r}")
+    found = tables[name := only_layer(list(tables), "points")]
+    return replace(found, source=f"{found.source} of layer {name!r}") if len(layers) > 1 else found
 
 
-def _from_csv(file: Path, named: Heads | None) -> SiteTable:
-    text = TextFile.at(file)
+def _csv_table(text: TextFile, named: Heads | None) -> CsvTable:
     try:
-        table = read_table(text, named)
-    except ValueError as error:
-        with text.open() as stream:
-            start = stream.read(100_000).upper()
-        if named is None and "NORTHING" in start and "EASTING" in start:
-            return _from_csv(file, _PROJECTED)
-        if named is None and re.search(r"POINT *Z? *\(", start):
-            for frame in read_layers(file).values():
-                if found := _from_frame(frame, None):
-                    return found
-        raise error from None
-    # From the header on, because a row of units under it may say that heights are in feet.
-    rows = replace(table, header_line=table.header_line - 1).rows()
-    found = _from_rows(
-        rows if table.header_line else chain([(0, table.header)], rows), "line", named
-    )
-    if text.encoding_is_guessed:
-        return replace(found, notes=("it is not UTF-8, so names were read as Windows-1252",))
-    return found
+        return read_table(text, named)
+    except ValueError:
+        if named or not all(head in text.start.lower() for head in _PROJECTED):
+            raise
+    return read_table(text, _PROJECTED)
 
 
-def _from_rows(lines: Iterable[Row], unit: str, named: Heads | None) -> SiteTable:
-    """From rows of which the first is a header with position columns."""
-    (_, header), *rows = lines
+def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | None) -> SiteTable:
+    """From the rows under a header that has position columns."""
     (north, east), *others = _positions(header, named)
     if others:
         raise ValueError(
@@ -112,12 +102,14 @@ def _from_rows(lines: Iterable[Row], unit: str, named: Heads | None) -> SiteTabl
         )
     source = f"{header[north]!r} and {header[east]!r}"
     # A list that was pasted together from several repeats its header.
-    rows = [row for row in rows if any(row[1]) and row[1] != header]
+    rows = [row for row in rows if any(row[1]) and row[1][: len(header)] != header]
     units = rows[0][1] if rows else []
     if _UNITS & set(words(" ".join(units))) and not re.search(
         r"\d", units[north].replace("84", "")
     ):
-        header = [f"{head} {own}".strip() for head, own in zip(header, units, strict=False)]
+        header = [
+            f"{head} ({own})" if own else head for head, own in zip(header, units, strict=False)
+        ]
         rows = rows[1:]
     xy = [(degrees(row[east], "EW", at), degrees(row[north], "NS", at)) for at, row in rows]
     return SiteTable(header, rows, unit, np.reshape(xy, (-1, 2)), source)
@@ -134,9 +126,7 @@ def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
         is_void = frame.geometry.isna() | frame.geometry.is_empty
         frame = frame.set_geometry(frame.geometry.mask(is_void, shapely.Point()))
         frame = frame.reset_index(drop=True).explode()
-        shapes, crs = frame.geometry.to_numpy(), frame.crs
-        if crs and crs.name.startswith("Undefined"):  # as a GeoPackage says that it has none
-            crs = None
+        shapes, crs = frame.geometry.to_numpy(), declared_crs(frame)
         is_point = (shapely.get_type_id(shapes) == 0) & ~shapely.is_empty(shapes)
         frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
         if is_point.any() and named is None:
@@ -149,7 +139,7 @@ def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
     start = [(1, header), *rows[:_HEADER_WITHIN_ROWS]]
     if not (start := list(dropwhile(lambda row: not _positions(row[1], named), start))):
         return None
-    return _from_rows(start + rows[_HEADER_WITHIN_ROWS:], "row", named)
+    return _from_rows(start[0][1], start[1:] + rows[_HEADER_WITHIN_ROWS:], "row", named)
 
 
 def _with_heights(frame: pd.DataFrame, z_m: Floats) -> pd.DataFrame:

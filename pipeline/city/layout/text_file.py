@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import TextIO
 
 MAX_BYTES = 1_000_000_000  # once unpacked
+GUESSED_ENCODING = "not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8."
 _BLOCK_BYTES = 1 << 20
+_START_CHARS = 4096
 
 
 class NotTextError(ValueError):
@@ -26,7 +28,7 @@ class TextFile:
     line_count: int
 
     @classmethod
-    def at(cls, path: Path) -> "TextFile":
+    def at(cls, path: Path, most_bytes: int | None = None) -> "TextFile":
         """Find the encoding. Raises OSError, or ValueError with a cause and a remedy."""
         utf_8 = codecs.getincrementaldecoder("utf-8")()
         size = line_count = 0
@@ -35,11 +37,7 @@ class TextFile:
                 encoding = _encoding(block := stream.read(_BLOCK_BYTES))
                 while block:
                     size += len(block)
-                    if max(size, path.stat().st_size) > MAX_BYTES:
-                        raise ValueError(
-                            f"over the limit of {MAX_BYTES / 1e9:g} GB of text; keep only the "
-                            "part near the window"
-                        )
+                    check_size(max(size, path.stat().st_size), most_bytes)
                     line_count += block.count(b"\n") or block.count(b"\r")
                     if encoding == "utf-8-sig":
                         try:
@@ -52,19 +50,35 @@ class TextFile:
         return cls(path, encoding, line_count)
 
     @property
-    def encoding_is_guessed(self) -> bool:
-        """Whether Windows-1252 was assumed, which can change names but not numbers."""
-        return self.encoding == "cp1252"
+    def start(self) -> str:
+        """Enough of the text to tell its format by."""
+        with self.open() as stream:
+            return stream.read(_START_CHARS).lstrip()
+
+    @property
+    def is_json(self) -> bool:
+        """Whether it is JSON, or was meant to be."""
+        return self.start.startswith("{") or (
+            not self.start.startswith("<") and '"coordinates":' in self.start
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """A note if Windows-1252 was assumed, which can change names but not numbers."""
+        return [GUESSED_ENCODING] * (self.encoding == "cp1252")
 
     def open(self) -> TextIO:
         """The text, with every kind of line end as a newline."""
         return io.TextIOWrapper(_unpacked(self.path), self.encoding, errors="replace")
 
 
-def label(name: str | None) -> str | None:
-    """A name from a file, fit to print on one line; None if nothing is left of it."""
-    printable = re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\ud800-\udfff]", " ", name or "")
-    return " ".join(printable.split()) or None
+def check_size(size_bytes: int, most_bytes: int | None = None) -> None:
+    """Refuse a file over a limit, which is by default that of a stream of text."""
+    if size_bytes > (most_bytes := most_bytes or MAX_BYTES):
+        raise ValueError(
+            f"over the limit of {most_bytes / 1e6:,.0f} MB once unpacked; keep only the part near "
+            "the window"
+        )
 
 
 def _unpacked(path: Path) -> gzip.GzipFile | io.BufferedReader:

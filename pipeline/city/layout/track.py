@@ -68,13 +68,3 @@ def has_fix(lat_lon: Floats) -> Bools:
     """Which positions are real. Without a fix, receivers log nothing, 0, −1 or the like of 999."""
     on_earth = (np.abs(lat_lon) <= (90, 180)).all(axis=1)
     return np.asarray(on_earth & (lat_lon != 0).any(axis=1) & (lat_lon != -1).any(axis=1))
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 row` or `1,200 rows`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def some(examples: list[str]) -> str:
-    """The first few examples, in brackets."""
-    return f"({', '.join(examples[:3])}{', ...' * (len(examples) > 3)})"

@@ -11,7 +11,8 @@ from pathskel.common.arrays import Bools, Floats
 from pathskel.pipeline.city.layout import track_jumps
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.polyline import along_m, clipped, norm, shares_inside
-from pathskel.pipeline.city.layout.track import Track, counted, some
+from pathskel.pipeline.city.layout.track import Track
+from pathskel.pipeline.city.layout.wording import counted, some
 
 Jumps = Literal["refuse", "split", "join"]
 

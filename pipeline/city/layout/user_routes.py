@@ -12,7 +12,7 @@ from pathskel.pipeline.city.layout.outdoors import CLEARANCE_M, Outdoors
 from pathskel.pipeline.city.layout.polyline import along_m, norm, resample, straight_lines
 from pathskel.pipeline.city.layout.route_streets import along_streets
 from pathskel.pipeline.city.layout.sampler import RouteSampler
-from pathskel.pipeline.city.layout.track import counted
+from pathskel.pipeline.city.layout.wording import counted
 
 _MAX_POINTS = 100_000
 _UNMOVED_M = 1.0

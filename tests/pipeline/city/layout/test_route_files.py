@@ -24,6 +24,7 @@ MULTILINE = {"type": "MultiLineString", "coordinates": [LINE["coordinates"]]}
 GPX = (
     '<?xml version="1.0" encoding="UTF-8"?><gpx xmlns="http://www.topografix.com/GPX/1/1">{}</gpx>'
 )
+LOCAL_CRS = 'LOCAL_CS["Hall",UNIT["Meter",1],AXIS["Easting",EAST],AXIS["Northing",NORTH]]'
 FIRST, SECOND = (f'lat="{lat}" lon="{lon}"' for lat, lon in WALK)
 
 
@@ -97,6 +98,8 @@ def read(tmp_path_factory):
         ),
         collection({"type": "GeometryCollection", "geometries": [MULTILINE]}),
         zipped("doc.kml", kml(KML_LINE)),
+        zipped("out/walk.gpx", GPX.format(f"<rte><rtept {FIRST}/><rtept {SECOND}/></rte>")),
+        "\n".join(json.dumps({"type": "Point", "coordinates": at}) for at in LINE["coordinates"]),
     ],
     ids=lambda _: "",
 )
@@ -163,7 +166,7 @@ def test_a_geopackage_is_converted_and_its_layer_chosen_or_asked_for(tmp_path):
     np.testing.assert_allclose(track.lat_lon, WALK, rtol=0, atol=1e-9)
     assert (track.name, notes) == ("home", ["of its 2 layers, `walks` is used."])
     walks.assign(Name="bus").to_file(file, layer="rides")
-    with pytest.raises(PathskelError, match=r"has the layers .*; name one with `layer`"):
+    with pytest.raises(PathskelError, match=r"several layers have routes; set `layer` to one of"):
         read_route_file(file, Choices(), "walk", [])
     assert read_route_file(file, Choices(layer="rides"), "walk", [])[0].name == "bus"
 
@@ -189,8 +192,12 @@ def test_the_user_may_name_the_columns(read):
         read(both_move)
     ((_, lat_lon),) = read(both_move, lat_lon_columns=("RX lat", "rx_lon"), route_columns=())
     assert lat_lon.tolist() == [[3, 4], [7, 8], [3, 5]]
-    with pytest.raises(PathskelError, match="no column is headed 'lap'; set route_column to one"):
+    with pytest.raises(PathskelError, match="no column 'lap'; set `route_column` to one"):
         read("lat,lon\n1,2", route_columns=("lap",))
+    with pytest.raises(PathskelError, match="no column 'lap'"):
+        read(collection(LINE), route_columns=("lap",))
+    with pytest.raises(PathskelError, match="XML has no columns or layers; remove the keys"):
+        read(kml(KML_LINE), layer="walks")
 
 
 def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch):
@@ -246,11 +253,13 @@ def test_csv_keeps_every_digit_in_every_dialect(read, positions, marks, newline,
         ("n,lat,lon\n1,2,3\nTotal,2,3", "line 3: a row of totals"),
         ("cell_lat,cell_lon\n1,2\n3,4", "may not be a traveller's position; name the right"),
         ("car,lat,lon\na,1,1\nb,2,2\n,1,1\nb,2,2\na,1,1", "line 4: `car` is empty"),
-        (zipped("sheet.xml", "a"), "not a text file, nor a whole GIS file; save or export it as"),
+        (zipped("sheet.xml", "a"), "GDAL cannot read it .*; export it again"),
         (json.dumps(LINE)[:-9], "broken JSON"),
-        ('{"elements": []}', "not valid GeoJSON"),
+        ('{"elements": []}', "GDAL cannot read it"),
+        (collection({"type": "Line"}), "not valid GeoJSON: feature 1"),
         (collection(), "holds no route"),
         (collection(LINE, crs={"properties": {"name": "mine"}}), "`crs` is unknown"),
+        (collection(LINE, crs={"properties": {"name": LOCAL_CRS}}), "not tied to the Earth"),
         (GPX[:-9], "broken XML"),
         ("<routes/>", "XML of <routes>, but not GPX"),
         (kml(kml_shape("LineString", "24,9,60,1 24,8,60,2")), "'24,9,60,1' is not a position"),

@@ -133,6 +133,10 @@ def test_what_is_not_surely_a_height_above_the_ground_is_named_and_not_used(one,
     assert "1 site (line 2) with no height, so layout.sites.height_m (6 m) is used" in notes
 
 
+def test_a_last_column_may_lack_a_head(from_text):
+    assert from_text("lat,lon,height,\n10.5,20.5,9,to be checked")[0][0].height_m == 9
+
+
 def test_a_row_of_units_under_the_header_counts(from_text):
     (site,), notes = from_text("Masts\nlat,lon,height\ndeg,deg,ft\n10.5,20.5,100\n")
     assert site.height_m == pytest.approx(30.48)
@@ -171,13 +175,16 @@ def test_sectors_that_share_a_name_get_their_number(from_text):
     assert [site.name for site in sites] == ["007 1", "007 2", "B"]
 
 
-@pytest.mark.parametrize("header", ["x,y", "Easting,Northing"])
-def test_projected_columns_need_their_crs(from_text, header):
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [("x,y", {}), ("Easting,Northing", {}), ("E,N", {"lat": "N", "lon": "E"})],
+)
+def test_projected_columns_need_their_crs(from_text, header, columns):
     east_m, north_m = Transformer.from_crs(4326, UTM, always_xy=True).transform(20.5, 10.5)
     text = f"{header}\n{east_m},{north_m}\n"
     with pytest.raises(PathskelError, match="is not in degrees; set `crs`"):
-        from_text(text)
-    (site,), _ = from_text(text, crs=UTM)
+        from_text(text, columns=columns)
+    (site,), _ = from_text(text, crs=UTM, columns=columns)
     assert (site.lat, site.lon) == pytest.approx((10.5, 20.5), abs=1e-8)
 
 
@@ -243,6 +250,7 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
     [
         ("lat,lon\n10.5,20.5\n20.5,10.5", {}, "line 3: latitude and longitude are swapped"),
         ("lat,lon\n11,20.5\n10.51,20.5", {}, "no site is in the mapped area: .* 957 m outside"),
+        ("lat,lon,name,height\n10.5,20.5,Main St, 12,25", {}, "line 2: more cells than columns"),
         ("lat,lon\n", {}, "no line has a position"),
         ("name,height\na,3", {}, "no latitude and longitude columns"),
         ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4", {}, "both give positions; choose, as in"),
@@ -253,7 +261,7 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("lat,lon,height_m\n10.5,20.5,9", {"height_unit": "ft"}, "'height_m' is not in ft"),
         ("lat,lon\n10.5,20.5", {"columns": {"tilt": "t"}}, "no column 't'; set `columns.tilt`"),
         ("lat,lon\n10.5,20.5", {"crs": "utm"}, "'utm' is not a known CRS"),
-        ('{"type": "Feat', {"name": "a.geojson"}, "GDAL cannot read it"),
+        ('{"type": "Feature",', {"name": "a.geojson"}, "line 1: broken JSON"),
         ("PK", {"name": "a.zip"}, "the archive is damaged"),
         ("PAR1", {"name": "a.parquet"}, "damaged or cut short"),
     ],
