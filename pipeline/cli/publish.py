@@ -246,7 +246,7 @@ def _layout_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
         named.append(
             (f"routes.user[{index}]", route.file, published["routes"]["user"][index], caution)
         )
-    files = {}
+    files: dict[str, Path] = {}
     for key, typed, entry, caution in named:
         if typed is None:
             continue
