@@ -44,6 +44,8 @@ def own_routes(city: City, sampler: RouteSampler, frame: Frame, notes: list[str]
             file = city.route_file(route.file, where)
             where, source = f"{city.name_path(file)} ({source})", file.name
             lines = _file_lines(file, route, sampler, frame, where, remarks)
+            if sampler.outdoors.airborne:
+                remarks.append("points are at layout.point_height_m, whatever heights it gives.")
         made = []
         if route.follow_streets and on_streets is None:
             on_streets = _on_streets(city, sampler, remarks)

@@ -134,8 +134,9 @@ KML = "<kml><Placemark><LineString><coordinates>{}</coordinates></LineString></P
         timed([(-40, 0), *[(0, 0)] * 99, (40, 0)], range(101)),
         untimed([*east(1)[:20], (40, 0)]),
         gpx(east()[:4], east()[4:]),
+        table("name,lat,lon", "{n},{lat},{lon}", [*east()[:4], (40, 0)], n=["A", "", "", "", "B"]),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_one_walk_of_80_m_needs_no_note(run, content):
     routes, notes = run(content)
@@ -148,6 +149,7 @@ def test_one_walk_of_80_m_needs_no_note(run, content):
     [
         ("run_num,latitude,longitude", "{n},{{lat}},{{lon}}", ["run 1", "run 2"]),
         ("device,Trip ID,lat,lon", "Pixel,t{n},{{lat}},{{lon}}", ["t1", "t2"]),
+        ("seq_index,lat,lon", "{n},{{lat}},{{lon}}", ["seq 1", "seq 2"]),
         ("id,lat,lon", "w{n},{{lat}},{{lon}}", ["w1", "w2"]),
         ("time,lat,lon", "{{i}},{{lat}},{{lon}}", ["log part 1", "log part 2"]),
         ("time,lat,lon", "1{n}:00:0{{i}},{{lat}},{{lon}}", ["log part 1", "log part 2"]),
@@ -244,6 +246,25 @@ def test_standing_still_adds_no_length(run):
     assert "wandering at 1 standstill" in notes
 
 
+def test_noise_that_adds_length_is_noted(run):
+    noisy_m = east(2) + np.random.default_rng(0).normal(0, 2, (41, 2))
+    assert re.search(
+        r"noise adds length .* is 1\d\d m long, but 8\d m if", run(untimed(noisy_m))[1]
+    )
+
+
+@pytest.mark.parametrize("times", [[*range(41), *range(60, 101)], range(0, 8200, 100)], ids="ab")
+def test_the_way_back_between_runs_is_a_gap_though_there_was_time_for_it(run, times):
+    routes, notes = run(timed(east(2, 3) + east(2, -3), times))
+    assert_routes(routes, NORTH_SIDE, SOUTH_SIDE)
+    assert "1 gap in the recording" in notes
+
+
+def test_a_log_with_a_fix_in_every_eighth_row_has_no_gaps(run):
+    rows = lines("{lat},{lon},-80" + "\n,,-80" * 7, [(x, 0) for x in (-40, -30, -20, 20, 30, 40)])
+    assert_routes(run("".join(["lat,lon,rsrp\n", *rows]))[0], east(1))
+
+
 def test_segments_far_apart_are_not_joined_unless_asked(run):
     content = gpx(east(10, 3), east(10, -3))
     routes, notes = run(content)
@@ -265,13 +286,17 @@ def test_segments_far_apart_are_not_joined_unless_asked(run):
             timed([(x, y) for x, _ in east() for y in (3, -3)], [i // 2 for i in range(18)]),
             "line 3: a jump of 6 m in 0 s from line 2 begins a zigzag",
         ),
+        (
+            untimed([(x, 3 - 6 * (x % 2)) for x in range(-40, 40)]),
+            "line 3: a jump of 6 m from line 2 begins a zigzag",
+        ),
         (gpx(east(10, 200)), "no route enters the window: .* lies 15[01] m outside"),
         (table("lon,lat", "{lat},{lon}", east()), "latitude and longitude are swapped"),
         (untimed([(0, 0)] * 3), "no route has two positions 1 m apart"),
         (re.sub(r'([xy])="[^"]*"', r'\1="5.1"', fcd(a=east())), "with --fcd-output.geo"),
         (fcd(a=east(), b=east(10, 12)), r"route 'b': the route meets building way/2"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_cannot_be_a_route_gets_a_cause_and_a_remedy(run, content, message):
     with pytest.raises(PathskelError, match=rf"^routes/log\.dat \(layout.*\[0\]\).*{message}"):

@@ -82,8 +82,10 @@ def test_a_walk_under_a_bridge_is_served_by_the_sector_that_faces_it(lay_out):
 
 
 def test_drones_pass_over_lower_roofs_and_move_no_site(lay_out):
-    sites, points, _ = lay_out(point_height_m=40)
+    flight = "lat,lon,alt\n10.4998,20.4997,70\n10.4998,20.5003,90"
+    sites, points, notes = lay_out(flight, user=[{"file": "sites.csv"}], point_height_m=40)
     assert set(points["z_m"]) == {40}
+    assert "whatever heights it gives" in notes
     grid = points[points["kind"] == "grid"]
     assert len(grid) == 50**2 - 20**2
     assert grid.query("x_m > 10 and y_m > 10").empty

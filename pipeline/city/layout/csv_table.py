@@ -35,6 +35,7 @@ _DEGREES = re.compile(
     rf"([NSEW]?)([+-]?)(?:({_DECIMAL}(?:E[+-]?\d+)?)[°O]?"
     rf"|(\d+)[°O](?:({_DECIMAL})'?|(\d+)'({_DECIMAL})(?:\"|'')?))([NSEW]?)"
 )
+_SPACED_SIXTIETHS = re.compile(r"(?<![\d.,])(\d{1,3})[- ](\d\d?)[- ](?=\d\d?(?!\d))")  # 60-10-02.3
 _TYPOGRAPHY = str.maketrans(",−–\u2032\u2019”", ".--''\"")
 
 
@@ -173,7 +174,7 @@ def degrees(cell: str, hemispheres: str, line: int) -> float:
     try:
         return value if math.isfinite(value := float(cell.replace(",", "."))) else math.nan
     except ValueError:
-        plain = _plain(cell)
+        plain = _plain(_SPACED_SIXTIETHS.sub(r"\1°\2'", cell))
     if _MISSING.fullmatch(plain):
         return math.nan
     if match := _DEGREES.fullmatch(plain):

@@ -19,7 +19,7 @@ from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choic
 from pathskel.pipeline.city.layout.wording import counted, label, some
 
 _PROGRESS_FROM_LINES = 200_000
-_OUTAGE_ROWS = 5  # this many without a fix, in a row, are a break in the recording
+_OUTAGE = 5  # times the usual count of rows from one fix to the next is a break in the recording
 
 
 def read_route_file(file: Path, choices: Choices, where: str, notes: list[str]) -> list[Track]:
@@ -100,7 +100,8 @@ def _with_fix(tracks: list[Track], notes: list[str]) -> list[Track]:
         examples += [track.place(index) for index in np.flatnonzero(~fixed)[:4]]
         if fixed.any():
             breaks = np.cumsum(track.resumed)[fixed]  # a skipped position hands its break on
-            outage = np.diff(np.flatnonzero(fixed), prepend=-1) > _OUTAGE_ROWS
+            apart = np.diff(np.flatnonzero(fixed), prepend=-1)
+            outage = apart > _OUTAGE * np.quantile(apart, 0.5, method="lower")
             resumed = outage | (np.diff(breaks, prepend=0) > 0)
             kept.append(replace(track.rows(fixed), resumed=resumed))
     if not kept:

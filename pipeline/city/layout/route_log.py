@@ -25,8 +25,8 @@ _TRAVELLER = (
 _ROUTE = re.compile(rf"({_TRAVELLER}){_NUMBERED}?|(track|trace){_NUMBERED}")
 # These may as well hold a cell's id, a street's name or a compass course.
 _PERHAPS_ROUTE = re.compile(
-    rf"(track|trace|path|line|leg|lap|seg|segment|trackseg|test|rx|object|tag|file|log){_NUMBERED}?"
-    r"|id|name|label"
+    rf"(track|trace|path|line|leg|lap|seg|segment|trackseg|seq|sequence|test|rx|object|tag|file|log)"
+    rf"{_NUMBERED}?|id|name|label"
 )
 _TIME = re.compile(
     r"(gps|utc|local|unix|log|sim|rx|ue|timestep|elapsed)?"
@@ -139,7 +139,7 @@ def _separates(log: Track, routes: Ints, finer: Ints) -> bool:
     """Whether the routes `finer` are different travellers, and not stretches of the same way."""
     fixed = has_fix(log.lat_lon)
     log, routes, finer = log.rows(fixed), routes[fixed], finer[fixed]
-    if 2 * len(np.unique(finer)) > len(finer):
+    if (np.unique(finer, return_counts=True)[1] == 1).mean() >= 0.5:  # labels of waypoints
         return False
 
     def steps(groups: Ints) -> tuple[Floats, Floats, Ints]:

@@ -12,8 +12,8 @@ from pathskel.pipeline.city.layout.csv_table import words
 
 _DAY_S = 86_400.0
 _TRIED_DATES = 20
-_UNITS_S = {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "ns": 1e-9}
-_UNITS_S |= {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_UNITS_S = dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
+_UNITS_S |= {"us": 1e-6, "ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 # G-NetTrack writes 2024.01.31_09.00.00.
 _CLOCK = re.compile(
     r"(?:^|[T _])([01]?\d|2[0-3])(?::|(?<=_\d\d)\.)(\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?"

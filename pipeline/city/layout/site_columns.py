@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathskel.pipeline.city.layout.csv_table import named_column, words
 
 # Heads are matched without their case, spaces and punctuation.
-_ANTENNA = "antenna|antenne|ant|tx|bs|cell|sector"
+_ANTENNA = "antenna|antenne|antena|ant|tx|bs|cell|sector"
 _FEET = "ft|feet|foot"
 _METRES = "m|met(?:er|re)s?"
 _UNIT = f"(?:in)?(?:{_FEET}|{_METRES})"
 _GROUND = "agl|aboveground(?:level)?z?"
-_HEIGHT = "height|hgt|ht|hauteur|höhe|hoehe|altura"
+_HEIGHT = "height|hgt|ht|hauteur|höhe|hoehe|hoogte|altura"
 _ANGLE = "(?:angle|true|compass|fromnorth|(?:in)?deg(?:rees?)?)*"
 _TILT = "(?:down)?tilt|dt"
 
@@ -46,19 +46,22 @@ _PATTERNS = {
             "",
             f"(?:{_HEIGHT})(?:of)?(?:{_ANTENNA})|(?:{_HEIGHT}|altitude|alt)?{_UNIT}?(?:{_GROUND})",
         ),
-        _height("site|", f"{_HEIGHT}|h"),
+        _height(""),  # a surveyor's `H` and a `site height` may be above the sea
         _height("mast|tower|pole"),
     ),
     "unit": (f"(?:{_ANTENNA})*(?:{_HEIGHT})?(?:units?|uom)",),
     "above_roof": (f"(?:{_ANTENNA})*(?:{_HEIGHT})?aboveroof(?:top)?(?:{_UNIT})?",),
     "azimuth": (
-        _angle("azimuth?|azim|azi|azm|az"),
+        _angle("azimut[he]?|azim|azi|azm|az"),
         _angle("bearing|heading|direction|orientation|dir"),
     ),
     "boresight": ("boresightdeg",),
     "total_tilt": (_part_of_tilt("total"),),
     "mechanical_tilt": (_part_of_tilt("mechanical|mech|mec|m"),),
-    "electrical_tilt": (_part_of_tilt("electrical|electric|elect|elec|el|e"), _angle("ret|retilt")),
+    "electrical_tilt": (
+        _part_of_tilt("(?:additional)?electrical|electric|elect|elec|el|e"),
+        _angle("ret|retilt"),
+    ),
     "tilt": (_angle("(?:down)?tilt"),),
 }
 # A head that may hold one of these quantities. A Shapefile cuts heads to ten letters.
@@ -102,6 +105,8 @@ def unit_in(text: str) -> str | None:
     """`ft` or `m` if a head or a cell's suffix says so."""
     joined = "".join(words(text))
     if re.search(f"(?:{_FEET})(?:{_GROUND})?$", joined) or {"ft", "feet"} & set(words(text)):
+        return "ft"
+    if text.endswith(("(')", "[']")):
         return "ft"
     return "m" if any(re.fullmatch(_METRES, word) for word in words(text)) else None
 

@@ -22,6 +22,7 @@ from pathskel.pipeline.city.layout.wording import counted, label, some
 from pathskel.pipeline.params.sites import MAX_HEIGHT_M, PlacedSite, SitesParams
 
 _METRES_PER = {"m": 1.0, "ft": 0.3048}
+_STEEP_DEG = 20
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _NO_DIRECTION = re.compile(r"omni.*|nd", re.IGNORECASE)
 _DEGREE_SIGN = re.compile(r"(?<=\d)\s*(°|º|deg(rees?)?)$", re.IGNORECASE)
@@ -204,14 +205,20 @@ class _RowReader:
                 "a negative tilt, which faces upward",
                 [at for at, site in sites if site.tilt_deg < 0],
             ),
+            (
+                f"a tilt of {_STEEP_DEG} degrees or more; some vendors write tenths of a degree",
+                [at for at, site in sites if site.tilt_deg >= _STEEP_DEG],
+            ),
         ):
             if lacking:
                 notes.append(f"{counted(len(lacking), 'site')} {some(lacking)} with {what}.")
         return notes
 
     def _unit(self, column: int, row: Sequence[str] = ()) -> str | None:
-        own = [unit_in(row[at]) for at in self.columns.of["unit"] if row]
-        stated = next(filter(None, own), None) or unit_in(self.header[column])
+        own = "".join(row[at] for at in self.columns.of["unit"] if row)
+        stated = unit_in(own) or unit_in(self.header[column])
+        if own.isalpha() and not (stated or self.height_unit):
+            raise ValueError(f"the unit {own!r} is not m or ft; convert it, or set `height_unit`")
         if stated and self.height_unit not in (None, stated):
             raise ValueError(
                 f"{self.header[column]!r} is not in {self.height_unit}; correct it or `height_unit`"

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.pipeline.city.layout.polyline import norm
+from pathskel.pipeline.city.layout.polyline import along_m, norm
 
 _NOISE_M = 25.0  # a receiver's error explains a shorter leg
 _FASTEST_M_S = 120.0  # above any train in service
@@ -23,6 +24,7 @@ _AHEAD, _BACK = 0.85, -0.8  # cosines of a slight turn and of a turn back
 _TURNS_BACK, _WITHIN_LEGS = 4, 8  # a zigzag
 _SIDE_BY_SIDE_M = 2.5  # two travellers are at least this far apart
 _AS_A_RULE = 0.9
+_NOISY = 1.1  # times the smoothed length; rounding a few corners takes off less
 
 
 def durations_s(times_s: Floats) -> Floats | None:
@@ -48,42 +50,61 @@ def gaps(line_m: Floats, legs_s: Floats | None, resumed: Bools) -> Bools:
     return np.asarray(paused & (lengths_m > np.maximum(_NOISE_M, _GAP * _ordinary(lengths_m))))
 
 
-def jumps(line_m: Floats, legs_s: Floats | None, *, drawn: bool) -> Bools:
-    """The legs that are too fast, or without times, too unlike the others."""
+def too_fast(line_m: Floats, legs_s: Floats) -> Bools:
+    """The legs that need a speed or an acceleration that this traveller lacks."""
+    legs_m = np.diff(line_m, axis=0)
+    lengths_m = norm(legs_m)
+    spans_s = np.maximum(legs_s, _SHORTEST_S)
+    speeds = lengths_m / spans_s
+    sudden = lengths_m > _SUDDEN * _ordinary(lengths_m)
+    sudden &= speeds > np.maximum(_SPRINT_M_S, _SUDDEN * _ordinary(speeds))
+    changes = norm(np.diff(legs_m / spans_s[:, None], axis=0))
+    turns = np.flatnonzero(changes > _HARDEST_M_S2 * np.maximum(spans_s[:-1], spans_s[1:]))
+    sudden[turns + (speeds[turns + 1] > speeds[turns])] = True  # the faster leg of the two
+    return np.asarray((lengths_m > _NOISE_M) & (sudden | (speeds > _FASTEST_M_S)))
+
+
+def too_long(line_m: Floats, *, drawn: bool) -> Bools:
+    """The legs that are far longer than the others, and turn off the line of travel."""
     legs_m = np.diff(line_m, axis=0)
     lengths_m = norm(legs_m)
     ordinary_m = _ordinary(lengths_m)
-    sudden = lengths_m > _SUDDEN * ordinary_m
-    if legs_s is not None:
-        spans_s = np.maximum(legs_s, _SHORTEST_S)
-        speeds = lengths_m / spans_s
-        sudden &= speeds > np.maximum(_SPRINT_M_S, _SUDDEN * _ordinary(speeds))
-        changes = norm(np.diff(legs_m / spans_s[:, None], axis=0))
-        turns = np.flatnonzero(changes > _HARDEST_M_S2 * np.maximum(spans_s[:-1], spans_s[1:]))
-        sudden[turns + (speeds[turns + 1] > speeds[turns])] = True  # the faster leg of the two
-        return np.asarray((lengths_m > _NOISE_M) & (sudden | (speeds > _FASTEST_M_S)))
     median_m, long_m = np.quantile(lengths_m, [0.5, 0.9], method="lower")
     is_recording = not drawn and len(legs_m) >= _EVEN_FROM_LEGS and long_m < _EVEN * median_m
-    odd = is_recording & sudden & (lengths_m > max(_NOISE_M, _SUDDEN * long_m))
+    odd = is_recording & (lengths_m > _SUDDEN * np.maximum(ordinary_m, long_m))
     odd |= lengths_m > np.maximum(_FAR_M, _FAR * np.minimum(ordinary_m, median_m))
     straight_on = np.pad(_cosines(legs_m) > _AHEAD, 1, constant_values=True)
-    return np.asarray(odd & ~(straight_on[:-1] & straight_on[1:]))
+    return np.asarray(odd & (lengths_m > _NOISE_M) & ~(straight_on[:-1] & straight_on[1:]))
 
 
 def zigzags(line_m: Floats) -> Bools:
     """The legs that dart to and fro, as when the rows of several travellers are mixed."""
     legs_m = np.diff(line_m, axis=0)
-    long = norm(legs_m) > _NOISE_M
+    lengths_m = norm(legs_m)
+    shorter_m = np.minimum(lengths_m[:-1], lengths_m[1:])
     # Laps between the same two waypoints are meant.
-    back = (
-        (_cosines(legs_m) < _BACK) & long[:-1] & long[1:] & (line_m[2:] != line_m[:-2]).any(axis=1)
-    )
-    turns = np.flatnonzero(back)
+    back = (_cosines(legs_m) < _BACK) & (line_m[2:] != line_m[:-2]).any(axis=1)
+    # Noise turns a track back now and then, but not at nearly every position.
+    if (back & (shorter_m > _SIDE_BY_SIDE_M)).sum() >= max(_EVEN_FROM_LEGS, _AS_A_RULE * len(back)):
+        return lengths_m > _SIDE_BY_SIDE_M
+    turns = np.flatnonzero(back & (shorter_m > _NOISE_M))
     found = np.zeros(len(legs_m), bool)
     for first, last in zip(turns, turns[_TURNS_BACK - 1 :], strict=False):
         if last - first < _WITHIN_LEGS:
             found[first : last + 2] = True
-    return found & long
+    return found & (lengths_m > _NOISE_M)
+
+
+def length_without_noise_m(line_m: Floats) -> float | None:
+    """The length of a recording once it is smoothed, if noise makes it much longer; else None."""
+    legs_m = np.diff(line_m, axis=0)
+    lengths_m = norm(legs_m)
+    turns_back = (legs_m[:-1] * legs_m[1:]).sum(axis=1) < _BACK * lengths_m[:-1] * lengths_m[1:]
+    if len(legs_m) < _EVEN_FROM_LEGS or np.median(lengths_m) > _NOISE_M or not turns_back.any():
+        return None
+    smooth_m = uniform_filter1d(line_m, _NEIGHBOURS, axis=0, mode="nearest")
+    length_m = float(along_m(np.vstack([line_m[0], smooth_m, line_m[-1]]))[-1])
+    return length_m if lengths_m.sum() > _NOISY * length_m else None
 
 
 def in_two_places(line_m: Floats, times_s: Floats) -> Bools:

@@ -33,6 +33,7 @@ _NOTES = {
     "gap": ("began a new part after {} in the recording, which `jumps: join` would bridge", "gap"),
     "jump": ("began a new part after {}", "jump"),
     "still": ("left out the receiver's wandering at {}", "standstill"),
+    "noisy": ("noise adds length to {}, which only `follow_streets: true` removes", "route"),
 }
 
 
@@ -73,6 +74,11 @@ class Cutter:
             self.events["clipped"].append(name)
         if not track.drawn:
             pieces_m = [self._without_standstills(piece_m, name) for piece_m in pieces_m]
+            self.events["noisy"] += [
+                f"{name} is {along_m(piece_m)[-1]:,.0f} m long, but {length_m:,.0f} m if smoothed"
+                for piece_m in pieces_m
+                if (length_m := track_jumps.length_without_noise_m(piece_m))
+            ]
         kept_m = [piece_m for piece_m in pieces_m if along_m(piece_m)[-1] >= self.shortest_m]
         if not kept_m:
             self.events["short"].append(name)
@@ -136,7 +142,10 @@ class Cutter:
         seen = enters < leaves
         legs_s = track_jumps.durations_s(track.times_s)
         gaps = seen & track_jumps.gaps(line_m, legs_s, track.resumed)
-        jumps = seen & ~gaps & track_jumps.jumps(line_m, legs_s, drawn=track.drawn)
+        jumps = too_long = seen & ~gaps & track_jumps.too_long(line_m, drawn=track.drawn)
+        if legs_s is not None:
+            jumps = seen & ~gaps & track_jumps.too_fast(line_m, legs_s)
+            gaps |= too_long & ~jumps  # there was time for it, but the way taken is unknown
         zigzags = track_jumps.zigzags(line_m) | track_jumps.in_two_places(line_m, track.times_s)
         zigzags &= seen & ~gaps & (not track.drawn)
         if zigzags.any() or (jumps.any() and self.jumps == "refuse"):

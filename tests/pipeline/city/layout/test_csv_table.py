@@ -62,6 +62,8 @@ def test_degrees_minutes_and_seconds(whole, minutes, hundredths, side):
     expected = (whole + minutes / 60 + seconds / 3600) * (1 if side == "N" else -1)
     for cell in (
         f"{whole}°{minutes}'{seconds}\"{side}",
+        f"{whole:03}-{minutes:02}-{seconds} {side}",
+        f"{side}{whole} {minutes} {seconds}",
         f"{side} {whole}º {minutes}\u2032 {seconds}\u2033".replace(".", ","),
         f"{'-' * (side == 'S')}{whole}° {minutes + seconds / 60:.9f}'",
     ):

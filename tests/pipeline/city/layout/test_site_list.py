@@ -114,6 +114,7 @@ def test_every_format_gives_the_same_sites(tmp_path, name):
         ({"Height AGL [feet]": "100"}, 30.48),
         ({"Altitude above ground": "12"}, 12),
         ({"height": "100 ft"}, 30.48),
+        ({"Height (')": "100"}, 30.48),
         ({"height": "100", "height unit": "Feet"}, 30.48),
         ({"tower_height": "40", "height": "35", "antennaHeight": "30"}, 30),
         ({"elevation": "310", "agl": "20"}, 20),
@@ -124,7 +125,17 @@ def test_heights_are_metres_above_the_ground(one, cells, height_m):
 
 
 @pytest.mark.parametrize(
-    "head", ["altitude", "Elevation (m)", "height (m AMSL)", "z", "building_height", "height_cm"]
+    "head",
+    [
+        "altitude",
+        "Elevation (m)",
+        "height (m AMSL)",
+        "z",
+        "H",
+        "Site Height",
+        "building_height",
+        "height_cm",
+    ],
 )
 def test_what_is_not_surely_a_height_above_the_ground_is_named_and_not_used(one, head):
     site, notes = one({head: "120"})
@@ -156,6 +167,10 @@ def test_a_row_of_units_under_the_header_counts(from_text):
 def test_directions(one, cells, azimuth_deg, tilt_deg):
     site, _ = one(cells)
     assert (site.azimuth_deg, site.tilt_deg) == (azimuth_deg, tilt_deg)
+
+
+def test_a_tilt_that_may_be_in_tenths_of_a_degree_is_noted(one):
+    assert "a tilt of 20 degrees or more" in one({"M-Tilt": "2", "E-Tilt": "60"})[1]
 
 
 def test_a_datasets_own_table_keeps_its_conventions(one):
@@ -256,6 +271,7 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4", {}, "both give positions; choose, as in"),
         ("lat,lon,height\n10.5,20.5,tall", {}, "line 2: 'height': 'tall' is not a number"),
         ("lat,lon,height\n10.5,20.5,0", {}, "line 2: 'height': 0 is not from 0.1 to 1000 m"),
+        ("lat,lon,height,unit\n10.5,20.5,600,cm", {}, "the unit 'cm' is not m or ft"),
         ("lat,lon,azimuth\n10.5,20.5,999", {}, "999 is not from -360 to 360 degrees"),
         ("lat,lon,azimuth\n10.5,20.5,0/120/240", {}, "several azimuths; give each sector a row"),
         ("lat,lon,height_m\n10.5,20.5,9", {"height_unit": "ft"}, "'height_m' is not in ft"),
