@@ -1,7 +1,6 @@
 """A log's other columns: which tells the time, and which tell its runs and vehicles apart."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -118,7 +117,7 @@ def log_times_s(columns: Columns, choices: Choices, count: int, notes: list[str]
 def route_ids(cells: Sequence[str]) -> tuple[Ints, list[str]]:
     """Each row's place in the list of names, and that list."""
     which, distinct = pd.factorize(np.array(cells, object))
-    names = np.array([label(unicodedata.normalize("NFKC", c)) or "" for c in distinct], object)
+    names = np.array([label(cell) or "" for cell in distinct], object)
     # A merged cell is saved in its first row only.
     filled_from = np.maximum.accumulate(np.arange(len(which)) * (names != "")[which])
     ids, found = pd.factorize(names[which[filled_from]])

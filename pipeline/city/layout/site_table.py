@@ -62,7 +62,7 @@ def read_site_table(
 ) -> SiteTable:
     """The table in a file. `layer` and `named`, the position's columns, are the user's choices."""
     is_text = Path(file.name.lower().removesuffix(".gz")).suffix in _TEXT_SUFFIXES
-    if is_text and not (text := TextFile.at(file, MAX_BYTES)).is_json:
+    if is_text and (text := TextFile.at(file, MAX_BYTES)).start and not text.is_json:
         try:
             table = _csv_table(text, named)
         except ValueError:

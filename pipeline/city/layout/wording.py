@@ -1,6 +1,7 @@
 """Counts, examples and names as notes and errors give them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 _SHOWN = 3
@@ -19,4 +20,4 @@ def some(examples: Sequence[str]) -> str:
 def label(name: str | None) -> str | None:
     """A name from a file, fit to print on one line; None if nothing is left of it."""
     printable = re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f\ud800-\udfff]", " ", name or "")
-    return " ".join(printable.split()) or None
+    return unicodedata.normalize("NFC", " ".join(printable.split())) or None

@@ -186,6 +186,10 @@ def test_a_name_in_a_guessed_encoding_gets_a_note(read):
     assert "names are read as Windows-1252" in notes[0]
 
 
+def test_a_name_is_the_same_however_its_accents_are_stored(read):
+    assert read(kml(KML_LINE).replace(">A<", ">va\u0308g<"))[0][0] == "v\xe4g"
+
+
 def test_the_user_may_name_the_columns(read):
     both_move = "run,tx_lat,tx_lon,rx_lat,rx_lon\n1,1,2,3,4\n1,5,6,7,8\n2,1,2,3,5\n"
     with pytest.raises(PathskelError, match=r"`tx_lon` and `rx_lat`, .* with lat_column and"):

@@ -266,6 +266,7 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("lat,lon\n10.5,20.5\n20.5,10.5", {}, "line 3: latitude and longitude are swapped"),
         ("lat,lon\n11,20.5\n10.51,20.5", {}, "no site is in the mapped area: .* 957 m outside"),
         ("lat,lon,name,height\n10.5,20.5,Main St, 12,25", {}, "line 2: more cells than columns"),
+        ("", {}, "the file is empty"),
         ("lat,lon\n", {}, "no line has a position"),
         ("name,height\na,3", {}, "no latitude and longitude columns"),
         ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4", {}, "both give positions; choose, as in"),
