@@ -239,6 +239,11 @@ def test_a_clock_that_is_set_back_does_not_shuffle_the_rows(run):
     assert "kept the file's order" in notes
 
 
+def test_a_placeholder_for_a_date_does_not_stop_the_reading(run):
+    times = ["0001-01-01 00:00:00", *(f"2031-03-01 09:00:0{i}" for i in range(8))]
+    assert_routes(run(timed(east(), times))[0], east(1))
+
+
 def test_standing_still_adds_no_length(run):
     wander_m = np.random.default_rng(0).normal(0, 0.5, (200, 2)).tolist()
     routes, notes = run(untimed([*east(2)[:20], *wander_m, *east(2)[21:]]))
@@ -246,7 +251,8 @@ def test_standing_still_adds_no_length(run):
     assert "wandering at 1 standstill" in notes
 
 
-def test_noise_that_adds_length_is_noted(run):
+def test_noise_that_adds_length_is_noted_and_a_way_back_is_not(run):
+    assert not run(untimed(east(10, 3) + east(10, -3)[::-1]))[1]
     noisy_m = east(2) + np.random.default_rng(0).normal(0, 2, (41, 2))
     assert re.search(
         r"noise adds length .* is 1\d\d m long, but 8\d m if", run(untimed(noisy_m))[1]

@@ -128,7 +128,7 @@ def _parquet(file: Path) -> pd.DataFrame:
     try:
         is_geo = b"geo" in (pq.read_schema(file).metadata or {})
         frame = gpd.read_parquet(file) if is_geo else pd.read_parquet(file)
-    except (pa.ArrowException, OSError):
+    except (pa.ArrowException, OSError, ValueError):
         raise ValueError("the Parquet file is damaged or cut short; export it again") from None
     return frame.reset_index(drop=frame.index.name is None)
 

@@ -88,7 +88,9 @@ def _dates_s(dates: list[str]) -> Floats:
             days = pd.to_datetime(
                 some, errors="coerce", dayfirst=dayfirst, utc=True, format="mixed"
             )
-        return np.asarray((days - pd.Timestamp(0, tz="UTC")).total_seconds(), float)
+        return np.asarray(
+            (days - pd.Timestamp("1970-01-01", tz="UTC").as_unit("s")).total_seconds(), float
+        )
 
     if np.isnan(reading_s(dates[:_TRIED_DATES], False)).all():  # failing on each would be slow
         return np.full(len(dates), np.nan)

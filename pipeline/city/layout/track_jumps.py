@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from pathskel.common.arrays import Bools, Floats
+from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.pipeline.city.layout.polyline import along_m, norm
 
 _NOISE_M = 25.0  # a receiver's error explains a shorter leg
@@ -87,11 +87,9 @@ def zigzags(line_m: Floats) -> Bools:
     # Noise turns a track back now and then, but not at nearly every position.
     if (back & (shorter_m > _SIDE_BY_SIDE_M)).sum() >= max(_EVEN_FROM_LEGS, _AS_A_RULE * len(back)):
         return lengths_m > _SIDE_BY_SIDE_M
-    turns = np.flatnonzero(back & (shorter_m > _NOISE_M))
     found = np.zeros(len(legs_m), bool)
-    for first, last in zip(turns, turns[_TURNS_BACK - 1 :], strict=False):
-        if last - first < _WITHIN_LEGS:
-            found[first : last + 2] = True
+    for first, last in _flurries(np.flatnonzero(back & (shorter_m > _NOISE_M))):
+        found[first : last + 2] = True
     return found & (lengths_m > _NOISE_M)
 
 
@@ -99,8 +97,8 @@ def length_without_noise_m(line_m: Floats) -> float | None:
     """The length of a recording once it is smoothed, if noise makes it much longer; else None."""
     legs_m = np.diff(line_m, axis=0)
     lengths_m = norm(legs_m)
-    turns_back = (legs_m[:-1] * legs_m[1:]).sum(axis=1) < _BACK * lengths_m[:-1] * lengths_m[1:]
-    if len(legs_m) < _EVEN_FROM_LEGS or np.median(lengths_m) > _NOISE_M or not turns_back.any():
+    turns = np.flatnonzero((legs_m[:-1] * legs_m[1:]).sum(axis=1) < 0)
+    if not _flurries(turns) or np.median(lengths_m) > _NOISE_M:
         return None
     smooth_m = uniform_filter1d(line_m, _NEIGHBOURS, axis=0, mode="nearest")
     length_m = float(along_m(np.vstack([line_m[0], smooth_m, line_m[-1]]))[-1])
@@ -118,6 +116,12 @@ def in_two_places(line_m: Floats, times_s: Floats) -> Bools:
     back = last & (_cosines(legs_m) < 0) & (norm(legs_m[:-1]) > _SIDE_BY_SIDE_M)
     is_rule = back.sum() >= max(_TURNS_BACK, _AS_A_RULE * last.sum())
     return np.append(back & is_rule, False)
+
+
+def _flurries(turns: Ints) -> list[tuple[int, int]]:
+    """The first and the last of each few turns back that come close together."""
+    spans = zip(turns.tolist(), turns[_TURNS_BACK - 1 :].tolist(), strict=False)
+    return [(first, last) for first, last in spans if last - first < _WITHIN_LEGS]
 
 
 def _cosines(legs_m: Floats) -> Floats:
