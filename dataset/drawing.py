@@ -60,12 +60,16 @@ def label_sites(axes: Axes, sites: pd.DataFrame) -> None:
             axes.plot(x_m, y_m, marker=Path(pointer), ms=_POINTER_PT, color=BLACK, zorder=1.5)
 
 
-def label_point(axes: Axes, text: str, x_m: float, y_m: float) -> None:
-    """Write beside a position, toward the middle of the axes so that a long name stays whole."""
+def label_point(axes: Axes, text: str, x_m: float, y_m: float, *, flip: bool = False) -> None:
+    """Write beside a position, toward the middle of the axes so that a long name stays whole.
+
+    With `flip`, the text goes below instead of above or the reverse, clear of another label there.
+    """
     right, up = (
         1 if at_m < low_m + 0.7 * (high_m - low_m) else -1
         for at_m, (low_m, high_m) in ((x_m, axes.get_xlim()), (y_m, axes.get_ylim()))
     )
+    up = -up if flip else up
     label = axes.annotate(
         text,
         (x_m, y_m),

@@ -35,7 +35,7 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
             handovers = route[route["serving_site_id"].diff().fillna(0) != 0]
             for x_m, y_m in handovers[["x_m", "y_m"]].to_numpy():
                 routes_axes.plot(x_m, y_m, "D", color=BLACK, label="Handover")
-                label_point(routes_axes, "H", x_m, y_m)
+                label_point(routes_axes, "H", x_m, y_m, flip=True)
 
     gain_db = np.fmax.reduce(database.skeletons.gain_db, axis=-1)[database.entries[site_id]]
     low_m = database.first_centre_m - database.spacing_m / 2
