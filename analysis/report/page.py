@@ -23,6 +23,7 @@ from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_p
 from pathskel.analysis.report.templates import render
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.schema import SITES
 
 # How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
@@ -45,6 +46,7 @@ def report_page(inputs: ReportInputs) -> str:
     dataset, manifest = inputs.dataset, inputs.dataset.manifest
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     attribution = map_credit(dataset).attribution
+    sites = dataset.read("sites", columns=SITES.names)
     cells = read_layers(dataset)
     payload, thinned = _map_payload(dataset, cells, inputs.tracking)
     by_section = manifest["params"].copy()
@@ -86,7 +88,7 @@ def report_page(inputs: ReportInputs) -> str:
         diffraction=manifest["trace"]["diffraction"],
         sections=[
             *sections,
-            map_check_section(manifest, dataset.sites, inputs.layout, inputs.map_check),
+            map_check_section(manifest, sites, inputs.layout, inputs.map_check),
             provenance_section(manifest, attribution, params),
         ],
     )
@@ -105,7 +107,7 @@ def _map_payload(
         "points_z_m": float(dataset.points["z_m"].median()),
         "materials": MATERIALS,
         "buildings": building_payload(dataset.buildings),
-        "sites": site_payload(dataset.sites),
+        "sites": site_payload(dataset.read("sites", columns=SITES.names)),
         "routes": route_payload(dataset.points),
         "cells": layers,
         "skeletons": skeletons,

@@ -47,7 +47,7 @@ def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:
         writers = {}
         for split in SPLITS:
             point_ids = splits.index[splits == split].to_numpy(np.int64)
-            for site in dataset.sites.to_dict("records"):
+            for site in dataset.read("sites", columns=SITES.names).to_dict("records"):
                 links = dataset.read(
                     "links", sites=site["site_id"], points=point_ids, columns=LINKS.names
                 )
