@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -23,7 +23,8 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+    bar = Progress(*columns, console=console)
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(description, total=total)
         logged_at = time.monotonic()
 
