@@ -71,6 +71,19 @@ def titled_sheet(file):
     pyogrio.write_dataframe(pd.DataFrame(rows, columns=list("abcdef")), file)
 
 
+def placemarks(file):
+    marks = ""
+    for row in TABLE.to_dict("records"):
+        name, lat, lon = (row.pop(key) for key in ("Name", "lat", "lon"))
+        data = "".join(f'<Data name="{key}"><value>{row[key]}</value></Data>' for key in row)
+        marks += (
+            f"<Placemark><name>{name}</name><ExtendedData>{data}</ExtendedData>"
+            f"<Point><coordinates>{lon},{lat}</coordinates></Point></Placemark>"
+        )
+    kml = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{marks}</Document></kml>'
+    file.write_text(kml, encoding="utf-8")
+
+
 WRITERS = {
     "a.csv": lambda file: TABLE.to_csv(file, sep=";", decimal=",", encoding="cp1252"),
     "a.tsv.gz": lambda file: TABLE.to_csv(file, sep="\t"),
@@ -83,7 +96,7 @@ WRITERS = {
     "a.shp": POINTS.to_crs(UTM).to_file,
     "b.zip": zipped_shapefile,
     "a.fgb": lambda file: POINTS.to_file(file, SPATIAL_INDEX="NO"),
-    "a.kml": lambda file: POINTS.to_file(file, driver="KML"),
+    "a.kml": placemarks,
     "a.gml": lambda file: POINTS.to_file(file, XSISCHEMA="OFF"),
     "geo.parquet": POINTS.to_crs(UTM).to_parquet,
     "plain.parquet": TABLE.to_parquet,
