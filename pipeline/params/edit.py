@@ -14,6 +14,9 @@ _REFUSAL = (
     "shared keys out in each city, or make the change by hand"
 )
 _OUTDATED_COMMENTS = {
+    "map.file": "map file, absolute or relative to params.yaml",
+    "layout.point_height_m": "of a user's antenna",
+    "layout.sites.count": "sites put on walls to cover the streets",
     "layout.routes": "walks along the streets",
     "layout.routes.seed": "of the walks",
     "trace.solver": "chain, or reference: stock Sionna, hundreds of times slower",

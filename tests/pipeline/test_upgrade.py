@@ -13,6 +13,7 @@ from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.code_links import CODE_FOLDER, VERSION_FILES, stale_links
 from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.upgrade import upgrade, upgrade_is_due
+from pathskel.pipeline.workspace import open_city
 from pathskel.pipeline.yaml_text import read_yaml
 
 OWN_STAGE = """
@@ -65,7 +66,14 @@ def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
     assert read_yaml(old / "params.yaml") == before
     assert stale_links(old) == []
     edit(old / "params.yaml", "exact_diffraction: false ", "exact_diffraction: true  ")
-    assert [file.decode() for file in files(old)] == [file.decode() for file in files(new)]
+    (stages, params), (new_stages, new_params) = files(old), files(new)
+    assert stages.decode() == new_stages.decode()
+    # Keys that came later are left out, and take their defaults.
+    keys = {line.partition(b":")[0] for line in params.splitlines()}
+    assert set(params.splitlines()) <= set(new_params.splitlines())
+    later = set(new_params.splitlines()) - set(params.splitlines())
+    assert {line.partition(b":")[0] for line in later} & keys <= {b"    file"}  # that of the sites
+    assert open_city(old).params == open_city(new).params
 
 
 def test_a_second_upgrade_changes_nothing(old, monkeypatch):
