@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 import shapely
@@ -7,6 +9,7 @@ from peers import run_peer
 from pathskel.dataset import AntennaArray, load
 from pathskel.dataset.export.deepmimo import write_deepmimo
 from pathskel.dataset.export.deepmimo_scene import write_scene
+from pathskel.dataset.schema import SITES
 
 
 def test_matrices_are_indexed_by_grid_id(canyon, tmp_path):
@@ -49,8 +52,10 @@ def test_a_raised_building_around_a_courtyard_is_a_closed_mesh_of_its_volume(can
 
 
 def test_deepmimo_loads_it_and_builds_the_same_channels(small_dataset, tmp_path):
-    dataset = load(small_dataset)
-    dataset.sites["tilt_deg"] = 12.0
+    tilted = shutil.copytree(small_dataset, tmp_path / "tilted", copy_function=shutil.copyfile)
+    sites = load(small_dataset).sites.assign(tilt_deg=12.0)
+    sites.to_parquet(tilted / "sites.parquet", schema=SITES, index=False)
+    dataset = load(tilted)
     folder = tmp_path / "deepmimo_scenarios/helsinki"
     folder.mkdir(parents=True)
     write_deepmimo(dataset, folder)
@@ -73,6 +78,7 @@ few = deepmimo.load("helsinki", tx_sets={{0: [1]}}, rx_sets={{1: rows[:10]}})
 result = dict(
     summary=deepmimo.summary("helsinki", print_summary=False),
     pairs=len(scenario),
+    tilt_deg=sites[1]["rotation_deg"][1],
     whole_grid=bool(links.has_valid_grid()),
     los=links.los[rows].tolist(),
     letters=links.inter_str[rows, 0].tolist(),
@@ -83,6 +89,7 @@ result = dict(
     result = run_peer("PATHSKEL_DEEPMIMO_PYTHON", code, cwd=tmp_path, scratch=tmp_path)
     assert "Frequency: 28.0 GHz" in result["summary"]
     assert (result["pairs"], result["whole_grid"]) == (2 * len(dataset.sites), True)
+    assert result["tilt_deg"] == 12
     assert result["objects"] == len(dataset.buildings) + 1
     assert result["los"] == cells["los"].astype(int).tolist()
     strongest = cells[["site_id", "point_id"]].merge(dataset.paths.query("rank == 0"))
@@ -101,9 +108,7 @@ result = dict(
         AntennaArray([(0, y / 2, z / 2) for z in range(rows) for y in range(4)]) for rows in (2, 1)
     )
     offsets_hz = np.array([0, 1, 300]) * 50e6 / 512
-    ours = dataset.channels(
-        1, cells["point_id"], tx=tx, rx=rx, tx_tilt_deg=12, subcarriers_hz=offsets_hz
-    )
+    ours = dataset.channels(1, cells["point_id"], tx=tx, rx=rx, subcarriers_hz=offsets_hz)
     # DeepMIMO shares the power among the subcarriers, and puts them last.
     theirs = np.load(tmp_path / "channels.npy").transpose(0, 3, 1, 2) * np.sqrt(512)
     error = np.linalg.norm((theirs - ours).reshape(40, -1), axis=1)
