@@ -1,6 +1,7 @@
 """A dataset's buildings and sites, as its figures draw them."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,12 @@ def draw_buildings(axes: Axes, dataset: Dataset) -> None:
     ]
     colours = prisms["material"].map(MATERIAL_COLOURS)
     is_level = (prisms["min_height_m"] <= z_m) & (z_m <= prisms["height_m"])
-    for zorder, fills in (
-        (-1, colours.mask(is_level, "none")),
-        (1, colours.where(is_level, "none")),
-    ):
-        layer = PathCollection(outlines, facecolors=list(fills), edgecolors=GREY, zorder=zorder)
-        layer.set(linewidth=0.3 * (zorder > 0), rasterized=len(outlines) > _MOST_AS_VECTORS)
+    passed = list(compress(outlines, ~is_level))
+    behind = PathCollection(passed, facecolors=list(colours[~is_level]), linewidths=0, zorder=-1)
+    fills = list(colours.where(is_level, "none"))
+    in_front = PathCollection(outlines, facecolors=fills, edgecolors=GREY, linewidths=0.3, zorder=1)
+    for layer in (behind, in_front):
+        layer.set_rasterized(len(outlines) > _MOST_AS_VECTORS)
         axes.add_collection(layer, autolim=False)
 
 

@@ -23,7 +23,7 @@ from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_p
 from pathskel.analysis.report.templates import render
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.schema import SITES
+from pathskel.dataset.read.sites import full_sites
 
 # How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
@@ -46,9 +46,9 @@ def report_page(inputs: ReportInputs) -> str:
     dataset, manifest = inputs.dataset, inputs.dataset.manifest
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     attribution = map_credit(dataset).attribution
-    sites = dataset.read("sites", columns=SITES.names)
+    sites = full_sites(dataset)
     cells = read_layers(dataset)
-    payload, thinned = _map_payload(dataset, cells, inputs.tracking)
+    payload, thinned = _map_payload(dataset, sites, cells, inputs.tracking)
     by_section = manifest["params"].copy()
     for analysis in analyses:
         by_section |= analysis.summary.get("params", {})
@@ -95,7 +95,7 @@ def report_page(inputs: ReportInputs) -> str:
 
 
 def _map_payload(
-    dataset: Dataset, cells: MapLayers, tracking: AnalysisOutput
+    dataset: Dataset, sites: pd.DataFrame, cells: MapLayers, tracking: AnalysisOutput
 ) -> tuple[dict[str, Any], list[str]]:
     steps = pd.read_parquet(tracking.folder / "walks.parquet")
     steps, fewer_steps = choose_steps(steps, dataset.routes)
@@ -107,7 +107,7 @@ def _map_payload(
         "points_z_m": float(dataset.points["z_m"].median()),
         "materials": MATERIALS,
         "buildings": building_payload(dataset.buildings),
-        "sites": site_payload(dataset.read("sites", columns=SITES.names)),
+        "sites": site_payload(sites),
         "routes": route_payload(dataset.points),
         "cells": layers,
         "skeletons": skeletons,

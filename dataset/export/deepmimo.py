@@ -22,8 +22,9 @@ from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.read.tables import read_rows, table_file
-from pathskel.dataset.schema import PATHS, SITES
+from pathskel.dataset.schema import PATHS
 
 _COPIED = {
     "power": "gain_db",
@@ -79,7 +80,7 @@ def write_deepmimo(dataset: Dataset, folder: Path) -> None:
                 "name": site["name"] if isinstance(site["name"], str) else None,
                 "rotation_deg": [0.0, site["tilt_deg"], site["boresight_deg"]],
             }
-            for site in dataset.read("sites", columns=SITES.names).to_dict("records")
+            for site in full_sites(dataset).to_dict("records")
         ],
         "rt_params": _tracing_params(dataset),
         "txrx_sets": {f"txrx_set_{entry['id']}": entry for entry in sets},

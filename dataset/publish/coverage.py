@@ -15,7 +15,7 @@ from pathskel.common.lettering import draw_credit
 from pathskel.dataset.drawing import draw_buildings, label_sites
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.schema import SITES
+from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.splits import SPLITS
 
 _SPLIT_COLOURS = (GREEN, YELLOW, VERMILION)
@@ -52,7 +52,7 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
         draw_buildings(axes, dataset)
         axes.plot(dataset.sites["x_m"], dataset.sites["y_m"], **_SITE)
     if len(dataset.sites) <= _MOST_LABELS:
-        label_sites(left, dataset.read("sites", columns=SITES.names))
+        label_sites(left, full_sites(dataset))
     carrier_ghz = dataset.frequency_hz / 1e9
     left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
     right.set(title="Spatial splits")

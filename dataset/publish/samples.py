@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pathskel.dataset.build.parquet import parquet_writer, write_group
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
 from pathskel.dataset.splits import SPLITS
 
@@ -44,10 +45,10 @@ def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:
     splits = dataset.splits[(points["kind"] == "grid").to_numpy()]
     counts: Counter[str] = Counter()
     with ExitStack() as stack:
-        writers = {}
+        writers, sites = {}, full_sites(dataset).to_dict("records")
         for split in SPLITS:
             point_ids = splits.index[splits == split].to_numpy(np.int64)
-            for site in dataset.read("sites", columns=SITES.names).to_dict("records"):
+            for site in sites:
                 links = dataset.read(
                     "links", sites=site["site_id"], points=point_ids, columns=LINKS.names
                 )

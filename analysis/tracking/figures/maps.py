@@ -13,7 +13,7 @@ from pathskel.common.lettering import draw_credit
 from pathskel.dataset.drawing import draw_buildings, label_point, label_sites
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.schema import SITES
+from pathskel.dataset.read.sites import full_sites
 
 _ROUTE_COLOURS = {"scenario_1": BLUE, "scenario_2": GREEN}
 
@@ -115,4 +115,4 @@ def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half
     draw_buildings(axes, dataset)
     sites_m = dataset.sites[["x_m", "y_m"]].to_numpy().T
     axes.plot(*sites_m, "*", ms=10, color=VERMILION, mec="white", mew=0.5, zorder=3)
-    label_sites(axes, dataset.read("sites", columns=SITES.names))
+    label_sites(axes, full_sites(dataset))

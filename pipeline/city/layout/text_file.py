@@ -6,6 +6,7 @@ import io
 import re
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
@@ -49,7 +50,7 @@ class TextFile:
             raise ValueError("the gzip file is damaged or cut short; copy it again") from None
         return cls(path, encoding, line_count)
 
-    @property
+    @cached_property
     def start(self) -> str:
         """Enough of the text to tell its format by."""
         with self.open() as stream:
