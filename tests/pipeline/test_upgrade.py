@@ -1,6 +1,7 @@
 """`pathskel upgrade` on the files of the first release, as people have edited and saved them."""
 
 import codecs
+import re
 import shutil
 from importlib.metadata import version
 
@@ -24,6 +25,7 @@ OWN_STAGE = """
     outs:
       - count.txt
 """
+LATER_KEYS = [("  layer:", "  licence:"), ("    file: null", "    indoors:")]  # runs of lines
 MAP_DEPS = """\
       deps:
         - ${item.map.file}
@@ -69,10 +71,10 @@ def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
     (stages, params), (new_stages, new_params) = files(old), files(new)
     assert stages.decode() == new_stages.decode()
     # Keys that came later are left out, and take their defaults.
-    keys = {line.partition(b":")[0] for line in params.splitlines()}
-    assert set(params.splitlines()) <= set(new_params.splitlines())
-    later = set(new_params.splitlines()) - set(params.splitlines())
-    assert {line.partition(b":")[0] for line in later} & keys <= {b"    file"}  # that of the sites
+    expected = new_params.decode()
+    for first, last in LATER_KEYS:
+        expected = re.sub(rf"(?ms)^{first}.*?^{last}.*?\n", "", expected, count=1)
+    assert params.decode() == expected
     assert open_city(old).params == open_city(new).params
 
 
