@@ -23,7 +23,8 @@ CENTER = [48.14026, 11.5754]
 STEP_DEG = 0.03
 ID_STEP = 10**11
 GDAL_FORMATS = ("geojson", "geojsons", "gpkg", "fgb", "gml", "kml", "gdb", "shp.zip")
-FORMATS = ("osm", "osm.gz", "pbf", "overpass.json", *GDAL_FORMATS, "parquet", "csv")
+OTHER_JSON = ("esri.json", "topojson")
+FORMATS = ("osm", "osm.gz", "pbf", "overpass.json", *GDAL_FORMATS, "parquet", "csv", *OTHER_JSON)
 COLUMNS = {
     "building": "building",
     "building:part": "building_part",
@@ -128,12 +129,42 @@ def write_gis(source: Path, copies: int, folder: Path, formats: list[str]) -> No
         driver = {"kml": "LIBKML", "gdb": "OpenFileGDB", "shp.zip": "ESRI Shapefile"}.get(name)
         table.to_file(folder / f"map.{name}", driver=driver)
     (folder / "map.xsd").unlink(missing_ok=True)  # so that the GML is one file
+    if set(OTHER_JSON) & set(formats):
+        write_other_json(table, folder)
+
+
+def write_other_json(table, folder: Path) -> None:
+    """ESRI JSON and TopoJSON, which GDAL reads but does not write."""
+    import shapely
+
+    features, geometries, arcs = [], [], []
+    for row in table.iterfeatures():
+        shape = shapely.orient_polygons(shapely.geometry.shape(row["geometry"]), exterior_cw=True)
+        first, polygons = len(arcs), []
+        for polygon in shape.geoms:
+            rings = [list(ring.coords) for ring in shapely.get_rings(polygon)]
+            polygons.append([[len(arcs) + index] for index in range(len(rings))])
+            arcs += rings
+        own = row["properties"]
+        features.append({"attributes": own, "geometry": {"rings": arcs[first:]}})
+        geometries.append({"type": "MultiPolygon", "properties": own, "arcs": polygons})
+    esri = {
+        "geometryType": "esriGeometryPolygon",
+        "spatialReference": {"wkid": 4326},
+        "fields": [{"name": name, "type": "esriFieldTypeString"} for name in COLUMNS.values()],
+        "features": features,
+    }
+    objects = {"map": {"type": "GeometryCollection", "geometries": geometries}}
+    topology = {"type": "Topology", "objects": objects, "arcs": arcs}
+    (folder / "map.esri.json").write_text(json.dumps(esri))
+    (folder / "map.topojson").write_text(json.dumps(topology))
 
 
 def measure(root: Path, file: Path, cap_mb: int) -> tuple[float, float, int]:
     """Seconds, peak megabytes and buildings kept."""
     params = json.loads((root / "params.yaml").read_bytes())
-    params["cities"]["a"]["map"] = {"file": str(file), "center": CENTER}
+    crs = "OGC:CRS84" if file.suffix == ".topojson" else None  # it declares none
+    params["cities"]["a"]["map"] = {"file": str(file), "center": CENTER, "crs": crs}
     (root / "params.yaml").write_text(json.dumps(params))
     started = time.perf_counter()
     with (root / "log").open("w") as log:
