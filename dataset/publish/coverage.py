@@ -39,7 +39,7 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     half_m = dataset.grid.columns * dataset.grid.spacing_m / 2
     extent = (-half_m, half_m, -half_m, half_m)
 
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    figure = Figure(figsize=(11, 6), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
     unreached = np.where(np.isneginf(gain_db), 1.0, np.nan)
     left.imshow(unreached, ListedColormap([_NO_PATH]), origin="lower", extent=extent)
