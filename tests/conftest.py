@@ -15,12 +15,21 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
 
 
+def _folder_in(variable, content):
+    folder = os.environ.get(variable)
+    if not folder or not Path(folder).is_dir():
+        pytest.skip(f"{variable} names no folder of {content}")
+    return Path(folder).resolve()
+
+
 @pytest.fixture(scope="session")
 def shared_maps():
-    folder = os.environ.get("PATHSKEL_MAPS")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("PATHSKEL_MAPS names no folder of real city extracts")
-    return Path(folder).resolve()
+    return _folder_in("PATHSKEL_MAPS", "real city extracts")
+
+
+@pytest.fixture(scope="session")
+def shared_measurements():
+    return _folder_in("PATHSKEL_MEASUREMENTS", "measurements")
 
 
 @pytest.fixture(scope="session")
