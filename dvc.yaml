@@ -143,6 +143,11 @@ stages:
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+        - ${code}/dataset/statistics
+        - ${code}/common/colours.py
+        - ${code}/common/constants.py
+        - ${code}/common/style.py
       outs:
         - data/${key}/dataset: {persist: true}
       metrics:
@@ -176,6 +181,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/lettering.py
+        - ${code}/common/style.py
       outs:
         - results/${key}/tracking: {persist: true}
       metrics:
@@ -219,6 +225,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/lettering.py
+        - ${code}/common/style.py
       outs:
         - results/${key}/overhead: {persist: true}
       metrics:
@@ -261,6 +268,7 @@ stages:
         - ${code}/dataset/tensorflow.py
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/style.py
       outs:
         - results/${key}/learn: {persist: true}
       metrics:
@@ -281,12 +289,16 @@ stages:
         - ${code}/pipeline/index.py
         - ${code}/analysis/channel
         - ${code}/analysis/report
+        - ${code}/analysis/style.py
         - ${code}/analysis/tracking/distance.py
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
+        - ${code}/dataset/statistics
         - ${code}/common/colours.py
+        - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/style.py
       outs:
         - results/${key}/report.html: {persist: true}

@@ -4,4 +4,6 @@ from .read.dataset import Dataset as Dataset
 from .read.dataset import load as load
 from .read.grid import Grid as Grid
 from .read.mimo import AntennaArray as AntennaArray
+from .statistics.channel import ChannelStatistics as ChannelStatistics
+from .statistics.channel import channel_statistics as channel_statistics
 from .tensorflow import tf_dataset as tf_dataset

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
-from pathskel.analysis.style import COLUMN_IN, figure_style, save_figure
+from pathskel.analysis.style import save_figure
 from pathskel.analysis.tracking.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
+from pathskel.common.style import COLUMN_IN, figure_style
 
 STYLES = {
     "network": Style("Neural network", BLUE),

@@ -14,7 +14,6 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 
 from pathskel.analysis.overhead.counts import Experiment, Timeline
 from pathskel.analysis.overhead.scenario import CrowdScenario
-from pathskel.analysis.style import PAGE_IN
 from pathskel.common.arrays import Floats
 from pathskel.common.colours import (
     BLACK,
@@ -27,6 +26,7 @@ from pathskel.common.colours import (
     VERMILION,
 )
 from pathskel.common.lettering import draw_credit
+from pathskel.common.style import PAGE_IN
 from pathskel.dataset.read.credit import map_credit
 
 _WATCHED, _UNVISITED, _BUILT = map(to_rgba, (ORANGE, "white", LIGHT_GREY))

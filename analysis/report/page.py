@@ -17,6 +17,7 @@ from pathskel.analysis.report.layers import (
 )
 from pathskel.analysis.report.provenance import flattened, map_check_section, provenance_section
 from pathskel.analysis.report.rays import skeleton_payload
+from pathskel.analysis.report.realism import statistics_section
 from pathskel.analysis.report.results import AnalysisOutput
 from pathskel.analysis.report.route_player import choose_steps, player_payload
 from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_payload, site_payload
@@ -24,6 +25,7 @@ from pathskel.analysis.report.templates import render
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
+from pathskel.dataset.statistics.channel import channel_statistics
 
 # How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
@@ -54,11 +56,13 @@ def report_page(inputs: ReportInputs) -> str:
         by_section |= analysis.summary.get("params", {})
     params = dict(flattened(by_section))
     sections = _result_sections(inputs)
+    statistics = channel_statistics(dataset)
     findings = [
         *inputs.tracking.summary["findings"][:_LEADING_TRACKING],
         *inputs.overhead.summary["findings"][:_LEADING_OTHERS],
         *inputs.learn.summary["findings"][:_LEADING_OTHERS],
         _coverage_finding(cells),
+        statistics.verdict,
     ]
     curves = [it.source for part in sections if part.anchor == "tradeoff" for it in part.figures]
     low_db, high_db = (f"{value}".replace("-", "−") for value in THUMBNAIL_RANGE_DB)
@@ -88,6 +92,7 @@ def report_page(inputs: ReportInputs) -> str:
         diffraction=manifest["trace"]["diffraction"],
         sections=[
             *sections,
+            statistics_section(statistics),
             map_check_section(manifest, sites, inputs.layout, inputs.map_check),
             provenance_section(manifest, attribution, params),
         ],

@@ -50,16 +50,22 @@ class AnalysisOutput:
 
     def _figure(self, item: dict[str, Any]) -> PageFigure:
         svg = (self.folder / "figures" / f"{item['name']}.svg").read_bytes()
-        width = re.search(rb'<svg[^>]* width="([\d.]+)pt"', svg)
-        width_pt = float(width[1]) if width else _WIDE_PT
-        return PageFigure(
-            title=item["title"].removesuffix("."),
-            caption=item["caption"],
-            file=f"{self.folder.name}/figures/{item['name']}.pdf",
-            source=data_uri(svg, "image/svg+xml") if len(svg) <= MAX_FIGURE_BYTES else None,
-            width_px=round(width_pt * _PIXELS_PER_PT),
-            wide=width_pt >= _WIDE_PT,
-        )
+        file = f"{self.folder.name}/figures/{item['name']}.pdf"
+        return svg_figure(svg, item["title"].removesuffix("."), item["caption"], file)
+
+
+def svg_figure(svg: bytes, title: str, caption: str, file: str = "") -> PageFigure:
+    """A figure at its own size. `file` is where the results have it too, if anywhere."""
+    width = re.search(rb'<svg[^>]* width="([\d.]+)pt"', svg)
+    width_pt = float(width[1]) if width else _WIDE_PT
+    return PageFigure(
+        title=title,
+        caption=caption,
+        file=file,
+        source=data_uri(svg, "image/svg+xml") if len(svg) <= MAX_FIGURE_BYTES or not file else None,
+        width_px=round(width_pt * _PIXELS_PER_PT),
+        wide=width_pt >= _WIDE_PT,
+    )
 
 
 def bounded_table(title: str, columns: list[str], rows: list[list[Any]], caption: str) -> PageTable:

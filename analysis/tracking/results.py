@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from pathskel.analysis.style import figure_style, save_figure
+from pathskel.analysis.style import save_figure
 from pathskel.analysis.tracking.efficiency import costs_at
 from pathskel.analysis.tracking.figures.curves import (
     efficiency_figure,
@@ -20,6 +20,7 @@ from pathskel.analysis.tracking.registry import MAIN_CURVES, STYLES
 from pathskel.analysis.tracking.scenarios import SCENARIOS
 from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.common.atomic import write_json
+from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
 
 _READINGS = (

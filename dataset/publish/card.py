@@ -22,6 +22,9 @@ from pathskel.dataset.read.manifest import records_tilts, records_truncation
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS, TABLES
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
+from pathskel.dataset.statistics.channel import ChannelStatistics
+from pathskel.dataset.statistics.figures import CAPTIONS
+from pathskel.dataset.statistics.table import worded
 from pathskel.dataset.summary import summarize
 
 Samples = Mapping[str, Counter[str]]  # rows by city and split
@@ -55,9 +58,13 @@ def overlapping(datasets: Sequence[Dataset]) -> list[tuple[str, str]]:
 
 
 def render_card(
-    release: Release, terms: Terms, datasets: Sequence[Dataset], samples: Samples
+    release: Release,
+    terms: Terms,
+    datasets: Sequence[Dataset],
+    samples: Samples,
+    statistics: Mapping[str, ChannelStatistics],
 ) -> str:
-    """The card's text."""
+    """The card's text. `samples` and `statistics` are by city."""
     rows = sum(counts.total() for counts in samples.values())
     front_matter = {
         "pretty_name": release.title,
@@ -87,6 +94,7 @@ def render_card(
                 "records_truncation": records_truncation(dataset.manifest),
                 "records_tilts": records_tilts(dataset.manifest),
                 "samples": [samples[dataset.manifest["city"]][split] for split in SPLITS],
+                "statistics": statistics[dataset.manifest["city"]],
                 "gap_m": _median_gap_m(dataset),
             }
             for dataset in datasets
@@ -95,6 +103,8 @@ def render_card(
             ("samples", "a link to a grid point, with its skeleton", _columns(SAMPLES)),
             *((name, ROW_MEANINGS[name], _columns(schema)) for name, schema in TABLES.items()),
         ],
+        captions=CAPTIONS,
+        worded=worded,
         overlapping=overlapping(datasets),
         block_m=BLOCK_M,
         split_rule=RULE,

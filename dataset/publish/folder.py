@@ -13,6 +13,7 @@ from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress, say
+from pathskel.common.style import figure_style
 from pathskel.dataset.build.parquet import checksums, sha256
 from pathskel.dataset.publish.card import abstract, overlapping, render_card
 from pathskel.dataset.publish.coverage import draw_coverage
@@ -23,10 +24,12 @@ from pathskel.dataset.publish.terms import Terms, licences_of
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
+from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
 _CROISSANT = "croissant.json"
+_FIGURE_DPI = 150
 _MAP_FACTS = "map/map.json"
 _OTHER_ARCHIVES = (".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
 
@@ -142,7 +145,7 @@ def _assemble(
 ) -> None:
     for name, content in extras.items():
         _put(folder / name, content)
-    samples = {}
+    samples, statistics = {}, {}
     with progress("Publishing cities", len(datasets)) as advance:
         for dataset in datasets:
             city = dataset.manifest["city"]
@@ -150,10 +153,14 @@ def _assemble(
                 _put(folder / "cities" / city / name, dataset.folder / name)
             _write_manifest(folder / "cities" / city, dataset.manifest)
             draw_coverage(dataset, folder / "cities" / city / "coverage.png")
+            statistics[city] = channel_statistics(dataset)
+            with figure_style():
+                for name, figure in statistics[city].figures().items():
+                    figure.savefig(folder / "cities" / city / f"{name}.png", dpi=_FIGURE_DPI)
             samples[city] = write_samples(dataset, folder)
             advance(1)
     summary = abstract(datasets)
-    _put(folder / "README.md", render_card(release, terms, datasets, samples))
+    _put(folder / "README.md", render_card(release, terms, datasets, samples, statistics))
     _put(folder / "CITATION.cff", release.citation_file(summary, terms))
     _put(folder / "LICENSE", f"{terms.notice()}\n")
     sums = checksums(folder)

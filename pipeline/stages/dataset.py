@@ -11,7 +11,10 @@ from pathskel.common.progress import say
 from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
+from pathskel.dataset.read.dataset import load
 from pathskel.dataset.schema import TABLES
+from pathskel.dataset.statistics.channel import channel_statistics
+from pathskel.dataset.statistics.table import as_metrics
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.workspace import City
@@ -28,7 +31,7 @@ _SOURCES = {
 
 
 def run(city: City) -> None:
-    """Write data/<city>/dataset."""
+    """Write data/<city>/dataset, and its counts and channel statistics as metrics."""
     check_skeleton_size(city.params)
     size, max_paths = city.params.skeleton.size, city.params.trace.max_paths
     description = describe(
@@ -53,6 +56,7 @@ def run(city: City) -> None:
 
     rows, statistics = manifest["rows"], manifest["statistics"]
     links = max(rows["links"], 1)
+    channel = channel_statistics(load(city.data("dataset")))
     city.write_metrics(
         "dataset",
         {
@@ -60,8 +64,10 @@ def run(city: City) -> None:
             "paths": rows["paths"],
             "los_share": round(statistics["los_links"] / links, 4),
             "no_path_share": round(statistics["links_without_paths"] / links, 4),
+            **as_metrics(channel.table),
         },
     )
+    say(f"{city.name}: {channel.verdict}")
     if cut := statistics["cut_skeletons"]:
         say(
             f"{city.name}: {cut:,} of {links:,} skeletons have under {size} paths and may be cut "

@@ -11,12 +11,13 @@ from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.analysis.overhead.summary import metrics, summary
 from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
-from pathskel.analysis.style import figure_style, save_figure
+from pathskel.analysis.style import save_figure
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
+from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
 from pathskel.pipeline.params.errors import arguments_from

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.registry import STYLES
 from pathskel.common.colours import GREY
+from pathskel.common.style import PAGE_IN
 
 RATE_LABEL = "Rate, % of updating at every point"
 CONDITION_LABELS = {

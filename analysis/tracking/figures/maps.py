@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, VERMILION
 from pathskel.common.lettering import draw_credit
+from pathskel.common.style import PAGE_IN
 from pathskel.dataset.drawing import draw_buildings, label_point, label_sites
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pathskel.analysis.style import PAGE_IN
 from pathskel.analysis.tracking.registry import STYLES
 from pathskel.common.colours import BLACK, GREY
+from pathskel.common.style import PAGE_IN
 
 _TICKED = ("lookahead", "skeleton_distance", "fixed_distance", "every_point")
 

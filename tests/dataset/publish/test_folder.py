@@ -17,7 +17,7 @@ from canyon import FROM_OSM, SURVEYED, write_canyon
 from peers import run_peer
 from ruamel.yaml import YAML
 
-from pathskel.dataset import PathskelError, load
+from pathskel.dataset import ChannelStatistics, PathskelError, channel_statistics, load
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
@@ -47,6 +47,7 @@ def published(canyon, coarse, tmp_path_factory):
 def without_picture(monkeypatch):
     """Drawing takes most of the time of a small publication."""
     monkeypatch.setattr(assembly, "draw_coverage", lambda dataset, file: file.touch())
+    monkeypatch.setattr(ChannelStatistics, "figures", lambda statistics: {})
 
 
 def grid_links(dataset):
@@ -63,6 +64,16 @@ def test_every_file_is_listed_and_the_cities_load(published, canyon):
     assert load(published / "cities/canyon").manifest == canyon.manifest
     with pytest.raises(PathskelError, match=r"several cities \(canyon, coarse\)"):
         load(published)
+
+
+def test_the_card_has_each_citys_channel_statistics_and_their_figures(published, canyon):
+    card, statistics = (published / "README.md").read_text(), channel_statistics(canyon)
+    assert statistics.verdict in card.replace("\\", "")
+    exponent = statistics.table["dataset"]["los", "exponent"]
+    assert f"| Close-in exponent | {exponent:.2f} | 2.10 | 2.00 |" in card
+    pictures = re.findall(r"!\[.*\]\((.*)\)", card)
+    assert len(pictures) == 6
+    assert all((published / name).read_bytes().startswith(b"\x89PNG") for name in pictures)
 
 
 def test_verify_covers_the_whole_publication(published, tmp_path):

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from workspaces import set_params
 
-from pathskel.dataset import PathskelError, load
+from pathskel.dataset import PathskelError, channel_statistics, load
 from pathskel.pipeline.stages import dataset as stage
 from pathskel.pipeline.workspace import open_city
 
@@ -30,6 +30,12 @@ def test_the_manifest_and_the_metrics_describe_the_tables(small_city):
     metrics = json.loads(city.results("metrics/dataset.json").read_bytes())
     assert metrics["links"] == len(dataset.links) == len(dataset.sites) * len(dataset.points)
     assert metrics["los_share"] == pytest.approx(dataset.links["los"].mean(), abs=1e-4)
+    table = channel_statistics(dataset).table
+    assert metrics["channel_nlos_exponent"] == round(table["dataset"]["nlos", "exponent"], 4)
+    assert (
+        metrics["channel_nlos_exponent_nyusim"],
+        metrics["channel_los_k_factor_db_tr38901"],
+    ) == (3.2, 9)
 
 
 def test_neither_the_machine_nor_the_tile_size_reaches_the_manifest(root, small_dataset):

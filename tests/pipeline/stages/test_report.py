@@ -11,6 +11,7 @@ from workspaces import set_params
 from pathskel.analysis.report import results, route_player
 from pathskel.analysis.report.index import read_card
 from pathskel.common.errors import PathskelError
+from pathskel.dataset import channel_statistics, load
 from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
 from pathskel.pipeline.stages.learn import WITHOUT_TENSORFLOW
@@ -33,8 +34,8 @@ def words(file):
 
 def test_findings_come_first_and_none_is_lost_and_the_last_line_names_the_report(city, capsys):
     page = page_of(city)
-    anchors = ["findings", "explore", "paper", "tradeoff", "overhead", "learning", "map-check"]
-    assert re.findall(r'<section id="(.*?)"', page) == [*anchors, "provenance"]
+    anchors = ["findings", "explore", "paper", "tradeoff", "overhead", "learning", "statistics"]
+    assert re.findall(r'<section id="(.*?)"', page) == [*anchors, "map-check", "provenance"]
     text = words(city.results("report.html"))
     found = re.findall(r"Finding (\d) of (\w+)", text)
     assert found[:5] == [*((n, "tracking") for n in "123"), ("1", "overhead"), ("1", "learn")]
@@ -45,6 +46,20 @@ def test_findings_come_first_and_none_is_lost_and_the_last_line_names_the_report
     assert "© OpenStreetMap contributors" in text
     assert "Thinned" not in text
     assert capsys.readouterr().err.endswith(f"{city.results('report.html')}\n")
+
+
+def test_the_channel_statistics_stand_beside_the_references(city):
+    page = page_of(city)
+    section = page[page.index('<section id="statistics">') : page.index('<section id="map-check">')]
+    statistics, text = (
+        channel_statistics(load(city.data("dataset"))),
+        words(city.results("report.html")),
+    )
+    assert text.count(statistics.verdict) == 2
+    assert (
+        f"Close-in exponent {statistics.table['dataset']['los', 'exponent']:.2f} 2.10 2.00" in text
+    )
+    assert section.count("data:image/svg+xml") == 2
 
 
 def test_the_page_is_the_same_wherever_it_is_made(city, tmp_path):

@@ -1,0 +1,1 @@
+"""Channel statistics of a dataset, beside the published fits to measurements."""

@@ -1,0 +1,72 @@
+"""The distance, path loss, spreads and K-factor of single links."""
+
+import numpy as np
+import pandas as pd
+
+from pathskel.common.arrays import Floats
+from pathskel.dataset.read.dataset import Dataset
+
+_ANGLES = ("aoa_azimuth", "aod_azimuth", "aoa_zenith", "aod_zenith")
+SPREADS = ("delay_spread_ns", *(f"{angle}_spread_deg" for angle in _ANGLES))
+_PATH_COLUMNS = ("point_id", "gain_db", "delay_s", *(f"{angle}_deg" for angle in _ANGLES))
+
+
+def grid_links(dataset: Dataset, site_id: int) -> pd.DataFrame:
+    """A site's links to grid points, with their geometry. A dark one has no `path_loss_db`."""
+    links = dataset.read(
+        "links", sites=site_id, columns=["site_id", "point_id", "los", "truncated", "total_gain_db"]
+    )
+    links = links[dataset.points["grid_id"].notna().to_numpy()[links["point_id"]]]
+    axes = ["x_m", "y_m", "z_m"]
+    site_m = dataset.sites[axes].to_numpy()[site_id]
+    points_m = dataset.points[axes].to_numpy()[links["point_id"]]
+    return links.drop(columns="total_gain_db").assign(
+        site_height_m=site_m[2],
+        point_height_m=points_m[:, 2],
+        ground_distance_m=np.linalg.norm((points_m - site_m)[:, :2], axis=1),
+        distance_m=np.linalg.norm(points_m - site_m, axis=1),
+        path_loss_db=-links["total_gain_db"].astype(float),
+    )
+
+
+def with_spreads(dataset: Dataset, site_id: int, links: pd.DataFrame) -> pd.DataFrame:
+    """Some of a site's links, joined to `path_spreads`. A dark link gets NaN."""
+    batches = dataset.batches(
+        "paths", sites=site_id, points=links["point_id"], columns=_PATH_COLUMNS
+    )
+    parts = [path_spreads(paths) for paths in batches]
+    if not parts:
+        return links.assign(**dict.fromkeys([*SPREADS, "k_factor_db"], np.nan))
+    return links.join(pd.concat(parts), on="point_id")
+
+
+def path_spreads(paths: pd.DataFrame) -> pd.DataFrame:
+    """Each link's spreads and K-factor, by point id, from one site's rows of `paths`.
+
+    Paths are weighted by their power. The delay spread is the root mean square about the mean
+    delay, and an angular spread is the circular one of TR 38.901, eq. (A-1). The K-factor is the
+    strongest path's power over that of the others, so it is infinite on a link with one path.
+    """
+    point_ids, first, link = np.unique(paths["point_id"], return_index=True, return_inverse=True)
+    power = 10 ** (paths["gain_db"].to_numpy(float) / 10)
+    weight = power / np.bincount(link, power)[link]
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray(np.bincount(link, weight * values))
+
+    def from_strongest(column: str) -> Floats:
+        """So that paths which agree have a spread of exactly 0."""
+        values = paths[column].to_numpy(float)
+        return np.asarray(values - values[first][link])
+
+    delay_ns = 1e9 * from_strongest("delay_s")
+    columns = {"delay_spread_ns": np.sqrt(mean((delay_ns - mean(delay_ns)[link]) ** 2))}
+    others = np.ones(len(paths))
+    others[first] = 0
+    with np.errstate(divide="ignore"):
+        for angle in _ANGLES:
+            angle_rad = np.radians(from_strongest(f"{angle}_deg"))
+            length = np.minimum(np.hypot(mean(np.cos(angle_rad)), mean(np.sin(angle_rad))), 1)
+            columns[f"{angle}_spread_deg"] = np.degrees(np.sqrt(2 * np.log(1 / length)))
+        columns["k_factor_db"] = 10 * np.log10(weight[first] / mean(others))
+    return pd.DataFrame(columns, index=point_ids)

@@ -1,0 +1,106 @@
+"""One sentence on where a dataset departs from TR 38.901, and what to change."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.statistics.links import SPREADS
+from pathskel.dataset.statistics.references import UMI_K_FACTOR_DB, UMI_SHADOWING_DB, umi_spread
+from pathskel.dataset.statistics.table import LABELS, SIGHTS
+
+FEWEST_LINKS = 30  # of one sight, to judge by
+_SHARE_TOLERANCE = 0.05
+_SCATTER_TOLERANCE = 0.15  # NYU's Manhattan fit has about 10 points fewer within 2σ
+_EXPONENT_TOLERANCE = 0.3  # the published fits themselves range from 3.1 to 3.4
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class _Departure:
+    sight: str
+    clause: str
+    remedy: str | None
+
+
+def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
+    """The sentence for a table of `tabulate` that has the references, and the links behind it."""
+    judged = [sight for sight in SIGHTS if table["dataset"][sight, "links"] >= FEWEST_LINKS]
+    if not judged:
+        return (
+            f"With {len(links)} links along the streets, there are too few to compare with "
+            "TR 38.901 UMi; raise map.size_m or trace.range_m, or lower layout.grid_spacing_m."
+        )
+    found = [it for it in _departures(dataset, table, links, judged) if it.sight in judged]
+    if not found:
+        unjudged = "".join(
+            f", but there are too few links {SIGHTS[sight].lower()} to judge those"
+            for sight in SIGHTS
+            if sight not in judged
+        )
+        return (
+            "This dataset's dark links, path loss, spreads and K-factor are close to those of "
+            f"TR 38.901 UMi, so nothing needs changing{unjudged}."
+        )
+    named = found[:_MOST_NAMED]
+    where = ", and ".join(
+        f"{SIGHTS[sight].lower()}, " + " and ".join(it.clause for it in named if it.sight == sight)
+        for sight in dict.fromkeys(it.sight for it in named)
+    )
+    remedies = list(dict.fromkeys(it.remedy for it in named if it.remedy))
+    change = f"; to come closer, {', and '.join(remedies)}" if remedies else ""
+    chiefly = " chiefly" * (len(found) > len(named))
+    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {where}{change}."
+
+
+def _departures(
+    dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame, judged: Sequence[str]
+) -> Iterator[_Departure]:
+    """In the order of their weight for a user: coverage, then beams, then the finer points."""
+    own, expected = table["dataset"], table["tr38901"]
+    excess = own - expected
+    more_paths = "raise trace.max_depth"
+    if not dataset.manifest["trace"]["diffraction"]:
+        more_paths = f"turn on trace.diffraction or {more_paths}"
+    has_glass = (dataset.buildings["material"] == "glass").any()
+    less_glass = "lower materials.glass_share" if has_glass else None
+
+    def departure(sight: str, name: str, remedy: str | None = None) -> _Departure:
+        if name.endswith("share"):
+            margin_db = 2 * UMI_SHADOWING_DB[sight == "los"]
+            state = {
+                "dark_share": "dark",
+                "too_strong_share": f"over {margin_db:.0f} dB too strong",
+                "within_2_sigma_share": f"within {margin_db:.0f} dB of its path loss",
+            }[name]
+            clause, form = f"{{}} of links are {state}", "{:.0%}"
+        elif name == "exponent":
+            clause, form = "the path loss exponent is {}", "{:.1f}"
+        else:
+            what, _, unit = LABELS[name].removeprefix("Median ").removesuffix(")").partition(" (")
+            clause, form = f"the median {what} is {{}}", f"{{:z.0f}}{' ' * (unit != '°')}{unit}"
+        value, usual = (form.format(it[sight, name]).replace("-", "−") for it in (own, expected))
+        value = value.replace("inf dB", "infinite")
+        aside = f"{usual} expected" if remedy else f"{usual} expected, and no param mends this"
+        return _Departure(sight, f"{clause.format(value)} ({aside})", remedy)
+
+    if excess["nlos", "dark_share"] > _SHARE_TOLERANCE:
+        yield departure("nlos", "dark_share", more_paths)
+    if excess["nlos", "too_strong_share"] > _SHARE_TOLERANCE:
+        yield departure("nlos", "too_strong_share", less_glass)
+    if abs(excess["nlos", "exponent"]) > _EXPONENT_TOLERANCE:
+        yield departure("nlos", "exponent", less_glass if excess["nlos", "exponent"] < 0 else None)
+    if excess["los", "dark_share"] > _SHARE_TOLERANCE:
+        yield departure("los", "dark_share", "lower trace.gain_floor_db")
+    for name, tolerance in (("k_factor_db", UMI_K_FACTOR_DB[1]), ("exponent", _EXPONENT_TOLERANCE)):
+        if abs(excess["los", name]) > tolerance:
+            yield departure("los", name)
+    for sight in judged:
+        if -excess[sight, "within_2_sigma_share"] > _SCATTER_TOLERANCE:
+            yield departure(sight, "within_2_sigma_share")
+        los = sight == "los"
+        for name in SPREADS:
+            usual, sigma = umi_spread(links[links["los"] == los], name, los, dataset.frequency_hz)
+            if own[sight, name] < usual / 10**sigma or own[sight, name] > usual * 10**sigma:
+                yield departure(sight, name)
