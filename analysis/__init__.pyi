@@ -1,4 +1,5 @@
 from .channel.radio import Radio as Radio
+from .measurements.comparison import Comparison as Comparison
 from .tracking.database import GridDatabase as GridDatabase
 from .tracking.evaluation import evaluate as evaluate
 from .tracking.policy import Pilots as Pilots

@@ -8,8 +8,6 @@ docs/validation.md says where InSite's files come from, under "The outside files
 
 import argparse
 import gc
-import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +16,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from insite_files import InsitePath, read_paths, read_positions, read_prisms
+from trace_cities import outside_file
 
 from pathskel.common.arrays import Floats
 from pathskel.common.progress import progress
@@ -217,10 +216,8 @@ def print_table(head: str, groups: dict[str, pd.DataFrame], columns: dict[str, s
 
 def main() -> None:
     argparse.ArgumentParser(description="Compare pathskel with Wireless InSite.").parse_args()
-    root = Path(os.environ.get("PATHSKEL_MEASUREMENTS", "")).resolve() / "insite"
-    for file in (root / city / name for city in CITIES for name in FILES):
-        if not file.is_file():
-            sys.exit(f"{file} is not there; set PATHSKEL_MEASUREMENTS to the folder with insite/")
+    for name in (f"insite/{city}/{file}" for city in CITIES for file in FILES):
+        root = outside_file("PATHSKEL_MEASUREMENTS", name).parents[1]
 
     cities = {}
     for city, name in CITIES.items():

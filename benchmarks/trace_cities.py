@@ -1,6 +1,6 @@
 """The cities and the samples of links that the tracing benchmarks share.
 
-docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
+docs/validation.md says where the maps come from, under "The outside files".
 """
 
 import os
@@ -50,6 +50,19 @@ def run_pathskel(folder: Path, *arguments: str) -> None:
         sys.exit(done.stderr)
 
 
+def outside_file(variable: str, name: str) -> Path:
+    """A file under the folder that an environment variable names. Stop if it is not there."""
+    file = Path(os.environ.get(variable, "")).resolve() / name
+    if not file.is_file():
+        sys.exit(f"{file} is not there; set {variable} to the folder that holds {name}")
+    return file
+
+
+def map_file(name: str) -> Path | None:
+    """A city's map, or None if it comes with pathskel."""
+    return outside_file("PATHSKEL_MAPS", source[0]) if (source := MAPS[name]) else None
+
+
 @contextmanager
 def prepared_city(name: str) -> Iterator[City]:
     """A city with the default params in a scratch workspace, ready for the `trace` stage."""
@@ -57,10 +70,7 @@ def prepared_city(name: str) -> Iterator[City]:
         root = Path(scratch, "workspace")
         run_pathskel(root.parent, "init", root.name)
         if source := MAPS[name]:
-            file = Path(os.environ.get("PATHSKEL_MAPS", "")).resolve() / source[0]
-            if not file.is_file():
-                sys.exit(f"{file} is not there; set PATHSKEL_MAPS to the folder that holds it")
-            place = ("--file", str(file), "--center", source[1])
+            place = ("--file", str(map_file(name)), "--center", source[1])
             run_pathskel(root, "city", "add", name, *place, "--only")
         for stage in ("map", "materials", "scene", "layout"):
             run_pathskel(root, "stage", stage, name)

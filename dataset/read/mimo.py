@@ -104,9 +104,11 @@ def _response(array: AntennaArray, directions: Floats) -> NDArray[np.complex128]
     return np.asarray(np.exp(2j * np.pi * (directions @ array.positions_wavelengths.T)))
 
 
-def _seen_tilted(directions: Floats, tilt_deg: Floats) -> Floats:
-    """Directions (..., 3) in the frame of an array that is pitched down about its own y axis."""
-    x, y, z = np.moveaxis(directions, -1, 0)
+def in_array_frame(
+    azimuth_deg: Floats, zenith_deg: Floats, facing_deg: Floats | float, tilt_deg: Floats | float
+) -> Floats:
+    """World angles as directions (..., 3) of an array that is turned, and then pitched down."""
+    x, y, z = np.moveaxis(unit_vectors(azimuth_deg - facing_deg, zenith_deg), -1, 0)
     cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
     return np.stack([x * cos - z * sin, y, x * sin + z * cos], -1)
 
@@ -150,8 +152,8 @@ def channel_matrices(
     for start in range(0, len(paths), batch):
         rows = slice(start, start + batch)
         some = paths[rows]
-        level = unit_vectors(some.aod_azimuth_deg - tx_facing_deg[rows], some.aod_zenith_deg)
-        departure = _response(tx, _seen_tilted(level, tx_down_deg[rows]))
+        leaving = some.aod_azimuth_deg, some.aod_zenith_deg
+        departure = _response(tx, in_array_frame(*leaving, tx_facing_deg[rows], tx_down_deg[rows]))
         arrival = rx.response(some.aoa_azimuth_deg - rx_facing_deg[rows], some.aoa_zenith_deg)
         spatial = (arrival[..., :, None] * departure[..., None, :]).reshape(-1, width, pairs)
         phase = some.phase_rad[..., None] - 2 * np.pi * some.delay_s[..., None] * frequencies_hz

@@ -8,6 +8,7 @@ import typer
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli import (
     city,
+    compare,
     doctor,
     evaluate,
     export,
@@ -56,6 +57,7 @@ app.command()(stage.stage)
 app.command()(evaluate.evaluate)
 app.command()(info.info)
 app.command()(verify.verify)
+app.command()(compare.compare)
 app.command()(publish.publish)
 app.add_typer(city.app, name="city")
 app.add_typer(export.app, name="export")

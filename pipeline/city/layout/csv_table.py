@@ -27,6 +27,11 @@ _AXES = (
     ),
     (r"\by\b|\by(?=coord)", r"\bx\b|\bx(?=coord)"),
 )
+# A serving cell's position changes at each handover, and an error estimate with every row.
+_NOT_THE_TRAVELLER = re.compile(
+    r"cell|site|serving|tower|mast|station|gateway|sector|[eg] ?node|error|accuracy|sigma|delta"
+    r"|\b(bs|bts|[eg] ?nb|ap|gw|err|acc|std|sd|home|start|end|origin|dest)\b"
+)
 _DEGREE_UNITS = {"deg", "degree", "degrees", "decimal", "dd", "wgs", "84"}
 _COMPASS = {"n", "s", "e", "w", "north", "east"}
 _MISSING = re.compile(r"|-+|\?|#?N[/.]?A\.?|[+-]?(NAN|INF|INFINITY)|NULL|NONE|NIL|NOFIX|#.*[!?]")
@@ -121,18 +126,21 @@ def words(head: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
 
 
+def bare(head: str) -> str:
+    """A head without its case, spaces, punctuation and bracketed unit."""
+    return "".join(words(re.sub(r"[(\[].*", "", head)))
+
+
 def find_columns(header: Sequence[str], names: Collection[str]) -> list[int]:
     """The columns with one of these names, whatever their case, punctuation and bracketed unit."""
     wanted = {"".join(words(name)) for name in names}
     return [
-        index
-        for index, head in enumerate(header)
-        if wanted & {"".join(words(head)), "".join(words(re.sub(r"[(\[].*", "", head)))}
+        index for index, head in enumerate(header) if wanted & {"".join(words(head)), bare(head)}
     ]
 
 
 def named_column(header: Sequence[str], name: str, key: str) -> int:
-    """The column that the user names under the params key `key`."""
+    """The column that the user names under the key `key`."""
     if not (found := [header.index(name)] if name in header else find_columns(header, [name])):
         raise ValueError(f"no column {name!r}; set `{key}` to one of {', '.join(header)[:300]}")
     return found[0]
@@ -158,6 +166,16 @@ def position_columns(header: Sequence[str], named: tuple[str, str] | None = None
         if pairs := [pair for both in alike.values() for pair in zip(*both, strict=False)]:
             return sorted(pairs)
     return []
+
+
+def may_be_travellers(head: str) -> bool:
+    """Whether a position's column may be that of who made a log, and not of a mast or the like."""
+    return not _NOT_THE_TRAVELLER.search(" ".join(words(head)))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, `N/A` or the like."""
+    return bool(_MISSING.fullmatch(_plain(cell)))
 
 
 def number(cell: str) -> float:

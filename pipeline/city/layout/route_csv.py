@@ -14,6 +14,7 @@ from pathskel.pipeline.city.layout.csv_table import (
     Pair,
     degrees,
     find_columns,
+    may_be_travellers,
     read_table,
     words,
 )
@@ -24,17 +25,11 @@ from pathskel.pipeline.city.layout.route_log import (
     route_ids,
     useful_heads,
 )
-from pathskel.pipeline.city.layout.text_file import TextFile
+from pathskel.pipeline.city.layout.text_file import LINES_PER_REPORT, TextFile
 from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
 
 MAX_LINES = 5_000_000
-_LINES_PER_REPORT = 20_000
 _SUMO_KINDS = ("vehicle", "person", "container")
-# A serving cell's position changes at each handover, and an error estimate with every row.
-_NOT_THE_TRAVELLER = re.compile(
-    r"cell|site|serving|tower|mast|station|gateway|sector|[eg] ?node|error|accuracy|sigma|delta"
-    r"|\b(bs|bts|[eg] ?nb|ap|gw|err|acc|std|sd|home|start|end|origin|dest)\b"
-)
 _TOTALS = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 
 
@@ -57,7 +52,7 @@ def csv_tracks(
         for index in find_columns(header, [f"{kind} id"])
     }
     if not kinds and not choices.lat_lon_columns:
-        pairs = [p for p in pairs if not _NOT_THE_TRAVELLER.search(" ".join(words(header[p[0]])))]
+        pairs = [p for p in pairs if may_be_travellers(header[p[0]])]
         if not pairs:
             raise _which_columns(table, "may not be a traveller's position")
     log, positions, columns = _read(table, pairs, [*useful_heads(header, choices), *kinds], reached)
@@ -96,7 +91,7 @@ def _read(
         for index, column in texts.items():
             column.append(sys.intern(cells[index]))
         lines.append(line)
-        if not line % _LINES_PER_REPORT:
+        if not line % LINES_PER_REPORT:
             reached(line)
     positions = {pair: np.array(values).reshape(-1, 2) for pair, values in numbers.items()}
     resumed = np.isin(np.arange(len(lines)), restarts)

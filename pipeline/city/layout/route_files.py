@@ -1,24 +1,25 @@
 """Reading the tracks in a user's file. The content decides its format, not the name."""
 
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pathskel.common.errors import PathskelError
-from pathskel.common.progress import progress
 from pathskel.pipeline.city.layout.gis_layers import unpacked
 from pathskel.pipeline.city.layout.route_csv import csv_tracks
 from pathskel.pipeline.city.layout.route_gis import gis_tracks
 from pathskel.pipeline.city.layout.route_xml import xml_tracks
-from pathskel.pipeline.city.layout.text_file import GUESSED_ENCODING, NotTextError, TextFile
+from pathskel.pipeline.city.layout.text_file import (
+    GUESSED_ENCODING,
+    NotTextError,
+    TextFile,
+    lines_read,
+)
 from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
 from pathskel.pipeline.city.layout.wording import counted, label, some
 
-_PROGRESS_FROM_LINES = 200_000
 _OUTAGE = 5  # times the usual count of rows from one fix to the next is a break in the recording
 
 
@@ -52,7 +53,7 @@ def _tracks(path: Path, choices: Choices, notes: list[str]) -> list[Track]:
     if file.is_json:
         return gis_tracks(path, choices, notes)
     notes += file.notes
-    with _lines_read(file) as reached:
+    with lines_read(file) as reached:
         if not file.start.startswith("<"):
             return csv_tracks(file, choices, notes, reached)
         if choices != Choices():
@@ -68,25 +69,6 @@ def _zipped_xml_tracks(path: Path, choices: Choices, notes: list[str]) -> list[T
     with unpacked(path) as files:
         xml = [file for file in files if file.suffix.lower() in (".kml", ".gpx")]
         return [track for file in xml for track in _tracks(file, choices, notes)]
-
-
-@contextmanager
-def _lines_read(file: TextFile) -> Iterator[Callable[[int], None]]:
-    """Yield a function that takes the line now read, and shows progress through a long file."""
-    if file.line_count < _PROGRESS_FROM_LINES:
-        yield lambda _: None
-        return
-    done = 0
-    with progress(f"Reading the lines of {file.path.name}", file.line_count) as advance:
-
-        def reached(line: int) -> None:
-            nonlocal done
-            if (more := min(line, file.line_count) - done) > 0:
-                advance(more)
-                done += more
-
-        yield reached
-        reached(file.line_count)
 
 
 def _with_fix(tracks: list[Track], notes: list[str]) -> list[Track]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.pipeline.city.layout.csv_table import find_columns, named_column, words
+from pathskel.pipeline.city.layout.csv_table import bare, find_columns, named_column, words
 from pathskel.pipeline.city.layout.polyline import norm
 from pathskel.pipeline.city.layout.route_times import seconds
 from pathskel.pipeline.city.layout.track import Choices, Track, has_fix
@@ -58,13 +58,13 @@ def log_tracks(log: Track, columns: Columns, choices: Choices, notes: list[str])
         if choices.route_columns is None:
             if count == fixed.sum():  # a row's own number
                 continue
-            if not _ROUTE.fullmatch(_bare(head)) and not _separates(log, routes, finer):
+            if not _ROUTE.fullmatch(bare(head)) and not _separates(log, routes, finer):
                 continue
         _check_no_stray_blank(log, head, columns[head], ids)
         routes = finer
         used.append((head, ids, names))
     if not used:
-        named = [head for head in columns if re.fullmatch(f"route{_NUMBERED}?", _bare(head))]
+        named = [head for head in columns if re.fullmatch(f"route{_NUMBERED}?", bare(head))]
         names = route_ids(columns[named[0]])[1] if named else []
         return [replace(log, name=names[0] if len(names) == 1 else None)]
 
@@ -80,14 +80,10 @@ def log_tracks(log: Track, columns: Columns, choices: Choices, notes: list[str])
     ]
 
 
-def _bare(head: str) -> str:
-    return "".join(words(re.sub(r"[(\[].*", "", head)))
-
-
 def _time_heads(header: Sequence[str], choices: Choices) -> list[str]:
     if choices.time_column is not None:
         return [header[named_column(header, choices.time_column, "time_column")]]
-    return [head for head in header if _TIME.fullmatch(_bare(head))] or _dated(header)
+    return [head for head in header if _TIME.fullmatch(bare(head))] or _dated(header)
 
 
 def _dated(header: Sequence[str]) -> list[str]:
@@ -97,8 +93,8 @@ def _dated(header: Sequence[str]) -> list[str]:
 def _route_heads(header: Sequence[str], choices: Choices) -> list[str]:
     if choices.route_columns is not None:
         return [header[named_column(header, n, "route_column")] for n in choices.route_columns]
-    sure = [head for head in header if _ROUTE.fullmatch(_bare(head))]
-    return sure + [h for h in header if h not in sure and _PERHAPS_ROUTE.fullmatch(_bare(h))]
+    sure = [head for head in header if _ROUTE.fullmatch(bare(head))]
+    return sure + [h for h in header if h not in sure and _PERHAPS_ROUTE.fullmatch(bare(h))]
 
 
 def log_times_s(columns: Columns, choices: Choices, count: int, notes: list[str]) -> Floats:
@@ -158,6 +154,6 @@ def _separates(log: Track, routes: Ints, finer: Ints) -> bool:
 
 
 def _name(head: str, value: str) -> str:
-    if (whole := value.removesuffix(".0")).isdigit() and not _bare(head).startswith("route"):
+    if (whole := value.removesuffix(".0")).isdigit() and not bare(head).startswith("route"):
         return f"{words(head)[0] if words(head) else 'route'} {whole}"
     return value

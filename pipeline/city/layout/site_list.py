@@ -8,16 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
+from pyproj import CRS
 
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.layout.csv_table import number
 from pathskel.pipeline.city.layout.frame import Frame
-from pathskel.pipeline.city.layout.gis_layers import DEGREES
+from pathskel.pipeline.city.layout.point_table import PointTable, read_point_table
 from pathskel.pipeline.city.layout.site_columns import SiteColumns, find_site_columns, unit_in
-from pathskel.pipeline.city.layout.site_table import SiteTable, read_site_table
 from pathskel.pipeline.city.layout.wording import counted, label, some
 from pathskel.pipeline.params.sites import MAX_HEIGHT_M, PlacedSite, SitesParams
 
@@ -42,9 +40,9 @@ def read_site_list(
     """The sites within `half_side_m` of the window's centre. `where` begins any error message."""
     notes: list[str] = []
     try:
-        table = read_site_table(file, params.layer, params.columns.position, notes)
-        crs = _crs(params.crs or table.crs or DEGREES)
-        lat_lon = _lat_lon(table, crs)
+        table = read_point_table(file, params.layer, params.columns.position, notes)
+        crs = table.reference_system(params.crs)
+        lat_lon = table.lat_lon(crs)
         kept = _inside(table, lat_lon, frame, half_side_m, notes)
         columns = find_site_columns(table.header, params.columns.quantities)
         reader = _RowReader(table.header, columns, params.height_unit, _is_in_feet(crs))
@@ -53,11 +51,7 @@ def read_site_list(
         for index, name in zip(kept, names, strict=True):
             at, cells = table.rows[index]
             place = f"{table.unit} {at}"
-            if len(cells) > (table.width or len(cells)):
-                raise ValueError(
-                    f"{place}: more cells than columns, so its values may be under the wrong "
-                    "heads; put quotation marks round a cell that holds the separator"
-                )
+            table.check_width(table.rows[index])
             try:
                 sites.append((place, reader.site(cells, lat_lon[index], name)))
             except ValueError as error:
@@ -72,37 +66,12 @@ def read_site_list(
     return SiteList(sites, [f"{read}.", *notes, *reader.doubts(sites, params.height_m)])
 
 
-def _crs(given: str | CRS) -> CRS:
-    try:
-        crs = CRS(given)
-        Transformer.from_crs(crs, DEGREES)
-    except ProjError:
-        raise ValueError(
-            f"{str(given)[:40]!r} is not a known CRS; set `crs` to one such as EPSG:3067"
-        ) from None
-    return crs
-
-
 def _is_in_feet(crs: CRS) -> bool:
     return any("foot" in axis.unit_name for axis in crs.axis_info)
 
 
-def _lat_lon(table: SiteTable, source: CRS) -> Floats:
-    to_degrees = Transformer.from_crs(source, DEGREES, always_xy=True)
-    located = table.xy[np.isfinite(table.xy).all(axis=1)]
-    if not len(located):
-        raise ValueError(f"no {table.unit} has a position in {table.source}; add the sites")
-    if source.is_geographic and (np.abs(located).max(axis=1) > 360).mean() > 0.5:
-        raise ValueError(
-            f"({located[0, 0]:.10g}, {located[0, 1]:.10g}) is not in degrees; set `crs` to the "
-            "projection that it is in, such as EPSG:3067"
-        )
-    lon, lat = to_degrees.transform(*table.xy.T.tolist())
-    return np.column_stack([lat, np.where(np.greater(lon, 180), np.subtract(lon, 360), lon)])
-
-
 def _inside(
-    table: SiteTable, lat_lon: Floats, frame: Frame, half_side_m: float, notes: list[str]
+    table: PointTable, lat_lon: Floats, frame: Frame, half_side_m: float, notes: list[str]
 ) -> list[int]:
     beyond_m, swapped_m = (
         np.abs(frame.to_metres(each)).max(axis=1) - half_side_m

@@ -5,15 +5,21 @@ import gzip
 import io
 import re
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
+from pathskel.common.progress import progress
+
 MAX_BYTES = 1_000_000_000  # once unpacked
 GUESSED_ENCODING = "not UTF-8, so names are read as Windows-1252; if wrong, save it as UTF-8."
 _BLOCK_BYTES = 1 << 20
 _START_CHARS = 4096
+_PROGRESS_FROM_LINES = 200_000
+LINES_PER_REPORT = 20_000
 
 
 class NotTextError(ValueError):
@@ -71,6 +77,25 @@ class TextFile:
     def open(self) -> TextIO:
         """The text, with every kind of line end as a newline."""
         return io.TextIOWrapper(_unpacked(self.path), self.encoding, errors="replace")
+
+
+@contextmanager
+def lines_read(file: TextFile) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the line now read, and shows progress through a long file."""
+    if file.line_count < _PROGRESS_FROM_LINES:
+        yield lambda _: None
+        return
+    done = 0
+    with progress(f"Reading the lines of {file.path.name}", file.line_count) as advance:
+
+        def reached(line: int) -> None:
+            nonlocal done
+            if (more := min(line, file.line_count) - done) > 0:
+                advance(more)
+                done += more
+
+        yield reached
+        reached(file.line_count)
 
 
 def check_size(size_bytes: int, most_bytes: int | None = None) -> None:

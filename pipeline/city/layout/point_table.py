@@ -1,9 +1,10 @@
-"""A site list's rows as text, each with its position, from CSV, a spreadsheet or a GIS file.
+"""The rows of a site list or a log as text, with their positions, from CSV, a sheet or a GIS file.
 
 Every fault is a ValueError that gives the cause and the remedy. The caller adds the file's name.
 """
 
 import re
+import sys
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from pathlib import Path
@@ -12,7 +13,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
 
 from pathskel.common.arrays import Floats
 from pathskel.pipeline.city.layout.csv_table import (
@@ -24,12 +26,13 @@ from pathskel.pipeline.city.layout.csv_table import (
     words,
 )
 from pathskel.pipeline.city.layout.gis_layers import (
+    DEGREES,
     MAX_BYTES,
     declared_crs,
     only_layer,
     read_layers,
 )
-from pathskel.pipeline.city.layout.text_file import TextFile
+from pathskel.pipeline.city.layout.text_file import LINES_PER_REPORT, TextFile, lines_read
 
 Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
 
@@ -37,10 +40,22 @@ _TEXT_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat"}
 _PROJECTED = ("northing", "easting")
 _HEADER_WITHIN_ROWS = 50
 _UNITS = {"deg", "degree", "degrees", "m", "metres", "meters", "ft", "feet"}
+_LONE_UNIT = re.compile(r"[(\[]?(°|dB\w*)[)\]]?", re.IGNORECASE)
+
+
+class SeveralPositionsError(ValueError):
+    """Each row has more than one position. `pairs` are the heads of each."""
+
+    def __init__(self, pairs: list[Heads]) -> None:
+        (north, east), (other, _), *_ = self.pairs = pairs
+        super().__init__(
+            f"{north!r} and {other!r} both give positions; choose, as in "
+            f"`columns: {{lat: {north}, lon: {east}}}`"
+        )
 
 
 @dataclass(frozen=True)
-class SiteTable:
+class PointTable:
     """Rows of cells under a header. A row's number counts `unit`s: lines, rows or features.
 
     `xy` is (rows, 2), east and north in `crs`, and NaN for a row that has no point. `source` says
@@ -56,10 +71,44 @@ class SiteTable:
     crs: CRS | None = None
     width: int | None = None
 
+    def check_width(self, row: Row) -> None:
+        """Refuse a row that has more cells than there are columns."""
+        if len(row[1]) > (self.width or len(row[1])):
+            raise ValueError(
+                f"{self.unit} {row[0]}: more cells than columns, so its values may be under the "
+                "wrong heads; put quotation marks round a cell that holds the separator"
+            )
 
-def read_site_table(
+    def reference_system(self, given: str | None) -> CRS:
+        """That of `xy`: the user's, or else the file's, or else degrees."""
+        try:
+            crs = CRS(given or self.crs or DEGREES)
+            Transformer.from_crs(crs, DEGREES)
+        except ProjError:
+            raise ValueError(
+                f"{str(given or self.crs)[:40]!r} is not a known CRS; set `crs` to one such as "
+                "EPSG:3067"
+            ) from None
+        return crs
+
+    def lat_lon(self, crs: CRS) -> Floats:
+        """(rows, 2) degrees, from `xy` in `crs`."""
+        located = self.xy[np.isfinite(self.xy).all(axis=1)]
+        if not len(located):
+            raise ValueError(f"no {self.unit} has a position in {self.source}; add the positions")
+        if crs.is_geographic and (np.abs(located).max(axis=1) > 360).mean() > 0.5:
+            raise ValueError(
+                f"({located[0, 0]:.10g}, {located[0, 1]:.10g}) is not in degrees; set `crs` to the "
+                "projection that it is in, such as EPSG:3067"
+            )
+        to_degrees = Transformer.from_crs(crs, DEGREES, always_xy=True)
+        lon, lat = to_degrees.transform(*self.xy.T.tolist())
+        return np.column_stack([lat, np.where(np.greater(lon, 180), np.subtract(lon, 360), lon)])
+
+
+def read_point_table(
     file: Path, layer: str | None, named: Heads | None, notes: list[str]
-) -> SiteTable:
+) -> PointTable:
     """The table in a file. `layer` and `named`, the position's columns, are the user's choices."""
     is_text = Path(file.name.lower().removesuffix(".gz")).suffix in _TEXT_SUFFIXES
     if is_text and (text := TextFile.at(file, MAX_BYTES)).start and not text.is_json:
@@ -70,14 +119,16 @@ def read_site_table(
                 raise
         else:
             notes += text.notes
-            rows = list(table.rows(with_units=True))
+            rows = _all_rows(table)
             return replace(_from_rows(table.header, rows, "line", named), width=table.width)
     layers = read_layers(file, layer, notes)
-    tables = {name: each for name, frame in layers.items() if (each := _from_frame(frame, named))}
+    tables = {
+        name: each for name, frame in layers.items() if (each := table_of_frame(frame, named))
+    }
     if not tables:
         raise ValueError(
             "it has no Point with numbers as its coordinates, and no latitude and longitude "
-            "columns; export the sites as points, or head the columns `lat` and `lon`"
+            "columns; export it as points, or head the columns `lat` and `lon`"
         )
     found = tables[name := only_layer(list(tables), "points")]
     return replace(found, source=f"{found.source} of layer {name!r}") if len(layers) > 1 else found
@@ -92,34 +143,41 @@ def _csv_table(text: TextFile, named: Heads | None) -> CsvTable:
     return read_table(text, _PROJECTED)
 
 
-def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | None) -> SiteTable:
+def _all_rows(table: CsvTable) -> list[Row]:
+    """A log repeats most of its cells, so each text is stored once."""
+    rows = []
+    with lines_read(table.file) as reached:
+        for line, cells in table.rows(with_units=True):
+            rows.append((line, list(map(sys.intern, cells))))
+            if not line % LINES_PER_REPORT:
+                reached(line)
+    return rows
+
+
+def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | None) -> PointTable:
     """From the rows under a header that has position columns."""
-    (north, east), *others = _positions(header, named)
+    (north, east), *others = pairs = _positions(header, named)
     if others:
-        raise ValueError(
-            f"{header[north]!r} and {header[others[0][0]]!r} both give positions; choose, as in "
-            f"`columns: {{lat: {header[north]}, lon: {header[east]}}}`"
-        )
+        raise SeveralPositionsError([(header[lat], header[lon]) for lat, lon in pairs])
     source = f"{header[north]!r} and {header[east]!r}"
     # A list that was pasted together from several repeats its header.
     rows = [row for row in rows if any(row[1]) and row[1][: len(header)] != header]
     units = rows[0][1] if rows else []
-    if _UNITS & set(words(" ".join(units))) and not re.search(
-        r"\d", units[north].replace("84", "")
-    ):
+    has_unit = _UNITS & set(words(" ".join(units))) or any(map(_LONE_UNIT.fullmatch, units))
+    if has_unit and not re.search(r"\d", units[north].replace("84", "")):
         header = [
             f"{head} ({own})" if own else head for head, own in zip(header, units, strict=False)
         ]
         rows = rows[1:]
     xy = [(degrees(row[east], "EW", at), degrees(row[north], "NS", at)) for at, row in rows]
-    return SiteTable(header, rows, unit, np.reshape(xy, (-1, 2)), source)
+    return PointTable(header, rows, unit, np.reshape(xy, (-1, 2)), source)
 
 
 def _positions(header: list[str], named: Heads | None) -> list[tuple[int, int]]:
     return position_columns(header, named) or position_columns(header, named or _PROJECTED)
 
 
-def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
+def table_of_frame(frame: pd.DataFrame, named: Heads | None) -> PointTable | None:
     """From a layer's points, or from its position columns if it has none or they are named."""
     if isinstance(frame, gpd.GeoDataFrame):
         # `explode` would drop a feature without a geometry, which has to be counted.
@@ -133,7 +191,7 @@ def _from_frame(frame: pd.DataFrame, named: Heads | None) -> SiteTable | None:
             xyz = np.full((len(frame), 3), np.nan)
             xyz[is_point] = shapely.get_coordinates(shapes[is_point], include_z=True)
             header, rows = _as_text(_with_heights(frame, xyz[:, 2]), first=1)
-            return SiteTable(header, rows, "feature", xyz[:, :2], "the points", crs)
+            return PointTable(header, rows, "feature", xyz[:, :2], "the points", crs)
     header, rows = _as_text(frame, first=2)
     # A spreadsheet may have a title above its header.
     start = [(1, header), *rows[:_HEADER_WITHIN_ROWS]]

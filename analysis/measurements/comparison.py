@@ -1,0 +1,195 @@
+"""A comparison with measurements, put together: its tables, its text and its files."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pathskel.analysis.measurements.bins import bin_samples
+from pathskel.analysis.measurements.cell import Cell
+from pathskel.analysis.measurements.figures import error_map, scatter_plot
+from pathskel.analysis.measurements.models import MODELS, SIGHTS, predict, rms, score
+from pathskel.common.atomic import replacing_file, write_json
+from pathskel.common.conversion import as_path
+from pathskel.common.errors import ArgumentError
+from pathskel.common.style import figure_style
+from pathskel.dataset.read.dataset import Dataset
+
+BINS_FILE = "bins.csv"
+_HEADS = {
+    "sight": "Bins",
+    "model": "Model",
+    "bins": "Count",
+    "dark_bins": "Dark",
+    "bias_db": "Bias (dB)",
+    "rmse_db": "RMSE (dB)",
+    "correlation": "Correlation",
+    "floored_rmse_db": "Floored RMSE (dB)",
+    "cell": "Cell",
+    "device": "Device",
+    "site_id": "Site",
+    "azimuth_deg": "Azimuth (°)",
+    "tilt_deg": "Tilt (°)",
+    "offset_db": "Offset (dB)",
+    "fitted": "Fitted",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison:
+    """What `pathskel.pipeline.compare` returns. Printed, it is the command's output.
+
+    A bin is the samples of one cell and device at one grid point. An error is the predicted power
+    less the bin's median reading. docs/measurements.md gives the method and every column.
+
+    Attributes:
+        scores: `bias_db`, `rmse_db`, `correlation` and more, indexed by sight ("all", "los" or
+            "nlos") and model ("dataset" or "log_distance").
+        bins: A row for each bin, with its position, its reading, and both models' predictions.
+        offsets: A row for each cell and device, with its antenna's direction and `offset_db`: the
+            cell's power in dBm if that was given, or else what was fitted in its place.
+        exponent: The fitted exponent of the log-distance model.
+        floor_dbm: The receiver's floor.
+        unused: How many samples could not be used, by reason.
+        notes: Sentences on how the log was read, and on what was assumed.
+        dataset: The dataset that was compared.
+    """
+
+    scores: pd.DataFrame
+    bins: pd.DataFrame
+    offsets: pd.DataFrame
+    exponent: float
+    floor_dbm: float
+    unused: dict[str, int]
+    notes: list[str]
+    dataset: Dataset
+
+    def __repr__(self) -> str:
+        used = int(self.bins["samples"].sum())
+        scores = self.scores.rename(index=SIGHTS | MODELS).reset_index()
+        lines = [
+            *self.notes,
+            "",
+            f"Used {used:,} of {used + sum(self.unused.values()):,} samples, in "
+            f"{len(self.bins):,} bins.{' Not used:' * bool(self.unused)}",
+            *(f"{count:>10,}  {reason}" for reason, count in self.unused.items()),
+            "",
+            _as_text(self.offsets),
+            "",
+            _as_text(scores),
+            "",
+            f"Errors are predicted less measured. Log-distance's exponent is {self.exponent:.2f}.",
+            f"The floored RMSE first raises predictions to the floor of {self.floor_dbm:g} dBm.",
+        ]
+        if self.offsets["fitted"].any():
+            lines.append(
+                "A fitted offset takes up the bias of its cell and device, in both models."
+            )
+        return "\n".join(lines)
+
+    def figures(self) -> dict[str, Figure]:
+        """The map of the errors, "error_map", and predicted against measured power, "scatter"."""
+        with figure_style():
+            return {
+                "error_map": error_map(self.dataset, self.bins),
+                "scatter": scatter_plot(self.bins, self.scores, self.floor_dbm),
+            }
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `summary.json`, `bins.csv`, and each figure as PNG and PDF.
+
+        Args:
+            folder: Made if need be. Files of these names in it are replaced, and others stay.
+        """
+        place = as_path("folder", folder)
+        if place.exists() and not place.is_dir():
+            raise ArgumentError("folder", f"{place} is a file; name a folder")
+        summary = {
+            "scores": json.loads(self.scores.reset_index().to_json(orient="records")),
+            "offsets": json.loads(self.offsets.to_json(orient="records")),
+            **{key: getattr(self, key) for key in ("exponent", "floor_dbm", "unused", "notes")},
+        }
+        write_json(place / "summary.json", summary)
+        with replacing_file(place / BINS_FILE) as draft:
+            self.bins.to_csv(draft, index=False, float_format="%.10g")
+        with figure_style():
+            for name, figure in self.figures().items():
+                for kind in ("png", "pdf"):
+                    with replacing_file(place / f"{name}.{kind}") as draft:
+                        figure.savefig(draft)
+
+
+def compare_samples(
+    dataset: Dataset,
+    samples: pd.DataFrame,
+    cells: Mapping[str, Cell],
+    floor_dbm: float | None,
+    notes: Sequence[str] = (),
+) -> Comparison:
+    """Compare the samples that `bin_samples` takes. By default, the weakest is at the floor.
+
+    Raises:
+        ArgumentError: For `samples`, if none can be used.
+    """
+    notes = list(notes)
+    if floor_dbm is None:
+        floor_dbm = float(samples["power_dbm"].min())
+        notes.append(f"The receiver's floor is taken to be the weakest reading, {floor_dbm:g} dBm.")
+    bins, unused = bin_samples(dataset, samples, cells, floor_dbm)
+    if bins.empty:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in unused.most_common())
+        raise ArgumentError("samples", f"no sample can be used ({reasons})")
+    gain_floor_db = dataset.manifest["trace"]["gain_floor_db"]
+    bins, exponent = predict(bins, floor_dbm, gain_floor_db)
+    if at_floor := int((bins["measured_dbm"] <= floor_dbm).sum()):
+        notes.append(f"Bins at the floor, which agree with any weaker prediction: {at_floor:,}.")
+    if (bins["dark"] & (gain_floor_db + bins["offset_db"] > floor_dbm)).any():
+        notes.append(
+            f"The receiver hears paths below trace.gain_floor_db ({gain_floor_db:g}), "
+            "so a dark bin may have some; lower that key."
+        )
+    offsets = [
+        {
+            "cell": name,
+            "device": device,
+            "site_id": (cell := cells[str(name)]).site_id,
+            "azimuth_deg": (90 - cell.boresight_deg) % 360
+            if cell.beamwidth_deg < np.inf
+            else np.nan,
+            "tilt_deg": cell.tilt_deg,
+            "bins": len(some),
+            "offset_db": some["offset_db"].iloc[0],
+            "fitted": cell.power_dbm is None,
+            "bias_db": some["dataset_error_db"].mean(),
+            "rmse_db": rms(some["dataset_error_db"]),
+        }
+        for (name, device), some in bins.groupby(["cell", "device"])
+    ]
+    return Comparison(
+        scores=score(bins, floor_dbm),
+        bins=bins,
+        offsets=pd.DataFrame(offsets),
+        exponent=exponent,
+        floor_dbm=floor_dbm,
+        unused=dict(unused.most_common()),
+        notes=notes,
+        dataset=dataset,
+    )
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    """Words to the left and numbers to the right, without the columns that are empty."""
+    columns = []
+    for key, values in table.items():
+        form = {"f": "z.2f" if key == "correlation" else "z.1f", "i": ","}.get(values.dtype.kind)
+        words = values.map({True: "yes", False: "no"}) if values.dtype.kind == "b" else values
+        cells = ["-" if pd.isna(value) else format(value, form or "") for value in words]
+        if any(cells):
+            cells = [_HEADS[str(key)], *cells]
+            width = max(map(len, cells))
+            columns.append([cell.rjust(width) if form else cell.ljust(width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

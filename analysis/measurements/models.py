@@ -1,0 +1,74 @@
+"""The power that the dataset and a log-distance model predict for each bin, and their scores."""
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.measurements.fit import fit_offsets
+from pathskel.common.arrays import Floats
+
+MODELS = {"dataset": "The dataset", "log_distance": "Log-distance"}
+SIGHTS = {"all": "All", "los": "With a line of sight", "nlos": "Without a line of sight"}
+
+
+def predict(
+    bins: pd.DataFrame, floor_dbm: float, gain_floor_db: float
+) -> tuple[pd.DataFrame, float]:
+    """The bins with each model's `_dbm` and `_error_db`, and the log-distance model's exponent."""
+    measured_dbm, gain_db = bins["measured_dbm"].to_numpy(), bins["gain_db"].to_numpy()
+    at_floor, dark = measured_dbm <= floor_dbm, np.isnan(gain_db)
+    power_dbm = bins["power_dbm"].to_numpy()
+    known = ~np.isnan(power_dbm)
+    groups = bins.groupby(["cell", "device"]).ngroup().to_numpy()
+
+    offset_db = power_dbm.copy()
+    if (lit := ~known & ~dark).any():
+        offset_db[lit] = fit_offsets((measured_dbm - gain_db)[lit], at_floor[lit], groups[lit])[0]
+    offset_db = pd.Series(offset_db).groupby(groups).transform("first").to_numpy()
+    # Both floors bound what a dark link could bring, so neither can be raised to flatter it.
+    dataset_dbm = np.where(dark, np.fmin(gain_floor_db + offset_db, floor_dbm), gain_db + offset_db)
+
+    # The cells whose power is known share one intercept, which stands for the loss at 1 m.
+    sent_dbm = np.nan_to_num(power_dbm) + bins["direct_gain_db"].to_numpy()
+    distance_db = -10 * np.log10(bins["distance_m"].to_numpy())
+    intercept_db, exponent = fit_offsets(
+        measured_dbm - sent_dbm, at_floor, np.where(known, 0, groups + 1), distance_db
+    )
+    line_dbm = sent_dbm + intercept_db + exponent * distance_db
+
+    def error_db(predicted_dbm: Floats) -> Floats:
+        """A reading at the floor agrees with any prediction below it."""
+        return np.where(at_floor & (predicted_dbm < floor_dbm), 0, predicted_dbm - measured_dbm)
+
+    return bins.drop(columns=["power_dbm", "gain_db", "direct_gain_db"]).assign(
+        dark=dark,
+        offset_db=offset_db,
+        dataset_dbm=dataset_dbm,
+        dataset_error_db=error_db(dataset_dbm),
+        log_distance_dbm=line_dbm,
+        log_distance_error_db=error_db(line_dbm),
+    ), exponent
+
+
+def score(bins: pd.DataFrame, floor_dbm: float) -> pd.DataFrame:
+    """`Comparison.scores`, from the bins of `predict`."""
+    rows = {}
+    for sight, some in zip(SIGHTS, (bins, bins[bins["los"]], bins[~bins["los"]]), strict=True):
+        measured_dbm = some["measured_dbm"]
+        for model in MODELS:
+            error_db = some[f"{model}_error_db"]
+            predicted_dbm = measured_dbm + error_db
+            varies = measured_dbm.nunique() > 1 and predicted_dbm.nunique() > 1
+            rows[sight, model] = {
+                "bins": len(some),
+                "dark_bins": some["dark"].sum() if model == "dataset" else 0,
+                "bias_db": error_db.mean(),
+                "rmse_db": rms(error_db),
+                "correlation": predicted_dbm.corr(measured_dbm) if varies else np.nan,
+                "floored_rmse_db": rms(predicted_dbm.clip(lower=floor_dbm) - measured_dbm),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["sight", "model"])
+
+
+def rms(values: "pd.Series[float]") -> float:
+    """The root mean square; NaN of no values."""
+    return float((values**2).mean() ** 0.5)

@@ -1,0 +1,110 @@
+"""Compare pathskel with phones at 3.6 GHz on the campus of Duke University.
+
+docs/validation.md says where the log and its map come from, under "The outside files".
+
+    PATHSKEL_MEASUREMENTS=folder/that/holds/duke_cbrs python benchmarks/duke.py [--output DIR]
+"""
+
+import argparse
+import gc
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from trace_cities import outside_file
+
+from pathskel.analysis import Comparison
+from pathskel.pipeline import build_dataset, compare
+
+LOG, MAP = "cells_A_to_D.csv", "pci_ABCD.osm"
+MAST = {"lat": 35.999186, "lon": -78.939786, "height_m": 24}
+AZIMUTHS_DEG = {"A": 212, "B": 212, "C": 30, "D": 30}
+FLOOR_DBM = -140
+SETTINGS: dict[str, dict[str, Any]] = {
+    "pathskel's defaults": {},
+    "With diffraction": {"diffraction": True},
+}
+"""The keys of `trace` in each row. None is fitted to these measurements."""
+
+
+def compare_campus(files: Path, scratch: Path, trace: dict[str, Any]) -> Comparison:
+    """Trace the campus into `scratch`, and compare it with the log in the folder `files`."""
+    dataset = build_dataset(
+        scratch,
+        map_file=files / MAP,
+        center=(MAST["lat"], MAST["lon"]),
+        size_m=488,
+        city="duke",
+        params={
+            "scene": {"frequency_hz": 3.6e9},
+            "layout": {
+                "grid_spacing_m": 4,
+                "sites": {"count": 0, "placed": [MAST]},
+                "routes": {"train": 1, "test": 1},  # only the grid is compared
+            },
+            "trace": {"range_m": 350, **trace},  # to the window's corners
+        },
+    )
+    cells = {name: {"azimuth_deg": azimuth_deg} for name, azimuth_deg in AZIMUTHS_DEG.items()}
+    return compare(dataset, files / LOG, cells=cells, floor_dbm=FLOOR_DBM)
+
+
+def phone_scatter_db(bins: pd.DataFrame) -> tuple[float, int]:
+    """One phone's own scatter, from the bins that both phones have, and how many those are.
+
+    No model of the street can do better than this.
+    """
+    both = bins.pivot_table("measured_dbm", ["cell", "point_id"], "device").dropna()
+    apart_db = both.iloc[:, 0] - both.iloc[:, 1]
+    apart_db -= apart_db.groupby("cell").transform("mean")
+    return float(((apart_db**2).mean() / 2) ** 0.5), len(both)
+
+
+def print_row(title: str, comparison: Comparison, model: str) -> None:
+    both, los, nlos = (comparison.scores.loc[sight, model] for sight in ("all", "los", "nlos"))
+    cells = [
+        f"**{both['rmse_db']:.1f}**",
+        f"{both['floored_rmse_db']:.1f}",
+        f"{both['correlation']:.2f}",
+        *(f"{it['rmse_db']:.1f} and {it['bias_db']:+.1f}" for it in (los, nlos)),
+        f"{both['dark_bins']:.0f}",
+    ]
+    print(f"| {title} | {' | '.join(cells).replace('-', '−')} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Compare pathskel with phones at Duke.")
+    parser.add_argument("--output", type=Path, help="a folder for the defaults' figures and tables")
+    options = parser.parse_args()
+    for name in (LOG, MAP):
+        files = outside_file("PATHSKEL_MEASUREMENTS", f"duke_cbrs/{name}").parent
+
+    with tempfile.TemporaryDirectory() as scratch:
+        results = {}
+        for index, (title, trace) in enumerate(SETTINGS.items()):
+            results[title] = compare_campus(files, Path(scratch, str(index)), trace)
+            # Dr.Jit would compile the last scene's materials into the next one's kernels.
+            gc.collect()
+        first = next(iter(results.values()))
+        if options.output:
+            first.save(options.output)
+    print(
+        "| Model | RMSE (dB) | Floored RMSE (dB) | Correlation | RMSE and bias with a line of "
+        "sight (dB) | RMSE and bias without (dB) | Dark bins |\n|---|--:|--:|--:|--:|--:|--:|"
+    )
+    for title, comparison in results.items():
+        print_row(title, comparison, "dataset")
+    print_row(
+        f"Log-distance, with a fitted exponent of {first.exponent:.1f}", first, "log_distance"
+    )
+    print(f"\n{first.bins['samples'].sum():,} samples in {len(first.bins):,} bins; {first.unused}")
+    print(
+        "One phone's scatter is {:.1f} dB, in {:,} shared bins.".format(
+            *phone_scatter_db(first.bins)
+        )
+    )
+
+
+if __name__ == "__main__":
+    main()

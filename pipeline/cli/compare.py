@@ -1,0 +1,101 @@
+"""`pathskel compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pathskel.common.errors import ArgumentError, PathskelError
+
+_FLAGS = {
+    "cells": "--cell",
+    "columns": "--column",
+    "floor_dbm": "--floor-dbm",
+    "folder": "--output",
+}
+
+
+def compare(
+    dataset: Annotated[
+        Path, typer.Argument(help="A dataset's folder, traced at the log's carrier.")
+    ],
+    measurements: Annotated[
+        Path, typer.Argument(help="A log of positions and received power in dBm: CSV, XLSX or GIS.")
+    ],
+    cell: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAMES:]KEY=VALUE,...",
+            help="Describe some cells of the log, or without names all. Keys: site, antenna "
+            "(sector or omni), azimuth_deg (compass), tilt_deg, beamwidth_deg, "
+            "vertical_beamwidth_deg, gain_dbi, power_dbm. By default, a cell is the site of its "
+            "name, and its power is fitted. Repeatable.",
+        ),
+    ] = None,
+    floor_dbm: Annotated[
+        float | None,
+        typer.Option(help="The weakest power that the receiver reports; by default, the log's."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=HEAD",
+            help="The column of lat, lon, power, cell or device; `device=` for none. Repeatable.",
+        ),
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(help="Of positions that are not in degrees, as EPSG:3067.")
+    ] = None,
+    layer: Annotated[str | None, typer.Option(help="The layer or sheet, of several.")] = None,
+    output: Annotated[Path, typer.Option(help="The folder for the figures and tables.")] = Path(
+        "comparison"
+    ),
+) -> None:
+    """Compare a dataset with measured power, beside a fitted log-distance model.
+
+    It prints the bias, RMSE and correlation, and draws a map of the errors and a scatter plot.
+    docs/measurements.md gives the method.
+
+    Example: pathskel compare data/campus/dataset drive.csv --cell A,B:site=0,azimuth_deg=212
+    """
+    from pathskel.analysis.measurements.comparison import BINS_FILE
+    from pathskel.pipeline.measurements.compare import compare
+
+    try:
+        if (output / BINS_FILE).resolve() == measurements.resolve():
+            raise ArgumentError("folder", f"the log {measurements} would be replaced; name another")
+        comparison = compare(
+            dataset,
+            measurements,
+            cells=_cells(cell or []),
+            floor_dbm=floor_dbm,
+            columns=dict(_pair("columns", text, "power=RSRP") for text in column or []),
+            crs=crs,
+            layer=layer,
+        )
+        typer.echo(comparison)
+        comparison.save(output)
+    except ArgumentError as error:
+        raise PathskelError(
+            f"{_FLAGS.get(error.argument, error.argument)}: {error.problem}"
+        ) from None
+    typer.echo(f"The map of the errors, the scatter plot and the tables are in {output}")
+
+
+def _cells(texts: list[str]) -> dict[str, dict[str, str]]:
+    """A name may hold colons, as a BSSID does, so the names end at the last before any `=`."""
+    cells: dict[str, dict[str, str]] = {}
+    for text in texts:
+        names = text.partition("=")[0].rpartition(":")[0]
+        pairs = text.removeprefix(f"{names}:").split(",")
+        keys = dict(_pair("cells", pair, "A,B:site=0,azimuth_deg=212") for pair in pairs)
+        for name in names.split(","):
+            cells.setdefault(name.strip() or "*", {}).update(keys)
+    return cells
+
+
+def _pair(argument: str, text: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentError(argument, f"{text!r} is not KEY=VALUE; write it as in {example}")
+    return key.strip(), value.strip()

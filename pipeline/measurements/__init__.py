@@ -1,0 +1,1 @@
+"""Reading a drive-test log and its cells, for `pathskel compare`."""

@@ -1,0 +1,207 @@
+"""A drive-test log as samples: a position, a power, a cell and a device for each row."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pathskel.common.arrays import Floats
+from pathskel.common.errors import ArgumentError
+from pathskel.pipeline.city.layout.csv_table import is_missing, may_be_travellers, number
+from pathskel.pipeline.city.layout.point_table import (
+    Heads,
+    PointTable,
+    SeveralPositionsError,
+    read_point_table,
+    table_of_frame,
+)
+from pathskel.pipeline.city.layout.track import has_fix
+from pathskel.pipeline.city.layout.wording import label, some
+from pathskel.pipeline.measurements.columns import (
+    candidates,
+    carrier_columns,
+    has_other_unit,
+    likely,
+    only_column,
+)
+
+# From the thermal noise in one hertz up to a milliwatt. For no reading, loggers write 0, -200, -999
+# or the largest integer.
+_READINGS_DBM = (-174.0, 0.0)
+_DBM = re.compile(r"(?<=\d)\s*dbm$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Log:
+    """A log's rows, and what to tell the user of how they were read.
+
+    `samples` has `lat`, `lon`, `power_dbm`, `cell` and `device`, with NaN for a missing value.
+    Where the log has no column of cells or of devices, that name is "" throughout.
+    """
+
+    samples: pd.DataFrame
+    cell_head: str | None
+    notes: list[str]
+
+
+def read_log(
+    source: Path | pd.DataFrame,
+    named: Mapping[str, str | None],
+    *,
+    crs: str | None,
+    layer: str | None,
+    known_cells: Collection[str],
+) -> Log:
+    """Read a file or a table. Raises OSError, or ValueError with a cause and a remedy.
+
+    Args:
+        source: The log.
+        named: The user's heads, by the keys of `columns.KEYS`. None stands for no such column.
+        crs: The user's, for positions that are not in degrees.
+        layer: The user's, for a file with several.
+        known_cells: The `name_key` of each cell that has a site. Of several columns that name
+            cells, the one that holds these is taken.
+    """
+    notes: list[str] = []
+    table = _table(source, named, layer, notes)
+    header = table.header
+    lat_lon = table.lat_lon(table.reference_system(crs))
+    lat_lon[~has_fix(lat_lon)] = np.nan
+    for row in table.rows:
+        table.check_width(row)
+
+    def filled(quantity: str) -> list[list[int]]:
+        groups = candidates(header, quantity, named)
+        kept = (
+            [at for at in group if not all(map(is_missing, _cells(table, at)))] for group in groups
+        )
+        return [group for group in kept if group]
+
+    if not (powers := filled("power")):
+        raise ArgumentError(
+            "columns",
+            "no column has the received power; name the one that holds it in dBm, as in "
+            f"power=HEAD (there: {', '.join(header)[:300]})",
+        )
+    used = {"power": only_column(header, "power", powers[0])}
+    if cells := filled("cell"):
+        names = {at: _names(table, at).dropna() for group in cells for at in group}
+        known = {at: it.map(name_key).isin(known_cells).sum() for at, it in names.items()}
+        if any(known.values()):
+            cells = [[max(known, key=known.__getitem__)]]
+        used["cell"] = only_column(header, "cell", cells[0])
+    if devices := filled("device"):
+        used["device"] = only_column(header, "device", devices[0])
+
+    samples = pd.DataFrame(lat_lon, columns=["lat", "lon"]).assign(
+        power_dbm=_powers_dbm(table, used["power"], notes),
+        **{key: _names(table, used[key]) if key in used else "" for key in ("cell", "device")},
+    )
+    read = ", ".join(f"the {quantity} from {header[at]!r}" for quantity, at in used.items())
+    notes.insert(0, f"Read positions from {table.source}, {read}.")
+    notes += _doubts(table, used, named, samples)
+    return Log(samples, header[used["cell"]] if "cell" in used else None, notes)
+
+
+def name_key(name: object) -> str:
+    """What the spellings of one name have in common: `Pixel` and `pixel`, or 7, `007` and `7.0`."""
+    text = (label(str(name)) or "").casefold()
+    whole = re.fullmatch(r"'?0*(\d+)([.,]0+)?", text)
+    return whole[1] if whole else text
+
+
+def _table(
+    source: Path | pd.DataFrame,
+    named: Mapping[str, str | None],
+    layer: str | None,
+    notes: list[str],
+) -> PointTable:
+    def read(heads: Heads | None) -> PointTable:
+        if isinstance(source, Path):
+            return read_point_table(source, layer, heads, notes)
+        if table := table_of_frame(source.reset_index(drop=True), heads):
+            return table
+        raise ValueError("no latitude and longitude columns; head them `lat` and `lon`")
+
+    lat, lon = named.get("lat"), named.get("lon")
+    try:
+        return read((lat, lon) if lat and lon else None)
+    except SeveralPositionsError as error:
+        own = [pair for pair in error.pairs if may_be_travellers(pair[0])]
+        if len(own) != 1:
+            (lat, lon), (other, _), *_ = own or error.pairs
+            raise ArgumentError(
+                "columns",
+                f"{lat!r} and {other!r} could each be the receiver's position; name it, as in "
+                f"lat={lat!r} and lon={lon!r}",
+            ) from None
+        return read(own[0])
+
+
+def _cells(table: PointTable, column: int) -> list[str]:
+    return [cells[column] for _, cells in table.rows]
+
+
+def _names(table: PointTable, column: int) -> "pd.Series[str]":
+    """Each row's name, as it is first spelt."""
+    cells = _cells(table, column)
+    spellings: dict[str, str | None] = {}
+    names = {
+        cell: None if is_missing(cell) else spellings.setdefault(name_key(cell), label(cell))
+        for cell in dict.fromkeys(cells)
+    }
+    return pd.Series([names[cell] for cell in cells], dtype=object)
+
+
+def _powers_dbm(table: PointTable, column: int, notes: list[str]) -> Floats:
+    head, cells = table.header[column], _cells(table, column)
+    values: dict[str, float] = {}
+    for (at, _), cell in zip(table.rows, cells, strict=True):
+        if cell not in values:
+            try:
+                values[cell] = number(_DBM.sub("", cell.strip()))
+            except ValueError:
+                raise ValueError(
+                    f"{table.unit} {at}: {head!r}: {cell[:30]!r} is not a power; write one in dBm "
+                    "such as -95.5, or leave the cell empty"
+                ) from None
+    low_dbm, high_dbm = _READINGS_DBM
+    odd = [f"{it:g}" for it in dict.fromkeys(values.values()) if it <= low_dbm or it >= high_dbm]
+    powers_dbm = np.array([values[cell] for cell in cells])
+    plausible = (low_dbm < powers_dbm) & (powers_dbm < high_dbm)
+    # A mark for no reading may fill most rows, but it is one value or two, and readings are many.
+    if has_other_unit(head) or len(odd) >= len(np.unique(powers_dbm[plausible])):
+        raise ValueError(
+            f"{head!r} does not hold received powers in dBm, which lie from {low_dbm:g} to "
+            f"{high_dbm:g}; convert its values {some(odd or cells)}, or name another column"
+        )
+    if odd:
+        notes.append(
+            f"Powers not between {low_dbm:g} and {high_dbm:g} dBm are no readings {some(odd)}."
+        )
+    return np.where(plausible, powers_dbm, math.nan)
+
+
+def _doubts(
+    table: PointTable, used: Mapping[str, int], named: Collection[str], samples: pd.DataFrame
+) -> Sequence[str]:
+    notes = []
+    for quantity in ("power", "cell", "device"):
+        others = [at for at in likely(table.header, quantity) if at not in used.values()]
+        # Beside the chosen column of cells or devices, a log has many that describe them.
+        if others and quantity not in named and (quantity == "power" or quantity not in used):
+            heads = some([repr(table.header[at]) for at in others])
+            notes.append(f"Did not use other columns that may hold the {quantity} {heads}.")
+    for at in carrier_columns(table.header):
+        heard = samples["power_dbm"].notna()
+        carriers = _names(table, at)[heard].groupby(samples["cell"]).nunique()
+        if (carriers > 1).any():
+            notes.append(
+                f"Warning: {table.header[at]!r} varies among the samples of one cell, so they may "
+                "be of several transmitters; keep the rows of one carrier."
+            )
+    return notes
