@@ -4,7 +4,7 @@ A *sample* is one reading of a log. A *bin* is the samples of one cell and devic
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,26 @@ from pathskel.common.arrays import Bools
 from pathskel.dataset.read.dataset import Dataset
 
 FEWEST_BINS = 5  # to fit an offset to; with fewer, it would hide most of their error
+_PILE_SHARE, _PILE_SAMPLES = 0.05, 10
 _AXES = ["x_m", "y_m", "z_m"]
 
 
 def bin_samples(
-    dataset: Dataset, samples: pd.DataFrame, cells: Mapping[str, Cell], floor_dbm: float
-) -> tuple[pd.DataFrame, Counter[str]]:
-    """The bins that can be compared, and the count of the other samples by reason.
+    dataset: Dataset,
+    samples: pd.DataFrame,
+    cells: Mapping[str, Cell],
+    floor_dbm: float | None,
+    notes: list[str],
+) -> tuple[pd.DataFrame, Counter[str], float]:
+    """The bins that can be compared, the count of the other samples by reason, and the floor.
 
     Args:
         dataset: An opened dataset.
         samples: Has `x_m`, `y_m`, `cell`, `device` and `power_dbm`. NaN is a missing value.
         cells: By name. The samples of any other cell are not used.
-        floor_dbm: The receiver's floor, to which weaker readings are raised.
+        floor_dbm: The receiver's floor, to which weaker readings are raised. None takes the
+            weakest reading that has a bin.
+        notes: Gains what is assumed or doubted of the floor.
     """
     unused: Counter[str] = Counter()
 
@@ -51,7 +58,11 @@ def bin_samples(
         .agg(samples=("samples", "sum"), measured_dbm=("power_dbm", "median"))
     )
     if bins.empty:
-        return bins, +unused
+        return bins, +unused, np.nan
+    if floor_dbm is None:
+        floor_dbm = float(rows["power_dbm"].min())
+        notes.append(f"The receiver's floor is taken to be the weakest reading, {floor_dbm:g} dBm.")
+    notes += _higher_floors(rows, floor_dbm)
     bins["measured_dbm"] = bins["measured_dbm"].clip(lower=floor_dbm)
     bins = pd.concat(
         [_with_gains(dataset, cells[str(name)], some) for name, some in bins.groupby("cell")]
@@ -63,7 +74,19 @@ def bin_samples(
         bins["power_dbm"].notna() | (heard.transform("sum") >= FEWEST_BINS),
         f"of a cell and device with under {FEWEST_BINS} bins above the floor to fit an offset to",
     )
-    return bins.astype({"los": bool}).reset_index(drop=True), +unused
+    return bins.astype({"los": bool}).reset_index(drop=True), +unused, floor_dbm
+
+
+def _higher_floors(samples: pd.DataFrame, floor_dbm: float) -> Iterator[str]:
+    """A warning for each device whose readings pile up on what is about their lowest value."""
+    for device, powers_dbm in samples.groupby("device")["power_dbm"]:
+        lowest_dbm = powers_dbm.quantile(0.01, "higher")
+        piled = powers_dbm == lowest_dbm
+        if lowest_dbm > floor_dbm and piled.mean() > _PILE_SHARE and piled.sum() >= _PILE_SAMPLES:
+            yield (
+                f"Warning: {piled.mean():.0%} of the readings{f' of {device}' * bool(device)} are "
+                f"{lowest_dbm:g} dBm, and hardly any is weaker; if that is the floor, say so."
+            )
 
 
 def _with_gains(dataset: Dataset, cell: Cell, bins: pd.DataFrame) -> pd.DataFrame:

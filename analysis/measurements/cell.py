@@ -26,6 +26,11 @@ class Cell:
     gain_dbi: float
     power_dbm: float | None
 
+    @property
+    def azimuth_deg(self) -> float:
+        """Clockwise from north; NaN if the antenna is the same all round."""
+        return (90 - self.boresight_deg) % 360 if self.beamwidth_deg < np.inf else np.nan
+
     def antenna_gain_db(self, azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
         """Toward directions in the world frame."""
         directions = in_array_frame(azimuth_deg, zenith_deg, self.boresight_deg, self.tilt_deg)

@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -20,6 +19,7 @@ from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
 
 BINS_FILE = "bins.csv"
+_NOTABLE_SHARE = 0.01  # of bins at the floor
 _HEADS = {
     "sight": "Bins",
     "model": "Model",
@@ -130,36 +130,31 @@ def compare_samples(
     floor_dbm: float | None,
     notes: Sequence[str] = (),
 ) -> Comparison:
-    """Compare the samples that `bin_samples` takes. By default, the weakest is at the floor.
+    """Compare the samples that `bin_samples` takes. `notes` begin the comparison's own.
 
     Raises:
-        ArgumentError: For `samples`, if none can be used.
+        ArgumentError: If no sample can be used, or none is above the floor.
     """
     notes = list(notes)
-    if floor_dbm is None:
-        floor_dbm = float(samples["power_dbm"].min())
-        notes.append(f"The receiver's floor is taken to be the weakest reading, {floor_dbm:g} dBm.")
-    bins, unused = bin_samples(dataset, samples, cells, floor_dbm)
+    bins, unused, floor_dbm = bin_samples(dataset, samples, cells, floor_dbm, notes)
     if bins.empty:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in unused.most_common())
         raise ArgumentError("samples", f"no sample can be used ({reasons})")
-    gain_floor_db = dataset.manifest["trace"]["gain_floor_db"]
-    bins, exponent = predict(bins, floor_dbm, gain_floor_db)
-    if at_floor := int((bins["measured_dbm"] <= floor_dbm).sum()):
-        notes.append(f"Bins at the floor, which agree with any weaker prediction: {at_floor:,}.")
-    if (bins["dark"] & (gain_floor_db + bins["offset_db"] > floor_dbm)).any():
+    if not (heard := bins["measured_dbm"] > floor_dbm).any():
+        raise ArgumentError("floor_dbm", f"no bin is above {floor_dbm:g} dBm; give a lower floor")
+    bins, exponent = predict(bins, floor_dbm, dataset, notes)
+    if (~heard).mean() > _NOTABLE_SHARE:
+        own_db, line_db = (rms(bins[f"{model}_error_db"][heard]) for model in MODELS)
         notes.append(
-            f"The receiver hears paths below trace.gain_floor_db ({gain_floor_db:g}), "
-            "so a dark bin may have some; lower that key."
+            f"Bins at the floor, which agree with any weaker prediction: {(~heard).sum():,}. The "
+            f"others have an RMSE of {own_db:.1f} dB, and with log-distance {line_db:.1f} dB."
         )
     offsets = [
         {
             "cell": name,
             "device": device,
             "site_id": (cell := cells[str(name)]).site_id,
-            "azimuth_deg": (90 - cell.boresight_deg) % 360
-            if cell.beamwidth_deg < np.inf
-            else np.nan,
+            "azimuth_deg": cell.azimuth_deg,
             "tilt_deg": cell.tilt_deg,
             "bins": len(some),
             "offset_db": some["offset_db"].iloc[0],

@@ -3,15 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.measurements.bins import FEWEST_BINS
 from pathskel.analysis.measurements.fit import fit_offsets
 from pathskel.common.arrays import Floats
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.statistics.references import CloseIn
 
 MODELS = {"dataset": "The dataset", "log_distance": "Log-distance"}
 SIGHTS = {"all": "All", "los": "With a line of sight", "nlos": "Without a line of sight"}
+_DARK_GAIN_DB = -160.0  # the default gain floor; a higher one must not flatter a dataset
 
 
 def predict(
-    bins: pd.DataFrame, floor_dbm: float, gain_floor_db: float
+    bins: pd.DataFrame, floor_dbm: float, dataset: Dataset, notes: list[str]
 ) -> tuple[pd.DataFrame, float]:
     """The bins with each model's `_dbm` and `_error_db`, and the log-distance model's exponent."""
     measured_dbm, gain_db = bins["measured_dbm"].to_numpy(), bins["gain_db"].to_numpy()
@@ -20,12 +24,29 @@ def predict(
     known = ~np.isnan(power_dbm)
     groups = bins.groupby(["cell", "device"]).ngroup().to_numpy()
 
+    # To leave out a cell that the dataset hardly reaches would hide the worst of its errors.
+    starved = ~known & (np.bincount(groups, ~dark & ~at_floor)[groups] < FEWEST_BINS)
+    if starved.any():
+        notes.append(
+            f"Warning: of {starved.sum():,} bins, too few have a path to fit their cell's offset "
+            "to, so it is fitted as in free space."
+        )
+    free_space_db = CloseIn(2, 0).loss_db(bins["distance_m"], dataset.frequency_hz)
+    basis_db = np.where(starved, bins["direct_gain_db"] - free_space_db, gain_db)
     offset_db = power_dbm.copy()
-    if (lit := ~known & ~dark).any():
-        offset_db[lit] = fit_offsets((measured_dbm - gain_db)[lit], at_floor[lit], groups[lit])[0]
+    if (some := ~known & ~np.isnan(basis_db)).any():
+        excess_db = (measured_dbm - basis_db)[some]
+        offset_db[some] = fit_offsets(excess_db, at_floor[some], groups[some])[0]
     offset_db = pd.Series(offset_db).groupby(groups).transform("first").to_numpy()
-    # Both floors bound what a dark link could bring, so neither can be raised to flatter it.
-    dataset_dbm = np.where(dark, np.fmin(gain_floor_db + offset_db, floor_dbm), gain_db + offset_db)
+
+    gain_floor_db = dataset.manifest["trace"]["gain_floor_db"]
+    dark_dbm = np.minimum(min(gain_floor_db, _DARK_GAIN_DB) + offset_db, floor_dbm)
+    dataset_dbm = np.where(dark, dark_dbm, gain_db + offset_db)
+    if (dark & (gain_floor_db + offset_db > floor_dbm)).any():
+        notes.append(
+            f"The receiver hears paths below trace.gain_floor_db ({gain_floor_db:g}), so a dark "
+            "bin may have some; lower that key."
+        )
 
     # The cells whose power is known share one intercept, which stands for the loss at 1 m.
     sent_dbm = np.nan_to_num(power_dbm) + bins["direct_gain_db"].to_numpy()
@@ -56,7 +77,7 @@ def score(bins: pd.DataFrame, floor_dbm: float) -> pd.DataFrame:
         measured_dbm = some["measured_dbm"]
         for model in MODELS:
             error_db = some[f"{model}_error_db"]
-            predicted_dbm = measured_dbm + error_db
+            predicted_dbm = some[f"{model}_dbm"]
             varies = measured_dbm.nunique() > 1 and predicted_dbm.nunique() > 1
             rows[sight, model] = {
                 "bins": len(some),

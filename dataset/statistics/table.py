@@ -95,9 +95,10 @@ def _references(
             "exponent": fit.exponent,
             "shadowing_db": fit.shadowing_db,
         }
+    floor_sigmas = -(umi_db + gain_floor_db) / umi.shadowing_db  # a weaker link is dark
     columns["tr38901"] |= {
-        "within_2_sigma_share": float(ndtr(2) - ndtr(-2)),
-        "too_strong_share": float(ndtr(-2)),
+        "within_2_sigma_share": float(ndtr(floor_sigmas.clip(-2, 2)).mean() - ndtr(-2)),
+        "too_strong_share": float(ndtr(floor_sigmas.clip(max=-2)).mean()),
         **{name: umi_spread(links, name, los, frequency_hz)[0] for name in SPREADS},
         "k_factor_db": UMI_K_FACTOR_DB[0] if los else np.nan,
     }

@@ -1,7 +1,6 @@
 """One sentence on where a dataset departs from TR 38.901, and what to change."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -15,13 +14,7 @@ _SHARE_TOLERANCE = 0.05
 _SCATTER_TOLERANCE = 0.15  # NYU's Manhattan fit has about 10 points fewer within 2σ
 _EXPONENT_TOLERANCE = 0.3  # the published fits themselves range from 3.1 to 3.4
 _MOST_NAMED = 3
-
-
-@dataclass(frozen=True)
-class _Departure:
-    sight: str
-    clause: str
-    remedy: str | None
+_DEEP_ENOUGH = 8  # beyond this depth, the search is too slow to recommend
 
 
 def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
@@ -30,9 +23,9 @@ def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
     if not judged:
         return (
             f"With {len(links)} links along the streets, there are too few to compare with "
-            "TR 38.901 UMi; raise map.size_m or trace.range_m, or lower layout.grid_spacing_m."
+            f"TR 38.901 UMi: that takes {FEWEST_LINKS} with a line of sight, or as many without."
         )
-    found = [it for it in _departures(dataset, table, links, judged) if it.sight in judged]
+    found = [it for it in _departures(dataset, table, links, judged) if it[0] in judged]
     if not found:
         unjudged = "".join(
             f", but there are too few links {SIGHTS[sight].lower()} to judge those"
@@ -45,28 +38,33 @@ def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
         )
     named = found[:_MOST_NAMED]
     where = ", and ".join(
-        f"{SIGHTS[sight].lower()}, " + " and ".join(it.clause for it in named if it.sight == sight)
-        for sight in dict.fromkeys(it.sight for it in named)
+        f"{SIGHTS[sight].lower()}, " + " and ".join(text for of, text in named if of == sight)
+        for sight in dict(named)
     )
-    remedies = list(dict.fromkeys(it.remedy for it in named if it.remedy))
-    change = f"; to come closer, {', and '.join(remedies)}" if remedies else ""
     chiefly = " chiefly" * (len(found) > len(named))
-    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {where}{change}."
+    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {where}."
 
 
 def _departures(
     dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame, judged: Sequence[str]
-) -> Iterator[_Departure]:
-    """In the order of their weight for a user: coverage, then beams, then the finer points."""
+) -> Iterator[tuple[str, str]]:
+    """The sight and the words of each, by their weight for a user: coverage comes first.
+
+    A param is named only where docs/validation.md shows that it helps.
+    """
     own, expected = table["dataset"], table["tr38901"]
     excess = own - expected
-    more_paths = "raise trace.max_depth"
-    if not dataset.manifest["trace"]["diffraction"]:
-        more_paths = f"turn on trace.diffraction or {more_paths}"
-    has_glass = (dataset.buildings["material"] == "glass").any()
-    less_glass = "lower materials.glass_share" if has_glass else None
+    trace = dataset.manifest["trace"]
+    options = {
+        "trace.diffraction": not trace["diffraction"],
+        "a higher trace.max_depth": trace["max_depth"] < _DEEP_ENOUGH,
+    }
+    more_paths = " or ".join(option for option, is_open in options.items() if is_open)
+    glass_share = dataset.manifest["params"].get("materials", {}).get("glass_share")
+    has_glass = (dataset.buildings["material"] == "glass").any() and glass_share != 0
+    less_glass = "a lower materials.glass_share" * bool(has_glass)
 
-    def departure(sight: str, name: str, remedy: str | None = None) -> _Departure:
+    def departure(sight: str, name: str, remedy: str = "") -> tuple[str, str]:
         if name.endswith("share"):
             margin_db = 2 * UMI_SHADOWING_DB[sight == "los"]
             state = {
@@ -82,24 +80,28 @@ def _departures(
             clause, form = f"the median {what} is {{}}", f"{{:z.0f}}{' ' * (unit != '°')}{unit}"
         value, usual = (form.format(it[sight, name]).replace("-", "−") for it in (own, expected))
         value = value.replace("inf dB", "infinite")
-        aside = f"{usual} expected" if remedy else f"{usual} expected, and no param mends this"
-        return _Departure(sight, f"{clause.format(value)} ({aside})", remedy)
+        advice = f"; try {remedy}" * bool(remedy)
+        return sight, f"{clause.format(value)} ({usual} expected{advice})"
 
+    for sight in judged:
+        if expected[sight, "dark_share"] > _SHARE_TOLERANCE:
+            # The fits and medians of what is left say little, so nothing else is judged.
+            cut = f"{expected[sight, 'dark_share']:.0%} of real links would be below the gain floor"
+            yield sight, f"{cut} (try a lower trace.gain_floor_db)"
+            return
     if excess["nlos", "dark_share"] > _SHARE_TOLERANCE:
         yield departure("nlos", "dark_share", more_paths)
     if excess["nlos", "too_strong_share"] > _SHARE_TOLERANCE:
         yield departure("nlos", "too_strong_share", less_glass)
     if abs(excess["nlos", "exponent"]) > _EXPONENT_TOLERANCE:
-        yield departure("nlos", "exponent", less_glass if excess["nlos", "exponent"] < 0 else None)
-    if excess["los", "dark_share"] > _SHARE_TOLERANCE:
-        yield departure("los", "dark_share", "lower trace.gain_floor_db")
+        yield departure("nlos", "exponent", less_glass * bool(excess["nlos", "exponent"] < 0))
     for name, tolerance in (("k_factor_db", UMI_K_FACTOR_DB[1]), ("exponent", _EXPONENT_TOLERANCE)):
         if abs(excess["los", name]) > tolerance:
             yield departure("los", name)
     for sight in judged:
-        if -excess[sight, "within_2_sigma_share"] > _SCATTER_TOLERANCE:
-            yield departure(sight, "within_2_sigma_share")
         los = sight == "los"
+        if -excess[sight, "within_2_sigma_share"] > _SCATTER_TOLERANCE:
+            yield departure(sight, "within_2_sigma_share", "" if los else more_paths)
         for name in SPREADS:
             usual, sigma = umi_spread(links[links["los"] == los], name, los, dataset.frequency_hz)
             if own[sight, name] < usual / 10**sigma or own[sight, name] > usual * 10**sigma:

@@ -34,7 +34,7 @@ def compare(
     ] = None,
     floor_dbm: Annotated[
         float | None,
-        typer.Option(help="The weakest power that the receiver reports; by default, the log's."),
+        typer.Option(help="The weakest power that the receiver reports; else the weakest read."),
     ] = None,
     column: Annotated[
         list[str] | None,

@@ -70,7 +70,7 @@ def resolve_cells(
     sites: pd.DataFrame,
     notes: list[str],
     *,
-    are_site_ids: bool,
+    may_be_site_ids: bool,
 ) -> dict[str, Cell]:
     """Those of a log's cells that have a site.
 
@@ -79,17 +79,25 @@ def resolve_cells(
     """
     by_name = sites_by_name(sites)
     by_id = {str(site_id): site_id for site_id in sites["site_id"]}
-    cells = {}
+    keys = {name_key(name) for name in names}
+    own_sites = by_name
+    if may_be_site_ids and keys <= set(by_id):
+        own_sites = by_id
+        for key in keys if keys <= set(by_name) else ():
+            if given.get(key, given[EVERY_CELL]).site is None:
+                _site_id(key, by_id, by_name)  # refuses a number that two sites answer to
+    cells, facing = {}, []
     for name in names:
         key = name_key(name)
         params = given.get(key, given[EVERY_CELL])
-        site_id = (by_id if are_site_ids else by_name).get(key)
+        site_id = own_sites.get(key)
         if params.site is not None:
             site_id = _site_id(params.site, by_id, by_name)
         elif site_id is None and len(sites) == 1 and (len(names) == 1 or key in given):
             site_id = 0
         if site_id is not None:
             cells[name] = _cell(params, sites.iloc[site_id])
+            facing += [name] * (params.antenna == "sector" and params.azimuth_deg is None)
     missing = [name for name in names if name not in cells]
     if missing and not cells:
         own = f"{missing[0]}:" * bool(missing[0])
@@ -98,6 +106,12 @@ def resolve_cells(
             "cells",
             f"{which if own else 'the log names no cells'}; say which of the dataset's sites "
             f"{_listed(by_id, by_name)} was measured, as in {own}site=0",
+        )
+    if facing:
+        notes.append(
+            f"A cell without azimuth_deg {some(facing) * any(facing)}".rstrip()
+            + " is taken for a sector that faces as its site does; if it is not, give its "
+            "azimuth_deg, or antenna=omni."
         )
     if missing:
         notes.append(f"Cells that have no site: {len(missing):,} {some(missing)}.")
@@ -110,7 +124,7 @@ def _site_id(site: int | str, by_id: Mapping[str, int], by_name: Mapping[str, in
     key = name_key(site)
     if key in by_id and by_name.get(key, by_id[key]) != by_id[key] and isinstance(site, str):
         raise ArgumentError(
-            "cells", f"site: {site} is one site's id and another's name; give the sites other names"
+            "cells", f"{site} is one site's id and another's name; give the sites other names"
         )
     if (site_id := by_id.get(key, by_name.get(key))) is None:
         raise ArgumentError(

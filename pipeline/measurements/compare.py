@@ -47,7 +47,7 @@ def compare(
             cell is the site of its name, with the TR 38.901 element facing as the site does.
             Without `power_dbm`, an offset is fitted for each of its devices.
         floor_dbm: The weakest power that the receiver reports. A reading there means that or
-            less. By default, it is the log's weakest reading.
+            less. By default, it is the weakest reading in the window.
         columns: The heads of "lat", "lon", "power", "cell" and "device", where they are not found
             by their usual names. None ignores the log's cells or devices.
         crs: That of the positions, such as "EPSG:3067". By default, the file's own, or degrees.
@@ -83,7 +83,7 @@ def compare(
             given,
             sites,
             notes,
-            are_site_ids=bare(log.cell_head or "") == "siteid",
+            may_be_site_ids=bare(log.cell_head or "") == "siteid",
         )
         notes.append(
             f"The dataset is at {opened.frequency_hz / 1e9:g} GHz, with receivers "

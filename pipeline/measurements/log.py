@@ -2,8 +2,10 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import ArgumentError
-from pathskel.pipeline.city.layout.csv_table import is_missing, may_be_travellers, number
+from pathskel.pipeline.city.layout.csv_table import is_missing, may_be_travellers, number, words
 from pathskel.pipeline.city.layout.point_table import (
     Heads,
     PointTable,
@@ -23,15 +25,16 @@ from pathskel.pipeline.city.layout.track import has_fix
 from pathskel.pipeline.city.layout.wording import label, some
 from pathskel.pipeline.measurements.columns import (
     candidates,
-    carrier_columns,
     has_other_unit,
     likely,
     only_column,
+    same_technology,
+    transmitter_columns,
 )
 
-# From the thermal noise in one hertz up to a milliwatt. For no reading, loggers write 0, -200, -999
-# or the largest integer.
-_READINGS_DBM = (-174.0, 0.0)
+# From the thermal noise in one hertz to near a milliwatt. For no reading, loggers write 0, -1,
+# -200, -999 or the largest integer.
+_READINGS_DBM = (-174.0, -1.0)
 _DBM = re.compile(r"(?<=\d)\s*dbm$", re.IGNORECASE)
 
 
@@ -68,49 +71,28 @@ def read_log(
     """
     notes: list[str] = []
     table = _table(source, named, layer, notes)
-    header = table.header
     lat_lon = table.lat_lon(table.reference_system(crs))
     lat_lon[~has_fix(lat_lon)] = np.nan
     for row in table.rows:
         table.check_width(row)
 
-    def filled(quantity: str) -> list[list[int]]:
-        groups = candidates(header, quantity, named)
-        kept = (
-            [at for at in group if not all(map(is_missing, _cells(table, at)))] for group in groups
-        )
-        return [group for group in kept if group]
-
-    if not (powers := filled("power")):
-        raise ArgumentError(
-            "columns",
-            "no column has the received power; name the one that holds it in dBm, as in "
-            f"power=HEAD (there: {', '.join(header)[:300]})",
-        )
-    used = {"power": only_column(header, "power", powers[0])}
-    if cells := filled("cell"):
-        names = {at: _names(table, at).dropna() for group in cells for at in group}
-        known = {at: it.map(name_key).isin(known_cells).sum() for at, it in names.items()}
-        if any(known.values()):
-            cells = [[max(known, key=known.__getitem__)]]
-        used["cell"] = only_column(header, "cell", cells[0])
-    if devices := filled("device"):
-        used["device"] = only_column(header, "device", devices[0])
-
+    used = _used_columns(table, named, known_cells, notes)
     samples = pd.DataFrame(lat_lon, columns=["lat", "lon"]).assign(
         power_dbm=_powers_dbm(table, used["power"], notes),
         **{key: _names(table, used[key]) if key in used else "" for key in ("cell", "device")},
     )
-    read = ", ".join(f"the {quantity} from {header[at]!r}" for quantity, at in used.items())
+    read = ", ".join(f"the {quantity} from {table.header[at]!r}" for quantity, at in used.items())
     notes.insert(0, f"Read positions from {table.source}, {read}.")
     notes += _doubts(table, used, named, samples)
-    return Log(samples, header[used["cell"]] if "cell" in used else None, notes)
+    return Log(samples, table.header[used["cell"]] if "cell" in used else None, notes)
 
 
 def name_key(name: object) -> str:
     """What the spellings of one name have in common: `Pixel` and `pixel`, or 7, `007` and `7.0`."""
-    text = (label(str(name)) or "").casefold()
-    whole = re.fullmatch(r"'?0*(\d+)([.,]0+)?", text)
+    text = unicodedata.normalize("NFKC", label(str(name)) or "").casefold().strip("'.")
+    if re.fullmatch(r"\d{1,3}([,. ]\d{3})+", text) and not re.fullmatch(r"\d+\.000", text):
+        text = re.sub(r"\D", "", text)  # a spreadsheet's thousands
+    whole = re.fullmatch(r"0*(\d+)([.,]0+)?", text)
     return whole[1] if whole else text
 
 
@@ -123,23 +105,72 @@ def _table(
     def read(heads: Heads | None) -> PointTable:
         if isinstance(source, Path):
             return read_point_table(source, layer, heads, notes)
+        if source.empty:
+            raise ValueError("the table is empty; add the samples")
         if table := table_of_frame(source.reset_index(drop=True), heads):
             return table
         raise ValueError("no latitude and longitude columns; head them `lat` and `lon`")
 
-    lat, lon = named.get("lat"), named.get("lon")
+    if (lat := named.get("lat")) and (lon := named.get("lon")):
+        return read((lat, lon))
     try:
-        return read((lat, lon) if lat and lon else None)
+        table = read(None)
+        if table.heads is None or _may_be_receivers(table.heads):
+            return table
+        pairs = [table.heads]
     except SeveralPositionsError as error:
-        own = [pair for pair in error.pairs if may_be_travellers(pair[0])]
-        if len(own) != 1:
-            (lat, lon), (other, _), *_ = own or error.pairs
-            raise ArgumentError(
-                "columns",
-                f"{lat!r} and {other!r} could each be the receiver's position; name it, as in "
-                f"lat={lat!r} and lon={lon!r}",
-            ) from None
+        pairs = error.pairs
+    if len(own := list(filter(_may_be_receivers, pairs))) == 1:
         return read(own[0])
+    heads = " and ".join(repr(lat) for lat, _ in own or pairs)
+    doubt = "could each be" if own else "may not be"
+    raise ArgumentError(
+        "columns",
+        f"{heads} {doubt} the receiver's position; name that, as in lat=HEAD and lon=HEAD",
+    )
+
+
+def _may_be_receivers(heads: Heads) -> bool:
+    return may_be_travellers(heads[0]) and not {"tx", "transmitter"} & set(words(heads[0]))
+
+
+def _used_columns(
+    table: PointTable,
+    named: Mapping[str, str | None],
+    known_cells: Collection[str],
+    notes: list[str],
+) -> dict[str, int]:
+    """The column of the power, and those of the cell and the device if there are any."""
+    header = table.header
+
+    def filled(quantity: str, like: str = "") -> list[list[int]]:
+        groups = candidates(header, quantity, named)
+        kept = [[at for at in it if not all(map(is_missing, _cells(table, at)))] for it in groups]
+        if quantity not in named:
+            kept = [[at for at in it if same_technology(header[at], like)] for it in kept]
+        elif kept == [[]]:
+            raise ArgumentError("columns", f"{named[quantity]!r} is empty; name another {quantity}")
+        return [group for group in kept if group]
+
+    if not (powers := filled("power")):
+        raise ArgumentError(
+            "columns",
+            "no column has the received power; name the one that holds it in dBm, as in "
+            f"power=HEAD (there: {', '.join(header)[:300]})",
+        )
+    used = {"power": only_column(header, "power", powers[0])}
+    if cells := filled("cell", like=header[used["power"]]):
+        holding = [
+            at
+            for at in chain(*cells)
+            if any(name_key(cell) in known_cells for cell in set(_cells(table, at)))
+        ]
+        used["cell"] = only_column(header, "cell", holding or cells[0])
+        if used["cell"] not in cells[0]:
+            notes.append(f"Passed over {header[cells[0][0]]!r}, as none of its cells has a site.")
+    if devices := filled("device"):
+        used["device"] = only_column(header, "device", devices[0])
+    return used
 
 
 def _cells(table: PointTable, column: int) -> list[str]:
@@ -167,7 +198,7 @@ def _powers_dbm(table: PointTable, column: int, notes: list[str]) -> Floats:
             except ValueError:
                 raise ValueError(
                     f"{table.unit} {at}: {head!r}: {cell[:30]!r} is not a power; write one in dBm "
-                    "such as -95.5, or leave the cell empty"
+                    "such as -95.5, the receiver's floor for a weaker one, or else nothing"
                 ) from None
     low_dbm, high_dbm = _READINGS_DBM
     odd = [f"{it:g}" for it in dict.fromkeys(values.values()) if it <= low_dbm or it >= high_dbm]
@@ -196,12 +227,16 @@ def _doubts(
         if others and quantity not in named and (quantity == "power" or quantity not in used):
             heads = some([repr(table.header[at]) for at in others])
             notes.append(f"Did not use other columns that may hold the {quantity} {heads}.")
-    for at in carrier_columns(table.header):
-        heard = samples["power_dbm"].notna()
-        carriers = _names(table, at)[heard].groupby(samples["cell"]).nunique()
-        if (carriers > 1).any():
-            notes.append(
-                f"Warning: {table.header[at]!r} varies among the samples of one cell, so they may "
-                "be of several transmitters; keep the rows of one carrier."
-            )
+    heard = samples["power_dbm"].notna()
+    varying = [
+        repr(table.header[at])
+        for at in transmitter_columns(table.header)
+        if same_technology(table.header[at], table.header[used["power"]])
+        and (_names(table, at)[heard].groupby(samples["cell"]).nunique() > 1).any()
+    ]
+    if varying:
+        notes.append(
+            f"Warning: a cell may be several transmitters, as its samples differ {some(varying)}; "
+            "name a column that tells them apart, or keep the rows of one."
+        )
     return notes

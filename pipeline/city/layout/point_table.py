@@ -60,7 +60,7 @@ class PointTable:
 
     `xy` is (rows, 2), east and north in `crs`, and NaN for a row that has no point. `source` says
     where they came from. `crs` is None if the file declares none. `width` is how many columns a
-    CSV file has, with those that lack a head.
+    CSV file has, with those that lack a head. `heads` are those of the position's columns.
     """
 
     header: list[str]
@@ -70,6 +70,7 @@ class PointTable:
     source: str
     crs: CRS | None = None
     width: int | None = None
+    heads: Heads | None = None
 
     def check_width(self, row: Row) -> None:
         """Refuse a row that has more cells than there are columns."""
@@ -159,7 +160,8 @@ def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | Non
     (north, east), *others = pairs = _positions(header, named)
     if others:
         raise SeveralPositionsError([(header[lat], header[lon]) for lat, lon in pairs])
-    source = f"{header[north]!r} and {header[east]!r}"
+    heads = header[north], header[east]
+    source = "{!r} and {!r}".format(*heads)
     # A list that was pasted together from several repeats its header.
     rows = [row for row in rows if any(row[1]) and row[1][: len(header)] != header]
     units = rows[0][1] if rows else []
@@ -170,7 +172,7 @@ def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | Non
         ]
         rows = rows[1:]
     xy = [(degrees(row[east], "EW", at), degrees(row[north], "NS", at)) for at, row in rows]
-    return PointTable(header, rows, unit, np.reshape(xy, (-1, 2)), source)
+    return PointTable(header, rows, unit, np.reshape(xy, (-1, 2)), source, heads=heads)
 
 
 def _positions(header: list[str], named: Heads | None) -> list[tuple[int, int]]:

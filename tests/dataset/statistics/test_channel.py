@@ -90,9 +90,9 @@ def test_the_planted_exponents_spreads_and_shares_are_recovered(tmp_path):
         shares = (0.4, 0) if sight == "los" else (0.6, 0.3)
         assert (found["share"], found["dark_share"]) == pytest.approx(shares, abs=0.03)
     assert "without a line of sight, 3" in statistics.verdict
-    assert "links are dark (0% expected)" in statistics.verdict
-    assert "K-factor is 3 dB (9 dB expected, and no param mends this)" in statistics.verdict
-    assert statistics.verdict.endswith("turn on trace.diffraction or raise trace.max_depth.")
+    remedy = "try trace.diffraction or a higher trace.max_depth"
+    assert f"links are dark (0% expected; {remedy})" in statistics.verdict
+    assert statistics.verdict.endswith("sight, the median K-factor is 3 dB (9 dB expected).")
 
 
 def test_links_drawn_from_the_reference_pass(tmp_path):
@@ -182,6 +182,8 @@ def test_the_references_dark_share_is_their_tail_below_the_floor(tmp_path):
     margin_db = 110 - 61.391 - 32 * np.log10(distance_m)
     expected = np.mean([math.erfc(it / 7 / math.sqrt(2)) / 2 for it in margin_db])
     assert statistics.table["nyusim"]["nlos", "dark_share"] == pytest.approx(expected, abs=1e-4)
+    assert statistics.table["tr38901"]["nlos", "within_2_sigma_share"] < 0.7
+    assert statistics.verdict.endswith("below the gain floor (try a lower trace.gain_floor_db).")
 
 
 def test_bad_arguments_are_named(canyon):

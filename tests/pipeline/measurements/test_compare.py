@@ -10,6 +10,7 @@ from drive_tests import drive_test
 from typer.testing import CliRunner
 
 from pathskel.dataset import PathskelError, load
+from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline import compare
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.cli.main import app
@@ -97,7 +98,45 @@ def test_a_dark_link_counts_against_the_dataset_unless_the_receiver_heard_nothin
 
     strong = compare(street, dark, cells={"*": {**cell, "power_dbm": 60}}, floor_dbm=-140)
     assert strong.bins["dataset_error_db"].tolist() == [-40, 0]
-    assert "lower that key" in strong.notes[-1]
+    assert "lower that key" in " ".join(strong.notes)
+
+
+def test_a_cell_that_the_dataset_does_not_reach_is_scored_all_the_same(street):
+    places_m = [(25.5, y_m) for y_m in np.arange(13.5, 20)]
+    distance_m = np.linalg.norm(np.array([(*it, 1.5) for it in places_m]) - SITES_M[1], axis=1)
+    log = samples_at(street, *places_m, rsrp=10 - 61.391 - 20 * np.log10(distance_m))
+    found = compare(street, log, cells={"*": {"site": 1, "antenna": "omni"}})
+    assert found.offsets["offset_db"].item() == pytest.approx(10, abs=1e-3)
+    assert found.bins["dataset_dbm"].tolist() == pytest.approx([-150] * 7, abs=1e-3)
+    assert "fitted as in free space" in " ".join(found.notes)
+
+
+def test_a_higher_gain_floor_does_not_flatter_dark_links(street):
+    shallow = load(street.folder)
+    shallow.manifest["trace"]["gain_floor_db"] = -110
+    log = samples_at(street, (25.5, 13.5), rsrp=-100)
+    found = compare(shallow, log, cells={"*": {"site": 1, "power_dbm": 0}}, floor_dbm=-120)
+    assert found.bins["dataset_error_db"].item() == -60
+
+
+def test_the_default_floor_is_of_the_window_and_a_higher_one_is_pointed_out(street):
+    log = drive_test(street, noise_db=4, device="good")
+    poor = log.assign(device="poor", rsrp=log["rsrp"].clip(lower=-88))
+    far = samples_at(street, (500, 0), rsrp=-150, device="good")
+    found = compare(street, pd.concat([log, poor, far]), cells={"*": EAST})
+    assert found.floor_dbm == pytest.approx(log["rsrp"].min())
+    assert [note for note in found.notes if "hardly any" in note and "of poor are -88 dBm" in note]
+
+
+def test_a_column_of_site_ids_that_holds_the_sites_names_is_read_as_names(street, monkeypatch):
+    sites = full_sites(street).assign(name=["1", "2"])
+    monkeypatch.setattr("pathskel.pipeline.measurements.compare.full_sites", lambda _: sites)
+    logs = [drive_test(street, index).assign(site_id=index + 1) for index in (0, 1)]
+    found = compare(street, pd.concat(logs))
+    assert found.offsets.set_index("cell")["site_id"].to_dict() == {"1": 0, "2": 1}
+    assert "faces as its site does" in " ".join(found.notes)
+    with pytest.raises(PathskelError, match="1 is one site's id and another's name"):
+        compare(street, logs[0])
 
 
 def test_a_bin_is_the_median_of_its_samples(street):
@@ -152,6 +191,7 @@ def test_a_cell_is_the_site_of_its_name_and_faces_as_that_does(tmp_path):
         ({"cells": {7: {"tilt_deg": 120}}}, "cells: 7: tilt_deg: 120 will not do"),
         ({"cells": {7: {"antenna": "omni", "tilt_deg": 3}}}, "cells: 7: .*omni.* tilt_deg"),
         ({"cells": {7: 0}}, "cells: it should be a dict of dicts"),
+        ({"cells": {7: {**EAST, "power_dbm": 0}}, "floor_dbm": -5}, "no bin is above -5 dBm"),
         ({"floor_dbm": 140}, "floor_dbm: 140 will not do"),
         ({"columns": {"rsrp": "a"}}, "columns: 'rsrp' will not do; it should be 'lat' or"),
         ({"columns": {"lat": "a"}}, "columns: name both lat and lon"),
