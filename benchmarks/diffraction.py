@@ -1,6 +1,6 @@
 """Measure what diffraction changes in a city's links and skeletons, and what it costs.
 
-docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
+docs/validation.md says where the maps come from, under "The outside files".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/diffraction.py [CITY ...]
 """

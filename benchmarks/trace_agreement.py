@@ -2,7 +2,7 @@
 
 A path that stock lacks is checked against every triangle by the tests' independent geometry.
 Diffracted paths get Sionna's gains in both solvers, since paths are matched by gain too.
-docs/tracing.md says where the maps come from, under "Maps used in the benchmarks".
+docs/validation.md says where the maps come from, under "The outside files".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_agreement.py [CITY ...]
 """

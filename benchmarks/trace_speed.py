@@ -2,7 +2,7 @@
 
 The stage is a process of its own, start-up and writing included. Stock is timed on a sample of
 the same links, with its import, scene loading and compilation left out. The output is the table
-of docs/tracing.md, which also says where the maps come from, under "Maps used in the benchmarks".
+of docs/tracing.md. docs/validation.md says where the maps come from, under "The outside files".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_speed.py [--diffraction]
 """

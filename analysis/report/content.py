@@ -25,6 +25,7 @@ class PageTable:
     columns: Sequence[str] = ()
     caption: str = ""
     folded: bool = False
+    wide: bool = False  # also with few columns
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds words, which align left, rather than numbers."""

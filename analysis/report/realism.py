@@ -22,7 +22,7 @@ def statistics_section(statistics: ChannelStatistics) -> PageSection:
         findings=[statistics.verdict, " ".join(statistics.notes)],
         figures=figures,
         tables=[
-            PageTable(title=title, columns=heads, rows=rows)
+            PageTable(title=title, columns=heads, rows=rows, wide=True)
             for title, (heads, rows) in worded(statistics.table).items()
         ],
     )

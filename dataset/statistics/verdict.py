@@ -37,12 +37,12 @@ def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
             f"TR 38.901 UMi, so nothing needs changing{unjudged}."
         )
     named = found[:_MOST_NAMED]
-    where = ", and ".join(
-        f"{SIGHTS[sight].lower()}, " + " and ".join(text for of, text in named if of == sight)
-        for sight in dict(named)
-    )
+    parts = []
+    for sight in dict(named):
+        *others, last = (text for of, text in named if of == sight)
+        parts.append(f"{SIGHTS[sight].lower()}, {', '.join(others)}{' and ' * bool(others)}{last}")
     chiefly = " chiefly" * (len(found) > len(named))
-    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {where}."
+    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {'; '.join(parts)}."
 
 
 def _departures(
@@ -62,13 +62,14 @@ def _departures(
     more_paths = " or ".join(option for option, is_open in options.items() if is_open)
     glass_share = dataset.manifest["params"].get("materials", {}).get("glass_share")
     has_glass = (dataset.buildings["material"] == "glass").any() and glass_share != 0
-    less_glass = "a lower materials.glass_share" * bool(has_glass)
+    less_glass = "a lower materials.glass_share, which darkens others" * bool(has_glass)
+    advised = {""}
 
     def departure(sight: str, name: str, remedy: str = "") -> tuple[str, str]:
         if name.endswith("share"):
             margin_db = 2 * UMI_SHADOWING_DB[sight == "los"]
             state = {
-                "dark_share": "dark",
+                "dark_share": "dark, with no path",
                 "too_strong_share": f"over {margin_db:.0f} dB too strong",
                 "within_2_sigma_share": f"within {margin_db:.0f} dB of its path loss",
             }[name]
@@ -80,7 +81,8 @@ def _departures(
             clause, form = f"the median {what} is {{}}", f"{{:z.0f}}{' ' * (unit != '°')}{unit}"
         value, usual = (form.format(it[sight, name]).replace("-", "−") for it in (own, expected))
         value = value.replace("inf dB", "infinite")
-        advice = f"; try {remedy}" * bool(remedy)
+        advice = f"; try {remedy}" * (remedy not in advised)
+        advised.add(remedy)
         return sight, f"{clause.format(value)} ({usual} expected{advice})"
 
     for sight in judged:

@@ -10,7 +10,9 @@ from pathskel.pipeline.city.layout.csv_table import bare, find_columns, named_co
 KEYS = ("lat", "lon", "power", "cell", "device")
 
 # Heads are matched without their case, spaces, punctuation and whatever is in brackets.
-_SERVING = "(?:lte|nr|[45]g|serving|serv|srv|primary|pcell|pcc|cell|mean|avg|average|median)*"
+_SERVING = (
+    "(?:all|lte|nr|[45]g|serving|serv|srv|primary|first|pcell|pcc|cell|mean|avg|average|median)*"
+)
 _HEARD = "(?:rx|rcv|recv|received|measured|signal)+"
 _UNIT = "(?:in)?(?:dbm)?"
 _NUMBERED = "(?:id|name|no|nr|number|label)?"

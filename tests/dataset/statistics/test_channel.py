@@ -91,7 +91,7 @@ def test_the_planted_exponents_spreads_and_shares_are_recovered(tmp_path):
         assert (found["share"], found["dark_share"]) == pytest.approx(shares, abs=0.03)
     assert "without a line of sight, 3" in statistics.verdict
     remedy = "try trace.diffraction or a higher trace.max_depth"
-    assert f"links are dark (0% expected; {remedy})" in statistics.verdict
+    assert f"links are dark, with no path (0% expected; {remedy})" in statistics.verdict
     assert statistics.verdict.endswith("sight, the median K-factor is 3 dB (9 dB expected).")
 
 

@@ -1,0 +1,78 @@
+"""The channel statistics of eight districts at 28 GHz, pooled, beside the fits to measurements.
+
+docs/validation.md says where the maps come from, under "The outside files".
+
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/street_statistics.py
+"""
+
+import argparse
+import gc
+import tempfile
+from typing import Any
+
+import pandas as pd
+from trace_cities import MAPS, map_file
+
+from pathskel.dataset import ChannelStatistics, channel_statistics
+from pathskel.dataset.statistics.table import shown, tabulate, worded
+from pathskel.pipeline import build_dataset
+
+MAX_DISTANCE_M = 150
+SETTINGS: dict[str, dict[str, Any]] = {
+    "The defaults": {},
+    "`trace.diffraction: true`": {"trace": {"diffraction": True}},
+    "`trace.max_depth: 7`": {"trace": {"max_depth": 7}},
+    "`materials.glass_share: 0`": {"materials": {"glass_share": 0}},
+    "No glass, with diffraction": {"materials": {"glass_share": 0}, "trace": {"diffraction": True}},
+}
+COLUMNS = {
+    "Dark": "dark_share",
+    "Close-in exponent": "exponent",
+    "Shadowing σ (dB)": "shadowing_db",
+    "Within 2σ of TR 38.901": "within_2_sigma_share",
+    "Over 2σ too strong": "too_strong_share",
+}
+
+
+def city_statistics(name: str, params: dict[str, Any]) -> ChannelStatistics:
+    file, center = map_file(name), None
+    if source := MAPS[name]:
+        center = [float(part) for part in source[1].split(",")]
+    with tempfile.TemporaryDirectory() as scratch:
+        dataset = build_dataset(scratch, map_file=file, center=center, city=name, params=params)
+        # Dr.Jit would compile this city's materials into the next one's kernels.
+        gc.collect()
+        return channel_statistics(dataset, max_distance_m=MAX_DISTANCE_M)
+
+
+def pooled(cities: list[ChannelStatistics]) -> pd.DataFrame:
+    links = pd.concat([city.links for city in cities], ignore_index=True)
+    return tabulate(links, cities[0].frequency_hz, cities[0].gain_floor_db, with_references=True)
+
+
+def print_table(heads: list[str], rows: list[list[str]]) -> None:
+    print(f"| {' | '.join(heads)} |\n|---|{'--:|' * (len(heads) - 1)}")
+    print("".join(f"| {' | '.join(row)} |\n" for row in rows))
+
+
+def without_sight(label: str, table: pd.DataFrame) -> list[str]:
+    return [label, *(shown(name, table["dataset"]["nlos", name]) for name in COLUMNS.values())]
+
+
+def main() -> None:
+    argparse.ArgumentParser(description="Pool the channel statistics of real cities.").parse_args()
+    runs = {
+        title: {name: city_statistics(name, params) for name in MAPS}
+        for title, params in SETTINGS.items()
+    }
+    tables = {title: pooled(list(cities.values())) for title, cities in runs.items()}
+    for title, (heads, rows) in worded(tables["The defaults"]).items():
+        print_table([title, "pathskel", *heads[2:]], rows)
+    rows = [without_sight(name, city.table) for name, city in runs["The defaults"].items()]
+    print_table(["District, without a line of sight", *COLUMNS], rows)
+    rows = [without_sight(title, table) for title, table in tables.items()]
+    print_table(["Params, pooled without a line of sight", *COLUMNS], rows)
+
+
+if __name__ == "__main__":
+    main()
