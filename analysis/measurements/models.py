@@ -7,10 +7,11 @@ from pathskel.analysis.measurements.bins import FEWEST_BINS
 from pathskel.analysis.measurements.fit import fit_offsets
 from pathskel.common.arrays import Floats
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.statistics import table
 from pathskel.dataset.statistics.references import CloseIn
 
 MODELS = {"dataset": "The dataset", "log_distance": "Log-distance"}
-SIGHTS = {"all": "All", "los": "With a line of sight", "nlos": "Without a line of sight"}
+SIGHTS = {"all": "All", **table.SIGHTS}
 _DARK_GAIN_DB = -160.0  # the default gain floor; a higher one must not flatter a dataset
 
 

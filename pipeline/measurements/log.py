@@ -145,7 +145,9 @@ def _used_columns(
 
     def filled(quantity: str, like: str = "") -> list[list[int]]:
         groups = candidates(header, quantity, named)
-        kept = [[at for at in it if not all(map(is_missing, _cells(table, at)))] for it in groups]
+        kept = [
+            [at for at in it if not all(map(is_missing, set(_cells(table, at))))] for it in groups
+        ]
         if quantity not in named:
             kept = [[at for at in it if same_technology(header[at], like)] for it in kept]
         elif kept == [[]]:
