@@ -206,11 +206,12 @@ REVERSE = {
 }
 
 
-def print_table(head: str, groups: dict[str, pd.DataFrame], columns: dict[str, str]) -> None:
-    """Print a Markdown table with a row for each group, and a blank line after it."""
-    print(f"| {head} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
-    for name, rows in groups.items():
-        print(f"| {name} | {' | '.join(columns.values()).format(**agreement(rows))} |")
+def print_table(head: str, groups: dict[str, pd.DataFrame], measures: dict[str, str]) -> None:
+    """Print a Markdown table with a column for each group, and a blank line after it."""
+    figures = [agreement(rows) for rows in groups.values()]
+    print(f"| {head} | {' | '.join(groups)} |\n|---|{'--:|' * len(groups)}")
+    for title, cell in measures.items():
+        print(f"| {title} | {' | '.join(cell.format(**it) for it in figures)} |")
     print()
 
 
@@ -226,10 +227,10 @@ def main() -> None:
         gc.collect()
     both = pd.concat(cities.values(), ignore_index=True)
     kinds = {kind: both[both["kind"] == kind] for kind in KINDS}
-    print_table("City", cities | {"Both": both}, FORWARD)
+    print_table("Measure", cities | {"Both": both}, FORWARD)
     errors = {head: cell for head, cell in FORWARD.items() if "error" in head}
-    print_table("Kind of path", kinds, errors)
-    print_table("Kind of path, on links where InSite has any", kinds | {"All": both}, REVERSE)
+    print_table("Measure", kinds, errors)
+    print_table("On links where InSite has any", kinds | {"All": both}, REVERSE)
 
 
 if __name__ == "__main__":
