@@ -95,7 +95,9 @@ def test_each_map_is_credited_to_its_own_source(tmp_path):
     page, index = page_of(city), tmp_path / "results/index.html"
     # Under the map, in the provenance and in the footer.
     assert words(city.results("report.html")).count(SURVEYED.attribution) == 3
-    assert not re.search("openstreetmap|odbl", page + index.read_text("utf-8"), re.IGNORECASE)
+    # Base64 spells any four letters sooner or later.
+    source = re.sub(r"base64,[\w+/]*", "", page + index.read_text("utf-8"))
+    assert not re.search("openstreetmap|odbl", source, re.IGNORECASE)
 
     set_params(tmp_path, {"cities.other": {}})
     report.run(canyon_city(tmp_path, "other"))
