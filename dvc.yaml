@@ -147,6 +147,7 @@ stages:
         - ${code}/dataset/statistics
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:
         - data/${key}/dataset: {persist: true}
@@ -181,6 +182,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/lettering.py
+        - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:
         - results/${key}/tracking: {persist: true}
@@ -225,6 +227,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/lettering.py
+        - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:
         - results/${key}/overhead: {persist: true}
@@ -268,6 +271,7 @@ stages:
         - ${code}/dataset/tensorflow.py
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:
         - results/${key}/learn: {persist: true}
@@ -299,6 +303,7 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:
         - results/${key}/report.html: {persist: true}

@@ -18,6 +18,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from ruamel.yaml import YAML
+from trace_cities import outside_file
 
 MAP_FILE = "munich_altstadt.osm.pbf"
 CENTER = "48.13742,11.57590"
@@ -111,9 +112,7 @@ def main() -> None:
     parser.add_argument("--sites", type=int, default=25)
     parser.add_argument("--range-m", type=float, default=200.0)
     options = parser.parse_args()
-    map_file = Path(os.environ.get("PATHSKEL_MAPS", "")).resolve() / MAP_FILE
-    if not map_file.is_file():
-        sys.exit(f"{map_file} is not there; set PATHSKEL_MAPS to the folder that holds {MAP_FILE}")
+    map_file = outside_file("PATHSKEL_MAPS", MAP_FILE)
 
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     os.environ.pop("PATHSKEL_SCHEDULER", None)

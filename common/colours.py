@@ -18,5 +18,6 @@ SITE_COLOURS = (ORANGE, BLUE, GREEN, PURPLE, VERMILION, SKY, "#ddcc77", "#332288
 NO_PATH_GREY = "#8d939c"
 LIGHT_GREY = "#e6e6e6"
 
+SIGHT_COLOURS = {"los": BLUE, "nlos": VERMILION}
 MATERIAL_COLOURS = {"brick": "#d9c3b0", "glass": "#c5e1f0"}
 MATERIAL_EDGE_COLOURS = {"brick": "#93745f", "glass": "#4f8fb5"}

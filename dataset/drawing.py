@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS
 from pathskel.common.lettering import verbatim
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.lookup import reach_height
 
 _MOST_AS_VECTORS = 250
 _MAST_RADIUS_M = 5.0  # the marks of sites this close cover one another
@@ -37,7 +38,7 @@ def draw_buildings(axes: Axes, dataset: Dataset) -> None:
         for shape in footprints[seen]
     ]
     colours = prisms["material"].map(MATERIAL_COLOURS)
-    is_level = (prisms["min_height_m"] <= z_m) & (z_m <= prisms["height_m"])
+    is_level = reach_height(prisms, z_m)
     passed = list(compress(outlines, ~is_level))
     behind = PathCollection(passed, facecolors=list(colours[~is_level]), linewidths=0, zorder=-1)
     fills = list(colours.where(is_level, "none"))

@@ -9,6 +9,7 @@ import numpy as np
 from pathskel.analysis.channel import defaults
 from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.common.path_loss import close_in_loss_db
 from pathskel.dataset.read.arrays import PathArrays
 
 
@@ -33,10 +34,7 @@ def paper_gain_db(
     The exponent n and the walls' losses are those of the paper's Table I, and the first metre is
     Friis's 20 log10(4π / λ). The paper gives reflections no loss, so they have none here.
     """
-    first_metre_db = 20 * np.log10(4 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S)
-    loss_db: Floats = first_metre_db + 10 * exponent * np.log10(
-        paths.delay_s * SPEED_OF_LIGHT_M_PER_S
-    )
+    loss_db = close_in_loss_db(paths.delay_s * SPEED_OF_LIGHT_M_PER_S, frequency_hz, exponent)
     for material, crossings in paths.transmissions.items():
         loss_db = loss_db + losses_db.get(material, 0.0) * crossings
     return -loss_db

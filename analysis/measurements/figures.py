@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pathskel.analysis.measurements.models import MODELS, SIGHTS
-from pathskel.common.colours import BLACK, BLUE, GREY, MATERIAL_COLOURS, VERMILION
+from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS, SIGHT_COLOURS
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import PAGE_IN
 from pathskel.dataset.drawing import draw_buildings, label_sites
@@ -66,7 +66,6 @@ def scatter_plot(bins: pd.DataFrame, scores: pd.DataFrame, floor_dbm: float) -> 
     """Predicted against measured power, with a dot for each bin."""
     figure = Figure(figsize=(PAGE_IN, 3.9))
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    colours = {"los": BLUE, "nlos": VERMILION}
     # Shuffled, so that neither sight hides the other.
     bins = bins.sample(frac=1, random_state=0)
     opacity = float(np.clip(20 / len(bins) ** 0.5, 0.1, 0.9))
@@ -74,7 +73,7 @@ def scatter_plot(bins: pd.DataFrame, scores: pd.DataFrame, floor_dbm: float) -> 
         dark = bins["dark"] & (model == "dataset")
         lit = bins[~dark]
         dots = lit["measured_dbm"], lit[f"{model}_dbm"]
-        shades = np.where(lit["los"], colours["los"], colours["nlos"])
+        shades = np.where(lit["los"], SIGHT_COLOURS["los"], SIGHT_COLOURS["nlos"])
         axes.scatter(*dots, 5, shades, alpha=opacity, lw=0, rasterized=True)
         axes.plot(bins["measured_dbm"][dark], bins[f"{model}_dbm"][dark], **_DARK)
         equal = axes.axline((floor_dbm, floor_dbm), slope=1, c=BLACK, lw=0.8, label="No error")
@@ -82,7 +81,9 @@ def scatter_plot(bins: pd.DataFrame, scores: pd.DataFrame, floor_dbm: float) -> 
         rmse_db = scores["rmse_db"]["all", model]
         axes.set(title=f"{title}: RMSE {rmse_db:.1f} dB", xlabel="Measured power (dBm)")
     panels[0].set_ylabel("Predicted power (dBm)")
-    handles = [Line2D([], [], marker="o", ls="", c=c, label=SIGHTS[s]) for s, c in colours.items()]
+    handles = [
+        Line2D([], [], marker="o", ls="", c=c, label=SIGHTS[s]) for s, c in SIGHT_COLOURS.items()
+    ]
     handles += [Line2D([], [], label="Dark: no path", **_DARK)] * int(bins["dark"].any())
     figure.legend(handles=[*handles, equal, floor], loc="outside lower center", ncols=5)
     return figure

@@ -6,9 +6,9 @@ import pandas as pd
 from pathskel.analysis.measurements.bins import FEWEST_BINS
 from pathskel.analysis.measurements.fit import fit_offsets
 from pathskel.common.arrays import Floats
+from pathskel.common.path_loss import close_in_loss_db
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.statistics import table
-from pathskel.dataset.statistics.references import CloseIn
 
 MODELS = {"dataset": "The dataset", "log_distance": "Log-distance"}
 SIGHTS = {"all": "All", **table.SIGHTS}
@@ -32,7 +32,7 @@ def predict(
             f"Warning: of {starved.sum():,} bins, too few have a path to fit their cell's offset "
             "to, so it is fitted as in free space."
         )
-    free_space_db = CloseIn(2, 0).loss_db(bins["distance_m"], dataset.frequency_hz)
+    free_space_db = close_in_loss_db(bins["distance_m"], dataset.frequency_hz, exponent=2)
     basis_db = np.where(starved, bins["direct_gain_db"] - free_space_db, gain_db)
     offset_db = power_dbm.copy()
     if (some := ~known & ~np.isnan(basis_db)).any():

@@ -15,7 +15,7 @@ from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.dataset.read.grid import grid_of
-from pathskel.dataset.read.lookup import Locator, local_position
+from pathskel.dataset.read.lookup import Locator, local_position, reach_height
 from pathskel.dataset.read.manifest import (
     MANIFEST,
     find_datasets,
@@ -364,8 +364,7 @@ class Dataset:
         cell_points = self._read("points", ["grid_id", "point_id"]).drop_null()
         prisms = self._read("buildings", ["min_height_m", "height_m", "geometry"])
         z_m = self._read("points", ["z_m"])["z_m"][0].as_py()
-        level = (prisms["min_height_m"].to_numpy() <= z_m) & (z_m <= prisms["height_m"].to_numpy())
-        return Locator(self.grid, cell_points, prisms["geometry"].filter(level))
+        return Locator(self.grid, cell_points, prisms["geometry"].filter(reach_height(prisms, z_m)))
 
     def _check_sites(self, argument: str, sites: ArrayLike) -> Ids:
         return check_ids(argument, sites, self.manifest["rows"]["sites"])

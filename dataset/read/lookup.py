@@ -1,10 +1,11 @@
 """From a position on the map to a grid point."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.arrays import Floats
+from pathskel.common.arrays import Bools, Floats
 from pathskel.common.conversion import as_pair
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.grid import Grid
@@ -37,6 +38,13 @@ def local_position(
     lat_deg, lon_deg = as_pair(("lat", "lon"), lat, lon)
     east_m, north_m = to_local.transform(lon_deg.tolist(), lat_deg.tolist())
     return np.asarray(east_m, np.float64), np.asarray(north_m, np.float64)
+
+
+def reach_height(prisms: pa.Table | pd.DataFrame, z_m: float) -> Bools:
+    """Which rows of `buildings` stand in the way at this height, and are not above or below it."""
+    return np.asarray(
+        (prisms["min_height_m"].to_numpy() <= z_m) & (z_m <= prisms["height_m"].to_numpy())
+    )
 
 
 class Locator:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 from scipy.special import ndtr
 
-from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, VERMILION
+from pathskel.common.colours import BLACK, GREEN, GREY, SIGHT_COLOURS
 from pathskel.common.style import PAGE_IN, figure_style
 from pathskel.dataset.statistics.links import SPREADS
 from pathskel.dataset.statistics.references import (
@@ -41,7 +41,6 @@ CAPTIONS = {
         "has no spread and an infinite K-factor, so a curve may start above 0 or end below 1.",
     ),
 }
-_COLOURS = {"los": BLUE, "nlos": VERMILION}
 _LINES: dict[str, dict[str, Any]] = {
     "tr38901": {"color": BLACK, "ls": "--"},
     "nyusim": {"color": GREEN, "ls": "-."},
@@ -90,7 +89,12 @@ def _draw_loss(axes: Axes, statistics: "ChannelStatistics", sight: str) -> None:
         axes.text(0.5, 0.5, "No link with a path", ha="center", transform=axes.transAxes)
         return
     dots = lit.sample(min(len(lit), _MOST_DOTS), random_state=0)
-    style: dict[str, Any] = {"color": _COLOURS[sight], "alpha": 0.2, "lw": 0, "rasterized": True}
+    style: dict[str, Any] = {
+        "color": SIGHT_COLOURS[sight],
+        "alpha": 0.2,
+        "lw": 0,
+        "rasterized": True,
+    }
     axes.scatter(dots["distance_m"], dots["path_loss_db"], 4, **style)
 
     site_m, point_m = links[["site_height_m", "point_height_m"]].median()
@@ -99,7 +103,9 @@ def _draw_loss(axes: Axes, statistics: "ChannelStatistics", sight: str) -> None:
     own = statistics.table["dataset"][sight]
     fit = CloseIn(own["exponent"], own["shadowing_db"])
     label = f"Fit: n = {fit.exponent:.2f}, σ = {fit.shadowing_db:.1f} dB"
-    fitted = axes.plot(distance_m, fit.loss_db(distance_m, frequency_hz), c=_COLOURS[sight], lw=1.6)
+    fitted = axes.plot(
+        distance_m, fit.loss_db(distance_m, frequency_hz), c=SIGHT_COLOURS[sight], lw=1.6
+    )
     axes.legend(fitted, [label], loc="upper left" if los else "lower right", handlelength=1.2)
     if "tr38901" in statistics.table:
         line = pd.DataFrame({"ground_distance_m": ground_m, "distance_m": distance_m})
@@ -126,7 +132,9 @@ def _draw_shares(axes: Axes, statistics: "ChannelStatistics") -> None:
     ):
         bins = some.groupby(np.digitize(some["ground_distance_m"], edges_m[1:-1]))
         means = bins[["ground_distance_m", column]].mean()[bins.size() >= _FEWEST_IN_A_BIN]
-        axes.plot(means["ground_distance_m"], means[column], "o-", c=_COLOURS[sight], label=label)
+        axes.plot(
+            means["ground_distance_m"], means[column], "o-", c=SIGHT_COLOURS[sight], label=label
+        )
     axes.legend(loc="upper right", borderaxespad=0)
     if "tr38901" in statistics.table:
         ground_m = np.geomspace(NEAREST_M, edges_m[-1])
@@ -142,7 +150,7 @@ def _spreads(statistics: "ChannelStatistics") -> Figure:
     for axes, name in zip(panels.flat, (*SPREADS, "k_factor_db"), strict=True):
         is_spread, limits = name in SPREADS, _RANGES[name.rpartition("_")[2]]
         values = (np.geomspace if is_spread else np.linspace)(*limits, 150)
-        for sight, colour in _COLOURS.items():
+        for sight, colour in SIGHT_COLOURS.items():
             los = sight == "los"
             if (links := lit[lit["los"] == los]).empty:
                 continue
@@ -162,7 +170,7 @@ def _spreads(statistics: "ChannelStatistics") -> Figure:
     for axes in panels[:, 0]:
         axes.set_ylabel("Share of links")
     handles = [
-        Line2D([], [], color=_COLOURS[sight], label=title) for sight, title in SIGHTS.items()
+        Line2D([], [], color=SIGHT_COLOURS[sight], label=title) for sight, title in SIGHTS.items()
     ]
     handles += [Line2D([], [], label=TITLES["tr38901"], **_LINES["tr38901"])] * has_umi
     figure.legend(handles=handles, loc="outside lower center", ncols=3)

@@ -6,6 +6,7 @@ import shapely
 
 from pathskel.common.arrays import Bools
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.lookup import reach_height
 
 STREET_WITHIN_M = 3.0  # of its centre line
 _CLOSED_GAP_M = 0.5  # maps leave slits between houses that touch
@@ -22,8 +23,7 @@ def along_streets(dataset: Dataset, points: pd.DataFrame) -> Bools:
 
 def in_courtyards(dataset: Dataset, points: pd.DataFrame) -> Bools:
     """Which of these rows of `points` have walls all round them at their own height."""
-    prisms, z_m = dataset.buildings, points["z_m"].median()
-    level = prisms[(prisms["min_height_m"] <= z_m) & (z_m <= prisms["height_m"])]
+    level = dataset.buildings[reach_height(dataset.buildings, points["z_m"].median())]
     footprints = shapely.from_wkb(level["geometry"].to_numpy())
     grown = shapely.buffer(footprints, _CLOSED_GAP_M / 2, join_style="mitre", mitre_limit=2)
     blocks = shapely.get_parts(shapely.union_all(grown))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pathskel.common.arrays import Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.common.path_loss import close_in_loss_db, first_metre_db
 
 TITLES = {"tr38901": "TR 38.901 UMi", "nyusim": "NYUSIM UMi", "manhattan": "NYU Manhattan"}
 
@@ -52,7 +53,7 @@ class CloseIn:
     @classmethod
     def fit(cls, distance_m: ArrayLike, path_loss_db: ArrayLike, frequency_hz: float) -> "CloseIn":
         """By least squares, to the losses that are not NaN. Without any, both fields are NaN."""
-        excess_db = np.asarray(path_loss_db, float) - _loss_at_1_m_db(frequency_hz)
+        excess_db = np.asarray(path_loss_db, float) - first_metre_db(frequency_hz)
         if not (lit := ~np.isnan(excess_db)).any():
             return cls(np.nan, np.nan)
         distance_db, excess_db = 10 * np.log10(np.asarray(distance_m, float)[lit]), excess_db[lit]
@@ -61,11 +62,7 @@ class CloseIn:
 
     def loss_db(self, distance_m: ArrayLike, frequency_hz: float) -> Floats:
         """The mean path loss."""
-        return np.asarray(_loss_at_1_m_db(frequency_hz) + 10 * self.exponent * np.log10(distance_m))
-
-
-def _loss_at_1_m_db(frequency_hz: float) -> float:
-    return float(20 * np.log10(4 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S))
+        return close_in_loss_db(distance_m, frequency_hz, self.exponent)
 
 
 def nyu_fits(los: bool, frequency_hz: float) -> dict[str, CloseIn]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from pathskel.common.arrays import Floats
 from pathskel.dataset.statistics.links import SPREADS
 from pathskel.dataset.statistics.references import (
     TITLES,
@@ -49,8 +50,9 @@ def tabulate(
             "dataset": {"links": len(some)} | (_own(some, frequency_hz) if len(some) else {})
         }
         if with_references and len(some):
-            columns["dataset"] |= _against_umi(some, los, frequency_hz)
-            columns |= _references(some, los, frequency_hz, gain_floor_db)
+            umi_db = umi_loss_db(some, los, frequency_hz)
+            columns["dataset"] |= _against_umi(some, los, umi_db)
+            columns |= _references(some, los, umi_db, frequency_hz, gain_floor_db)
         if len(links):
             columns["dataset"]["share"] = len(some) / len(links)
             for source, chance in probabilities.items():
@@ -73,9 +75,9 @@ def _own(links: pd.DataFrame, frequency_hz: float) -> Column:
     }
 
 
-def _against_umi(links: pd.DataFrame, los: bool, frequency_hz: float) -> Column:
+def _against_umi(links: pd.DataFrame, los: bool, umi_db: Floats) -> Column:
     """A dark link is neither within 2σ nor too strong."""
-    sigmas = (links["path_loss_db"] - umi_loss_db(links, los, frequency_hz)) / UMI_SHADOWING_DB[los]
+    sigmas = (links["path_loss_db"] - umi_db) / UMI_SHADOWING_DB[los]
     return {
         "within_2_sigma_share": (sigmas.abs() <= 2).mean(),
         "too_strong_share": (sigmas < -2).mean(),
@@ -83,9 +85,9 @@ def _against_umi(links: pd.DataFrame, los: bool, frequency_hz: float) -> Column:
 
 
 def _references(
-    links: pd.DataFrame, los: bool, frequency_hz: float, gain_floor_db: float
+    links: pd.DataFrame, los: bool, umi_db: Floats, frequency_hz: float, gain_floor_db: float
 ) -> dict[str, Column]:
-    distance_m, umi_db = links["distance_m"], umi_loss_db(links, los, frequency_hz)
+    distance_m = links["distance_m"]
     umi = CloseIn(CloseIn.fit(distance_m, umi_db, frequency_hz).exponent, UMI_SHADOWING_DB[los])
     columns = {}
     for source, fit in {"tr38901": umi, **nyu_fits(los, frequency_hz)}.items():

@@ -115,7 +115,7 @@ def resolve_cells(
         )
     if missing:
         notes.append(f"Cells that have no site: {len(missing):,} {some(missing)}.")
-    if absent := sorted(set(given) - {EVERY_CELL, *map(name_key, names)}):
+    if absent := sorted(set(given) - {EVERY_CELL, *keys}):
         notes.append(f"Warning: the log has no samples of some cells that you gave {some(absent)}.")
     return cells
 

@@ -34,7 +34,7 @@ def compare(
     """Compare the power that a dataset predicts with a log of measured power.
 
     The scores stand beside those of a log-distance model that is fitted to the same readings, with
-    the same antennas. Nothing is printed or written. docs/measurements.md gives the method.
+    the same antennas. No file is written. docs/measurements.md gives the method.
 
     Args:
         dataset: A dataset or its folder, traced at the log's carrier from the log's masts.
@@ -64,13 +64,12 @@ def compare(
     given, named = checked_cells({} if cells is None else cells), _checked_columns(columns)
     if floor_dbm is not None:
         check_number("floor_dbm", floor_dbm, at_least=-200, at_most=0)
-    is_table = isinstance(measurements, pd.DataFrame)
     source = (
         measurements
         if isinstance(measurements, pd.DataFrame)
         else as_path("measurements", measurements)
     )
-    where = "measurements" if is_table else str(source)
+    where = "measurements" if isinstance(source, pd.DataFrame) else str(source)
     sites = full_sites(opened)
     try:
         log = read_log(
@@ -120,13 +119,11 @@ def _checked_columns(columns: object) -> dict[str, str | None]:
 def _in_window(dataset: Dataset, lat_lon: Floats) -> Floats:
     """The positions in the dataset's metres, if any lies in its window."""
     frame, half_m = Frame(dataset.manifest["crs"]), dataset.grid.size_m / 2
-    fixed = lat_lon[~np.isnan(lat_lon).any(axis=1)]
-    if not len(fixed):
+    if not (fixed := ~np.isnan(lat_lon).any(axis=1)).any():
         raise ValueError("no row has a position on the earth; are latitude and longitude swapped?")
-    beyond_m, swapped_m = (
-        np.abs(frame.to_metres(it)).max(axis=1) for it in (fixed, fixed[:, ::-1])
-    )
-    if not (beyond_m <= half_m).any():
-        nearest = fixed[[np.argmin(np.minimum(beyond_m, swapped_m))]]
+    places_m = np.where(np.isnan(lat_lon), np.nan, frame.to_metres(lat_lon))
+    if not ((beyond_m := np.abs(places_m[fixed]).max(axis=1)) <= half_m).any():
+        swapped_m = np.abs(frame.to_metres(lat_lon[fixed, ::-1])).max(axis=1)
+        nearest = lat_lon[fixed][[np.argmin(np.minimum(beyond_m, swapped_m))]]
         raise ValueError(f"no sample is in the dataset's window: {frame.outside(nearest, half_m)}")
-    return np.where(np.isnan(lat_lon), np.nan, frame.to_metres(lat_lon))
+    return places_m

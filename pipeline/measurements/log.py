@@ -17,7 +17,6 @@ from pathskel.pipeline.city.layout.csv_table import is_missing, may_be_traveller
 from pathskel.pipeline.city.layout.point_table import (
     Heads,
     PointTable,
-    SeveralPositionsError,
     read_point_table,
     table_of_frame,
 )
@@ -102,26 +101,25 @@ def _table(
     layer: str | None,
     notes: list[str],
 ) -> PointTable:
-    def read(heads: Heads | None) -> PointTable:
-        if isinstance(source, Path):
-            return read_point_table(source, layer, heads, notes)
-        if source.empty:
-            raise ValueError("the table is empty; add the samples")
-        if table := table_of_frame(source.reset_index(drop=True), heads):
-            return table
+    lat, lon = named.get("lat"), named.get("lon")
+    heads = (lat, lon) if lat and lon else None
+    if isinstance(source, Path):
+        table = read_point_table(source, layer, heads, notes, _receivers)
+    elif source.empty:
+        raise ValueError("the table is empty; add the samples")
+    elif found := table_of_frame(source.reset_index(drop=True), heads, _receivers):
+        table = found
+    else:
         raise ValueError("no latitude and longitude columns; head them `lat` and `lon`")
+    if table.heads and not heads:
+        _receivers([table.heads])  # a lone position may be a mast's too
+    return table
 
-    if (lat := named.get("lat")) and (lon := named.get("lon")):
-        return read((lat, lon))
-    try:
-        table = read(None)
-        if table.heads is None or _may_be_receivers(table.heads):
-            return table
-        pairs = [table.heads]
-    except SeveralPositionsError as error:
-        pairs = error.pairs
+
+def _receivers(pairs: list[Heads]) -> Heads:
+    """The one position that may be the receiver's."""
     if len(own := list(filter(_may_be_receivers, pairs))) == 1:
-        return read(own[0])
+        return own[0]
     heads = " and ".join(repr(lat) for lat, _ in own or pairs)
     doubt = "could each be" if own else "may not be"
     raise ArgumentError(

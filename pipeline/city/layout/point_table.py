@@ -5,6 +5,7 @@ Every fault is a ValueError that gives the cause and the remedy. The caller adds
 
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import dropwhile
 from pathlib import Path
@@ -35,23 +36,13 @@ from pathskel.pipeline.city.layout.gis_layers import (
 from pathskel.pipeline.city.layout.text_file import LINES_PER_REPORT, TextFile, lines_read
 
 Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
+Chooser = Callable[[list[Heads]], Heads]
 
 _TEXT_SUFFIXES = {"", ".csv", ".tsv", ".txt", ".dat"}
 _PROJECTED = ("northing", "easting")
 _HEADER_WITHIN_ROWS = 50
 _UNITS = {"deg", "degree", "degrees", "m", "metres", "meters", "ft", "feet"}
 _LONE_UNIT = re.compile(r"[(\[]?(°|dB\w*)[)\]]?", re.IGNORECASE)
-
-
-class SeveralPositionsError(ValueError):
-    """Each row has more than one position. `pairs` are the heads of each."""
-
-    def __init__(self, pairs: list[Heads]) -> None:
-        (north, east), (other, _), *_ = self.pairs = pairs
-        super().__init__(
-            f"{north!r} and {other!r} both give positions; choose, as in "
-            f"`columns: {{lat: {north}, lon: {east}}}`"
-        )
 
 
 @dataclass(frozen=True)
@@ -107,10 +98,25 @@ class PointTable:
         return np.column_stack([lat, np.where(np.greater(lon, 180), np.subtract(lon, 360), lon)])
 
 
+def _refuse_several(pairs: list[Heads]) -> Heads:
+    (north, east), (other, _), *_ = pairs
+    raise ValueError(
+        f"{north!r} and {other!r} both give positions; choose, as in "
+        f"`columns: {{lat: {north}, lon: {east}}}`"
+    )
+
+
 def read_point_table(
-    file: Path, layer: str | None, named: Heads | None, notes: list[str]
+    file: Path,
+    layer: str | None,
+    named: Heads | None,
+    notes: list[str],
+    choose: Chooser = _refuse_several,
 ) -> PointTable:
-    """The table in a file. `layer` and `named`, the position's columns, are the user's choices."""
+    """The table in a file. `layer` and `named`, the position's columns, are the user's choices.
+
+    `choose` is asked if the rows have several positions.
+    """
     is_text = Path(file.name.lower().removesuffix(".gz")).suffix in _TEXT_SUFFIXES
     if is_text and (text := TextFile.at(file, MAX_BYTES)).start and not text.is_json:
         try:
@@ -121,10 +127,12 @@ def read_point_table(
         else:
             notes += text.notes
             rows = _all_rows(table)
-            return replace(_from_rows(table.header, rows, "line", named), width=table.width)
+            return replace(_from_rows(table.header, rows, "line", named, choose), width=table.width)
     layers = read_layers(file, layer, notes)
     tables = {
-        name: each for name, frame in layers.items() if (each := table_of_frame(frame, named))
+        name: each
+        for name, frame in layers.items()
+        if (each := table_of_frame(frame, named, choose))
     }
     if not tables:
         raise ValueError(
@@ -155,12 +163,14 @@ def _all_rows(table: CsvTable) -> list[Row]:
     return rows
 
 
-def _from_rows(header: list[str], rows: list[Row], unit: str, named: Heads | None) -> PointTable:
+def _from_rows(
+    header: list[str], rows: list[Row], unit: str, named: Heads | None, choose: Chooser
+) -> PointTable:
     """From the rows under a header that has position columns."""
-    (north, east), *others = pairs = _positions(header, named)
-    if others:
-        raise SeveralPositionsError([(header[lat], header[lon]) for lat, lon in pairs])
-    heads = header[north], header[east]
+    columns = _positions(header, named)
+    pairs = [(header[lat], header[lon]) for lat, lon in columns]
+    heads = choose(pairs) if len(pairs) > 1 else pairs[0]
+    north, east = columns[pairs.index(heads)]
     source = "{!r} and {!r}".format(*heads)
     # A list that was pasted together from several repeats its header.
     rows = [row for row in rows if any(row[1]) and row[1][: len(header)] != header]
@@ -179,7 +189,7 @@ def _positions(header: list[str], named: Heads | None) -> list[tuple[int, int]]:
     return position_columns(header, named) or position_columns(header, named or _PROJECTED)
 
 
-def table_of_frame(frame: pd.DataFrame, named: Heads | None) -> PointTable | None:
+def table_of_frame(frame: pd.DataFrame, named: Heads | None, choose: Chooser) -> PointTable | None:
     """From a layer's points, or from its position columns if it has none or they are named."""
     if isinstance(frame, gpd.GeoDataFrame):
         # `explode` would drop a feature without a geometry, which has to be counted.
@@ -199,7 +209,7 @@ def table_of_frame(frame: pd.DataFrame, named: Heads | None) -> PointTable | Non
     start = [(1, header), *rows[:_HEADER_WITHIN_ROWS]]
     if not (start := list(dropwhile(lambda row: not _positions(row[1], named), start))):
         return None
-    return _from_rows(start[0][1], start[1:] + rows[_HEADER_WITHIN_ROWS:], "row", named)
+    return _from_rows(start[0][1], start[1:] + rows[_HEADER_WITHIN_ROWS:], "row", named, choose)
 
 
 def _with_heights(frame: pd.DataFrame, z_m: Floats) -> pd.DataFrame:
