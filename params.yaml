@@ -54,14 +54,20 @@ scene:
     conductivity_s_per_m: null     # null: from ITU-R P.2040
     loss_db: 28.3                  # through one wall, head-on
     thickness_m: null              # null: the thinnest wall with that loss
+    scattering_coefficient: 0      # S: a share S² of the reflected power is diffuse
+    xpd_coefficient: 0             # share of that which changes polarisation
   glass:                           # walls and roofs of glass buildings
     relative_permittivity: null    # null: from ITU-R P.2040
     conductivity_s_per_m: null     # null: from ITU-R P.2040
     loss_db: 3.9                   # through one wall, head-on
     thickness_m: null              # null: the thinnest wall with that loss
+    scattering_coefficient: 0      # S: a share S² of the reflected power is diffuse
+    xpd_coefficient: 0             # share of that which changes polarisation
+    coated: false                  # true: TR 38.901's loss at the carrier, not loss_db
   ground:                          # flat; concrete unless set here
     relative_permittivity: null    # null: from ITU-R P.2040
     conductivity_s_per_m: null     # null: from ITU-R P.2040
+  indoor_loss_db_per_m: 0          # along a path inside a building
 
 # Sites, grid and routes.
 layout:
@@ -101,6 +107,11 @@ trace:
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result
+  mixed_edges: false               # also diffract where brick meets glass
+  own_wall_bounce: true            # false: no site bounces off the wall it is on
+  polarisation: vertical           # vertical, or both: 2 x 2 coefficients per path
+  scattered_paths: 8               # that carry a link's diffuse power, if walls scatter
+  seed: 1                          # of the scattered paths' places and phases
 
 # Which paths make a skeleton.
 skeleton:

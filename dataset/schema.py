@@ -28,7 +28,7 @@ _ANGLES = [
     column("aoa_azimuth_deg", pa.float32(), "Arrival, from the receiver back along the ray"),
     column("aoa_zenith_deg", pa.float32(), "Arrival, from +z"),
 ]
-_RANK = column("rank", pa.int16(), "Place among the link's paths by gain; 0 is the strongest")
+_RANK = column("rank", pa.int16(), "Place among the link's paths by power; 0 is the strongest")
 
 SITES = pa.schema(
     [
@@ -73,7 +73,7 @@ PATHS = pa.schema(
         column(
             "interactions",
             pa.string(),
-            "From the site outward: R reflection, T transmission, D diffraction",
+            "From the site outward: R reflection, T transmission, D diffraction, S scattering",
         ),
         column("interaction_materials", pa.list_(pa.string()), "Material of each interaction"),
         column("interaction_x_m", pa.list_(pa.float32()), "x of each interaction"),
@@ -81,6 +81,26 @@ PATHS = pa.schema(
         column("interaction_z_m", pa.list_(pa.float32()), "z of each interaction"),
     ]
 )
+LEAST_GAIN_DB = -400.0
+"""Stands in for the gain of a coefficient that is 0, as a direct path's cross-polar ones are."""
+POLARISATION_COLUMNS = [
+    field
+    for pair in ("vh", "hv", "hh")
+    for field in (
+        column(
+            f"gain_{pair}_db",
+            pa.float32(),
+            f"Gain when receiving {pair[0].upper()} and sending {pair[1].upper()}",
+        ),
+        column(f"phase_{pair}_rad", pa.float32(), "The phase of the same coefficient"),
+    )
+]
+"""Follow the columns of `paths` if both polarisations were traced."""
+ABSORPTION_COLUMNS = [
+    column("indoor_m", pa.float32(), "Length of the path inside buildings"),
+    column("foliage_m", pa.float32(), "Length of the path inside the crowns of trees"),
+]
+"""Follow those if interiors or trees weaken paths."""
 SKELETONS = pa.schema([_SITE_ID, _POINT_ID, _RANK, _GAIN, *_ANGLES])
 ROUTES = pa.schema(
     [
@@ -121,6 +141,18 @@ BUILDINGS = pa.schema(
         column("geometry", pa.binary(), "The footprint as WKB, in x and y"),
     ]
 )
+
+TREES = pa.schema(
+    [
+        column("osm_id", pa.string(), "Its id on the map, as for a building"),
+        column("kind", pa.string(), "`tree`, `row` or `wood`"),
+        column("min_height_m", pa.float64(), "Height of the crown's underside"),
+        column("height_m", pa.float64(), "Height of the crown's top"),
+        column("height_source", pa.string(), "`map`, or `default` for a guess"),
+        column("geometry", pa.binary(), "The crown's outline as WKB, in x and y"),
+    ]
+)
+"""Stored only if trees were traced."""
 
 TABLES = {
     "sites": SITES,

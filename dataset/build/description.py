@@ -50,6 +50,7 @@ def describe(
         "conventions": _CONVENTIONS,
         "map": {key: value for key, value in map_facts.items() if key not in hoisted},
         "materials": materials,
+        **{key: scene_facts[key] for key in ("absorption",) if key in scene_facts},
         "grid": layout_facts["grid"],
         "route_spacing_m": layout_facts["route_spacing_m"],
         "trace": settings | trace,

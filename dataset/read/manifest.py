@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.schema import FORMAT_VERSION, TABLES
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, FORMAT_VERSION, POLARISATION_COLUMNS, TABLES
 
 MANIFEST = "manifest.json"
 STATISTICS = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
@@ -117,6 +117,10 @@ def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
         return schema.remove(schema.get_field_index("truncated"))
     if table == "sites" and not records_tilts(manifest):
         return pa.schema([field for field in schema if field.name not in ("tilt_deg", "name")])
+    if table == "paths":
+        polarised = manifest["trace"].get("polarisation") == "both"
+        extra = POLARISATION_COLUMNS * polarised + ABSORPTION_COLUMNS * ("absorption" in manifest)
+        return pa.schema([*schema, *extra])
     return schema
 
 

@@ -34,12 +34,28 @@ class WallParams(MediumParams):
     thickness_m: float | None = Field(
         None, gt=0, le=10, description="null: the thinnest wall with that loss"
     )
+    scattering_coefficient: float = Field(
+        0.0, ge=0, le=1, description="S: a share S² of the reflected power is diffuse"
+    )
+    xpd_coefficient: float = Field(
+        0.0, ge=0, le=1, description="share of that which changes polarisation"
+    )
 
 
 class GlassParams(WallParams):
     """The walls and roofs of glass buildings."""
 
     loss_db: float = Field(3.9, ge=0.01, le=200, description="through one wall, head-on")
+    coated: bool = Field(False, description="true: TR 38.901's loss at the carrier, not loss_db")
+
+    @model_validator(mode="after")
+    def _coated_or_thick(self) -> Self:
+        if self.coated and self.thickness_m is not None:
+            raise ValueError(
+                "coated and thickness_m both decide the loss through glass; set thickness_m to "
+                "null, or coated to false"
+            )
+        return self
 
 
 class SceneParams(Section):
@@ -52,6 +68,9 @@ class SceneParams(Section):
     brick: WallParams = Field(WallParams(), description="walls and roofs of brick buildings")
     glass: GlassParams = Field(GlassParams(), description="walls and roofs of glass buildings")
     ground: MediumParams = Field(MediumParams(), description="flat; concrete unless set here")
+    indoor_loss_db_per_m: float = Field(
+        0.0, ge=0, le=100, description="along a path inside a building"
+    )
 
     @field_validator("frequency_hz", "loss_frequency_hz", mode="before")
     @classmethod

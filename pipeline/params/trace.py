@@ -5,7 +5,7 @@ from dataclasses import fields
 from pydantic import Field
 
 from pathskel.pipeline.params.section import Section
-from pathskel.raytrace.solvers.types import BOUNDS, SolverName, TraceSettings
+from pathskel.raytrace.solvers.types import BOUNDS, Polarisation, SolverName, TraceSettings
 
 
 class TraceParams(Section):
@@ -42,6 +42,27 @@ class TraceParams(Section):
     range_m: float = Field(300.0, gt=0, description="a site is traced to points this near")
     tile_points: int = Field(
         32768, ge=1, le=262144, description="points per checkpoint; changes no result"
+    )
+    mixed_edges: bool = Field(
+        TraceSettings.mixed_edges, description="also diffract where brick meets glass"
+    )
+    own_wall_bounce: bool = Field(
+        TraceSettings.own_wall_bounce, description="false: no site bounces off the wall it is on"
+    )
+    polarisation: Polarisation = Field(
+        TraceSettings.polarisation, description="vertical, or both: 2 x 2 coefficients per path"
+    )
+    scattered_paths: int = Field(
+        TraceSettings.scattered_paths,
+        ge=BOUNDS["scattered_paths"][0],
+        le=BOUNDS["scattered_paths"][1],
+        description="that carry a link's diffuse power, if walls scatter",
+    )
+    seed: int = Field(
+        TraceSettings.seed,
+        ge=BOUNDS["seed"][0],
+        le=BOUNDS["seed"][1],
+        description="of the scattered paths' places and phases",
     )
 
     def settings(self) -> TraceSettings:

@@ -1,6 +1,7 @@
 """The `scene` stage: buildings with their materials become meshes and a Sionna scene."""
 
 import json
+from dataclasses import replace
 
 import pyarrow.parquet as pq
 import shapely
@@ -8,9 +9,9 @@ import shapely
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.params.scene import MediumParams, SceneParams, WallParams
+from pathskel.pipeline.params.scene import GlassParams, MediumParams, SceneParams, WallParams
 from pathskel.pipeline.workspace import City
-from pathskel.raytrace.scene.materials import Material, Medium, make_material
+from pathskel.raytrace.scene.materials import Material, Medium, coated_glass_loss_db, make_material
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.write import write_scene
 
@@ -43,6 +44,7 @@ def run(city: City) -> None:
             materials,
             frequency_hz=params.frequency_hz,
             ground_size_m=window["size_m"] + 2 * window["margin_m"],
+            indoor_loss_db_per_m=params.indoor_loss_db_per_m,
         )
         left_out = [
             {"osm_id": rows[index]["osm_id"], "reason": reason} for index, reason in reasons.items()
@@ -70,11 +72,17 @@ def _material(name: str, params: SceneParams) -> Material:
             return make_material(
                 name, params.frequency_hz, own=own, thickness_m=_GROUND_THICKNESS_M
             )
-        return make_material(
+        coated = isinstance(section, GlassParams) and section.coated
+        smooth = make_material(
             name,
             params.frequency_hz,
             own=own,
             thickness_m=section.thickness_m,
-            loss_db=section.loss_db,
-            loss_frequency_hz=params.loss_frequency_hz,
+            loss_db=coated_glass_loss_db(params.frequency_hz) if coated else section.loss_db,
+            loss_frequency_hz=None if coated else params.loss_frequency_hz,
         )
+    return replace(
+        smooth,
+        scattering_coefficient=section.scattering_coefficient,
+        xpd_coefficient=section.xpd_coefficient,
+    )

@@ -74,11 +74,23 @@ class Medium:
 
 @dataclass(frozen=True)
 class Material:
-    """A slab at the carrier frequency. `itu_type` is None where the constants are the user's."""
+    """A slab at the carrier frequency. `itu_type` is None where the constants are the user's.
+
+    The two coefficients are S and Kx of the effective-roughness model (Degli-Esposti et al. 2007
+    and 2011), as Sionna has them. A share S² of the reflected power is scattered, and a share Kx
+    of that changes polarisation.
+    """
 
     medium: Medium
     thickness_m: float
     itu_type: str | None
+    scattering_coefficient: float = 0.0
+    xpd_coefficient: float = 0.0
+
+
+def coated_glass_loss_db(frequency_hz: float) -> float:
+    """The loss through glass with an infrared-reflecting coat: TR 38.901 v19, Table 7.4.3-1."""
+    return 25.4 + 0.11 * frequency_hz / 1e9
 
 
 def make_material(

@@ -26,6 +26,7 @@ def write_scene(
     *,
     frequency_hz: float,
     ground_size_m: float | None,
+    indoor_loss_db_per_m: float = 0.0,
 ) -> dict[int, str]:
     """Write a scene folder.
 
@@ -36,6 +37,7 @@ def write_scene(
         frequency_hz: The carrier that the materials were made for.
         ground_size_m: The ground covers a square of this side round the origin, and every
             footprint. None leaves it out.
+        indoor_loss_db_per_m: What a path loses inside a building, besides the walls.
 
     Returns:
         Why each prism that shapes nothing is left out, by its index.
@@ -70,17 +72,31 @@ def write_scene(
             **asdict(material.medium),
             "thickness_m": material.thickness_m,
             "loss_db": round(loss_db[name], 3),
+            **_roughness(material),
             "itu_type": material.itu_type,
             "bsdf_id": bsdf_id,
             "mesh": mesh_file,
             "triangles": len(mesh.triangles),
         }
 
+    description = {"frequency_hz": frequency_hz, "materials": described}
+    if indoor_loss_db_per_m:
+        description["absorption"] = {
+            "indoor_db_per_m": indoor_loss_db_per_m,
+            "foliage_db_per_m": 0.0,
+        }
+        root.insert(0, ET.Comment(" Sionna does not apply the absorption in scene.json "))
     root.insert(0, ET.Comment(f" After loading, set scene.frequency = {frequency_hz:g} "))
     ET.indent(root)
     (folder / "scene.xml").write_bytes(ET.tostring(root) + b"\n")
-    write_json(folder / "scene.json", {"frequency_hz": frequency_hz, "materials": described})
+    write_json(folder / "scene.json", description)
     return plan.left_out
+
+
+def _roughness(material: Material) -> dict[str, float]:
+    """The coefficients of a material that scatters, by Sionna's names."""
+    names = ("scattering_coefficient", "xpd_coefficient") if material.scattering_coefficient else ()
+    return {name: getattr(material, name) for name in names}
 
 
 def _add_material(root: ET.Element, name: str, material: Material) -> str:
@@ -95,4 +111,6 @@ def _add_material(root: ET.Element, name: str, material: Material) -> str:
         ET.SubElement(bsdf, "float", name="relative_permittivity", value=str(permittivity))
         ET.SubElement(bsdf, "float", name="conductivity", value=str(conductivity))
     ET.SubElement(bsdf, "float", name="thickness", value=str(material.thickness_m))
+    for key, value in _roughness(material).items():
+        ET.SubElement(bsdf, "float", name=key, value=str(value))
     return bsdf.attrib["id"]

@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_choice, check_number
 
-REFLECTION, TRANSMISSION, DIFFRACTION = b"RTD"
+REFLECTION, TRANSMISSION, DIFFRACTION, SCATTERING = b"RTDS"
 SHORTEST_SEGMENT_M = 0.01
 """Sionna drops a path with a segment this short."""
 
 SolverName = Literal["chain", "reference"]
-BOUNDS = {"max_depth": (0, 10), "max_paths": (1, 1000), "gain_floor_db": (-250, -60)}
+Polarisation = Literal["vertical", "both"]
+BOUNDS = {
+    "max_depth": (0, 10),
+    "max_paths": (1, 1000),
+    "gain_floor_db": (-250, -60),
+    "scattered_paths": (1, 64),
+    "seed": (0, 2**31 - 1),
+}
 """The least and the greatest value of each numeric setting."""
 
 
@@ -23,7 +30,7 @@ class TraceSettings:
     """Everything besides the scene that decides which paths a link has. `Tracer` describes each.
 
     The fields hold what the solver uses. The reference solver is stock Sionna, so with it
-    `exact_diffraction` is false, whatever was asked for.
+    `exact_diffraction` is false, whatever was asked for. Without that, so is `mixed_edges`.
     """
 
     solver: SolverName = "chain"
@@ -32,19 +39,27 @@ class TraceSettings:
     diffraction: bool = False
     exact_diffraction: bool = True
     gain_floor_db: float = -160.0
+    mixed_edges: bool = False
+    own_wall_bounce: bool = True
+    polarisation: Polarisation = "vertical"
+    scattered_paths: int = 8
+    seed: int = 1
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, get_args(SolverName))
+        check_choice("polarisation", self.polarisation, get_args(Polarisation))
         # The solver's kernels are compiled for one type of each value, so each is cast to it.
-        for name, kind in (("max_depth", int), ("max_paths", int), ("gain_floor_db", float)):
-            value, (least, most) = getattr(self, name), BOUNDS[name]
+        for name, (least, most) in BOUNDS.items():
+            value, kind = getattr(self, name), float if name == "gain_floor_db" else int
             check_number(name, value, at_least=least, at_most=most, whole=kind is int)
             object.__setattr__(self, name, kind(value))
-        for name in ("diffraction", "exact_diffraction"):
+        for name in ("diffraction", "exact_diffraction", "mixed_edges", "own_wall_bounce"):
             check_choice(name, getattr(self, name), (True, False))
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.solver == "reference":
             object.__setattr__(self, "exact_diffraction", False)
+        if not self.exact_diffraction:
+            object.__setattr__(self, "mixed_edges", False)
 
 
 @dataclass(frozen=True, kw_only=True)
