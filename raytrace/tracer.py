@@ -23,7 +23,13 @@ from pathskel.raytrace.jobs.notices import diffraction_notices
 from pathskel.raytrace.jobs.tiles import read_scene_files
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.surfaces import Surfaces, read_surfaces
-from pathskel.raytrace.solvers.types import SHORTEST_SEGMENT_M, Solver, SolverName, TraceSettings
+from pathskel.raytrace.solvers.types import (
+    SHORTEST_SEGMENT_M,
+    Polarisation,
+    Solver,
+    SolverName,
+    TraceSettings,
+)
 
 # Progress is shown between calls to the solver, so a call should take seconds at most. The chain
 # solver repeats part of its search in each; the reference solver takes one point at a time anyway.
@@ -50,6 +56,15 @@ class Tracer:
             False gives those of Sionna RT 2.2, which can be several dB off it. The reference
             solver always gives Sionna's, and says so.
         gain_floor_db: Paths weaker than this are dropped. From -250 to -60.
+        mixed_edges: Whether corners at which brick meets glass diffract too. It needs
+            `diffraction` and `exact_diffraction`.
+        own_wall_bounce: Whether a path may begin with a bounce off a wall within 1 m of the site.
+            False suits a panel that is mounted on that wall.
+        polarisation: "vertical", or "both" for the 2 × 2 coefficients of each path. Paths are then
+            ranked by their total.
+        scattered_paths: How many paths carry a link's diffuse power, from 1 to 64. Walls scatter
+            if the scene was built with a `scattering_coefficient`.
+        seed: Decides the places and phases of those paths.
 
     Raises:
         PathskelError: If the folder holds no whole scene, or a setting is out of its range.
@@ -65,6 +80,11 @@ class Tracer:
         diffraction: bool = TraceSettings.diffraction,
         exact_diffraction: bool = TraceSettings.exact_diffraction,
         gain_floor_db: float = TraceSettings.gain_floor_db,
+        mixed_edges: bool = TraceSettings.mixed_edges,
+        own_wall_bounce: bool = TraceSettings.own_wall_bounce,
+        polarisation: Polarisation = TraceSettings.polarisation,
+        scattered_paths: int = TraceSettings.scattered_paths,
+        seed: int = TraceSettings.seed,
     ) -> None:
         self._settings = TraceSettings(
             solver=solver,
@@ -73,6 +93,11 @@ class Tracer:
             diffraction=diffraction,
             exact_diffraction=exact_diffraction,
             gain_floor_db=gain_floor_db,
+            mixed_edges=mixed_edges,
+            own_wall_bounce=own_wall_bounce,
+            polarisation=polarisation,
+            scattered_paths=scattered_paths,
+            seed=seed,
         )
         self._folder = _checked_folder(as_path("scene_folder", scene_folder))
         self._files = read_scene_files(self._folder)
@@ -90,7 +115,7 @@ class Tracer:
 
         Positions are (x, y, z) in metres: east and north of the window's centre, and above the
         ground. A link's paths do not depend on the other points, and there is no limit of range.
-        Buildings are empty shells, so a position inside one is traced through its walls.
+        A position inside a building is traced through its walls, and gets no scattered paths.
 
         Args:
             site_m: The transmitter's position, of shape (3,).

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pathskel.dataset.schema import LINKS, PATHS
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, LINKS, PATHS, POLARISATION_COLUMNS
 from pathskel.raytrace.jobs.columns import flags, numbers, offsets_of, strings, table_of, values_of
 from pathskel.raytrace.solvers.types import TracedPaths
 
@@ -33,6 +33,8 @@ def encode(traced: TracedPaths) -> dict[str, pa.Table]:
     depths = np.bincount(slots // traced.interactions.shape[1], minlength=len(traced.rank))
     paths = {name: numbers(getattr(traced, name), kind) for name, kind in _PATH_NUMBERS.items()}
     paths["depth"] = numbers(depths, np.uint8)
+    for name in traced.extras.dtype.names or ():
+        paths[name] = numbers(traced.extras[name], np.float32)
 
     positions_m = np.take(traced.positions_m.reshape(-1, 3), slots, axis=0)
     interactions = {
@@ -68,9 +70,11 @@ def decode(
         paths = paths.append_column(name, pa.ListArray.from_arrays(offsets, _whole(values)))
     letters = values_of(interactions["letter"]).tobytes()
     paths = paths.append_column("interactions", strings(letters, depths))
+    optional = (*POLARISATION_COLUMNS, *ABSORPTION_COLUMNS)
+    schema = pa.schema([*PATHS, *(field for field in optional if field.name in paths.column_names)])
     return (
         _with_ids(links, LINKS, site_id, point_ids),
-        _with_ids(paths, PATHS, site_id, np.repeat(point_ids, values_of(links["num_paths"]))),
+        _with_ids(paths, schema, site_id, np.repeat(point_ids, values_of(links["num_paths"]))),
     )
 
 

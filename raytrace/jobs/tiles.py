@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError
+from pathskel.raytrace.solvers.surfaces import TREES_FILE
 from pathskel.raytrace.solvers.types import TraceSettings
 
 _PACKAGES = (
@@ -101,8 +102,13 @@ def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
                 "triangles",
             ):
                 check_number(key, material[key], at_least=0)
-        meshes = [material["mesh"] for material in materials]
-        names = ["scene.json", "scene.xml", *meshes]
+            for key in ("scattering_coefficient", "xpd_coefficient"):
+                check_number(key, material.get(key, 0), at_least=0, at_most=1)
+        absorption = description.get("absorption", {})
+        for key, loss_db_per_m in absorption.items():
+            check_number(key, loss_db_per_m, at_least=0)
+        names = ["scene.json", "scene.xml", *(material["mesh"] for material in materials)]
+        names += [TREES_FILE] if absorption.get("foliage_db_per_m") else []
         files = {name: (scene_folder / name).read_bytes() for name in names}
         ET.fromstring(files["scene.xml"])
     except (OSError, ValueError, KeyError, TypeError, AttributeError, ET.ParseError) as error:

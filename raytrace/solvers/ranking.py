@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.common.arrays import Floats, Ints
+from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_COLUMNS
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 # Two paths are the same if they agree this far. Stock Sionna works in single precision and starts
@@ -28,7 +29,10 @@ class FoundPaths:
 
     point_index: NDArray[np.int32]
     coefficient: NDArray[np.complex64]
-    """(P,) The complex path coefficient a."""
+    """(P, 1) The complex path coefficient a. With both polarisations (P, 4): VV, VH, HV and HH,
+    where the first letter is the point's."""
+    absorbing_m: Floats
+    """(P, 2) The lengths indoors and in foliage, which a allows for. (P, 0) if neither absorbs."""
     length_m: Floats
     """(P,) The length from the site to the point."""
     angles_deg: NDArray[np.float32]
@@ -40,12 +44,13 @@ class FoundPaths:
     """(P,) How far a path is from obeying the law of reflection, in any unit."""
 
 
-def no_paths(settings: TraceSettings) -> FoundPaths:
+def no_paths(settings: TraceSettings, *, absorbs: bool) -> FoundPaths:
     """An empty set of paths."""
     depth = max(settings.max_depth, 1)
     return FoundPaths(
         point_index=np.empty(0, np.int32),
-        coefficient=np.empty(0, np.complex64),
+        coefficient=np.empty((0, settings.polarisations**2), np.complex64),
+        absorbing_m=np.empty((0, 2 * absorbs)),
         length_m=np.empty(0),
         angles_deg=np.empty((0, 4), np.float32),
         interactions=np.empty((0, depth), np.uint8),
@@ -63,14 +68,27 @@ def join(parts: Sequence[FoundPaths]) -> FoundPaths:
     return FoundPaths(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
 
 
+def take_paths(found: FoundPaths, rows: Ints | Bools) -> FoundPaths:
+    """Some of the paths, by their indices or a mask."""
+    return FoundPaths(**{field.name: getattr(found, field.name)[rows] for field in fields(found)})
+
+
+def path_vertices_m(
+    site_m: Floats, positions_m: Floats, interactions: NDArray[np.uint8], points_m: Floats
+) -> Floats:
+    """P paths as (P, depth + 2, 3): the site, the interactions, and then the point, repeated."""
+    ends_m = points_m[:, None]
+    inner_m = np.where(interactions[..., None] > 0, positions_m, ends_m)
+    return np.hstack([np.broadcast_to(site_m, ends_m.shape), inner_m, ends_m])
+
+
 def rank_paths(
     found: FoundPaths, los: NDArray[np.bool_], names: tuple[str, ...], settings: TraceSettings
 ) -> TracedPaths:
     """Keep each link's strongest distinct paths. Equal gains stay in the order given."""
     real, imaginary = found.coefficient.real, found.coefficient.imag
     power = np.square(real, dtype=np.float64) + np.square(imaginary, dtype=np.float64)
-    with np.errstate(divide="ignore"):
-        gain_db = (10 * np.log10(power)).astype(np.float32)
+    gain_db = _decibels(power.sum(axis=1) / settings.polarisations)
     order = np.flatnonzero(gain_db >= settings.gain_floor_db)
     # One sort key, since numpy's stable sort is nearly free on rows almost in order.
     key = found.point_index[order] * _GAIN_SPAN_DB - gain_db[order]
@@ -83,11 +101,13 @@ def rank_paths(
     stored = rank < settings.max_paths
     order = order[stored]
     aod_azimuth, aod_zenith, aoa_azimuth, aoa_zenith = found.angles_deg.take(order, 0).T.copy()
+    gains_db = _decibels(power[order])
+    phases_rad = np.arctan2(imaginary[order], real[order], dtype=np.float64).astype(np.float32)
     return TracedPaths(
         point_index=point_index[stored],
         rank=rank[stored].astype(np.int16),
-        gain_db=gain_db[order],
-        phase_rad=np.arctan2(imaginary[order], real[order], dtype=np.float64).astype(np.float32),
+        gain_db=gains_db[:, 0],
+        phase_rad=phases_rad[:, 0],
         delay_s=found.length_m[order] / SPEED_OF_LIGHT_M_PER_S,
         aod_azimuth_deg=aod_azimuth,
         aod_zenith_deg=aod_zenith,
@@ -96,10 +116,37 @@ def rank_paths(
         interactions=found.interactions.take(order, 0),
         materials=found.materials.take(order, 0),
         positions_m=found.positions_m.take(order, 0),
+        extras=_extras(gains_db[:, 1:], phases_rad[:, 1:], found.absorbing_m[order]),
         material_names=names,
         los=los,
         truncated=counts > settings.max_paths,
     )
+
+
+def ranking_gain_db(paths: TracedPaths, rows: Ints) -> Floats:
+    """The gains by which some paths were ranked: with both polarisations, half their total."""
+    others = [name for name in paths.extras.dtype.names or () if name.startswith("gain_")]
+    gains_db = np.array(
+        [paths.gain_db[rows], *(paths.extras[name][rows] for name in others)], float
+    )
+    return np.asarray(10 * np.log10((10 ** (gains_db / 10)).sum(axis=0) / (2 if others else 1)))
+
+
+def _decibels(power: Floats) -> NDArray[np.float32]:
+    return np.asarray(10 * np.log10(power.clip(min=10 ** (LEAST_GAIN_DB / 10))), np.float32)
+
+
+def _extras(gains_db: Floats, phases_rad: Floats, absorbing_m: Floats) -> NDArray[np.void]:
+    """The optional columns, from arrays (P, n) whose n is 0 if they were not traced."""
+    pairs = [column for pair in zip(gains_db.T, phases_rad.T, strict=True) for column in pair]
+    columns = [
+        *zip(POLARISATION_COLUMNS, pairs, strict=False),
+        *zip(ABSORPTION_COLUMNS, absorbing_m.T, strict=False),
+    ]
+    extras = np.empty(len(gains_db), [(field.name, np.float32) for field, _ in columns])
+    for field, values in columns:
+        extras[field.name] = values
+    return extras
 
 
 def replace_links(paths: TracedPaths, rows: Ints, new: TracedPaths) -> TracedPaths:

@@ -1,18 +1,30 @@
 """Stock Sionna behind the solver interface: slow, and the yardstick for the chain solver."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pathskel.common.arrays import Floats
+from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
-from pathskel.raytrace.solvers.ranking import FoundPaths, join, no_paths, rank_paths
+from pathskel.raytrace.solvers.chain.absorption import absorbing_lengths_m
+from pathskel.raytrace.solvers.chain.clusters import merge_scattered
+from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
+from pathskel.raytrace.solvers.ranking import (
+    FoundPaths,
+    join,
+    no_paths,
+    path_vertices_m,
+    rank_paths,
+    take_paths,
+)
 from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
 from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import (
     DIFFRACTION,
     REFLECTION,
+    SCATTERING,
     TRANSMISSION,
     TracedPaths,
     TraceSettings,
@@ -28,6 +40,7 @@ _PADDING_M = 1e-9
 _INTERACTION_TYPES = np.zeros(rt.InteractionType.DIFFRACTION + 1, np.uint8)
 _INTERACTION_TYPES[rt.InteractionType.SPECULAR] = REFLECTION
 _INTERACTION_TYPES[rt.InteractionType.REFRACTION] = TRANSMISSION
+_INTERACTION_TYPES[rt.InteractionType.DIFFUSE] = SCATTERING
 _INTERACTION_TYPES[rt.InteractionType.DIFFRACTION] = DIFFRACTION
 
 
@@ -38,7 +51,9 @@ class ReferenceSolver:
     paths without a warning as those fill. With one point a call, a link does not depend on its
     neighbours.
 
-    Its gains are always stock Sionna's, whatever `exact_diffraction` says.
+    Its gains are always stock Sionna's, whatever `exact_diffraction` says. What Sionna lacks is
+    done to its paths afterwards, as in the chain solver: they are weakened indoors and in foliage,
+    those off the site's own wall are dropped, and the scattered ones are merged into a few.
     """
 
     def __init__(
@@ -50,7 +65,8 @@ class ReferenceSolver:
         points_per_call: int = 1,
         buffer_paths: int = DEFAULT_BUFFER_PATHS,
     ) -> None:
-        surfaces = read_surfaces(scene_folder)
+        self._surfaces = surfaces = read_surfaces(scene_folder)
+        self._cells = make_scene_arrays(surfaces, diffraction=False) if surfaces.absorbs else None
         self._names = surfaces.material_names
         self._normals = surfaces.normals()
         self._first_triangle = np.searchsorted(surfaces.material, np.arange(len(self._names)))
@@ -58,16 +74,18 @@ class ReferenceSolver:
         self._rays = rays
         self._points_per_call = points_per_call
         self._buffer_paths = buffer_paths
-        self._scene = load_scene(scene_folder, surfaces.frequency_hz)
+        self._scene = load_scene(scene_folder, surfaces.frequency_hz, settings.polarisations)
         self._solver = rt.PathSolver()
 
     def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
         """See `Solver.trace`."""
-        parts = [no_paths(self._settings)]
+        settings = self._settings
+        parts = [no_paths(settings, absorbs=self._surfaces.absorbs)]
+        own_wall = self._surfaces.own_wall(site_m) & (not settings.own_wall_bounce)
         for first in range(0, len(points_m), self._points_per_call):
             paths = self._solve(site_m, points_m[first : first + self._points_per_call])
             if paths.tau.shape[-1]:
-                parts.append(self._flatten(paths, first))
+                parts.append(merge_scattered(self._flatten(paths, first, own_wall), settings))
         found = join(parts)
         los = np.zeros(len(points_m), np.bool_)
         los[found.point_index[found.interactions[:, 0] == 0]] = True
@@ -85,14 +103,18 @@ class ReferenceSolver:
             max_depth=self._settings.max_depth,
             max_num_paths_per_src=self._buffer_paths,
             samples_per_src=self._rays,
+            diffuse_reflection=self._surfaces.scatters,
             diffraction=self._settings.diffraction,
         )
 
-    def _flatten(self, paths: Any, first_point: int) -> FoundPaths:
+    def _flatten(self, paths: Any, first_point: int, own_wall: Bools) -> FoundPaths:
         valid = paths.valid.numpy()[:, 0]
 
         def per_path(tensor: Any) -> Any:
             return tensor.numpy().reshape(valid.shape)[valid]
+
+        def per_pair(tensor: Any) -> Any:
+            return np.moveaxis(tensor.numpy().reshape(len(valid), -1, valid.shape[1]), 1, 2)[valid]
 
         def per_interaction(tensor: Any) -> Any:
             return np.moveaxis(tensor.numpy()[:, :, 0], 0, 2)[valid]
@@ -107,21 +129,21 @@ class ReferenceSolver:
         point_index = np.nonzero(valid)[0]
 
         # A true reflection turns the ray along the normal.
-        ends_m = paths.targets.numpy().T[point_index, None]
-        start_m = np.broadcast_to(paths.sources.numpy().T, ends_m.shape)
-        inner_m = np.where(interactions[..., None] > 0, positions_m, ends_m)
-        segments_m = np.diff(np.hstack([start_m, inner_m, ends_m]), axis=1)
+        site_m, ends_m = paths.sources.numpy()[:, 0], paths.targets.numpy().T[point_index]
+        vertices_m = path_vertices_m(site_m, positions_m, interactions, ends_m)
+        segments_m = np.diff(vertices_m, axis=1)
         headings = segments_m / np.linalg.norm(segments_m, axis=2, keepdims=True).clip(
             min=_PADDING_M
         )
         path, step = np.nonzero(interactions == REFLECTION)
-        primitives = per_interaction(paths.primitives)[path, step]
-        normals = self._normals[self._first_triangle[materials[path, step]] + primitives]
+        triangles = self._first_triangle[materials] + per_interaction(paths.primitives)
+        normals = self._normals[triangles[path, step]]
         askew = np.cross(headings[path, step + 1] - headings[path, step], normals)
         residual = np.bincount(path, np.linalg.norm(askew, axis=1), len(point_index))
-        return FoundPaths(
+        found = FoundPaths(
             point_index=(first_point + point_index).astype(np.int32),
-            coefficient=per_path(paths.a[0]) + 1j * per_path(paths.a[1]),
+            coefficient=per_pair(paths.a[0]) + 1j * per_pair(paths.a[1]),
+            absorbing_m=np.empty((len(point_index), 0)),
             length_m=per_path(paths.tau).astype(np.float64) * SPEED_OF_LIGHT_M_PER_S,
             angles_deg=np.degrees(np.column_stack([per_path(angle) for angle in angles])),
             interactions=interactions,
@@ -129,3 +151,10 @@ class ReferenceSolver:
             positions_m=positions_m,
             reflection_residual=residual.astype(float),
         )
+        if self._cells is not None:
+            absorbing_m = absorbing_lengths_m(self._cells, vertices_m.astype(float))
+            coefficient = self._surfaces.absorb(found.coefficient, absorbing_m)
+            found = replace(found, coefficient=coefficient, absorbing_m=absorbing_m)
+        is_bounce = np.isin(interactions[:, 0], (REFLECTION, SCATTERING))
+        is_bounce[is_bounce] = own_wall[triangles[is_bounce, 0]]
+        return take_paths(found, ~is_bounce)

@@ -15,8 +15,8 @@ from sionna import rt  # noqa: E402
 __all__ = ["dr", "load_scene", "mi", "rt"]
 
 
-def load_scene(scene_folder: Path, frequency_hz: float) -> Any:
-    """The scene at its carrier, with one isotropic, vertically polarised antenna at each end."""
+def load_scene(scene_folder: Path, frequency_hz: float, polarisations: int = 1) -> Any:
+    """The scene at its carrier, with one isotropic antenna at each end: V, or else V and H."""
     try:
         # There is one mesh for each material already, and merging would take a lone mesh's name.
         scene = rt.load_scene(str(scene_folder / "scene.xml"), merge_shapes=False)
@@ -28,6 +28,7 @@ def load_scene(scene_folder: Path, frequency_hz: float) -> Any:
             '`mitsuba.set_variant("llvm_ad_mono_polarized")` before importing Sionna yourself'
         ) from None
     scene.frequency = frequency_hz
-    scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+    letters = "VH"[:polarisations]
+    scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization=letters)
     scene.rx_array = scene.tx_array
     return scene

@@ -61,6 +61,11 @@ class TraceSettings:
         if not self.exact_diffraction:
             object.__setattr__(self, "mixed_edges", False)
 
+    @property
+    def polarisations(self) -> int:
+        """How many each end has. A path has a coefficient for each pair of them."""
+        return 2 if self.polarisation == "both" else 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class TracedPaths:
@@ -70,6 +75,7 @@ class TracedPaths:
     is max(max_depth, 1). `materials` (P, depth) indexes `material_names`, and `positions_m` is
     (P, depth, 3); both are 0 in the padding. `los` and `truncated` are (N,): whether a link has a
     line of sight, stored or not, and whether `max_paths` cut a path above the gain floor from it.
+    `extras` (P,) has a field for each optional column of a dataset's `paths` that was traced.
     """
 
     point_index: NDArray[np.int32]
@@ -84,6 +90,7 @@ class TracedPaths:
     interactions: NDArray[np.uint8]
     materials: NDArray[np.uint8]
     positions_m: NDArray[np.float32]
+    extras: NDArray[np.void]
     material_names: tuple[str, ...]
     los: NDArray[np.bool_]
     truncated: NDArray[np.bool_]

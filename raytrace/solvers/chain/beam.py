@@ -131,7 +131,10 @@ class SlopeInterval(Record):
     """None of the rays is in `layer` before this total range."""
     past_bound: float
     """A bound, from 0 to 1, on the product of the rays' reflection and transmission coefficients
-    so far, for any polarisation."""
+    so far, for any polarisation, and on what interiors have left of them."""
+    indoors_from_m: float
+    """Only indoors: every ray is indoors from this total range on, at a loss that `past_bound`
+    does not hold yet."""
     layer: int
     """The layer that the rays are in."""
     depth: int

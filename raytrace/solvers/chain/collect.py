@@ -1,6 +1,7 @@
 """Giving a beam's paths to the points in its cell."""
 
 from pathskel.common.arrays import Ints
+from pathskel.raytrace.solvers.chain.absorption import absorb
 from pathskel.raytrace.solvers.chain.beam import (
     BORDER_M,
     Beam,
@@ -65,10 +66,13 @@ def collect_paths(
                 continue
             if depth == 0:
                 query.los[point.index] = True
-            interactions = scratch.interactions
-            coefficient, amplitude, length_m = estimate(scene, query, point_m, interactions, depth)
-            if amplitude >= point.threshold:
-                offer(top, point, amplitude, coefficient, length_m, interactions, depth)
+            path = top.draft
+            path.depth = depth
+            estimate(scene, query, point_m, scratch.interactions, path)
+            if path.amplitude >= point.threshold:
+                absorb(scene, query.site_m, point_m, scratch, path)
+            if path.amplitude >= point.threshold:
+                offer(top, point, path, scratch.interactions)
 
 
 @inner

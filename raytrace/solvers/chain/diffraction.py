@@ -21,6 +21,7 @@ from pathskel.raytrace.solvers.chain.beam import (
 )
 from pathskel.raytrace.solvers.chain.frustum import border_margins_m
 from pathskel.raytrace.solvers.chain.intervals import (
+    absorb_indoors,
     draft_beam,
     draft_interval,
     push_beam,
@@ -220,7 +221,9 @@ def diffract_at_horizontal_edge(
                 _aim(child, foot_m, to_edge_m * one_out, to_edge_m * other_out)
 
                 part = draft_interval(stacks, parent)
+                absorb_indoors(scene, part, near_m, far_m)
                 part.source_height_m, part.min_range_m = height_m, NEAREST_M
+                part.indoors_from_m = 0.0
                 part.min_slope = min(one[2] / one_out, other[2] / other_out)
                 part.max_slope = max(one[2] / one_out, other[2] / other_out)
                 part.reflector, part.depth = FIRST_WEDGE - wedge_index, interval.depth + 1

@@ -1,6 +1,6 @@
 """A path's field by Sionna's model, to decide which paths are worth handing to Sionna.
 
-Only with `exact_diffraction` is a value from here stored, and only for diffracted paths. Without
+The field from here is stored only for diffracted paths, and only with `exact_diffraction`. Without
 it, the two errors of Sionna 2.2 that docs/tracing.md describes are repeated here, so that the
 estimate predicts what Sionna will say.
 """
@@ -19,6 +19,7 @@ from pathskel.raytrace.solvers.chain.query import SiteQuery
 from pathskel.raytrace.solvers.chain.records import Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.tables import slab_bound
+from pathskel.raytrace.solvers.chain.top_paths import Entry
 from pathskel.raytrace.solvers.chain.utd import SINGLE_PRECISION, diffract
 from pathskel.raytrace.solvers.chain.vectors import (
     Vector3,
@@ -41,13 +42,36 @@ def estimate(
     query: SiteQuery,
     point_m: Vector3,
     interactions: Records[Interaction],
+    path: Entry,
+) -> None:
+    """Fill in a path's coefficient, amplitude and length, given its depth."""
+    vv, hv, uncertainty, path.length_m = transport(
+        scene, query, point_m, interactions, path.depth, 0
+    )
+    path.coefficient, path.amplitude = vv, norm2(vv) + uncertainty
+    if query.polarisations == 2:
+        vh, hh, other, _ = transport(scene, query, point_m, interactions, path.depth, 1)
+        from_v = norm((norm2(vv), norm2(hv), 0.0)) + uncertainty
+        from_h = norm((norm2(vh), norm2(hh), 0.0)) + other
+        path.amplitude = math.sqrt(0.5 * (from_v * from_v + from_h * from_h))
+
+
+@inner
+def transport(
+    scene: SceneArrays,
+    query: SiteQuery,
+    point_m: Vector3,
+    interactions: Records[Interaction],
     depth: int,
-) -> tuple[complex, float, float]:
-    """Follow the field along a path between isotropic, vertically polarised antennas.
+    sent: int,
+) -> tuple[complex, complex, float, float]:
+    """Follow the field from an isotropic antenna, which sends V if `sent` is 0 and H if it is 1.
+
+    V is θ̂ and H is φ̂, both of the direction in which the path leaves its end.
 
     Returns:
-        The path coefficient a times 4π / λ, its magnitude plus the uncertainty from
-        `utd.diffract`, and the path's length in metres.
+        The path coefficients a for receiving V and H, the uncertainty from `utd.diffract`, all
+        three times 4π / λ, and the path's length in metres.
     """
     length_m, before_edge_m, previous_m = 0.0, 0.0, query.site_m
     for index in range(depth):
@@ -62,7 +86,8 @@ def estimate(
     after_edge_m = length_m - before_edge_m + overcount_m
 
     incoming = unit(minus(load(interactions[0].position_m) if depth else point_m, query.site_m))
-    field, uncertainty = compose(0j, 1 + 0j, perpendicular(incoming, _UP), incoming), 0.0
+    field = compose(-sent + 0j, 1 - sent + 0j, perpendicular(incoming, _UP), incoming)
+    uncertainty = 0.0
     for index in range(depth):
         interaction = interactions[index]
         next_m = load(interactions[index + 1].position_m) if index + 1 < depth else point_m
@@ -87,9 +112,9 @@ def estimate(
                 table = scene.reflection_bound if reflected else scene.transmission_bound
                 uncertainty *= slab_bound(table, triangle.material, abs(dot(incoming, normal)))
         incoming = outgoing
-    received = component(field, cross(incoming, perpendicular(incoming, _UP)))
+    across = perpendicular(incoming, _UP)
+    vertical, horizontal = component(field, cross(incoming, across)), component(field, across)
     spreading = 1.0 / length_m
     if before_edge_m > 0.0:
         spreading = 1.0 / math.sqrt(before_edge_m * after_edge_m * (before_edge_m + after_edge_m))
-    coefficient = received * spreading
-    return coefficient, norm2(coefficient) + uncertainty * spreading, length_m
+    return vertical * spreading, horizontal * spreading, uncertainty * spreading, length_m

@@ -21,8 +21,8 @@ _TYPES[DIFFRACTION] = rt.InteractionType.DIFFRACTION
 class Fields:
     """Sionna's `FieldCalculator` on one scene."""
 
-    def __init__(self, scene_folder: Path, surfaces: Surfaces) -> None:
-        self._scene = load_scene(scene_folder, surfaces.frequency_hz)
+    def __init__(self, scene_folder: Path, surfaces: Surfaces, polarisations: int = 1) -> None:
+        self._scene = load_scene(scene_folder, surfaces.frequency_hz, polarisations)
         self._calculator = rt.path_solvers.field_calculator.FieldCalculator()
         ids = [self._scene.objects[name].object_id for name in surfaces.material_names]
         # A last entry stands in for the padding of paths, even in a scene without triangles.
@@ -37,7 +37,7 @@ class Fields:
         *,
         exact_diffraction: bool,
     ) -> NDArray[np.complex64]:
-        """The path coefficients a (P,) of paths that end at `targets_m` (P, 3).
+        """The path coefficients a, as in `FoundPaths`, of paths that end at `targets_m` (P, 3).
 
         With `exact_diffraction`, diffracted paths keep their estimates.
         """
@@ -91,10 +91,11 @@ class Fields:
             src_antenna_patterns=patterns,
             tgt_antenna_patterns=patterns,
         )
-        coefficient = paths.a[0][0]
-        dr.eval(coefficient)
-        result = np.empty(count, np.complex64)
-        result.real, result.imag = coefficient.real.numpy(), coefficient.imag.numpy()
+        coefficients = [coefficient for received in paths.a for coefficient in received]
+        dr.eval(coefficients)
+        result = np.empty((count, len(coefficients)), np.complex64)
+        for column, coefficient in zip(result.T, coefficients, strict=True):
+            column.real, column.imag = coefficient.real.numpy(), coefficient.imag.numpy()
         return result
 
 

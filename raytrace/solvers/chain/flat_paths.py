@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.raytrace.solvers.chain.estimate import transport
 from pathskel.raytrace.solvers.chain.jit import inner, kernel
-from pathskel.raytrace.solvers.chain.query import Point
+from pathskel.raytrace.solvers.chain.query import Point, SiteQuery
 from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.top_paths import TopPaths
-from pathskel.raytrace.solvers.chain.utd import orient_wedge
+from pathskel.raytrace.solvers.chain.utd import face_triangle, orient_wedge
 from pathskel.raytrace.solvers.chain.vectors import Vector3, load, minus, moved, norm, unit
+from pathskel.raytrace.solvers.ranking import FoundPaths
+from pathskel.raytrace.solvers.surfaces import Surfaces
 from pathskel.raytrace.solvers.types import DIFFRACTION
 
 
@@ -21,7 +24,9 @@ class FlatPaths(NamedTuple):
     """P paths, point after point. Arrays without a description are those of `FoundPaths`."""
 
     estimate: NDArray[np.complex64]
-    """(P,) The path coefficient a according to `estimate.py`."""
+    """The path coefficients according to `estimate.py`, without absorption."""
+    absorbing_m: Floats
+    """(P, 2) The lengths indoors and in foliage."""
     length_m: Floats
     angles_deg: NDArray[np.float32]
     interactions: NDArray[np.uint8]
@@ -38,11 +43,30 @@ class FlatPaths(NamedTuple):
     padding_m: NDArray[np.float32]
     """(P, 3) The position that stock Sionna has in the padding after the last interaction."""
 
+    def as_found(
+        self, point_index: Ints, coefficient: NDArray[np.complex64], surfaces: Surfaces
+    ) -> FoundPaths:
+        """These paths with their coefficients, less what interiors and trees absorb."""
+        if surfaces.absorbs:
+            coefficient = surfaces.absorb(coefficient, self.absorbing_m)
+        return FoundPaths(
+            point_index=point_index.astype(np.int32),
+            coefficient=coefficient,
+            absorbing_m=self.absorbing_m[:, : 2 * surfaces.absorbs],
+            length_m=self.length_m,
+            angles_deg=self.angles_deg,
+            interactions=self.interactions,
+            materials=self.materials,
+            positions_m=self.positions_m,
+            reflection_residual=np.zeros(len(point_index)),
+        )
 
-def empty_flat_paths(count: int, depth: int) -> FlatPaths:
+
+def empty_flat_paths(count: int, depth: int, polarisations: int) -> FlatPaths:
     """Room for a number of paths."""
     return FlatPaths(
-        estimate=np.empty(count, np.complex64),
+        estimate=np.empty((count, polarisations**2), np.complex64),
+        absorbing_m=np.empty((count, 2)),
         length_m=np.empty(count),
         angles_deg=np.empty((count, 4), np.float32),
         interactions=np.zeros((count, depth), np.uint8),
@@ -59,13 +83,14 @@ def empty_flat_paths(count: int, depth: int) -> FlatPaths:
 @kernel
 def fill_flat_paths(
     scene: SceneArrays,
-    site_m: Vector3,
+    query: SiteQuery,
     points: Records[Point],
     top: TopPaths,
     first_path: Ints,
     flat: FlatPaths,
 ) -> None:
     """Write the paths of some of the points, each point's from its row `first_path` (N,) on."""
+    site_m, scale = query.site_m, 0.5 / scene.wavenumber_per_m
     for row in range(len(points)):
         point_m, index = load(points[row].position_m), points[row].index
         for place in range(top.counts[index]):
@@ -80,8 +105,7 @@ def fill_flat_paths(
                 if interaction.interaction_type == DIFFRACTION:
                     wedge = scene.wedges[interaction.primitive]
                     edge, normal_0, normal_n = orient_wedge(wedge, minus(previous_m, position_m))
-                    is_first = normal_0 == load(wedge.normal)
-                    triangle = wedge.triangle if is_first else wedge.other_triangle
+                    triangle = face_triangle(wedge, normal_0)
                     flat.diffracted[path] = True
                     _write(flat.edges[path], edge)
                     _write(flat.normals_n[path], normal_n)
@@ -92,7 +116,11 @@ def fill_flat_paths(
                 previous_m = position_m
             arrival = minus(previous_m, point_m)
             departure = minus(load(interactions[0].position_m) if entry.depth else point_m, site_m)
-            flat.estimate[path] = entry.coefficient * (0.5 / scene.wavenumber_per_m)
+            flat.estimate[path, 0] = entry.coefficient * scale
+            for sent in range(2 if query.polarisations == 2 else 0):
+                v, h, _, _ = transport(scene, query, point_m, interactions, entry.depth, sent)
+                flat.estimate[path, sent], flat.estimate[path, 2 + sent] = v * scale, h * scale
+            flat.absorbing_m[path, 0], flat.absorbing_m[path, 1] = entry.indoor_m, entry.foliage_m
             flat.length_m[path] = entry.length_m
             flat.angles_deg[path, 0], flat.angles_deg[path, 1] = _angles_deg(departure)
             flat.angles_deg[path, 2], flat.angles_deg[path, 3] = _angles_deg(arrival)

@@ -6,7 +6,7 @@ point alone, so a path has the same bits whichever beam proposed it.
 
 from typing import NamedTuple
 
-from pathskel.common.arrays import Ints
+from pathskel.common.arrays import Bools, Ints
 from pathskel.raytrace.solvers.chain.beam import FIRST_WEDGE
 from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.records import Record, Records
@@ -43,6 +43,8 @@ class PathScratch(NamedTuple):
     """(depth + 2,) The site, the position on each reflector, and the point."""
     interactions: Records[Interaction]
     """(depth,) The reflectors again, with the transmissions between them."""
+    indoors: Bools
+    """(depth + 1,) Whether the way to each interaction, and then to the point, is indoors."""
 
 
 @inner

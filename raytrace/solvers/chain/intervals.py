@@ -50,6 +50,19 @@ def draft_interval(stacks: Stacks, parent: int) -> SlopeInterval:
 
 
 @inner
+def absorb_indoors(
+    scene: SceneArrays, interval: SlopeInterval, near_m: float, far_m: float
+) -> None:
+    """Charge rays for their way through their layer, which ends between two total ranges."""
+    if not scene.layers[interval.layer].indoors:
+        interval.indoors_from_m = far_m
+    elif scene.indoor_decay_per_m > 0.0 and near_m > interval.indoors_from_m:
+        indoor_m = near_m - interval.indoors_from_m
+        interval.past_bound *= math.exp(-scene.indoor_decay_per_m * indoor_m)
+        interval.indoors_from_m = near_m
+
+
+@inner
 def push_interval(
     layers: Records[Layer], query: SiteQuery, stacks: Stacks, beam: Beam, interval: SlopeInterval
 ) -> None:
@@ -120,6 +133,7 @@ def push_beam(
                 child = draft_interval(stacks, index)
                 child.depth += 1
                 child.min_range_m = max(interval.min_range_m, climb_m / steep)
+                absorb_indoors(scene, child, child.min_range_m, climb_m / gentle)
                 if transmitted:
                     child.layer = interval.layer + 1 if upward else layer.below
                     cosine = steep / math.sqrt(1.0 + steep * steep)
@@ -131,6 +145,7 @@ def push_beam(
                     is_askew = beam.kind == DIFFRACTED_HORIZONTAL
                     cosine = 0.0 if is_askew else gentle / math.sqrt(1.0 + gentle * gentle)
                     child.past_bound *= slab_bound(scene.reflection_bound, material, cosine)
+                    child.past_bound *= scene.slabs[material].specular
                 rising = upward == transmitted
                 child.min_slope, child.max_slope = (gentle, steep) if rising else (-steep, -gentle)
                 if child.layer != NONE:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -50,6 +51,17 @@ def most_points(threads: int, wanted: int, max_depth: int) -> int:
     return max(_TOP_PATHS_BYTES // point_bytes, 1)
 
 
+@contextmanager
+def thread_pool(query: SiteQuery, threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads that work on a query, which is cancelled by Ctrl-C or an error."""
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            yield pool
+        except BaseException:
+            query.cancelled[0] = True  # The pool still waits for its threads.
+            raise
+
+
 def search_site(
     scene: SceneArrays, query: SiteQuery, wanted: int, threads: int, meanwhile: Callable[[], object]
 ) -> TopPaths:
@@ -60,32 +72,27 @@ def search_site(
     depth = max(query.max_depth, 1)
     tops = [empty_top_paths(len(query.points), wanted, depth) for _ in range(threads)]
     shares = np.array_split(np.asarray(query.points), threads)
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            # Undiffracted paths come first: they raise the thresholds for the longer search.
-            for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
-                pending = iter(_AZIMUTHS_RAD)
-                tasks = [pool.submit(_search, scene, query, top, kind, pending) for top in tops]
-                meanwhile()
-                for task in tasks:
-                    task.result()
-                for top in tops[1:]:
-                    list(pool.map(merge, shares, [top] * threads, [tops[0]] * threads))
-        except BaseException:
-            # After Ctrl-C or an error, the pool still waits for its threads.
-            query.cancelled[0] = True
-            raise
+    with thread_pool(query, threads) as pool:
+        # Undiffracted paths come first: they raise the thresholds for the longer search.
+        for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
+            pending = iter(_AZIMUTHS_RAD)
+            tasks = [pool.submit(_search, scene, query, top, kind, pending) for top in tops]
+            meanwhile()
+            for task in tasks:
+                task.result()
+            for top in tops[1:]:
+                list(pool.map(merge, shares, [top] * threads, [tops[0]] * threads))
     return tops[0]
 
 
 def flatten(scene: SceneArrays, query: SiteQuery, top: TopPaths, threads: int) -> FlatPaths:
     """The listed paths as flat arrays."""
     first_path = np.cumsum(top.counts) - top.counts
-    flat = empty_flat_paths(int(top.counts.sum()), max(query.max_depth, 1))
+    flat = empty_flat_paths(int(top.counts.sum()), max(query.max_depth, 1), query.polarisations)
     shares = np.array_split(np.asarray(query.points), threads)
     with ThreadPoolExecutor(threads) as pool:
         for task in [
-            pool.submit(fill_flat_paths, scene, query.site_m, points, top, first_path, flat)
+            pool.submit(fill_flat_paths, scene, query, points, top, first_path, flat)
             for points in shares
         ]:
             task.result()
@@ -105,6 +112,7 @@ def _search(
         np.empty(depth, np.int64),
         np.empty(depth + 2, StoredVector3.dtype),
         np.empty(depth, Interaction.dtype),
+        np.empty(depth + 1, np.bool_),
     )
     stacks = _empty_stacks(_FIRST_BEAMS, _FIRST_INTERVALS)
     for azimuths_rad in pending:

@@ -51,7 +51,8 @@ def apply_slab_coefficients(
     one_way = one_way_factor(root, slab.thickness_rad)
     round_trip = one_way * one_way
     if reflected:
-        te, tm = slab_reflection(te, round_trip), slab_reflection(tm, round_trip)
+        te = slab.specular * slab_reflection(te, round_trip)
+        tm = slab.specular * slab_reflection(tm, round_trip)
     else:
         te = slab_transmission(te, round_trip, one_way)
         tm = slab_transmission(tm, round_trip, one_way)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.recfunctions import unstructured_to_structured
+from numpy.typing import NDArray
 
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.errors import ArgumentError
@@ -12,7 +12,13 @@ from pathskel.raytrace.solvers.chain.jit import kernel
 from pathskel.raytrace.solvers.chain.records import NONE, Record, Records
 from pathskel.raytrace.solvers.chain.scene_records import SKY_M, Layer, SceneArrays, Side
 from pathskel.raytrace.solvers.chain.traversal import crossing, first_exit, layer_at, next_exit
-from pathskel.raytrace.solvers.chain.vectors import GENERIC, StoredVector3, Vector2, Vector3
+from pathskel.raytrace.solvers.chain.vectors import (
+    GENERIC,
+    StoredVector3,
+    Vector2,
+    Vector3,
+    as_stored,
+)
 from pathskel.raytrace.solvers.types import TraceSettings
 
 MARGIN_DB = 0.1
@@ -32,8 +38,9 @@ class Point(Record):
     threshold: float
     """A path with a smaller amplitude, in 1/m, is not needed here. It starts at the gain floor and
     rises as `top_paths.py` gathers stronger paths."""
+    cell: int
     layer: int
-    """The layer that it is in."""
+    """The cell and the layer that it is in."""
     index: int
     """Its row among the caller's points."""
 
@@ -50,6 +57,9 @@ class SiteQuery(NamedTuple):
     """The layer that the site is in."""
     max_depth: int
     exact_diffraction: bool
+    polarisations: int
+    own_wall: Bools
+    """(triangles,) Those that may not be a path's first reflector."""
     floor_amplitude: float
     """The gain floor, less MARGIN_DB, as an amplitude in 1/m. See `beam.py`."""
     lowest_point_m: float
@@ -71,11 +81,57 @@ class SiteQuery(NamedTuple):
 
 
 def make_query(
-    scene: SceneArrays, site_m: Floats, points_m: Floats, settings: TraceSettings
+    scene: SceneArrays,
+    site_m: Floats,
+    points_m: Floats,
+    settings: TraceSettings,
+    own_wall: Bools | None = None,
 ) -> SiteQuery:
     """Sort one or more points (N, 3) into the cells, and work out what can reach them."""
     for argument, given_m in (("site_m", site_m[None]), ("points_m", points_m)):
         _refuse(argument, given_m[~(np.abs(given_m) < SKY_M).all(axis=1)])
+    points, site = locate(scene, site_m, points_m)
+    floors_m = np.asarray(scene.layers)["floor_m"]
+    for argument, given_m, found in (
+        ("site_m", site_m[None], site),
+        ("points_m", points_m, points),
+    ):
+        lost = (found["cell"] == NONE) | (given_m[:, 2] <= floors_m[found["layer"]])
+        _refuse(argument, given_m[lost])
+
+    floor_amplitude = 10 ** ((settings.gain_floor_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m
+    points["threshold"], points["index"] = floor_amplitude, np.arange(len(points))
+    order = np.argsort(points["cell"], kind="stable")
+    highest_m = float(points_m[:, 2].max())
+    future_bound, tiers_m = make_future_bound(scene, points["layer"], highest_m, settings.max_depth)
+    return SiteQuery(
+        site_m=tuple(site_m.tolist()),
+        start_m=site["position_m"].item(),
+        cell=site["cell"].item(),
+        layer=site["layer"].item(),
+        max_depth=settings.max_depth,
+        exact_diffraction=settings.exact_diffraction,
+        polarisations=settings.polarisations,
+        own_wall=np.zeros(len(scene.triangles), np.bool_) if own_wall is None else own_wall,
+        floor_amplitude=float(floor_amplitude),
+        lowest_point_m=float(points_m[:, 2].min()),
+        highest_point_m=highest_m,
+        points=points[order],
+        first_point=np.searchsorted(points["cell"][order], np.arange(len(scene.sides) // 3 + 1)),
+        future_bound=future_bound,
+        tiers_m=tiers_m,
+        los=np.zeros(len(points), np.bool_),
+        cancelled=np.zeros(1, np.bool_),
+    )
+
+
+def locate(
+    scene: SceneArrays, site_m: Floats, points_m: Floats
+) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """Points (N, 3) as records (N,) with their cells and layers, and the nudged site as one (1,).
+
+    The cell of a position beyond the cells is NONE.
+    """
     x_m, y_m, z_m = site_m.tolist()
     sides = np.asarray(scene.sides).reshape(-1, 3)
     corners_m = sides["start_m"] - complex(x_m, y_m)
@@ -85,40 +141,12 @@ def make_query(
     inward_m = complex(np.average(corners_m[cell], weights=GENERIC))
     start_m = complex(x_m, y_m) + _NUDGE_M * inward_m / max(abs(inward_m), _NUDGE_M)
 
-    # The site is located with the points, as one more.
     points = np.zeros(len(points_m) + 1, Point.dtype)
-    positions_m = np.vstack([points_m, (start_m.real, start_m.imag, z_m)])
-    points["position_m"] = unstructured_to_structured(positions_m, StoredVector3.dtype)
-    cells = np.empty(len(points), np.int64)
-    _locate(scene.sides, scene.layers, start_m, cell, points, cells)
-    floors_m = np.asarray(scene.layers)["floor_m"][points["layer"]]
-    lost = (cells == NONE) | (positions_m[:, 2] <= floors_m)
-    _refuse("site_m", site_m[None][lost[-1:] | (inside_m2[cell] < -_OUTSIDE_M2)])
-    _refuse("points_m", points_m[lost[:-1]])
-    layer, points, cells = int(points["layer"][-1]), points[:-1], cells[:-1]
-
-    floor_amplitude = 10 ** ((settings.gain_floor_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m
-    points["threshold"], points["index"] = floor_amplitude, np.arange(len(points))
-    order = np.argsort(cells, kind="stable")
-    highest_m = float(points_m[:, 2].max())
-    future_bound, tiers_m = make_future_bound(scene, points["layer"], highest_m, settings.max_depth)
-    return SiteQuery(
-        site_m=(x_m, y_m, z_m),
-        start_m=(start_m.real, start_m.imag, z_m),
-        cell=cell,
-        layer=layer,
-        max_depth=settings.max_depth,
-        exact_diffraction=settings.exact_diffraction,
-        floor_amplitude=float(floor_amplitude),
-        lowest_point_m=float(points_m[:, 2].min()),
-        highest_point_m=highest_m,
-        points=points[order],
-        first_point=np.searchsorted(cells[order], np.arange(len(sides) + 1)),
-        future_bound=future_bound,
-        tiers_m=tiers_m,
-        los=np.zeros(len(points), np.bool_),
-        cancelled=np.zeros(1, np.bool_),
-    )
+    points["position_m"] = as_stored(np.vstack([points_m, (start_m.real, start_m.imag, z_m)]))
+    _locate(scene.sides, scene.layers, start_m, cell, points)
+    if inside_m2[cell] < -_OUTSIDE_M2:
+        points["cell"] = NONE
+    return points[:-1], points[-1:]
 
 
 def _refuse(argument: str, lost_m: Floats) -> None:
@@ -138,7 +166,6 @@ def _locate(
     start_m: Vector2,
     cell: int,
     points: Records[Point],
-    cells: Ints,
 ) -> None:
     """Find each point's layer, and its cell or NONE, along the line to it from `start_m`."""
     for index in range(len(points)):
@@ -151,5 +178,5 @@ def _locate(
                 side = next_exit(sides, side, start_m, heading_m)
         if heading_m == 0j:
             side = 3 * cell
-        cells[index] = side // 3
+        point.cell = side // 3
         point.layer = layer_at(layers, sides[side], point.position_m.z)

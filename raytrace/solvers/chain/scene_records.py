@@ -10,6 +10,7 @@ A pair of fields `first_x` and `end_x` is a range of indices that stops short of
 from typing import NamedTuple
 
 from pathskel.common.arrays import Complexes, Floats
+from pathskel.raytrace.solvers.chain.foliage import Canopy
 from pathskel.raytrace.solvers.chain.records import Record, Records
 from pathskel.raytrace.solvers.chain.vectors import StoredVector3, Vector2
 
@@ -80,6 +81,8 @@ class Layer(Record):
     """The layer under its floor, or NONE if that is the ground."""
     region: int
     """A number that it shares with all layers that open spans lead to."""
+    indoors: int
+    """1 if that region is closed off from the sky, and otherwise 0."""
 
 
 class Wedge(Record):
@@ -91,6 +94,9 @@ class Wedge(Record):
     """The edge's unit direction, such that normal × edge points along the first face."""
     length_m: float
     """The edge's length."""
+    plan_start_m: Vector2
+    """The corners under the edge's two ends. Those of a vertical edge are one."""
+    plan_end_m: Vector2
     normal: StoredVector3
     """The first face's unit normal, on the convex side of the wedge."""
     other_normal: StoredVector3
@@ -100,7 +106,7 @@ class Wedge(Record):
     triangle: int
     """A triangle of the first face."""
     other_triangle: int
-    """A triangle of the second face, which has the same material."""
+    """A triangle of the second face."""
 
 
 class Slab(Record):
@@ -110,6 +116,8 @@ class Slab(Record):
     """The complex relative permittivity."""
     thickness_rad: float
     """The thickness times the wavenumber."""
+    specular: float
+    """√(1 − S²): what scattering leaves of a reflected field."""
 
 
 class SceneArrays(NamedTuple):
@@ -129,3 +137,8 @@ class SceneArrays(NamedTuple):
     """From `tables.transition_table`."""
     wavenumber_per_m: float
     """k = 2π / λ."""
+    indoor_decay_per_m: float
+    """A field falls by exp(−this × length) indoors."""
+    foliage_decay_per_m: float
+    """Likewise in the crowns of `canopy`."""
+    canopy: Canopy

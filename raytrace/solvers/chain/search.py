@@ -23,6 +23,7 @@ from pathskel.raytrace.solvers.chain.diffraction import (
 from pathskel.raytrace.solvers.chain.frustum import clip_to_side, mirror
 from pathskel.raytrace.solvers.chain.image_method import PathScratch
 from pathskel.raytrace.solvers.chain.intervals import (
+    absorb_indoors,
     draft_beam,
     draft_interval,
     push_beam,
@@ -123,6 +124,7 @@ def _start(
     interval.source_height_m = query.site_m[2]
     interval.min_slope, interval.max_slope = -_STEEPEST, _STEEPEST
     interval.min_range_m, interval.past_bound = NEAREST_M, 1.0
+    interval.indoors_from_m = 0.0
     interval.layer, interval.depth = query.layer, 0
     interval.parent = interval.reflector = NONE
     push_interval(scene.layers, query, stacks, beam, interval)
@@ -168,7 +170,10 @@ def _leave_zone(
                 )
                 if low > high or interval.depth + is_wall > query.max_depth:
                     continue
+                if reflected and interval.depth == 0 and query.own_wall[span.triangle]:
+                    continue
                 part = draft_interval(stacks, parent)
+                absorb_indoors(scene, part, nearest_m, far_m)
                 part.min_slope, part.max_slope, part.min_range_m = low, high, nearest_m
                 part.depth += is_wall
                 if reflected:
@@ -176,6 +181,7 @@ def _leave_zone(
                     cosine = min_cosine / math.sqrt(1.0 + max(low * low, high * high))
                     material = scene.triangles[span.triangle].material
                     part.past_bound *= slab_bound(scene.reflection_bound, material, cosine)
+                    part.past_bound *= scene.slabs[material].specular
                 else:
                     part.layer = span.layer_beyond
                     if is_wall:

@@ -14,7 +14,7 @@ from pathskel.raytrace.solvers.chain.beam import Beam
 from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays, Wedge
 from pathskel.raytrace.solvers.chain.tables import slab_bound
-from pathskel.raytrace.solvers.chain.utd import angle_round_rad, orient_wedge
+from pathskel.raytrace.solvers.chain.utd import angle_round_rad, face_triangle, orient_wedge
 from pathskel.raytrace.solvers.chain.vectors import Vector3, dot
 
 # Both decide how tight the bounds are, never whether they hold.
@@ -48,7 +48,9 @@ def light_wedge(
     `min_sine` is the least sin β₀ among the incident rays.
     """
     edge, normal_0, normal_n = orient_wedge(wedge, to_source)
-    table, material = scene.reflection_bound, scene.triangles[wedge.triangle].material
+    table = scene.reflection_bound
+    material_0 = scene.triangles[face_triangle(wedge, normal_0)].material
+    material_n = scene.triangles[face_triangle(wedge, normal_n)].material
     root = math.sqrt(2.0 * math.pi * scene.wavenumber_per_m)
     distance_m = source_to_edge_m * _TYPICAL_DISTANCE_M / (source_to_edge_m + _TYPICAL_DISTANCE_M)
     return Lighting(
@@ -56,8 +58,8 @@ def light_wedge(
         angle_round_rad(edge, normal_0, to_source),
         # An unlit face is looked up at grazing, where the bound is 1: the weight that Sionna uses.
         (
-            slab_bound(table, material, max(min_sine * dot(to_source, normal_0), 0.0)),
-            slab_bound(table, material, max(min_sine * dot(to_source, normal_n), 0.0)),
+            slab_bound(table, material_0, max(min_sine * dot(to_source, normal_0), 0.0)),
+            slab_bound(table, material_n, max(min_sine * dot(to_source, normal_n), 0.0)),
         ),
         0.5 * math.pi / (wedge.exterior_angle_rad * root),
         2.0 / (root * math.sqrt(distance_m)),

@@ -14,9 +14,16 @@ from pathskel.raytrace.solvers.chain.parallel import (
     search_site,
 )
 from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
+from pathskel.raytrace.solvers.chain.scattering import Scattering
 from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
 from pathskel.raytrace.solvers.chain.top_paths import close
-from pathskel.raytrace.solvers.ranking import FoundPaths, no_paths, rank_paths, replace_links
+from pathskel.raytrace.solvers.ranking import (
+    join,
+    no_paths,
+    rank_paths,
+    ranking_gain_db,
+    replace_links,
+)
 from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
@@ -44,21 +51,27 @@ class ChainSolver:
         self._settings = settings
         self._threads = threads or count_threads()
         self._surfaces = read_surfaces(scene_folder)
-        self._scene = make_scene_arrays(self._surfaces, diffraction=settings.diffraction)
+        self._scene = make_scene_arrays(
+            self._surfaces, diffraction=settings.diffraction, mixed_edges=settings.mixed_edges
+        )
+        self._scattering = None
+        if self._surfaces.scatters and settings.max_depth:
+            self._scattering = Scattering(self._surfaces, self._scene, settings, self._threads)
 
     @cached_property
     def _fields(self) -> "Fields":
         # Imported late, so that Sionna loads while the first search runs.
         from pathskel.raytrace.solvers.chain.fields import Fields
 
-        return Fields(self._folder, self._surfaces)
+        return Fields(self._folder, self._surfaces, self._settings.polarisations)
 
     def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
         """See `Solver.trace`."""
         site_m, points_m = np.asarray(site_m, np.float64), np.asarray(points_m, np.float64)
         settings = self._settings
         los = np.zeros(len(points_m), np.bool_)
-        paths = rank_paths(no_paths(settings), los, self._surfaces.material_names, settings)
+        none = no_paths(settings, absorbs=self._surfaces.absorbs)
+        paths = rank_paths(none, los, self._surfaces.material_names, settings)
         wanted = settings.max_paths + _SPARE_PATHS
         pending = np.arange(len(points_m))
         while len(pending):
@@ -74,7 +87,9 @@ class ChainSolver:
     def _trace(self, site_m: Floats, points_m: Floats, wanted: int) -> tuple[TracedPaths, Bools]:
         """Rank the `wanted` best estimates by Sionna's gains, and say which links are complete."""
         scene, settings = self._scene, self._settings
-        query = make_query(scene, site_m, points_m, settings)
+        own_wall = None if settings.own_wall_bounce else self._surfaces.own_wall(site_m)
+        query = make_query(scene, site_m, points_m, settings, own_wall)
+        scattered = [self._scattering.paths(site_m, points_m, query)] if self._scattering else []
         top = search_site(scene, query, wanted, self._threads, meanwhile=lambda: self._fields)
         cutoffs = np.zeros(len(points_m))
         close(top, cutoffs)
@@ -83,23 +98,17 @@ class ChainSolver:
         del top  # The lists are as large as all that follows.
 
         targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
-        found = FoundPaths(
-            point_index=np.arange(len(points_m), dtype=np.int32).repeat(counts),
-            coefficient=self._fields.coefficients(
-                site_m, targets_m, flat, exact_diffraction=settings.exact_diffraction
-            ),
-            length_m=flat.length_m,
-            angles_deg=flat.angles_deg,
-            interactions=flat.interactions,
-            materials=flat.materials,
-            positions_m=flat.positions_m,
-            reflection_residual=np.zeros(len(targets_m)),
+        coefficient = self._fields.coefficients(
+            site_m, targets_m, flat, exact_diffraction=settings.exact_diffraction
         )
-        paths = rank_paths(found, query.los, self._surfaces.material_names, settings)
+        found = flat.as_found(np.arange(len(points_m)).repeat(counts), coefficient, self._surfaces)
+        names = self._surfaces.material_names
+        paths = rank_paths(join([found, *scattered]), query.los, names, settings)
 
         # A link is complete if no path under its cutoff could have earned a place. That takes
         # beating the last stored path of a link that was cut, and the floor in any other.
         to_beat_db = np.full(len(points_m), float(settings.gain_floor_db))
-        last = (paths.rank == settings.max_paths - 1) & paths.truncated[paths.point_index]
-        to_beat_db[paths.point_index[last]] = paths.gain_db[last]
+        last = np.flatnonzero(paths.rank == settings.max_paths - 1)
+        last = last[paths.truncated[paths.point_index[last]]]
+        to_beat_db[paths.point_index[last]] = ranking_gain_db(paths, last)
         return paths, cutoffs < 10 ** ((to_beat_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m

@@ -25,12 +25,15 @@ class Entry(Record):
     """A path on a point's list."""
 
     amplitude: float
-    """What the list is sorted by, in 1/m: the estimate's magnitude plus its uncertainty."""
+    """What the list is sorted by, in 1/m: the estimate's magnitude plus its uncertainty, less
+    what is absorbed."""
     signature: float
     """A hash of its positions. It orders equal amplitudes, and shows a path that comes twice."""
     coefficient: complex
-    """The estimate of its path coefficient a, times 4π / λ."""
+    """The estimate of its path coefficient a from V to V, times 4π / λ, without absorption."""
     length_m: float
+    indoor_m: float
+    foliage_m: float
     depth: int
     """Its number of interactions."""
     slot: int
@@ -48,6 +51,8 @@ class TopPaths(NamedTuple):
     """(N, K) The paths, strongest first."""
     interactions: Records[Records[Records[Interaction]]]
     """(N, K, depth)"""
+    draft: Entry
+    """Room for the path that is about to be offered."""
 
 
 def empty_top_paths(points: int, wanted: int, depth: int) -> TopPaths:
@@ -57,7 +62,8 @@ def empty_top_paths(points: int, wanted: int, depth: int) -> TopPaths:
         np.empty(shape, Entry.dtype),
         np.empty((*shape, depth), Interaction.dtype),
     )
-    return TopPaths(wanted, np.zeros(points, np.int64), entries, interactions)
+    draft = np.zeros(1, Entry.dtype)[0]
+    return TopPaths(wanted, np.zeros(points, np.int64), entries, interactions, draft)
 
 
 def bytes_per_point(wanted: int, depth: int) -> int:
@@ -66,22 +72,14 @@ def bytes_per_point(wanted: int, depth: int) -> int:
 
 
 @inner
-def offer(
-    top: TopPaths,
-    point: Point,
-    amplitude: float,
-    coefficient: complex,
-    length_m: float,
-    interactions: Records[Interaction],
-    depth: int,
-) -> None:
+def offer(top: TopPaths, point: Point, path: Entry, interactions: Records[Interaction]) -> None:
     """Put a path on a point's list, unless it is there, and raise the point's threshold.
 
     Threads have lists of their own but share the thresholds. A race can only leave a threshold
     lower than it might be.
     """
-    signature = 0.0
-    for index in range(depth):
+    amplitude, signature = path.amplitude, 0.0
+    for index in range(path.depth):
         signature = 1.1 * signature + dot(load(interactions[index].position_m), GENERIC)
     entries, count = top.entries[point.index], top.counts[point.index]
     place = count
@@ -104,11 +102,10 @@ def offer(
         slot = entries[count - 1].slot
     for index in range(count - 1, place, -1):
         entries[index] = entries[index - 1]
-    entry = entries[place]
-    entry.amplitude, entry.signature, entry.coefficient = amplitude, signature, coefficient
-    entry.length_m, entry.depth, entry.slot = length_m, depth, slot
+    path.signature, path.slot = signature, slot
+    entries[place] = path
     stored = top.interactions[point.index][slot]
-    for index in range(depth):
+    for index in range(path.depth):
         stored[index] = interactions[index]
     if count >= top.wanted:
         point.threshold = max(point.threshold, _cutoff(entries, count, top.wanted))
@@ -129,16 +126,7 @@ def merge(points: Records[Point], source: TopPaths, target: TopPaths) -> None:
         for place in range(source.counts[point.index]):
             path = source.entries[point.index][place]
             if path.amplitude >= point.threshold:
-                stored = source.interactions[point.index][path.slot]
-                offer(
-                    target,
-                    point,
-                    path.amplitude,
-                    path.coefficient,
-                    path.length_m,
-                    stored,
-                    path.depth,
-                )
+                offer(target, point, path, source.interactions[point.index][path.slot])
         source.counts[point.index] = 0
 
 

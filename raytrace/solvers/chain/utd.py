@@ -56,6 +56,12 @@ def orient_wedge(wedge: Wedge, to_source: Vector3) -> tuple[Vector3, Vector3, Ve
 
 
 @inner
+def face_triangle(wedge: Wedge, normal: Vector3) -> int:
+    """A triangle of the face that has this normal."""
+    return wedge.triangle if normal == load(wedge.normal) else wedge.other_triangle
+
+
+@inner
 def angle_round_rad(edge: Vector3, normal_0: Vector3, direction: Vector3) -> float:
     """The angle of a direction round an edge, from the 0-face through the air."""
     angle_rad = math.atan2(dot(direction, normal_0), dot(direction, cross(normal_0, edge)))
@@ -90,7 +96,6 @@ def diffract(
         If `exact`, the UTD's field and 0. Otherwise Sionna 2.2's field, and its uncertainty: how
         much Sionna's own value may differ in magnitude, as it rounds the angles.
     """
-    slab = scene.slabs[scene.triangles[wedge.triangle].material]
     to_source = minus((0.0, 0.0, 0.0), incoming)
     edge, normal_0, normal_n = orient_wedge(wedge, to_source)
     incidence_rad = angle_round_rad(edge, normal_0, to_source)
@@ -128,6 +133,7 @@ def diffract(
                 before = _term(table, n, root, angle_rad - error_rad)
                 uncertainty += norm2(_term(table, n, root, angle_rad + error_rad) - before)
         mirrored = moved(incoming, 2.0 * cosine, normal)
+        slab = scene.slabs[scene.triangles[face_triangle(wedge, normal)].material]
         reflected = apply_slab_coefficients(slab, True, normal, field, incoming, mirrored)
         for term, weighted, ray in ((shadow, field, incoming), (reflection, reflected, mirrored)):
             axis = perpendicular(edge, ray)

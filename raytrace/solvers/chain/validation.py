@@ -61,6 +61,7 @@ def validate_path(scene: SceneArrays, query: SiteQuery, scratch: PathScratch, co
         while True:
             # Find what comes first: the ceiling, the floor, the segment's end or the cell's side.
             layer, side = scene.layers[layer_index], sides[side_index]
+            scratch.indoors[depth] = layer.indoors
             progress = crossing(side, from_m, heading_m)
             height_m = start_m[2] + min(progress, limit) * climb_m
             if climb_m > 0.0 and height_m > layer.ceiling_m:

@@ -2,6 +2,11 @@
 
 import math
 
+import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
+from numpy.typing import NDArray
+
+from pathskel.common.arrays import Floats
 from pathskel.raytrace.solvers.chain.jit import inner
 from pathskel.raytrace.solvers.chain.records import Record
 
@@ -21,6 +26,11 @@ class StoredVector3(Record):
     x: float
     y: float
     z: float
+
+
+def as_stored(vectors: Floats) -> NDArray[np.void]:
+    """Vectors (N, 3) as records (N,)."""
+    return unstructured_to_structured(vectors, StoredVector3.dtype)
 
 
 @inner

@@ -22,7 +22,7 @@ def test_no_angle_exceeds_the_bounds_of_a_slab(seed):
     phase = 10 ** rng.uniform(-0.5, 3.5)
     cosine = np.sort(np.append(rng.uniform(1e-4, 1, 50_000), 1))
 
-    [most_reflected], [most_passed] = slab_bounds(np.array([(permittivity, phase)], Slab.dtype))
+    [most_reflected], [most_passed] = slab_bounds(np.array([(permittivity, phase, 1)], Slab.dtype))
 
     reflected, passed = (
         a.max(axis=0) for a in transfer_matrix_amplitudes(permittivity, phase, cosine)

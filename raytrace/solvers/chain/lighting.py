@@ -1,0 +1,151 @@
+"""How brightly each patch of facade shines, given the paths from a site to its centre.
+
+In the effective-roughness model (Degli-Esposti et al. 2007), as Sionna has it, a wall scatters a
+share S² of the power that it would reflect if smooth, by Lambert's law. So it has one *radiance*
+in all directions. Summed over the solid angle that it fills at a point, that is the squared
+amplitude there, in the units of `beam.py`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pathskel.common.arrays import Floats, Ints
+from pathskel.dataset.read.mimo import unit_vectors
+from pathskel.raytrace.slab import fresnel_coefficients, one_way_factor, slab_reflection
+from pathskel.raytrace.solvers.ranking import FoundPaths
+from pathskel.raytrace.solvers.surfaces import Surfaces
+
+OFF_WALL_M = 0.02
+"""Paths are traced to this far before a patch: more than the shortest segment that is allowed."""
+
+_NEAR_M = 10.0
+_NEAR_PARTS = 6
+"""A patch that is nearer its source than `_NEAR_M` is summed in this many parts each way, as the
+angle of incidence varies across it."""
+
+
+class Lighting(NamedTuple):
+    """What a site does to Q patches by L paths. Index d counts those of up to d interactions."""
+
+    radiance: Floats
+    """(depth, Q, 4) For VV, VH, HV and HH, where the second letter is the site's."""
+    light: Ints
+    """(depth, Q) One of the paths, drawn by its share of the radiance. It stands for them all."""
+    departure: Floats
+    """(L, 3) The direction in which each path leaves the site."""
+    length_m: Floats
+    """(L,)"""
+    brightest: Floats
+    """(facades,) The greatest radiance on each, summed over the four."""
+    brightest_above: Floats
+    """Likewise on all facades above 0 m, 1 m and so on. The last is 0."""
+
+
+def light_patches(
+    surfaces: Surfaces,
+    facades: NDArray[np.void],
+    patches: NDArray[np.void],
+    lights: FoundPaths,
+    max_depth: int,
+    random: np.random.Generator,
+) -> Lighting:
+    """Work out the radiance of the patches from paths to them, which have both polarisations."""
+    patch = lights.point_index
+    facade = facades[patches["facade"][patch]]
+    radiances = _radiances(surfaces, facade, patches[patch], lights)
+    keys = radiances.sum(axis=1) / random.exponential(size=len(patch))
+    depths = np.count_nonzero(lights.interactions, axis=1)
+
+    radiance = np.zeros((max_depth, len(patches), 4))
+    light = np.zeros((max_depth, len(patches)), np.int64)
+    by_key = np.argsort(keys, kind="stable")
+    for depth in range(max_depth):
+        rows = by_key[depths[by_key] <= depth]
+        for pair in range(4):
+            radiance[depth, :, pair] = np.bincount(patch[rows], radiances[rows, pair], len(patches))
+        lit, last = np.unique(patch[rows][::-1], return_index=True)
+        light[depth, lit] = rows[::-1][last]
+
+    total = radiance[-1].sum(axis=1)
+    brightest_above = np.zeros(int(patches["top_m"].max()) + 2)
+    np.maximum.at(brightest_above, patches["top_m"].astype(int), total)
+    return Lighting(
+        radiance=radiance,
+        light=light,
+        departure=unit_vectors(*lights.angles_deg[:, :2].T.astype(float)),
+        length_m=lights.length_m,
+        brightest=np.maximum.reduceat(total, facades["first_patch"]),
+        brightest_above=np.maximum.accumulate(brightest_above[::-1])[::-1].copy(),
+    )
+
+
+def reflectances(surfaces: Surfaces, material: Ints, cosine: Floats) -> Floats:
+    """|R|² (2, ...) of smooth walls for TE and TM, at the cosines of their angles of incidence."""
+    te, tm, root = fresnel_coefficients(np.array(surfaces.permittivity)[material], cosine)
+    thickness_rad = 2 * np.pi * np.array(surfaces.thickness_m)[material] / surfaces.wavelength_m
+    return (
+        np.abs(slab_reflection(np.array([te, tm]), one_way_factor(root, thickness_rad) ** 2)) ** 2
+    )
+
+
+def _radiances(
+    surfaces: Surfaces, facade: NDArray[np.void], patch: NDArray[np.void], lights: FoundPaths
+) -> Floats:
+    """What each path adds (L, 4) to the radiance of its patch."""
+    # The direction back along the path: out of the wall, along it and up.
+    back = unit_vectors(*lights.angles_deg[:, 2:].T.astype(float))
+    plan = (back[:, 0] + 1j * back[:, 1]) * facade["normal"].conj()
+    back = np.column_stack([plan.real, plan.imag, back[:, 2]])
+    source_m = back * lights.length_m[:, None] + (OFF_WALL_M, 0, 0)
+    width_m = np.abs(facade["end_m"] - facade["start_m"]) / facade["columns"]
+    size_m = np.column_stack([width_m, patch["top_m"] - patch["bottom_m"]])
+    material = surfaces.material[facade["triangle"]]
+
+    # A path that comes from behind has gone through the wall, or has just been reflected by it.
+    reflected_sr = np.zeros((2, len(back)))
+    is_near = lights.length_m < _NEAR_M
+    for kept, parts in ((is_near, _NEAR_PARTS), (~is_near, 1)):
+        rows = np.flatnonzero(kept & (back[:, 0] > 0))
+        reflected_sr[:, rows] = _reflected_sr(
+            surfaces, material[rows], source_m[rows], size_m[rows], parts
+        )
+
+    # The incident fields (L, V or H here, V or H at the site), and their TE and TM parts.
+    fields = lights.coefficient.reshape(-1, 2, 2) * (4 * np.pi / surfaces.wavelength_m)
+    fields[:, 1] *= -1  # φ̂ of the way that the wave travels
+    turn_rad = np.arctan2(back[:, 2] * back[:, 0], back[:, 1])[:, None]
+    te = fields[:, 0] * np.cos(turn_rad) - fields[:, 1] * np.sin(turn_rad)
+    powers = np.abs(fields).astype(float) ** 2
+    te_share = (np.abs(te) ** 2 / powers.sum(axis=1).clip(min=np.finfo(float).tiny)).clip(max=1)
+    scattered_sr = te_share * reflected_sr[0, :, None] + (1 - te_share) * reflected_sr[1, :, None]
+
+    xpd = np.array(surfaces.xpd_coefficient)[material, None, None]
+    powers = (1 - xpd) * powers + xpd * powers[:, ::-1]
+    share = np.square(surfaces.scattering_coefficient)[material]
+    scale = share * lights.length_m**2 / (np.pi * size_m.prod(axis=1))
+    return np.asarray((powers * (scattered_sr * scale[:, None])[:, None]).reshape(-1, 4))
+
+
+def _reflected_sr(
+    surfaces: Surfaces, material: Ints, source_m: Floats, size_m: Floats, parts: int
+) -> Floats:
+    """The solid angle of each rectangle from its source, times |R|² (2, L) for TE and TM."""
+    steps = np.linspace(-0.5, 0.5, parts + 1)
+    ahead_m = source_m[:, 0, None, None]
+    aside_m = (size_m[:, :1] * steps - source_m[:, 1:2])[:, :, None]
+    above_m = (size_m[:, 1:] * steps - source_m[:, 2:])[:, None, :]
+    # That of the rectangle between a corner and the foot of the source.
+    corner_sr = np.arctan2(
+        aside_m * above_m, ahead_m * np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
+    )
+    part_sr = np.diff(np.diff(corner_sr, axis=1), axis=2).clip(min=0)
+    aside_m, above_m = (
+        (aside_m[:, 1:] + aside_m[:, :-1]) / 2,
+        (above_m[..., 1:] + above_m[..., :-1]) / 2,
+    )
+    cosine = ahead_m / np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
+    return np.asarray(
+        (reflectances(surfaces, material[:, None, None], cosine) * part_sr).sum(axis=(2, 3))
+    )
