@@ -35,7 +35,8 @@ def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
         targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
         sionna = fields.coefficients(site.site_m, targets_m, flat, exact_diffraction=False)
         listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
-        ratios.append(np.abs(sionna / flat.estimate * listed["coefficient"]) / listed["amplitude"])
+        ratio = (sionna / flat.estimate)[:, 0]
+        ratios.append(np.abs(ratio * listed["coefficient"]) / listed["amplitude"])
     with np.errstate(divide="ignore"):
         return 20 * np.log10(np.concatenate(ratios))
 

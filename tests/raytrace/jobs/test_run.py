@@ -60,6 +60,7 @@ class CountingSolver:
             interactions=np.frombuffer(b"\0\0R\0TT", np.uint8).reshape(3, 2)[rank],
             materials=np.array([[0, 0], [1, 0], [0, 0]])[rank],
             positions_m=x_m[:, None, None] + np.arange(6).reshape(2, 3),
+            extras=np.empty(len(rank), []),
             material_names=("glass", "ground"),
             los=counts > 0,
             truncated=counts == 3,

@@ -14,7 +14,8 @@ def ranked(*rows, spots_m=None, residuals=None, **settings):
     spots_m = np.array(spots_m or range(len(rows)), np.float32)
     found = FoundPaths(
         point_index=point.astype(np.int32),
-        coefficient=(10 ** (gain_db / 20)).astype(np.complex64),
+        coefficient=(10 ** (gain_db / 20)).astype(np.complex64)[:, None],
+        absorbing_m=np.empty((len(rows), 0)),
         length_m=length_m.astype(float),
         angles_deg=angles_deg,
         interactions=letter.astype("S1").view(np.uint8)[:, None],

@@ -123,7 +123,7 @@ def test_sionna_is_within_the_margin_of_the_estimates_that_choose_the_paths(requ
 
     listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
     uncertainty = listed["amplitude"] / np.abs(listed["coefficient"]) - 1
-    ratio, margin = np.abs(sionna / flat.estimate), 10 ** (MARGIN_DB / 20)
+    ratio, margin = np.abs(sionna / flat.estimate)[:, 0], 10 ** (MARGIN_DB / 20)
     assert 500 < flat.diffracted.sum() < len(ratio) - 500
     assert (ratio <= (1 + uncertainty) * margin).all()
     assert (ratio >= (1 - uncertainty) / margin).all()
