@@ -16,6 +16,8 @@ stages:
         - ${code}/pipeline/stages/map.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/map.py
+        - ${code}/pipeline/city/layout/csv_table.py
+        - ${code}/pipeline/city/layout/text_file.py
         - ${code}/pipeline/city/osm
         - ${code}/common/credit.py
       outs:

@@ -9,11 +9,12 @@ from pathskel.pipeline.params.section import Section
 MIN_SIZE_M = 20.0
 MAX_SIZE_M = 3000.0
 MAX_LATITUDE_DEG = 85.0
-FILE_KEYS = ("file", "streets_file", "heights_file")
+FILE_KEYS = ("file", "streets_file", "heights_file", "trees_file")
 # The keys that describe one map, and would be wrong of the next.
 CONTENT_KEYS = (
     *("layer", "height_column", "floors_column", "height_unit", "crs", "streets_file"),
     *("streets_layer", "heights_file", "heights_layer", "credit", "licence"),
+    *("trees_file", "trees_layer"),
 )
 _UNITS = {"m": ("metre", "metres", "meter", "meters"), "ft": ("foot", "feet")}
 
@@ -75,6 +76,18 @@ class MapParams(Section):
     heights_layer: str | None = Field(None, description="of that second map")
     credit: str | None = Field(None, description="for what is not from OpenStreetMap")
     licence: str | None = Field(None, description="of the same, such as CC-BY-4.0")
+    trees_file: str | None = Field(None, description="null: the trees are those tagged in `file`")
+    trees_layer: str | None = Field(None, description="null: chosen by evidence")
+    tree_height_m: float = Field(
+        10.0, ge=1, le=120, description="of a tree or a row, where the map gives none"
+    )
+    wood_height_m: float = Field(20.0, ge=1, le=120, description="of a wood, likewise")
+    crown_diameter_ratio: float = Field(
+        0.6, ge=0.1, le=3, description="a crown's diameter over the tree's height, likewise"
+    )
+    crown_base_ratio: float = Field(
+        0.3, ge=0, le=0.9, description="its underside's height over the tree's, likewise"
+    )
 
     @field_validator(*CONTENT_KEYS, mode="before")
     @classmethod

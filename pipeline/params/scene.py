@@ -58,6 +58,25 @@ class GlassParams(WallParams):
         return self
 
 
+class TreeParams(Section):
+    """What the map's trees do to a path."""
+
+    enabled: bool = Field(False, description="true: paths lose power in the map's trees")
+    leaves: bool = Field(True, description="false: all trees are bare, as in winter")
+    loss_db_per_m: float | None = Field(
+        None, gt=0, le=100, description="in a crown; null: ITU-R P.833's at the carrier"
+    )
+
+    @model_validator(mode="after")
+    def _bare_or_own(self) -> Self:
+        if not self.leaves and self.loss_db_per_m is not None:
+            raise ValueError(
+                "leaves and loss_db_per_m both decide the loss in a crown; set loss_db_per_m to "
+                "null, or leaves to true"
+            )
+        return self
+
+
 class SceneParams(Section):
     """The carrier and what walls do to it."""
 
@@ -71,6 +90,7 @@ class SceneParams(Section):
     indoor_loss_db_per_m: float = Field(
         0.0, ge=0, le=100, description="along a path inside a building"
     )
+    trees: TreeParams = Field(TreeParams(), description="single trees, rows and woods")
 
     @field_validator("frequency_hz", "loss_frequency_hz", mode="before")
     @classmethod

@@ -40,6 +40,8 @@ def run(city: City) -> None:
     }
     for note in remarks:
         say(f"layout: {note}")
+    trees_file = city.data("map") / "trees.parquet"  # an earlier release wrote none
+    crowns = gpd.read_parquet(trees_file).geometry.to_list() if trees_file.is_file() else []
     with (
         replacing_file(city.results("map_check.png")) as picture,
         replacing_folder(city.data("layout")) as folder,
@@ -47,7 +49,7 @@ def run(city: City) -> None:
         for name, table in layout_tables(layout, frame).items():
             pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
         write_json(folder / "layout.json", about_layout)
-        draw_map_check(picture, layout, city.name, about_map, facts)
+        draw_map_check(picture, layout, crowns, city.name, about_map, facts)
     city.write_metrics("layout", facts)
 
 

@@ -1,4 +1,4 @@
-"""The `map` stage: freeze a window's buildings and streets as GeoParquet."""
+"""The `map` stage: freeze a window's buildings, streets and trees as GeoParquet."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -14,7 +14,7 @@ from pathskel.pipeline.workspace import City
 
 
 def run(city: City) -> None:
-    """Write buildings.parquet, streets.parquet and map.json."""
+    """Write buildings.parquet, streets.parquet, trees.parquet and map.json."""
     params = city.params.map
     if params.file is None or params.center is None:
         raise PathskelError(
@@ -31,10 +31,11 @@ def run(city: City) -> None:
     city_map = read_map(params, city.root, needed_bounds(window), source=params.file)
     found = extract(city_map, window, height_rules(params), source=params.file)
     paths = list(map_paths(params, city.root).values())
-    buildings = found.buildings
+    buildings, trees = found.buildings, found.trees
     with replacing_folder(city.data("map")) as folder:
         buildings.prisms.to_parquet(folder / "buildings.parquet", index=False)
         found.streets.to_parquet(folder / "streets.parquet", index=False)
+        trees.crowns.to_parquet(folder / "trees.parquet", index=False)
         write_json(
             folder / "map.json",
             {
@@ -52,6 +53,11 @@ def run(city: City) -> None:
                     "repaired": [note._asdict() for note in buildings.repaired],
                     "dropped": [note._asdict() for note in buildings.dropped],
                     "guessed_height_share": found.guessed_height_share,
+                },
+                "trees": {
+                    "kept": trees.kept,
+                    "repaired": [note._asdict() for note in trees.repaired],
+                    "dropped": [note._asdict() for note in trees.dropped],
                 },
                 "read": found.notes,
                 "warnings": found.warnings,

@@ -2,7 +2,9 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
@@ -11,6 +13,7 @@ from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.params.scene import GlassParams, MediumParams, SceneParams, WallParams
 from pathskel.pipeline.workspace import City
+from pathskel.raytrace.scene.foliage import foliage_loss_db_per_m
 from pathskel.raytrace.scene.materials import Material, Medium, coated_glass_loss_db, make_material
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.write import write_scene
@@ -36,6 +39,7 @@ def run(city: City) -> None:
     ]
     names = sorted({prism.material for prism in prisms} | {"ground"})
     materials = {name: _material(name, params) for name in names}
+    trees, foliage_db_per_m = _trees(city, window) if params.trees.enabled else (None, 0.0)
 
     with replacing_folder(city.data("scene")) as draft, arguments_from({"prisms": "map.file"}):
         reasons = write_scene(
@@ -45,6 +49,8 @@ def run(city: City) -> None:
             frequency_hz=params.frequency_hz,
             ground_size_m=window["size_m"] + 2 * window["margin_m"],
             indoor_loss_db_per_m=params.indoor_loss_db_per_m,
+            trees=trees,
+            foliage_loss_db_per_m=foliage_db_per_m,
         )
         left_out = [
             {"osm_id": rows[index]["osm_id"], "reason": reason} for index, reason in reasons.items()
@@ -55,6 +61,32 @@ def run(city: City) -> None:
             f"{city.name}: {len(left_out):,} of {len(prisms):,} footprints lie within others or "
             f"are too narrow to mesh; see {city.name_path(city.data('scene') / 'left_out.json')}"
         )
+
+
+def _trees(city: City, about_map: dict[str, Any]) -> tuple[pa.Table | None, float]:
+    """The map's crowns, if it has any, and their loss per metre."""
+    params, file = city.params.scene, city.data("map") / "trees.parquet"
+    with arguments_from({"frequency_hz": "scene.trees.loss_db_per_m"}):
+        loss_db_per_m = params.trees.loss_db_per_m or foliage_loss_db_per_m(
+            params.frequency_hz, leaves=params.trees.leaves
+        )
+    if dropped := about_map.get("trees", {}).get("dropped"):
+        say(
+            f"Warning: {city.name}: the scene lacks {len(dropped):,} of the map's trees, rows and "
+            f"woods; see {city.name_path(city.data('map') / 'map.json')}"
+        )
+    if not file.is_file() or not len(crowns := pq.ParquetFile(file).read()):
+        say(
+            f"Warning: {city.name}: scene.trees.enabled is true, but the map has no trees in the "
+            "window or its margin, so none are traced; name a file of them with map.trees_file, "
+            "or get the map again if it was saved without its trees"
+        )
+        return None, 0.0
+    # Through plain values, since the types and metadata that pandas wrote vary with its version.
+    plain = pa.table(crowns.to_pydict())
+    return plain.cast(
+        pa.schema(field.with_nullable(False) for field in plain.schema)
+    ), loss_db_per_m
 
 
 def _material(name: str, params: SceneParams) -> Material:

@@ -6,10 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import shapely
 import trimesh
 
 from pathskel.common.atomic import write_json
+from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.scene.materials import Material
 from pathskel.raytrace.scene.mesh import ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import make_plan_view
@@ -27,6 +30,8 @@ def write_scene(
     frequency_hz: float,
     ground_size_m: float | None,
     indoor_loss_db_per_m: float = 0.0,
+    trees: pa.Table | None = None,
+    foliage_loss_db_per_m: float = 0.0,
 ) -> dict[int, str]:
     """Write a scene folder.
 
@@ -38,13 +43,18 @@ def write_scene(
         ground_size_m: The ground covers a square of this side round the origin, and every
             footprint. None leaves it out.
         indoor_loss_db_per_m: What a path loses inside a building, besides the walls.
+        trees: The crowns, with the columns of the dataset's `trees` table. They get no mesh.
+        foliage_loss_db_per_m: What a path loses inside a crown. Without trees it is not written.
 
     Returns:
         Why each prism that shapes nothing is left out, by its index.
 
     Raises:
-        ArgumentError: The footprints are too tangled to mesh.
+        ArgumentError: The footprints are too tangled to mesh, or there are trees without a loss.
     """
+    has_trees = trees is not None and len(trees) > 0
+    if has_trees and not foliage_loss_db_per_m > 0:
+        raise ArgumentError("foliage_loss_db_per_m", "trees need a loss; give one above 0")
     loss_db = {
         name: float(material.medium.loss_db(material.thickness_m, frequency_hz))
         for name, material in materials.items()
@@ -80,10 +90,14 @@ def write_scene(
         }
 
     description = {"frequency_hz": frequency_hz, "materials": described}
-    if indoor_loss_db_per_m:
+    if has_trees:
+        pq.write_table(trees, folder / "trees.parquet", compression="zstd")
+    else:
+        (folder / "trees.parquet").unlink(missing_ok=True)
+    if indoor_loss_db_per_m or has_trees:
         description["absorption"] = {
             "indoor_db_per_m": indoor_loss_db_per_m,
-            "foliage_db_per_m": 0.0,
+            "foliage_db_per_m": foliage_loss_db_per_m if has_trees else 0.0,
         }
         root.insert(0, ET.Comment(" Sionna does not apply the absorption in scene.json "))
     root.insert(0, ET.Comment(f" After loading, set scene.frequency = {frequency_hz:g} "))

@@ -39,6 +39,7 @@ class Sketch:
     def __init__(self, center=CAPE_TOWN, reach_m=400):
         self.center = center
         self.nodes, self.ways, self.relations = {}, {}, {}
+        self.node_tags = {}
         self.bounds = reach_m and (
             *self.lon_lat(-reach_m, -reach_m),
             *self.lon_lat(reach_m, reach_m),
@@ -61,6 +62,11 @@ class Sketch:
         self.ways[len(self.ways) + 1] = (refs, _tags(tags))
         return len(self.ways)
 
+    def tree(self, x, y, **tags):
+        number = self.nodes.setdefault(self.lon_lat(x, y), len(self.nodes) + 1)
+        self.node_tags[number] = {"natural": "tree", **tags}
+        return f"node/{number}"
+
     def building(self, points, **tags):
         return f"way/{self.way(points, **{'building': 'yes', **tags})}"
 
@@ -74,7 +80,8 @@ class Sketch:
 
     def elements(self):
         for (lon, lat), number in self.nodes.items():
-            yield {"type": "node", "id": number, "lat": lat, "lon": lon}
+            tags = {"tags": self.node_tags[number]} if number in self.node_tags else {}
+            yield {"type": "node", "id": number, "lat": lat, "lon": lon, **tags}
         for number, (refs, tags) in self.ways.items():
             yield {"type": "way", "id": number, "nodes": refs, "tags": tags}
         for number, (members, tags) in self.relations.items():

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
+from shapely.geometry.base import BaseGeometry
 
-from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, ORANGE, PURPLE
+from pathskel.common.colours import (
+    BLACK,
+    BLUE,
+    GREEN,
+    MATERIAL_COLOURS,
+    ORANGE,
+    PURPLE,
+    TREE_COLOUR,
+)
 from pathskel.pipeline.city.layout.masts import sectors_of
 from pathskel.pipeline.city.layout.plan import Layout
 from pathskel.pipeline.city.osm.heights import GUESSED
@@ -36,12 +45,20 @@ _LAST_LETTER = "\u04ff"  # the font has Latin, Greek and Cyrillic
 
 
 def draw_map_check(
-    file: Path, layout: Layout, title: str, about_map: Mapping[str, Any], facts: Mapping[str, Any]
+    file: Path,
+    layout: Layout,
+    crowns: Sequence[BaseGeometry],
+    title: str,
+    about_map: Mapping[str, Any],
+    facts: Mapping[str, Any],
 ) -> None:
-    """Draw buildings, streets, sites and routes, with the check's figures beside them."""
+    """Draw buildings, trees, streets, sites and routes, with the check's figures beside them."""
     figure = Figure(figsize=(11, 8), dpi=130)
     axes = figure.add_axes((0.065, 0.07, 0.64, 0.88))
     _draw_buildings(axes, layout)
+    # The layout does not depend on the scene, so it cannot say whether that key is set.
+    label = "trees: not traced unless\nscene.trees.enabled is true"
+    _fill(axes, crowns, facecolor=to_rgba(TREE_COLOUR, 0.35), edgecolor=TREE_COLOUR, label=label)
     _draw_routes(axes, layout)
     _draw_sites(axes, layout)
     half_m = layout.outdoors.size_m / 2
@@ -88,10 +105,14 @@ def _draw_buildings(axes: Axes, layout: Layout) -> None:
         ]
     hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
     for chosen, style in [*groups, (guessed, hatch)]:
-        rings = shapely.get_rings(shapely.orient_polygons(prisms.geometry.to_numpy()[chosen]))
-        if len(rings):
-            outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
-            axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), lw=0.4, **style))
+        _fill(axes, prisms.geometry[chosen].to_list(), **style)
+
+
+def _fill(axes: Axes, polygons: Sequence[BaseGeometry], **style: Any) -> None:
+    if polygons:
+        rings = shapely.get_rings(shapely.orient_polygons(polygons))
+        outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+        axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), lw=0.4, **style))
 
 
 def _draw_routes(axes: Axes, layout: Layout) -> None:
@@ -166,6 +187,9 @@ def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
         ]
         if len(reasons) > _REASONS_SHOWN:
             lines.append("    and others, listed in map.json")
+    if (trees := about_map.get("trees")) and (any(trees["kept"].values()) or trees["dropped"]):
+        kept = sum(trees["kept"].values())
+        lines.append(f"{kept:,} trees, rows and woods, {len(trees['dropped']):,} dropped")
     lines += [
         textwrap.fill(f"Warning: {warning}", 42, max_lines=3, placeholder="…")
         for warning in about_map["warnings"][:2]

@@ -77,7 +77,7 @@ class _Collector:
         rows = [
             (element.osm_id, building.osm_id, name, material, *_rounded(span), polygon)
             for footprint, span in volumes
-            for polygon in _tidy(footprint)
+            for polygon in tidy(footprint)
         ]
         self.rows += rows
         if volumes and not rows:
@@ -201,7 +201,7 @@ def _rounded(span: HeightRange) -> HeightRange:
     return HeightRange(round(span.min_height_m, 3), round(span.height_m, 3), span.source)
 
 
-def _tidy(footprint: BaseGeometry) -> list[shapely.Polygon]:
+def tidy(footprint: BaseGeometry) -> list[shapely.Polygon]:
     """Polygons in one normal form, so that every format of a map gives the same bytes."""
     snapped = shapely.set_precision(shapely.set_precision(footprint, _GRID_M), 0)
     return [part for part in polygons_of(snapped.normalize()) if part.area >= _MIN_AREA_M2]

@@ -1,4 +1,4 @@
-"""One window of a map file: its buildings, its streets and the facts of the map check."""
+"""One window of a map file: its buildings, streets and trees, and the facts of the map check."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,7 @@ from pathskel.pipeline.city.osm.coverage import MapError, check_coverage
 from pathskel.pipeline.city.osm.heights import BORROWED, GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
 from pathskel.pipeline.city.osm.reading import CityMap
 from pathskel.pipeline.city.osm.streets import build_streets
+from pathskel.pipeline.city.osm.trees import Trees, build_trees
 from pathskel.pipeline.city.osm.window import Bounds, Window
 
 # A building that reaches into the margin has parts and neighbours beyond it.
@@ -23,6 +24,7 @@ class Extract:
 
     buildings: Buildings
     streets: gpd.GeoDataFrame
+    trees: Trees
     credit: Credit
     notes: list[str]
     """Which layers and columns were read."""
@@ -46,10 +48,11 @@ class Extract:
         prisms = self.buildings.prisms
         lent = prisms.loc[prisms["height_source"] == BORROWED, "building_id"].nunique()
         borrowed = f", {lent:,} taken from the second map" if lent else ""
+        trees = self.trees.summary()
         return (
             f"{self.kept:,} {noun} kept, {len(self.buildings.repaired):,} repaired, "
             f"{len(self.buildings.dropped):,} dropped; {self.guessed_height_share:.0%} of heights "
-            f"guessed{borrowed}; {len(self.streets):,} streets and squares"
+            f"guessed{borrowed}; {len(self.streets):,} streets and squares{trees and '; '}{trees}"
         )
 
     def remarks(self, source: str) -> list[str]:
@@ -101,12 +104,19 @@ def extract(city_map: CityMap, window: Window, rules: HeightRules, *, source: st
     streets = build_streets(city_map.streets, window, buildings.prisms)
     if streets.empty and city_map.expects_streets:
         warnings.append("the streets that were named have none in the window; check their area")
+    trees = build_trees(city_map.trees, window, city_map.tree_sizes)
+    if trees.crowns.empty and city_map.expects_trees:
+        warnings.append(
+            "the trees that were named have none in the window; check their area, and that lat "
+            "and lon are not swapped"
+        )
     if not city_map.credit.is_complete:
         warnings.append(
             "not all of the map is known to be OpenStreetMap's, so figures lack its credit; set "
             "map.credit and map.licence (--credit, --licence)"
         )
-    return Extract(buildings, streets, city_map.credit, list(data.notes), warnings)
+    notes = [*data.notes, *trees.notes()]
+    return Extract(buildings, streets, trees, city_map.credit, notes, warnings)
 
 
 def _on_second_map(

@@ -1,7 +1,7 @@
 """What every map format is read into."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pathskel.pipeline.city.osm.survey import Survey
@@ -12,6 +12,7 @@ Tags = Mapping[str, str]
 BUILDING_KEYS = ("building", "building:part")
 # OpenStreetMap's own resolution; rounding to it makes all formats of one map agree.
 DEGREE_DECIMALS = 7
+_TREE_KINDS = {"tree": "tree", "tree_row": "row", "wood": "wood"}
 
 
 class Line(NamedTuple):
@@ -23,7 +24,7 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Feature:
-    """A tagged way, or a multipolygon with its member ways, in (lon, lat)."""
+    """A tagged way, a multipolygon with its member ways, or a tree's one point, in (lon, lat)."""
 
     osm_id: str
     tags: Tags
@@ -50,6 +51,8 @@ class MapData:
     notes: tuple[str, ...] = ()
     """Which layers and columns were read."""
     warnings: tuple[str, ...] = ()
+    trees: list[Feature] = field(default_factory=list)
+    """The trees, rows and woods, which are kept apart so that they can change no other feature."""
 
 
 class FormatError(Exception):
@@ -68,3 +71,11 @@ def is_building(tags: Tags) -> bool:
 def is_wanted(tags: Tags) -> bool:
     """Whether an element may become a building, a street or a square."""
     return is_building(tags) or "highway" in tags or tags.get("place") == "square"
+
+
+def tree_kind(tags: Tags) -> str | None:
+    """`tree`, `row` or `wood`, if an element is one."""
+    if "building" in tags and tags["building"] != "no":
+        return None
+    kind = _TREE_KINDS.get(tags.get("natural", ""))
+    return kind or ("wood" if tags.get("landuse") == "forest" else None)

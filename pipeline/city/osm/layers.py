@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.features import Feature, FormatError, MapData, is_building
 from pathskel.pipeline.city.osm.formats.detect import Source, blaming
 from pathskel.pipeline.city.osm.gis.choice import building_layers, named, street_layers
 from pathskel.pipeline.city.osm.gis.columns import ColumnChoice, Columns
 from pathskel.pipeline.city.osm.gis.kinds import is_overture, with_building_tags, with_street_tags
-from pathskel.pipeline.city.osm.gis.scan import Layer
+from pathskel.pipeline.city.osm.gis.scan import NAME_A_CRS, Layer
+from pathskel.pipeline.city.osm.gis.trees import TreeColumns, is_like_osm, tagged_trees, tree_layers
 from pathskel.pipeline.city.osm.streets import is_street
 from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds
@@ -30,6 +32,10 @@ class Wanted:
     not_layer: str | None = None
     """A layer that only lends its heights."""
     streets_layer: str | None = None
+    trees: bool = False
+    """Whether to take the trees that are tagged as such."""
+    trees_layer: str | None = None
+    """A layer that only holds trees, and is left to `read_trees`."""
     columns: ColumnChoice = ColumnChoice()  # noqa: RUF009 (it is frozen)
 
 
@@ -42,6 +48,8 @@ def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> M
     )
 
     lenders = named(names, wanted.not_layer, "heights_layer") if wanted.not_layer else set()
+    if wanted.trees_layer and len(names) > 1:
+        lenders |= named(names, wanted.trees_layer, "trees_layer") - (for_buildings or set())
 
     def is_needed(source: Source) -> bool:
         if source.name in lenders:
@@ -55,7 +63,7 @@ def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> M
             seeks_buildings or (seeks_streets and may_be_streets)
         )
 
-    osm, layers = [], []
+    osm, layers, of_points = [], [], {}
     for number, source in enumerate(sources):
         if is_needed(source):
             with blaming(source.label):
@@ -67,15 +75,26 @@ def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> M
                 osm.append(_with_columns(found, wanted.columns))
             else:
                 osm.append(
-                    MapData(_streets(found.features), Survey(), osm_numbers=found.osm_numbers)
+                    MapData(
+                        _streets(found.features),
+                        Survey(),
+                        osm_numbers=found.osm_numbers,
+                        trees=found.trees,
+                    )
                 )
+        elif (
+            wanted.trees
+            and "Point" in source.shapes
+            and (own := _of_points(source, number, bounds))
+        ):
+            of_points[source.name] = own
     if len(osm) > 1 or (osm and wanted.buildings and not for_buildings and _has_polygons(layers)):
         raise FormatError(
             f"map.{wanted.layer_key}: it holds several maps ({', '.join(names[:20])}); name one "
             "of its files instead"
         )
     if osm and not layers:
-        return osm[0]
+        return reduce(_joined, of_points.values(), osm[0])
 
     streets = [layer for layer in layers if layer.name in (for_streets or ())]
     others = [layer for layer in layers if layer not in streets] or layers
@@ -86,11 +105,86 @@ def read_sources(sources: Sequence[Source], bounds: Bounds, wanted: Wanted) -> M
     if wanted.streets and not for_streets:
         streets = street_layers(layers, needed=not wanted.buildings)
     parts = [_of_layer(layer, layer in buildings, layer in streets, wanted) for layer in layers]
-    data = reduce(_joined, [*osm, *parts] or [MapData([], Survey())])
-    unread = [
-        source.name for source in sources if not is_needed(source) and source.name not in lenders
-    ]
+    if wanted.trees:
+        parts = list(map(_with_trees, parts, layers))
+    data = reduce(_joined, [*osm, *parts, *of_points.values()] or [MapData([], Survey())])
+    accounted = lenders | of_points.keys()
+    unread = [each.name for each in sources if not is_needed(each) and each.name not in accounted]
     return replace(data, notes=(*data.notes, *([f"not read: {', '.join(unread)}"] * bool(unread))))
+
+
+def read_trees(sources: Sequence[Source], bounds: Bounds, layer: str | None) -> MapData:
+    """The trees of a file that was given for them, or of its named `layer`. Raises FormatError."""
+    names = [source.name for source in sources]
+    chosen = named(names, layer, "trees_layer") if layer else names
+    parts, layers = [], []
+    for number, source in enumerate(sources):
+        if source.name in chosen:
+            with blaming(source.label):
+                found = source.read(bounds)
+            if isinstance(found, Layer):
+                layers.append(_numbered(found, number))
+            else:
+                numbers = (max(*found.osm_numbers, _osm_number(found.trees)),)
+                parts.append(MapData([], Survey(), osm_numbers=numbers, trees=found.trees))
+    used = layers if layer else tree_layers(layers)
+    unused = tuple(f"layer `{each.name}`: not used" for each in layers if each not in used)
+    return reduce(_joined, [*parts, *map(_of_trees, used), MapData([], Survey(), notes=unused)])
+
+
+def _of_trees(layer: Layer) -> MapData:
+    label, rows = f"layer `{layer.name}`", layer.features + layer.points
+    if layer.misplaced_points and not rows:
+        raise FormatError(
+            f"{layer.misplaced_points:,} of its points are not a longitude and a latitude; mend "
+            f"them, or {NAME_A_CRS}"
+        )
+    number, warnings = _osm_number(layer.seen + layer.points), []
+    if is_like_osm(layer):
+        trees, note = tagged_trees(layer), "trees by their tags"
+    else:
+        columns = TreeColumns(layer)
+        trees = list(map(columns.translate, rows))
+        note = f"its rows are taken as trees; {columns.describe()}" if rows else "no row is near"
+        is_american = any(_NORTH_AMERICA.meets(each.lines[0].points) for each in rows[:1])
+        warnings += columns.warnings(may_be_feet=is_american and not number)
+    if lost := layer.shapeless + layer.misplaced_points:
+        warnings.append(f"{lost:,} of the rows have no readable shape, and are left out; mend them")
+    return MapData(
+        [],
+        Survey(),
+        osm_numbers=(number,) if trees else (),
+        notes=(f"{label}: {note}",),
+        warnings=tuple(f"{label}: {warning}" for warning in warnings),
+        trees=trees,
+    )
+
+
+def _with_trees(data: MapData, layer: Layer) -> MapData:
+    """What was taken of a layer, and its tagged trees but for those that became buildings."""
+    built = {each.osm_id for each in data.features if is_building(each.tags)}
+    trees = [each for each in tagged_trees(layer) if each.osm_id not in built]
+    notes = [note for note in data.notes if not (trees and note.endswith(": not used"))]
+    notes += [f"layer `{layer.name}`: trees by their tags"] * bool(trees)
+    if layer.misplaced_points:
+        notes.append(
+            f"layer `{layer.name}`: {layer.misplaced_points:,} of the points have no readable "
+            "position, so any trees among them are dropped"
+        )
+    return replace(data, trees=trees, notes=tuple(notes))
+
+
+def _of_points(source: Source, number: int, bounds: Bounds) -> MapData | None:
+    """The tagged trees in a layer of points. Few runs need them, so a fault there stops none."""
+    try:
+        with blaming(source.label):
+            found = source.read(bounds) if source.has_tree_tags() else None
+    except PathskelError as error:
+        return MapData([], Survey(), notes=(f"any trees in `{source.name}` are dropped: {error}",))
+    if not isinstance(found, Layer):
+        return None
+    unused = MapData([], Survey(), notes=(f"layer `{source.name}`: not used",))
+    return _with_trees(unused, _numbered(found, number))
 
 
 def _has_polygons(layers: Sequence[Layer]) -> bool:
@@ -100,10 +194,11 @@ def _has_polygons(layers: Sequence[Layer]) -> bool:
 def _numbered(layer: Layer, number: int) -> Layer:
     """From the second layer on, a row without an id of its own is `feature/LAYER.ROW`."""
     if number:
-        layer.features = [
-            replace(each, osm_id=each.osm_id.replace("feature/", f"feature/{number}."))
-            for each in layer.features
-        ]
+        for rows in (layer.features, layer.points):
+            rows[:] = [
+                replace(each, osm_id=each.osm_id.replace("feature/", f"feature/{number}."))
+                for each in rows
+            ]
     return layer
 
 
@@ -180,7 +275,7 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         features,
         survey,
         date=layer.date,
-        osm_numbers=(_osm_number(layer),),
+        osm_numbers=(_osm_number(layer.seen),),
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
@@ -188,7 +283,7 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
 
 def _has_metric_source(layer: Layer) -> bool:
     """Whether a layer is OpenStreetMap's, Overture's or, with a `confidence`, Microsoft's."""
-    return bool(_osm_number(layer)) or is_overture(layer) or "confidence" in layer.columns
+    return bool(_osm_number(layer.seen)) or is_overture(layer) or "confidence" in layer.columns
 
 
 def _refuse_lenders_feet(wanted: Wanted) -> None:
@@ -204,12 +299,10 @@ def _streets(features: Sequence[Feature]) -> list[Feature]:
     return [each for each in features if is_street(each.tags) and not is_building(each.tags)]
 
 
-def _osm_number(layer: Layer) -> int:
-    """The highest OpenStreetMap id of a layer, if most of its rows have one."""
-    texts = (
-        each.tags.get("osm_id") or each.tags.get("osmid") or each.osm_id for each in layer.seen
-    )
-    found = [re.fullmatch(r"(?:way/|relation/|\[|-)?(\d+)(,.*)?", text) for text in texts]
+def _osm_number(rows: Sequence[Feature]) -> int:
+    """The highest OpenStreetMap id of some rows, if most of them have one."""
+    texts = (each.tags.get("osm_id") or each.tags.get("osmid") or each.osm_id for each in rows)
+    found = [re.fullmatch(r"(?:node/|way/|relation/|\[|-)?(\d+)(,.*)?", text) for text in texts]
     numbers = [int(match[1]) for match in found if match]
     return max(numbers) if len(numbers) > len(found) / 2 else 0
 
@@ -223,4 +316,5 @@ def _joined(one: MapData, other: MapData) -> MapData:
         osm_numbers=one.osm_numbers + other.osm_numbers,
         notes=one.notes + other.notes,
         warnings=one.warnings + other.warnings,
+        trees=one.trees + other.trees,
     )

@@ -1,4 +1,4 @@
-"""A city's map as the `map` section describes it: a file, and others for streets and heights."""
+"""A city's map as the `map` section describes it: a file, and others for what it lacks."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +11,9 @@ from pathskel.pipeline.city.osm.formats.detect import Finder, blaming
 from pathskel.pipeline.city.osm.formats.files import files_of
 from pathskel.pipeline.city.osm.gis.columns import ColumnChoice
 from pathskel.pipeline.city.osm.heights import HeightRules
-from pathskel.pipeline.city.osm.layers import Wanted, read_sources
+from pathskel.pipeline.city.osm.layers import Wanted, read_sources, read_trees
 from pathskel.pipeline.city.osm.survey import Survey
+from pathskel.pipeline.city.osm.trees import TreeSizes
 from pathskel.pipeline.city.osm.window import NOWHERE, Bounds
 from pathskel.pipeline.params.map import FILE_KEYS, MapParams
 
@@ -35,6 +36,10 @@ class CityMap:
     second_map: list[Feature] | None
     """The buildings that lend their heights."""
     credit: Credit
+    trees: list[Feature]
+    expects_trees: bool
+    """Whether the user named a file or a layer of trees."""
+    tree_sizes: TreeSizes
 
 
 def map_paths(params: MapParams, root: Path) -> dict[str, Path]:
@@ -61,19 +66,21 @@ def height_rules(params: MapParams) -> HeightRules:
 
 def survey_map(params: MapParams, root: Path, *, source: str) -> Survey:
     """Where all of a map's buildings lie. Paths start at `root`, and `source` names `file`."""
-    wanted = replace(_of_main_file(params), columns=ColumnChoice())
+    wanted = replace(_of_main_file(params), columns=ColumnChoice(), trees=False)
     return _read("file", wanted, params, root, NOWHERE, source).survey
 
 
 def read_map(params: MapParams, root: Path, bounds: Bounds, *, source: str) -> CityMap:
     """The features that reach into a box. Paths start at `root`, and `source` names `file`."""
     main = _read("file", _of_main_file(params), params, root, bounds, source)
-    streets, second_map = read_second_files(params, root, bounds)
+    streets, second_map, trees = read_second_files(params, root, bounds)
+    if params.trees_layer and not params.trees_file:
+        trees = _read("file", None, params, root, bounds, source)
     if params.heights_layer and not params.heights_file:
         second_map = _read("file", _of_second_map(params), params, root, bounds, source)
     if second_map and any("map.height_unit" in warning for warning in main.warnings):
         main = replace(main, warnings=(*main.warnings, _RENAME_A_COLUMN))
-    parts = [part for part in (main, streets, second_map) if part]
+    parts = [part for part in (main, streets, second_map, trees) if part]
     data = replace(
         main,
         notes=tuple(note for part in parts for note in part.notes),
@@ -87,21 +94,30 @@ def read_map(params: MapParams, root: Path, bounds: Bounds, *, source: str) -> C
         expects_streets,
         second_map.features if second_map else None,
         credit,
+        (trees or main).trees,
+        trees is not None,
+        TreeSizes(
+            params.tree_height_m,
+            params.wood_height_m,
+            params.crown_diameter_ratio,
+            params.crown_base_ratio,
+        ),
     )
 
 
 def read_second_files(
     params: MapParams, root: Path, bounds: Bounds
-) -> tuple[MapData | None, MapData | None]:
-    """What `streets_file` and `heights_file` hold within a box, where they are given."""
+) -> tuple[MapData | None, MapData | None, MapData | None]:
+    """What the files of streets, heights and trees hold within a box, where they are given."""
     of_streets = Wanted(buildings=False, streets_layer=params.streets_layer)
-    streets, heights = (
+    files = {"streets_file": of_streets, "heights_file": _of_second_map(params), "trees_file": None}
+    streets, heights, trees = (
         _read(key, wanted, params, root, bounds, source)
         if (source := getattr(params, key))
         else None
-        for key, wanted in (("streets_file", of_streets), ("heights_file", _of_second_map(params)))
+        for key, wanted in files.items()
     )
-    return streets, heights
+    return streets, heights, trees
 
 
 def _of_second_map(params: MapParams) -> Wanted:
@@ -123,21 +139,28 @@ def _of_main_file(params: MapParams) -> Wanted:
         not_layer=None if params.heights_file else params.heights_layer,
         streets=not params.streets_file,
         streets_layer=None if params.streets_file else params.streets_layer,
+        trees=not (params.trees_file or params.trees_layer),
+        trees_layer=None if params.trees_file else params.trees_layer,
         columns=ColumnChoice() if params.heights_file or params.heights_layer else _columns(params),
     )
 
 
 def _read(
-    key: str, wanted: Wanted, params: MapParams, root: Path, bounds: Bounds, label: str
+    key: str, wanted: Wanted | None, params: MapParams, root: Path, bounds: Bounds, label: str
 ) -> MapData:
+    """What is `wanted` of the file that a key names. None wants its trees alone."""
     paths = map_paths(params, root)
     path = paths[key]
     if not path.exists():
         raise PathskelError(f"{label}: map.{key}: no such file; correct the path")
     others = tuple(each for each in paths.values() if key == "file" and path in each.parents)
     with TemporaryDirectory(prefix="pathskel-") as scratch, blaming(label):
-        finder = Finder(Path(scratch), params.crs)
-        data = read_sources(finder.sources(path, label, leave_out=others), bounds, wanted)
+        finder = Finder(Path(scratch), params.crs, takes_points=key == "trees_file")
+        sources = finder.sources(path, label, leave_out=others)
+        if wanted is None:
+            data = read_trees(sources, bounds, params.trees_layer)
+        else:
+            data = read_sources(sources, bounds, wanted)
     skipped = [f"not maps: {', '.join(finder.passed_over[:20])}"] if finder.passed_over else []
     prefix = "" if key == "file" else f"map.{key}: "
     return replace(

@@ -93,10 +93,10 @@ def _shapes(feature: Feature, window: Window) -> Iterator[BaseGeometry]:
         yield from polygons_of(assemble(lines).shape.normalize())
     else:
         for line in lines:
-            yield from _stretches(line.points)
+            yield from stretches(line.points)
 
 
-def _stretches(points: Points) -> Iterator[shapely.LineString]:
+def stretches(points: Points) -> Iterator[shapely.LineString]:
     """A way that the file's edge cuts is not joined across the nodes that are lacking."""
     for run in np.split(points, np.flatnonzero(np.isnan(points[:, 0]))):
         known = run[np.isfinite(run[:, 0])]

@@ -31,6 +31,10 @@ class Bounds(NamedTuple):
             west <= self.east and east >= self.west and south <= self.north and north >= self.south
         )
 
+    def excludes(self, lon: float, lat: float) -> bool:
+        """Whether a point is known to lie outside."""
+        return lon < self.west or lon > self.east or lat < self.south or lat > self.north
+
     def meets_each(self, lon_lat: Points, starts: NDArray[np.int64]) -> NDArray[np.bool_]:
         """`meets` for many runs of points at once. Each run has a point, and begins at a start."""
         if not len(starts):

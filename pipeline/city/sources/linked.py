@@ -17,7 +17,12 @@ from pathskel.pipeline.params.map import MapParams
 
 MAPS_FOLDER = "maps"
 _RECORD = ".sources.json"
-_SUBFOLDERS = {"file": "buildings", "streets_file": "streets", "heights_file": "heights"}
+_SUBFOLDERS = {
+    "file": "buildings",
+    "streets_file": "streets",
+    "heights_file": "heights",
+    "trees_file": "trees",
+}
 
 
 def linked(params: MapParams, root: Path, name: str) -> MapParams:
@@ -35,7 +40,7 @@ def linked(params: MapParams, root: Path, name: str) -> MapParams:
     if foreign := [file for file in earlier if not file.is_symlink()]:
         raise PathskelError(
             f"{foreign[0].relative_to(root)}: its folder is only for links that pathskel makes; "
-            "move it out, and name it with --file, --streets or --heights"
+            "move it out, and name it with --file, --streets, --heights or --trees"
         )
     for link in earlier:
         link.unlink()

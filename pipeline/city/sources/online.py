@@ -13,6 +13,7 @@ _OVERPASS_URL = "https://overpass-api.de/api"
 _NOMINATIM_URL = "https://nominatim.openstreetmap.org"
 _QUERY_TIMEOUT_S = 180
 _TAGS = ("'building'", "'building:part'", "'highway'", "'place'='square'", "'type'='building'")
+_TREE_TAGS = ("'natural'='tree'", "'natural'='tree_row'", "'natural'='wood'", "'landuse'='forest'")
 
 
 def download_map(bounds: Bounds, url: str | None) -> bytes:
@@ -68,5 +69,5 @@ def _endpoint(url: str, path: str) -> str:
 def _query(bounds: Bounds) -> str:
     """Every node, way and relation with one of the tags in the box, with all its members."""
     box = f"({bounds.south:.6f},{bounds.west:.6f},{bounds.north:.6f},{bounds.east:.6f})"
-    tagged = "".join(f"nwr[{tag}]{box};" for tag in _TAGS)
+    tagged = "".join(f"nwr[{tag}]{box};" for tag in (*_TAGS, *_TREE_TAGS))
     return f"[out:json][timeout:{_QUERY_TIMEOUT_S}];({tagged});(._;>;);out;"

@@ -21,9 +21,15 @@ from pathskel.pipeline.city.osm.formats.pbf import read_pbf
 from pathskel.pipeline.city.osm.formats.streams import head_of, is_compressed, open_bytes
 from pathskel.pipeline.city.osm.formats.xml import read_xml
 from pathskel.pipeline.city.osm.gis.geojson import FIRST_PAGE, NOT_GEOJSON, read_geojson
+from pathskel.pipeline.city.osm.gis.point_csv import point_table, read_point_csv
 from pathskel.pipeline.city.osm.gis.scan import Layer
-from pathskel.pipeline.city.osm.gis.tables import gdal_layers, read_gdal, read_parquet
-from pathskel.pipeline.city.osm.gis.wkt_csv import WKT, read_wkt_csv
+from pathskel.pipeline.city.osm.gis.tables import (
+    gdal_layers,
+    has_tree_tags,
+    read_gdal,
+    read_parquet,
+)
+from pathskel.pipeline.city.osm.gis.wkt_csv import WKT, WKT_OR_POINT, read_wkt_csv
 from pathskel.pipeline.city.osm.window import Bounds
 
 MAX_UNSTREAMED_BYTES = 250_000_000
@@ -35,6 +41,7 @@ _PBF_MARK = b"\x0a\x09OSMHeader"
 # GDAL knows these by their ending alone.
 _SUFFIX_OF = {b"SQLite format 3": ".gpkg", b"fgb\x03": ".fgb"}
 _SURELY_MAPS = (".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".osm", ".pbf")
+_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat")
 _STRAY_NULS = 3  # a binary file has far more
 _OTHER_JSON = re.compile(r'"type"\s*:\s*"Topology"|"esriGeometry|"rings"\s*:|"coordRefSys"')
 _XML_ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)")
@@ -49,6 +56,8 @@ class Source(NamedTuple):
     read: Callable[[Bounds], MapData | Layer]
     shapes: str = "Unknown"
     """The kind of shape that it declares."""
+    has_tree_tags: Callable[[], bool] = bool
+    """Whether it is worth reading for its trees alone."""
 
 
 @contextmanager
@@ -88,11 +97,13 @@ class Finder:
     Args:
         scratch: A temporary folder, which must last until the layers have been read.
         crs: For layers that declare none.
+        takes_points: Whether a CSV file of points is a layer too.
         passed_over: Gains the files of a folder or an archive that are not maps.
     """
 
     scratch: Path
     crs: str | None
+    takes_points: bool = False
     passed_over: list[str] = field(default_factory=list)
 
     def sources(self, path: Path, label: str, *, leave_out: tuple[Path, ...] = ()) -> list[Source]:
@@ -122,8 +133,9 @@ class Finder:
                 raise NotAMapError(NOT_GEOJSON)
             return [Source(name, label, partial(read_geojson, path, name, self.crs))]
         is_binary = text.rstrip("\0").count("\0") > _STRAY_NULS
-        if not (kind or is_json or is_binary) and WKT.search(text):
-            return [Source(name, label, partial(read_wkt_csv, path, name, self.crs))]
+        is_plain = not (kind or is_json or is_binary)
+        if is_plain and (wkt := WKT_OR_POINT if self.takes_points else WKT).search(text):
+            return [Source(name, label, partial(read_wkt_csv, path, name, self.crs, wkt=wkt))]
         if is_compressed(path):
             return self._sources(self._unpacked(path), label)
         if head.startswith(_PBF_MARK, 4):
@@ -132,6 +144,8 @@ class Finder:
             return [Source(name, label, partial(read_parquet, path, name, self.crs))]
         if head.startswith(b"PK"):
             return self._sources(unzip(path, self._new_folder() / name), label)
+        if self.takes_points and is_plain and path.suffix.lower() in _TABLE_SUFFIXES:
+            return [Source(name, label, partial(read_point_csv, point_table(path), name, self.crs))]
         if kind == "kml" or is_json:
             _check_fits_in_memory(path)
         if _is_first_page(path.read_text("utf-8", "ignore") if is_json else text):
@@ -165,7 +179,13 @@ class Finder:
         if not (layers := gdal_layers(path)):
             raise NotAMapError("not a map in a known format, as it has no shapes")
         return [
-            Source(name, label, partial(read_gdal, path, name, self.crs), shapes)
+            Source(
+                name,
+                label,
+                partial(read_gdal, path, name, self.crs),
+                shapes,
+                partial(has_tree_tags, path, name),
+            )
             for name, shapes in layers.items()
         ]
 

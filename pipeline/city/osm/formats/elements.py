@@ -1,6 +1,6 @@
 """OpenStreetMap's ways and relations, and how they combine into features."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from pathskel.pipeline.city.osm.features import (
     Tags,
     is_building,
     is_wanted,
+    tree_kind,
 )
 from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds, Points
@@ -46,11 +47,48 @@ class Relation(NamedTuple):
 
 
 def map_data(
-    ways: Mapping[int, Way], relations: Mapping[int, Relation], bounds: Bounds, survey: Survey
+    ways: Mapping[int, Way],
+    relations: Mapping[int, Relation],
+    trees: Iterable[Feature],
+    bounds: Bounds,
+    survey: Survey,
 ) -> MapData:
-    """The features that some ways and relations make within a box."""
+    """The features that some ways and relations make within a box, with its single `trees`."""
     features = within(combine(ways, relations), bounds)
-    return MapData(features, survey, osm_numbers=(max(ways, default=0),))
+    trees = [*trees, *within(_rows_and_woods(ways, relations), bounds)]
+    return MapData(features, survey, osm_numbers=(max(ways, default=0),), trees=trees)
+
+
+def point_feature(osm_id: str, tags: Tags, lon: float, lat: float) -> Feature:
+    """A single point, at OpenStreetMap's resolution."""
+    return Feature(osm_id, tags, (Line("", np.array([[lon, lat]]).round(DEGREE_DECIMALS)),), False)
+
+
+def is_wood(tags: Tags) -> bool:
+    """Whether a relation is a wood."""
+    return tags.get("type") == "multipolygon" and tree_kind(tags) == "wood"
+
+
+def _rows_and_woods(
+    ways: Mapping[int, Way], relations: Mapping[int, Relation]
+) -> Iterator[Feature]:
+    outers: set[int] = set()
+    for relation_id, (tags, members) in relations.items():
+        rings = [m for m in members if m.kind == "way" and m.role in _RING_ROLES]
+        if rings and is_wood(tags):
+            outers.update(ref for _, ref, role in rings if role != "inner")
+            yield Feature(f"relation/{relation_id}", tags, _lines(rings, ways), is_polygon=True)
+    for way_id, (tags, points) in ways.items():
+        # An outer way that repeats its wood's tags would fill the clearings.
+        if (kind := tree_kind(tags)) and not (kind == "wood" and way_id in outers):
+            yield Feature(f"way/{way_id}", tags, (Line("", points),), False)
+
+
+def _lines(members: Sequence[Member], ways: Mapping[int, Way]) -> tuple[Line, ...]:
+    return tuple(
+        Line(role, ways[ref].points if ref in ways else np.empty((0, 2)))
+        for _, ref, role in dict.fromkeys(members)
+    )
 
 
 def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
@@ -91,10 +129,7 @@ def combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[
             echoes = not is_wanted(relation.tags) and ways[ref].tags.items() <= tags.items()
             if echoes if role == "inner" else repeats(ways[ref].tags, tags):
                 consumed.add(ref)
-        lines = tuple(
-            Line(role, ways[ref].points if ref in ways else np.empty((0, 2)))
-            for _, ref, role in dict.fromkeys(members)
-        )
+        lines = _lines(members, ways)
         tags = {**inherited.get(("relation", relation_id), {}), **tags}
         features.append(Feature(f"relation/{relation_id}", tags, lines, is_polygon=True))
     for way_id, way in ways.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
-from pathskel.pipeline.city.osm.features import FormatError, MapData
+from pathskel.pipeline.city.osm.features import FormatError, MapData, Tags
 from pathskel.pipeline.city.osm.formats.elements import MISSING, Member, Relation
 from pathskel.pipeline.city.osm.formats.json_stream import Json, json_items
 from pathskel.pipeline.city.osm.formats.spool import Spool
@@ -28,7 +28,7 @@ def read_overpass_json(file: Path, bounds: Bounds) -> MapData:
     """The features of an answer that reach into a box."""
     rest: dict[str, Any] = {}
     with TemporaryFile() as scratch:
-        spool = Spool(scratch)
+        spool = Spool(scratch, bounds)
         with open_text(file) as text:
             for element in json_items(text, rest):
                 _add(spool, element)
@@ -36,7 +36,7 @@ def read_overpass_json(file: Path, bounds: Bounds) -> MapData:
         spool.stamp = str(rest.get("osm3s", {}).get("timestamp_osm_base") or spool.stamp)
         if box := rest.get(DOWNLOAD_KEY, rest).get("bounds"):
             spool.declared.append(Bounds(*(float(box[key]) for key in BOUNDS_KEYS)))
-        return replace(spool.near(bounds), downloaded=DOWNLOAD_KEY in rest)
+        return replace(spool.near(), downloaded=DOWNLOAD_KEY in rest)
 
 
 def _add(spool: Spool, element: Json) -> None:
@@ -44,10 +44,14 @@ def _add(spool: Spool, element: Json) -> None:
     if stamp := element.get("timestamp"):
         spool.stamp = max(spool.stamp, str(stamp))
     if kind == "node":
+        position = MISSING
         if "lat" in element:
-            spool.add_node(number, float(element["lon"]), float(element["lat"]))
+            position = float(element["lon"]), float(element["lat"])
+            spool.add_node(number, *position)
+        if isinstance(own := element.get("tags"), dict) and own.get("natural") == "tree":
+            spool.add_tree(number, _tags(element), *position)
         return
-    tags = {key: str(value) for key, value in element.get("tags", {}).items() if value is not None}
+    tags = _tags(element)
     if kind == "way" and "geometry" in element:
         spool.add_located_way(number, tags, _points(element["geometry"]))
     elif kind == "way":
@@ -59,6 +63,10 @@ def _add(spool: Spool, element: Json) -> None:
             if member["type"] == "way" and "geometry" in member:
                 spool.add_located_way(int(member["ref"]), {}, _points(member["geometry"]))
         spool.add_relation(number, Relation(tags, members))
+
+
+def _tags(element: Json) -> Tags:
+    return {key: str(value) for key, value in element.get("tags", {}).items() if value is not None}
 
 
 def _points(geometry: Sequence[Mapping[str, float] | None]) -> list[tuple[float, float]]:

@@ -4,7 +4,7 @@ libosmium's id filters are not used. They are bitmaps over the whole range of id
 than a gigabyte for a few thousand scattered nodes.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,14 +14,16 @@ import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
-from pathskel.pipeline.city.osm.features import FormatError, MapData, is_building
+from pathskel.pipeline.city.osm.features import Feature, FormatError, MapData, is_building
 from pathskel.pipeline.city.osm.formats.elements import (
     MISSING,
     Member,
     Relation,
     Way,
+    is_wood,
     map_data,
     may_matter,
+    point_feature,
 )
 from pathskel.pipeline.city.osm.formats.streams import reading
 from pathskel.pipeline.city.osm.survey import Survey
@@ -32,19 +34,38 @@ _PIECE_BYTES = 4_000_000
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 
 
+class _Trees:
+    """A handler that keeps the trees within a box."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self._bounds = bounds
+        self.found: list[Feature] = []
+
+    def node(self, node: osmium.osm.Node) -> None:
+        position = _position(node.location)
+        if node.visible and not self._bounds.excludes(*position):
+            try:
+                tags = dict(node.tags)
+            except UnicodeDecodeError:
+                tags = {"natural": "tree", "height": "not UTF-8"}
+            self.found.append(point_feature(f"node/{node.id}", tags, *position))
+
+
 class _Stream:
     """Passes over one file, with its nodes' positions indexed on disk."""
 
-    def __init__(self, file: Path, index: Path) -> None:
+    def __init__(self, file: Path, index: Path, bounds: Bounds) -> None:
         self._file = file
         self.header = osmium.FileProcessor(osmium.io.File(str(file), "pbf")).header
         self._store = osmium.index.create_map(f"sparse_file_array,{index}")
         self._locations = osmium.NodeLocationsForWays(self._store)
         self._locations.ignore_errors()
         self._new_nodes: dict[int, tuple[float, float]] | None = None
+        self.trees = _Trees(bounds)
+        only_trees = osmium.filter.TagFilter(("natural", "tree"))
         for piece in self._pieces("nodes"):
             with osmium.io.Reader(piece, NODE) as reader:
-                osmium.apply(reader, self._locations)
+                osmium.apply(reader, self._locations, only_trees, self.trees)
 
     def read(self, kinds: osm_entity_bits, what: str) -> Iterator[Any]:
         """Elements of some kinds, each valid only until the next. Ways come with positions."""
@@ -102,7 +123,7 @@ def read_pbf(file: Path, bounds: Bounds) -> MapData:
     """The features of a PBF file that reach into a box."""
     with TemporaryDirectory(prefix="pathskel-", ignore_cleanup_errors=True) as folder:
         try:
-            return _read(_Stream(file, Path(folder) / "nodes"), bounds)
+            return _read(_Stream(file, Path(folder) / "nodes", bounds), bounds)
         except RuntimeError as error:
             if "No space left" in str(error) or "resize" in str(error):
                 raise FormatError(
@@ -129,16 +150,23 @@ def _read(stream: _Stream, bounds: Bounds) -> MapData:
         for way in _ways_near(stream, bounds):
             keep(way)
         relations = dict(_relations(stream, ways))
-    members = {m.ref for each in relations.values() for m in each.members if m.kind == "way"}
-    if distant := members - ways.keys():
+    members = _way_ids(each for each in relations.values() if may_matter(each.tags))
+    if distant := _way_ids(relations.values()) - ways.keys():
         for way in stream.read(WAY, "multipolygons"):
             if way.id in distant and len(way.nodes):
-                keep(way)
-    data = map_data(ways, relations, bounds, Survey())
+                if way.id in members:
+                    keep(way)
+                else:  # of a wood, which needs only its shape
+                    ways[way.id] = Way({}, stream.points(way))
+    data = map_data(ways, relations, stream.trees.found, bounds, Survey())
     if not declared or bounds == NOWHERE:  # only then is the survey needed, and it takes a pass
         _survey(stream, data)
     date = stream.header.get("osmosis_replication_timestamp")[:10] or max(dates) or None
     return replace(data, declared=declared, date=date)
+
+
+def _way_ids(relations: Iterable[Relation]) -> set[int]:
+    return {member.ref for each in relations for member in each.members if member.kind == "way"}
 
 
 def _survey(stream: _Stream, data: MapData) -> None:
@@ -176,7 +204,9 @@ def _ways_near(stream: _Stream, bounds: Bounds) -> Iterator[osmium.osm.Way]:
 def _relations(stream: _Stream, ways: Mapping[int, Way]) -> Iterator[tuple[int, Relation]]:
     for relation in stream.read(RELATION, "relations"):
         kind = relation.tags.get("type")
-        if kind not in ("multipolygon", "building") or not may_matter(tags := dict(relation.tags)):
+        if kind not in ("multipolygon", "building"):
+            continue
+        if not (may_matter(tags := dict(relation.tags)) or is_wood(tags)):
             continue
         members = [Member(_KINDS[m.type], m.ref, m.role) for m in relation.members]
         if any(m.kind == "way" and m.ref in ways for m in members):

@@ -14,8 +14,15 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.pipeline.city.osm.features import MapData, Tags, is_building
-from pathskel.pipeline.city.osm.formats.elements import Relation, Way, map_data, may_matter
+from pathskel.pipeline.city.osm.features import Feature, MapData, Tags, is_building
+from pathskel.pipeline.city.osm.formats.elements import (
+    Relation,
+    Way,
+    is_wood,
+    map_data,
+    may_matter,
+    point_feature,
+)
 from pathskel.pipeline.city.osm.formats.streams import reading
 from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds, Points
@@ -38,20 +45,26 @@ class _Batch(NamedTuple):
 class Spool:
     """Takes elements in any order, and again without their tags, as Overpass repeats them."""
 
-    def __init__(self, scratch: IO[bytes]) -> None:
+    def __init__(self, scratch: IO[bytes], bounds: Bounds) -> None:
         self.declared: list[Bounds] = []
         self.stamp = ""
-        self._scratch = scratch
+        self._scratch, self._bounds = scratch, bounds
         self._batches = 0
         self._node_ids, self._positions = array("q"), array("d")
         self._by_ids: list[tuple[int, Tags, Sequence[int]]] = []
         self._by_positions: list[tuple[int, Tags, Sequence[Position]]] = []
         self._relations: dict[int, Relation] = {}
+        self._trees: dict[int, Feature] = {}
 
     def add_node(self, node_id: int, lon: float, lat: float) -> None:
         """Take a node."""
         self._node_ids.append(node_id)
         self._positions.extend((lon, lat))
+
+    def add_tree(self, node_id: int, tags: Tags, lon: float, lat: float) -> None:
+        """Take a node that is a tree, unless it is known to be far away."""
+        if not self._bounds.excludes(lon, lat):
+            self._trees[node_id] = point_feature(f"node/{node_id}", tags, lon, lat)
 
     def add_way(self, way_id: int, tags: Tags, nodes: Sequence[int]) -> None:
         """Take a way by its nodes' ids."""
@@ -67,12 +80,13 @@ class Spool:
             self._flush()
 
     def add_relation(self, relation_id: int, relation: Relation) -> None:
-        """Take a relation, if it can be a building or a square."""
-        if may_matter(relation.tags):
+        """Take a relation, if it can be a building, a square or a wood."""
+        if may_matter(relation.tags) or is_wood(relation.tags):
             self._relations[relation_id] = relation
 
-    def near(self, bounds: Bounds) -> MapData:
-        """The features that reach into a box."""
+    def near(self) -> MapData:
+        """The features that reach into the box."""
+        bounds = self._bounds
         self._flush()
         locate = _NodeIndex(self._node_ids, self._positions)
         of_buildings = [
@@ -93,7 +107,8 @@ class Spool:
             if any(m.kind == "way" and m.ref in wanted for m in relation.members)
         }
         wanted.update(m.ref for r in relations.values() for m in r.members if m.kind == "way")
-        data = map_data(self._ways(list(wanted), locate), relations, bounds, survey)
+        ways = self._ways(list(wanted), locate)
+        data = map_data(ways, relations, self._trees.values(), bounds, survey)
         return replace(data, declared=self.declared, date=self.stamp[:10] or None)
 
     def _ways(self, ids: list[int], locate: "_NodeIndex") -> dict[int, Way]:

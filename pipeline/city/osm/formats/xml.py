@@ -24,7 +24,7 @@ def read_xml(file: Path, bounds: Bounds) -> MapData:
     is_utf16 = head_of(file).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     parser = expat.ParserCreate("utf-16" if is_utf16 else None)
     with TemporaryFile() as scratch:
-        spool = Spool(scratch)
+        spool = Spool(scratch, bounds)
         handler = _Handler(spool, parser)
         parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
         try:
@@ -36,7 +36,7 @@ def read_xml(file: Path, bounds: Bounds) -> MapData:
             raise FormatError(
                 f"the XML is truncated, damaged or in the wrong encoding ({error}); export it again"
             ) from None
-        return spool.near(bounds)
+        return spool.near()
 
 
 class _Handler:
@@ -46,6 +46,7 @@ class _Handler:
         self._spool, self._parser = spool, parser
         self._depth = 0
         self._owner: int | None = None  # the open way or relation, unless it is deleted
+        self._node: Attributes | None = None  # the open node, likewise
         self._tags: dict[str, str] = {}
         self._nodes: list[Attributes] = []
         self._members: list[Member] = []
@@ -56,7 +57,8 @@ class _Handler:
         if self._depth == 2:
             self._start_element(name, attributes)
         elif self._owner is None:
-            return
+            if self._node and name == "tag":
+                self._tags[attributes.get("k", "")] = attributes.get("v", "")
         elif name == "nd":
             self._nodes.append(attributes)
         elif name == "tag":
@@ -67,13 +69,14 @@ class _Handler:
 
     def _start_element(self, name: str, attributes: Attributes) -> None:
         spool, get = self._spool, attributes.get
-        self._owner = None
+        self._owner = self._node = None
         if get("action") == "delete" or get("visible") == "false":
             return
         if (stamp := get("timestamp") or get("osm_base") or "") > spool.stamp:
             spool.stamp = stamp
         if name == "node":
             spool.add_node(int(attributes["id"]), *_position(attributes))
+            self._node, self._tags = attributes, {}
         elif name in ("way", "relation"):
             self._owner = int(attributes["id"])
             self._tags, self._nodes, self._members = {}, [], []
@@ -87,7 +90,9 @@ class _Handler:
     def end(self, name: str) -> None:
         self._depth -= 1
         if self._owner is None:
-            if name == "remark":
+            if name == "node" and self._node and self._tags.get("natural") == "tree":
+                self._spool.add_tree(int(self._node["id"]), self._tags, *_position(self._node))
+            elif name == "remark":
                 self._parser.CharacterDataHandler = None
                 check_remark("".join(self._remark))
         elif name == "way":

@@ -23,7 +23,7 @@ def named(names: Sequence[str], patterns: str, key: str) -> set[str]:
     for pattern in [patterns] if patterns in names else patterns.split(","):
         own = pattern.strip().lower()
         if not (matches := {n for n in names if own == n.lower() or fnmatchcase(n.lower(), own)}):
-            raise FormatError(f"map.{key}: there is no layer {pattern!r}; {_name_one(names, key)}")
+            raise FormatError(f"map.{key}: there is no layer {pattern!r}; {name_one(names, key)}")
         found |= matches
     return found
 
@@ -42,7 +42,7 @@ def building_layers(layers: Sequence[Layer], key: str) -> list[Layer]:
     if len(found) > 1:
         names = [layer.name for layer in polygons]
         raise FormatError(
-            f"map.{key}: it is not clear which layer holds the buildings; {_name_one(names, key)}"
+            f"map.{key}: it is not clear which layer holds the buildings; {name_one(names, key)}"
         )
     return found
 
@@ -56,7 +56,7 @@ def street_layers(layers: Sequence[Layer], *, needed: bool) -> list[Layer]:
         return found
     found = lines or [layer for layer in layers if layer.polygons]
     if len(found) > 1:
-        remedy = _name_one([layer.name for layer in found], "streets_layer")
+        remedy = name_one([layer.name for layer in found], "streets_layer")
         raise FormatError(f"map.streets_layer: it is not clear which layer holds them; {remedy}")
     return found
 
@@ -65,7 +65,8 @@ def _has_heights(layer: Layer) -> bool:
     return Columns(layer.columns, ColumnChoice(), like_osm=False, is_in_feet=False).seem_there
 
 
-def _name_one(names: Sequence[str], key: str) -> str:
+def name_one(names: Sequence[str], key: str) -> str:
+    """The remedy for a key that should name a layer."""
     flag = "--" + key.replace("_", "-")
     listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
     return f"name one or more of {listed} with map.{key} ({flag}), or all with '*'"

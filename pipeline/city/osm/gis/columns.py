@@ -152,14 +152,14 @@ class Columns:
         tags = {_ALIASES.get(key, key): text for key, text in own.items() if key not in dropped}
         if self._like_osm and own.get("building:p") == "yes":  # cut short by a Shapefile
             tags["building:part"] = "yes"
-        heights_m = (_length_m(own.get(key, ""), unit) for key, unit in self._units.items())
+        heights_m = (length_m(own.get(key, ""), unit) for key, unit in self._units.items())
         floors = [parse_levels(_decimal(own.get(key, ""))) for key in self._floors]
         unit = next(iter(self._units.values()), self._plain_unit)
         underside = tags.pop("min_height", "")
         found = {
             "height": next(filter(None, heights_m), None),
             "building:levels": next((count for count in floors if count is not None), None),
-            "min_height": _length_m(underside, unit) if unit and self._has_underside else None,
+            "min_height": length_m(underside, unit) if unit and self._has_underside else None,
         }
         if found["building:levels"] == 0 and not self._like_osm:
             del found["building:levels"]  # a table's way to say "unknown"
@@ -198,8 +198,8 @@ class Columns:
                 "or map.floors_column (--floors-column)"
             )
         for key in (*self._units, *self._floors):
-            values = (own[key] for own in rows if not _means_unknown(own.get(key, "")))
-            if junk := [text for text in values if not _length_m(text, self._units.get(key, "m"))]:
+            values = (own[key] for own in rows if not means_unknown(own.get(key, "")))
+            if junk := [text for text in values if not length_m(text, self._units.get(key, "m"))]:
                 yield (
                     f"{len(junk):,} of the values in {self._listed([key])}, such as "
                     f"{junk[0][:30]!r}, cannot be right and are not used; mend them"
@@ -240,16 +240,16 @@ def _decimal(text: str) -> str:
     return f"{number:.10f}"
 
 
-def _length_m(text: str, unit: str) -> float | None:
+def length_m(text: str, unit: str) -> float | None:
     """A length in the column's unit, unless it names its own."""
     text = _decimal(text)
     return parse_length_m(f"{text} {unit}" if re.fullmatch(r"[\d.,]+", text) else text)
 
 
 def _is_amount(tags: Tags, key: str) -> bool:
-    return bool(_length_m(tags.get(key, ""), "ft"))
+    return bool(length_m(tags.get(key, ""), "ft"))
 
 
-def _means_unknown(text: str) -> bool:
+def means_unknown(text: str) -> bool:
     """Microsoft writes -1, and others 0 or -9999."""
     return bool(re.fullmatch(r"|-.*|0[.,]?0* ?m?|unknown", _decimal(text).lower()))

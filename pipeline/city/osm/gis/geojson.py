@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pathskel.pipeline.city.osm.features import FormatError, NotAMapError
+from pathskel.pipeline.city.osm.formats.elements import MISSING
 from pathskel.pipeline.city.osm.formats.json_stream import Json, json_items
 from pathskel.pipeline.city.osm.formats.streams import open_text
 from pathskel.pipeline.city.osm.gis.scan import (
@@ -88,8 +89,12 @@ def _batches(items: Iterable[Json]) -> Iterator[Batch]:
 def _batch(records: list[Json]) -> Batch:
     positions: list[Any] = []
     counts, dimensions, is_tagged = [], [], []
-    for record in records:
+    lone_points, lone_rows = [], []
+    for row, record in enumerate(records):
         is_point = record["geometry"] and record["geometry"]["type"].endswith("Point")
+        if is_point:
+            lone_points += (own := _points(record["geometry"]))
+            lone_rows += [row] * len(own)
         before, dimension = len(positions), 0 if is_point else -1
         for role, coordinates in lines_of(record["geometry"]):
             positions += coordinates
@@ -105,4 +110,16 @@ def _batch(records: list[Json]) -> Batch:
         np.array(dimensions),
         np.array(is_tagged),
         lambda rows: [records[row] for row in rows],
+        as_points(lone_points),
+        np.array(lone_rows, np.int64),
     )
+
+
+def _points(geometry: Json) -> list[tuple[float, float]]:
+    """Those of a Point or a MultiPoint. Only trees need them, so a fault stops nothing."""
+    try:
+        found = geometry["coordinates"]
+        points = found if geometry["type"] == "MultiPoint" else [found]
+        return [(float(point[0]), float(point[1])) for point in points]
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return [MISSING]

@@ -49,6 +49,16 @@ def _text(value: object) -> str:
     return "" if text in _NOTHING else text
 
 
+def node_id_of(tags: Tags, record_id: object) -> str | None:
+    """The OpenStreetMap node that a point was made from, if it says so."""
+    is_node = any(tags.get(key) == "node" for key in _TYPE_KEYS)
+    for key, text in (*((key, tags.get(key, "")) for key in _ID_KEYS), ("", _text(record_id))):
+        match = re.fullmatch(r"\W*(node|n(?=\d{6}))?\W*?(-?\d+)\W*", text)
+        if match and (match[1] or is_node or key.startswith("osm")):
+            return f"node/{match[2]}"
+    return None
+
+
 def osm_id_of(tags: Tags, record_id: object) -> str | None:
     """The OpenStreetMap element that a row was made from, if it says so."""
     if "osm_way_id" in tags:

@@ -13,9 +13,9 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from pathskel.pipeline.city.osm.features import BUILDING_KEYS, Feature, FormatError, Line
-from pathskel.pipeline.city.osm.formats.elements import within
+from pathskel.pipeline.city.osm.formats.elements import point_feature, within
 from pathskel.pipeline.city.osm.formats.json_stream import Json
-from pathskel.pipeline.city.osm.gis.properties import key_of, osm_id_of, tags_of
+from pathskel.pipeline.city.osm.gis.properties import key_of, node_id_of, osm_id_of, tags_of
 from pathskel.pipeline.city.osm.rings import polygons_of
 from pathskel.pipeline.city.osm.survey import Survey
 from pathskel.pipeline.city.osm.window import Bounds, Points
@@ -38,6 +38,10 @@ class Batch(NamedTuple):
     """Whether a row has a building tag."""
     records: Callable[[list[int]], Iterable[Json]]
     """Some of the rows as GeoJSON features, which is slow."""
+    lone_points: Points
+    """Those of the rows that are points, which may be trees. NaN where one cannot be read."""
+    lone_rows: NDArray[np.int64]
+    """The row of each of them."""
 
 
 @dataclass(eq=False)
@@ -57,6 +61,11 @@ class Layer:
     is_in_feet: bool = False
     """Whether the layer's coordinates are, and so its heights may be."""
     date: str | None = None
+    points: list[Feature] = field(default_factory=list)
+    """The points near the window, which have no say in what the layer is."""
+    point_columns: dict[str, str] = field(default_factory=dict)
+    misplaced_points: int = 0
+    """How many points, near or not, have coordinates that are no place on Earth."""
 
     @property
     def polygons(self) -> int:
@@ -108,7 +117,9 @@ def batch_of_shapes(
     counts = shapely.get_num_coordinates(shapes).astype(np.int64)
     dimensions = np.where(counts, shapely.get_dimensions(shapes), -1)
     is_tagged = np.fromiter(map(is_tag, kinds), bool) if kinds else counts < 0
-    return Batch(shapely.get_coordinates(shapes), counts, dimensions, is_tagged, records)
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    is_lone = dimensions[owners] == 0
+    return Batch(points, counts, dimensions, is_tagged, records, points[is_lone], owners[is_lone])
 
 
 def scan(
@@ -125,10 +136,7 @@ def scan(
         rows = np.flatnonzero(batch.counts)
         if len(rows):
             if transformer is None:
-                if not crs and fallback_crs:
-                    is_anothers = _are_degrees(batch.points) and CRS(fallback_crs).is_projected
-                    crs = None if is_anothers else fallback_crs
-                transformer = _to_degrees(crs or DEGREES, layer)
+                transformer = _to_degrees(crs or _assumed(batch.points, fallback_crs), layer)
             points = _lon_lat(batch.points, transformer)
             starts = (np.cumsum(batch.counts) - batch.counts)[rows]
             is_polygon, is_tagged = batch.dimensions[rows] == 2, batch.is_tagged[rows]
@@ -139,10 +147,37 @@ def scan(
             sample = rows[has_size][: _SAMPLE_ROWS - len(layer.sample)]
             layer.features += within(_features(layer, batch, near, first_row, transformer), bounds)
             layer.sample += _features(layer, batch, sample, first_row, transformer)
+        if len(batch.lone_rows):
+            known = batch.lone_points[np.isfinite(batch.lone_points).all(axis=1)]
+            own = transformer or _to_degrees(crs or _assumed(known, fallback_crs), layer)
+            _add_points(layer, batch, first_row, own, bounds)
         layer.lines += int((batch.dimensions == 1).sum())
         layer.shapeless += int((batch.dimensions < 0).sum())
         first_row += len(batch.counts)
     return layer
+
+
+def _assumed(points: Points, fallback_crs: str | None) -> str:
+    if not fallback_crs or (_are_degrees(points) and CRS(fallback_crs).is_projected):
+        return DEGREES
+    return fallback_crs
+
+
+def _add_points(
+    layer: Layer, batch: Batch, first_row: int, transformer: Transformer, bounds: Bounds
+) -> None:
+    lon_lat = _transformed(batch.lone_points, transformer)
+    layer.misplaced_points += int((~(np.abs(lon_lat) <= (180, 90)).all(axis=1)).sum())
+    near = bounds.meets_each(lon_lat, np.arange(len(lon_lat)))
+    rows = batch.lone_rows[near].tolist()
+    records = batch.records(rows) if rows else ()
+    for row, record, position in zip(rows, records, lon_lat[near], strict=True):
+        properties = record.get("properties") or {}
+        tags = tags_of(properties)
+        for column in (*properties, *tags):
+            layer.point_columns.setdefault(key_of(column), column)
+        osm_id = node_id_of(tags, record.get("id")) or f"feature/{first_row + row}"
+        layer.points.append(point_feature(osm_id, tags, *position))
 
 
 def _to_degrees(crs: str, layer: Layer) -> Transformer:
@@ -157,12 +192,16 @@ def _are_degrees(points: Points) -> bool:
     return bool((np.abs(points) <= (180, 90)).all())
 
 
+def _transformed(points: Points, transformer: Transformer) -> Points:
+    # One more point, as pyproj takes arrays of a single one for numbers.
+    x, y = np.concatenate([points, points[:1]]).T
+    return np.column_stack(transformer.transform(x, y))[:-1]
+
+
 def _lon_lat(points: Points, transformer: Transformer) -> Points:
     if not np.isfinite(points).all():
         raise FormatError("a coordinate is null, NaN or infinite; mend that shape, or delete it")
-    # One more point, as pyproj takes arrays of a single one for numbers.
-    x, y = np.concatenate([points, points[:1]]).T
-    lon_lat = np.column_stack(transformer.transform(x, y))[:-1]
+    lon_lat = _transformed(points, transformer)
     if not _are_degrees(lon_lat):
         x, y = next(own for own, new in zip(points, lon_lat, strict=True) if not _are_degrees(new))
         raise NotDegreesError(

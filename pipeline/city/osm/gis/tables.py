@@ -58,6 +58,13 @@ def gdal_layers(file: Path) -> dict[str, str]:
         return {name: kind for name, kind in pyogrio.list_layers(file) if kind}
 
 
+def has_tree_tags(file: Path, name: str) -> bool:
+    """Whether a layer has a column in which an export of OpenStreetMap would mark its trees."""
+    with _gdal(file):
+        columns = map(key_of, pyogrio.read_info(file, layer=name)["fields"])
+    return not {"natural", "other_tags", "fclass"}.isdisjoint(columns)
+
+
 def read_gdal(file: Path, name: str, fallback_crs: str | None, bounds: Bounds) -> Layer:
     """One layer of a file that GDAL reads."""
     with _gdal(file):

@@ -24,6 +24,7 @@ WKT = re.compile(
     r"(?:MULTI)?(?:POLYGON|LINESTRING) ?[ZM]{0,2} ?\((?=[(\s]*[-+.\d])",
     re.IGNORECASE,
 )
+WKT_OR_POINT = re.compile(WKT.pattern.replace("POLYGON|", "POINT|POLYGON|"), re.IGNORECASE)
 # What a row may have in place of a polygon or a line, and a header would not.
 _NO_SHAPE = re.compile(r"|.*\([-+.\d]+ [-+.\d].*|.* EMPTY|null|none|nan|#?n/?a|\\N", re.IGNORECASE)
 _FEET = re.compile(r"\W*(ft|feet)\W*", re.IGNORECASE)
@@ -33,20 +34,22 @@ _LONGEST_CELL = 1 << 28
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
-def read_wkt_csv(file: Path, name: str, fallback_crs: str | None, bounds: Bounds) -> Layer:
-    """The one layer of a CSV file, whose shapes are in the first column that has any."""
+def read_wkt_csv(
+    file: Path, name: str, fallback_crs: str | None, bounds: Bounds, wkt: re.Pattern[str] = WKT
+) -> Layer:
+    """The one layer of a CSV file, whose shapes are in the first column that matches `wkt`."""
     limit = csv.field_size_limit(_LONGEST_CELL)
     try:
         with open_text(file) as text:
             top: list[str] = []
-            while not top or not WKT.search(top[-1]):
+            while not top or not wkt.search(top[-1]):
                 top.append(text.readline() or "POLYGON(0")
-            delimiter = _delimiter(top[-1])
+            delimiter = _delimiter(top[-1], wkt)
             reader = csv.reader(chain(top, text), delimiter=delimiter, skipinitialspace=True)
             rows = ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
             above: list[Row] = []
             for first in rows:
-                if found := [(n, m) for n, c in enumerate(first[1]) if (m := WKT.match(c.strip()))]:
+                if found := [(n, m) for n, c in enumerate(first[1]) if (m := wkt.match(c.strip()))]:
                     break
                 above.append(first)
             else:
@@ -69,9 +72,9 @@ def read_wkt_csv(file: Path, name: str, fallback_crs: str | None, bounds: Bounds
         csv.field_size_limit(limit)
 
 
-def _delimiter(line: str) -> str:
+def _delimiter(line: str, wkt: re.Pattern[str]) -> str:
     """The character beside the first shape."""
-    before = re.split(WKT, line, maxsplit=1)[0].rstrip("\"' ")[-1:]
+    before = re.split(wkt, line, maxsplit=1)[0].rstrip("\"' ")[-1:]
     after = line.rpartition(")")[2].lstrip("\"' ")[:1]
     return next((each for each in (before, after) if each and each in _DELIMITERS), "\t")
 

@@ -73,13 +73,15 @@ def test_the_server_refuses_a_stock_user_agent(server):
 
 
 @pytest.mark.parametrize("ending", ["/api", "/api/", "/api/interpreter"])
-def test_the_query_asks_for_buildings_streets_and_squares_with_their_members(server, ending):
+def test_the_query_asks_for_buildings_streets_squares_and_trees_with_their_members(server, ending):
     download(server, GOOD, url=server.url + ending)
     box = "(-33.930000,18.410000,-33.910000,18.430000)"  # south, west, north, east
     assert server.requests == [
         f"/api/interpreter data=[out:json][timeout:180];(nwr['building']{box};"
         f"nwr['building:part']{box};nwr['highway']{box};nwr['place'='square']{box};"
-        f"nwr['type'='building']{box};);(._;>;);out;"
+        f"nwr['type'='building']{box};nwr['natural'='tree']{box};"
+        f"nwr['natural'='tree_row']{box};nwr['natural'='wood']{box};"
+        f"nwr['landuse'='forest']{box};);(._;>;);out;"
     ]
 
 

@@ -1,0 +1,30 @@
+"""What a path loses in each metre of a tree's crown."""
+
+import numpy as np
+
+from pathskel.common.errors import ArgumentError
+
+# ITU-R P.833-10, Figure 2, for vertical polarisation. The recommendation has no formula for its
+# curve, which on logarithmic axes is close to straight between these points.
+_FREQUENCIES_HZ = (30e6, 1e9, 30e9)
+_LOSSES_DB_PER_M = (0.02, 0.2, 6.0)
+# Section 2.1 gives this ratio for about 1 GHz, and none for other frequencies.
+_IN_LEAF_PER_LEAFLESS = 1.2
+
+
+def foliage_loss_db_per_m(frequency_hz: float, *, leaves: bool) -> float:
+    """The specific attenuation of woodland by ITU-R P.833-10, in leaf or without leaves.
+
+    Raises:
+        ArgumentError: The recommendation's curve does not reach this frequency.
+    """
+    low_hz, *_, high_hz = _FREQUENCIES_HZ
+    if not low_hz <= frequency_hz <= high_hz:
+        raise ArgumentError(
+            "frequency_hz",
+            f"ITU-R P.833 gives the loss in trees from {low_hz / 1e9:g} to {high_hz / 1e9:g} GHz, "
+            f"not at {frequency_hz / 1e9:g} GHz; choose a frequency in range, or give the trees "
+            "their own loss_db_per_m",
+        )
+    log_loss = np.interp(np.log(frequency_hz), np.log(_FREQUENCIES_HZ), np.log(_LOSSES_DB_PER_M))
+    return round(float(np.exp(log_loss)) / (1.0 if leaves else _IN_LEAF_PER_LEAFLESS), 4)
