@@ -81,8 +81,8 @@ def build_trees(features: Sequence[Feature], window: Window, sizes: TreeSizes) -
     for feature in sorted(features, key=lambda feature: feature.osm_id):
         if not (lines := _lines_near(feature, window, near)):
             continue
-        tags, kind = feature.tags, tree_kind(feature.tags)
-        assert kind is not None
+        tags = feature.tags
+        kind = tree_kind(tags) or "tree"  # a node may be tagged as a tree house too
         faults: list[str] = []
         min_height_m, height_m, source = _heights(tags, kind, sizes, faults)
         diameter_m = _size_m(tags, _DIAMETER_KEYS, _DIAMETERS_M, faults)
@@ -93,7 +93,7 @@ def build_trees(features: Sequence[Feature], window: Window, sizes: TreeSizes) -
             polygons, faults = None, ["the outline is too tangled"]
         if polygons is None:
             hull = hull_of(np.concatenate([line.points for line in lines]))
-            if hull.is_empty or area.intersects(hull):
+            if (kind == "tree" and hull.is_empty) or area.intersects(hull):
                 dropped.append(Note(feature.osm_id, "; ".join(faults)))
         elif polygons and _is_off_the_ground(tags):
             dropped.append(Note(feature.osm_id, "indoors or on a roof"))

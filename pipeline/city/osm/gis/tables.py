@@ -61,8 +61,9 @@ def gdal_layers(file: Path) -> dict[str, str]:
 def has_tree_tags(file: Path, name: str) -> bool:
     """Whether a layer has a column in which an export of OpenStreetMap would mark its trees."""
     with _gdal(file):
-        columns = map(key_of, pyogrio.read_info(file, layer=name)["fields"])
-    return not {"natural", "other_tags", "fclass"}.isdisjoint(columns)
+        columns = set(map(key_of, pyogrio.read_info(file, layer=name)["fields"]))
+    is_geofabriks = "fclass" in columns and "natural" in name
+    return is_geofabriks or bool(columns & {"natural", "other_tags"})
 
 
 def read_gdal(file: Path, name: str, fallback_crs: str | None, bounds: Bounds) -> Layer:

@@ -107,7 +107,7 @@ def test_a_forest_ends_with_the_margin_and_keeps_its_clearing(tmp_path, name):
 
 def test_faulty_trees_are_counted_and_stop_nothing(tmp_path):
     sketch = town()
-    tall = sketch.tree(5, 5, height="900", min_height="11")
+    tall = sketch.tree(5, 5, height="900", min_height="11", building="tree_house")
     potted = sketch.tree(5, 9, location="rooftop")
     cut = sketch.way([(0, 1), (30, 1), None, (0, 1)], natural="wood")
     dot = sketch.way([(2, 2), (2, 2)], natural="tree_row")
