@@ -84,9 +84,8 @@ def _trees(city: City, about_map: dict[str, Any]) -> tuple[pa.Table | None, floa
         return None, 0.0
     # Through plain values, since the types and metadata that pandas wrote vary with its version.
     plain = pa.table(crowns.to_pydict())
-    return plain.cast(
-        pa.schema(field.with_nullable(False) for field in plain.schema)
-    ), loss_db_per_m
+    schema = pa.schema(field.with_nullable(False) for field in plain.schema)
+    return plain.cast(schema), loss_db_per_m
 
 
 def _material(name: str, params: SceneParams) -> Material:
