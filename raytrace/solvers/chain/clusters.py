@@ -16,7 +16,7 @@ import numpy as np
 
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.mimo import unit_vectors
-from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.jit import inlined, kernel
 from pathskel.raytrace.solvers.ranking import FoundPaths, join, take_paths
 from pathskel.raytrace.solvers.types import SCATTERING, TraceSettings
 
@@ -131,14 +131,14 @@ def cluster(
     return chosen
 
 
-@inner
+@inlined
 def ranking_power(powers: Floats, polarisations: int) -> float:
     """Of the four powers (4,), VV. With both polarisations, half of their sum."""
     total: float = powers[0] + powers[1] + powers[2] + powers[3]
     return 0.5 * total if polarisations == 2 else float(powers[0])
 
 
-@inner
+@inlined
 def _squared_distance(features: Floats, one: int, other: int) -> float:
     total = 0.0
     for feature in range(FEATURES):

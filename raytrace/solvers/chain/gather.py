@@ -13,11 +13,12 @@ from pathskel.raytrace.solvers.chain.clusters import (
 )
 from pathskel.raytrace.solvers.chain.facades import Facade, Patch
 from pathskel.raytrace.solvers.chain.foliage import foliage_length_m
-from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.jit import inlined, inner, kernel
 from pathskel.raytrace.solvers.chain.lighting import OFF_WALL_M, Lighting
 from pathskel.raytrace.solvers.chain.query import Point
 from pathskel.raytrace.solvers.chain.records import NONE, Record, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.skyline import brightest_beyond
 from pathskel.raytrace.solvers.chain.vectors import (
     GENERIC,
     Vector2,
@@ -163,7 +164,7 @@ def gather(
             )
 
 
-@inner
+@inlined
 def _look_around(
     scene: SceneArrays,
     scatterers: Scatterers,
@@ -210,17 +211,21 @@ def _look_around(
             rise_m = span.bottom_m - height_m
             child.min_slope = max(view.min_slope, rise_m / (far_m if rise_m > 0.0 else near_m))
             child.max_slope = min(view.max_slope, (span.top_m + height_m) / near_m)
-            material, entry_side, weight = NONE, side.opposite, 1.0
+            material, entry_side, weight, brightest = NONE, side.opposite, 1.0, lighting.most
             if span.triangle == NONE:
                 child.layer = span.layer_beyond
-            elif facade != NONE and gate.reflections < most_reflections:
+                if rise_m > 0.0:
+                    sectors = lighting.skyline[span_index]
+                    brightest = brightest_beyond(
+                        sectors, side, view.left, view.right, child.min_slope
+                    )
+            elif facade != NONE and gate.reflections < most_reflections and view.min_slope <= 0.0:
                 material, entry_side = scene.triangles[span.triangle].material, view.side
                 ahead_m = dot2(gate.source_m - side.start_m, scatterers.facades[facade].normal)
                 weight = _most_reflected(scatterers.reflectance[material], ahead_m / far_m)
             else:
                 continue
-            above = int(min(bottom_m, len(lighting.brightest_above) - 1.0)) if rise_m > 0.0 else 0
-            if weight * lighting.brightest_above[above] > dimmest:
+            if weight * brightest > dimmest:
                 child.weight *= weight
                 pass_gate(views, child, side, span, material)
                 enter_cell(scene.sides, views, entry_side)
@@ -248,7 +253,7 @@ def _start(scene: SceneArrays, point: Point, views: Views) -> None:
     views.used.views, views.used.gates = 3, 1
 
 
-@inner
+@inlined
 def _sum_facade(
     scene: SceneArrays,
     scatterers: Scatterers,
@@ -298,7 +303,7 @@ def _sum_facade(
         column += end >= column_end
 
 
-@inner
+@inlined
 def _sum_column(
     scene: SceneArrays,
     scatterers: Scatterers,

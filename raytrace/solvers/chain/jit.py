@@ -36,6 +36,11 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_INNER_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """As `inner`, for a busy function with arguments of many arrays, which a call would copy."""
+    return cast(_Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
+
+
 def allow_in_kernels(*functions: Callable[..., Any]) -> None:
     """Let kernels call plain functions of a module that must not import numba."""
     for function in functions:

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.mimo import unit_vectors
 from pathskel.raytrace.slab import fresnel_coefficients, one_way_factor, slab_reflection
+from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
+from pathskel.raytrace.solvers.chain.skyline import SKY_SECTORS, fill_skyline
 from pathskel.raytrace.solvers.ranking import FoundPaths
 from pathskel.raytrace.solvers.surfaces import Surfaces
 
@@ -39,12 +41,15 @@ class Lighting(NamedTuple):
     """(L,)"""
     brightest: Floats
     """(facades,) The greatest radiance on each, summed over the four."""
-    brightest_above: Floats
-    """Likewise on all facades above 0 m, 1 m and so on. The last is 0."""
+    most: float
+    """The greatest of those."""
+    skyline: NDArray[np.float32]
+    """From `fill_skyline`."""
 
 
 def light_patches(
     surfaces: Surfaces,
+    scene: SceneArrays,
     facades: NDArray[np.void],
     patches: NDArray[np.void],
     lights: FoundPaths,
@@ -69,15 +74,19 @@ def light_patches(
         light[depth, lit] = rows[::-1][last]
 
     total = radiance[-1].sum(axis=1)
-    brightest_above = np.zeros(int(patches["top_m"].max()) + 2)
-    np.maximum.at(brightest_above, patches["top_m"].astype(int), total)
+    brightest = np.maximum.reduceat(total, facades["first_patch"])
+    lit_parts = facades.copy()
+    lit_parts["top_m"] = np.maximum.reduceat(patches["top_m"] * (total > 0), facades["first_patch"])
+    skyline = np.zeros((len(scene.spans), SKY_SECTORS, 2), np.float32)
+    fill_skyline(scene, lit_parts[brightest > 0], brightest[brightest > 0], skyline)
     return Lighting(
         radiance=radiance,
         light=light,
         departure=unit_vectors(*lights.angles_deg[:, :2].T.astype(float)),
         length_m=lights.length_m,
-        brightest=np.maximum.reduceat(total, facades["first_patch"]),
-        brightest_above=np.maximum.accumulate(brightest_above[::-1])[::-1].copy(),
+        brightest=brightest,
+        most=float(brightest.max()),
+        skyline=skyline,
     )
 
 

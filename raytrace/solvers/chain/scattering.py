@@ -71,6 +71,7 @@ class Scattering:
             self._lights = self._trace_lights(site_m, query.own_wall)
             self._lighting = light_patches(
                 self._surfaces,
+                self._scene,
                 self._facades,
                 self._patches,
                 self._lights,

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from pathskel.raytrace.solvers.chain.beam import NEAREST_M, StackFullError
-from pathskel.raytrace.solvers.chain.jit import inner
+from pathskel.raytrace.solvers.chain.jit import inlined, inner
 from pathskel.raytrace.solvers.chain.records import NONE, Record, Records
 from pathskel.raytrace.solvers.chain.scene_records import Side, Span
 from pathskel.raytrace.solvers.chain.traversal import next_side
@@ -89,7 +89,7 @@ def range_to_m(gate: Gate, bearing: Vector2) -> float:
     return max(gate.distance_m / max(dot2(gate.normal, bearing), NEAREST_M), NEAREST_M)
 
 
-@inner
+@inlined
 def draft_view(views: Views, like: View) -> View:
     """A copy of a view in the first free place, which it takes if `used.views` is raised."""
     if views.used.views + 2 > len(views.views):
@@ -98,7 +98,7 @@ def draft_view(views: Views, like: View) -> View:
     return views.views[views.used.views]
 
 
-@inner
+@inlined
 def enter_cell(sides: Records[Side], views: Views, entry_side: int) -> None:
     """Push the drafted view, or its two parts, as it crosses the cell that a side leads into."""
     view = views.views[views.used.views]
@@ -115,7 +115,7 @@ def enter_cell(sides: Records[Side], views: Views, entry_side: int) -> None:
     views.used.views += 1
 
 
-@inner
+@inlined
 def aperture(side: Side, view: View, source_m: Vector2) -> tuple[float, float, float, float]:
     """Where a view meets its side, as shares of the way along it, and the least and most range."""
     start_m, along_m = side.start_m - source_m, side.end_m - side.start_m
@@ -126,7 +126,7 @@ def aperture(side: Side, view: View, source_m: Vector2) -> tuple[float, float, f
     return right, left, max(norm2(moved2(start_m, foot, along_m)), NEAREST_M), far_m
 
 
-@inner
+@inlined
 def pass_gate(views: Views, view: View, side: Side, span: Span, material: int) -> None:
     """Lead a view through an open span, or mirror it in a wall of a material."""
     if views.used.gates == len(views.gates):
@@ -150,7 +150,7 @@ def pass_gate(views: Views, view: View, side: Side, span: Span, material: int) -
         view.left, view.right = mirror * view.right.conjugate(), mirror * view.left.conjugate()
 
 
-@inner
+@inlined
 def open_slopes(
     gates: Records[Gate], last: int, bearing: Vector2, height_m: float
 ) -> tuple[float, float]:
