@@ -116,7 +116,9 @@ def _roughness(material: Material) -> dict[str, float]:
 def _add_material(root: ET.Element, name: str, material: Material) -> str:
     """Add a material's element and return its id. Sionna reserves the bare ITU names."""
     if material.itu_type:
-        bsdf = ET.SubElement(root, "bsdf", type="itu-radio-material", id=f"itu_{material.itu_type}")
+        # Sionna keeps only the thickness of a material whose id begins with "itu".
+        bsdf_id = f"{'rough' if material.scattering_coefficient else 'itu'}_{material.itu_type}"
+        bsdf = ET.SubElement(root, "bsdf", type="itu-radio-material", id=bsdf_id)
         ET.SubElement(bsdf, "string", name="type", value=material.itu_type)
     else:
         bsdf = ET.SubElement(root, "bsdf", type="radio-material", id=f"own_{name}")

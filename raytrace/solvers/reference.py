@@ -73,7 +73,9 @@ class ReferenceSolver:
         self._settings = settings
         self._rays = rays
         self._points_per_call = points_per_call
-        self._buffer_paths = buffer_paths
+        # Each hit that scatters can add a path, so room is made for those besides.
+        scattered = rays * settings.max_depth * max(surfaces.scattering_coefficient, default=0) ** 2
+        self._buffer_paths = buffer_paths + round(scattered)
         self._scene = load_scene(scene_folder, surfaces.frequency_hz, settings.polarisations)
         self._solver = rt.PathSolver()
 
