@@ -58,6 +58,8 @@ class Tracer:
         gain_floor_db: Paths weaker than this are dropped. From -250 to -60.
         mixed_edges: Whether corners at which brick meets glass diffract too. It needs
             `diffraction` and `exact_diffraction`.
+        diffraction_detour_m: Diffracted paths that are longer than the straight line by more than
+            this are not sought, which makes a large scene much faster. None seeks all.
         own_wall_bounce: Whether a path may begin with a bounce off a wall within 1 m of the site.
             False suits a panel that is mounted on that wall.
         polarisation: "vertical", or "both" for the 2 × 2 coefficients of each path. Paths are then
@@ -81,6 +83,7 @@ class Tracer:
         exact_diffraction: bool = TraceSettings.exact_diffraction,
         gain_floor_db: float = TraceSettings.gain_floor_db,
         mixed_edges: bool = TraceSettings.mixed_edges,
+        diffraction_detour_m: float | None = TraceSettings.diffraction_detour_m,
         own_wall_bounce: bool = TraceSettings.own_wall_bounce,
         polarisation: Polarisation = TraceSettings.polarisation,
         scattered_paths: int = TraceSettings.scattered_paths,
@@ -94,6 +97,7 @@ class Tracer:
             exact_diffraction=exact_diffraction,
             gain_floor_db=gain_floor_db,
             mixed_edges=mixed_edges,
+            diffraction_detour_m=diffraction_detour_m,
             own_wall_bounce=own_wall_bounce,
             polarisation=polarisation,
             scattered_paths=scattered_paths,

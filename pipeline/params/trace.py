@@ -46,6 +46,11 @@ class TraceParams(Section):
     mixed_edges: bool = Field(
         TraceSettings.mixed_edges, description="also diffract where brick meets glass"
     )
+    diffraction_detour_m: float | None = Field(
+        TraceSettings.diffraction_detour_m,
+        gt=0,
+        description="most that a diffracted path exceeds the straight line; null: any",
+    )
     own_wall_bounce: bool = Field(
         TraceSettings.own_wall_bounce, description="false: no site bounces off the wall it is on"
     )

@@ -53,7 +53,7 @@ class ReferenceSolver:
 
     Its gains are always stock Sionna's, whatever `exact_diffraction` says. What Sionna lacks is
     done to its paths afterwards, as in the chain solver: they are weakened indoors and in foliage,
-    those off the site's own wall are dropped, and the scattered ones are merged into a few.
+    those that the settings rule out are dropped, and the scattered ones are merged into a few.
     """
 
     def __init__(
@@ -159,4 +159,8 @@ class ReferenceSolver:
             found = replace(found, coefficient=coefficient, absorbing_m=absorbing_m)
         is_bounce = np.isin(interactions[:, 0], (REFLECTION, SCATTERING))
         is_bounce[is_bounce] = own_wall[triangles[is_bounce, 0]]
-        return take_paths(found, ~is_bounce)
+        detour_m = found.length_m - np.linalg.norm(ends_m - site_m, axis=1)
+        is_long = detour_m > (self._settings.diffraction_detour_m or np.inf)
+        return take_paths(
+            found, ~is_bounce & ~(is_long & (interactions == DIFFRACTION).any(axis=1))
+        )

@@ -40,6 +40,7 @@ class TraceSettings:
     exact_diffraction: bool = True
     gain_floor_db: float = -160.0
     mixed_edges: bool = False
+    diffraction_detour_m: float | None = None
     own_wall_bounce: bool = True
     polarisation: Polarisation = "vertical"
     scattered_paths: int = 8
@@ -53,6 +54,9 @@ class TraceSettings:
             value, kind = getattr(self, name), float if name == "gain_floor_db" else int
             check_number(name, value, at_least=least, at_most=most, whole=kind is int)
             object.__setattr__(self, name, kind(value))
+        if self.diffraction_detour_m is not None:
+            check_number("diffraction_detour_m", self.diffraction_detour_m, above=0)
+            object.__setattr__(self, "diffraction_detour_m", float(self.diffraction_detour_m))
         for name in ("diffraction", "exact_diffraction", "mixed_edges", "own_wall_bounce"):
             check_choice(name, getattr(self, name), (True, False))
             object.__setattr__(self, name, bool(getattr(self, name)))

@@ -4,6 +4,7 @@ from pathskel.common.arrays import Ints
 from pathskel.raytrace.solvers.chain.absorption import absorb
 from pathskel.raytrace.solvers.chain.beam import (
     BORDER_M,
+    SPECULAR,
     Beam,
     SlopeInterval,
     ground_range_m,
@@ -17,7 +18,7 @@ from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.top_paths import TopPaths, offer
 from pathskel.raytrace.solvers.chain.validation import validate_path
-from pathskel.raytrace.solvers.chain.vectors import cross2, load, store
+from pathskel.raytrace.solvers.chain.vectors import cross2, load, minus, norm, store
 
 
 @inner
@@ -69,8 +70,12 @@ def collect_paths(
             path = top.draft
             path.depth = depth
             estimate(scene, query, point_m, scratch.interactions, path)
-            if path.amplitude >= point.threshold:
-                absorb(scene, query.site_m, point_m, scratch, path)
+            if path.amplitude < point.threshold or (
+                beam.kind != SPECULAR
+                and path.length_m - norm(minus(point_m, query.site_m)) > query.detour_m
+            ):
+                continue
+            absorb(scene, query.site_m, point_m, scratch, path)
             if path.amplitude >= point.threshold:
                 offer(top, point, path, scratch.interactions)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.common.arrays import Floats, Ints
+from pathskel.common.arrays import Complexes, Floats, Ints
 from pathskel.dataset.read.mimo import unit_vectors
 from pathskel.raytrace.slab import fresnel_coefficients, one_way_factor, slab_reflection
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
@@ -112,49 +112,52 @@ def _radiances(
     size_m = np.column_stack([width_m, patch["top_m"] - patch["bottom_m"]])
     material = surfaces.material[facade["triangle"]]
 
+    # The incident fields (L, V or H at the patch, V or H at the site).
+    fields = lights.coefficient.reshape(-1, 2, 2).astype(complex) * (
+        4 * np.pi / surfaces.wavelength_m
+    )
+    powers = np.abs(fields) ** 2
+    fields /= np.sqrt(powers.sum(axis=1, keepdims=True)).clip(min=np.finfo(float).tiny)
+
     # A path that comes from behind has gone through the wall, or has just been reflected by it.
-    reflected_sr = np.zeros((2, len(back)))
+    reflected_sr = np.zeros((len(back), 2))
     is_near = lights.length_m < _NEAR_M
     for kept, parts in ((is_near, _NEAR_PARTS), (~is_near, 1)):
         rows = np.flatnonzero(kept & (back[:, 0] > 0))
-        reflected_sr[:, rows] = _reflected_sr(
-            surfaces, material[rows], source_m[rows], size_m[rows], parts
+        reflected_sr[rows] = _reflected_sr(
+            surfaces, material[rows], source_m[rows], size_m[rows], fields[rows], parts
         )
-
-    # The incident fields (L, V or H here, V or H at the site), and their TE and TM parts.
-    fields = lights.coefficient.reshape(-1, 2, 2) * (4 * np.pi / surfaces.wavelength_m)
-    fields[:, 1] *= -1  # φ̂ of the way that the wave travels
-    turn_rad = np.arctan2(back[:, 2] * back[:, 0], back[:, 1])[:, None]
-    te = fields[:, 0] * np.cos(turn_rad) - fields[:, 1] * np.sin(turn_rad)
-    powers = np.abs(fields).astype(float) ** 2
-    te_share = (np.abs(te) ** 2 / powers.sum(axis=1).clip(min=np.finfo(float).tiny)).clip(max=1)
-    scattered_sr = te_share * reflected_sr[0, :, None] + (1 - te_share) * reflected_sr[1, :, None]
 
     xpd = np.array(surfaces.xpd_coefficient)[material, None, None]
     powers = (1 - xpd) * powers + xpd * powers[:, ::-1]
     share = np.square(surfaces.scattering_coefficient)[material]
     scale = share * lights.length_m**2 / (np.pi * size_m.prod(axis=1))
-    return np.asarray((powers * (scattered_sr * scale[:, None])[:, None]).reshape(-1, 4))
+    return np.asarray((powers * (reflected_sr * scale[:, None])[:, None]).reshape(-1, 4))
 
 
 def _reflected_sr(
-    surfaces: Surfaces, material: Ints, source_m: Floats, size_m: Floats, parts: int
+    surfaces: Surfaces,
+    material: Ints,
+    source_m: Floats,
+    size_m: Floats,
+    fields: Complexes,
+    parts: int,
 ) -> Floats:
-    """The solid angle of each rectangle from its source, times |R|² (2, L) for TE and TM."""
+    """The solid angle of L rectangles from their sources, times |R|² for two unit fields (L, 2)."""
     steps = np.linspace(-0.5, 0.5, parts + 1)
     ahead_m = source_m[:, 0, None, None]
     aside_m = (size_m[:, :1] * steps - source_m[:, 1:2])[:, :, None]
     above_m = (size_m[:, 1:] * steps - source_m[:, 2:])[:, None, :]
+    distance_m = np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
     # That of the rectangle between a corner and the foot of the source.
-    corner_sr = np.arctan2(
-        aside_m * above_m, ahead_m * np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
-    )
+    corner_sr = np.arctan2(aside_m * above_m, ahead_m * distance_m)
     part_sr = np.diff(np.diff(corner_sr, axis=1), axis=2).clip(min=0)
-    aside_m, above_m = (
-        (aside_m[:, 1:] + aside_m[:, :-1]) / 2,
-        (above_m[..., 1:] + above_m[..., :-1]) / 2,
-    )
+
+    aside_m = (aside_m[:, 1:] + aside_m[:, :-1]) / 2
+    above_m = (above_m[..., 1:] + above_m[..., :-1]) / 2
     cosine = ahead_m / np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
-    return np.asarray(
-        (reflectances(surfaces, material[:, None, None], cosine) * part_sr).sum(axis=(2, 3))
-    )
+    te, tm = reflectances(surfaces, material[:, None, None], cosine)[..., None]
+    turn_rad = np.arctan2(above_m * cosine, aside_m)[..., None]  # from V to TE
+    v, h = fields.swapaxes(0, 1)[:, :, None, None]
+    te_share = np.abs(v * np.cos(turn_rad) + h * np.sin(turn_rad)) ** 2
+    return np.asarray(((tm + te_share * (te - tm)) * part_sr[..., None]).sum(axis=(1, 2)))

@@ -60,6 +60,10 @@ class SiteQuery(NamedTuple):
     polarisations: int
     own_wall: Bools
     """(triangles,) Those that may not be a path's first reflector."""
+    detour_m: float
+    """`diffraction_detour_m`, or infinity."""
+    farthest_m: float
+    """The distance to the farthest point."""
     floor_amplitude: float
     """The gain floor, less MARGIN_DB, as an amplitude in 1/m. See `beam.py`."""
     lowest_point_m: float
@@ -113,6 +117,8 @@ def make_query(
         exact_diffraction=settings.exact_diffraction,
         polarisations=settings.polarisations,
         own_wall=np.zeros(len(scene.triangles), np.bool_) if own_wall is None else own_wall,
+        detour_m=settings.diffraction_detour_m or np.inf,
+        farthest_m=float(np.linalg.norm(points_m - site_m, axis=1).max()),
         floor_amplitude=float(floor_amplitude),
         lowest_point_m=float(points_m[:, 2].min()),
         highest_point_m=highest_m,

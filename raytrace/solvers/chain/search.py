@@ -8,8 +8,10 @@ import math
 
 from pathskel.raytrace.solvers.chain.beam import (
     BEFORE_DIFFRACTION,
+    DIFFRACTED_HORIZONTAL,
     NEAREST_M,
     ROUNDING_M,
+    SPECULAR,
     Beam,
     Stacks,
     aperture_ranges_m,
@@ -37,7 +39,7 @@ from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.tables import slab_bound
 from pathskel.raytrace.solvers.chain.top_paths import TopPaths
 from pathskel.raytrace.solvers.chain.traversal import next_side
-from pathskel.raytrace.solvers.chain.vectors import cross2, dot2, unit2
+from pathskel.raytrace.solvers.chain.vectors import cross2, dot2, norm2, unit2
 
 # The first places on the stack hold the beam in hand, and its part that leaves by one side.
 _CURRENT, _LEAVING, _RESERVED = range(3)
@@ -95,10 +97,25 @@ def search(
                 child.intervals_in_use = stacks.used.intervals
                 stacks.used.beams += 1
                 continue
+            if beam.kind != SPECULAR and _least_detour_m(query, leaving, near_m) > query.detour_m:
+                continue
             offset_m = leaving.range_offset_m
             _leave_zone(scene, query, stacks, leaving, index, offset_m + near_m, offset_m + far_m)
             if must_diffract and side.first_horizontal_wedge < side.end_horizontal_wedge:
                 diffract_at_horizontal_edge(scene, query, stacks, leaving, index, near_m, far_m)
+
+
+@inner
+def _least_detour_m(query: SiteQuery, beam: Beam, near_m: float) -> float:
+    """The least by which a path through a beam's aperture exceeds the straight line to its point."""
+    middle_m, half_m = 0.5 * (beam.left_m + beam.right_m), 0.5 * norm2(beam.left_m - beam.right_m)
+    gone_m = beam.range_offset_m + near_m
+    if beam.kind == DIFFRACTED_HORIZONTAL:
+        gone_m = norm2(middle_m - beam.source_m) - half_m - norm2(beam.source_end_m - beam.source_m)
+    from_site_m = norm2(middle_m - complex(query.site_m[0], query.site_m[1]))
+    rise_m = max(query.highest_point_m - query.site_m[2], query.site_m[2] - query.lowest_point_m)
+    # At best the point lies straight on, or else it is the farthest one, straight back.
+    return gone_m - half_m + max(-from_site_m - rise_m, from_site_m - 2.0 * query.farthest_m)
 
 
 @inner
