@@ -21,3 +21,4 @@ LIGHT_GREY = "#e6e6e6"
 SIGHT_COLOURS = {"los": BLUE, "nlos": VERMILION}
 MATERIAL_COLOURS = {"brick": "#d9c3b0", "glass": "#c5e1f0"}
 MATERIAL_EDGE_COLOURS = {"brick": "#93745f", "glass": "#4f8fb5"}
+TREE_COLOUR = "#4f9d69"

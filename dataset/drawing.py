@@ -1,17 +1,21 @@
-"""A dataset's buildings and sites, as its figures draw them."""
+"""A dataset's buildings, trees and sites, as its figures draw them."""
 
 from collections.abc import Iterator
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS
+from pathskel.common.arrays import Bools
+from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS, TREE_COLOUR
 from pathskel.common.lettering import verbatim
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.lookup import reach_height
@@ -20,6 +24,7 @@ _MOST_AS_VECTORS = 250
 _MAST_RADIUS_M = 5.0  # the marks of sites this close cover one another
 _MOST_NAMES = 4  # in the label of one mast
 _POINTER_PT = 24
+_CROWN: dict[str, Any] = {"facecolor": to_rgba(TREE_COLOUR, 0.5), "edgecolor": TREE_COLOUR}
 
 
 def draw_buildings(axes: Axes, dataset: Dataset) -> None:
@@ -27,16 +32,8 @@ def draw_buildings(axes: Axes, dataset: Dataset) -> None:
 
     A roof below the points or a bridge above them goes behind any image, which it would hide.
     """
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    footprints = shapely.orient_polygons(shapely.from_wkb(dataset.buildings["geometry"].to_numpy()))
-    seen = shapely.intersects(footprints, shapely.box(west, south, east, north))
+    seen, outlines = _outlines(axes, dataset.buildings)
     prisms, z_m = dataset.buildings[seen], dataset.points["z_m"].median()
-    outlines = [
-        Path.make_compound_path(
-            *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shape))
-        )
-        for shape in footprints[seen]
-    ]
     colours = prisms["material"].map(MATERIAL_COLOURS)
     is_level = reach_height(prisms, z_m)
     passed = list(compress(outlines, ~is_level))
@@ -46,6 +43,26 @@ def draw_buildings(axes: Axes, dataset: Dataset) -> None:
     for layer in (behind, in_front):
         layer.set_rasterized(len(outlines) > _MOST_AS_VECTORS)
         axes.add_collection(layer, autolim=False)
+
+
+def draw_trees(axes: Axes, dataset: Dataset) -> None:
+    """Draw the crowns within the axes' limits: filled behind any image, and in outline over it."""
+    _, outlines = _outlines(axes, dataset.trees)
+    if not outlines:
+        return
+    behind = PathCollection(outlines, linewidths=0.6, zorder=-1, **_CROWN)
+    # No one colour shows on every part of a colour map, so the outline has a pale casing.
+    casing = PathCollection(outlines, facecolors="none", edgecolors="white", linewidths=0.9)
+    edges = PathCollection(outlines, facecolors="none", edgecolors=TREE_COLOUR, linewidths=0.5)
+    for layer in (behind, casing, edges):
+        layer.set_rasterized(len(outlines) > _MOST_AS_VECTORS)
+        axes.add_collection(layer, autolim=False)
+
+
+def map_keys(dataset: Dataset) -> list[Patch]:
+    """A legend's entries for the materials of buildings, and for trees if there are any."""
+    keys = [Patch(color=colour, label=name.title()) for name, colour in MATERIAL_COLOURS.items()]
+    return keys + [Patch(label="Trees", **_CROWN)] * (len(dataset.trees) > 0)
 
 
 def label_sites(axes: Axes, sites: pd.DataFrame) -> None:
@@ -83,6 +100,19 @@ def label_point(axes: Axes, text: str, x_m: float, y_m: float, *, flip: bool = F
         **verbatim(text),
     )
     label.set_in_layout(False)
+
+
+def _outlines(axes: Axes, prisms: pd.DataFrame) -> tuple[Bools, list[Path]]:
+    """Which of the prisms lie within the axes' limits, and the outlines of those."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    shapes = shapely.orient_polygons(shapely.from_wkb(prisms["geometry"].to_numpy()))
+    seen = shapely.intersects(shapes, shapely.box(west, south, east, north))
+    return seen, [
+        Path.make_compound_path(
+            *(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shape))
+        )
+        for shape in shapes[seen]
+    ]
 
 
 def _masts(sites: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -96,6 +96,11 @@ POLARISATION_COLUMNS = [
     )
 ]
 """Follow the columns of `paths` if both polarisations were traced."""
+POLARISATION_PAIRS = {
+    "vv": ("gain_db", "phase_rad"),
+    **{pair: (f"gain_{pair}_db", f"phase_{pair}_rad") for pair in ("vh", "hv", "hh")},
+}
+"""The columns of each coefficient, by the polarisation received and then the one sent."""
 ABSORPTION_COLUMNS = [
     column("indoor_m", pa.float32(), "Length of the path inside buildings"),
     column("foliage_m", pa.float32(), "Length of the path inside the crowns of trees"),
@@ -164,6 +169,8 @@ TABLES = {
     "streets": STREETS,
     "buildings": BUILDINGS,
 }
+"""The tables of every dataset."""
+KNOWN_TABLES = {**TABLES, "trees": TREES}
 ROW_MEANINGS = {
     "sites": "a base station, or one sector of it",
     "points": "an outdoor receiver position, on the grid or on a route",
@@ -173,4 +180,5 @@ ROW_MEANINGS = {
     "routes": "a route along the streets",
     "streets": "a straight piece of street",
     "buildings": "an upright prism: a building, or a part of one",
+    "trees": "an upright prism of foliage: the crown of a tree, of a row of trees or of a wood",
 }

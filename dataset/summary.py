@@ -4,6 +4,7 @@ import numpy as np
 
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.splits import SPLITS
 
@@ -33,14 +34,17 @@ def summarize(dataset: Dataset) -> dict[str, str]:
     else:
         at_limit = f"{share('full_links')} are at"
 
+    trees = {"Trees": f"{rows['trees']:,} crowns"} if "trees" in rows else {}
     facts = {
         "Window": f"{grid.size_m:g} m square around {lat:.5f}, {lon:.5f}",
         "Map": source["source"] + (f", data of {source['date']}" if source.get("date") else ""),
         "Buildings": f"{rows['buildings']:,} footprints"
         + "".join(f", {count:,} {name}" for name, count in sorted(materials.items())),
+        **trees,
         "Carrier": f"{dataset.frequency_hz / 1e9:g} GHz",
         "Tracing": f"depth {trace['max_depth']}, {diffraction}, range {trace['range_m']:g} m, "
         f"floor {trace['gain_floor_db']:g} dB",
+        "Effects": str(effects_of(manifest)),
         "Sites": f"{rows['sites']:,}",
         "Points": f"{on_grid.sum():,} on a {grid.spacing_m:g} m grid, "
         f"{(~on_grid).sum():,} on {rows['routes']:,} routes, {points['z_m'].median():g} m up",

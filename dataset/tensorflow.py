@@ -21,6 +21,7 @@ INSTALL = (
     "Python may have no TensorFlow yet)"
 )
 
+_OPTIONAL = {"indoor_m": np.float32, "foliage_m": np.float32, "coefficients": np.complex64}
 _LINKS_PER_READ = 1024
 _SHUFFLE_BUFFER_LINKS = 8 * _LINKS_PER_READ
 
@@ -50,7 +51,8 @@ def tf_dataset(
         A dict of tensors for each link. It has `site_id`, `point_id`, `los` and `position_m` (3,).
         It also has `valid`, `gain_db`, `phase_rad`, `delay_s` and the four angles, each of shape
         (paths,) and as in `PathArrays`. Where `valid` is false they are 0, since a NaN would
-        spoil a gradient.
+        spoil a gradient. If the dataset has them, there are also `indoor_m` and `foliage_m`, and
+        `coefficients` of shape (paths, 2, 2).
 
     Raises:
         PathskelError: If an argument will not do, the split has no link, or TensorFlow is not
@@ -104,6 +106,9 @@ def tf_dataset(
             # Times the carrier, a delay is thousands of cycles: float32 would blur its phase.
             dtype = np.float64 if name == "delay_s" else np.float32
             chunk[name] = np.where(paths.valid, getattr(paths, name), 0).astype(dtype)
+        for name, kind in _OPTIONAL.items():
+            if (values := getattr(paths, name)) is not None:
+                chunk[name] = np.nan_to_num(values).astype(kind)
         if arrays is not None:
             chunk["channel"] = dataset.channels(site_id, point_ids, tx=arrays[0], rx=arrays[1])
         return chunk

@@ -40,6 +40,17 @@ def paper_gain_db(
     return -loss_db
 
 
+def paper_scattered_gain_db(paths: PathArrays, frequency_hz: float, exponent: float) -> Floats:
+    """The traced gain, less what the exponent n adds to the loss of free space.
+
+    The paper has no formula for diffuse scattering. As a free reflection, each scattered path
+    would be as strong as a mirror's.
+    """
+    length_m = paths.delay_s * SPEED_OF_LIGHT_M_PER_S
+    free_db, paper_db = (close_in_loss_db(length_m, frequency_hz, n) for n in (2, exponent))
+    return paths.gain_db + free_db - paper_db
+
+
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
     """Draws from CN(0, 1)."""
     parts = rng.standard_normal((*shape, 2), dtype=np.float32) * np.float32(0.5**0.5)

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from pathskel.analysis.measurements.models import MODELS, SIGHTS
-from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS, SIGHT_COLOURS
+from pathskel.common.colours import BLACK, GREY, SIGHT_COLOURS
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import PAGE_IN
-from pathskel.dataset.drawing import draw_buildings, label_sites
+from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
@@ -41,6 +40,7 @@ def error_map(dataset: Dataset, bins: pd.DataFrame) -> Figure:
         axes.set(title=title, xlim=x_limits_m, ylim=y_limits_m, xlabel="East (m)", aspect="equal")
         axes.grid(False)
         draw_buildings(axes, dataset)
+        draw_trees(axes, dataset)
         # The outline tells a bin without error from ground where nothing was measured.
         place = points["x_m"], points["y_m"]
         axes.scatter(*place, (mark_pt + 0.6) ** 2, GREY, marker="s", lw=0, rasterized=True)
@@ -49,7 +49,7 @@ def error_map(dataset: Dataset, bins: pd.DataFrame) -> Figure:
         )
         marks.set_clim(-_LARGEST_ERROR_DB, _LARGEST_ERROR_DB)
         (site_marks,) = axes.plot(sites["x_m"], sites["y_m"], label="Site", **_SITE)
-    handles = [site_marks, *(Patch(color=c, label=n.title()) for n, c in MATERIAL_COLOURS.items())]
+    handles = [site_marks, *map_keys(dataset)]
     if len(dark := points[points["dark"] > 0]):
         handles += panels[0].plot(dark["x_m"], dark["y_m"], label="Dark: no path", **_DARK)
     if len(sites) > 1:

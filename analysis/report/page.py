@@ -20,10 +20,17 @@ from pathskel.analysis.report.rays import skeleton_payload
 from pathskel.analysis.report.realism import statistics_section
 from pathskel.analysis.report.results import AnalysisOutput
 from pathskel.analysis.report.route_player import choose_steps, player_payload
-from pathskel.analysis.report.shapes import MATERIALS, building_payload, route_payload, site_payload
+from pathskel.analysis.report.shapes import (
+    MATERIALS,
+    building_payload,
+    route_payload,
+    site_payload,
+    tree_payload,
+)
 from pathskel.analysis.report.templates import render
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.statistics.channel import channel_statistics
 
@@ -89,7 +96,7 @@ def report_page(inputs: ReportInputs) -> str:
         thinned=thinned,
         budget=inputs.tracking.summary.get("budget"),
         materials=MATERIALS,
-        diffraction=manifest["trace"]["diffraction"],
+        effects=effects_of(manifest),
         sections=[
             *sections,
             statistics_section(statistics),
@@ -112,6 +119,7 @@ def _map_payload(
         "points_z_m": float(dataset.points["z_m"].median()),
         "materials": MATERIALS,
         "buildings": building_payload(dataset.buildings),
+        "trees": tree_payload(dataset.trees),
         "sites": site_payload(sites),
         "routes": route_payload(dataset.points),
         "cells": layers,
@@ -142,7 +150,8 @@ def _setting(dataset: Dataset) -> str:
     return (
         f"{size_m:,g} m × {size_m:,g} m around {place}, at {dataset.frequency_hz / 1e9:g} GHz: "
         f"{sites}, {rows['links']:,} links and {rows['paths']:,} paths, to points "
-        f"{dataset.points['z_m'].median():g} m above the ground."
+        f"{dataset.points['z_m'].median():g} m above the ground. Effects traced: "
+        f"{effects_of(dataset.manifest)}."
     )
 
 

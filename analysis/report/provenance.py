@@ -10,7 +10,7 @@ from pathskel.analysis.report.content import PageFigure, PageSection, PageTable
 from pathskel.analysis.report.packing import data_uri
 from pathskel.analysis.report.results import MAX_FIGURE_BYTES, bounded_table
 
-_UNITS = {"_m": "m", "_s_per_m": "S/m", "_db": "dB", "_hz": "Hz"}
+_UNITS = {"_m": "m", "_db_per_m": "dB/m", "_s_per_m": "S/m", "_db": "dB", "_hz": "Hz"}
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -77,6 +77,7 @@ def provenance_section(
         ],
     )
     counts = {f"rows of {name}": rows for name, rows in manifest["rows"].items()}
+    absorption = [_facts("Absorption", manifest["absorption"])] if "absorption" in manifest else []
     return PageSection(
         anchor="provenance",
         title="Provenance",
@@ -84,6 +85,7 @@ def provenance_section(
             PageTable(title="Map", rows=list(source.items())),
             PageTable(title="Software", rows=list(manifest["versions"].items())),
             materials,
+            *absorption,
             _facts("Dataset", counts | manifest["statistics"], folded=True),
             _facts("Tracing", dict(flattened(manifest["trace"])), folded=True),
             PageTable(title="Params", rows=list(params.items()), folded=True),
@@ -117,7 +119,7 @@ def _facts(title: str, facts: Mapping[str, Any], *, folded: bool = False) -> Pag
 def _label(key: str) -> str:
     suffix = max((suffix for suffix in _UNITS if key.endswith(suffix)), key=len, default="")
     words = key.removesuffix(suffix).replace("_", " ").capitalize()
-    words = re.sub(r"^(Itu|Los)\b", lambda initials: initials[0].upper(), words)
+    words = re.sub(r"^(Itu|Los|Xpd)\b", lambda initials: initials[0].upper(), words)
     return f"{words} ({_UNITS[suffix]})" if suffix else words
 
 

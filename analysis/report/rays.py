@@ -11,6 +11,7 @@ from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.report.packing import pack
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.schema import ABSORPTION_COLUMNS
 
 # About 4 MB: every skeleton of a default city, with room for twice as many.
 MAX_PATHS = 120_000
@@ -86,6 +87,7 @@ def skeleton_payload(
             "gain_db": pack(paths["gain_db"], 0.1),
             "delay_ns": pack(paths["delay_s"] * 1e9),
             **{name: pack(paths[name]) for name in ("aod_azimuth_deg", "aoa_azimuth_deg")},
+            **{name: pack(paths[name], 0.1) for name in _lengths(dataset)},
             "depth": pack(paths["interactions"].str.len()),
         },
         "interactions": {
@@ -105,16 +107,21 @@ def skeleton_payload(
 
 def _skeleton_paths(dataset: Dataset, links: pd.DataFrame) -> pd.DataFrame:
     """The full rows of `paths` for the skeletons of `links`."""
-    parts = [dataset.read("paths", points=[], columns=_PATH_COLUMNS)]
+    columns = [*_PATH_COLUMNS, *_lengths(dataset)]
+    parts = [dataset.read("paths", points=[], columns=columns)]
     with progress("Reading rays", len(links)) as advance:
         for site_id, point_ids in links.groupby("site_id")["point_id"]:
             for start in range(0, len(point_ids), _LINKS_PER_READ):
                 some = point_ids.iloc[start : start + _LINKS_PER_READ]
                 where: dict[str, Any] = {"sites": site_id, "points": some}
                 chosen = dataset.read("skeletons", columns=[*_LINK, "rank"], **where)
-                parts.append(chosen.merge(dataset.read("paths", columns=_PATH_COLUMNS, **where)))
+                parts.append(chosen.merge(dataset.read("paths", columns=columns, **where)))
                 advance(len(some))
     return pd.concat(parts, ignore_index=True)
+
+
+def _lengths(dataset: Dataset) -> list[str]:
+    return [field.name for field in ABSORPTION_COLUMNS if "absorption" in dataset.manifest]
 
 
 def _flat(lists: "pd.Series[Any]") -> NDArray[Any]:
@@ -134,6 +141,7 @@ def _opening(links: pd.DataFrame, paths: pd.DataFrame) -> list[float]:
     direct_s = by_link["delay_s"].transform("min")
     # Twice the distance of a single bounce from the direct line, as a time.
     swing_s = np.sqrt(paths["delay_s"] ** 2 - direct_s**2).clip(upper=direct_s)
-    appeal = swing_s[strong & ~paths["interactions"].str.contains("T")].groupby(paths["link"]).sum()
+    mirrored = ~paths["interactions"].str.contains("[TS]")
+    appeal = swing_s[strong & mirrored].groupby(paths["link"]).sum()
     best = appeal.reindex(cells.index, fill_value=0).idxmax()
     return [float(cells[axis][best]) for axis in ("x_m", "y_m")]

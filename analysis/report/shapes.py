@@ -1,4 +1,4 @@
-"""Buildings, sites and routes as the map draws them."""
+"""Buildings, trees, sites and routes as the map draws them."""
 
 from itertools import cycle
 from typing import Any
@@ -7,7 +7,12 @@ import pandas as pd
 import shapely
 
 from pathskel.analysis.report.packing import pack
-from pathskel.common.colours import MATERIAL_COLOURS, MATERIAL_EDGE_COLOURS, SITE_COLOURS
+from pathskel.common.colours import (
+    MATERIAL_COLOURS,
+    MATERIAL_EDGE_COLOURS,
+    SITE_COLOURS,
+    TREE_COLOUR,
+)
 
 MATERIALS = {
     name: {"fill": fill, "edge": MATERIAL_EDGE_COLOURS[name]}
@@ -18,11 +23,22 @@ _TOLERANCE_M = 0.05  # far under the 1 m or so to which footprints are mapped
 
 def building_payload(buildings: pd.DataFrame) -> dict[str, Any]:
     """Footprints from the lowest roof up, so that a tower is drawn over its podium."""
-    buildings = buildings.sort_values("height_m", kind="stable")
-    footprints = shapely.simplify(shapely.from_wkb(buildings["geometry"]), _TOLERANCE_M)
+    about = ["osm_id", "name", "material", "min_height_m", "height_m", "height_source"]
+    return _prism_payload(buildings, about)
+
+
+def tree_payload(trees: pd.DataFrame) -> dict[str, Any]:
+    """Crowns in the form of buildings that have no name, and whose material is their kind."""
+    about = ["osm_id", "name", "kind", "min_height_m", "height_m", "height_source"]
+    return _prism_payload(trees.assign(name=None), about) | {"colour": TREE_COLOUR}
+
+
+def _prism_payload(prisms: pd.DataFrame, columns: list[str]) -> dict[str, Any]:
+    prisms = prisms.sort_values("height_m", kind="stable")
+    footprints = shapely.simplify(shapely.from_wkb(prisms["geometry"].to_numpy()), _TOLERANCE_M)
     rings = shapely.get_rings(footprints)
     corners = shapely.get_coordinates(rings)
-    about = buildings[["osm_id", "name", "material", "min_height_m", "height_m", "height_source"]]
+    about = prisms[columns]
     return {
         "rings": pack(shapely.get_num_interior_rings(footprints) + 1),
         "corners": pack(shapely.get_num_coordinates(rings)),

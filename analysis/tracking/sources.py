@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from pathskel.analysis.channel.propagation import Propagation, paper_gain_db
+from pathskel.analysis.channel.propagation import (
+    Propagation,
+    paper_gain_db,
+    paper_scattered_gain_db,
+)
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
@@ -17,6 +21,7 @@ from pathskel.analysis.tracking.skeletons import (
 from pathskel.common.arrays import Ints
 from pathskel.dataset.read.arrays import PathArrays
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.skeleton import select_skeletons
 
 
@@ -37,17 +42,25 @@ class PathSource:
         losses_db = {name: facts.get("loss_db") or 0.0 for name, facts in materials.items()}
         exponent = self.propagation.path_loss_exponent
         gain_db = paper_gain_db(paths, self.dataset.frequency_hz, exponent, losses_db)
+        effects = effects_of(self.dataset.manifest)
+        if "absorption" in self.dataset.manifest:
+            gain_db = gain_db - effects.absorbed_db(paths.indoor_m, paths.foliage_m)
+        if effects.scattering:
+            diffuse_db = paper_scattered_gain_db(paths, self.dataset.frequency_hz, exponent)
+            gain_db = np.where(np.char.count(paths.interactions, "S"), diffuse_db, gain_db)
         return replace(paths, gain_db=gain_db.astype(np.float64))
 
     def skeletons(self, site_id: int, point_ids: Ints) -> Skeletons:
         """The skeleton of each point, (N, L)."""
         found = blank_skeletons(len(point_ids), self.skeleton_size)
-        if self.propagation.gain_model == "traced":
+        polarised = effects_of(self.dataset.manifest).polarised
+        if self.propagation.gain_model == "traced" and not polarised:
             paths = self.dataset.skeleton_arrays(site_id, point_ids, size=self.skeleton_size)
             put_skeletons(found, ..., _directions(paths))
             return found
 
-        # The model's gains put the paths in another order, so the skeleton is selected again.
+        # The paper's gains put the paths in another order than their ranks, and so does one
+        # polarisation of two. The skeleton is then selected again.
         stored = _directions(self.paths(site_id, point_ids))
         order = np.argsort(-stored.gain_db, axis=1, kind="stable")
         ranked = stored[np.arange(len(point_ids))[:, None], order]

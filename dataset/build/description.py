@@ -12,6 +12,12 @@ _CONVENTIONS = {
     "gain": "20 log10 |a| between isotropic, vertically polarised antennas",
     "phase": "arg a, without the carrier term: H(f) = sum of a exp(-j 2 pi f delay_s)",
 }
+_POLARISATION = {
+    "polarisation": "V and H are the unit vectors of rising zenith and azimuth at the angles of "
+    "departure and arrival, so a direct path has HH = -VV; gains and phases without a pair in "
+    "their name are V to V; paths are ranked, and the gain floor applies, by half the summed "
+    "power of the four pairs"
+}
 _PACKAGES = ("pathskel", "numpy", "pyarrow", "pyproj", "shapely", "trimesh")
 
 # The folders of a path that leads out of the workspace, which may hold a user's name.
@@ -43,11 +49,12 @@ def describe(
     settings = trace.pop("settings")
     # A solver may not do all that was asked of it, and the params should say what it did.
     used = {key: settings.get(key, asked) for key, asked in params["trace"].items()}
+    polarised = settings.get("polarisation") == "both"
     description = {
         "city": city,
         "frequency_hz": scene_facts["frequency_hz"],
         **{key: map_facts[key] for key in hoisted},
-        "conventions": _CONVENTIONS,
+        "conventions": _CONVENTIONS | (_POLARISATION if polarised else {}),
         "map": {key: value for key, value in map_facts.items() if key not in hoisted},
         "materials": materials,
         **{key: scene_facts[key] for key in ("absorption",) if key in scene_facts},

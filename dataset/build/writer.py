@@ -17,9 +17,9 @@ from pathskel.common.atomic import write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
-from pathskel.dataset.read.manifest import MANIFEST, STATISTICS
+from pathskel.dataset.read.manifest import MANIFEST, STATISTICS, readable_schema
 from pathskel.dataset.read.tables import LINK_TABLES, complete_sites, table_file
-from pathskel.dataset.schema import FORMAT_VERSION, TABLES
+from pathskel.dataset.schema import FORMAT_VERSION, KNOWN_TABLES, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 
 # The rows of `links` and of `paths` for some links of one site.
@@ -37,15 +37,15 @@ def write_dataset(
 ) -> dict[str, Any]:
     """Fill an empty folder with a dataset, and return its manifest.
 
-    `tables` are sites, points, routes, streets and buildings. `tiles` are (links, paths) of one
-    site each, in order of site, point and rank; only one is in memory at a time, and their size
-    does not change a byte of the output. `description` is the manifest without what is counted
-    here.
+    `tables` are sites, points, routes, streets and buildings, and trees if they were traced.
+    `tiles` are (links, paths) of one site each, in order of site, point and rank; only one is in
+    memory at a time, and their size does not change a byte of the output. `description` is the
+    manifest without what is counted here.
     """
     tables = {**tables, "sites": complete_sites(tables["sites"])}
     for name, table in tables.items():
-        schema = TABLES[name]
-        if name == "buildings":
+        schema = KNOWN_TABLES[name]
+        if "geometry" in schema.names:
             schema = schema.with_metadata(_geoparquet(description["crs"]))
         with parquet_writer(folder / table_file(name), schema) as writer:
             write_group(writer, table)
@@ -57,7 +57,7 @@ def write_dataset(
     with progress("Writing sites", len(unwritten)) as advance:
         for site_id, own in groupby(filled, key=lambda tile: tile[0]["site_id"][0].as_py()):
             _require(site_id in unwritten, f"site {site_id} is unknown or out of order")
-            groups = _regroup(own, len(tables["points"]))
+            groups = _regroup(own, len(tables["points"]), readable_schema(description, "paths"))
             _write_site(folder, site_id, groups, description, counts)
             unwritten.remove(site_id)
             advance(1)
@@ -68,7 +68,7 @@ def write_dataset(
     manifest = {
         "format_version": FORMAT_VERSION,
         **description,
-        "rows": {name: counts[name] for name in TABLES},
+        "rows": {name: counts[name] for name in (*TABLES, *tables)},
         "statistics": {
             name: counts[name] for name in (*STATISTICS, "truncated_links", "tilted_sites")
         },
@@ -89,7 +89,9 @@ def _write_site(
     with ExitStack() as stack:
         writers = {
             name: stack.enter_context(
-                parquet_writer(folder / table_file(name, site_id), TABLES[name])
+                parquet_writer(
+                    folder / table_file(name, site_id), readable_schema(description, name)
+                )
             )
             for name in LINK_TABLES
         }
@@ -112,9 +114,11 @@ def _write_site(
             counts["most_paths"] = max(counts["most_paths"], int(num_paths.max()))
 
 
-def _regroup(tiles: Iterable[LinkRows], point_count: int) -> Iterator[LinkRows]:
+def _regroup(
+    tiles: Iterable[LinkRows], point_count: int, path_schema: pa.Schema
+) -> Iterator[LinkRows]:
     """Cut one site's tiles anew into groups of a fixed number of links."""
-    links, paths = TABLES["links"].empty_table(), TABLES["paths"].empty_table()
+    links, paths = TABLES["links"].empty_table(), path_schema.empty_table()
     last_point = -1
     for new_links, new_paths in tiles:
         point_ids = new_links["point_id"].to_numpy()
@@ -122,6 +126,8 @@ def _regroup(tiles: Iterable[LinkRows], point_count: int) -> Iterator[LinkRows]:
         _require(ascending.all(), "its points are unknown or out of order")
         owners = np.repeat(point_ids, new_links["num_paths"].to_numpy())
         _require(np.array_equal(owners, new_paths["point_id"]), "its links and paths disagree")
+        same_columns = new_paths.column_names == path_schema.names
+        _require(same_columns, "its paths have the columns of other effects", "the scene")
         last_point = point_ids[-1]
         links = pa.concat_tables([links, new_links.cast(links.schema)])
         paths = pa.concat_tables([paths, new_paths.cast(paths.schema)])
@@ -134,9 +140,9 @@ def _regroup(tiles: Iterable[LinkRows], point_count: int) -> Iterator[LinkRows]:
         yield links, paths
 
 
-def _require(holds: bool | np.bool_, problem: str) -> None:
+def _require(holds: bool | np.bool_, problem: str, other: str = "the layout") -> None:
     if not holds:
-        raise PathskelError(f"the trace does not fit the layout: {problem}; trace it again")
+        raise PathskelError(f"the trace does not fit {other}: {problem}; trace it again")
 
 
 def _geoparquet(crs: str) -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 Transmitter set 0 holds the sites. Receiver set 1 is the whole grid, so that DeepMIMO's row and
 column sampling works: its index is the grid_id, and indoor cells have no paths. Receiver set 2
-holds the route points.
+holds the route points. A path has one coefficient there, so a scenario is of one pair of
+polarisations.
 """
 
 import json
@@ -22,24 +23,26 @@ from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import stored_schema
 from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.read.tables import read_rows, table_file
-from pathskel.dataset.schema import PATHS
+from pathskel.dataset.schema import POLARISATION_PAIRS
 
 _COPIED = {
-    "power": "gain_db",
     "delay": "delay_s",
     "aod_az": "aod_azimuth_deg",
     "aod_el": "aod_zenith_deg",
     "aoa_az": "aoa_azimuth_deg",
     "aoa_el": "aoa_zenith_deg",
 }
-_DIGITS = bytes.maketrans(b"RDT", bytes([1, 2, 4]))
+_DIGITS = bytes.maketrans(b"RDST", bytes([1, 2, 3, 4]))
 _DIGITS_IN_FLOAT32 = 7
 
 
-def write_deepmimo(dataset: Dataset, folder: Path) -> None:
-    """Fill an empty folder with the scenario."""
+def write_deepmimo(dataset: Dataset, folder: Path, pair: str = "vv") -> None:
+    """Fill an empty folder with the scenario. `pair` is the polarisation received, then sent."""
+    schema = stored_schema(dataset.manifest, "paths")
     grid_points, route_points = (
         dataset.points[dataset.points["kind"] == kind] for kind in ("grid", "route")
     )
@@ -58,11 +61,11 @@ def write_deepmimo(dataset: Dataset, folder: Path) -> None:
             reached = np.zeros(len(positions_m), dtype=bool)
             for site_id, site_m in enumerate(sites_m):
                 file = dataset.folder / table_file("paths", site_id)
-                groups = list(read_rows(file, PATHS.names, "point_id", point_ids))
-                paths = pa.concat_tables(groups or [PATHS.empty_table()])
+                groups = list(read_rows(file, schema.names, "point_id", point_ids))
+                paths = pa.concat_tables(groups or [schema.empty_table()])
                 row = rows[np.searchsorted(point_ids, paths["point_id"].to_numpy())]
                 reached[row] = True
-                for key, matrix in _matrices(dataset, paths, row, site_m, positions_m):
+                for key, matrix in _matrices(dataset, paths, pair, row, site_m, positions_m):
                     arrays: dict[str, Any] = {key: matrix}
                     np.savez_compressed(
                         folder / f"{key}_t000_tx{site_id:03}_r{set_id:03}.npz", **arrays
@@ -74,6 +77,7 @@ def write_deepmimo(dataset: Dataset, folder: Path) -> None:
     params = {
         "version": "4.0.0",
         "attribution": map_credit(dataset).attribution,
+        "polarisation": pair,
         # DeepMIMO takes a rotation only when it computes channels, so these wait here for that.
         "sites": [
             {
@@ -102,6 +106,7 @@ def is_export(folder: Path) -> bool:
 def _matrices(
     dataset: Dataset,
     paths: pa.Table,
+    pair: str,
     row: NDArray[np.int64],
     site_m: NDArray[np.float32],
     positions_m: NDArray[np.float64],
@@ -118,10 +123,11 @@ def _matrices(
 
     yield "tx_pos", site_m[None]
     yield "rx_pos", positions_m.astype(np.float32)
-    for key, column in _COPIED.items():
+    gain, phase = POLARISATION_PAIRS[pair]
+    for key, column in {"power": gain, **_COPIED}.items():
         yield key, padded(paths[column].to_numpy())
     # DeepMIMO builds channels at baseband and never adds the carrier's term, so it goes in here.
-    turns = paths["phase_rad"].to_numpy() / (2 * np.pi)
+    turns = paths[phase].to_numpy() / (2 * np.pi)
     turns = turns - dataset.frequency_hz * paths["delay_s"].to_numpy()
     yield "phase", padded(360 * (turns - np.round(turns)))
 
@@ -153,6 +159,8 @@ def _device_set(set_id: int, name: str, points: int, active: int) -> dict[str, A
 
 def _tracing_params(dataset: Dataset) -> dict[str, Any]:
     manifest, trace = dataset.manifest, dataset.manifest["trace"]
+    scatters = bool(effects_of(manifest).scattering)
+    beside_scattering = max(trace["max_depth"] - 1, 0) * scatters
     half_m = dataset.grid.size_m / 2
     to_degrees = Transformer.from_crs(manifest["crs"], "EPSG:4326", always_xy=True)
     west, south, east, north = to_degrees.transform_bounds(-half_m, -half_m, half_m, half_m)
@@ -164,7 +172,12 @@ def _tracing_params(dataset: Dataset) -> dict[str, Any]:
         "max_reflections": trace["max_depth"],
         "max_transmissions": trace["max_depth"],
         "max_diffractions": int(trace["diffraction"]),
-        "max_scattering": 0,
+        "max_scattering": trace["max_depth"] * scatters,
+        "diffuse_reflections": beside_scattering,
+        "diffuse_transmissions": beside_scattering,
+        "diffuse_diffractions": 0,
+        "diffuse_final_interaction_only": False,
+        "diffuse_random_phases": scatters,
         "terrain_reflection": True,
         "terrain_diffraction": False,
         "terrain_scattering": False,

@@ -1,4 +1,4 @@
-"""The buildings and materials of a DeepMIMO scenario, for its plots and its `inter_obj`."""
+"""The buildings, trees and materials of a DeepMIMO scenario, for its plots and its `inter_obj`."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -10,6 +10,7 @@ import shapely
 
 from pathskel.common.atomic import write_json
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 
 Vertex = tuple[float, float, float]
 Triangle = list[Vertex]
@@ -17,28 +18,33 @@ Triangle = list[Vertex]
 
 def material_params(dataset: Dataset) -> dict[str, Any]:
     """The `materials` section of params.json."""
-    return {
+    materials = {
         f"material_{index}": {
             "id": index,
             "name": name,
             "permittivity": material["relative_permittivity"],
             "conductivity": material["conductivity_s_per_m"],
             "thickness": material["thickness_m"],
-            "scattering_model": "none",
-            "scattering_coefficient": 0.0,
-            "cross_polarization_coefficient": 0.0,
+            "scattering_model": "lambertian" if material.get("scattering_coefficient") else "none",
+            "scattering_coefficient": material.get("scattering_coefficient", 0.0),
+            "cross_polarization_coefficient": material.get("xpd_coefficient", 0.0),
         }
-        for index, (name, material) in enumerate(dataset.manifest["materials"].items())
+        for index, (name, material) in enumerate(_materials(dataset).items())
     }
+    if len(dataset.trees):
+        loss_db_per_m = effects_of(dataset.manifest).foliage_db_per_m
+        *_, foliage = materials.values()
+        foliage.update(vertical_attenuation=loss_db_per_m, horizontal_attenuation=loss_db_per_m)
+    return materials
 
 
 def write_scene(dataset: Dataset, folder: Path) -> dict[str, Any]:
-    """Write the ground and a prism for each footprint, and return the `scene` section.
+    """Write the ground and a prism for each footprint and crown, and return the `scene` section.
 
     This is DeepMIMO's "mesh" form, in which an interaction belongs to the nearest triangle. In its
     "hull" form it belongs to the object with the nearest centre, which is often a neighbour.
     """
-    materials = list(dataset.manifest["materials"])
+    materials = list(_materials(dataset))
     vertices: dict[Vertex, int] = {}
     objects: list[dict[str, Any]] = []
 
@@ -62,6 +68,9 @@ def write_scene(dataset: Dataset, folder: Path) -> dict[str, Any]:
     for footprint, row in zip(footprints, buildings.to_dict("records"), strict=True):
         triangles = _prism(footprint, row["min_height_m"], row["height_m"])
         add(row["osm_id"], "buildings", row["material"], triangles)
+    for row in dataset.trees.to_dict("records"):
+        triangles = _prism(shapely.from_wkb(row["geometry"]), row["min_height_m"], row["height_m"])
+        add(row["osm_id"], "vegetation", "foliage", triangles)
     half_m = dataset.grid.size_m / 2
     covered = [*footprints, shapely.box(-half_m, -half_m, half_m, half_m)]
     add("ground", "terrain", "ground", _level(shapely.box(*shapely.total_bounds(covered)), 0.0))
@@ -80,6 +89,12 @@ def write_scene(dataset: Dataset, folder: Path) -> dict[str, Any]:
         "n_triangular_faces": faces,
         "representation": "mesh",
     }
+
+
+def _materials(dataset: Dataset) -> dict[str, Any]:
+    """The manifest's, and last, for trees, one that reflects no more than air does."""
+    air = {"relative_permittivity": 1.0, "conductivity_s_per_m": 0.0, "thickness_m": 0.0}
+    return {**dataset.manifest["materials"], **({"foliage": air} if len(dataset.trees) else {})}
 
 
 def _prism(footprint: shapely.Polygon, low_m: float, high_m: float) -> Iterator[Triangle]:

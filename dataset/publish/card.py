@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,15 @@ from pathskel.dataset.publish.release import Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES, samples_file
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.manifest import records_tilts, records_truncation
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import (
+    readable_schema,
+    records_tilts,
+    records_truncation,
+    stored_tables,
+)
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
-from pathskel.dataset.schema import ROW_MEANINGS, TABLES
+from pathskel.dataset.schema import KNOWN_TABLES, ROW_MEANINGS
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
 from pathskel.dataset.statistics.channel import ChannelStatistics
 from pathskel.dataset.statistics.figures import CAPTIONS
@@ -91,6 +97,7 @@ def render_card(
                 "name": dataset.manifest["city"],
                 "manifest": dataset.manifest,
                 "facts": summarize(dataset),
+                "effects": effects_of(dataset.manifest),
                 "records_truncation": records_truncation(dataset.manifest),
                 "records_tilts": records_tilts(dataset.manifest),
                 "samples": [samples[dataset.manifest["city"]][split] for split in SPLITS],
@@ -99,10 +106,10 @@ def render_card(
             }
             for dataset in datasets
         ],
-        tables=[
-            ("samples", "a link to a grid point, with its skeleton", _columns(SAMPLES)),
-            *((name, ROW_MEANINGS[name], _columns(schema)) for name, schema in TABLES.items()),
-        ],
+        conventions={
+            name: text for it in datasets for name, text in it.manifest["conventions"].items()
+        },
+        tables=list(_tables(datasets)),
         captions=CAPTIONS,
         worded=worded,
         overlapping=overlapping(datasets),
@@ -137,7 +144,7 @@ def _configs(datasets: Sequence[Dataset], samples: Samples) -> list[dict[str, An
                 "validation": files(others, "validation"),
                 "test": files([city], *SPLITS),
             }
-        for table in TABLES:
+        for table in stored_tables(dataset.manifest):
             pattern = table_file(table) + ("/*.parquet" if table in LINK_TABLES else "")
             if dataset.manifest["rows"][table]:
                 configs[f"{table}.{city}"] = {"full": [f"cities/{city}/{pattern}"]}
@@ -160,15 +167,30 @@ def _median_gap_m(dataset: Dataset) -> float | None:
     return float(np.median(KDTree(train).query(test)[0])) if len(train) and len(test) else None
 
 
-def _columns(schema: pa.Schema) -> list[tuple[str, str, str]]:
-    return [
-        (
-            field.name,
-            _type_name(field.type) + (" or null" if field.nullable else ""),
-            field.metadata[b"doc"].decode(),
-        )
-        for field in schema
-    ]
+def _tables(datasets: Sequence[Dataset]) -> Iterator[tuple[str, str, list[tuple[str, str, str]]]]:
+    """Each table's name, meaning and columns, with the cities that have it unless all do."""
+
+    def only(cities: Sequence[str], among: int) -> str:
+        return f" (only in {', '.join(cities)})" * (len(cities) < among)
+
+    yield "samples", "a link to a grid point, with its skeleton", list(map(_column, SAMPLES))
+    for table in KNOWN_TABLES:
+        schemas = {
+            dataset.manifest["city"]: readable_schema(dataset.manifest, table)
+            for dataset in datasets
+            if table in stored_tables(dataset.manifest)
+        }
+        columns = []
+        for field in {it.name: it for schema in schemas.values() for it in schema}.values():
+            cities = [city for city, schema in schemas.items() if field.name in schema.names]
+            columns.append(_column(field, only(cities, len(schemas))))
+        if schemas:
+            yield table, ROW_MEANINGS[table] + only(list(schemas), len(datasets)), columns
+
+
+def _column(field: pa.Field, note: str = "") -> tuple[str, str, str]:
+    kind = _type_name(field.type) + (" or null" if field.nullable else "")
+    return field.name, kind, field.metadata[b"doc"].decode() + note
 
 
 def _type_name(kind: pa.DataType) -> str:

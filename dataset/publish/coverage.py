@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.colours import GREEN, MATERIAL_COLOURS, VERMILION, YELLOW
+from pathskel.common.colours import GREEN, VERMILION, YELLOW
 from pathskel.common.lettering import draw_credit
-from pathskel.dataset.drawing import draw_buildings, label_sites
+from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
@@ -51,17 +51,16 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
         axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="East (m)")
         draw_buildings(axes, dataset)
         axes.plot(dataset.sites["x_m"], dataset.sites["y_m"], **_SITE)
+    draw_trees(left, dataset)
     if len(dataset.sites) <= _MOST_LABELS:
         label_sites(left, full_sites(dataset))
     carrier_ghz = dataset.frequency_hz / 1e9
     left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
     right.set(title="Spatial splits")
 
-    for axes, keys, marks in (
-        (left, {"no path": _NO_PATH, **MATERIAL_COLOURS}, [Line2D([], [], label="site", **_SITE)]),
-        (right, dict(zip(SPLITS, _SPLIT_COLOURS, strict=True)), []),
-    ):
-        handles = [*marks, *(Patch(color=colour, label=label) for label, colour in keys.items())]
+    marks = [Line2D([], [], label="Site", **_SITE), Patch(color=_NO_PATH, label="No path")]
+    splits = [Patch(color=c, label=name) for name, c in zip(SPLITS, _SPLIT_COLOURS, strict=True)]
+    for axes, handles in ((left, [*marks, *map_keys(dataset)]), (right, splits)):
         below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12)}
         axes.legend(handles=handles, ncols=len(handles), frameon=False, **below)
     draw_credit(figure, map_credit(dataset).attribution)

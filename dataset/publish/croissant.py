@@ -13,9 +13,9 @@ from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.manifest import stored_schema
+from pathskel.dataset.read.manifest import stored_schema, stored_tables
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
-from pathskel.dataset.schema import ROW_MEANINGS, TABLES
+from pathskel.dataset.schema import ROW_MEANINGS
 from pathskel.dataset.splits import RULE
 
 _PARQUET = "application/x-parquet"
@@ -109,7 +109,7 @@ def _tables(datasets: Sequence[Dataset]) -> Iterator[_Table]:
     yield _Table("samples", about, SAMPLES, "samples/*/*.parquet")
     for dataset in datasets:
         city = dataset.manifest["city"]
-        for table in TABLES:
+        for table in stored_tables(dataset.manifest):
             yield _Table(
                 f"{city}.{table}",
                 f"A row is {ROW_MEANINGS[table]}.",

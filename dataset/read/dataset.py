@@ -20,7 +20,9 @@ from pathskel.dataset.read.manifest import (
     MANIFEST,
     find_datasets,
     read_manifest,
+    readable_schema,
     stored_schema,
+    stored_tables,
 )
 from pathskel.dataset.read.mimo import AntennaArray
 from pathskel.dataset.read.selection import (
@@ -40,7 +42,6 @@ from pathskel.dataset.read.tables import (
     table_file,
     to_frame,
 )
-from pathskel.dataset.schema import PATHS, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.splits import split_at
 
@@ -137,6 +138,11 @@ class Dataset:
         return self.read("buildings")
 
     @cached_property
+    def trees(self) -> pd.DataFrame:
+        """A row for each crown, with its outline as WKB. It is empty unless trees were traced."""
+        return self.read("trees")
+
+    @cached_property
     def splits(self) -> "pd.Series[str]":
         """`train`, `validation` or `test` for each point_id, by fixed spatial blocks."""
         index = pd.RangeIndex(len(self._xy_m), name="point_id")
@@ -214,7 +220,7 @@ class Dataset:
             PathskelError: If an id is unknown.
         """
         site, points = self._check_links(site_id, point_ids)
-        paths = self._read("paths", PATHS.names, site, np.unique(points))
+        paths = self._paths(site, points)
         return self._pad(paths, site, points, max(1, self.manifest["statistics"]["most_paths"]))
 
     def skeleton_arrays(
@@ -239,7 +245,7 @@ class Dataset:
         size = rule["size"] if size is None else size
         if not isinstance(size, int | np.integer) or size < 1:
             raise ArgumentError("size", f"{size!r} will not do; a skeleton has 1 path or more")
-        paths = self._read("paths", PATHS.names, site, np.unique(points))
+        paths = self._paths(site, points)
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
         return self._pad(paths.filter(chosen), site, points, size)
 
@@ -387,7 +393,9 @@ class Dataset:
         if area is not None:
             area = check_area(area, self.manifest["map"]["center"])
         by_point = points is not None or area is not None or split is not None
-        names = check_query(table, columns, by_site=sites is not None, by_point=by_point)
+        names = check_query(
+            self.manifest, table, columns, by_site=sites is not None, by_point=by_point
+        )
         return (
             stored_schema(self.manifest, table).names if columns is None else names,
             None if sites is None else np.unique(self._check_sites("sites", sites)),
@@ -410,7 +418,7 @@ class Dataset:
             for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:
                 file = self.folder / table_file(table, int(site_id))
                 yield from read_rows(file, columns, "point_id", points)
-        else:
+        elif table in stored_tables(self.manifest):
             key, ids = ("point_id", points) if sites is None else ("site_id", sites)
             yield from read_rows(self.folder / table_file(table), columns, key, ids)
 
@@ -432,7 +440,13 @@ class Dataset:
         points: Ids | None = None,
     ) -> pa.Table:
         groups = list(self._groups(table, columns, sites, points))
-        return pa.concat_tables(groups or [TABLES[table].empty_table().select(columns)])
+        return pa.concat_tables(
+            groups or [readable_schema(self.manifest, table).empty_table().select(columns)]
+        )
+
+    def _paths(self, site: Ids, points: Ids) -> pa.Table:
+        columns = stored_schema(self.manifest, "paths").names
+        return self._read("paths", columns, site, np.unique(points))
 
     def _pad(self, paths: pa.Table, site: Ids, points: Ids, width: int) -> PathArrays:
         return pad_paths(

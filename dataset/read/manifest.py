@@ -9,7 +9,14 @@ from typing import Any
 import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.schema import ABSORPTION_COLUMNS, FORMAT_VERSION, POLARISATION_COLUMNS, TABLES
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.schema import (
+    ABSORPTION_COLUMNS,
+    FORMAT_VERSION,
+    KNOWN_TABLES,
+    POLARISATION_COLUMNS,
+    TABLES,
+)
 
 MANIFEST = "manifest.json"
 STATISTICS = ("los_links", "links_without_paths", "full_links", "cut_skeletons", "most_paths")
@@ -92,6 +99,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         _require(file, manifest, "statistics.truncated_links", int)
     if records_tilts(manifest):
         _require(file, manifest, "statistics.tilted_sites", int)
+    _require_effects(file, manifest)
     if [isinstance(part, _NUMBER) for part in manifest["map"]["center"]] != [True, True]:
         raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
     # The name becomes a folder in exports and publications.
@@ -110,18 +118,42 @@ def records_tilts(manifest: Mapping[str, Any]) -> bool:
     return "tilted_sites" in manifest["statistics"]
 
 
+def stored_tables(manifest: Mapping[str, Any]) -> list[str]:
+    """The names of the tables that this dataset has files of."""
+    return [table for table in KNOWN_TABLES if table in manifest["rows"]]
+
+
 def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
     """The columns of a table that this dataset's files hold."""
-    schema = TABLES[table]
+    schema = KNOWN_TABLES[table]
     if table == "links" and not records_truncation(manifest):
         return schema.remove(schema.get_field_index("truncated"))
     if table == "sites" and not records_tilts(manifest):
         return pa.schema([field for field in schema if field.name not in ("tilt_deg", "name")])
     if table == "paths":
-        polarised = manifest["trace"].get("polarisation") == "both"
+        polarised = effects_of(manifest).polarised
         extra = POLARISATION_COLUMNS * polarised + ABSORPTION_COLUMNS * ("absorption" in manifest)
         return pa.schema([*schema, *extra])
     return schema
+
+
+def readable_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
+    """The stored columns, and those that a reader fills in for a dataset of pathskel 0.1."""
+    return stored_schema(manifest, table) if table == "paths" else KNOWN_TABLES[table]
+
+
+def _require_effects(file: Path, manifest: Mapping[str, Any]) -> None:
+    """Check the keys that only a dataset with some effect has."""
+    if "absorption" in manifest:
+        _require(file, manifest, "absorption.indoor_db_per_m", _NUMBER)
+        _require(file, manifest, "absorption.foliage_db_per_m", _NUMBER)
+    if "trees" in manifest["rows"]:
+        _require(file, manifest, "rows.trees", int)
+    for name, material in manifest["materials"].items():
+        if not isinstance(material, dict) or "scattering_coefficient" in material:
+            _require(file, manifest, f"materials.{name}.scattering_coefficient", _NUMBER)
+            _require(file, manifest, f"materials.{name}.xpd_coefficient", _NUMBER)
+            _require(file, manifest, "trace.scattered_paths", int)
 
 
 def _refuse_constant(name: str) -> None:

@@ -1,6 +1,6 @@
 """Checking what a caller asks to read, so that a slip is an error rather than an empty table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError, PathskelError
-from pathskel.dataset.schema import TABLES
+from pathskel.dataset.read.manifest import readable_schema
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, KNOWN_TABLES, POLARISATION_COLUMNS
 from pathskel.dataset.splits import SPLITS, split_at
 
 BoundingBox = tuple[float, float, float, float]
@@ -16,15 +17,25 @@ Ids = NDArray[np.int64]
 
 _METRES_PER_DEGREE = 111_320.0  # of longitude, on the equator
 _AREA_REACH_DEG = 0.25  # read as metres, such a box is too small to be meant
+# What a dataset must be built with for its paths to have each optional column.
+_NEEDED = {
+    **{field.name: "trace.polarisation: both" for field in POLARISATION_COLUMNS},
+    **{field.name: "scene.indoor_loss_db_per_m above 0, or trees" for field in ABSORPTION_COLUMNS},
+}
 
 
 def check_query(
-    table: str, columns: Sequence[str] | None, *, by_site: bool, by_point: bool
+    manifest: Mapping[str, Any],
+    table: str,
+    columns: Sequence[str] | None,
+    *,
+    by_site: bool,
+    by_point: bool,
 ) -> list[str]:
     """The columns to read, once the table is known to have them and to take the filters."""
-    if not isinstance(table, str) or table not in TABLES:
-        raise ArgumentError("table", f"no table {table!r}; use one of {', '.join(TABLES)}")
-    known: list[str] = TABLES[table].names
+    if not isinstance(table, str) or table not in KNOWN_TABLES:
+        raise ArgumentError("table", f"no table {table!r}; use one of {', '.join(KNOWN_TABLES)}")
+    known: list[str] = readable_schema(manifest, table).names
     for used, key, filters in (
         (by_site, "site_id", "`sites`"),
         (by_point, "point_id", "`points`, `area` and `split`"),
@@ -38,9 +49,10 @@ def check_query(
     if not names:
         raise ArgumentError("columns", "name one or more, or leave it out to read them all")
     if unknown := [name for name in names if not isinstance(name, str) or name not in known]:
-        raise ArgumentError(
-            "columns", f"{table} has no column {unknown[0]!r}; use {', '.join(known)}"
-        )
+        remedy = f"use {', '.join(known)}"
+        if table == "paths" and (needed := _NEEDED.get(str(unknown[0]))):
+            remedy = f"build the dataset with {needed}"
+        raise ArgumentError("columns", f"{table} has no column {unknown[0]!r}; {remedy}")
     return list(dict.fromkeys(names))
 
 

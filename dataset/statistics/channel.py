@@ -8,6 +8,7 @@ import pandas as pd
 
 from pathskel.common.checks import check_number, check_type
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.statistics.links import grid_links, with_spreads
 from pathskel.dataset.statistics.places import STREET_WITHIN_M, along_streets, in_courtyards
 from pathskel.dataset.statistics.references import (
@@ -114,6 +115,8 @@ def channel_statistics(
             f"Left out are {left_out} of {len(masts)} masts, which are not from {low_m:g} to "
             f"{high_m:g} m high, as the references require."
         )
+    if effects_of(dataset.manifest).polarised:
+        notes.append("Both ends are taken to be vertically polarised.")
     if links["truncated"].any():
         notes.append(
             f"Of the counted links, {links['truncated'].mean():.1%} are truncated to "

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pathskel.common.arrays import Floats
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 
 _ANGLES = ("aoa_azimuth", "aod_azimuth", "aoa_zenith", "aod_zenith")
 SPREADS = ("delay_spread_ns", *(f"{angle}_spread_deg" for angle in _ANGLES))
@@ -17,6 +18,10 @@ def grid_links(dataset: Dataset, site_id: int) -> pd.DataFrame:
         "links", sites=site_id, columns=["site_id", "point_id", "los", "truncated", "total_gain_db"]
     )
     links = links[dataset.points["grid_id"].notna().to_numpy()[links["point_id"]]]
+    gain_db = links["total_gain_db"].astype(float)
+    if effects_of(dataset.manifest).polarised:
+        # The other polarisations may hold a link above the floor, but these statistics are V to V.
+        gain_db = gain_db.where(gain_db >= dataset.manifest["trace"]["gain_floor_db"])
     axes = ["x_m", "y_m", "z_m"]
     site_m = dataset.sites[axes].to_numpy()[site_id]
     points_m = dataset.points[axes].to_numpy()[links["point_id"]]
@@ -25,15 +30,14 @@ def grid_links(dataset: Dataset, site_id: int) -> pd.DataFrame:
         point_height_m=points_m[:, 2],
         ground_distance_m=np.linalg.norm((points_m - site_m)[:, :2], axis=1),
         distance_m=np.linalg.norm(points_m - site_m, axis=1),
-        path_loss_db=-links["total_gain_db"].astype(float),
+        path_loss_db=-gain_db,
     )
 
 
 def with_spreads(dataset: Dataset, site_id: int, links: pd.DataFrame) -> pd.DataFrame:
     """Some of a site's links, joined to `path_spreads`. A dark link gets NaN."""
-    batches = dataset.batches(
-        "paths", sites=site_id, points=links["point_id"], columns=_PATH_COLUMNS
-    )
+    lit = links["point_id"][links["path_loss_db"].notna()]
+    batches = dataset.batches("paths", sites=site_id, points=lit, columns=_PATH_COLUMNS)
     parts = [path_spreads(paths) for paths in batches]
     if not parts:
         return links.assign(**dict.fromkeys([*SPREADS, "k_factor_db"], np.nan))
@@ -49,6 +53,8 @@ def path_spreads(paths: pd.DataFrame) -> pd.DataFrame:
     """
     point_ids, first, link = np.unique(paths["point_id"], return_index=True, return_inverse=True)
     power = 10 ** (paths["gain_db"].to_numpy(float) / 10)
+    # With both polarisations, the first path of a link need not have its highest `gain_db`.
+    strongest = np.lexsort((-power, link))[first]
     weight = power / np.bincount(link, power)[link]
 
     def mean(values: Floats) -> Floats:
@@ -57,16 +63,16 @@ def path_spreads(paths: pd.DataFrame) -> pd.DataFrame:
     def from_strongest(column: str) -> Floats:
         """So that paths which agree have a spread of exactly 0."""
         values = paths[column].to_numpy(float)
-        return np.asarray(values - values[first][link])
+        return np.asarray(values - values[strongest][link])
 
     delay_ns = 1e9 * from_strongest("delay_s")
     columns = {"delay_spread_ns": np.sqrt(mean((delay_ns - mean(delay_ns)[link]) ** 2))}
     others = np.ones(len(paths))
-    others[first] = 0
+    others[strongest] = 0
     with np.errstate(divide="ignore"):
         for angle in _ANGLES:
             angle_rad = np.radians(from_strongest(f"{angle}_deg"))
             length = np.minimum(np.hypot(mean(np.cos(angle_rad)), mean(np.sin(angle_rad))), 1)
             columns[f"{angle}_spread_deg"] = np.degrees(np.sqrt(2 * np.log(1 / length)))
-        columns["k_factor_db"] = 10 * np.log10(weight[first] / mean(others))
+        columns["k_factor_db"] = 10 * np.log10(weight[strongest] / mean(others))
     return pd.DataFrame(columns, index=point_ids)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.statistics.links import SPREADS
 from pathskel.dataset.statistics.references import UMI_K_FACTOR_DB, UMI_SHADOWING_DB, umi_spread
 from pathskel.dataset.statistics.table import LABELS, SIGHTS
@@ -54,18 +55,17 @@ def _departures(
     """
     own, expected = table["dataset"], table["tr38901"]
     excess = own - expected
-    trace = dataset.manifest["trace"]
-    options = {
-        "trace.diffraction": not trace["diffraction"],
-        "a higher trace.max_depth": trace["max_depth"] < _DEEP_ENOUGH,
-    }
-    more_paths = " or ".join(option for option, is_open in options.items() if is_open)
+    effects = effects_of(dataset.manifest)
+    # Trees and coated glass are left out, since a city may have neither.
+    realistic = effects.indoor_db_per_m and effects.scattering and effects.diffraction
+    profile = "--profile realistic" * (effects.own_wall_bounce or not realistic)
+    deeper = "a higher trace.max_depth" * (dataset.manifest["trace"]["max_depth"] < _DEEP_ENOUGH)
     glass_share = dataset.manifest["params"].get("materials", {}).get("glass_share")
     has_glass = (dataset.buildings["material"] == "glass").any() and glass_share != 0
     less_glass = "a lower materials.glass_share, which darkens others" * bool(has_glass)
     advised = {""}
 
-    def departure(sight: str, name: str, remedy: str = "") -> tuple[str, str]:
+    def departure(sight: str, name: str, *remedies: str) -> tuple[str, str]:
         if name.endswith("share"):
             margin_db = 2 * UMI_SHADOWING_DB[sight == "los"]
             state = {
@@ -81,8 +81,9 @@ def _departures(
             clause, form = f"the median {what} is {{}}", f"{{:z.0f}}{' ' * (unit != '°')}{unit}"
         value, usual = (form.format(it[sight, name]).replace("-", "−") for it in (own, expected))
         value = value.replace("inf dB", "infinite")
-        advice = f"; try {remedy}" * (remedy not in advised)
-        advised.add(remedy)
+        fresh = [remedy for remedy in remedies if remedy not in advised]
+        advice = f"; try {' or '.join(fresh)}" * bool(fresh)
+        advised.update(fresh)
         return sight, f"{clause.format(value)} ({usual} expected{advice})"
 
     for sight in judged:
@@ -92,18 +93,20 @@ def _departures(
             yield sight, f"{cut} (try a lower trace.gain_floor_db)"
             return
     if excess["nlos", "dark_share"] > _SHARE_TOLERANCE:
-        yield departure("nlos", "dark_share", more_paths)
+        yield departure("nlos", "dark_share", profile, deeper)
     if excess["nlos", "too_strong_share"] > _SHARE_TOLERANCE:
-        yield departure("nlos", "too_strong_share", less_glass)
+        yield departure("nlos", "too_strong_share", profile, less_glass)
     if abs(excess["nlos", "exponent"]) > _EXPONENT_TOLERANCE:
-        yield departure("nlos", "exponent", less_glass * bool(excess["nlos", "exponent"] < 0))
-    for name, tolerance in (("k_factor_db", UMI_K_FACTOR_DB[1]), ("exponent", _EXPONENT_TOLERANCE)):
-        if abs(excess["los", name]) > tolerance:
-            yield departure("los", name)
+        too_low = bool(excess["nlos", "exponent"] < 0)
+        yield departure("nlos", "exponent", profile * too_low, less_glass * too_low)
+    if abs(excess["los", "k_factor_db"]) > UMI_K_FACTOR_DB[1]:
+        yield departure("los", "k_factor_db", profile * bool(excess["los", "k_factor_db"] < 0))
+    if abs(excess["los", "exponent"]) > _EXPONENT_TOLERANCE:
+        yield departure("los", "exponent")
     for sight in judged:
         los = sight == "los"
         if -excess[sight, "within_2_sigma_share"] > _SCATTER_TOLERANCE:
-            yield departure(sight, "within_2_sigma_share", "" if los else more_paths)
+            yield departure(sight, "within_2_sigma_share", *(() if los else (profile, deeper)))
         for name in SPREADS:
             usual, sigma = umi_spread(links[links["los"] == los], name, los, dataset.frequency_hz)
             if own[sight, name] < usual / 10**sigma or own[sight, name] > usual * 10**sigma:

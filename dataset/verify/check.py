@@ -16,13 +16,13 @@ from pathskel.dataset.read.manifest import (
     read_manifest,
     records_truncation,
     stored_schema,
+    stored_tables,
 )
 from pathskel.dataset.read.tables import LINK_TABLES, infer_truncated, table_file
-from pathskel.dataset.schema import TABLES
 from pathskel.dataset.verify.faults import Faults
 from pathskel.dataset.verify.files import CHECKSUMS, check_checksums, read_checked, read_checksums
 from pathskel.dataset.verify.keys import check_layout, check_links, positions_m
-from pathskel.dataset.verify.physics import check_paths
+from pathskel.dataset.verify.physics import check_paths, check_trees
 
 _PATHS_PER_SLICE = 50_000
 
@@ -78,7 +78,10 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
             truncated.append(pc.sum(content["truncated"], min_count=0).as_py())
         return content
 
-    small = {table: read(table) for table in TABLES if table not in LINK_TABLES}
+    stored = stored_tables(manifest)
+    small = {table: read(table) for table in stored if table not in LINK_TABLES}
+    if "trees" not in unread:
+        check_trees(small.get("trees"), manifest, faults)
     sites, points, routes = small["sites"], small["points"], small["routes"]
     if unread & {"sites", "points", "routes"}:
         return faults.lines()
@@ -101,7 +104,7 @@ def _check_dataset(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
         parts = {table_file(table, site_id) for site_id in range(len(sites))}
         _check_no_extra_part(folder, folder / table_file(table), parts, faults)
     for table, stated in manifest["rows"].items():
-        if table in TABLES and table not in unread and rows[table] != stated:
+        if table in stored and table not in unread and rows[table] != stated:
             faults.add(
                 table_file(table), f"has {rows[table]:,} rows, not the manifest's {stated:,}"
             )

@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats
+from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import local_position
 from pathskel.dataset.read.tables import table_file
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.verify.faults import Faults
+from pathskel.dataset.verify.physics import ranking_gain_db
 
 # Far above what a round trip through the projection loses, and far below any grid's spacing.
 _POSITION_TOLERANCE_M = 0.01
@@ -99,10 +101,15 @@ def check_links(
     def per_link(weights: NDArray[Any] | None = None) -> NDArray[Any]:
         return np.asarray(np.bincount(owner, weights, minlength=len(distances_m))[linked])
 
+    effects = effects_of(manifest)
     gain_db = paths["gain_db"].to_numpy().astype(np.float64)
     count, los = per_link(), links["los"].to_numpy()
     direct = per_link(pc.equal(paths["interactions"], "").to_numpy()) > 0
+    scattered = per_link(pc.match_substring(paths["interactions"], "S").to_numpy())
+    most_scattered = manifest["trace"]["scattered_paths"] if effects.scattering else np.inf
     full = count >= manifest["trace"]["max_paths"]
+    # Trees can put a direct path under the floor while others go round them.
+    needs_direct = los & (count > 0) & ~full & (effects.foliage_db_per_m == 0)
     truncated = links["truncated"].to_numpy()
     with np.errstate(all="ignore"):
         total_db = np.where(count > 0, 10 * np.log10(per_link(10 ** (gain_db / 10))), np.nan)
@@ -115,12 +122,15 @@ def check_links(
         ("total_gain_db is not the sum of its paths", ~same_total),
         ("truncated is true, but it has fewer than max_paths", truncated & ~full),
         ("los is false, but a path is direct", direct & ~los),
-        ("los is true, but no path is direct", los & ~direct & (count > 0) & ~full),
+        ("los is true, but no path is direct", needs_direct & ~direct),
+        ("more scattered paths than trace.scattered_paths", scattered > most_scattered),
     ):
         faults.add_rows(files["links"], problem, links, wrong)
 
     rank = np.arange(len(paths)) - np.searchsorted(owner, owner)
-    stronger = (rank > 0) & (np.diff(gain_db, prepend=np.inf) > 0)
+    # The four gains of a path are rounded after it is ranked by their sum.
+    slack_db = _GAIN_TOLERANCE_DB * effects.polarised
+    stronger = (rank > 0) & (np.diff(ranking_gain_db(paths), prepend=np.inf) > slack_db)
     faults.add_rows(
         files["paths"], "rank does not count from 0", paths, paths["rank"].to_numpy() != rank
     )

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import shapely
 from numpy.typing import NDArray
 
-from pathskel.common.arrays import Floats
+from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import MANIFEST
 from pathskel.dataset.read.mimo import unit_vectors
+from pathskel.dataset.read.tables import table_file
+from pathskel.dataset.schema import POLARISATION_PAIRS
 from pathskel.dataset.verify.faults import Faults
 
 # The tracer works in single precision. These three lie well above its rounding.
@@ -23,6 +28,8 @@ _SAME_PLACE_M = 1e-4
 # A wedge's coefficient in the uniform theory of diffraction (ITU-R P.526, section 6) has four
 # terms, each of which reaches half the free field at its boundary.
 _DIFFRACTION_BOUND_DB = 6.0
+# Of a direct path's amplitude. It is about what the tolerance of a gain allows.
+_POLARISATION_TOLERANCE = 0.02
 
 
 def check_paths(
@@ -51,13 +58,21 @@ def check_paths(
     occupied = np.arange(depth.max()) < depth[:, None]
     letters = np.zeros(occupied.shape, dtype=np.uint8)
     letters[occupied] = interaction_letters(paths)
-    allowed = "RTD" if manifest["trace"]["diffraction"] else "RT"
+    effects = effects_of(manifest)
+    allowed = "RT" + "D" * effects.diffraction + "S" * bool(effects.scattering)
     strange = occupied & ~np.isin(letters, list(allowed.encode()))
     report(f"an interaction is not one of {', '.join(allowed)}", strange.any(axis=1))
     materials = pc.list_flatten(paths["interaction_materials"])
     known = pa.array(list(manifest["materials"]), pa.string())
     strange[occupied] = ~pc.is_in(materials, known).to_numpy()
     report("a material is not in the manifest", strange.any(axis=1) if occupied.size else False)
+    if effects.scattering:
+        rough = pa.array(list(effects.scattering), pa.string())
+        strange[occupied] = ~pc.is_in(materials, rough).to_numpy()
+        report("scattered by a smooth material", (strange & (letters == ord("S"))).any(axis=1))
+
+    def has(letter: str) -> Bools:
+        return np.asarray((letters == ord(letter)).any(axis=1))
 
     # Site, interactions, then the point repeated, so that the padding adds no length.
     point_m = points_m[paths["point_id"].to_numpy()]
@@ -80,16 +95,73 @@ def check_paths(
         )
         report(f"{end} does not point along the path", _misses(leg_m, azimuth_deg, zenith_deg))
 
-    gain_db = column("gain_db")
+    absorbed_db = 0.0
+    if "absorption" in manifest:
+        indoor_m, foliage_m = column("indoor_m"), column("foliage_m")
+        for name, part_m in (("indoor_m", indoor_m), ("foliage_m", foliage_m)):
+            beyond = (part_m < 0) | (part_m > length_m + _LENGTH_TOLERANCE_M)
+            report(f"{name} is not from 0 to the path's length", beyond)
+        inside = indoor_m > _LENGTH_TOLERANCE_M
+        report("indoor_m is above 0, but it goes through no wall", inside & ~has("T"))
+        treeless = not manifest["rows"].get("trees")
+        report("foliage_m is above 0, but there is no tree", (foliage_m > 0) & treeless)
+        absorbed_db = effects.absorbed_db(indoor_m, foliage_m)
+
     wavelength_m = SPEED_OF_LIGHT_M_PER_S / manifest["frequency_hz"]
-    with np.errstate(divide="ignore"):  # over the free-space gain (ITU-R P.525)
-        excess_db = gain_db - 20 * np.log10(wavelength_m / (4 * np.pi * length_m))
-    ceiling_db = _GAIN_TOLERANCE_DB + _DIFFRACTION_BOUND_DB * (letters == ord("D")).any(axis=1)
-    report("gain_db is above free space", excess_db > ceiling_db)
-    report("a direct path is below free space", (depth == 0) & (excess_db < -_GAIN_TOLERANCE_DB))
+    with np.errstate(divide="ignore"):  # the free-space gain (ITU-R P.525), less what is absorbed
+        free_db = 20 * np.log10(wavelength_m / (4 * np.pi * length_m)) - absorbed_db
+    ceiling_db = free_db + _GAIN_TOLERANCE_DB + _DIFFRACTION_BOUND_DB * has("D")
+    less = " less its absorption" * ("absorption" in manifest)
+    # A scattered path carries the power of many, so its own length sets it no bound.
+    scattered = has("S")
+    for name in _gain_columns(paths):
+        report(f"{name} is above free space{less}", (column(name) > ceiling_db) & ~scattered)
+        report(f"{name} of a scattered path is above 0", (column(name) > 0) & scattered)
+    weak = column("gain_db") < free_db - _GAIN_TOLERANCE_DB
+    report(f"a direct path is below free space{less}", (depth == 0) & weak)
+    if effects.polarised:
+        report("a direct path changes the polarisation", (depth == 0) & _depolarised(paths))
     floor_db = manifest["trace"]["gain_floor_db"] - _GAIN_TOLERANCE_DB
-    report("gain_db is below trace.gain_floor_db", gain_db < floor_db)
+    ranked_by = "the gain of both polarisations" if effects.polarised else "gain_db"
+    report(f"{ranked_by} is below trace.gain_floor_db", ranking_gain_db(paths) < floor_db)
     report("duplicate path", _duplicates(paths["point_id"].to_numpy(), letters, vertices_m))
+
+
+def check_trees(trees: pa.Table | None, manifest: Mapping[str, Any], faults: Faults) -> None:
+    """Check that each crown has a volume. `trees` is None if the manifest lists no such table."""
+    if (trees is not None) != (effects_of(manifest).foliage_db_per_m > 0):
+        faults.add(MANIFEST, "has only one of rows.trees and absorption.foliage_db_per_m")
+    if trees is not None:
+        low_m, high_m = trees["min_height_m"].to_numpy(), trees["height_m"].to_numpy()
+        outlines = shapely.from_wkb(trees["geometry"].to_numpy(), on_invalid="ignore")
+        for problem, wrong in (
+            ("height_m is not above min_height_m", high_m <= low_m),
+            ("geometry is not the WKB of an area", ~(shapely.area(outlines) > 0)),
+        ):
+            faults.add_rows(table_file("trees"), problem, trees, wrong)
+
+
+def ranking_gain_db(paths: pa.Table) -> Floats:
+    """`gain_db`, or with both polarisations, half the summed power of the four coefficients."""
+    gains_db = [paths[name].to_numpy().astype(np.float64) for name in _gain_columns(paths)]
+    if len(gains_db) == 1:
+        return np.asarray(gains_db[0])
+    with np.errstate(all="ignore"):
+        return np.asarray(10 * np.log10(np.sum(10 ** (np.array(gains_db) / 10), axis=0) / 2))
+
+
+def _gain_columns(paths: pa.Table) -> list[str]:
+    return [gain for gain, _ in POLARISATION_PAIRS.values() if gain in paths.column_names]
+
+
+def _depolarised(paths: pa.Table) -> Bools:
+    """Which paths' coefficients are not those of free space, where HH = -VV and VH = HV = 0."""
+    with np.errstate(all="ignore"):
+        vv, vh, hv, hh = (
+            10 ** (paths[gain].to_numpy() / 20) * np.exp(1j * paths[phase].to_numpy())
+            for gain, phase in POLARISATION_PAIRS.values()
+        )
+        return np.asarray(abs(vv + hh) + abs(vh) + abs(hv) > _POLARISATION_TOLERANCE * abs(vv))
 
 
 def _misses(leg_m: Floats, azimuth_deg: Floats, zenith_deg: Floats) -> NDArray[np.bool_]:

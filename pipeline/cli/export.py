@@ -28,6 +28,13 @@ def deepmimo(
     out: Annotated[
         Path, typer.Option(help="The folder of scenarios; the city gets a folder in it.")
     ] = Path("deepmimo_scenarios"),
+    polarisation: Annotated[
+        str,
+        typer.Option(
+            metavar="PAIR",
+            help="Received, then sent: vv, or vh, hv or hh for the scenario <city>_<pair>.",
+        ),
+    ] = "vv",
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
 ) -> None:
     """Write a scenario that DeepMIMO 4 opens with deepmimo.load("<city>").
@@ -38,22 +45,39 @@ def deepmimo(
     from pathskel.common.progress import say
     from pathskel.dataset.export.deepmimo import is_export, write_deepmimo
     from pathskel.dataset.read.dataset import load
+    from pathskel.dataset.read.effects import effects_of
+    from pathskel.dataset.schema import POLARISATION_PAIRS
 
     dataset = load(_choose(folder, city))
     name = dataset.manifest["city"].lower()  # DeepMIMO looks a scenario up in lower case
-    target = out / name
+    effects, pair = effects_of(dataset.manifest), polarisation.lower()
+    if pair not in POLARISATION_PAIRS:
+        raise PathskelError(
+            f"--polarisation: {polarisation!r} will not do; use {', '.join(POLARISATION_PAIRS)}"
+        )
+    if pair != "vv" and not effects.polarised:
+        raise PathskelError(
+            f"--polarisation: {dataset.folder} has only vv; build it with trace.polarisation: both"
+        )
+    target = out / (name if pair == "vv" else f"{name}_{pair}")
     if target.exists() and not is_export(target):
         raise PathskelError(f"{target} exists and is not pathskel's export; give another --out")
     if target.exists() and not force:
         raise PathskelError(f"{target} exists; add --force to replace it, or give another --out")
     with replacing_folder(target) as draft:
-        write_deepmimo(dataset, draft)
+        write_deepmimo(dataset, draft, pair)
     rows = dataset.manifest["rows"]
     if untraced := rows["sites"] * rows["points"] - rows["links"]:
         say(
             f"{untraced:,} pairs of a site and a point lie beyond trace.range_m; "
             "DeepMIMO cannot tell them from links without paths"
         )
+    if effects.polarised:
+        say(f"DeepMIMO holds one coefficient of a path, here {pair}; --polarisation gives the rest")
+    if "absorption" in dataset.manifest:
+        say("DeepMIMO has no place for indoor_m and foliage_m; their loss is in each path's power")
+    if effects.foliage_db_per_m:
+        say("DeepMIMO's los is 0 where trees make the direct path weaker than another")
     typer.echo(f"Wrote {target}")
 
 

@@ -3,7 +3,7 @@
 import copy
 import datetime
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -164,6 +164,7 @@ def _current_dataset(city: "City") -> "Dataset":
         raise PathskelError(f"{city.name} has no dataset yet; {remedy}, or choose with --city")
     dataset = load(city.data("dataset"))
     params = shareable(city.params.model_dump(mode="json"))
+    params["trace"] |= asdict(city.params.trace.settings())  # a manifest has what was really used
     params["trace"]["exact_diffraction"] = _exact_diffraction(city, dataset)
     # A credit changes no table, so stating or correcting one takes no new build.
     credit, text, licence = map_credit(dataset), city.params.map.credit, city.params.map.licence

@@ -12,7 +12,8 @@ from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read.dataset import load
-from pathskel.dataset.schema import TABLES
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.schema import KNOWN_TABLES
 from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.statistics.table import as_metrics
 from pathskel.pipeline.params.city import CityParams
@@ -47,9 +48,11 @@ def run(city: City) -> None:
             for name, checksum in checksums(city.data(stage)).items()
         },
     )
+    with_trees = effects_of(description).foliage_db_per_m > 0
+    sources = _SOURCES | ({"trees": "scene"} if with_trees else {})
     tables = {
-        name: pq.ParquetFile(city.data(stage) / f"{name}.parquet").read(TABLES[name].names)
-        for name, stage in _SOURCES.items()
+        name: pq.ParquetFile(city.data(stage) / f"{name}.parquet").read(KNOWN_TABLES[name].names)
+        for name, stage in sources.items()
     }
     with replacing_folder(city.data("dataset")) as draft:
         manifest = write_dataset(draft, tables, read_tiles(city.data("trace")), description)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pathskel.common.colours import MATERIAL_COLOURS
 from pathskel.dataset import load
-from pathskel.dataset.drawing import draw_buildings, label_sites
+from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
 
 
 @pytest.mark.parametrize(("z_m", "colour"), [(1.5, MATERIAL_COLOURS["brick"]), (40, "#000000")])
@@ -21,6 +21,19 @@ def test_a_roof_below_the_points_does_not_hide_their_cells(canyon, z_m, colour):
     draw_buildings(axes, dataset)
     canvas.draw()
     assert to_hex(np.asarray(canvas.buffer_rgba())[50, 50] / 255) == colour.lower()
+
+
+def test_a_crown_is_green_but_hides_no_cell(leafy, canyon):
+    canvas = FigureCanvasAgg(Figure(figsize=(1, 1)))
+    axes = canvas.figure.add_axes((0, 0, 1, 1))
+    axes.imshow(np.zeros((1, 1, 3)), extent=(5, 10, -3, 7))
+    axes.set(xlim=(0, 10), ylim=(-3, 7))
+    draw_trees(axes, leafy)
+    canvas.draw()
+    (red, green, blue), covered = np.asarray(canvas.buffer_rgba())[50, [40, 60], :3]
+    assert green > max(red, blue)
+    assert not covered.any()
+    assert [map_keys(it)[-1].get_label() for it in (leafy, canyon)] == ["Trees", "Glass"]
 
 
 def test_sectors_on_a_mast_share_one_label_with_their_names():

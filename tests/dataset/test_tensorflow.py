@@ -76,3 +76,13 @@ def test_mistakes_are_named_at_once(dataset, monkeypatch, options, message):
     monkeypatch.setitem(sys.modules, "tensorflow", None)
     with pytest.raises(PathskelError, match=message):
         tf_dataset(**{"dataset": dataset} | options)
+
+
+def test_optional_columns_come_where_they_are_stored(tf, dataset, leafy):
+    assert "coefficients" not in tf_dataset(dataset, "test").element_spec
+    batch = whole(tf_dataset(leafy, "train", table="paths"))
+    rows = leafy.read("paths", split="train").merge(leafy.points.query("kind == 'grid'"))
+    np.testing.assert_array_equal(batch["indoor_m"][batch["valid"]], rows["indoor_m"])
+    vh = 10 ** (rows["gain_vh_db"] / 20) * np.exp(1j * rows["phase_vh_rad"])
+    np.testing.assert_allclose(batch["coefficients"][batch["valid"]][:, 0, 1], vh, rtol=1e-4)
+    assert not batch["coefficients"][~batch["valid"]].any()

@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 from canyon import ROUTE_STEPS, canyon_description, canyon_tables, canyon_tiles
+from leafy_canyon import write_leafy_canyon
 from matplotlib.image import imsave
 from workspaces import make_small_workspace
 
@@ -21,7 +22,7 @@ RATE_BPS = {"every_point": 4e9, "fixed_distance": 3e9, "lookahead": 3.8e9}
 SVG = '<svg xmlns="http://www.w3.org/2000/svg" width="252pt" height="90pt"/>'
 
 
-def canyon_city(root, name="helsinki", **canyon):
+def canyon_city(root, name="helsinki", *, leafy=False, **canyon):
     """A city with all that the `report` stage reads. Its names and reasons are all MARKUP."""
     if not (root / "params.yaml").exists():
         make_small_workspace(root)
@@ -33,7 +34,10 @@ def canyon_city(root, name="helsinki", **canyon):
     description["map"]["source"] = MARKUP
     description["map"]["buildings"]["dropped"] = [{"osm_id": "way/9", "reason": MARKUP}]
     city.data("dataset").mkdir(parents=True)
-    write_dataset(city.data("dataset"), tables, canyon_tiles(tables["points"]), description)
+    if leafy:
+        write_leafy_canyon(city.data("dataset"), name)
+    else:
+        write_dataset(city.data("dataset"), tables, canyon_tiles(tables["points"]), description)
 
     city.data("layout").mkdir()
     layout = {"check": {"walkable_m": 60}, "notes": ["The street is made up."]}

@@ -3,6 +3,7 @@
 const INK = "#1c2530";
 const GROUND = "#f7f6f2";
 const SITE_RADIUS_PX = 10.5;
+const DIAMOND_PX = [[-5, 0], [0, -5], [5, 0], [0, 5]];
 
 const apartPx = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
@@ -46,8 +47,9 @@ function traceSector(pen, apex, azimuthDeg, radius, halfWidthRad) {
   pen.closePath();
 }
 
-class BuildingShapes {
-  constructor({ rings, corners, x_m, y_m, about }, materials, pointsZM) {
+/** Buildings or crowns. `lookOf(material, minHeightM, heightM)` gives a fill, edge and opacity. */
+class PrismShapes {
+  constructor({ rings, corners, x_m, y_m, about }, lookOf) {
     const [firstRing, firstCorner] = [startsOf(rings), startsOf(corners)];
     this.all = about.map(([osmId, name, material, minHeightM, heightM, heightSource], i) => {
       const outline = new Path2D();
@@ -60,9 +62,7 @@ class BuildingShapes {
       const heights = minHeightM ? `${minHeightM} to ${heightM} m` : `${heightM} m`;
       const guessed = ["neighbours", "default"].includes(heightSource) ? " (guessed)" : "";
       const label = `${name ?? osmId}: ${material}, ${heights}${guessed}`;
-      // Cells lie under a bridge, and over a roof that is lower than the points.
-      const opacity = heightM < pointsZM ? 0 : minHeightM > pointsZM ? 0.5 : 1;
-      return { outline, label, opacity, ...materials[material] };
+      return { outline, label, ...lookOf(material, minHeightM, heightM) };
     });
     this.probe = element("canvas").getContext("2d");
   }
@@ -75,15 +75,32 @@ class BuildingShapes {
     pen.save();
     pen.translate(...view.toScreen(0, 0));
     pen.scale(view.pixelsPerM, -view.pixelsPerM);
-    pen.lineWidth = Math.min(0.9 / view.pixelsPerM, 0.7);
-    for (const { outline, fill, edge, opacity } of this.all) {
-      Object.assign(pen, { fillStyle: fill, strokeStyle: edge, globalAlpha: opacity });
+    const lineWidth = Math.min(0.9 / view.pixelsPerM, 0.7);
+    for (const { outline, fill, edge, opacity, casing } of this.all) {
+      Object.assign(pen, { fillStyle: fill, globalAlpha: opacity });
       pen.fill(outline, "evenodd");
-      pen.globalAlpha = opacity || 1;
+      if (casing) {
+        Object.assign(pen, { strokeStyle: casing, lineWidth: 2.4 * lineWidth, globalAlpha: 1 });
+        pen.stroke(outline);
+      }
+      Object.assign(pen, { strokeStyle: edge, lineWidth, globalAlpha: opacity || 1 });
       pen.stroke(outline);
     }
     pen.restore();
   }
+}
+
+function buildingShapes({ buildings, materials, points_z_m }) {
+  return new PrismShapes(buildings, (material, minHeightM, heightM) => ({
+    ...materials[material],
+    // Cells lie under a bridge, and over a roof that is lower than the points.
+    opacity: heightM < points_z_m ? 0 : minHeightM > points_z_m ? 0.5 : 1,
+  }));
+}
+
+/** Crowns are not filled, so that the cells under them keep their colours. */
+function treeShapes({ trees }) {
+  return new PrismShapes(trees, () => ({ edge: trees.colour, opacity: 0, casing: "#ffffffb0" }));
 }
 
 function drawCells(pen, view, cells, layer) {
@@ -161,17 +178,22 @@ function along(line, share) {
 
 function drawRays(pen, view, paths, highlighted, numbered) {
   const weakestFirst = [...paths.entries()].reverse();
+  const strongestDb = Math.max(...paths.map(({ gainDb }) => gainDb));
   const fade = (slot) => (pen.globalAlpha = [null, slot].includes(highlighted) ? 1 : 0.18);
   for (const [slot, path] of weakestFirst) {
     fade(slot);
     traceLine(pen, view, path.corners);
-    strokeCased(pen, "white", Math.max(0.9, 2.6 + (path.gainDb - paths[0].gainDb) / 14));
+    if (path.interactions.some(({ letter }) => letter === "S")) pen.setLineDash([7, 5]);
+    strokeCased(pen, "white", Math.max(0.9, 2.6 + (path.gainDb - strongestDb) / 14));
+    pen.setLineDash([]);
     for (const { letter, x, y } of path.interactions) {
       const [left, top] = view.toScreen(x, y);
       pen.beginPath();
       if (letter === "T") pen.rect(left - 3, top - 3, 6, 6);
+      else if (letter === "S") for (const [dx, dy] of DIAMOND_PX) pen.lineTo(left + dx, top + dy);
       else pen.arc(left, top, 3.4, 0, 2 * Math.PI);
-      fillOutlined(pen, letter === "R" ? "white" : INK, letter === "R" ? INK : "white");
+      pen.closePath();
+      fillOutlined(pen, ...("RS".includes(letter) ? ["white", INK] : [INK, "white"]));
     }
   }
   const taken = [];

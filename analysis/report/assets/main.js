@@ -10,7 +10,8 @@ class Explorer {
   constructor(city) {
     this.city = city;
     this.cells = new CellLayers(city);
-    this.buildings = new BuildingShapes(city.buildings, city.materials, city.points_z_m);
+    this.buildings = buildingShapes(city);
+    this.trees = treeShapes(city);
     this.skeletons = new SkeletonIndex(city.skeletons, city.sites);
     this.view = new Viewport(byId("map"), city.size_m, {
       onChange: () => this.redraw(),
@@ -107,7 +108,8 @@ class Explorer {
       const what = outdoors
         ? this.cells.describe(this.layer, cell)
         : this.buildings.at(...position)?.label;
-      text = `${fixed(position[0])} m, ${fixed(position[1])} m${what ? ` · ${what}` : ""}`;
+      const place = `${fixed(position[0])} m, ${fixed(position[1])} m`;
+      text = [place, what, this.trees.at(...position)?.label].filter(Boolean).join(" · ");
     }
     byId("readout").textContent = text;
   }
@@ -128,6 +130,7 @@ class Explorer {
     const pen = freshPen(view.canvas);
     drawCells(pen, view, this.cells, this.layer);
     this.buildings.draw(pen, view);
+    if (byId("trees").checked) this.trees.draw(pen, view);
     drawWindow(pen, view);
     for (const { x_m, y_m } of byId("all-routes").checked ? city.routes : []) {
       traceLine(pen, view, x_m.map((x, i) => [x, y_m[i]]));

@@ -1,6 +1,6 @@
 // The skeletons that the page holds, and the list of one skeleton's paths.
 
-const VERBS = { R: "off", T: "through", D: "around" };
+const VERBS = { R: "off", T: "through", D: "around", S: "scattered by" };
 
 class SkeletonIndex {
   constructor({ links, paths, interactions, materials }, sites) {
@@ -55,6 +55,8 @@ class SkeletonIndex {
         delayNs: this.paths.delay_ns[path],
         aodDeg: this.paths.aod_azimuth_deg[path],
         aoaDeg: this.paths.aoa_azimuth_deg[path],
+        indoorM: this.paths.indoor_m?.[path],
+        foliageM: this.paths.foliage_m?.[path],
       };
     });
   }
@@ -68,17 +70,25 @@ function interactionChips(interactions) {
   });
 }
 
+/** A line on how far a path runs through what weakens it, or none. */
+function absorptionNotes({ indoorM, foliageM }) {
+  const parts = [[indoorM, "indoors"], [foliageM, "in trees"]].filter(([lengthM]) => lengthM > 0);
+  const text = parts.map(([lengthM, where]) => `${fixed(lengthM, 1)} m ${where}`).join(", ");
+  return text ? [element("small", { className: "absorbed" }, text)] : [];
+}
+
 /** List a link's skeleton, or say why there is none. */
 function listSkeleton(skeletons, { link, reason }, { onChoose, onHighlight }) {
   const found = link !== undefined;
   const paths = found ? skeletons.pathsOf(link) : [];
   const rows = paths.map((path, slot) => {
     const numbers = [[path.gainDb, 1], [path.delayNs], [path.aodDeg], [path.aoaDeg]];
+    const course = [...interactionChips(path.interactions), ...absorptionNotes(path)];
     return element(
       "tr",
       { onpointerenter: () => onHighlight(slot), onpointerleave: () => onHighlight(null) },
       element("td", {}, element("span", { className: "slot" }, slot + 1)),
-      element("td", { className: "text" }, ...interactionChips(path.interactions)),
+      element("td", { className: "text" }, ...course),
       ...numbers.map((number) => element("td", {}, fixed(...number))),
     );
   });

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.common.colours import BLACK, BLUE, GREEN, MATERIAL_COLOURS, VERMILION
+from pathskel.common.colours import BLACK, BLUE, GREEN, VERMILION
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import PAGE_IN
-from pathskel.dataset.drawing import draw_buildings, label_point, label_sites
+from pathskel.dataset.drawing import draw_buildings, draw_trees, label_point, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
@@ -46,9 +45,8 @@ def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
     )
     figure.colorbar(cells, label="Strongest path (dB)", shrink=0.8)
     grid_axes.set_title(f"(b) Site {site_id}'s database, {database.spacing_m:g} m cells")
-    walls = [Patch(color=colour, label=name.title()) for name, colour in MATERIAL_COLOURS.items()]
     marks = {mark.get_label(): mark for mark in routes_axes.get_legend_handles_labels()[0]}
-    handles = [*marks.values(), *walls]
+    handles = [*marks.values(), *map_keys(dataset)]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     draw_credit(figure, map_credit(dataset).attribution)
     return figure
@@ -113,6 +111,7 @@ def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half
     axes.set(aspect="equal", xlabel="East (m)")
     axes.grid(visible=False)
     draw_buildings(axes, dataset)
+    draw_trees(axes, dataset)
     sites_m = dataset.sites[["x_m", "y_m"]].to_numpy().T
     axes.plot(*sites_m, "*", ms=10, color=VERMILION, mec="white", mew=0.5, zorder=3)
     label_sites(axes, full_sites(dataset))

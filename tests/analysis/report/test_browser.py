@@ -211,3 +211,25 @@ def test_a_thinned_report_says_so_and_takes_the_nearest_skeleton(visit, tmp_path
     )
     click(page, -9, 3)
     expect(page.locator("#skeleton-about")).to_contain_text("x = −11.0 m, y = 1.0 m")
+
+
+def test_trees_scattering_and_absorption_are_shown_only_where_traced(visit, page, tmp_path):
+    expect(page.locator("#trees")).to_be_hidden()
+    expect(page.locator(".legends")).not_to_contain_text("Scattering")
+    city = canyon_city(tmp_path, leafy=True)
+    report.run(city)
+    page = visit(city.results("report.html"))
+    expect(page.locator("header")).to_contain_text("interiors (0.5 dB/m), trees (2 dB/m), diffuse")
+    expect(page.locator(".legends")).to_contain_text(re.compile("Trees.*Scattering", re.DOTALL))
+
+    click(page, -9, 15)
+    assert re.fullmatch(r"TT\s+4\.\d m indoors", rows(page, "paths")[0][1])
+    edge = colour_at(page, 5, 5)
+    page.locator("#trees").uncheck()
+    assert colour_at(page, 5, 5) != edge
+    page.locator("#map").hover(position=place(page, 5, 2))
+    expect(page.locator("#readout")).to_contain_text("node/7: tree, 9 m (guessed)")
+
+    click(page, -3, -3)
+    expect(page.locator("#paths [title='scattered by brick']")).to_have_text("S")
+    assert colour_at(page, 0, -8) == "#ffffff"

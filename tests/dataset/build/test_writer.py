@@ -90,8 +90,15 @@ def test_tiles_that_do_not_fit_are_refused(tmp_path, tables, tiles, spoil, messa
         writer.write_dataset(tmp_path, tables, spoil(tiles), canyon_description(spacing_m=6.0))
 
 
-def test_geopandas_puts_the_footprints_on_the_map(canyon):
-    footprints = geopandas.read_parquet(canyon.folder / "buildings.parquet").to_crs("EPSG:4326")
+def test_tiles_without_the_columns_of_the_scenes_effects_are_refused(tmp_path, tables, tiles):
+    description = canyon_description(spacing_m=6.0) | {"absorption": {"indoor_db_per_m": 1}}
+    with pytest.raises(PathskelError, match=r"does not fit the scene: .*; trace it again"):
+        writer.write_dataset(tmp_path, tables, tiles, description)
+
+
+@pytest.mark.parametrize("table", ["buildings", "trees"])
+def test_geopandas_puts_the_footprints_on_the_map(leafy, table):
+    footprints = geopandas.read_parquet(leafy.folder / f"{table}.parquet").to_crs("EPSG:4326")
     assert footprints.total_bounds == pytest.approx([25, 60, 25, 60], abs=1e-3)
 
 

@@ -113,3 +113,30 @@ result = dict(
     theirs = np.load(tmp_path / "channels.npy").transpose(0, 3, 1, 2) * np.sqrt(512)
     error = np.linalg.norm((theirs - ours).reshape(40, -1), axis=1)
     assert error / np.linalg.norm(ours.reshape(40, -1), axis=1) == pytest.approx(0, abs=1e-3)
+
+
+def test_deepmimo_loads_scattering_trees_and_another_polarisation(leafy, tmp_path):
+    folder = tmp_path / "deepmimo_scenarios/leafy"
+    folder.mkdir(parents=True)
+    write_deepmimo(leafy, folder, "hv")
+    point = leafy.points.iloc[3]
+    code = f"""
+import deepmimo
+links = deepmimo.load("leafy", tx_sets={{0: [0]}}, rx_sets={{1: [{point["grid_id"]}]}})
+result = dict(
+    summary=deepmimo.summary("leafy", print_summary=False),
+    letters=links.inter_str[0].tolist(),
+    power=links.power[0].tolist(),
+    crowns=[
+        [it.name, links.materials[int(min(it.materials))].horizontal_attenuation]
+        for it in links.scene.get_objects("vegetation")
+    ],
+)"""
+    result = run_peer("PATHSKEL_DEEPMIMO_PYTHON", code, cwd=tmp_path, scratch=tmp_path)
+    paths = leafy.read("paths", sites=0, points=point["point_id"])
+    assert "S" in result["letters"]
+    assert result["letters"] == paths["interactions"].tolist()
+    assert result["power"] == paths["gain_hv_db"].tolist()
+    assert result["crowns"] == [["node/7", 2.0]]
+    assert "Diffuse scattering: Enabled" in result["summary"]
+    assert "lambertian\n- Scattering coefficient: 0.40" in result["summary"]

@@ -300,3 +300,29 @@ def test_a_target_that_would_surprise_is_refused(coarse, tmp_path, monkeypatch, 
     with pytest.raises(PathskelError, match=message):
         publish(Path(target), [coarse], RELEASE, {})
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("without_picture")
+def test_cities_with_different_effects_share_a_publication(coarse, leafy, tmp_path):
+    target = tmp_path / "streets"
+    publish(target, [coarse, leafy], RELEASE, {})
+    assert find_faults(target) == []
+    card = (target / "README.md").read_text()
+    assert "| Effects | reflection, transmission |" in card
+    assert "trees (2 dB/m), diffuse scattering by brick (S = 0.4), both polarisations |" in card
+    assert "inside buildings (only in leafy) |" in card
+    assert "of a wood (only in leafy)." in card
+    assert card.count("other polarisations cannot be derived") == card.count("no trees") == 1
+    code = """
+import datasets, mlcroissant, os
+records = mlcroissant.Dataset("croissant.json").records
+result = {
+    name: [
+        len(next(iter(records(".".join(name.split(".")[::-1]))))),
+        datasets.load_dataset(os.getcwd(), name, split="full").num_columns,
+    ]
+    for name in ("paths.coarse", "paths.leafy", "trees.leafy")
+}"""
+    result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=target, scratch=tmp_path)
+    assert result == {"paths.coarse": [15, 15], "paths.leafy": [23, 23], "trees.leafy": [6, 6]}
+    assert "trees.coarse" not in card

@@ -11,7 +11,7 @@ from canyon import RANGE_M, SITES_M, SPEED_OF_LIGHT
 from pyproj import Geod
 
 from pathskel.dataset import AntennaArray, Grid, PathskelError, load
-from pathskel.dataset.schema import TABLES
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, KNOWN_TABLES, POLARISATION_COLUMNS, TABLES
 
 MANUAL = (Path(__file__).parents[3] / "docs/dataset.md").read_text(encoding="utf-8")
 
@@ -21,6 +21,27 @@ def test_tables_are_what_pandas_reads(canyon, table):
     plain = pd.read_parquet(canyon.folder / f"{table}.parquet")
     pd.testing.assert_frame_equal(getattr(canyon, table).astype(plain.dtypes), plain)
     assert len(plain) == canyon.manifest["rows"][table] > 0
+
+
+def test_optional_columns_and_trees_are_read_where_they_are_stored(leafy, canyon):
+    for table in ("paths", "trees"):
+        plain = pd.read_parquet(leafy.folder / f"{table}.parquet")
+        pd.testing.assert_frame_equal(getattr(leafy, table), plain)
+    assert list(leafy.read("paths", points=[])) == list(leafy.paths)
+    assert (len(canyon.trees), list(canyon.trees)) == (0, list(leafy.trees))
+    assert "trees" not in canyon.manifest["rows"]
+    with pytest.raises(PathskelError, match=r"'gain_hh_db'; build .* trace\.polarisation: both"):
+        canyon.read("paths", columns=["gain_hh_db"])
+
+
+def test_arrays_have_the_optional_columns(leafy):
+    point_ids = leafy.points["point_id"]
+    rows = leafy.read("skeletons", sites=0).merge(leafy.paths)
+    paths = leafy.skeleton_arrays(0, point_ids)
+    np.testing.assert_array_equal(paths.foliage_m[paths.valid], rows["foliage_m"])
+    paths = leafy.path_arrays(0, point_ids)
+    hh_db = 20 * np.log10(np.abs(paths.coefficients[paths.valid][:, 1, 1]))
+    np.testing.assert_allclose(hh_db, leafy.read("paths", sites=0)["gain_hh_db"], atol=1e-3)
 
 
 def test_filters_combine(canyon):
@@ -209,7 +230,8 @@ def test_reading_loads_nothing_heavy(canyon):
 
 
 def test_the_manual_describes_every_column_as_the_schema_does():
-    for field in (field for schema in TABLES.values() for field in schema):
+    schemas = [*KNOWN_TABLES.values(), POLARISATION_COLUMNS, ABSORPTION_COLUMNS]
+    for field in (field for schema in schemas for field in schema):
         cell = field.metadata[b"doc"].decode().replace("|", r"\|")
         row = rf"\| `{field.name}` \|.*\| {re.escape(cell)} \|"
         assert re.search(row, MANUAL), field.name

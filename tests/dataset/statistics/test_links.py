@@ -33,6 +33,21 @@ def test_links_worked_by_hand():
     assert table.loc[9].tolist() == [0, 0, 0, 0, 0, math.inf]
 
 
+def test_the_k_factor_is_of_the_highest_gain_whatever_its_rank():
+    table = spreads((1, -100, 1e-7, 0, 0, 90, 90), (1, -90, 2e-7, 0, 0, 90, 90))
+    assert table["k_factor_db"].tolist() == pytest.approx([10])
+
+
+def test_a_link_that_only_other_polarisations_hold_above_the_floor_is_dark(leafy):
+    dataset = load(leafy.folder)
+    dataset.manifest["trace"]["gain_floor_db"] = -92.0
+    links = channel_statistics(dataset).links.merge(dataset.links, on=["site_id", "point_id"])
+    weak = links["total_gain_db"] < -92
+    assert 0 < weak.sum() < len(links)
+    assert links["path_loss_db"].isna().equals(weak)
+    assert links["k_factor_db"].isna().equals(weak)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_spreads_ignore_a_turn_a_common_delay_and_a_common_gain(seed):
     rng = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from pathskel.dataset import PathskelError
 from pathskel.dataset.verify import check
 from pathskel.dataset.verify.check import find_faults
 
@@ -15,8 +16,13 @@ SKELETONS = "skeletons.parquet/site-00000.parquet"
 def doctor(folder, name, change):
     """Rewrite a file, and its checksum too, as someone covering their tracks would."""
     pq.write_table(change(pq.ParquetFile(folder / name).read()), folder / name)
+    checksum = hashlib.sha256((folder / name).read_bytes()).hexdigest()
+    amend(folder, lambda manifest: manifest["checksums"].update({name: checksum}))
+
+
+def amend(folder, change):
     manifest = json.loads((folder / "manifest.json").read_bytes())
-    manifest["checksums"][name] = hashlib.sha256((folder / name).read_bytes()).hexdigest()
+    change(manifest)
     (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
@@ -28,6 +34,11 @@ def cell(row, column, change):
         return table.set_column(table.column_names.index(column), column, changed)
 
     return apply
+
+
+def first(word, column, change):
+    """Change the first path with these interactions."""
+    return lambda table: cell(table["interactions"].index(word).as_py(), column, change)(table)
 
 
 def repeat_second_path(table):
@@ -86,6 +97,7 @@ def test_a_doctored_delay_is_found_in_any_slice(canyon, canyon_copy, monkeypatch
         (PATHS, cell(3, "aoa_azimuth_deg", lambda v: v + 1), "aoa does not point along"),
         (PATHS, cell(3, "aod_azimuth_deg", lambda v: v + 360), "aod is out of range"),
         (PATHS, cell(1, "interactions", lambda v: "D"), "not one of R, T"),
+        (PATHS, cell(1, "interactions", lambda v: "S"), "not one of R, T"),
         (PATHS, cell(1, "interactions", lambda v: "RR"), "a position for each interaction"),
         (PATHS, cell(1, "interaction_materials", lambda v: ["gold"]), "a material is not in"),
         (PATHS, cell(1, "interaction_x_m", lambda v: [None]), "interaction_x_m is not finite"),
@@ -125,3 +137,70 @@ def test_a_manifest_without_materials(canyon_copy):
     file = canyon_copy / "manifest.json"
     file.write_text(json.dumps(json.loads(file.read_bytes()) | {"materials": {}}))
     assert "a material is not in the manifest" in find_faults(canyon_copy)[0]
+
+
+def test_ranks_and_the_floor_go_by_both_polarisations(leafy):
+    assert (leafy.paths.groupby(["site_id", "point_id"])["gain_db"].diff() > 1).any()
+    assert leafy.paths["gain_db"].min() < leafy.manifest["trace"]["gain_floor_db"]
+    assert find_faults(leafy.folder) == []
+
+
+def test_a_scattered_path_may_be_above_free_space(leafy_copy):
+    doctor(leafy_copy, PATHS, first("S", "gain_hh_db", lambda v: v + 10))
+    assert "free space" not in "".join(find_faults(leafy_copy))
+
+
+def test_trees_may_hide_the_direct_path_of_a_link_in_sight(leafy_copy):
+    doctor(leafy_copy, LINKS, lambda t: t.set_column(2, t.field("los"), pa.repeat(True, len(t))))
+    assert find_faults(leafy_copy) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "fault"),
+    [
+        (PATHS, lambda t: t.drop_columns("gain_hv_db"), "lacks the column gain_hv_db"),
+        (PATHS, first("R", "gain_hh_db", lambda v: v + 20), "gain_hh_db is above free space"),
+        (PATHS, first("RR", "gain_vh_db", lambda v: -90), "stronger than the rank before"),
+        (PATHS, first("RRR", "gain_hh_db", lambda v: -158), "both polarisations is below trace"),
+        (PATHS, first("", "phase_hh_rad", lambda v: 0), "direct path changes the polarisation"),
+        (PATHS, first("", "gain_vh_db", lambda v: -100), "direct path changes the polarisation"),
+        (PATHS, first("", "foliage_m", lambda v: 1), "above free space less its absorption"),
+        (PATHS, first("", "gain_db", lambda v: v - 1), "below free space less its absorption"),
+        (PATHS, first("", "foliage_m", lambda v: -1), "foliage_m is not from 0 to the path's"),
+        (PATHS, first("TT", "indoor_m", lambda v: 99), "indoor_m is not from 0 to the path's"),
+        (PATHS, first("R", "indoor_m", lambda v: 1), "it goes through no wall"),
+        (PATHS, first("S", "gain_db", lambda v: 1), "gain_db of a scattered path is above 0"),
+        (PATHS, first("S", "interaction_materials", lambda v: ["glass"]), "by a smooth material"),
+        (PATHS, first("S", "delay_s", lambda v: v + 1e-9), "not the length through"),
+        (PATHS, first("RR", "interactions", lambda v: "SS"), "more scattered paths than trace"),
+        ("trees.parquet", cell(0, "height_m", lambda v: 0), "min_height_m (osm_id node/7)"),
+        ("trees.parquet", cell(0, "geometry", lambda v: b"oak"), "not the WKB of an area"),
+        ("trees.parquet", lambda t: t.slice(1), "has 0 rows, not the manifest's 1"),
+        ("trees.parquet", lambda t: t.drop_columns("kind"), "lacks the column kind"),
+    ],
+)
+def test_nonsense_in_an_optional_effect_is_named(leafy_copy, name, change, fault):
+    doctor(leafy_copy, name, change)
+    assert fault in "\n".join(find_faults(leafy_copy))
+
+
+def test_foliage_needs_its_trees(leafy_copy):
+    amend(leafy_copy, lambda manifest: manifest["rows"].pop("trees"))
+    faults = find_faults(leafy_copy)
+    assert faults[0] == "manifest.json: has only one of rows.trees and absorption.foliage_db_per_m"
+    assert "foliage_m is above 0, but there is no tree" in faults[1]
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("absorption.indoor_db_per_m", lambda it: it["absorption"].clear()),
+        ("rows.trees", lambda it: it["rows"].update(trees="one")),
+        ("trace.scattered_paths", lambda it: it["trace"].pop("scattered_paths")),
+        ("materials.brick.xpd", lambda it: it["materials"]["brick"].pop("xpd_coefficient")),
+    ],
+)
+def test_a_damaged_key_of_an_effect_is_named(leafy_copy, key, change):
+    amend(leafy_copy, change)
+    with pytest.raises(PathskelError, match=f"manifest.json: {key}"):
+        find_faults(leafy_copy)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 from canyon import write_canyon
+from leafy_canyon import write_leafy_canyon
 from typer.testing import CliRunner
 
 from pathskel.dataset import PathskelError
@@ -29,6 +30,20 @@ def test_an_export_is_named_in_lower_case_and_replaces_only_its_like(tmp_path, m
     (tmp_path / "deepmimo_scenarios/west/params.json").write_text('{"rt_params": {}}')
     with pytest.raises(PathskelError, match="is not pathskel's export"):
         export("all/cities/West", "--force")
+
+
+def test_each_pair_of_polarisations_is_a_scenario_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_canyon(tmp_path / "plain", spacing_m=10.0)
+    write_leafy_canyon(tmp_path / "leafy", spacing_m=10.0)
+    said = export("leafy", "--polarisation", "HH")
+    assert "Wrote deepmimo_scenarios/leafy_hh" in said
+    assert "one coefficient of a path, here hh" in said
+    assert "no place for indoor_m and foliage_m" in said
+    with pytest.raises(PathskelError, match="'h' will not do; use vv, vh, hv, hh"):
+        export("leafy", "--polarisation", "h")
+    with pytest.raises(PathskelError, match=r"only vv; build it with trace\.polarisation: both"):
+        export("plain", "--polarisation", "hh")
 
 
 def test_a_city_without_a_dataset_is_told_how_to_get_one(tmp_path, monkeypatch):
