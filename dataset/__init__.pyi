@@ -2,6 +2,7 @@ from .errors import PathskelError as PathskelError
 from .read.arrays import PathArrays as PathArrays
 from .read.dataset import Dataset as Dataset
 from .read.dataset import load as load
+from .read.element import AntennaElement as AntennaElement
 from .read.grid import Grid as Grid
 from .read.mimo import AntennaArray as AntennaArray
 from .statistics.channel import ChannelStatistics as ChannelStatistics

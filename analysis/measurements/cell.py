@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathskel.common.arrays import Floats
-from pathskel.dataset.read.mimo import in_array_frame
-
-_DEEPEST_DB = 30.0
+from pathskel.dataset.read.element import AntennaElement, pattern_db
+from pathskel.dataset.read.orientation import Orientation, in_array_frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +32,10 @@ class Cell:
 
     def antenna_gain_db(self, azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
         """Toward directions in the world frame."""
-        directions = in_array_frame(azimuth_deg, zenith_deg, self.boresight_deg, self.tilt_deg)
-        x, y, z = np.moveaxis(directions, -1, 0)
-        aside = np.degrees(np.arctan2(y, x)) / self.beamwidth_deg
-        above = np.degrees(np.arctan2(z, np.hypot(x, y))) / self.vertical_beamwidth_deg
-        return np.asarray(self.gain_dbi - np.minimum(12 * (aside**2 + above**2), _DEEPEST_DB))
+        element = AntennaElement(
+            beamwidth_deg=self.beamwidth_deg,
+            vertical_beamwidth_deg=self.vertical_beamwidth_deg,
+            gain_dbi=self.gain_dbi,
+        )
+        orientation = Orientation(self.boresight_deg, self.tilt_deg)
+        return pattern_db(element, in_array_frame(azimuth_deg, zenith_deg, orientation))

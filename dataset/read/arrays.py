@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB
 
 MEASURES = (
     "gain_db",
@@ -48,7 +49,8 @@ class PathArrays:
         aod_zenith_deg: The zenith angle at which it leaves the site, from 0 to 180.
         aoa_azimuth_deg: The azimuth of arrival, pointing from the point back along the path.
         aoa_zenith_deg: The zenith angle of arrival, likewise.
-        rank: The path's place by gain among all paths of its link. 0 is the strongest.
+        rank: The path's place by power among all paths of its link. 0 is the strongest. With both
+            polarisations, that is the summed power of its four `coefficients`.
         valid: Whether there is a path in this place.
         transmissions: For each material's name, how many walls of it the path goes through.
         traced: (links,). False for a point beyond the site's range. Nothing is known of such a
@@ -57,10 +59,17 @@ class PathArrays:
         truncated: (links,). Whether `max_paths` cut off weaker paths above the gain floor. Datasets
             of pathskel 0.1 did not record it, and there it marks all links with `max_paths` paths.
         interactions: A letter for each interaction from the site outward, as in "RTT": R is a
-            reflection, T a transmission and D a diffraction. The direct path has none.
+            reflection, T a transmission, D a diffraction and S diffuse scattering. The direct path
+            has none.
         interaction_positions_m: (links, paths, `max_depth`, 3). The x, y and z of each
             interaction, and NaN after the last.
         frequency_hz: The carrier at which the paths were traced, as one number.
+        coefficients: (links, paths, 2, 2), or None unless both polarisations were traced. The
+            complex coefficients [[VV, VH], [HV, HH]], with a row for the polarisation received and
+            a column for the one sent. VV is a. As in Sionna RT, V is θ̂ and H is φ̂ at the angles of
+            departure and of arrival, so a direct path has HH = -VV.
+        indoor_m: The path's length inside buildings. None unless interiors or trees weaken paths.
+        foliage_m: Its length inside the crowns of trees, likewise.
     """
 
     gain_db: NDArray[np.float64]
@@ -79,6 +88,9 @@ class PathArrays:
     interactions: NDArray[np.str_] = _LEFT_OUT
     interaction_positions_m: NDArray[np.float32] = _LEFT_OUT
     frequency_hz: float = _LEFT_OUT
+    coefficients: NDArray[np.complex128] | None = None
+    indoor_m: NDArray[np.float64] | None = None
+    foliage_m: NDArray[np.float64] | None = None
 
     def __repr__(self) -> str:
         counts = {
@@ -118,23 +130,32 @@ class PathArrays:
         rx: AntennaArray,
         tx_azimuth_deg: ArrayLike,
         tx_tilt_deg: ArrayLike = 0.0,
+        tx_roll_deg: ArrayLike = 0.0,
         rx_azimuth_deg: ArrayLike = 0.0,
+        rx_tilt_deg: ArrayLike = 0.0,
+        rx_roll_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
         """Sum these paths into a downlink MIMO channel matrix for each link.
 
-        H(f) = Σ a exp(-j 2π f τ) r tᵀ, where a is a path's complex coefficient and τ its delay,
-        and r and t are the arrays' responses to its arrival and departure. This is the model of
-        Sionna RT's `Paths.cfr` with synthetic arrays, which takes waves to be plane across an
-        array. Nothing is normalised.
+        H(f) = Σ exp(-j 2π f τ) Rᵀ A T, where τ is a path's delay and A its 2 x 2 `coefficients`.
+        R and T have a column for each element: its field in V and H toward the path's arrival or
+        departure. This is the model of Sionna RT's `Paths.cfr` with synthetic arrays, which takes
+        waves to be plane across an array. Nothing is normalised.
+
+        An array is turned to its azimuth, then tilted and then rolled, as by Sionna's
+        `orientation`. Paths of the vertical polarisation alone serve arrays without an `element`,
+        and upright ones of "V" elements.
 
         Args:
             tx: The site's array.
             rx: The array at each point.
             tx_azimuth_deg: The azimuth that the site's array faces: one number, or (links,).
-            tx_tilt_deg: How far it faces below the horizontal, likewise. This moves its elements,
-                which stay isotropic and vertically polarised.
+            tx_tilt_deg: How far it faces below the horizontal, likewise.
+            tx_roll_deg: How far it is rolled about the way it faces, left side up, likewise.
             rx_azimuth_deg: The azimuth that the array at a point faces: one number, or (links,).
+            rx_tilt_deg: Its tilt, likewise.
+            rx_roll_deg: Its roll, likewise.
             subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
 
         Returns:
@@ -143,8 +164,8 @@ class PathArrays:
             that was not traced is NaN.
 
         Raises:
-            PathskelError: If an angle is not finite or has another shape, or if
-                `subcarriers_hz` holds absolute frequencies.
+            PathskelError: If an angle is not finite or has another shape, if `subcarriers_hz`
+                holds absolute frequencies, or if an array needs a polarisation that was not traced.
         """
         if self.frequency_hz is _LEFT_OUT:
             raise ArgumentError("frequency_hz", "missing; construct PathArrays with the carrier")
@@ -153,9 +174,8 @@ class PathArrays:
             0.0 if subcarriers_hz is None else subcarriers_hz,
             tx=tx,
             rx=rx,
-            tx_azimuth_deg=tx_azimuth_deg,
-            tx_tilt_deg=tx_tilt_deg,
-            rx_azimuth_deg=rx_azimuth_deg,
+            tx_angles_deg=(tx_azimuth_deg, tx_tilt_deg, tx_roll_deg),
+            rx_angles_deg=(rx_azimuth_deg, rx_tilt_deg, rx_roll_deg),
         )
         return matrices[:, 0] if subcarriers_hz is None else matrices
 
@@ -173,7 +193,7 @@ def pad_paths(
     """Lay out one site's rows of `links` and `paths`, with a row for each of `point_ids`.
 
     Both tables are ordered by point, and `paths` then by rank. A row has `width` places, or more
-    if a link needs them.
+    if a link needs them. `paths` may have the columns of both polarisations and of absorption.
     """
     stored = paths["point_id"].to_numpy()
     first = np.searchsorted(stored, point_ids, side="left")
@@ -191,8 +211,13 @@ def pad_paths(
 
     words, positions_m = _interactions(paths, max_depth)
     walls = _count_transmissions(paths, dict.fromkeys([*_WALL_MATERIALS, *materials]))
+    lengths = [field.name for field in ABSORPTION_COLUMNS if field.name in paths.column_names]
+    measures = {
+        name: padded(paths[name].to_numpy(), np.nan, np.float64) for name in (*MEASURES, *lengths)
+    }
+    coefficients = _coefficients(paths)
     return PathArrays(
-        **{name: padded(paths[name].to_numpy(), np.nan, np.float64) for name in MEASURES},
+        **measures,
         rank=padded(paths["rank"].to_numpy(), 0, np.int16),
         valid=valid,
         transmissions={material: padded(count, 0, np.int16) for material, count in walls.items()},
@@ -202,6 +227,7 @@ def pad_paths(
         interactions=padded(words, "", words.dtype),
         interaction_positions_m=padded(positions_m, np.nan, np.float32),
         frequency_hz=frequency_hz,
+        coefficients=None if coefficients is None else padded(coefficients, np.nan, np.complex128),
     )
 
 
@@ -217,6 +243,18 @@ def interaction_positions_m(paths: pa.Table) -> NDArray[np.float32]:
     return np.column_stack(
         [pc.list_flatten(paths[f"interaction_{axis}_m"]).to_numpy() for axis in "xyz"]
     )
+
+
+def _coefficients(paths: pa.Table) -> NDArray[np.complex128] | None:
+    """Each path's coefficients (paths, 2, 2), if the table has both polarisations."""
+    if "gain_hh_db" not in paths.column_names:
+        return None
+    gain_db, phase_rad = (
+        np.stack([paths[name.format(pair)] for pair in ("", "_vh", "_hv", "_hh")], -1, dtype=float)
+        for name in ("gain{}_db", "phase{}_rad")
+    )
+    magnitude = np.where(gain_db > LEAST_GAIN_DB, 10 ** (gain_db / 20), 0.0)
+    return np.asarray(magnitude * np.exp(1j * phase_rad)).reshape(-1, 2, 2)
 
 
 def _interactions(paths: pa.Table, max_depth: int) -> tuple[NDArray[np.str_], NDArray[np.float32]]:

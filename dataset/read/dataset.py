@@ -317,7 +317,10 @@ class Dataset:
         rx: AntennaArray,
         tx_azimuth_deg: ArrayLike | None = None,
         tx_tilt_deg: ArrayLike | None = None,
+        tx_roll_deg: ArrayLike = 0.0,
         rx_azimuth_deg: ArrayLike = 0.0,
+        rx_tilt_deg: ArrayLike = 0.0,
+        rx_roll_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
         """Downlink MIMO channel matrices from all stored paths, by `PathArrays.channels`.
@@ -331,7 +334,10 @@ class Dataset:
                 default, the site's `boresight_deg`.
             tx_tilt_deg: How far it faces below the horizontal, likewise. By default, the site's
                 `tilt_deg`.
+            tx_roll_deg: How far it is rolled about the way it faces, left side up, likewise.
             rx_azimuth_deg: The azimuth that the array at a point faces, likewise. 0 is east.
+            rx_tilt_deg: Its tilt, likewise.
+            rx_roll_deg: Its roll, likewise.
             subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
 
         Returns:
@@ -349,7 +355,10 @@ class Dataset:
             rx=rx,
             tx_azimuth_deg=site["boresight_deg"] if tx_azimuth_deg is None else tx_azimuth_deg,
             tx_tilt_deg=site["tilt_deg"] if tx_tilt_deg is None else tx_tilt_deg,
+            tx_roll_deg=tx_roll_deg,
             rx_azimuth_deg=rx_azimuth_deg,
+            rx_tilt_deg=rx_tilt_deg,
+            rx_roll_deg=rx_roll_deg,
             subcarriers_hz=subcarriers_hz,
         )
 

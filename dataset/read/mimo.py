@@ -1,5 +1,6 @@
 """MIMO channel matrices from stored paths, for any antenna array."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -7,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
+from pathskel.common.checks import check_type
 from pathskel.common.conversion import as_floats, as_pair
 from pathskel.common.errors import ArgumentError
+from pathskel.dataset.read.element import SLANTS_DEG, AntennaElement, pattern_db
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, twist_deg, unit_vectors
 
 if TYPE_CHECKING:
     from pathskel.dataset.read.arrays import PathArrays
@@ -19,25 +23,35 @@ _ENTRIES_PER_BATCH = 2**21
 
 @dataclass(frozen=True, eq=False, init=False)
 class AntennaArray:
-    """An array of isotropic, vertically polarised elements. `len` counts them.
+    """An array of antenna elements. `len` counts them.
 
     The array has a frame of its own: it faces +x, with +y to its left and +z up. `ula` and `upa`
-    make the usual shapes.
+    make the usual shapes. A dual-polarised array has two elements at each position. As in Sionna
+    RT, all those of the first polarisation are numbered first.
 
     Args:
         positions_wavelengths: The (x, y, z) of each element in that frame, in wavelengths of the
-            carrier, of shape (elements, 3).
+            carrier, of shape (positions, 3).
+        element: The elements' pattern and polarisation. None is the ideal antenna of `gain_db`,
+            which is isotropic, and vertically polarised however the array is tilted or rolled.
 
     Attributes:
         positions_wavelengths: The same positions, as an array.
+        element: The same element.
 
     Raises:
         PathskelError: If there is no element, or a position is not three finite numbers.
     """
 
     positions_wavelengths: NDArray[np.float64]
+    element: AntennaElement | None
 
-    def __init__(self, positions_wavelengths: ArrayLike) -> None:
+    def __init__(
+        self, positions_wavelengths: ArrayLike, *, element: AntennaElement | None = None
+    ) -> None:
+        if element is not None:
+            remedy = 'give an AntennaElement, such as AntennaElement(polarisation="cross")'
+            check_type("element", element, AntennaElement, remedy)
         positions = as_floats("positions_wavelengths", positions_wavelengths).copy()
         if positions.shape[1:] != (3,) or not len(positions) or not np.isfinite(positions).all():
             raise ArgumentError(
@@ -46,28 +60,44 @@ class AntennaArray:
                 "give a finite (x, y, z) for each of one or more elements",
             )
         object.__setattr__(self, "positions_wavelengths", positions)
+        object.__setattr__(self, "element", element)
 
     @classmethod
-    def ula(cls, elements: int, *, spacing_wavelengths: float = 0.5) -> "AntennaArray":
+    def ula(
+        cls,
+        elements: int,
+        *,
+        spacing_wavelengths: float = 0.5,
+        element: AntennaElement | None = None,
+    ) -> "AntennaArray":
         """A horizontal uniform linear array about the origin, numbered toward +y.
 
         Args:
-            elements: The number of elements, 1 or more.
+            elements: The number of elements of each polarisation, 1 or more.
             spacing_wavelengths: The distance between neighbours, above 0.
+            element: As for `AntennaArray`.
         """
         _check_count("elements", elements)
-        return cls.upa(1, elements, spacing_wavelengths=spacing_wavelengths)
+        return cls.upa(1, elements, spacing_wavelengths=spacing_wavelengths, element=element)
 
     @classmethod
-    def upa(cls, rows: int, columns: int, *, spacing_wavelengths: float = 0.5) -> "AntennaArray":
+    def upa(
+        cls,
+        rows: int,
+        columns: int,
+        *,
+        spacing_wavelengths: float = 0.5,
+        element: AntennaElement | None = None,
+    ) -> "AntennaArray":
         """An upright uniform planar array about the origin.
 
         Elements are numbered as in Sionna RT's `PlanarArray`: down each column, then toward +y.
 
         Args:
-            rows: The number of elements along z, 1 or more.
-            columns: The number of elements along y, 1 or more.
+            rows: The number of positions along z, 1 or more.
+            columns: The number of positions along y, 1 or more.
             spacing_wavelengths: The distance between neighbours in both directions, above 0.
+            element: As for `AntennaArray`.
         """
         _check_count("rows", rows)
         _check_count("columns", columns)
@@ -78,15 +108,16 @@ class AntennaArray:
             )
         column, row = np.divmod(np.arange(rows * columns), rows)
         steps = [np.zeros(len(row)), column - (columns - 1) / 2, (rows - 1) / 2 - row]
-        return cls(np.stack(steps, axis=1) * spacing)
+        return cls(np.stack(steps, axis=1) * spacing, element=element)
 
     def __len__(self) -> int:
-        return len(self.positions_wavelengths)
+        return len(self.positions_wavelengths) * len(_slants_deg(self))
 
     def response(self, azimuth_deg: ArrayLike, zenith_deg: ArrayLike) -> NDArray[np.complex128]:
         """The array response exp(j 2π p·u), for an element at p and a plane wave along u.
 
-        It is not normalised. Its complex conjugate, used as weights, steers a beam toward u.
+        Its complex conjugate, used as weights, steers a beam toward u. It is not normalised, and
+        leaves out the pattern and the polarisation, so two elements at one position have the same.
 
         Args:
             azimuth_deg: The azimuth of u in the array's frame, of any shape. 0 is straight ahead,
@@ -97,29 +128,7 @@ class AntennaArray:
             An array of shape (..., elements). A NaN angle gives NaN.
         """
         directions = unit_vectors(*as_pair(("azimuth_deg", "zenith_deg"), azimuth_deg, zenith_deg))
-        return _response(self, directions)
-
-
-def _response(array: AntennaArray, directions: Floats) -> NDArray[np.complex128]:
-    return np.asarray(np.exp(2j * np.pi * (directions @ array.positions_wavelengths.T)))
-
-
-def in_array_frame(
-    azimuth_deg: Floats, zenith_deg: Floats, facing_deg: Floats | float, tilt_deg: Floats | float
-) -> Floats:
-    """World angles as directions (..., 3) of an array that is turned, and then pitched down."""
-    x, y, z = np.moveaxis(unit_vectors(azimuth_deg - facing_deg, zenith_deg), -1, 0)
-    cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
-    return np.stack([x * cos - z * sin, y, x * sin + z * cos], -1)
-
-
-def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
-    """The directions (..., 3) that two arrays of angles name."""
-    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
-    horizontal = np.sin(zenith)
-    return np.stack(
-        [horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.cos(zenith)], -1
-    )
+        return np.tile(_phasors(self, directions), len(_slants_deg(self)))
 
 
 def channel_matrices(
@@ -128,11 +137,13 @@ def channel_matrices(
     *,
     tx: AntennaArray,
     rx: AntennaArray,
-    tx_azimuth_deg: ArrayLike,
-    tx_tilt_deg: ArrayLike,
-    rx_azimuth_deg: ArrayLike,
+    tx_angles_deg: Sequence[ArrayLike],
+    rx_angles_deg: Sequence[ArrayLike],
 ) -> NDArray[np.complex64]:
-    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
+    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes.
+
+    Each end's angles are those of an `Orientation`, as the caller gave them.
+    """
     for name, array in (("tx", tx), ("rx", rx)):
         if not isinstance(array, AntennaArray):
             raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
@@ -142,9 +153,10 @@ def channel_matrices(
             "subcarriers_hz", "give finite offsets from the carrier, not absolute frequencies"
         )
     frequencies_hz = paths.frequency_hz + offsets_hz
-    tx_facing_deg = _per_link("tx_azimuth_deg", tx_azimuth_deg, len(paths))
-    tx_down_deg = _per_link("tx_tilt_deg", tx_tilt_deg, len(paths))
-    rx_facing_deg = _per_link("rx_azimuth_deg", rx_azimuth_deg, len(paths))
+    tx_angles = _per_link("tx", tx_angles_deg, len(paths))
+    rx_angles = _per_link("rx", rx_angles_deg, len(paths))
+    ends = ("tx", tx, tx_angles), ("rx", rx, rx_angles)
+    polarised = any(_needs_both_polarisations(*end, paths) for end in ends)
     shape = (len(frequencies_hz), len(rx), len(tx))
     matrices = np.empty((len(paths), *shape), dtype=np.complex64)
     width, pairs = paths.valid.shape[1], len(rx) * len(tx)
@@ -152,16 +164,72 @@ def channel_matrices(
     for start in range(0, len(paths), batch):
         rows = slice(start, start + batch)
         some = paths[rows]
-        leaving = some.aod_azimuth_deg, some.aod_zenith_deg
-        departure = _response(tx, in_array_frame(*leaving, tx_facing_deg[rows], tx_down_deg[rows]))
-        arrival = rx.response(some.aoa_azimuth_deg - rx_facing_deg[rows], some.aoa_zenith_deg)
-        spatial = (arrival[..., :, None] * departure[..., None, :]).reshape(-1, width, pairs)
-        phase = some.phase_rad[..., None] - 2 * np.pi * some.delay_s[..., None] * frequencies_hz
-        spectral = 10 ** (some.gain_db[..., None] / 20) * np.exp(1j * phase)
+        departure = _fields(
+            tx, some.aod_azimuth_deg, some.aod_zenith_deg, Orientation(*tx_angles[:, rows])
+        )
+        arrival = _fields(
+            rx, some.aoa_azimuth_deg, some.aoa_zenith_deg, Orientation(*rx_angles[:, rows])
+        )
+        lag_rad = 2 * np.pi * some.delay_s[..., None] * frequencies_hz
+        if polarised and some.coefficients is not None:
+            spatial = arrival.swapaxes(-1, -2) @ some.coefficients @ departure
+            spectral = np.exp(-1j * lag_rad)
+        else:
+            spatial = arrival[..., 0, :, None] * departure[..., 0, None, :]
+            phase_rad = some.phase_rad[..., None] - lag_rad
+            spectral = 10 ** (some.gain_db[..., None] / 20) * np.exp(1j * phase_rad)
+        spatial = spatial.reshape(-1, width, pairs)
         spatial[~some.valid] = spectral[~some.valid] = 0
         matrices[rows] = (spectral.swapaxes(1, 2) @ spatial).reshape(len(some), *shape)
     matrices[~paths.traced] = np.nan
     return matrices
+
+
+def _fields(
+    array: AntennaArray, azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation
+) -> NDArray[np.complex128]:
+    """Each element's far field (..., 2, elements) in the world's V and H, toward world angles."""
+    directions = in_array_frame(azimuth_deg, zenith_deg, orientation)
+    phasors = _phasors(array, directions)
+    if array.element is None:
+        return np.stack([phasors, np.zeros_like(phasors)], -2)
+    phasors *= 10 ** (pattern_db(array.element, directions)[..., None] / 20)
+    slants = np.radians(
+        twist_deg(azimuth_deg, zenith_deg, orientation)[..., None] + _slants_deg(array)
+    )
+    fields = np.stack([np.cos(slants), np.sin(slants)], -2)[..., None] * phasors[..., None, None, :]
+    return np.asarray(fields.reshape(*azimuth_deg.shape, 2, len(array)))
+
+
+def _phasors(array: AntennaArray, directions: Floats) -> NDArray[np.complex128]:
+    return np.asarray(np.exp(2j * np.pi * (directions @ array.positions_wavelengths.T)))
+
+
+def _slants_deg(array: AntennaArray) -> tuple[float, ...]:
+    return SLANTS_DEG["V" if array.element is None else array.element.polarisation]
+
+
+def _needs_both_polarisations(
+    end: str, array: AntennaArray, angles_deg: Floats, paths: "PathArrays"
+) -> bool:
+    """Whether an array's field has a horizontal part. If so, the paths must have one too."""
+    if array.element is None:
+        return False
+    is_vertical = array.element.polarisation == "V"
+    if is_vertical and not (angles_deg[1:] % 180).any():
+        return False
+    if paths.coefficients is None:
+        which, otherwise = (
+            ("tilted or rolled", f"set {end}_tilt_deg and {end}_roll_deg to 0")
+            if is_vertical
+            else (repr(array.element.polarisation), 'use upright elements of polarisation="V"')
+        )
+        raise ArgumentError(
+            end,
+            f"{which} elements need both polarisations, and these paths have only the vertical; "
+            f'trace with `trace.polarisation: both` or Tracer(polarisation="both"), or {otherwise}',
+        )
+    return True
 
 
 def _check_count(argument: str, value: object) -> None:
@@ -170,12 +238,16 @@ def _check_count(argument: str, value: object) -> None:
         raise ArgumentError(argument, f"{value!r} will not do; arrays take whole numbers from 1")
 
 
-def _per_link(argument: str, angle_deg: ArrayLike, links: int) -> NDArray[np.float64]:
-    column = as_floats(argument, angle_deg).reshape(-1, 1)
-    if len(column) not in (1, links) or not np.isfinite(column).all():
-        angle = argument.split("_")[1]
-        hint = " (grid points have no heading)" if angle == "azimuth" else ""
-        raise ArgumentError(
-            argument, f"give one finite {angle}, or one for each of the {links} points{hint}"
-        )
-    return np.broadcast_to(column, (links, 1))
+def _per_link(end: str, angles_deg: Sequence[ArrayLike], links: int) -> Floats:
+    """The azimuth, tilt and roll at the end "tx" or "rx", of shape (3, links, 1)."""
+    columns = []
+    for angle, angle_deg in zip(("azimuth", "tilt", "roll"), angles_deg, strict=True):
+        argument = f"{end}_{angle}_deg"
+        column = as_floats(argument, angle_deg).reshape(-1, 1)
+        if len(column) not in (1, links) or not np.isfinite(column).all():
+            hint = " (grid points have no heading)" if angle == "azimuth" else ""
+            raise ArgumentError(
+                argument, f"give one finite {angle}, or one for each of the {links} points{hint}"
+            )
+        columns.append(np.broadcast_to(column, (links, 1)))
+    return np.stack(columns)

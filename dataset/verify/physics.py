@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
-from pathskel.dataset.read.mimo import unit_vectors
+from pathskel.dataset.read.orientation import unit_vectors
 from pathskel.dataset.verify.faults import Faults
 
 # The tracer works in single precision. These three lie well above its rounding.
