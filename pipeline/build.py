@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pathskel.common.checks import check_choice
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import say
@@ -17,9 +18,11 @@ from pathskel.pipeline.city.osm.coverage import MapError
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.dotted import value_at, with_key
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
+from pathskel.pipeline.params.profiles import PROFILES, departures, keys_to_set
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.workspace import City
@@ -38,6 +41,7 @@ def build_dataset(
     size_m: float | None = None,
     params: Mapping[str, Any] | None = None,
     city: str | None = None,
+    profile: str = "paper",
 ) -> Dataset:
     """Trace a window of a map, and return the dataset that `dvc repro` would make of it.
 
@@ -57,6 +61,9 @@ def build_dataset(
             `{"trace": {"max_depth": 3}}`. What is left out takes its default. Files that it
             names are found from the current folder.
         city: The name in the dataset's manifest and figures, by default that of the map file.
+        profile: "paper" for smooth, empty buildings, or "realistic", which adds interiors, coated
+            glass, scattering, diffraction, trees and both polarisations. It sets only keys that
+            `params` leaves out.
 
     Returns:
         The dataset, as `pathskel.dataset.load` opens it from `folder/dataset`.
@@ -69,9 +76,10 @@ def build_dataset(
         raise ArgumentError("folder", "it is empty; name a folder")
     if city is not None and (not isinstance(city, str) or not city.strip()):
         raise ArgumentError("city", f"{city!r} will not do; it should be a name")
+    check_choice("profile", profile, PROFILES)
     window = {"file": map_file, "center": center, "size_m": size_m}
     try:
-        checked = _params(params, window, city)
+        checked = _params(params, window, city, profile)
         dataset.check_skeleton_size(checked)
         file = as_path("map_file", checked.map.file)
         if not file.exists():
@@ -122,7 +130,9 @@ class _FolderCity(City):
         return f"{self.params_source}: {key}"
 
 
-def _params(params: object, window: Mapping[str, object], city: str | None) -> CityParams:
+def _params(
+    params: object, window: Mapping[str, object], city: str | None, profile: str
+) -> CityParams:
     """The validated params, with the window's arguments as keys of the `map` section."""
     sections = _plain({} if params is None else params)
     if not isinstance(sections, dict):
@@ -148,7 +158,20 @@ def _params(params: object, window: Mapping[str, object], city: str | None) -> C
                 'city="helsinki", whose map comes with pathskel',
             )
         keys["file"] = str(preset.file)
-    return merged_params(sections, {"map": keys})
+    return _with_profile(sections, {"map": keys}, profile)
+
+
+def _with_profile(
+    sections: Mapping[str, Any], window: Mapping[str, Any], profile: str
+) -> CityParams:
+    given = merged_params(sections, window)
+    for key, setting in keys_to_set(profile, sections, given).items():
+        sections = with_key(sections, key, setting.value)
+    checked = merged_params(sections, window)
+    for key, remark in departures(profile, checked).items():
+        if value_at(sections, key) is None:  # a key that the caller gave is no news
+            say(f"params: {remark}.")
+    return checked
 
 
 def _plain(value: object) -> object:

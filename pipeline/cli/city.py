@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pathskel.common.checks import check_choice
 from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
@@ -58,6 +59,14 @@ def add(
     only: Annotated[
         bool, typer.Option("--only", help="Remove the other cities from params.yaml.")
     ] = False,
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            metavar="paper|realistic",
+            help="The physics: realistic writes its keys into the city's sections, and paper takes "
+            "them out. Without it, a new city has the paper's, and another keeps its own.",
+        ),
+    ] = None,
     overpass_url: OverpassUrl = None,
     nominatim_url: Annotated[
         str | None,
@@ -87,8 +96,11 @@ def add(
     Example: pathskel city add munich --center 48.1374,11.5755
     """
     from pathskel.pipeline.city.sources.request import CityRequest, obtain
+    from pathskel.pipeline.params.profiles import PROFILES
     from pathskel.pipeline.workspace import city_names, find_root
 
+    if profile is not None:
+        check_choice("--profile", profile, PROFILES)
     root = find_root()
     typed = {
         "layer": layer,
@@ -107,8 +119,11 @@ def add(
     request = CityRequest(name, file, center, place, size, overpass_url, nominatim_url, content)
     obtained = obtain(root, request)
     before = city_names(root)
-    _store(root, name, obtained, also=["size_m"] * (size is not None), only=only)
+    also = ["size_m"] * (size is not None)
+    cleared = _store(root, name, obtained, also=also, only=only, profile=profile)
     _announce(f"{'Updated' if name in before else 'Added'} {name}", obtained)
+    if profile is not None:
+        _announce_profile(root, name, profile, cleared)
     if only:
         _after_removing(root, [other for other in before if other != name])
     typer.echo(f"Next: `dvc repro layout@{name}` draws the map check, `dvc repro` runs it all.")
@@ -183,9 +198,15 @@ def remove(name: Name) -> None:
 
 
 def _store(
-    root: Path, name: str, obtained: "Obtained", *, also: Sequence[str] = (), only: bool = False
-) -> None:
-    """Write a city's file and centre to params.yaml, and whichever other keys have changed."""
+    root: Path,
+    name: str,
+    obtained: "Obtained",
+    *,
+    also: Sequence[str] = (),
+    only: bool = False,
+    profile: str | None = None,
+) -> list[str]:
+    """Write a city's file and centre, and whichever other keys have changed, by `set_city`."""
     from pathskel.pipeline.city.sources.linked import linked
     from pathskel.pipeline.params.edit import set_city, with_city
     from pathskel.pipeline.params.load import read_document
@@ -197,7 +218,7 @@ def _store(
     after = linked(obtained.params, root, name).model_dump(mode="json")
     changed = [key for key in CONTENT_KEYS if after[key] != before.get(key)]
     keys = {key: after[key] for key in ("file", "center", *also, *changed)}
-    set_city(root / PARAMS_FILE, name, keys, only=only)
+    return set_city(root / PARAMS_FILE, name, keys, only=only, profile=profile)
 
 
 def _announce(what: str, obtained: "Obtained") -> None:
@@ -207,6 +228,18 @@ def _announce(what: str, obtained: "Obtained") -> None:
     typer.echo(f"{what} at {center} from {file}: {obtained.found.summary()}.")
     for remark in obtained.found.remarks(file):
         say(remark)
+
+
+def _announce_profile(root: Path, name: str, profile: str, cleared: list[str]) -> None:
+    from pathskel.common.progress import say
+    from pathskel.pipeline.params.profiles import departures
+    from pathskel.pipeline.workspace import open_city
+
+    typer.echo(f"{name} has the {profile} profile; see cities.{name} in params.yaml.")
+    if cleared:
+        typer.echo(f"Removed from there: {', '.join(cleared)}.")
+    for remark in departures(profile, open_city(root, name).params).values():
+        say(f"params.yaml: {remark}; for the profile's, delete yours and run this again.")
 
 
 def _after_removing(root: Path, names: list[str]) -> None:

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pathskel.pipeline.params.city import SECTIONS
+from pathskel.pipeline.params.dotted import value_at, with_key, without_key
+from pathskel.pipeline.params.load import city_params
+from pathskel.pipeline.params.profiles import keys_to_clear, keys_to_set
 from pathskel.pipeline.params.render import descriptions
 from pathskel.pipeline.yaml_text import Editor, editing, literal_of
 
@@ -37,16 +40,47 @@ def with_city(
     return copy.deepcopy({**document, "cities": cities})
 
 
-def set_city(file: Path, name: str, map_keys: Mapping[str, object], *, only: bool = False) -> None:
-    """Add a city, or set some keys of its `map` section. With `only`, remove the other cities."""
+def set_city(
+    file: Path,
+    name: str,
+    map_keys: Mapping[str, object],
+    *,
+    only: bool = False,
+    profile: str | None = None,
+) -> list[str]:
+    """Add a city, or set some keys of its `map` section. With `only`, remove the other cities.
+
+    With a `profile`, the city's other sections gain its keys, and lose those of other profiles.
+    The keys that they lose are returned.
+    """
     with editing(file, refusal=_REFUSAL) as editor:
         editor.expected = with_city(editor.expected, name, map_keys)
         literals = {key: literal_of(value) for key, value in map_keys.items()}
         editor.update(("cities", name, "map"), literals)
         lacking = [section for section in SECTIONS if not editor.has(("cities", name, section))]
         editor.update(("cities", name), dict.fromkeys(lacking, "{}"))
+        cleared = [] if profile is None else _set_profile(editor, name, profile)
         if only:
             _remove(editor, [other for other in editor.expected["cities"] if other != name])
+    return cleared
+
+
+def _set_profile(editor: Editor, name: str, profile: str) -> list[str]:
+    cleared = keys_to_clear(profile, editor.expected["cities"][name])
+    for key in cleared:
+        path = ["cities", name, *key.split(".")]
+        # A group that this empties, such as `glass`, goes too. DVC needs the section to stay.
+        while path[2:-2] and len(value_at(editor.expected, ".".join(path[:-1]))) == 1:
+            path.pop()
+        editor.expected = without_key(editor.expected, ".".join(path))
+        editor.remove(path)
+    own, params = editor.expected["cities"][name], city_params(editor.expected, name)
+    for key, setting in keys_to_set(profile, own, params).items():
+        editor.expected = with_key(editor.expected, f"cities.{name}.{key}", setting.value)
+        *groups, last = key.split(".")
+        commented = f"{literal_of(setting.value)}  # {profile}: {setting.source}"
+        editor.update(("cities", name, *groups), {last: commented})
+    return cleared
 
 
 def remove_city(file: Path, name: str) -> None:

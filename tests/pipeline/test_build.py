@@ -3,7 +3,7 @@ import pytest
 from workspaces import small_params
 
 from pathskel.dataset import PathskelError
-from pathskel.pipeline import build_dataset
+from pathskel.pipeline import build, build_dataset
 from pathskel.pipeline.city.sources.presets import PRESETS
 
 HELSINKI = PRESETS["helsinki"]
@@ -52,6 +52,22 @@ def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_pa
     assert len(second.links) > 0
 
 
+def test_params_win_over_the_profile(tmp_path, monkeypatch, capsys):
+    cities = []
+    monkeypatch.setattr(build, "_run_stages", cities.append)
+    monkeypatch.setattr(build, "load", str)
+    params = {"scene": {"glass": {"thickness_m": 0.01}}, "trace": {"diffraction": False}}
+    build_dataset(tmp_path, city="helsinki", params=params, profile="realistic")
+    scene, trace = cities[0].params.scene, cities[0].params.trace
+    assert (scene.indoor_loss_db_per_m, scene.glass.scattering_coefficient) == (0.5, 0.4)
+    assert (scene.glass.coated, scene.glass.thickness_m) == (False, 0.01)
+    assert (trace.diffraction, trace.polarisation) == (False, "both")
+    said = capsys.readouterr().err
+    assert "scene.glass.coated stays false" in said
+    assert "trace.diffraction stays" not in said
+    assert params["scene"] == {"glass": {"thickness_m": 0.01}}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -66,6 +82,8 @@ def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_pa
         ({"map_file": "~nobody9/x.osm"}, "map_file: .* no user's home"),
         ({"size_m": 5}, "size_m: a window of 5 m is past the limit"),
         ({"size_m": 99, "params": {"map": {"size_m": 50}}}, "size_m: params has another"),
+        ({"profile": "real"}, "profile: 'real' will not do; it should be 'paper' or 'realistic'"),
+        ({"profile": "realistic", "params": {"scene": 3}}, "params: scene: 3 will not do"),
         ({"params": "params.yaml"}, "params: it should be a dict"),
         ({"params": {"max_depth": 3}}, "params: max_depth: .* did you mean trace.max_depth"),
         ({"params": {"map": 3}}, "params: map: 3 will not do"),

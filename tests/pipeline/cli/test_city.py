@@ -103,6 +103,22 @@ def test_helsinki_needs_no_network_and_overwrites_no_map(root, server):
     assert PRESETS["helsinki"].file.stat().st_size < 500_000
 
 
+def test_a_profile_is_set_offline_and_stays_until_another_is_named(root, server):
+    city("add", "cape", "--file", "town.osm", *CENTER)
+    set_params(root, {"cities.helsinki.skeleton.min_separation_deg": 5})
+    output = city("add", "helsinki", "--profile", "realistic")
+    assert "skeleton.min_separation_deg stays 5, not the realistic profile's 12.7" in output
+    assert open_city(root, "helsinki").params.scene.glass.coated
+    assert not open_city(root, "cape").params.scene.glass.coated
+    assert server.requests == []
+
+    city("add", "cape", "--profile", "realistic")
+    city("add", "cape", "--size", 150)
+    assert open_city(root, "cape").params.trace.polarisation == "both"
+    assert "trace.polarisation" in city("add", "cape", "--profile", "paper")
+    assert open_city(root, "cape").params.trace.polarisation == "vertical"
+
+
 def test_list_and_remove(root):
     city("add", "cape", "--file", "town.osm", *CENTER)
     run_map(root, "cape")
@@ -124,6 +140,10 @@ def test_list_and_remove(root):
     ("arguments", "message"),
     [
         (["a", "--file", "town.osm", "--center", "18.42,-33.92"], "swapped; use -33.92,18.42"),
+        (
+            ["a", *CENTER, "--profile", "real"],
+            "--profile: 'real' will not do; it should be 'paper'",
+        ),
         (["a", "--center", "139.7,35.7"], "swapped; use 35.7,139.7"),
         (["a", "--file", "town.osm", "--center", "1,2", "--only"], "is outside the file"),
         (["a", "--file", "town.osm", "--center", "-33.92,18.4232", "--size", "50"], "no buildings"),

@@ -1,0 +1,26 @@
+"""Nested sections by dotted keys. Nothing changes in place, as a YAML alias shares its mapping."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def value_at(sections: Mapping[str, Any], key: str) -> Any:
+    """The value of a key such as `scene.glass.coated`, or None if it is left out."""
+    value: Any = sections
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, Mapping) else None
+    return value
+
+
+def with_key(sections: Mapping[str, Any], key: str, value: object) -> dict[str, Any]:
+    """A copy with a key set, and with the sections that lead to it."""
+    name, _, rest = key.partition(".")
+    return {**sections, name: with_key(sections.get(name) or {}, rest, value) if rest else value}
+
+
+def without_key(sections: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """A copy without a key that is there."""
+    name, _, rest = key.partition(".")
+    if rest:
+        return {**sections, name: without_key(sections[name], rest)}
+    return {other: value for other, value in sections.items() if other != name}

@@ -1,0 +1,92 @@
+"""Profiles: named sets of values for a city's params. They never replace a value of the user's."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.dotted import value_at
+from pathskel.pipeline.params.load import merged_params
+from pathskel.pipeline.yaml_text import literal_of
+
+
+class Setting(NamedTuple):
+    """A key's value, its comment in params.yaml, and the keys that it would put out of use."""
+
+    value: bool | float | str
+    source: str
+    displaces: tuple[str, ...] = ()
+
+
+_ROUGH = Setting(0.4, "Degli-Esposti et al., IEEE Trans. AP 55(1), 2007")
+_DEPOLARISING = Setting(0.14, "the cross-polar ratio of TR 38.901 UMi NLOS, 8 dB")
+
+PROFILES: dict[str, dict[str, Setting]] = {
+    "paper": {},
+    "realistic": {
+        "scene.indoor_loss_db_per_m": Setting(0.5, "TR 38.901, Table 7.4.3-2"),
+        "scene.brick.scattering_coefficient": _ROUGH,
+        "scene.brick.xpd_coefficient": _DEPOLARISING,
+        "scene.glass.scattering_coefficient": _ROUGH,
+        "scene.glass.xpd_coefficient": _DEPOLARISING,
+        "scene.glass.coated": Setting(
+            True,
+            "TR 38.901, Table 7.4.3-1, in place of loss_db",
+            displaces=("scene.glass.loss_db", "scene.glass.thickness_m"),
+        ),
+        "trace.diffraction": Setting(True, "at corners and roof edges"),
+        "trace.mixed_edges": Setting(True, "also where brick meets glass"),
+        "trace.own_wall_bounce": Setting(False, "a panel on a wall does not radiate backward"),
+        "trace.polarisation": Setting("both", "for tilted and dual-polarised arrays"),
+        "skeleton.min_separation_deg": Setting(12.7, "the half-power beamwidth of 8 elements"),
+    },
+}
+"""The dotted keys in which each profile differs from the defaults. No value is fitted."""
+
+
+def keys_to_set(profile: str, own: Mapping[str, Any], params: CityParams) -> dict[str, Setting]:
+    """A profile's keys, less those that the user has decided.
+
+    Those are the keys of a city's `own` sections, and any others in which its `params` differ from
+    the defaults, since params.yaml spells out every shared key.
+    """
+    actual, defaults = params.model_dump(), merged_params({}, {}).model_dump()
+
+    def is_decided(key: str) -> bool:
+        return value_at(own, key) is not None or value_at(actual, key) != value_at(defaults, key)
+
+    return {
+        key: setting
+        for key, setting in PROFILES[profile].items()
+        if not any(map(is_decided, (key, *setting.displaces)))
+    }
+
+
+def keys_to_clear(profile: str, own: Mapping[str, Any]) -> list[str]:
+    """The keys of a city's `own` sections whose value is that of another profile only."""
+    wanted = _wanted(profile)
+    return [
+        key
+        for settings in PROFILES.values()
+        for key, setting in settings.items()
+        if value_at(own, key) == setting.value != wanted[key]
+    ]
+
+
+def departures(profile: str, params: CityParams) -> dict[str, str]:
+    """A remark for each key of any profile in which `params` differ from this one."""
+    actual, remarks = params.model_dump(), {}
+    for key, wanted in _wanted(profile).items():
+        if (value := value_at(actual, key)) != wanted:
+            displaced = PROFILES[profile][key].displaces if key in PROFILES[profile] else ()
+            remarks[key] = (
+                f"{key} stays {literal_of(value)}, not the {profile} profile's "
+                f"{literal_of(wanted)}, as you have set {' or '.join(('it', *displaced))}"
+            )
+    return remarks
+
+
+def _wanted(profile: str) -> dict[str, object]:
+    """What one profile has for the keys of all."""
+    defaults = merged_params({}, {}).model_dump()
+    usual = {key: value_at(defaults, key) for keys in PROFILES.values() for key in keys}
+    return usual | {key: setting.value for key, setting in PROFILES[profile].items()}
