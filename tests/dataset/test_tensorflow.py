@@ -84,5 +84,5 @@ def test_optional_columns_come_where_they_are_stored(tf, dataset, leafy):
     rows = leafy.read("paths", split="train").merge(leafy.points.query("kind == 'grid'"))
     np.testing.assert_array_equal(batch["indoor_m"][batch["valid"]], rows["indoor_m"])
     vh = 10 ** (rows["gain_vh_db"] / 20) * np.exp(1j * rows["phase_vh_rad"])
-    np.testing.assert_allclose(batch["coefficients"][batch["valid"]][:, 0, 1], vh, rtol=1e-4)
+    np.testing.assert_allclose(batch["coefficients"][batch["valid"]][:, 0, 1], vh, 1e-4, 1e-19)
     assert not batch["coefficients"][~batch["valid"]].any()

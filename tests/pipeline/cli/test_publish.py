@@ -143,7 +143,7 @@ def test_the_reference_solvers_diffraction_is_recorded_as_stock(root, capsys, mo
     # The chain solver stands in for the slow one; with these settings it has the same gains.
     monkeypatch.setattr("pathskel.raytrace.solvers.open.open_solver", ChainSolver)
     settings = {"solver": "reference", "diffraction": True, "exact_diffraction": True}
-    set_params(root, {"trace": settings | {"max_depth": 1, "range_m": 10}})
+    set_params(root, {"trace": settings | {"mixed_edges": True, "max_depth": 1, "range_m": 10}})
     trace_stage.run(open_city(root))
     assert "stock Sionna 2.2's gains" in capsys.readouterr().err
     dataset_stage.run(open_city(root))
