@@ -70,7 +70,7 @@ function interactionChips(interactions) {
   });
 }
 
-/** A line on how far a path runs through what weakens it, or none. */
+/** A note on how far a path runs through what weakens it, or none. */
 function absorptionNotes({ indoorM, foliageM }) {
   const parts = [[indoorM, "indoors"], [foliageM, "in trees"]].filter(([lengthM]) => lengthM > 0);
   const text = parts.map(([lengthM, where]) => `${fixed(lengthM, 1)} m ${where}`).join(", ");

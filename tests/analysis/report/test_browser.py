@@ -223,7 +223,7 @@ def test_trees_scattering_and_absorption_are_shown_only_where_traced(visit, page
     expect(page.locator(".legends")).to_contain_text(re.compile("Trees.*Scattering", re.DOTALL))
 
     click(page, -9, 15)
-    assert re.fullmatch(r"TT\s+5\.0 m indoors", rows(page, "paths")[0][1])
+    assert rows(page, "paths")[0][1] == "TT5.0 m indoors"
     edge = colour_at(page, 5, 5)
     page.locator("#trees").uncheck()
     assert colour_at(page, 5, 5) != edge

@@ -5,7 +5,9 @@ import pytest
 from workspaces import set_params
 
 from pathskel.dataset import PathskelError, channel_statistics, load
+from pathskel.dataset.verify.check import find_faults
 from pathskel.pipeline.stages import dataset as stage
+from pathskel.pipeline.stages import scene, trace
 from pathskel.pipeline.workspace import open_city
 
 
@@ -55,6 +57,19 @@ def test_a_new_skeleton_size_changes_the_skeletons_alone(root, small_dataset):
     assert {name.split("/")[0] for name, _ in changed} == {"skeletons.parquet"}
     first_two = before.skeletons.groupby(["site_id", "point_id"]).head(2)
     assert after.skeletons.equals(first_two.reset_index(drop=True))
+
+
+def test_a_trace_with_trees_and_rough_walls_makes_a_sound_dataset(root):
+    rough = {"scene.brick.scattering_coefficient": 0.4, "scene.indoor_loss_db_per_m": 0.5}
+    traced = {"trace.polarisation": "both", "trace.max_depth": 1, "trace.range_m": 20}
+    set_params(root, rough | traced | {"scene.trees.enabled": True})
+    for step in (scene, trace, stage):
+        step.run(open_city(root))
+    dataset = load(root / "data/helsinki/dataset")
+    assert len(dataset.trees)
+    assert dataset.paths["interactions"].str.contains("S").any()
+    assert "polarisation" in dataset.manifest["conventions"]
+    assert find_faults(dataset.folder) == []
 
 
 def test_a_skeleton_larger_than_the_stored_paths_is_refused(root):
