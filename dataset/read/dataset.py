@@ -20,7 +20,9 @@ from pathskel.dataset.read.manifest import (
     MANIFEST,
     find_datasets,
     read_manifest,
+    readable_schema,
     stored_schema,
+    stored_tables,
 )
 from pathskel.dataset.read.mimo import AntennaArray
 from pathskel.dataset.read.selection import (
@@ -40,7 +42,6 @@ from pathskel.dataset.read.tables import (
     table_file,
     to_frame,
 )
-from pathskel.dataset.schema import PATHS, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.splits import split_at
 
@@ -137,6 +138,11 @@ class Dataset:
         return self.read("buildings")
 
     @cached_property
+    def trees(self) -> pd.DataFrame:
+        """A row for each crown, with its outline as WKB. It is empty unless trees were traced."""
+        return self.read("trees")
+
+    @cached_property
     def splits(self) -> "pd.Series[str]":
         """`train`, `validation` or `test` for each point_id, by fixed spatial blocks."""
         index = pd.RangeIndex(len(self._xy_m), name="point_id")
@@ -214,7 +220,7 @@ class Dataset:
             PathskelError: If an id is unknown.
         """
         site, points = self._check_links(site_id, point_ids)
-        paths = self._read("paths", PATHS.names, site, np.unique(points))
+        paths = self._paths(site, points)
         return self._pad(paths, site, points, max(1, self.manifest["statistics"]["most_paths"]))
 
     def skeleton_arrays(
@@ -239,7 +245,7 @@ class Dataset:
         size = rule["size"] if size is None else size
         if not isinstance(size, int | np.integer) or size < 1:
             raise ArgumentError("size", f"{size!r} will not do; a skeleton has 1 path or more")
-        paths = self._read("paths", PATHS.names, site, np.unique(points))
+        paths = self._paths(site, points)
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
         return self._pad(paths.filter(chosen), site, points, size)
 
@@ -317,7 +323,10 @@ class Dataset:
         rx: AntennaArray,
         tx_azimuth_deg: ArrayLike | None = None,
         tx_tilt_deg: ArrayLike | None = None,
+        tx_roll_deg: ArrayLike = 0.0,
         rx_azimuth_deg: ArrayLike = 0.0,
+        rx_tilt_deg: ArrayLike = 0.0,
+        rx_roll_deg: ArrayLike = 0.0,
         subcarriers_hz: ArrayLike | None = None,
     ) -> NDArray[np.complex64]:
         """Downlink MIMO channel matrices from all stored paths, by `PathArrays.channels`.
@@ -331,7 +340,10 @@ class Dataset:
                 default, the site's `boresight_deg`.
             tx_tilt_deg: How far it faces below the horizontal, likewise. By default, the site's
                 `tilt_deg`.
+            tx_roll_deg: How far it is rolled about the way it faces, left side up, likewise.
             rx_azimuth_deg: The azimuth that the array at a point faces, likewise. 0 is east.
+            rx_tilt_deg: Its tilt, likewise.
+            rx_roll_deg: Its roll, likewise.
             subcarriers_hz: Offsets from the carrier, of shape (subcarriers,).
 
         Returns:
@@ -349,7 +361,10 @@ class Dataset:
             rx=rx,
             tx_azimuth_deg=site["boresight_deg"] if tx_azimuth_deg is None else tx_azimuth_deg,
             tx_tilt_deg=site["tilt_deg"] if tx_tilt_deg is None else tx_tilt_deg,
+            tx_roll_deg=tx_roll_deg,
             rx_azimuth_deg=rx_azimuth_deg,
+            rx_tilt_deg=rx_tilt_deg,
+            rx_roll_deg=rx_roll_deg,
             subcarriers_hz=subcarriers_hz,
         )
 
@@ -387,7 +402,9 @@ class Dataset:
         if area is not None:
             area = check_area(area, self.manifest["map"]["center"])
         by_point = points is not None or area is not None or split is not None
-        names = check_query(table, columns, by_site=sites is not None, by_point=by_point)
+        names = check_query(
+            self.manifest, table, columns, by_site=sites is not None, by_point=by_point
+        )
         return (
             stored_schema(self.manifest, table).names if columns is None else names,
             None if sites is None else np.unique(self._check_sites("sites", sites)),
@@ -410,7 +427,7 @@ class Dataset:
             for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:
                 file = self.folder / table_file(table, int(site_id))
                 yield from read_rows(file, columns, "point_id", points)
-        else:
+        elif table in stored_tables(self.manifest):
             key, ids = ("point_id", points) if sites is None else ("site_id", sites)
             yield from read_rows(self.folder / table_file(table), columns, key, ids)
 
@@ -432,7 +449,13 @@ class Dataset:
         points: Ids | None = None,
     ) -> pa.Table:
         groups = list(self._groups(table, columns, sites, points))
-        return pa.concat_tables(groups or [TABLES[table].empty_table().select(columns)])
+        return pa.concat_tables(
+            groups or [readable_schema(self.manifest, table).empty_table().select(columns)]
+        )
+
+    def _paths(self, site: Ids, points: Ids) -> pa.Table:
+        columns = stored_schema(self.manifest, "paths").names
+        return self._read("paths", columns, site, np.unique(points))
 
     def _pad(self, paths: pa.Table, site: Ids, points: Ids, width: int) -> PathArrays:
         return pad_paths(
