@@ -33,6 +33,7 @@ PROFILES: dict[str, dict[str, Setting]] = {
             "TR 38.901, Table 7.4.3-1, in place of loss_db",
             displaces=("scene.glass.loss_db", "scene.glass.thickness_m"),
         ),
+        "scene.trees.enabled": Setting(True, "the map's trees, with the loss of ITU-R P.833"),
         "trace.diffraction": Setting(True, "at corners and roof edges"),
         "trace.mixed_edges": Setting(True, "also where brick meets glass"),
         "trace.own_wall_bounce": Setting(False, "a panel on a wall does not radiate backward"),
