@@ -2,28 +2,32 @@
 
 import numpy as np
 import pytest
+from osm_maps import CAPE_TOWN, town
 
-from pathskel.dataset import AntennaArray, load
+from pathskel.dataset import AntennaArray, AntennaElement, load
+from pathskel.pipeline import build_dataset
+from pathskel.raytrace import Tracer
 
 OFFSETS_HZ = [0.0, -120e6, 48e6]
+XYZ = ["x_m", "y_m", "z_m"]
+# Single precision places a wall to some 10 µm, which is 0.01 rad of a 28 GHz carrier.
+TOLERANCE = 0.03
 
 
-def sionna_channels(city, dataset, site, points, headings_deg, tx_shape, rx_shape):
+def sionna_channels(
+    dataset, positions_m, orientations_deg, shapes, pattern="iso", polarisations="VV"
+):
+    """The first position and orientation are the site's, and the others the points'."""
     from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
 
-    scene = load_scene(city.data("scene"), dataset.frequency_hz)
+    scene = load_scene(dataset.folder.parent / "scene", dataset.frequency_hz)
     scene.tx_array, scene.rx_array = (
-        rt.PlanarArray(num_rows=rows, num_cols=columns, pattern="iso", polarization="V")
-        for rows, columns in (tx_shape, rx_shape)
+        rt.PlanarArray(num_rows=rows, num_cols=columns, pattern=pattern, polarization=polarisation)
+        for (rows, columns), polarisation in zip(shapes, polarisations, strict=True)
     )
-
-    def place(kind, name, row, azimuth_deg):
-        position = [float(row[axis]) for axis in ("x_m", "y_m", "z_m")]
-        scene.add(kind(name, position, orientation=[float(np.radians(azimuth_deg)), 0.0, 0.0]))
-
-    place(rt.Transmitter, "site", site, site["boresight_deg"])
-    for (index, point), heading_deg in zip(points.iterrows(), headings_deg, strict=True):
-        place(rt.Receiver, f"point-{index}", point, heading_deg)
+    for index, angles in enumerate(np.radians(orientations_deg)):
+        kind = rt.Receiver if index else rt.Transmitter
+        scene.add(kind(f"end-{index}", positions_m[index].tolist(), orientation=angles.tolist()))
     trace = dataset.manifest["trace"]
     paths = rt.PathSolver()(
         scene,
@@ -35,6 +39,17 @@ def sionna_channels(city, dataset, site, points, headings_deg, tx_shape, rx_shap
     power = sum(part.numpy()[:, 0, 0, 0] ** 2 for part in paths.a)
     counts = (power > 10 ** (trace["gain_floor_db"] / 10)).sum(axis=1)
     return response[:, :, 0, :, 0].transpose(0, 3, 1, 2), counts
+
+
+def errors(ours, theirs):
+    difference, size = (
+        np.linalg.norm(it.reshape(len(it), -1), axis=1) for it in (ours - theirs, ours)
+    )
+    return difference / size
+
+
+def positions_of(site, points):
+    return np.vstack([site[XYZ], points[XYZ]]).astype(float)
 
 
 @pytest.mark.parametrize(
@@ -57,13 +72,69 @@ def test_channels_match_sionnas(small_city, site_id, tx_shape, rx_shape):
         rx=AntennaArray.upa(*rx_shape),
         rx_azimuth_deg=headings_deg,
         subcarriers_hz=OFFSETS_HZ,
-    ).reshape(len(points), -1)
+    )
     site = dataset.sites.iloc[site_id]
-    theirs, counts = sionna_channels(city, dataset, site, points, headings_deg, tx_shape, rx_shape)
-    error = np.linalg.norm(ours - theirs.reshape(ours.shape), axis=1) / np.linalg.norm(ours, axis=1)
+    orientations_deg = [(azimuth, 0, 0) for azimuth in (site["boresight_deg"], *headings_deg)]
+    theirs, counts = sionna_channels(
+        dataset, positions_of(site, points), orientations_deg, (tx_shape, rx_shape)
+    )
     # Stock Sionna returns some paths twice and misses others, which no array model can match.
     comparable = counts == points["num_paths"]
     assert comparable.sum() >= 8
     assert set(points["los"][comparable]) == {False, True}
-    # Single precision places a wall to some 10 µm, which is 0.01 rad of a 28 GHz carrier.
-    assert error[comparable].max() < 0.03
+    assert errors(ours, theirs)[comparable].max() < TOLERANCE
+
+
+@pytest.fixture(scope="module")
+def polarised(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("polarised")
+    site = {
+        "lat": CAPE_TOWN[0],
+        "lon": CAPE_TOWN[1],
+        "height_m": 8,
+        "azimuth_deg": 70,
+        "tilt_deg": 12,
+    }
+    layout = {
+        "grid_spacing_m": 7,
+        "routes": {"train": 1, "test": 1},
+        "sites": {"count": 0, "placed": [site]},
+    }
+    return build_dataset(
+        folder / "out",
+        map_file=town().write(folder / "town.osm"),
+        center=CAPE_TOWN,
+        size_m=100,
+        params={"layout": layout, "trace": {"max_depth": 2, "polarisation": "both"}},
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "polarisations"), [("dataset", ("cross", "VH")), ("tracer", ("VH", "cross"))]
+)
+def test_tilted_and_rolled_polarised_panels_match_sionnas(polarised, source, polarisations):
+    site = polarised.sites.iloc[0]
+    links = polarised.read("links", sites=0).query("los")
+    points = links.sample(20, random_state=1).merge(polarised.points)
+    rx_deg = np.random.default_rng(1).uniform(-180, 180, (len(points), 3))
+    shapes = (4, 2), (2, 3)
+    tx, rx = (
+        AntennaArray.upa(*shape, element=AntennaElement(polarisation=slants))
+        for shape, slants in zip(shapes, polarisations, strict=True)
+    )
+    arguments = {"tx": tx, "rx": rx, "tx_roll_deg": 25, "subcarriers_hz": OFFSETS_HZ}
+    arguments |= dict(zip(("rx_azimuth_deg", "rx_tilt_deg", "rx_roll_deg"), rx_deg.T, strict=True))
+    if source == "dataset":
+        ours = polarised.channels(0, points["point_id"], **arguments)
+    else:
+        tracer = Tracer(polarised.folder.parent / "scene", max_depth=2, polarisation="both")
+        paths = tracer.trace(site[XYZ], points[XYZ])
+        ours = paths.channels(tx_azimuth_deg=site["boresight_deg"], tx_tilt_deg=12, **arguments)
+
+    orientations_deg = [(site["boresight_deg"], 12, 25), *rx_deg]
+    theirs, counts = sionna_channels(
+        polarised, positions_of(site, points), orientations_deg, shapes, "tr38901", polarisations
+    )
+    comparable = counts == points["num_paths"]
+    assert comparable.sum() >= 8
+    assert errors(ours, theirs)[comparable].max() < TOLERANCE
