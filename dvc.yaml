@@ -106,6 +106,7 @@ stages:
         - ${code}/raytrace/llvm.py
         - ${code}/raytrace/slab.py
         - ${code}/raytrace/solvers
+        - ${code}/dataset/read/orientation.py
         - ${code}/dataset/schema.py
         - ${code}/common/constants.py
       outs:

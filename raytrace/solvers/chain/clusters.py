@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.dataset.read.mimo import unit_vectors
+from pathskel.dataset.read.orientation import unit_vectors
 from pathskel.raytrace.solvers.chain.jit import inlined, kernel
 from pathskel.raytrace.solvers.ranking import FoundPaths, join, take_paths
 from pathskel.raytrace.solvers.types import SCATTERING, TraceSettings

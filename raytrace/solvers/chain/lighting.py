@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats, Ints
-from pathskel.dataset.read.mimo import unit_vectors
+from pathskel.dataset.read.orientation import unit_vectors
 from pathskel.raytrace.slab import fresnel_coefficients, one_way_factor, slab_reflection
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.skyline import SKY_SECTORS, fill_skyline
