@@ -37,6 +37,12 @@ map:
   heights_layer: null              # of that second map
   credit: null                     # for what is not from OpenStreetMap
   licence: null                    # of the same, such as CC-BY-4.0
+  trees_file: null                 # null: the trees are those tagged in `file`
+  trees_layer: null                # null: chosen by evidence
+  tree_height_m: 10                # of a tree or a row, where the map gives none
+  wood_height_m: 20                # of a wood, likewise
+  crown_diameter_ratio: 0.6        # a crown's diameter over the tree's height, likewise
+  crown_base_ratio: 0.3            # its underside's height over the tree's, likewise
 
 # Which buildings are brick and which are glass.
 materials:
@@ -68,6 +74,10 @@ scene:
     relative_permittivity: null    # null: from ITU-R P.2040
     conductivity_s_per_m: null     # null: from ITU-R P.2040
   indoor_loss_db_per_m: 0          # along a path inside a building
+  trees:                           # single trees, rows and woods
+    enabled: false                 # true: paths lose power in the map's trees
+    leaves: true                   # false: all trees are bare, as in winter
+    loss_db_per_m: null            # in a crown; null: ITU-R P.833's at the carrier
 
 # Sites, grid and routes.
 layout:
@@ -108,9 +118,11 @@ trace:
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result
   mixed_edges: false               # also diffract where brick meets glass
+  diffraction_detour_m: null       # most that a diffracted path exceeds the straight line; null: any
   own_wall_bounce: true            # false: no site bounces off the wall it is on
   polarisation: vertical           # vertical, or both: 2 x 2 coefficients per path
   scattered_paths: 8               # that carry a link's diffuse power, if walls scatter
+  reflections_after_scattering: 2  # off walls and the ground; each more is slower
   seed: 1                          # of the scattered paths' places and phases
 
 # Which paths make a skeleton.

@@ -8,11 +8,12 @@ docs/validation.md says where the log and its map come from, under "The outside 
 import argparse
 import gc
 import tempfile
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from trace_cities import outside_file
+from trace_cities import EFFECTS, outside_file, with_effects
 
 from pathskel.analysis import Comparison
 from pathskel.pipeline import build_dataset, compare
@@ -21,14 +22,11 @@ LOG, MAP = "cells_A_to_D.csv", "pci_ABCD.osm"
 MAST = {"lat": 35.999186, "lon": -78.939786, "height_m": 24}
 AZIMUTHS_DEG = {"A": 212, "B": 212, "C": 30, "D": 30}
 FLOOR_DBM = -140
-SETTINGS: dict[str, dict[str, Any]] = {
-    "pathskel's defaults": {},
-    "With diffraction": {"diffraction": True},
-}
-"""The keys of `trace` in each row. None is fitted to these measurements."""
 
 
-def compare_campus(files: Path, scratch: Path, trace: dict[str, Any]) -> Comparison:
+def compare_campus(
+    files: Path, scratch: Path, effects: Iterable[str] = (), profile: str = "paper"
+) -> Comparison:
     """Trace the campus into `scratch`, and compare it with the log in the folder `files`."""
     dataset = build_dataset(
         scratch,
@@ -36,15 +34,19 @@ def compare_campus(files: Path, scratch: Path, trace: dict[str, Any]) -> Compari
         center=(MAST["lat"], MAST["lon"]),
         size_m=488,
         city="duke",
-        params={
-            "scene": {"frequency_hz": 3.6e9},
-            "layout": {
-                "grid_spacing_m": 4,
-                "sites": {"count": 0, "placed": [MAST]},
-                "routes": {"train": 1, "test": 1},  # only the grid is compared
+        profile=profile,
+        params=with_effects(
+            effects,
+            {
+                "scene": {"frequency_hz": 3.6e9},
+                "layout": {
+                    "grid_spacing_m": 4,
+                    "sites": {"count": 0, "placed": [MAST]},
+                    "routes": {"train": 1, "test": 1},  # only the grid is compared
+                },
+                "trace": {"range_m": 350},  # to the window's corners
             },
-            "trace": {"range_m": 350, **trace},  # to the window's corners
-        },
+        ),
     )
     cells = {name: {"azimuth_deg": azimuth_deg} for name, azimuth_deg in AZIMUTHS_DEG.items()}
     return compare(dataset, files / LOG, cells=cells, floor_dbm=FLOOR_DBM)
@@ -75,20 +77,34 @@ def print_row(title: str, comparison: Comparison, model: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare pathskel with phones at Duke.")
-    parser.add_argument("--output", type=Path, help="a folder for the defaults' figures and tables")
+    parser.add_argument(
+        "--output", type=Path, help="a folder for the realistic profile's figures and tables"
+    )
     options = parser.parse_args()
     for name in (LOG, MAP):
         files = outside_file("PATHSKEL_MEASUREMENTS", f"duke_cbrs/{name}").parent
 
     with tempfile.TemporaryDirectory() as scratch:
-        results = {}
-        for index, (title, trace) in enumerate(SETTINGS.items()):
-            results[title] = compare_campus(files, Path(scratch, str(index)), trace)
+
+        @cache
+        def run(*effects: str, profile: str = "paper") -> Comparison:
             # Dr.Jit would compile the last scene's materials into the next one's kernels.
             gc.collect()
-        first = next(iter(results.values()))
+            return compare_campus(files, Path(tempfile.mkdtemp(dir=scratch)), effects, profile)
+
+        def rmse_db(effects: Iterable[str]) -> float:
+            return float(run(*effects).scores.loc[("all", "dataset"), "rmse_db"])
+
+        first, names = run(), list(EFFECTS)
+        results = {"The defaults": first, "The realistic profile": run(profile="realistic")}
         if options.output:
-            first.save(options.output)
+            results["The realistic profile"].save(options.output)
+        shares = []
+        for index, name in enumerate(names):
+            before_db, after_db = rmse_db(names[:index]), rmse_db(names[: index + 1])
+            share = (before_db - after_db) / (rmse_db(()) - rmse_db(names))
+            without_db = rmse_db(other for other in names if other != name)
+            shares.append(f"| {name} | {after_db:.2f} | {share:.0%} | {without_db:.2f} |")
     print(
         "| Model | RMSE (dB) | Floored RMSE (dB) | Correlation | RMSE and bias with a line of "
         "sight (dB) | RMSE and bias without (dB) | Dark bins |\n|---|--:|--:|--:|--:|--:|--:|"
@@ -98,6 +114,11 @@ def main() -> None:
     print_row(
         f"Log-distance, with a fitted exponent of {first.exponent:.1f}", first, "log_distance"
     )
+    print(
+        "\n| Effect | RMSE with it and those above (dB) | Share of the gain "
+        "| RMSE with all but it (dB) |\n|---|--:|--:|--:|"
+    )
+    print("\n".join(shares).replace("-", "−"))
     print(f"\n{first.bins['samples'].sum():,} samples in {len(first.bins):,} bins; {first.unused}")
     print(
         "One phone's scatter is {:.1f} dB, in {:,} shared bins.".format(

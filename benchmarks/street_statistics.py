@@ -7,24 +7,18 @@ docs/validation.md says where the maps come from, under "The outside files".
 
 import argparse
 import gc
+import sys
 import tempfile
 from typing import Any
 
 import pandas as pd
-from trace_cities import MAPS, map_file
+from trace_cities import EFFECTS, MAPS, map_file, with_effects
 
 from pathskel.dataset import ChannelStatistics, channel_statistics
 from pathskel.dataset.statistics.table import shown, tabulate, worded
 from pathskel.pipeline import build_dataset
 
 MAX_DISTANCE_M = 150
-SETTINGS: dict[str, dict[str, Any]] = {
-    "The defaults": {},
-    "`trace.diffraction: true`": {"trace": {"diffraction": True}},
-    "`trace.max_depth: 7`": {"trace": {"max_depth": 7}},
-    "`materials.glass_share: 0`": {"materials": {"glass_share": 0}},
-    "No glass, with diffraction": {"materials": {"glass_share": 0}, "trace": {"diffraction": True}},
-}
 COLUMNS = {
     "Dark": "dark_share",
     "Close-in exponent": "exponent",
@@ -34,12 +28,14 @@ COLUMNS = {
 }
 
 
-def city_statistics(name: str, params: dict[str, Any]) -> ChannelStatistics:
+def city_statistics(name: str, params: dict[str, Any], profile: str = "paper") -> ChannelStatistics:
     file, center = map_file(name), None
     if source := MAPS[name]:
         center = [float(part) for part in source[1].split(",")]
     with tempfile.TemporaryDirectory() as scratch:
-        dataset = build_dataset(scratch, map_file=file, center=center, city=name, params=params)
+        dataset = build_dataset(
+            scratch, map_file=file, center=center, city=name, params=params, profile=profile
+        )
         # Dr.Jit would compile this city's materials into the next one's kernels.
         gc.collect()
         return channel_statistics(dataset, max_distance_m=MAX_DISTANCE_M)
@@ -60,18 +56,32 @@ def without_sight(label: str, table: pd.DataFrame) -> list[str]:
 
 
 def main() -> None:
-    argparse.ArgumentParser(description="Pool the channel statistics of real cities.").parse_args()
+    parser = argparse.ArgumentParser(description="Pool the channel statistics of real cities.")
+    parser.add_argument("--effects", action="store_true", help="add the effects one by one")
+    options = parser.parse_args()
     runs = {
-        title: {name: city_statistics(name, params) for name in MAPS}
-        for title, params in SETTINGS.items()
+        profile: {name: city_statistics(name, {}, profile) for name in MAPS}
+        for profile in ("paper", "realistic")
     }
-    tables = {title: pooled(list(cities.values())) for title, cities in runs.items()}
-    for title, (heads, rows) in worded(tables["The defaults"]).items():
-        print_table([title, "pathskel", *heads[2:]], rows)
-    rows = [without_sight(name, city.table) for name, city in runs["The defaults"].items()]
+    tables = {profile: pooled(list(cities.values())) for profile, cities in runs.items()}
+    paper = worded(tables["paper"])
+    for title, (heads, rows) in worded(tables["realistic"]).items():
+        rows = [[*before[:2], *row[1:]] for before, row in zip(paper[title][1], rows, strict=True)]
+        print_table([title, "Defaults", "Realistic", *heads[2:]], rows)
+    rows = [
+        without_sight(f"{name}, {profile}", runs[profile][name].table)
+        for name in MAPS
+        for profile in runs
+    ]
     print_table(["District, without a line of sight", *COLUMNS], rows)
-    rows = [without_sight(title, table) for title, table in tables.items()]
-    print_table(["Params, pooled without a line of sight", *COLUMNS], rows)
+    if options.effects:
+        rows, names = [without_sight("None", tables["paper"])], list(EFFECTS)
+        for count, effect in enumerate(names, 1):
+            table = pooled([city_statistics(name, with_effects(names[:count])) for name in MAPS])
+            k_factor = shown("k_factor_db", table["dataset"]["los", "k_factor_db"])
+            rows.append(without_sight(effect, table))
+            print(rows[-1], k_factor, file=sys.stderr)
+        print_table(["With this effect and those above", *COLUMNS], rows)
 
 
 if __name__ == "__main__":

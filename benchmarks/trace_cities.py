@@ -3,19 +3,23 @@
 docs/validation.md says where the maps come from, under "The outside files".
 """
 
+import copy
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats, Ints
+from pathskel.pipeline.params.profiles import PROFILES
 from pathskel.pipeline.workspace import City, open_city
 
 MAPS = {
@@ -29,6 +33,30 @@ MAPS = {
     "born": ("barcelona_born_josm.osm", "41.38438,2.1827"),
 }
 """Each city's file in the folder PATHSKEL_MAPS, and its centre. Helsinki comes with pathskel."""
+
+EFFECTS = {
+    "Interiors": "indoor_loss",
+    "Coated glass": "coated",
+    "Diffraction": "diffraction",
+    "Scattering": "_coefficient",
+    "Mixed edges": "mixed_edges",
+    "Trees": "trees",
+    "No bounce off the site's wall": "own_wall",
+}
+"""What the realistic profile turns on, by a part of its keys' names. Its other keys, for both
+polarisations and for skeletons, add no power to a link."""
+
+
+def with_effects(effects: Iterable[str], params: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Some params, with the realistic profile's values for some of EFFECTS."""
+    params, words = copy.deepcopy(params or {}), [EFFECTS[effect] for effect in effects]
+    for key, setting in PROFILES["realistic"].items():
+        if any(word in key for word in words):
+            *sections, name = key.split(".")
+            reduce(lambda keys, part: keys.setdefault(part, {}), sections, params)[name] = (
+                setting.value
+            )
+    return params
 
 
 @dataclass(frozen=True)
@@ -64,14 +92,14 @@ def map_file(name: str) -> Path | None:
 
 
 @contextmanager
-def prepared_city(name: str) -> Iterator[City]:
-    """A city with the default params in a scratch workspace, ready for the `trace` stage."""
+def prepared_city(name: str, profile: str = "paper") -> Iterator[City]:
+    """A city with a profile's params in a scratch workspace, ready for the `trace` stage."""
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "workspace")
         run_pathskel(root.parent, "init", root.name)
-        if source := MAPS[name]:
-            place = ("--file", str(map_file(name)), "--center", source[1])
-            run_pathskel(root, "city", "add", name, *place, "--only")
+        source = MAPS[name]
+        place = ("--file", str(map_file(name)), "--center", source[1]) if source else ()
+        run_pathskel(root, "city", "add", name, *place, "--only", "--profile", profile)
         for stage in ("map", "materials", "scene", "layout"):
             run_pathskel(root, "stage", stage, name)
         yield open_city(root, name)

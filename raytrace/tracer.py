@@ -19,7 +19,7 @@ from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import progress, say
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.raytrace.jobs.encode import decode, encode
-from pathskel.raytrace.jobs.notices import diffraction_notices
+from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.tiles import read_scene_files
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.surfaces import Surfaces, read_surfaces
@@ -66,7 +66,9 @@ class Tracer:
             ranked by their total.
         scattered_paths: How many paths carry a link's diffuse power, from 1 to 64. Walls scatter
             if the scene was built with a `scattering_coefficient`.
-        seed: Decides the places and phases of those paths.
+        reflections_after_scattering: How many times walls and the ground may reflect a scattered
+            ray on its way to the point, from 0 to 9. The reference solver finds none.
+        seed: Decides the places and phases of the scattered paths.
 
     Raises:
         PathskelError: If the folder holds no whole scene, or a setting is out of its range.
@@ -87,6 +89,7 @@ class Tracer:
         own_wall_bounce: bool = TraceSettings.own_wall_bounce,
         polarisation: Polarisation = TraceSettings.polarisation,
         scattered_paths: int = TraceSettings.scattered_paths,
+        reflections_after_scattering: int = TraceSettings.reflections_after_scattering,
         seed: int = TraceSettings.seed,
     ) -> None:
         self._settings = TraceSettings(
@@ -101,13 +104,14 @@ class Tracer:
             own_wall_bounce=own_wall_bounce,
             polarisation=polarisation,
             scattered_paths=scattered_paths,
+            reflections_after_scattering=reflections_after_scattering,
             seed=seed,
         )
         self._folder = _checked_folder(as_path("scene_folder", scene_folder))
         self._files = read_scene_files(self._folder)
         self._surfaces = read_surfaces(self._folder)
         self._has_told_of_truncation = False
-        for notice in diffraction_notices(self._folder, self._settings, "{}={!r}".format):
+        for notice in tracing_notices(self._folder, self._settings, "{}={!r}".format):
             say(notice)
 
     def __repr__(self) -> str:

@@ -36,6 +36,7 @@ PROFILES: dict[str, dict[str, Setting]] = {
         "scene.trees.enabled": Setting(True, "the map's trees, with the loss of ITU-R P.833"),
         "trace.diffraction": Setting(True, "at corners and roof edges"),
         "trace.mixed_edges": Setting(True, "also where brick meets glass"),
+        "trace.diffraction_detour_m": Setting(200, "ten delay spreads of TR 38.901 UMi NLOS"),
         "trace.own_wall_bounce": Setting(False, "a panel on a wall does not radiate backward"),
         "trace.polarisation": Setting("both", "for tilted and dual-polarised arrays"),
         "skeleton.min_separation_deg": Setting(12.7, "the half-power beamwidth of 8 elements"),

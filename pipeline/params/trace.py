@@ -63,6 +63,12 @@ class TraceParams(Section):
         le=BOUNDS["scattered_paths"][1],
         description="that carry a link's diffuse power, if walls scatter",
     )
+    reflections_after_scattering: int = Field(
+        TraceSettings.reflections_after_scattering,
+        ge=BOUNDS["reflections_after_scattering"][0],
+        le=BOUNDS["reflections_after_scattering"][1],
+        description="off walls and the ground; each more is slower",
+    )
     seed: int = Field(
         TraceSettings.seed,
         ge=BOUNDS["seed"][0],

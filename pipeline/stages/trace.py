@@ -13,7 +13,7 @@ from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
-from pathskel.raytrace.jobs.notices import diffraction_notices
+from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.tiles import Endpoints
 
@@ -33,7 +33,7 @@ def run(city: City) -> None:
     atexit.register(gc.freeze)
     params = city.params.trace
     settings = params.settings()
-    for notice in diffraction_notices(city.data("scene"), settings, _as_yaml):
+    for notice in tracing_notices(city.data("scene"), settings, _as_yaml):
         say(f"{city.name}: {notice}")
     points_file = city.data("layout") / "points.parquet"
     points = _read_endpoints(points_file, "point_id")

@@ -1,39 +1,45 @@
 """What a user should know about the chosen settings before tracing begins."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 
+from pathskel.raytrace.solvers.surfaces import read_surfaces
 from pathskel.raytrace.solvers.types import TraceSettings
 
 # Beyond both, the search for diffracted paths slows from seconds a site to minutes.
 _MANY_TRIANGLES = 15_000
 _QUICK_DEPTH = 3
+_QUICK_DETOUR_M = 200
 
 
-def diffraction_notices(
+def tracing_notices(
     scene_folder: Path, settings: TraceSettings, spell: Callable[[str, object], str]
 ) -> list[str]:
-    """A sentence each if diffracted gains will be Sionna's own, or if tracing will be slow.
+    """A sentence each for what stock Sionna will get wrong or leave out, and for a slow search.
 
     `spell` writes a setting and its value in the way that the user would type them.
     """
-    if not settings.diffraction:
-        return []
-    notices = []
-    if not settings.exact_diffraction:
+    surfaces, notices = read_surfaces(scene_folder), []
+    if settings.diffraction and not settings.exact_diffraction:
         remedy = spell("exact_diffraction", True)
         if settings.solver == "reference":
             remedy = f"{spell('solver', 'chain')} with {remedy}"
         notices.append(
             "diffracted paths get stock Sionna 2.2's gains, which can be several dB off the "
-            f"uniform theory of diffraction; set {remedy} to correct them (docs/tracing.md)"
+            f"uniform theory of diffraction, and {spell('mixed_edges', True)} has no effect; set "
+            f"{remedy} to correct both (docs/tracing.md)"
         )
-    materials = json.loads((scene_folder / "scene.json").read_bytes())["materials"]
-    triangles = sum(material["triangles"] for material in materials.values())
-    if triangles > _MANY_TRIANGLES and settings.max_depth > _QUICK_DEPTH:
+    if surfaces.scatters and settings.solver == "reference":
         notices.append(
-            f"with diffraction, a scene of {triangles:,} triangles can take many minutes a site; "
-            f"{spell('max_depth', _QUICK_DEPTH)} or a smaller window is much faster"
+            "stock Sionna 2.2 loses the rays that are reflected after scattering, which can be "
+            "half the power of a link in shadow, and its scattered paths do not move smoothly "
+            f"along a route; {spell('solver', 'chain')} has neither fault (docs/realism.md)"
+        )
+    is_large = len(surfaces.triangles) > _MANY_TRIANGLES and settings.max_depth > _QUICK_DEPTH
+    if settings.diffraction and is_large and settings.diffraction_detour_m is None:
+        notices.append(
+            f"with diffraction, a scene of {len(surfaces.triangles):,} triangles can take many "
+            f"minutes a site; {spell('diffraction_detour_m', _QUICK_DETOUR_M)} or "
+            f"{spell('max_depth', _QUICK_DEPTH)} is much faster"
         )
     return notices

@@ -20,6 +20,7 @@ BOUNDS = {
     "max_paths": (1, 1000),
     "gain_floor_db": (-250, -60),
     "scattered_paths": (1, 64),
+    "reflections_after_scattering": (0, 9),
     "seed": (0, 2**31 - 1),
 }
 """The least and the greatest value of each numeric setting."""
@@ -30,7 +31,8 @@ class TraceSettings:
     """Everything besides the scene that decides which paths a link has. `Tracer` describes each.
 
     The fields hold what the solver uses. The reference solver is stock Sionna, so with it
-    `exact_diffraction` is false, whatever was asked for. Without that, so is `mixed_edges`.
+    `exact_diffraction` is false and `reflections_after_scattering` is 0, whatever was asked for.
+    Without `exact_diffraction`, `mixed_edges` is false.
     """
 
     solver: SolverName = "chain"
@@ -44,6 +46,7 @@ class TraceSettings:
     own_wall_bounce: bool = True
     polarisation: Polarisation = "vertical"
     scattered_paths: int = 8
+    reflections_after_scattering: int = 2
     seed: int = 1
 
     def __post_init__(self) -> None:
@@ -62,6 +65,7 @@ class TraceSettings:
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.solver == "reference":
             object.__setattr__(self, "exact_diffraction", False)
+            object.__setattr__(self, "reflections_after_scattering", 0)
         if not self.exact_diffraction:
             object.__setattr__(self, "mixed_edges", False)
 

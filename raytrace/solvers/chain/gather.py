@@ -43,11 +43,9 @@ from pathskel.raytrace.solvers.chain.views import (
     range_to_m,
 )
 
-MOST_REFLECTIONS = 2
-"""How many walls may reflect a ray after it is scattered. The ground may do so besides."""
 REFLECTANCE_STEPS = 512
 
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 1e-3
 """A view is left out if it cannot add this share of the power so far, or of the gain floor."""
 _WIDEST_RAD = 0.25
 """A patch that looks wider than this is summed in parts."""
@@ -69,6 +67,17 @@ class Scatterers(NamedTuple):
     reflectance: Floats
     """(materials, REFLECTANCE_STEPS + 1, 3) By cos θ: the specular |R|² for TE and for TM, and the
     most that either has there or nearer the normal."""
+
+
+class Reach(NamedTuple):
+    """Which contributions count."""
+
+    max_depth: int
+    reflections: int
+    """The most that may follow the scattering."""
+    nearest_m: float
+    """A facade whose plane is nearer is not seen. So a patch does not light itself."""
+    polarisations: int
 
 
 class Glimpse(Record):
@@ -130,8 +139,8 @@ def gather(
     scene: SceneArrays,
     scatterers: Scatterers,
     lighting: Lighting,
+    reach: Reach,
     points: Records[Point],
-    polarisations: int,
     scratch: GatherScratch,
     gathered: Gathered,
 ) -> None:
@@ -144,10 +153,15 @@ def gather(
         point = points[row]
         floor = point.threshold * point.threshold
         scratch.tally.count, scratch.tally.power = 0, floor
-        _look_around(scene, scatterers, lighting, point, scratch)
+        _look_around(scene, scatterers, lighting, reach, point, scratch)
         powers = gathered.powers[point.index]
         count = cluster(
-            scratch.contributions, scratch.tally.count, floor, polarisations, scratch.rows, powers
+            scratch.contributions,
+            scratch.tally.count,
+            floor,
+            reach.polarisations,
+            scratch.rows,
+            powers,
         )
         gathered.counts[point.index] = count
         for place in range(count):
@@ -169,12 +183,12 @@ def _look_around(
     scene: SceneArrays,
     scatterers: Scatterers,
     lighting: Lighting,
+    reach: Reach,
     point: Point,
     scratch: GatherScratch,
 ) -> None:
     """Follow a point's views, breadth first, so that the strong contributions come early."""
     views, height_m = scratch.views, point.position_m.z
-    most_reflections = min(MOST_REFLECTIONS, len(lighting.radiance) - 1)
     _start(scene, point, views)
     index = 0
     while index < views.used.views:
@@ -205,7 +219,9 @@ def _look_around(
                 facade != NONE
                 and lighting.brightest[facade] * (top_m - bottom_m) > dimmest * near_m
             ):
-                _sum_facade(scene, scatterers, lighting, point, scratch, view, facade, right, left)
+                _sum_facade(
+                    scene, scatterers, lighting, reach, point, scratch, view, facade, right, left
+                )
 
             child = draft_view(views, view)
             rise_m = span.bottom_m - height_m
@@ -219,7 +235,7 @@ def _look_around(
                     brightest = brightest_beyond(
                         sectors, side, view.left, view.right, child.min_slope
                     )
-            elif facade != NONE and gate.reflections < most_reflections and view.min_slope <= 0.0:
+            elif facade != NONE and gate.reflections < reach.reflections and view.min_slope <= 0.0:
                 material, entry_side = scene.triangles[span.triangle].material, view.side
                 ahead_m = dot2(gate.source_m - side.start_m, scatterers.facades[facade].normal)
                 weight = _most_reflected(scatterers.reflectance[material], ahead_m / far_m)
@@ -258,6 +274,7 @@ def _sum_facade(
     scene: SceneArrays,
     scatterers: Scatterers,
     lighting: Lighting,
+    reach: Reach,
     point: Point,
     scratch: GatherScratch,
     view: View,
@@ -268,6 +285,8 @@ def _sum_facade(
     """Add a contribution for each column of a facade, between two shares of the way along it."""
     facade, gate = scatterers.facades[facade_index], scratch.views.gates[view.gate]
     start_m, along_m = facade.start_m - gate.source_m, facade.end_m - facade.start_m
+    if -dot2(start_m, facade.normal) < reach.nearest_m:
+        return
     least_step = _WIDEST_RAD / norm2(along_m)
     column = int(right * facade.columns)
     ray_m = moved2(start_m, right, along_m)
@@ -292,6 +311,7 @@ def _sum_facade(
                 scene,
                 scatterers,
                 lighting,
+                reach,
                 point,
                 scratch,
                 first,
@@ -308,6 +328,7 @@ def _sum_column(
     scene: SceneArrays,
     scatterers: Scatterers,
     lighting: Lighting,
+    reach: Reach,
     point: Point,
     scratch: GatherScratch,
     first_patch: int,
@@ -330,9 +351,10 @@ def _sum_column(
         index = gate.parent
 
     layer = scene.layers[point.layer]
-    depth_left = len(lighting.radiance) - 1 - gates[glimpse.gate].reflections
+    reflections = gates[glimpse.gate].reflections
+    depth_left = reach.max_depth - 1 - reflections
     vv = vh = hv = hh = key = 0.0
-    for bounced in range(2 if layer.floor_m == 0.0 and depth_left else 1):
+    for bounced in range(2 if layer.floor_m == 0.0 and reflections < reach.reflections else 1):
         from_m = -point.position_m.z if bounced else point.position_m.z
         low, high = open_slopes(gates, glimpse.gate, bearing, from_m)
         last_m = last_sine = math.nan

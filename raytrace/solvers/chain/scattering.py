@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,17 @@ from pathskel.raytrace.solvers.chain.gather import (
     Gathered,
     GatherScratch,
     Glimpse,
+    Reach,
     Scatterers,
     Tally,
     gather,
 )
-from pathskel.raytrace.solvers.chain.lighting import OFF_WALL_M, light_patches, reflectances
+from pathskel.raytrace.solvers.chain.lighting import (
+    OFF_WALL_M,
+    Lighting,
+    light_patches,
+    reflectances,
+)
 from pathskel.raytrace.solvers.chain.parallel import flatten, most_points, search_site, thread_pool
 from pathskel.raytrace.solvers.chain.query import Point, SiteQuery, make_query
 from pathskel.raytrace.solvers.chain.records import NONE, Records
@@ -31,10 +38,21 @@ from pathskel.raytrace.solvers.types import REFLECTION, SCATTERING, TraceSetting
 
 _LIGHTS = 12
 """The strongest paths to a patch that count. About half come from behind, off the patch itself."""
+_SCATTERED_LIGHTS = 3
+"""How many paths carry what a patch gets from all the others."""
+_TWICE_WITHIN_M = 150.0
+"""Only patches this near the site get that. It keeps the cost from growing with the scene."""
 _POINTS_PER_TASK = 64
 _FIRST_ROOM = 1 << 16
 """How many views, gates and contributions a thread has room for at first."""
 _GRAZING_COSINE = 1e-6
+
+
+class _Lit(NamedTuple):
+    """The paths from a site to the patches, and what they do there."""
+
+    lights: FoundPaths
+    lighting: Lighting
 
 
 class Scattering:
@@ -67,31 +85,24 @@ class Scattering:
 
     def paths(self, site_m: Floats, points_m: Floats, query: SiteQuery) -> FoundPaths:
         """The scattered paths to the points (N, 3) of a query that has not been searched yet."""
+        settings = self._settings
         if not np.array_equal(site_m, self._site_m):
-            self._lights = self._trace_lights(site_m, query.own_wall)
-            self._lighting = light_patches(
-                self._surfaces,
-                self._scene,
-                self._facades,
-                self._patches,
-                self._lights,
-                self._settings.max_depth,
-                np.random.default_rng([self._settings.seed, 1]),
-            )
-            self._site_m = site_m.copy()
-        return self._join_to_lights(site_m, points_m, self._gather(query))
+            self._lit, self._site_m = self._light(site_m, query.own_wall), site_m.copy()
+        reflections = min(settings.reflections_after_scattering, settings.max_depth - 1)
+        reach = Reach(settings.max_depth, reflections, 0.0, settings.polarisations)
+        return self._scatter(self._lit, reach, query, points_m, settings.scattered_paths)
 
-    def _trace_lights(self, site_m: Floats, own_wall: Bools) -> FoundPaths:
-        """The paths to all patches. As in Sionna, no path is both diffracted and scattered."""
+    def _light(self, site_m: Floats, own_wall: Bools) -> _Lit:
+        """Light the patches from the site, and then from each other as well."""
+        # As in Sionna, no path is both diffracted and scattered.
         scene = self._scene._replace(wedges=np.asarray(self._scene.wedges)[:0])
-        settings = replace(
-            self._settings, max_depth=self._settings.max_depth - 1, polarisation="both"
-        )
+        depth = self._settings.max_depth - 1
+        settings = replace(self._settings, max_depth=depth, polarisation="both")
         patches, facades = self._patches, self._facades[self._patches["facade"]]
         plan_m = patches["centre_m"] + OFF_WALL_M * facades["normal"]
         heights_m = (patches["bottom_m"] + patches["top_m"]) / 2
         centres_m = np.column_stack([plan_m.real, plan_m.imag, heights_m])
-        size = most_points(self._threads, _LIGHTS, settings.max_depth)
+        size = most_points(self._threads, _LIGHTS, depth)
         parts = []
         for rows in np.array_split(np.arange(len(patches)), -(-len(patches) // size)):
             query = make_query(scene, site_m, centres_m[rows], settings, own_wall)
@@ -101,11 +112,33 @@ class Scattering:
             found = flat.as_found(rows.repeat(top.counts), flat.estimate, self._surfaces)
             is_bounce = own_wall[facades["triangle"][found.point_index]]
             parts.append(take_paths(found, ~is_bounce | (found.interactions[:, 0] > 0)))
-        return join(parts)
+        lit = self._lit_by(join(parts))
 
-    def _gather(self, query: SiteQuery) -> Gathered:
+        rows = np.flatnonzero(np.linalg.norm(centres_m - site_m, axis=1) < _TWICE_WITHIN_M)
+        if not depth or not len(rows):
+            return lit
+        query = make_query(scene, site_m, centres_m[rows], settings)
+        reach = Reach(depth, 0, 2 * OFF_WALL_M, 2)
+        found = self._scatter(lit, reach, query, centres_m[rows], _SCATTERED_LIGHTS)
+        found = replace(found, point_index=rows.astype(np.int32)[found.point_index])
+        return self._lit_by(join([lit.lights, found]))
+
+    def _lit_by(self, lights: FoundPaths) -> _Lit:
+        random = np.random.default_rng([self._settings.seed, 1])
+        given = (self._surfaces, self._scene, self._facades, self._patches)
+        return _Lit(lights, light_patches(*given, lights, self._settings.max_depth, random))
+
+    def _scatter(
+        self, lit: _Lit, reach: Reach, query: SiteQuery, points_m: Floats, count: int
+    ) -> FoundPaths:
+        """Up to `count` paths from the site by way of a lit patch to each point of a query."""
+        gathered = self._gather(lit.lighting, reach, query, count)
+        found = self._join_to_lights(lit.lights, np.array(query.site_m), points_m, gathered)
+        return replace(found, coefficient=found.coefficient[:, : reach.polarisations**2])
+
+    def _gather(self, lighting: Lighting, reach: Reach, query: SiteQuery, count: int) -> Gathered:
         points = np.asarray(query.points)
-        shape, depth = (len(points), self._settings.scattered_paths), self._settings.max_depth
+        shape, depth = (len(points), count), reach.max_depth
         gathered = Gathered(
             counts=np.zeros(len(points), np.int64),
             powers=np.empty((*shape, 4)),
@@ -117,11 +150,11 @@ class Scattering:
 
         def work(pending: Iterator[Records[Point]]) -> None:
             scratch = _empty_scratch(_FIRST_ROOM, shape[1], depth)
-            given = (self._scene, self._scatterers, self._lighting)
+            given = (self._scene, self._scatterers, lighting, reach)
             for some in pending:
                 while not query.cancelled[0]:
                     try:
-                        gather(*given, some, query.polarisations, scratch, gathered)
+                        gather(*given, some, scratch, gathered)
                         break
                     except StackFullError:
                         scratch = _empty_scratch(2 * len(scratch.glimpses), shape[1], depth)
@@ -131,11 +164,13 @@ class Scattering:
             list(pool.map(work, [pending] * self._threads))
         return gathered
 
-    def _join_to_lights(self, site_m: Floats, points_m: Floats, gathered: Gathered) -> FoundPaths:
+    def _join_to_lights(
+        self, lights: FoundPaths, site_m: Floats, points_m: Floats, gathered: Gathered
+    ) -> FoundPaths:
         """Put the path from the site to its patch before each gathered one."""
-        kept = np.arange(self._settings.scattered_paths) < gathered.counts[:, None]
+        kept = np.arange(gathered.powers.shape[1]) < gathered.counts[:, None]
         point_index, glimpses = np.nonzero(kept)[0], np.asarray(gathered.glimpses)[kept]
-        lights = take_paths(self._lights, glimpses["light"])
+        lights = take_paths(lights, glimpses["light"])
         tail_materials = gathered.materials[kept]
         before = np.count_nonzero(lights.interactions, axis=1)
         path, step = np.nonzero(tail_materials != NONE)
@@ -159,7 +194,7 @@ class Scattering:
         angles_rad = np.stack([np.arctan2(y_m, x_m), np.arctan2(np.hypot(x_m, y_m), z_m)], axis=2)
         phases_rad = self._phases_rad[glimpses["patch"], (glimpses["from_height_m"] < 0) * 1]
         amplitudes = np.sqrt(gathered.powers[kept]) / (2 * self._scene.wavenumber_per_m)
-        coefficient = (amplitudes * np.exp(1j * phases_rad))[:, : self._settings.polarisations**2]
+        coefficient = amplitudes * np.exp(1j * phases_rad)
         lights.absorbing_m[:, 1:] += gathered.foliage_m[kept][:, None]
         return FoundPaths(
             point_index=point_index.astype(np.int32),

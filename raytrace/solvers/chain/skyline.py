@@ -42,11 +42,10 @@ def fill_skyline(
 def brightest_beyond(
     sectors: Floats, side: Side, left: Vector2, right: Vector2, min_slope: float
 ) -> float:
-    """The greatest radiance that rays between two directions can meet, given a span's sectors."""
+    """A bound on radiance times range of elevation for rays across a span, given its sectors."""
     along, brightest = unit2(side.end_m - side.start_m), 0.0
     for sector in range(_sector(right, along), _sector(left, along) + 1):
-        if sectors[sector, 0] > min_slope:
-            brightest = max(brightest, sectors[sector, 1])
+        brightest = max(brightest, sectors[sector, 1] * min(sectors[sector, 0] - min_slope, 1.0))
     return brightest
 
 
