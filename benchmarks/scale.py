@@ -2,7 +2,7 @@
 
 Prints each run's stage times and peak memory, and the ratio of their times per link.
 
-    PATHSKEL_MAPS=folder/with/munich_altstadt.osm.pbf python benchmarks/scale.py
+    PATHSKEL_MAPS=folder/with/munich_altstadt.osm.pbf python benchmarks/scale.py [--profile realistic]
 """
 
 import argparse
@@ -19,6 +19,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 from trace_cities import outside_file
+
+from pathskel.pipeline.params.profiles import PROFILES
 
 MAP_FILE = "munich_altstadt.osm.pbf"
 CENTER = "48.13742,11.57590"
@@ -40,20 +42,25 @@ class ReproCost:
         return 1e6 * sum(self.stage_s[stage] for stage in stages) / self.links
 
 
-def make_workspace(root: Path) -> Path:
+def make_workspace(root: Path, profile: str) -> Path:
     subprocess.run(["pathskel", "init", root], check=True, stdout=subprocess.DEVNULL)
+    add_city(root, "helsinki", "--profile", profile)
     return root
 
 
-def add_munich(root: Path, map_file: Path, size_m: float, sites: int, range_m: float) -> None:
-    place = ["--file", str(map_file), "--center", CENTER, "--size", str(size_m)]
-    command = ["pathskel", "city", "add", "munich", *place, "--only"]
+def add_city(root: Path, *arguments: str) -> None:
+    command = ["pathskel", "city", "add", *arguments, "--only"]
     subprocess.run(command, cwd=root, check=True, stdout=subprocess.DEVNULL)
+
+
+def add_munich(root: Path, map_file: Path, options: argparse.Namespace) -> None:
+    place = ["--file", str(map_file), "--center", CENTER, "--size", str(options.size_m)]
+    add_city(root, "munich", *place, "--profile", options.profile)
     yaml = YAML()
     params = yaml.load(root / "params.yaml")
     params["layout"]["grid_spacing_m"] = 2
-    params["layout"]["sites"]["count"] = sites
-    params["trace"]["range_m"] = range_m
+    params["layout"]["sites"]["count"] = options.sites
+    params["trace"]["range_m"] = options.range_m
     yaml.dump(params, root / "params.yaml")
 
 
@@ -111,6 +118,7 @@ def main() -> None:
     parser.add_argument("--size-m", type=float, default=1000.0, help="side of the window")
     parser.add_argument("--sites", type=int, default=25)
     parser.add_argument("--range-m", type=float, default=200.0)
+    parser.add_argument("--profile", choices=list(PROFILES), default="paper", help="of both cities")
     options = parser.parse_args()
     map_file = outside_file("PATHSKEL_MAPS", MAP_FILE)
 
@@ -119,10 +127,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["DVC_SITE_CACHE_DIR"] = str(Path(scratch, "site_cache"))
         # Compiling would count against the default city and flatter the ratio.
-        repro(make_workspace(Path(scratch, "warm_up")), "helsinki")
-        default = repro(make_workspace(Path(scratch, "default")), "helsinki")
-        root = make_workspace(Path(scratch, "large"))
-        add_munich(root, map_file, options.size_m, options.sites, options.range_m)
+        repro(make_workspace(Path(scratch, "warm_up"), options.profile), "helsinki")
+        default = repro(make_workspace(Path(scratch, "default"), options.profile), "helsinki")
+        root = make_workspace(Path(scratch, "large"), options.profile)
+        add_munich(root, map_file, options)
         large = repro(root, "munich")
     print(
         f"Munich: {options.size_m:g} m window, {options.sites} sites, {options.range_m:g} m range; "

@@ -3,7 +3,6 @@
 docs/validation.md says where the maps come from, under "The outside files".
 """
 
-import copy
 import os
 import subprocess
 import sys
@@ -11,7 +10,6 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats, Ints
+from pathskel.pipeline.params.dotted import with_key
 from pathskel.pipeline.params.profiles import PROFILES
 from pathskel.pipeline.workspace import City, open_city
 
@@ -49,13 +48,10 @@ polarisations and for skeletons, add no power to a link."""
 
 def with_effects(effects: Iterable[str], params: dict[str, Any] | None = None) -> dict[str, Any]:
     """Some params, with the realistic profile's values for some of EFFECTS."""
-    params, words = copy.deepcopy(params or {}), [EFFECTS[effect] for effect in effects]
+    params, words = params or {}, [EFFECTS[effect] for effect in effects]
     for key, setting in PROFILES["realistic"].items():
         if any(word in key for word in words):
-            *sections, name = key.split(".")
-            reduce(lambda keys, part: keys.setdefault(part, {}), sections, params)[name] = (
-                setting.value
-            )
+            params = with_key(params, key, setting.value)
     return params
 
 

@@ -1,10 +1,11 @@
 """Time the whole `trace` stage beside stock Sionna, at its defaults and tuned, in one run.
 
 The stage is a process of its own, start-up and writing included. Stock is timed on a sample of
-the same links, with its import, scene loading and compilation left out. The output is the table
-of docs/tracing.md. docs/validation.md says where the maps come from, under "The outside files".
+the same links, with its import, scene loading, compilation and all that pathskel does to its paths
+left out. The output is a table of docs/tracing.md. docs/validation.md says where the maps come
+from, under "The outside files".
 
-    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_speed.py [--diffraction]
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_speed.py [--diffraction | --realistic]
 """
 
 import argparse
@@ -17,22 +18,26 @@ import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from ruamel.yaml import YAML
 from trace_cities import MAPS, Site, prepared_city, run_pathskel, shuffled_sites
 
+from pathskel.common.arrays import Floats
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.reference import DEFAULT_BUFFER_PATHS, DEFAULT_RAYS, ReferenceSolver
 from pathskel.raytrace.solvers.sionna_scene import dr
-from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
+from pathskel.raytrace.solvers.types import SCATTERING, TracedPaths, TraceSettings
 
 TOP = 5
 POINTS_PER_CALL = (16, 64, 256)
 """Stock's five strongest paths are taken from the first, which loses the fewest."""
+SCATTERING_POINTS_PER_CALL = (4, 16, 64)
+"""Each point then takes some tens of thousands of the buffer's places."""
 FEWER_RAYS = (20_000, 100_000, 200_000, 500_000)
 COMPARED = "rank gain_db delay_s aod_azimuth_deg aod_zenith_deg aoa_azimuth_deg aoa_zenith_deg"
 
@@ -47,12 +52,43 @@ class Timing:
 
 
 def recall(due: Timing, found: Timing, links: int) -> float:
-    """The share of the strongest paths of the sample in `due` that are in `found`."""
-    hits = [
-        found_in(paths, others)[(paths.rank < TOP) & (paths.point_index < links)]
-        for paths, others in zip(due.paths, found.paths, strict=True)
-    ]
+    """The share of the strongest paths of the sample in `due` that are in `found`.
+
+    Scattered paths are drawn at random, and do not count.
+    """
+    hits = []
+    for paths, others in zip(due.paths, found.paths, strict=True):
+        is_due = (paths.rank < TOP) & (paths.point_index < links)
+        hits.append(
+            found_in(paths, others)[is_due & (paths.interactions != SCATTERING).all(axis=1)]
+        )
     return float(np.concatenate(hits).mean())
+
+
+def same_power(due: Timing, found: Timing, links: int) -> float:
+    """The share of the sample whose total power is within 1 dB in both, or dark in both."""
+
+    def totals_db(timing: Timing) -> Floats:
+        sums = [
+            np.bincount(it.point_index, 10 ** (it.gain_db / 10.0), links) for it in timing.paths
+        ]
+        return 10 * np.log10(np.concatenate([it[:links] for it in sums]).clip(min=1e-30))
+
+    return float((np.abs(totals_db(due) - totals_db(found)) <= 1).mean())
+
+
+class TimedSolver(ReferenceSolver):
+    """Adds up the time that is spent in Sionna."""
+
+    time_s = 0.0
+
+    def _solve(self, site_m: Floats, points_m: Floats) -> Any:
+        began_s = time.perf_counter()
+        paths = super()._solve(site_m, points_m)
+        dr.eval(paths.a, paths.tau, paths.vertices, paths.interactions)
+        dr.sync_thread()
+        self.time_s += time.perf_counter() - began_s
+        return paths
 
 
 @dataclass(frozen=True)
@@ -63,12 +99,13 @@ class Stock:
     sites: list[Site]
     settings: TraceSettings
     links: int
+    points_per_call: tuple[int, ...]
 
     def time(self, rays: int, per_call: int, buffer_paths: int = DEFAULT_BUFFER_PATHS) -> Timing:
         """Trace the sample, filled up with other points to whole calls."""
         # Dr.Jit would compile the last solver's materials into this one's kernels.
         gc.collect()
-        solver = ReferenceSolver(
+        solver = TimedSolver(
             self.city.data("scene"),
             self.settings,
             rays=rays,
@@ -78,13 +115,16 @@ class Stock:
         solver.trace(self.sites[0].site_m, self.sites[0].points_m[:4])
         count = -(-self.links // per_call) * per_call
         with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
-            began_s = time.perf_counter()
+            solver.time_s = 0.0
             paths = [solver.trace(site.site_m, site.points_m[:count]) for site in self.sites]
-            time_s = time.perf_counter() - began_s
         # Each size of call has kernels of its own, and a call to warm them up can take a minute.
-        time_s -= 1e-3 * sum(kernel.get("backend_time", 0) for kernel in dr.kernel_history())
+        time_s = solver.time_s - 1e-3 * sum(
+            kernel.get("backend_time", 0) for kernel in dr.kernel_history()
+        )
         s_per_link = time_s / sum(len(part.los) for part in paths)
-        setting = f"{rays:,} rays, {per_call} points a call, buffer of {buffer_paths:,} paths"
+        setting = (
+            f"{rays:,} rays, {per_call} points a call, buffer of {solver._buffer_paths:,} paths"
+        )
         print(f"{setting}: {1e3 * s_per_link:.3g} ms per link", file=sys.stderr)
         return Timing(setting, s_per_link, paths)
 
@@ -102,7 +142,7 @@ def tune(stock: Stock, defaults: list[Timing]) -> tuple[Timing, list[Timing]]:
 
     best = fastest(filter(keeps_paths, defaults))
     for rays in (*FEWER_RAYS, DEFAULT_RAYS):
-        for per_call, default in zip(POINTS_PER_CALL[1:], defaults[1:], strict=True):
+        for per_call, default in zip(stock.points_per_call[1:], defaults[1:], strict=True):
             if rays == DEFAULT_RAYS and default.s_per_link >= best.s_per_link:
                 continue  # A larger buffer makes no call faster.
             load = rays * per_call / (DEFAULT_RAYS * POINTS_PER_CALL[0])
@@ -131,7 +171,8 @@ def time_stage(city: City, sites: list[Site], like: TracedPaths, links: int) -> 
 
     names = COMPARED.split()
     tiles = (
-        paths.select(["site_id", "point_id", *names]) for _, paths in read_tiles(city.data("trace"))
+        paths.select(["site_id", "point_id", "interactions", *names])
+        for _, paths in read_tiles(city.data("trace"))
     )
     stored = pa.concat_tables(tiles).to_pandas()
     paths = []
@@ -139,6 +180,7 @@ def time_stage(city: City, sites: list[Site], like: TracedPaths, links: int) -> 
         index = {point_id: index for index, point_id in enumerate(site.point_ids[:links])}
         rows = stored[(stored["site_id"] == site.site_id) & stored["point_id"].isin(index)]
         columns = {name: rows[name].to_numpy() for name in names}
+        columns["interactions"] = np.array(rows["interactions"], "S10")[:, None].view(np.uint8)
         paths.append(replace(like, point_index=rows["point_id"].map(index).to_numpy(), **columns))
     return Timing(f"{count:,} links in {time_s:.1f} s", time_s / count, paths)
 
@@ -147,29 +189,33 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Time the trace stage beside stock Sionna.")
     parser.add_argument("--city", choices=list(MAPS), default="stockholm")
     parser.add_argument("--diffraction", action="store_true")
+    parser.add_argument("--realistic", action="store_true", help="with the realistic profile")
     parser.add_argument("--links", type=int, default=64, help="sampled for each site")
     options = parser.parse_args()
 
-    with prepared_city(options.city) as city:
-        yaml = YAML()
-        params = yaml.load(city.root / "params.yaml")
-        # Paths are matched by gain too, so the stage must give Sionna's. That is the slower way.
-        params["trace"].update(diffraction=options.diffraction, exact_diffraction=False)
-        yaml.dump(params, city.root / "params.yaml")
-        settings = TraceSettings(diffraction=options.diffraction, exact_diffraction=False)
+    with prepared_city(options.city, "realistic" if options.realistic else "paper") as city:
+        settings, per_calls = city.params.trace.settings(), SCATTERING_POINTS_PER_CALL
+        if not options.realistic:
+            yaml = YAML()
+            params = yaml.load(city.root / "params.yaml")
+            # Paths are matched by gain too, so the stage must give Sionna's. That is slower.
+            keys = {"diffraction": options.diffraction, "exact_diffraction": False}
+            params["trace"].update(keys)
+            yaml.dump(params, city.root / "params.yaml")
+            settings, per_calls = replace(settings, **keys), POINTS_PER_CALL
         sites, links = shuffled_sites(city), options.links
-        stock = Stock(city, sites, settings, links)
-        defaults = [stock.time(DEFAULT_RAYS, per_call) for per_call in POINTS_PER_CALL]
+        stock = Stock(city, sites, settings, links, per_calls)
+        defaults = [stock.time(DEFAULT_RAYS, per_call) for per_call in per_calls]
         tuned, tried = tune(stock, defaults)
         stage = time_stage(city, sites, defaults[0].paths[0], links)
 
     print(
         f"{options.city}, depth {settings.max_depth}, diffraction "
-        f"{'on' if options.diffraction else 'off'}, {os.cpu_count()} cores; "
+        f"{'on' if settings.diffraction else 'off'}, {os.cpu_count()} cores; "
         f"paths compared on {links * len(sites)} links\n\n"
         "| Solver | Setting | Time per link, ms | Time as a multiple of the stage's "
-        "| Stock's top five that it has | The stage's top five that it has |\n"
-        "|---|---|--:|--:|--:|--:|"
+        "| Stock's top five that it has | The stage's top five that it has "
+        "| Links within 1 dB of the first row |\n|---|---|--:|--:|--:|--:|--:|"
     )
     titles = {"fastest at its defaults": fastest(defaults), "tuned": tuned}
     for timing in (*defaults, *tried, stage):
@@ -178,7 +224,8 @@ def main() -> None:
         print(
             f"| {name} | {timing.setting} | {1e3 * timing.s_per_link:.3g} "
             f"| {timing.s_per_link / stage.s_per_link:,.0f} "
-            f"| {recall(defaults[0], timing, links):.1%} | {recall(stage, timing, links):.1%} |"
+            f"| {recall(defaults[0], timing, links):.1%} | {recall(stage, timing, links):.1%} "
+            f"| {same_power(defaults[0], timing, links):.1%} |"
         )
 
 

@@ -83,6 +83,8 @@ def add(
     streets_layer: Annotated[str | None, _content("NAME", "The layer of streets.")] = None,
     heights: Annotated[str | None, _content("F", "A second map, to replace guesses.")] = None,
     heights_layer: Annotated[str | None, _content("NAME", "That second map's layer.")] = None,
+    trees: Annotated[str | None, _content("F", "A second file, with the trees.")] = None,
+    trees_layer: Annotated[str | None, _content("NAME", "The layer of trees.")] = None,
     credit: Annotated[str | None, _content("TEXT", "Whose it is, if not OpenStreetMap's.")] = None,
     licence: Annotated[
         str | None, _content("ID", "Its licence, as CC-BY-4.0.", "--licence", "--license")
@@ -110,6 +112,8 @@ def add(
         "crs": crs,
         "streets_file": streets,
         "streets_layer": streets_layer,
+        "trees_file": trees,
+        "trees_layer": trees_layer,
         "heights_file": heights,
         "heights_layer": heights_layer,
         "credit": credit,

@@ -19,6 +19,8 @@ def tracing_notices(
 
     `spell` writes a setting and its value in the way that the user would type them.
     """
+    if not settings.diffraction and settings.solver != "reference":
+        return []
     surfaces, notices = read_surfaces(scene_folder), []
     if settings.diffraction and not settings.exact_diffraction:
         remedy = spell("exact_diffraction", True)

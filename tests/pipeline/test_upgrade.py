@@ -25,7 +25,14 @@ OWN_STAGE = """
     outs:
       - count.txt
 """
-LATER_KEYS = [("  layer:", "  licence:"), ("    file: null", "    indoors:")]  # runs of lines
+LATER_KEYS = [  # runs of lines
+    ("  layer:", "  crown_base_ratio:"),
+    ("    scattering_coefficient:", "    xpd_coefficient:"),
+    ("    scattering_coefficient:", "    coated:"),
+    ("  indoor_loss_db_per_m:", "    loss_db_per_m:"),
+    ("    file: null", "    indoors:"),
+    ("  mixed_edges:", "  seed:"),
+]
 MAP_DEPS = """\
       deps:
         - ${item.map.file}

@@ -240,6 +240,6 @@ def test_duke_gives_the_figures_of_an_independent_script(
     benchmarks = Path(__file__).parents[3] / "benchmarks"
     monkeypatch.syspath_prepend(benchmarks)
     compare_campus = runpy.run_path(benchmarks / "duke.py")["compare_campus"]
-    found = compare_campus(shared_measurements / "duke_cbrs", tmp_path, {})
+    found = compare_campus(shared_measurements / "duke_cbrs", tmp_path)
     assert len(found.bins) == 4397
     assert found.scores["rmse_db"]["all"].tolist() == pytest.approx([13.6, 8.2], abs=0.3)
