@@ -2,7 +2,7 @@
 
 Prints each run's stage times and peak memory, and the ratio of their times per link.
 
-    PATHSKEL_MAPS=folder/with/munich_altstadt.osm.pbf python benchmarks/scale.py [--profile realistic]
+    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/scale.py [--profile realistic]
 """
 
 import argparse

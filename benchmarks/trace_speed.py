@@ -5,7 +5,7 @@ the same links, with its import, scene loading, compilation and all that pathske
 left out. The output is a table of docs/tracing.md. docs/validation.md says where the maps come
 from, under "The outside files".
 
-    PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_speed.py [--diffraction | --realistic]
+    PATHSKEL_MAPS=maps python benchmarks/trace_speed.py [--diffraction | --realistic]
 """
 
 import argparse

@@ -18,7 +18,7 @@ from pathskel.pipeline.city.osm.coverage import MapError
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import CityParams
-from pathskel.pipeline.params.dotted import value_at, with_key
+from pathskel.pipeline.params.dotted import has_key, with_key
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
@@ -169,7 +169,7 @@ def _with_profile(
         sections = with_key(sections, key, setting.value)
     checked = merged_params(sections, window)
     for key, remark in departures(profile, checked).items():
-        if value_at(sections, key) is None:  # a key that the caller gave is no news
+        if not has_key(sections, key):  # a key that the caller gave is no news
             say(f"params: {remark}.")
     return checked
 

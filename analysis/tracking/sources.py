@@ -43,11 +43,12 @@ class PathSource:
         exponent = self.propagation.path_loss_exponent
         gain_db = paper_gain_db(paths, self.dataset.frequency_hz, exponent, losses_db)
         effects = effects_of(self.dataset.manifest)
-        if "absorption" in self.dataset.manifest:
+        if effects.absorbs:
             gain_db = gain_db - effects.absorbed_db(paths.indoor_m, paths.foliage_m)
         if effects.scattering:
             diffuse_db = paper_scattered_gain_db(paths, self.dataset.frequency_hz, exponent)
-            gain_db = np.where(np.char.count(paths.interactions, "S"), diffuse_db, gain_db)
+            bends = sum(np.char.count(paths.interactions, letter) for letter in "SD")
+            gain_db = np.where(bends, diffuse_db, gain_db)
         return replace(paths, gain_db=gain_db.astype(np.float64))
 
     def skeletons(self, site_id: int, point_ids: Ints) -> Skeletons:

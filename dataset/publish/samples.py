@@ -27,7 +27,7 @@ SAMPLES = pa.schema(
         *(SITES.field(name).with_name(f"site_{name}") for name in _OF_SITE),
         *(POINTS.field(name) for name in _OF_POINT),
         *(
-            column(name, pa.list_(pa.float32()), "Of each path of the skeleton, strongest first")
+            column(name, pa.list_(pa.float32()), "Of each path of the skeleton, in order of rank")
             for name in _OF_SKELETON
         ),
     ]

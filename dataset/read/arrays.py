@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
-from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB
+from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_PAIRS
 
 MEASURES = (
     "gain_db",
@@ -250,8 +250,8 @@ def _coefficients(paths: pa.Table) -> NDArray[np.complex128] | None:
     if "gain_hh_db" not in paths.column_names:
         return None
     gain_db, phase_rad = (
-        np.stack([paths[name.format(pair)] for pair in ("", "_vh", "_hv", "_hh")], -1, dtype=float)
-        for name in ("gain{}_db", "phase{}_rad")
+        np.stack([paths[name] for name in names], -1, dtype=float)
+        for names in zip(*POLARISATION_PAIRS.values(), strict=True)
     )
     magnitude = np.where(gain_db > LEAST_GAIN_DB, 10 ** (gain_db / 20), 0.0)
     return np.asarray(magnitude * np.exp(1j * phase_rad)).reshape(-1, 2, 2)

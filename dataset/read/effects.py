@@ -18,6 +18,10 @@ class Effects:
     own_wall_bounce: bool
     polarised: bool
 
+    @property
+    def absorbs(self) -> bool:
+        return bool(self.indoor_db_per_m or self.foliage_db_per_m)
+
     def absorbed_db(self, indoor_m: Any, foliage_m: Any) -> Any:
         """What paths lose over these lengths, which are numbers or arrays."""
         return self.indoor_db_per_m * indoor_m + self.foliage_db_per_m * foliage_m

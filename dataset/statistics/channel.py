@@ -117,6 +117,8 @@ def channel_statistics(
         )
     if effects_of(dataset.manifest).polarised:
         notes.append("Both ends are taken to be vertically polarised.")
+    if effects_of(dataset.manifest).foliage_db_per_m:
+        notes.append("A line of sight may pass through trees, whose loss counts in its statistics.")
     if links["truncated"].any():
         notes.append(
             f"Of the counted links, {links['truncated'].mean():.1%} are truncated to "

@@ -58,7 +58,7 @@ def _departures(
     effects = effects_of(dataset.manifest)
     # Trees and coated glass are left out, since a city may have neither.
     realistic = effects.indoor_db_per_m and effects.scattering and effects.diffraction
-    profile = "--profile realistic" * (effects.own_wall_bounce or not realistic)
+    profile = "the realistic profile" * (effects.own_wall_bounce or not realistic)
     deeper = "a higher trace.max_depth" * (dataset.manifest["trace"]["max_depth"] < _DEEP_ENOUGH)
     glass_share = dataset.manifest["params"].get("materials", {}).get("glass_share")
     has_glass = (dataset.buildings["material"] == "glass").any() and glass_share != 0

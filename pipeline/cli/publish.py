@@ -192,7 +192,8 @@ def _with_defaults(city: "City", section: str, recorded: object) -> object:
         model = getattr(city.params, section).model_validate(recorded)
     except (AttributeError, ValidationError):  # a later release wrote it
         return recorded
-    return shareable(model.model_dump(mode="json"))
+    used = asdict(model.settings()) if section == "trace" else {}
+    return shareable(model.model_dump(mode="json") | used)
 
 
 def _exact_diffraction(city: "City", dataset: "Dataset") -> bool:

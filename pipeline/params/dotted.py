@@ -4,12 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 
-def value_at(sections: Mapping[str, Any], key: str) -> Any:
-    """The value of a key such as `scene.glass.coated`, or None if it is left out."""
+def value_at(sections: Mapping[str, Any], key: str, left_out: object = None) -> Any:
+    """The value of a key such as `scene.glass.coated`, or `left_out` if it is."""
     value: Any = sections
     for name in key.split("."):
-        value = value.get(name) if isinstance(value, Mapping) else None
+        value = value.get(name, left_out) if isinstance(value, Mapping) else left_out
     return value
+
+
+def has_key(sections: Mapping[str, Any], key: str) -> bool:
+    """Whether a key is there, even as null."""
+    return value_at(sections, key, ...) is not ...
 
 
 def with_key(sections: Mapping[str, Any], key: str, value: object) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pathskel.pipeline.params.city import CityParams
-from pathskel.pipeline.params.dotted import value_at
+from pathskel.pipeline.params.dotted import has_key, value_at
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.yaml_text import literal_of
 
@@ -54,7 +54,9 @@ def keys_to_set(profile: str, own: Mapping[str, Any], params: CityParams) -> dic
     actual, defaults = params.model_dump(), merged_params({}, {}).model_dump()
 
     def is_decided(key: str) -> bool:
-        return value_at(own, key) is not None or value_at(actual, key) != value_at(defaults, key)
+        # A null is a choice only where the profile has another value for it.
+        is_given = has_key(own, key) if key in PROFILES[profile] else value_at(own, key) is not None
+        return is_given or value_at(actual, key) != value_at(defaults, key)
 
     return {
         key: setting
@@ -84,6 +86,11 @@ def departures(profile: str, params: CityParams) -> dict[str, str]:
                 f"{key} stays {literal_of(value)}, not the {profile} profile's "
                 f"{literal_of(wanted)}, as you have set {' or '.join(('it', *displaced))}"
             )
+    if params.trace.mixed_edges and not params.trace.exact_diffraction:
+        remarks["trace.exact_diffraction"] = (
+            "trace.exact_diffraction is false, so diffracted gains are stock Sionna's and "
+            "trace.mixed_edges has no effect; set it to true"
+        )
     return remarks
 
 

@@ -79,7 +79,7 @@ def _trees(city: City, about_map: dict[str, Any]) -> tuple[pa.Table | None, floa
         say(
             f"Warning: {city.name}: scene.trees.enabled is true, but the map has no trees in the "
             "window or its margin, so none are traced; name a file of them with map.trees_file, "
-            "or get the map again if it was saved without its trees"
+            "or get the map again if it was saved without its trees (docs/maps.md, under Trees)"
         )
         return None, 0.0
     # Through plain values, since the types and metadata that pandas wrote vary with its version.

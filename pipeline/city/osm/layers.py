@@ -140,10 +140,13 @@ def _of_trees(layer: Layer) -> MapData:
             f"them, or {NAME_A_CRS}"
         )
     number, warnings = _osm_number(layer.seen + layer.points), []
+    columns = TreeColumns(layer)
     if is_like_osm(layer):
-        trees, note = tagged_trees(layer), "trees by their tags"
+        trees = [
+            replace(it, tags={**columns.sizes(it.tags), **it.tags}) for it in tagged_trees(layer)
+        ]
+        note = "trees by their tags"
     else:
-        columns = TreeColumns(layer)
         trees = list(map(columns.translate, rows))
         note = f"its rows are taken as trees; {columns.describe()}" if rows else "no row is near"
         is_american = any(_NORTH_AMERICA.meets(each.lines[0].points) for each in rows[:1])

@@ -90,14 +90,14 @@ def test_the_planted_exponents_spreads_and_shares_are_recovered(tmp_path):
         shares = (0.4, 0) if sight == "los" else (0.6, 0.3)
         assert (found["share"], found["dark_share"]) == pytest.approx(shares, abs=0.03)
     assert "without a line of sight, 3" in statistics.verdict
-    remedy = "try --profile realistic or a higher trace.max_depth"
+    remedy = "try the realistic profile or a higher trace.max_depth"
     assert f"links are dark, with no path (0% expected; {remedy})" in statistics.verdict
     assert statistics.verdict.endswith("sight, the median K-factor is 3 dB (9 dB expected).")
 
 
 def test_the_realistic_profile_is_advised_only_where_it_is_off(tmp_path):
     dataset = planted(tmp_path, LIKE_UMI | {True: (2.1, 4.0, 0.0, LIKE_UMI[True][3])})
-    assert "(9 dB expected; try --profile realistic)" in channel_statistics(dataset).verdict
+    assert "(9 dB expected; try the realistic profile)" in channel_statistics(dataset).verdict
     dataset.manifest["absorption"] = {"indoor_db_per_m": 0.5}
     dataset.manifest["materials"]["brick"]["scattering_coefficient"] = 0.4
     dataset.manifest["trace"] |= {"diffraction": True, "own_wall_bounce": False}

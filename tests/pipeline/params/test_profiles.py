@@ -33,7 +33,7 @@ def own(lines):
 
 def test_a_released_file_gains_each_key_with_its_source_and_gets_every_byte_back(file):
     file.write_text(RELEASED, encoding="utf-8")
-    assert departures("realistic", apply(file, "realistic")) == {}
+    assert set(departures("realistic", apply(file, "realistic"))) == {"trace.exact_diffraction"}
     text, city = file.read_text(encoding="utf-8"), read_document(file)["cities"]["helsinki"]
     for key, setting in PROFILES["realistic"].items():
         assert value_at(city, key) == setting.value
@@ -43,6 +43,11 @@ def test_a_released_file_gains_each_key_with_its_source_and_gets_every_byte_back
         assert file.read_text(encoding="utf-8") == text
     assert departures("paper", apply(file, "paper")) == {}
     assert file.read_text(encoding="utf-8") == RELEASED
+
+
+def test_a_null_of_the_users_stays(file):
+    file.write_text(own(["trace: {diffraction_detour_m: null}"]))
+    assert apply(file, "realistic").trace.diffraction_detour_m is None
 
 
 def test_the_users_values_stay_both_ways(file):

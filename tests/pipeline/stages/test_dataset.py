@@ -67,6 +67,7 @@ def test_a_trace_with_trees_and_rough_walls_makes_a_sound_dataset(root):
         step.run(open_city(root))
     dataset = load(root / "data/helsinki/dataset")
     assert len(dataset.trees)
+    assert (dataset.paths["foliage_m"] > 0).any()
     assert dataset.paths["interactions"].str.contains("S").any()
     assert "polarisation" in dataset.manifest["conventions"]
     assert find_faults(dataset.folder) == []

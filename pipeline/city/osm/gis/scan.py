@@ -149,8 +149,12 @@ def scan(
             layer.sample += _features(layer, batch, sample, first_row, transformer)
         if len(batch.lone_rows):
             known = batch.lone_points[np.isfinite(batch.lone_points).all(axis=1)]
-            own = transformer or _to_degrees(crs or _assumed(known, fallback_crs), layer)
-            _add_points(layer, batch, first_row, own, bounds)
+            try:
+                own = transformer or _to_degrees(crs or _assumed(known, fallback_crs), layer)
+            except FormatError:  # That matters only if they are asked for as trees.
+                layer.misplaced_points += len(batch.lone_rows)
+            else:
+                _add_points(layer, batch, first_row, own, bounds)
         layer.lines += int((batch.dimensions == 1).sum())
         layer.shapeless += int((batch.dimensions < 0).sum())
         first_row += len(batch.counts)

@@ -77,9 +77,10 @@ class TreeColumns:
     def translate(self, row: Feature) -> Feature:
         """A row with OpenStreetMap's tags."""
         natural = "wood" if row.is_polygon else "tree" if _is_point(row) else "tree_row"
-        return replace(row, tags={"natural": natural, **self._sizes(row.tags)})
+        return replace(row, tags={"natural": natural, **self.sizes(row.tags)})
 
-    def _sizes(self, own: Tags) -> Tags:
+    def sizes(self, own: Tags) -> Tags:
+        """A row's sizes as OpenStreetMap's tags."""
         sizes = {}
         for tag, (key, unit) in self._used.items():
             if not means_unknown(text := own.get(key, "")):

@@ -167,6 +167,7 @@ def test_any_tags_and_outlines_give_valid_prisms_or_a_reason(tmp_path, seed):
     "text",
     [
         "lat,lon,Height (m),crown_diameter\n{lat},{lon},12,8\n",
+        "lat,lon,natural,height_m,crown_diameter_m\n{lat},{lon},tree,12,8\n",
         "Register\nBaumhöhe;Kronendurchmesser;Longitude;Latitude\n12,0;8;{lon};{lat}\n",
         "the_geom,height_ft,spread_ft\nPOINT ({lon} {lat}),39.37,26.247\n",
         "lat,lon,height,spread\ndeg,deg,ft,ft\n{lat},{lon},39.37,20-26.247\n",
