@@ -18,7 +18,8 @@ from pathskel.raytrace.solvers.chain.vectors import Vector2, Vector3, cross2, mi
 _SQUARE_M = 16.0
 """The side of the squares that crowns are filed under. It decides the speed only."""
 _LEAN_M = 1e-9
-"""A line that runs along an axis is leant by this, since its climb and its run are divided by."""
+"""A line that runs along an axis, to within this, is leant by it. Its climb and its run are divided
+by, and on the border of two squares it must be in the same one for the grid as for the crowns."""
 
 
 class Crown(Record):
@@ -103,8 +104,8 @@ def foliage_length_m(canopy: Canopy, start_m: Vector3, end_m: Vector3) -> float:
     if min(start_m[2], end_m[2]) >= canopy.top_m:
         return 0.0
     way_m = minus(end_m, start_m)
-    from_m, climb_m = complex(start_m[0], start_m[1]), way_m[2] or _LEAN_M
-    heading_m = complex(way_m[0] or _LEAN_M, way_m[1])
+    from_m, climb_m = complex(start_m[0], start_m[1]), _leant_m(way_m[2])
+    heading_m = complex(_leant_m(way_m[0]), _leant_m(way_m[1]))
     run_m, columns, rows = (
         norm2(heading_m),
         len(canopy.first_crown),
@@ -137,6 +138,11 @@ def foliage_length_m(canopy: Canopy, start_m: Vector3, end_m: Vector3) -> float:
                     crossing = min(max(cross2(one_m, other_m) / (other - one), early), late)
                     share += crossing if one < 0.0 else -crossing  # It leaves, or it enters.
     return max(share, 0.0) * norm(way_m)
+
+
+@inner
+def _leant_m(step_m: float) -> float:
+    return step_m if abs(step_m) > _LEAN_M else _LEAN_M
 
 
 @kernel
