@@ -69,7 +69,8 @@ class ReferenceSolver:
         self._cells = make_scene_arrays(surfaces, diffraction=False) if surfaces.absorbs else None
         self._names = surfaces.material_names
         self._normals = surfaces.normals()
-        self._first_triangle = np.searchsorted(surfaces.material, np.arange(len(self._names)))
+        # One entry more serves the padding of paths, even in a scene without materials.
+        self._first_triangle = np.searchsorted(surfaces.material, np.arange(len(self._names) + 1))
         self._settings = settings
         self._rays = rays
         self._points_per_call = points_per_call
