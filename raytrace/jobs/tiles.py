@@ -28,7 +28,7 @@ _PACKAGES = (
     "shapely",
 )
 # Whole layers, so that no module which a solver comes to import can be overlooked.
-_SOURCES = ("raytrace/**/*.py", "common/*.py", "dataset/schema.py")
+_SOURCES = ("raytrace/**/*.py", "common/*.py", "dataset/schema.py", "dataset/read/orientation.py")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 
 from pathskel.common import arrays
 from pathskel.raytrace import slab
-from pathskel.raytrace.solvers import types
+from pathskel.raytrace.solvers import ranking, surfaces, types
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,6 +24,8 @@ SOURCES = [
     *sorted(Path(__file__).parent.glob("*.py")),
     *sorted(Path(arrays.__file__).parent.glob("*.py")),
     Path(slab.__file__),
+    Path(ranking.__file__),
+    Path(surfaces.__file__),
     Path(types.__file__),
 ]
 """Every file whose code or constants a kernel can have compiled in."""
