@@ -22,10 +22,10 @@ from pathskel.raytrace.solvers.surfaces import Surfaces
 OFF_WALL_M = 0.02
 """Paths are traced to this far before a patch: more than the shortest segment that is allowed."""
 
-_NEAR_M = 10.0
+_NEAR_SIZES = 3.0
 _NEAR_PARTS = 6
-"""A patch that is nearer its source than `_NEAR_M` is summed in this many parts each way, as the
-angle of incidence varies across it."""
+"""A patch within `_NEAR_SIZES` times its longer side of its source is summed in this many parts
+each way, as the angle of incidence varies across it."""
 
 
 class Lighting(NamedTuple):
@@ -121,7 +121,7 @@ def _radiances(
 
     # A path that comes from behind has gone through the wall, or has just been reflected by it.
     reflected_sr = np.zeros((len(back), 2))
-    is_near = lights.length_m < _NEAR_M
+    is_near = lights.length_m < _NEAR_SIZES * size_m.max(axis=1)
     for kept, parts in ((is_near, _NEAR_PARTS), (~is_near, 1)):
         rows = np.flatnonzero(kept & (back[:, 0] > 0))
         reflected_sr[rows] = _reflected_sr(
@@ -144,17 +144,20 @@ def _reflected_sr(
     parts: int,
 ) -> Floats:
     """The solid angle of L rectangles from their sources, times |R|² for two unit fields (L, 2)."""
-    steps = np.linspace(-0.5, 0.5, parts + 1)
+    # The borders of the parts and their middles, in turn. Seen from the source they are about
+    # equally far apart, since nearly all of a near source's power falls close to its foot.
+    low_m, high_m = -size_m / 2 - source_m[:, 1:], size_m / 2 - source_m[:, 1:]
+    nearest_m = np.hypot(source_m[:, :1], np.clip(0, low_m, high_m)[:, ::-1])
+    angles_rad = np.linspace(*np.arctan([low_m, high_m] / nearest_m), 2 * parts + 1, axis=2)
+    steps_m = nearest_m[..., None] * np.tan(angles_rad)
     ahead_m = source_m[:, 0, None, None]
-    aside_m = (size_m[:, :1] * steps - source_m[:, 1:2])[:, :, None]
-    above_m = (size_m[:, 1:] * steps - source_m[:, 2:])[:, None, :]
+    aside_m, above_m = steps_m[:, 0, ::2, None], steps_m[:, 1, None, ::2]
     distance_m = np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
     # That of the rectangle between a corner and the foot of the source.
     corner_sr = np.arctan2(aside_m * above_m, ahead_m * distance_m)
     part_sr = np.diff(np.diff(corner_sr, axis=1), axis=2).clip(min=0)
 
-    aside_m = (aside_m[:, 1:] + aside_m[:, :-1]) / 2
-    above_m = (above_m[..., 1:] + above_m[..., :-1]) / 2
+    aside_m, above_m = steps_m[:, 0, 1::2, None], steps_m[:, 1, None, 1::2]
     cosine = ahead_m / np.sqrt(ahead_m**2 + aside_m**2 + above_m**2)
     te, tm = reflectances(surfaces, material[:, None, None], cosine)[..., None]
     turn_rad = np.arctan2(above_m * cosine, aside_m)[..., None]  # from V to TE
