@@ -3,6 +3,7 @@
 from itertools import pairwise, product
 
 import numpy as np
+import shapely
 
 SHORTEST_M = 0.01
 CLEARANCE_M = 0.001
@@ -152,3 +153,48 @@ class Oracle:
             if not (error < 1e-4 / lengths_m[index : index + 2].min()).any():
                 return False
         return not any(self.crossings(start, end, 2e-3) for start, end in pairwise(corners))
+
+    def sees(self, position, spots):
+        """Whether nothing lies between a position and each of some spots (S, 3)."""
+        near, far = self.normals @ position - self.offsets, spots @ self.normals.T - self.offsets
+        spot, triangle = np.nonzero((near * far < 0) & (abs(far) > 1e-6))
+        share = near[triangle] / (near[triangle] - far[spot, triangle])
+        hits = position + share[:, None] * (spots[spot] - position)
+        inside = dot(hits[:, None] - self.corners[triangle], self.inward[triangle]) >= 0
+        return np.bincount(spot[inside.all(axis=1)], minlength=len(spots)) == 0
+
+
+def length_within_m(volumes, start, end, *, outside=()):
+    """The length of a segment in any of some (outline, bottom, top), and in none of `outside`."""
+    line, cuts = shapely.LineString([start[:2], end[:2]]), [0.0, 1.0]
+    for outline, *heights_m in (*volumes, *outside):
+        if line.length > 1e-9:
+            corners = shapely.get_coordinates(line & outline.boundary)
+            cuts += list(np.linalg.norm(corners - start[:2], axis=1) / line.length)
+        if start[2] != end[2]:
+            cuts += [(height_m - start[2]) / (end[2] - start[2]) for height_m in heights_m]
+    cuts = np.unique(np.clip(cuts, 0, 1))
+    x, y, z = (start + (cuts[1:] + cuts[:-1])[:, None] / 2 * (end - start)).T
+
+    def within(some):
+        masks = [shapely.contains_xy(it, x, y) & (low < z) & (z < high) for it, low, high in some]
+        return np.any(masks, axis=0)
+
+    return np.diff(cuts) @ (within(volumes) & ~within(outside)) * np.linalg.norm(end - start)
+
+
+def wall_elements(prisms, step_m):
+    """The walls in small rectangles: their centres (E, 3), outward normals (E, 3) and areas."""
+    parts = []
+    for prism in prisms:
+        corners = shapely.get_coordinates(shapely.orient_polygons(prism.footprint))
+        for start, end in pairwise(corners):
+            size_m = np.array([np.linalg.norm(end - start), prism.height_m - prism.min_height_m])
+            counts = np.ceil(size_m / step_m).astype(int)
+            along, up = ((np.indices(counts).reshape(2, -1).T + 0.5) / counts).T
+            east, north = unit(end - start)
+            centres = [start + along[:, None] * (end - start), prism.min_height_m + up * size_m[1]]
+            rest = np.tile([north, -east, 0, (size_m / counts).prod()], (len(up), 1))
+            parts.append(np.column_stack([*centres, rest]))
+    elements = np.vstack(parts)
+    return elements[:, :3], elements[:, 3:6], elements[:, 6]

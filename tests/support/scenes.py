@@ -1,7 +1,25 @@
 """Scene folders from a few prisms, with the paper's materials."""
 
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from pathskel.dataset.schema import TREES
 from pathskel.raytrace.scene.materials import make_material
+from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.write import write_scene
+
+SCATTERING, XPD = 0.4, 0.14
+INDOOR_DB_PER_M, FOLIAGE_DB_PER_M = 0.5, 2.0
+CROSSROADS = [
+    Prism(shapely.box(-40, 6, -6, 40), 18),
+    Prism(shapely.box(6, 6, 40, 40), 12),
+    Prism(shapely.box(-40, -40, -6, -6), 25),
+    Prism(shapely.box(6, -40, 40, -6), 15),
+    Prism(shapely.box(-40, 52, 40, 70), 20),
+]
 
 
 def paper_materials(frequency_hz=28e9):
@@ -12,8 +30,39 @@ def paper_materials(frequency_hz=28e9):
     }
 
 
-def make_scene(folder, prisms, *, frequency_hz=28e9, ground_size_m=400.0):
-    """Write a scene and return its folder. `ground_size_m=None` leaves the ground out."""
+def fresnel(material, cosine):
+    """The TE and TM reflection of a half space."""
+    permittivity = paper_materials()[material].medium.permittivity(28e9)
+    root = np.sqrt(permittivity - 1 + cosine**2)
+    tm_cosine = permittivity * cosine
+    return (cosine - root) / (cosine + root), (tm_cosine - root) / (tm_cosine + root)
+
+
+def make_scene(
+    folder, prisms, *, frequency_hz=28e9, ground_size_m=400.0, rough=False, lossy=False, crowns=()
+):
+    """Write a scene and return its folder. `ground_size_m=None` leaves the ground out.
+
+    Walls scatter if `rough`, and interiors absorb if `lossy`. A crown is (outline, bottom, top).
+    """
     materials = paper_materials(frequency_hz)
-    write_scene(folder, prisms, materials, frequency_hz=frequency_hz, ground_size_m=ground_size_m)
+    for name in ("brick", "glass") if rough else ():
+        materials[name] = replace(
+            materials[name], scattering_coefficient=SCATTERING, xpd_coefficient=XPD
+        )
+    tree = {"osm_id": "node/1", "kind": "tree", "height_source": "default"}
+    trees = [
+        tree | {"geometry": outline.wkb, "min_height_m": bottom_m, "height_m": top_m}
+        for outline, bottom_m, top_m in crowns
+    ]
+    write_scene(
+        folder,
+        prisms,
+        materials,
+        frequency_hz=frequency_hz,
+        ground_size_m=ground_size_m,
+        indoor_loss_db_per_m=INDOOR_DB_PER_M * lossy,
+        trees=pa.Table.from_pylist(trees, TREES),
+        foliage_loss_db_per_m=FOLIAGE_DB_PER_M,
+    )
     return folder

@@ -8,15 +8,21 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from distributed import Client
+from scenes import CROSSROADS, make_scene
+from shapely import box
 from traces import traced_tables, untraced_copy
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
 from pathskel.raytrace.jobs import cluster, run
-from pathskel.raytrace.jobs.tiles import SharedInputs
+from pathskel.raytrace.jobs.tiles import Endpoints, SharedInputs
+from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.solvers.types import TraceSettings
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -118,6 +124,50 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
     monkeypatch.delenv("PATHSKEL_SCHEDULER")
     trace.run(city)
     assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
+
+
+def test_with_every_effect_a_cluster_and_a_resumed_run_change_no_table(dask, tmp_path, monkeypatch):
+    dask.start_scheduler()
+    dask.start_worker()
+    monkeypatch.chdir(tmp_path)  # No worker can read a scene that has only a relative path.
+    prisms = [*CROSSROADS[1:], Prism(CROSSROADS[0].footprint, 18, "glass")]
+    crowns = [(box(-3, -3, 2, 2), 1, 9)]
+    scene = make_scene(Path("scene"), prisms, rough=True, lossy=True, crowns=crowns)
+    settings = TraceSettings(
+        max_depth=3,
+        diffraction=True,
+        mixed_edges=True,
+        diffraction_detour_m=50,
+        own_wall_bounce=False,
+        polarisation="both",
+    )
+    sites = Endpoints(np.arange(2, dtype=np.int32), np.array([(-30, 5.5, 6), (5.5, -20, 6)]))
+    points = Endpoints(np.arange(12, dtype=np.int32), np.linspace((1, -30, 1.5), (3, 45, 1.5), 12))
+
+    def tables(name, tile_points=4, **options):
+        folders = {"folder": Path(name), "checkpoints": Path("checkpoints")}
+        run.trace_links(
+            scene,
+            settings,
+            sites,
+            [points],
+            range_m=300,
+            tile_points=tile_points,
+            **folders | options,
+        )
+        return traced_tables(Path(name))
+
+    links, paths = tables("unbroken", tile_points=12)
+    assert set("".join(paths["interactions"].to_pylist())) == set("RTDS")
+    assert all(paths[name].to_numpy().any() for name in ("indoor_m", "foliage_m", "gain_hh_db"))
+    assert tables("on the cluster", scheduler=dask.address) == (links, paths)
+
+    kill_after_tiles(monkeypatch, 2, Mock(kill=Mock(side_effect=KeyboardInterrupt)))
+    with pytest.raises(KeyboardInterrupt):
+        tables("resumed")
+    finished = kill_after_tiles(monkeypatch, 0, None)
+    assert tables("resumed") == (links, paths)
+    assert 0 < len(finished) <= 4
 
 
 def test_the_scene_is_sent_once_and_again_when_its_only_holder_is_lost(

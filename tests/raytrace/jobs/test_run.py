@@ -213,6 +213,13 @@ def test_a_stale_tile_is_never_used(trace, solver, tmp_path, monkeypatch, change
     assert len(solver.calls) == 8
 
 
+def test_moving_a_tree_makes_every_tile_stale(trace, solver, tmp_path):
+    for x_m, calls in [(3, 8), (3, 0), (4, 8)]:
+        make_scene(tmp_path / "scene", [], crowns=[(box(x_m, 0, 9, 9), 2, 9)])
+        trace()
+        assert len(solver.calls) == calls
+
+
 def test_the_key_covers_all_code_and_packages_that_tracing_imports():
     layers = [f"pathskel.{name}" for name in ("raytrace", "dataset", "common")]
     graph = grimp.build_graph(*layers, include_external_packages=True, cache_dir=None)

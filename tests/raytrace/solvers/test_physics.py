@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from scenes import make_scene, paper_materials
+from scenes import fresnel, make_scene
 from traced import letters_of
 
 from pathskel.raytrace.scene.prism import Prism
@@ -31,14 +31,6 @@ def trace(request, tmp_path):
 
 def friis_db(length_m, wavelength_m=WAVELENGTH_M):
     return 20 * np.log10(wavelength_m / (4 * np.pi * np.asarray(length_m)))
-
-
-def fresnel(material, cosine):
-    """The TE and TM reflection of a half space."""
-    permittivity = paper_materials()[material].medium.permittivity(28e9)
-    root = np.sqrt(permittivity - 1 + cosine**2)
-    tm_cosine = permittivity * cosine
-    return (cosine - root) / (cosine + root), (tm_cosine - root) / (tm_cosine + root)
 
 
 @pytest.mark.parametrize("frequency_hz", [3.5e9, 28e9])

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import shapely
+from estimating import EstimatingSolver
 from scenes import make_scene
-from traced import letters_of
+from traced import coefficients_of, letters_of
 
 from pathskel.raytrace.scene.materials import Medium, make_material
 from pathskel.raytrace.scene.prism import Prism
@@ -109,3 +110,41 @@ def test_sionnas_gain_depends_on_the_depth_left_over(metal):
 def test_sionnas_field_doubles_the_step_at_a_reflection_boundary(metal):
     assert jump(metal, 15, exact=False) < 0.01
     assert jump(metal, -15, exact=False) == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("materials", [("brick", "glass"), ("glass", "brick")], ids="-".join)
+def test_a_corner_of_two_materials_diffracts_on_request_and_leaves_no_step(tmp_path, materials):
+    halves = [
+        Prism(shapely.Polygon([(0, 0), corner_m, (100, 100)]), 80, material, building_id="one")
+        for corner_m, material in zip([(0, 100), (100, 0)], materials, strict=True)
+    ]
+    scene = make_scene(tmp_path, halves, lossy=True)
+
+    def across(site_m, point_m, mixed_edges):
+        """The summed fields on both sides of a boundary, relative to free space."""
+        settings = TraceSettings(
+            max_depth=1, diffraction=True, mixed_edges=mixed_edges, polarisation="both"
+        )
+        points_m = np.add(point_m, [(-1e-4, 0, 0), (1e-4, 0, 0)])
+        paths = EstimatingSolver(scene, settings).trace(np.array(site_m, float), points_m)
+        length_m = paths.delay_s * C_M_PER_S
+        near = abs(length_m - np.hypot(50, site_m[2] - point_m[2])) < 0.01
+        by_edge_m = np.hypot(25 + np.hypot(*points_m.T[:2]), site_m[2] - point_m[2])
+        excess_m = length_m - by_edge_m[paths.point_index]
+        fields = coefficients_of(paths) * np.exp(-1j * WAVENUMBER * excess_m)[:, None]
+        sides = near & (paths.point_index == [[0], [1]])
+        return sides @ fields * 2 * WAVENUMBER * 50, np.array(letters_of(paths))[near]
+
+    # The shadow of each face, and the reflection off each.
+    for site_m, point_m in [
+        ((-15, 20, 6), (15, -20, 6)),
+        ((20, -15, 6), (-20, 15, 20)),
+        ((-15, 20, 6), (-15, -20, 20)),
+        ((20, -15, 6), (-20, -15, 6)),
+    ]:
+        fields, letters = across(site_m, point_m, False)
+        assert "D" not in letters
+        assert abs(fields[1] - fields[0]).max() > 0.1
+        fields, letters = across(site_m, point_m, True)
+        assert sum(letters == "D") == 2
+        assert abs(fields[1] - fields[0]).max() < 0.01
