@@ -12,7 +12,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from scenes import CROSSROADS, make_scene
 from shapely import box
 from traces import traced_tables, untraced_copy
@@ -126,10 +126,10 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
     assert traced_tables(city.data("trace")) == traced_tables(local_city.data("trace"))
 
 
-def test_with_every_effect_a_cluster_and_a_resumed_run_change_no_table(dask, tmp_path, monkeypatch):
-    dask.start_scheduler()
-    dask.start_worker()
-    monkeypatch.chdir(tmp_path)  # No worker can read a scene that has only a relative path.
+def test_with_every_effect_a_cluster_and_a_resumed_run_change_no_table(tmp_path, monkeypatch):
+    """The worker is a thread, which need not load Sionna again. It too gets the scene as bytes."""
+    monkeypatch.setattr("pathskel.raytrace.jobs.worker._solvers", {})  # Its scene ends with this.
+    monkeypatch.chdir(tmp_path)
     prisms = [*CROSSROADS[1:], Prism(CROSSROADS[0].footprint, 18, "glass")]
     crowns = [(box(-3, -3, 2, 2), 1, 9)]
     scene = make_scene(Path("scene"), prisms, rough=True, lossy=True, crowns=crowns)
@@ -160,7 +160,18 @@ def test_with_every_effect_a_cluster_and_a_resumed_run_change_no_table(dask, tmp
     links, paths = tables("unbroken", tile_points=12)
     assert set("".join(paths["interactions"].to_pylist())) == set("RTDS")
     assert all(paths[name].to_numpy().any() for name in ("indoor_m", "foliage_m", "gain_hh_db"))
-    assert tables("on the cluster", scheduler=dask.address) == (links, paths)
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        memory_limit=0,
+        local_directory=tmp_path / "dask",
+    ) as threads:
+        assert tables("on the cluster", scheduler=threads.scheduler_address) == (links, paths)
 
     kill_after_tiles(monkeypatch, 2, Mock(kill=Mock(side_effect=KeyboardInterrupt)))
     with pytest.raises(KeyboardInterrupt):

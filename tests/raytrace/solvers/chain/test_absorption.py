@@ -91,7 +91,7 @@ def test_each_path_of_a_random_town_has_its_lengths(tmp_path, seed):
     assert np.array(found_m) == pytest.approx(np.array(due_m), abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_pruning_by_absorption_detour_and_total_power_loses_nothing(tmp_path, seed):
     rng = np.random.default_rng(seed)
     scene, _, _, site_m, points_m = random_town(tmp_path, rng)

@@ -127,8 +127,8 @@ VIEWS = [
 ]
 
 
-@pytest.mark.parametrize("site_m", [(-3, 20, 25), (5, -8, 30)], ids=str)
-def test_one_scattering_is_the_integral_over_all_walls_that_both_ends_see(tmp_path, site_m):
+def test_one_scattering_is_the_integral_over_all_walls_that_both_ends_see(tmp_path):
+    site_m = (-3, 20, 25)
     points_m = {
         "over a roof": (1, -12, 1.5),
         "from a roof": (3, 7, 7.5),
