@@ -148,7 +148,8 @@ def _reflected_sr(
     # equally far apart, since nearly all of a near source's power falls close to its foot.
     low_m, high_m = -size_m / 2 - source_m[:, 1:], size_m / 2 - source_m[:, 1:]
     nearest_m = np.hypot(source_m[:, :1], np.clip(0, low_m, high_m)[:, ::-1])
-    angles_rad = np.linspace(*np.arctan([low_m, high_m] / nearest_m), 2 * parts + 1, axis=2)
+    low_rad, high_rad = np.arctan(low_m / nearest_m), np.arctan(high_m / nearest_m)
+    angles_rad = np.linspace(low_rad, high_rad, 2 * parts + 1, axis=2)
     steps_m = nearest_m[..., None] * np.tan(angles_rad)
     ahead_m = source_m[:, 0, None, None]
     aside_m, above_m = steps_m[:, 0, ::2, None], steps_m[:, 1, None, ::2]
