@@ -107,7 +107,7 @@ def search(
 
 @inner
 def _least_detour_m(query: SiteQuery, beam: Beam, near_m: float) -> float:
-    """The least by which a path through a beam's aperture exceeds the straight line to its point."""
+    """The least by which a path through a beam's aperture is longer than the straight line."""
     middle_m, half_m = 0.5 * (beam.left_m + beam.right_m), 0.5 * norm2(beam.left_m - beam.right_m)
     gone_m = beam.range_offset_m + near_m
     if beam.kind == DIFFRACTED_HORIZONTAL:
