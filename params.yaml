@@ -121,7 +121,7 @@ trace:
   diffraction_detour_m: null       # most that a diffracted path exceeds the straight line; null: any
   own_wall_bounce: true            # false: no site bounces off the wall it is on
   polarisation: vertical           # vertical, or both: 2 x 2 coefficients per path
-  scattered_paths: 8               # that carry a link's diffuse power, if walls scatter
+  scattered_paths: 12              # that carry a link's diffuse power, if walls scatter
   reflections_after_scattering: 2  # off walls and the ground; each more is slower
   seed: 1                          # of the scattered paths' places and phases
 

@@ -34,6 +34,7 @@ PROFILES: dict[str, dict[str, Setting]] = {
             displaces=("scene.glass.loss_db", "scene.glass.thickness_m"),
         ),
         "scene.trees.enabled": Setting(True, "the map's trees, with the loss of ITU-R P.833"),
+        "trace.max_paths": Setting(40, "room for the diffracted and the scattered paths"),
         "trace.diffraction": Setting(True, "at corners and roof edges"),
         "trace.mixed_edges": Setting(True, "also where brick meets glass"),
         "trace.diffraction_detour_m": Setting(200, "ten delay spreads of TR 38.901 UMi NLOS"),

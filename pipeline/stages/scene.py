@@ -14,7 +14,7 @@ from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.params.scene import GlassParams, MediumParams, SceneParams, WallParams
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.scene.foliage import foliage_loss_db_per_m
-from pathskel.raytrace.scene.materials import Material, Medium, coated_glass_loss_db, make_material
+from pathskel.raytrace.scene.materials import Material, Medium, coat, make_material
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.write import write_scene
 
@@ -96,6 +96,7 @@ def _material(name: str, params: SceneParams) -> Material:
     keys = {
         "frequency_hz": "scene.frequency_hz",
         "loss_frequency_hz": "scene.loss_frequency_hz",
+        "relative_permittivity": f"scene.{name}.relative_permittivity",
         "loss_db": f"scene.{name}.loss_db",
     }
     with arguments_from(keys):
@@ -103,15 +104,16 @@ def _material(name: str, params: SceneParams) -> Material:
             return make_material(
                 name, params.frequency_hz, own=own, thickness_m=_GROUND_THICKNESS_M
             )
-        coated = isinstance(section, GlassParams) and section.coated
         smooth = make_material(
             name,
             params.frequency_hz,
             own=own,
             thickness_m=section.thickness_m,
-            loss_db=coated_glass_loss_db(params.frequency_hz) if coated else section.loss_db,
-            loss_frequency_hz=None if coated else params.loss_frequency_hz,
+            loss_db=section.loss_db,
+            loss_frequency_hz=params.loss_frequency_hz,
         )
+        if isinstance(section, GlassParams) and section.coated:
+            smooth = coat(smooth, params.frequency_hz)
     return replace(
         smooth,
         scattering_coefficient=section.scattering_coefficient,

@@ -1,10 +1,11 @@
 """What walls and the ground are made of, and how thick a wall must be to have a given loss."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
 
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.errors import ArgumentError
@@ -16,6 +17,8 @@ from pathskel.raytrace.slab import (
 )
 
 _MAX_THICKNESS_M = 10.0
+_COAT_EXPONENTS = (-6, 12)
+"""The powers of ten between which a coated pane's conductivity is sought, in S/m."""
 
 # A slab's loss ripples as it gets thicker, once for each half wavelength within it.
 _SAMPLES_PER_RIPPLE = 256
@@ -88,9 +91,25 @@ class Material:
     xpd_coefficient: float = 0.0
 
 
-def coated_glass_loss_db(frequency_hz: float) -> float:
-    """The loss through glass with an infrared-reflecting coat: TR 38.901 v19, Table 7.4.3-1."""
-    return 25.4 + 0.11 * frequency_hz / 1e9
+def coat(pane: Material, frequency_hz: float) -> Material:
+    """A pane with a metal coat against heat, and the loss of TR 38.901 v19, Table 7.4.3-1.
+
+    A slab has one layer, so the coat's conductivity is spread through the pane.
+    """
+    loss_db = 25.4 + 0.11 * frequency_hz / 1e9
+
+    def medium(exponent: float) -> Medium:
+        return replace(pane.medium, conductivity_s_per_m=float(f"{10**exponent:.7g}"))
+
+    def excess_db(exponent: float) -> float:
+        return float(medium(exponent).loss_db(pane.thickness_m, frequency_hz)) - loss_db
+
+    if excess_db(_COAT_EXPONENTS[0]) > 0:
+        raise ArgumentError(
+            "relative_permittivity",
+            f"this glass loses over {loss_db:.1f} dB without a coat; lower it, or set coated to false",
+        )
+    return replace(pane, medium=medium(brentq(excess_db, *_COAT_EXPONENTS)), itu_type=None)
 
 
 def make_material(

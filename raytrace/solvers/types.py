@@ -45,7 +45,7 @@ class TraceSettings:
     diffraction_detour_m: float | None = None
     own_wall_bounce: bool = True
     polarisation: Polarisation = "vertical"
-    scattered_paths: int = 8
+    scattered_paths: int = 12
     reflections_after_scattering: int = 2
     seed: int = 1
 

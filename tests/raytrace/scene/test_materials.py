@@ -3,7 +3,7 @@ import pytest
 from scipy.constants import c, epsilon_0
 
 from pathskel.common.errors import ArgumentError
-from pathskel.raytrace.scene.materials import Medium, make_material, thinnest_slab_m
+from pathskel.raytrace.scene.materials import Medium, coat, make_material, thinnest_slab_m
 
 
 def transmission_line_loss_db(medium, thickness_m, frequency_hz):
@@ -47,3 +47,11 @@ def test_the_argument_of_a_loss_frequency_out_of_range_is_named():
 def test_a_loss_that_no_thickness_gives_is_refused():
     with pytest.raises(ArgumentError, match=r"^loss_db: no glass wall up to 10 m"):
         make_material("glass", 28e9, own=Medium(4.0, 0.0), loss_db=3.9)
+
+
+@pytest.mark.parametrize(("frequency_hz", "loss_db"), [(3.6e9, 25.796), (28e9, 28.48), (60e9, 32)])
+def test_a_coat_gives_the_pane_the_loss_of_tr_38901(frequency_hz, loss_db):
+    pane = make_material("glass", frequency_hz, loss_db=3.9, loss_frequency_hz=28e9)
+    coated = coat(pane, frequency_hz)
+    assert (coated.thickness_m, coated.itu_type) == (pane.thickness_m, None)
+    assert coated.medium.loss_db(coated.thickness_m, frequency_hz) == pytest.approx(loss_db, 1e-4)
