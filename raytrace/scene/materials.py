@@ -107,7 +107,7 @@ def coat(pane: Material, frequency_hz: float) -> Material:
     if excess_db(_COAT_EXPONENTS[0]) > 0:
         raise ArgumentError(
             "relative_permittivity",
-            f"this glass loses over {loss_db:.1f} dB without a coat; lower it, or set coated to false",
+            f"this glass loses over {loss_db:.1f} dB uncoated; lower it, or set coated to false",
         )
     return replace(pane, medium=medium(brentq(excess_db, *_COAT_EXPONENTS)), itu_type=None)
 
