@@ -103,8 +103,7 @@ def main() -> None:
         for index, name in enumerate(names):
             before_db, after_db = rmse_db(names[:index]), rmse_db(names[: index + 1])
             share = (before_db - after_db) / (rmse_db(()) - rmse_db(names))
-            without_db = rmse_db(other for other in names if other != name)
-            shares.append(f"| {name} | {after_db:.2f} | {share:.0%} | {without_db:.2f} |")
+            shares.append(f"| {name} | {after_db:.2f} | {share:.0%} |")
     print(
         "| Model | RMSE (dB) | Floored RMSE (dB) | Correlation | RMSE and bias with a line of "
         "sight (dB) | RMSE and bias without (dB) | Dark bins |\n|---|--:|--:|--:|--:|--:|--:|"
@@ -114,10 +113,7 @@ def main() -> None:
     print_row(
         f"Log-distance, with a fitted exponent of {first.exponent:.1f}", first, "log_distance"
     )
-    print(
-        "\n| Effect | RMSE with it and those above (dB) | Share of the gain "
-        "| RMSE with all but it (dB) |\n|---|--:|--:|--:|"
-    )
+    print("\n| Effect | RMSE with it and those above (dB) | Share of the gain |\n|---|--:|--:|")
     print("\n".join(shares).replace("-", "−"))
     print(f"\n{first.bins['samples'].sum():,} samples in {len(first.bins):,} bins; {first.unused}")
     print(

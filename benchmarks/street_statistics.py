@@ -7,12 +7,10 @@ docs/validation.md says where the maps come from, under "The outside files".
 
 import argparse
 import gc
-import sys
 import tempfile
-from typing import Any
 
 import pandas as pd
-from trace_cities import EFFECTS, MAPS, map_file, with_effects
+from trace_cities import MAPS, map_center, map_file
 
 from pathskel.dataset import ChannelStatistics, channel_statistics
 from pathskel.dataset.statistics.table import shown, tabulate, worded
@@ -28,13 +26,10 @@ COLUMNS = {
 }
 
 
-def city_statistics(name: str, params: dict[str, Any], profile: str = "paper") -> ChannelStatistics:
-    file, center = map_file(name), None
-    if source := MAPS[name]:
-        center = [float(part) for part in source[1].split(",")]
+def city_statistics(name: str, profile: str) -> ChannelStatistics:
     with tempfile.TemporaryDirectory() as scratch:
         dataset = build_dataset(
-            scratch, map_file=file, center=center, city=name, params=params, profile=profile
+            scratch, map_file=map_file(name), center=map_center(name), city=name, profile=profile
         )
         # Dr.Jit would compile this city's materials into the next one's kernels.
         gc.collect()
@@ -56,11 +51,9 @@ def without_sight(label: str, table: pd.DataFrame) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Pool the channel statistics of real cities.")
-    parser.add_argument("--effects", action="store_true", help="add the effects one by one")
-    options = parser.parse_args()
+    argparse.ArgumentParser(description="Pool the channel statistics of real cities.").parse_args()
     runs = {
-        profile: {name: city_statistics(name, {}, profile) for name in MAPS}
+        profile: {name: city_statistics(name, profile) for name in MAPS}
         for profile in ("paper", "realistic")
     }
     tables = {profile: pooled(list(cities.values())) for profile, cities in runs.items()}
@@ -74,14 +67,6 @@ def main() -> None:
         for profile in runs
     ]
     print_table(["District, without a line of sight", *COLUMNS], rows)
-    if options.effects:
-        rows, names = [without_sight("None", tables["paper"])], list(EFFECTS)
-        for count, effect in enumerate(names, 1):
-            table = pooled([city_statistics(name, with_effects(names[:count])) for name in MAPS])
-            k_factor = shown("k_factor_db", table["dataset"]["los", "k_factor_db"])
-            rows.append(without_sight(effect, table))
-            print(rows[-1], k_factor, file=sys.stderr)
-        print_table(["With this effect and those above", *COLUMNS], rows)
 
 
 if __name__ == "__main__":

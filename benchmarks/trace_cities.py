@@ -34,9 +34,9 @@ MAPS = {
 """Each city's file in the folder PATHSKEL_MAPS, and its centre. Helsinki comes with pathskel."""
 
 EFFECTS = {
+    "Diffraction": "diffraction",
     "Interiors": "indoor_loss",
     "Coated glass": "coated",
-    "Diffraction": "diffraction",
     "Scattering": "_coefficient",
     "Mixed edges": "mixed_edges",
     "Trees": "trees",
@@ -85,6 +85,11 @@ def outside_file(variable: str, name: str) -> Path:
 def map_file(name: str) -> Path | None:
     """A city's map, or None if it comes with pathskel."""
     return outside_file("PATHSKEL_MAPS", source[0]) if (source := MAPS[name]) else None
+
+
+def map_center(name: str) -> list[float] | None:
+    """A city's latitude and longitude, or None if pathskel knows them."""
+    return [float(part) for part in source[1].split(",")] if (source := MAPS[name]) else None
 
 
 @contextmanager

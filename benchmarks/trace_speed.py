@@ -209,13 +209,21 @@ def main() -> None:
         tuned, tried = tune(stock, defaults)
         stage = time_stage(city, sites, defaults[0].paths[0], links)
 
+    def last(timing: Timing) -> float:
+        if options.realistic:
+            return same_power(defaults[0], timing, links)
+        return recall(stage, timing, links)
+
+    last_head = "The stage's top five that it has"
+    if options.realistic:
+        last_head = "Links whose total power is within 1 dB of the first row's"
     print(
         f"{options.city}, depth {settings.max_depth}, diffraction "
         f"{'on' if settings.diffraction else 'off'}, {os.cpu_count()} cores; "
         f"paths compared on {links * len(sites)} links\n\n"
         "| Solver | Setting | Time per link, ms | Time as a multiple of the stage's "
-        "| Stock's top five that it has | The stage's top five that it has "
-        "| Links within 1 dB of the first row |\n|---|---|--:|--:|--:|--:|--:|"
+        "| Stock's top five that it has | "
+        f"{last_head} |\n|---|---|--:|--:|--:|--:|"
     )
     titles = {"fastest at its defaults": fastest(defaults), "tuned": tuned}
     for timing in (*defaults, *tried, stage):
@@ -224,8 +232,7 @@ def main() -> None:
         print(
             f"| {name} | {timing.setting} | {1e3 * timing.s_per_link:.3g} "
             f"| {timing.s_per_link / stage.s_per_link:,.0f} "
-            f"| {recall(defaults[0], timing, links):.1%} | {recall(stage, timing, links):.1%} "
-            f"| {same_power(defaults[0], timing, links):.1%} |"
+            f"| {recall(defaults[0], timing, links):.1%} | {last(timing):.1%} |"
         )
 
 
