@@ -91,9 +91,8 @@ def main() -> None:
         ("With over 25% of their power scattered", scattered > 0.25),
     ):
         shares = [f"{(np.abs(each[rows]) <= 1).mean():.1%}" for each in (error_db, noise_db)]
-        print(
-            f"| {title} | {rows.sum():,} | {shares[0]} | {np.median(error_db[rows]):+.2f} | {shares[1]} |"
-        )
+        median_db = np.median(error_db[rows])
+        print(f"| {title} | {rows.sum():,} | {shares[0]} | {median_db:+.2f} | {shares[1]} |")
 
 
 if __name__ == "__main__":

@@ -230,7 +230,7 @@ def main() -> None:
         won = " and ".join(title for title, winner in titles.items() if winner is timing)
         name = "**`trace` stage**" if timing is stage else f"**Stock, {won}**" if won else "Stock"
         print(
-            f"| {name} | {timing.setting} | {1e3 * timing.s_per_link:.3g} "
+            f"| {name} | {timing.setting} | {float(f'{1e3 * timing.s_per_link:.3g}'):,g} "
             f"| {timing.s_per_link / stage.s_per_link:,.0f} "
             f"| {recall(defaults[0], timing, links):.1%} | {last(timing):.1%} |"
         )
