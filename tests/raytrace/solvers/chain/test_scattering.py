@@ -290,7 +290,6 @@ def test_only_the_seed_changes_a_links_bits(crossroads, street_points_m, monkeyp
         ({"max_depth": 2}, {"S", "RS", "SR", "SS"}),
         ({"max_depth": 2, "reflections_after_scattering": 0}, {"S", "RS", "SS"}),
     ],
-    ids=str,
 )
 def test_scattering_counts_toward_the_depth(crossroads, street_points_m, settings, due):
     paths = trace(crossroads, SITE_M, street_points_m, **settings)
