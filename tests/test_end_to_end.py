@@ -99,8 +99,8 @@ def test_adding_a_city_marks_no_other(study):
     assert marked == {f"{stage}@second" for stage in Stage}
 
 
-def test_an_experiment_with_more_antennas_reruns_only_the_analyses(study):
-    output = run(study, "dvc exp run -S channel.tx_antennas=16")
+def test_an_experiment_with_fewer_antennas_reruns_only_the_analyses(study):
+    output = run(study, "dvc exp run -S channel.tx_antennas=4")
     assert stages_run(output) == helsinki("tracking", "overhead", "learn", "report")
     assert json.loads(run(study, "dvc metrics diff --json"))[
         "results/helsinki/metrics/tracking.json"

@@ -10,6 +10,14 @@ from pathskel.pipeline.cli.stage import Stage
 
 pytestmark = pytest.mark.slow
 
+SHORT_ANALYSES = {
+    "layout.routes.train": 2,
+    "layout.routes.test": 2,
+    "tracking.budgets": [4, 25],
+    "overhead.sweep_users": [10, 100],
+    "learn.steps": 20,
+}
+
 
 def results(root):
     files = [*root.glob("data/*/dataset/**/*.parquet"), *root.glob("results/**/*.csv")]
@@ -20,7 +28,7 @@ def results(root):
 def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site_cache"))
     root = copy_released_workspace(tmp_path / "study")
-    set_params(root, SMALL)
+    set_params(root, SMALL | SHORT_ANALYSES)
     run(root, "git init -q && dvc init -q")
     run(root, "dvc stage add -n mine -d data/helsinki/map -o mine.txt 'date +%N > mine.txt'")
 

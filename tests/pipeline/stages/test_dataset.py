@@ -61,7 +61,7 @@ def test_a_new_skeleton_size_changes_the_skeletons_alone(root, small_dataset):
 
 def test_a_trace_with_trees_and_rough_walls_makes_a_sound_dataset(root):
     rough = {"scene.brick.scattering_coefficient": 0.4, "scene.indoor_loss_db_per_m": 0.5}
-    traced = {"trace.polarisation": "both", "trace.max_depth": 1, "trace.range_m": 20}
+    traced = {"trace.polarisation": "both", "trace.max_depth": 1, "trace.range_m": 130}
     set_params(root, rough | traced | {"scene.trees.enabled": True})
     for step in (scene, trace, stage):
         step.run(open_city(root))

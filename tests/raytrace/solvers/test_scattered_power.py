@@ -67,7 +67,8 @@ def test_the_scattered_paths_of_both_solvers_pass_the_checks_of_a_dataset(traced
         faults, ids = Faults(), np.arange(len(POINTS_M), dtype=np.int32)
         check_paths("paths", decode(encode(paths), 0, ids)[1], SITE_M, POINTS_M, manifest, faults)
         assert faults.lines() == []
-        assert np.bincount(paths.point_index[is_scattered(paths)]).tolist() == [8] * len(ids)
+        counts = np.bincount(paths.point_index[is_scattered(paths)])
+        assert counts.tolist() == [SETTINGS.scattered_paths] * len(ids)
 
 
 def test_the_path_solver_loses_what_is_reflected_after_scattering(crossroads):
