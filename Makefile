@@ -16,7 +16,9 @@ repro: setup
 	@echo "Open results/index.html, or one city's page:" results/*/report.html
 
 # The workers fill the cores already, so more threads would only compete with them.
+# The tests start pathskel hundreds of times, so it is compiled even where Python would not do that.
 test: lint
+	$(VENV)/bin/python -m compileall -q $(PACKAGES)
 	OPENBLAS_NUM_THREADS=1 \
 	PATHSKEL_READERS_PYTHON="$(abspath $(wildcard $(PEERS)/readers/bin/python))" \
 	PATHSKEL_DEEPMIMO_PYTHON="$(abspath $(wildcard $(PEERS)/deepmimo/bin/python))" \
@@ -43,11 +45,10 @@ $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
 
 # The pip that comes with Python 3.11 takes twice as long as a recent one.
-# Few of the installed modules are ever imported, so each is compiled only then.
 # mypy cannot follow the package-dir mapping, so it reads the packages through links.
 $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install --constraint constraints.txt --upgrade pip
-	$(VENV)/bin/python -m pip install --constraint constraints.txt --no-compile --editable ".[$(LEARN)cluster,dev,docs]"
+	$(VENV)/bin/python -m pip install --constraint constraints.txt --editable ".[$(LEARN)cluster,dev,docs]"
 	$(if $(LEARN),,@echo "TensorFlow has no build for this Python, so it was left out: all runs but the neural network of the learn stage.")
 	mkdir -p $(VENV)/typing/pathskel
 	for name in $(PACKAGES); do ln -sfn "$(CURDIR)/$$name" $(VENV)/typing/pathskel/$$name; done

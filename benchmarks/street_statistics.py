@@ -46,8 +46,11 @@ def print_table(heads: list[str], rows: list[list[str]]) -> None:
     print("".join(f"| {' | '.join(row)} |\n" for row in rows))
 
 
-def without_sight(label: str, table: pd.DataFrame) -> list[str]:
-    return [label, *(shown(name, table["dataset"]["nlos", name]) for name in COLUMNS.values())]
+def without_sight(label: str, tables: list[pd.DataFrame]) -> list[str]:
+    def cell(name: str) -> str:
+        return " → ".join(shown(name, table["dataset"]["nlos", name]) for table in tables)
+
+    return [label, *map(cell, COLUMNS.values())]
 
 
 def main() -> None:
@@ -61,11 +64,7 @@ def main() -> None:
     for title, (heads, rows) in worded(tables["realistic"]).items():
         rows = [[*before[:2], *row[1:]] for before, row in zip(paper[title][1], rows, strict=True)]
         print_table([title, "Defaults", "Realistic", *heads[2:]], rows)
-    rows = [
-        without_sight(f"{name}, {profile}", runs[profile][name].table)
-        for name in MAPS
-        for profile in runs
-    ]
+    rows = [without_sight(name, [runs[profile][name].table for profile in runs]) for name in MAPS]
     print_table(["District, without a line of sight", *COLUMNS], rows)
 
 
