@@ -13,6 +13,7 @@ pytestmark = pytest.mark.slow
 SHORT_ANALYSES = {
     "layout.routes.train": 2,
     "layout.routes.test": 2,
+    "layout.routes.length_m": 40,
     "tracking.budgets": [4, 25],
     "overhead.sweep_users": [10, 100],
     "learn.steps": 20,
