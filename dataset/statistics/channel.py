@@ -115,9 +115,10 @@ def channel_statistics(
             f"Left out are {left_out} of {len(masts)} masts, which are not from {low_m:g} to "
             f"{high_m:g} m high, as the references require."
         )
-    if effects_of(dataset.manifest).polarised:
+    effects = effects_of(dataset.manifest)
+    if effects.polarised:
         notes.append("Both ends are taken to be vertically polarised.")
-    if effects_of(dataset.manifest).foliage_db_per_m:
+    if effects.foliage_db_per_m:
         notes.append("A line of sight may pass through trees, whose loss counts in its statistics.")
     if links["truncated"].any():
         notes.append(
