@@ -172,7 +172,9 @@ stages:
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/params/twin.py
         - ${code}/pipeline/conditions.py
+        - ${code}/pipeline/twin_data.py
         - ${code}/analysis/channel
         - ${code}/analysis/style.py
         - ${code}/analysis/tracking
