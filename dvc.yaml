@@ -157,6 +157,62 @@ stages:
       metrics:
         - results/${key}/metrics/dataset.json: {persist: true}
 
+  twin:
+    foreach: ${cities}
+    do:
+      cmd: pathskel stage twin ${key}
+      params:
+        - materials
+        - cities.${key}.materials
+        - scene
+        - cities.${key}.scene
+        - trace
+        - cities.${key}.trace
+        - skeleton
+        - cities.${key}.skeleton
+        - tracking
+        - cities.${key}.tracking
+      deps:
+        - data/${key}/map
+        - data/${key}/dataset
+        - ${code}/constraints.txt
+        - ${code}/pipeline/stages/twin.py
+        - ${code}/pipeline/stages/materials.py
+        - ${code}/pipeline/stages/scene.py
+        - ${code}/pipeline/stages/trace.py
+        - ${code}/pipeline/stages/dataset.py
+        - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/dotted.py
+        - ${code}/pipeline/params/materials.py
+        - ${code}/pipeline/params/profiles.py
+        - ${code}/pipeline/params/scene.py
+        - ${code}/pipeline/params/skeleton.py
+        - ${code}/pipeline/params/trace.py
+        - ${code}/pipeline/params/twin.py
+        - ${code}/pipeline/twin.py
+        - ${code}/pipeline/twin_data.py
+        - ${code}/pipeline/yaml_text.py
+        - ${code}/pipeline/city/layout
+        - ${code}/pipeline/city/materials.py
+        - ${code}/pipeline/city/shifts.py
+        - ${code}/raytrace/jobs
+        - ${code}/raytrace/llvm.py
+        - ${code}/raytrace/scene
+        - ${code}/raytrace/slab.py
+        - ${code}/raytrace/solvers
+        - ${code}/dataset/build
+        - ${code}/dataset/read
+        - ${code}/dataset/schema.py
+        - ${code}/dataset/skeleton.py
+        - ${code}/dataset/splits.py
+        - ${code}/dataset/statistics
+        - ${code}/common/colours.py
+        - ${code}/common/constants.py
+        - ${code}/common/path_loss.py
+        - ${code}/common/style.py
+      outs:
+        - data/${key}/twin: {persist: true}
+
   tracking:
     foreach: ${cities}
     do:
@@ -168,6 +224,7 @@ stages:
         - cities.${key}.tracking
       deps:
         - data/${key}/dataset
+        - data/${key}/twin
         - ${code}/pipeline/stages/tracking.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py

@@ -1,4 +1,4 @@
-"""Running the stages from `map` to `dataset` in a plain folder, with no git, DVC or params.yaml."""
+"""Running the stages from `map` to `twin` in a plain folder, with no git, DVC or params.yaml."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,13 +23,15 @@ from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.profiles import PROFILES, departures, keys_to_set
-from pathskel.pipeline.stages import dataset, layout, materials, scene, trace
+from pathskel.pipeline.params.twin import TwinParams
+from pathskel.pipeline.stages import dataset, layout, materials, scene, trace, twin
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.workspace import City
 
 _STAGES = (map_stage, materials, scene, layout, trace, dataset)
 _OUTPUTS = ("map", "materials", "scene", "layout", "trace", "dataset", "metrics", "map_check.png")
 _MARK = ".pathskel/built"
+_TWIN_MARK = ".pathskel/built-twin"
 _ARGUMENT_OF = {"file": "map_file", "center": "center", "size_m": "size_m"}
 
 
@@ -101,6 +103,55 @@ def build_dataset(
         problem = f"{error.key}: {error.problem}" if error.key else error.problem
         raise ArgumentError("params", problem) from None
     return load(opened.data("dataset"))
+
+
+def build_twin(
+    folder: str | os.PathLike[str],
+    *,
+    footprint_error_m: float = TwinParams().footprint_error_m,
+    seed: int = TwinParams().seed,
+) -> Dataset:
+    """Trace the twin of a dataset: the imperfect model from which an operator makes its database.
+
+    The twin has the dataset's sites and grid, its own draw of brick and glass, shifted footprints
+    and the paper's physics. It has no routes. A second call replaces it, and traces nothing if the
+    dataset and the arguments are the same.
+
+    Args:
+        folder: A folder that `build_dataset` wrote. The twin goes into `twin/` there.
+        footprint_error_m: The RMS length of each building's shift in metres, from 0 to 20. A
+            building at a site is not shifted.
+        seed: Decides the shifts and the materials.
+
+    Returns:
+        The twin, as `pathskel.dataset.load` opens it from `folder/twin/dataset`.
+
+    Raises:
+        PathskelError: For a bad argument. The message names it and the remedy.
+    """
+    target = as_path("folder", folder)
+    keys = _plain({"enabled": True, "footprint_error_m": footprint_error_m, "seed": seed})
+    try:
+        params = merged_params({"tracking": {"twin": keys}}, {})
+    except ParamsError as error:
+        raise ArgumentError(error.key.removeprefix("tracking.twin."), error.problem) from None
+    opened = _FolderCity(Path.cwd(), target.name, params, target.absolute())
+    if not (target / _MARK).is_file() or not opened.data("dataset").is_dir():
+        raise ArgumentError(
+            "folder",
+            f"build_dataset made no dataset in {target}; name the folder that it was given",
+        )
+    if opened.data("twin").exists() and not (target / _TWIN_MARK).exists():
+        raise ArgumentError(
+            "folder",
+            f"{target / 'twin'} would be replaced, and build_twin did not write it; move it away",
+        )
+    (target / _TWIN_MARK).touch()
+    try:
+        twin.run(opened)
+    except ParamsError as error:
+        raise ArgumentError("folder", f"its twin: {error.key}: {error.problem}") from None
+    return load(opened.data("twin") / "dataset")
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.sources.presets import PRESETS
-from pathskel.pipeline.code_links import CODE_FOLDER, link_code
+from pathskel.pipeline.code_links import link_code
 from pathskel.pipeline.params.render import default_params_yaml
-from pathskel.pipeline.upgrade import depend_on_folders
+from pathskel.pipeline.upgrade import new_stages_yaml
 from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
-from pathskel.pipeline.yaml_text import Editor, parse_yaml
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _DEFAULT_CITY = "helsinki"
@@ -60,7 +58,7 @@ def write_workspace_files(root: Path) -> None:
             root / PARAMS_FILE,
             default_params_yaml(_DEFAULT_CITY, _DEFAULT_MAP, preset.center).encode(),
         )
-    _add(root / STAGES_FILE, _stages_yaml().encode())
+    _add(root / STAGES_FILE, new_stages_yaml().encode())
     _add(root / "routes" / "README.md", (_TEMPLATES / "routes.md").read_bytes())
     for name, patterns in _IGNORED.items():
         file = root / name
@@ -68,16 +66,6 @@ def write_workspace_files(root: Path) -> None:
         if missing := [line.encode() for line in patterns if line.encode() not in present]:
             file.write_bytes(b"\n".join([*present, *missing, b""]))
     link_code(root)
-
-
-@cache
-def _stages_yaml() -> str:
-    """The checkout's dvc.yaml, made to depend on the installed code's top-level folders."""
-    text = (_TEMPLATES / "stages.yaml").read_text(encoding="utf-8")
-    text = text.replace("- code: .\n", f"- code: {CODE_FOLDER}\n")
-    editor = Editor(text, parse_yaml(text))
-    depend_on_folders(editor)
-    return editor.text
 
 
 def _add(file: Path, content: bytes) -> None:

@@ -1,11 +1,13 @@
 """Bringing a workspace of an earlier release up to this one.
 
 In format 1, the stages of dvc.yaml name single source files. In format 2 they name the top-level
-folders, which never move, and the versions of the packages that decide results.
+folders, which never move, and the versions of the packages that decide results. Format 3 adds the
+`twin` stage.
 """
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +25,18 @@ from pathskel.pipeline.code_links import (
 )
 from pathskel.pipeline.params.edit import refresh_comments
 from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE, city_names, open_city
-from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, read_yaml
+from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, parse_yaml, read_yaml
 
-WORKSPACE_FORMAT = 2
+WORKSPACE_FORMAT = 3
 UPGRADE_IS_DUE = (
-    f"{STAGES_FILE} is of an earlier release, and misses some changes to pathskel and Sionna; "
+    f"{STAGES_FILE} is of an earlier release, and DVC misses some of what changes a result; "
     "run `pathskel upgrade`, which keeps your edits and data"
 )
 
 _FORMAT_VAR = "workspace_format"
+_STATED_FORMAT = re.compile(rf"^[^#\n]*\b{_FORMAT_VAR}\W+(\d+)", re.MULTILINE)
+_TEMPLATE = Path(__file__).with_name("templates") / "stages.yaml"
+_DATASET_DEP, _TWIN_DEP = "data/${key}/dataset", "data/${key}/twin"
 _OUR_COMMAND = re.compile(r"\bpathskel stage (\w+) ")
 _OUR_MODULE = re.compile(r"/pipeline/stages/(\w+)\.py\b")
 _CODE_DEP = re.compile(rf"(\$\{{code\}}|{re.escape(CODE_FOLDER)})/([^/]+)")
@@ -50,9 +55,7 @@ def upgrade_is_due(root: Path) -> bool:
     if not uses_links(root):
         return False
     # Every stage asks, and parsing the whole file would take a tenth of a second.
-    pattern = rf"^[^#\n]*\b{_FORMAT_VAR}\W+(\d+)".encode()
-    stated = re.search(pattern, (root / STAGES_FILE).read_bytes(), re.MULTILINE)
-    found = int(stated[1]) if stated else 1
+    found = _format_of((root / STAGES_FILE).read_text(encoding="utf-8", errors="replace"))
     if found > WORKSPACE_FORMAT:
         raise PathskelError(
             f"{STAGES_FILE}: {_FORMAT_VAR}: {found} is of a later release, as this one knows "
@@ -82,13 +85,16 @@ def upgrade(root: Path) -> Iterator[str]:
         )
     if upgrade_is_due(root):
         with editing(root / STAGES_FILE, refusal=_REFUSAL) as editor:
-            stages = depend_on_folders(editor)
+            stages = _depend_on_folders(editor) if _format_of(editor.text) < 2 else []
+            about_twin = _add_twin(editor)
+            _state_format(editor)
         yield f"{STAGES_FILE}: {_FORMAT_VAR} is {WORKSPACE_FORMAT}."
         if stages:
             yield (
                 f"{STAGES_FILE}: {', '.join(stages)}: they depend on pathskel's top-level folders "
                 "and on package versions, instead of single source files."
             )
+        yield f"{STAGES_FILE}: twin: {about_twin}."
     if keys := refresh_comments(root / PARAMS_FILE):
         yield f"{PARAMS_FILE}: {', '.join(keys)}: the comments are today's, and no value changed."
     if uses_links(root) and stale_links(root):
@@ -111,22 +117,79 @@ def missing_code(root: Path) -> Iterator[str]:
                     )
 
 
-def depend_on_folders(editor: Editor) -> list[str]:
-    """Turn a dvc.yaml that names source files into format 2, and return the stages that changed.
+@cache
+def new_stages_yaml() -> str:
+    """A new workspace's dvc.yaml: the checkout's, with deps on the installed top-level folders."""
+    text = _TEMPLATE.read_text(encoding="utf-8").replace("- code: .\n", f"- code: {CODE_FOLDER}\n")
+    editor = Editor(text, parse_yaml(text))
+    _depend_on_folders(editor)
+    _state_format(editor)
+    return editor.text
 
-    Only pathskel's stages change, and only in their deps on its code. A user may have wrapped the
-    command of one, so it is also known by the module that it depends on.
-    """
+
+def _format_of(text: str) -> int:
+    stated = _STATED_FORMAT.search(text)
+    return int(stated[1]) if stated else 1
+
+
+def _state_format(editor: Editor) -> None:
     document = editor.expected
+    if stated := _STATED_FORMAT.search(editor.text):
+        start, end = stated.span(1)
+        editor.text = f"{editor.text[:start]}{WORKSPACE_FORMAT}{editor.text[end:]}"
+        for item in document["vars"]:
+            if isinstance(item, dict) and _FORMAT_VAR in item:
+                item[_FORMAT_VAR] = WORKSPACE_FORMAT
+        return
     if "vars" not in document:
         editor.text += "vars: []\n"
         document["vars"] = []
-    edits = {
-        (*path, "deps"): edit for path, stage in _stages(document) if (edit := _folder_deps(stage))
-    }
-    changed = [path[1] for path in edits]
-    editor.edit_lists(edits | {("vars",): ListEdit((), [{_FORMAT_VAR: WORKSPACE_FORMAT}])})
-    return changed
+    editor.edit_lists({("vars",): ListEdit((), [{_FORMAT_VAR: WORKSPACE_FORMAT}])})
+
+
+def _depend_on_folders(editor: Editor) -> list[str]:
+    """Turn the deps on source files into those of format 2, and return the stages that changed.
+
+    Only pathskel's stages change, and only in their deps on its code.
+    """
+    stages = _stages(editor.expected)
+    edits = {(*path, "deps"): edit for path, stage in stages if (edit := _folder_deps(stage))}
+    editor.edit_lists(edits)
+    return [path[1] for path in edits]
+
+
+def _add_twin(editor: Editor) -> str:
+    """Add the stage of format 3 and the dep on its output, and say what was done."""
+    definitions = editor.expected["stages"]
+    stages = {path[1]: stage for path, stage in _stages(editor.expected)}
+    # In format 2, a stage whose command is wrapped is known only by its name.
+    readers = [
+        name
+        for name, stage in stages.items()
+        if "tracking" in (name, *_OUR_COMMAND.findall(str(stage.get("cmd"))))
+        and definitions[name].get("foreach") == "${cities}"
+        and _DATASET_DEP in (stage.get("deps") or ())
+    ]
+    if not readers:
+        return (
+            "not added, as no stage runs tracking for each of ${cities}; `pathskel stage tracking` "
+            "makes a twin that it needs"
+        )
+    if "twin" not in definitions:
+        entry = Editor(new_stages_yaml(), {}).entry_text(("stages", "twin"))
+        if "${code}" not in editor.text:
+            entry = entry.replace("${code}", CODE_FOLDER)
+        editor.insert_before(("stages", readers[0]), entry)
+    elif "twin" not in _ours(stages.get("twin", {})):
+        raise PathskelError(
+            f"{STAGES_FILE}: stages.twin: this release has a stage of that name, so nothing was "
+            "changed; rename yours, and run `pathskel upgrade` again"
+        )
+    for name in readers:
+        if _TWIN_DEP not in (deps := stages[name]["deps"]):
+            edit = ListEdit((), [_TWIN_DEP], after=deps.index(_DATASET_DEP))
+            editor.edit_lists({("stages", name, "do", "deps"): edit})
+    return f"this stage is new, and {', '.join(readers)} depends on it"
 
 
 def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
@@ -139,8 +202,13 @@ def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapp
             yield path, stage
 
 
+def _ours(stage: Mapping[str, Any]) -> list[str]:
+    """Which of pathskel's stages this runs. If its command is wrapped, its deps may still tell."""
+    return _OUR_COMMAND.findall(str(stage.get("cmd"))) + _OUR_MODULE.findall(str(stage.get("deps")))
+
+
 def _folder_deps(stage: Mapping[str, Any]) -> ListEdit | None:
-    ours = _OUR_COMMAND.findall(str(stage.get("cmd"))) + _OUR_MODULE.findall(str(stage.get("deps")))
+    ours = _ours(stage)
     deps = enumerate(stage.get("deps") or ())
     code = {index: match for index, dep in deps if (match := _CODE_DEP.match(str(dep)))}
     if not ours or not code:

@@ -30,7 +30,7 @@ class City:
     is_watched: ClassVar[bool] = True  # by DVC, which must see every input change
 
     def data(self, stage: str) -> Path:
-        """The folder that one of the stages from `map` to `dataset` writes."""
+        """The folder that one of the stages from `map` to `twin` writes."""
         return self.root / "data" / self.name / stage
 
     def results(self, name: str) -> Path:

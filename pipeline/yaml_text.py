@@ -7,6 +7,7 @@ parser only finds the lines, the text is edited, and the result is parsed again 
 import codecs
 import json
 import re
+import textwrap
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, reduce
@@ -24,10 +25,20 @@ from pathskel.common.errors import PathskelError
 
 
 class ListEdit(NamedTuple):
-    """The places of the items to drop, and the plain strings or one-key mappings to append."""
+    """The places of the items to drop, and the plain strings or one-key mappings to add.
+
+    They follow the item at the place `after`, which is by default the last.
+    """
 
     dropped: Collection[int]
     added: Sequence[str | Mapping[str, object]]
+    after: int | None = None
+
+    def applied(self, items: Sequence[Any], added: Sequence[Any]) -> list[Any]:
+        """The edited list, for items and additions in any one spelling."""
+        cut = len(items) if self.after is None else self.after + 1
+        kept = [index for index in range(len(items)) if index not in self.dropped]
+        return [*(items[i] for i in kept if i < cut), *added, *(items[i] for i in kept if i >= cut)]
 
 
 def read_yaml(file: Path) -> Any:
@@ -118,20 +129,16 @@ class Editor:
     def edit_lists(self, edits: Mapping[tuple[str, ...], ListEdit]) -> None:
         """Change the lists at several paths, and `expected` with them. None may be empty."""
         splices = []
-        for path, (dropped, added) in edits.items():
+        for path, edit in edits.items():
+            dropped, added, after = edit
             parent = reduce(getitem, path[:-1], self.expected)
-            items = [item for index, item in enumerate(parent[path[-1]]) if index not in dropped]
-            parent[path[-1]] = [*items, *added]
+            parent[path[-1]] = edit.applied(parent[path[-1]], added)
             key, value = self._entry(path)
             if not isinstance(value, SequenceNode) or value.start_mark.index < key.end_mark.index:
                 raise KeyError(path)  # an alias
             if value.flow_style:
-                kept = [
-                    self.text[item.start_mark.index : item.end_mark.index]
-                    for index, item in enumerate(value.value)
-                    if index not in dropped
-                ]
-                flow = ", ".join([*kept, *(json.dumps(item) for item in added)])
+                typed = [self.text[i.start_mark.index : i.end_mark.index] for i in value.value]
+                flow = ", ".join(edit.applied(typed, [json.dumps(item) for item in added]))
                 splices.append((value.start_mark.index, value.end_mark.index, f"[{flow}]"))
                 # The list becomes one line, so the comments between its items go above it.
                 indent, start = key.start_mark.column, key.start_mark.index - key.start_mark.column
@@ -143,11 +150,29 @@ class Editor:
                 start, end = self._lines_of(item)
                 comment = self.text[item.end_mark.index : end].lstrip()
                 splices.append((start, end, comment and " " * value.start_mark.column + comment))
-            end = self._lines_of(value.value[-1])[1]
+            end = self._lines_of(value.value[-1 if after is None else after])[1]
             bullet = " " * value.start_mark.column + "- "
             splices.append((end, end, "".join(f"{bullet}{_block_item(item)}\n" for item in added)))
         for splice in sorted(splices, reverse=True):
             self._splice(*splice)
+
+    def entry_text(self, path: Sequence[str]) -> str:
+        """The lines of a block mapping's entry, without their common indent."""
+        key, value = self._entry(path)
+        start = key.start_mark.index - key.start_mark.column
+        return textwrap.dedent(self.text[start : self._after_entry(key, value)])
+
+    def insert_before(self, path: Sequence[str], entry: str) -> None:
+        """Put an entry's lines above another and its comments, and add it to `expected`."""
+        reduce(getitem, path[:-1], self.expected).update(parse_yaml(entry))
+        self._make_block(path[:-1])
+        key, _ = self._entry(path)
+        column = key.start_mark.column
+        above = self.text[: key.start_mark.index - column].splitlines(keepends=True)
+        while re.match(rf" {{0,{column}}}#", above[-1]):
+            above.pop()
+        start = sum(map(len, above))
+        self._splice(start, start, textwrap.indent(entry, " " * column) + "\n")
 
     def replace_comment(self, path: Sequence[str], old: str, new: str) -> bool:
         """Reword the comment at the end of a key's line, if it is `old`."""

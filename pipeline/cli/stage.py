@@ -17,6 +17,7 @@ class Stage(StrEnum):
     LAYOUT = auto()
     TRACE = auto()
     DATASET = auto()
+    TWIN = auto()
     TRACKING = auto()
     OVERHEAD = auto()
     LEARN = auto()
@@ -59,6 +60,13 @@ def stage(
             raise PathskelError(
                 f"the {earlier} stage has not run for {city}; run `dvc repro {name}@{city}`"
             )
+    if name is Stage.TRACKING:
+        from pathskel.pipeline.stages import twin
+        from pathskel.pipeline.twin_data import twin_fault
+
+        # The workspaces and scripts of earlier releases go straight from `dataset` to `tracking`.
+        if twin_fault(opened):
+            twin.run(opened)
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)
 
 
@@ -69,6 +77,7 @@ _INPUTS: dict[Stage, tuple[Stage, ...]] = {
     Stage.LAYOUT: (Stage.MATERIALS,),
     Stage.TRACE: (Stage.SCENE, Stage.LAYOUT),
     Stage.DATASET: (Stage.TRACE,),
+    Stage.TWIN: (Stage.DATASET,),
     Stage.TRACKING: (Stage.DATASET,),
     Stage.OVERHEAD: (Stage.DATASET,),
     Stage.LEARN: (Stage.DATASET,),

@@ -1,6 +1,7 @@
 """The `dataset` stage: traced tiles, the layout and the buildings become one dataset folder."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow.parquet as pq
@@ -33,8 +34,32 @@ _SOURCES = {
 
 def run(city: City) -> None:
     """Write data/<city>/dataset, and its counts and channel statistics as metrics."""
-    check_skeleton_size(city.params)
+    manifest = write(city, {})
     size, max_paths = city.params.skeleton.size, city.params.trace.max_paths
+    rows, statistics = manifest["rows"], manifest["statistics"]
+    links = max(rows["links"], 1)
+    channel = channel_statistics(load(city.data("dataset")))
+    city.write_metrics(
+        "dataset",
+        {
+            "links": rows["links"],
+            "paths": rows["paths"],
+            "los_share": round(statistics["los_links"] / links, 4),
+            "no_path_share": round(statistics["links_without_paths"] / links, 4),
+            **as_metrics(channel.table),
+        },
+    )
+    say(f"{city.name}: {channel.verdict}")
+    if cut := statistics["cut_skeletons"]:
+        say(
+            f"{city.name}: {cut:,} of {links:,} skeletons have under {size} paths and may be cut "
+            f"short by trace.max_paths ({max_paths}); raise it to fill them"
+        )
+
+
+def write(city: City, further: Mapping[str, Any]) -> dict[str, Any]:
+    """Write the dataset alone, with `further` keys in its manifest, and return that."""
+    check_skeleton_size(city.params)
     description = describe(
         city.name,
         city.params.model_dump(mode="json", include=_SECTIONS),
@@ -55,27 +80,8 @@ def run(city: City) -> None:
         for name, stage in sources.items()
     }
     with replacing_folder(city.data("dataset")) as draft:
-        manifest = write_dataset(draft, tables, read_tiles(city.data("trace")), description)
-
-    rows, statistics = manifest["rows"], manifest["statistics"]
-    links = max(rows["links"], 1)
-    channel = channel_statistics(load(city.data("dataset")))
-    city.write_metrics(
-        "dataset",
-        {
-            "links": rows["links"],
-            "paths": rows["paths"],
-            "los_share": round(statistics["los_links"] / links, 4),
-            "no_path_share": round(statistics["links_without_paths"] / links, 4),
-            **as_metrics(channel.table),
-        },
-    )
-    say(f"{city.name}: {channel.verdict}")
-    if cut := statistics["cut_skeletons"]:
-        say(
-            f"{city.name}: {cut:,} of {links:,} skeletons have under {size} paths and may be cut "
-            f"short by trace.max_paths ({max_paths}); raise it to fill them"
-        )
+        tiles = read_tiles(city.data("trace"))
+        return write_dataset(draft, tables, tiles, {**description, **further})
 
 
 def check_skeleton_size(params: CityParams) -> None:

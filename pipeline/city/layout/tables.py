@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from pathskel.dataset import schema
 from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.outdoors import OutdoorGrid
 from pathskel.pipeline.city.layout.plan import Layout
 from pathskel.pipeline.city.layout.polyline import headings_deg
 
@@ -30,12 +31,20 @@ def layout_tables(layout: Layout, frame: Frame) -> dict[str, pa.Table]:
         "routes": routes,
         "streets": _streets(layout),
     }
-    return {
-        name: pa.Table.from_pandas(
-            table, schema=schema.TABLES[name], preserve_index=False
-        ).replace_schema_metadata()
-        for name, table in frames.items()
-    }
+    return {name: as_table(name, rows) for name, rows in frames.items()}
+
+
+def grid_table(grid: OutdoorGrid, height_m: float, frame: Frame) -> pa.Table:
+    """The `points` of a layout without routes."""
+    of_routes = dict.fromkeys(("route_id", "step", "heading_deg", "serving_site_id"))
+    points = _grid_points(grid).assign(z_m=height_m, **of_routes)
+    return as_table("points", _located(points, "point_id", frame))
+
+
+def as_table(name: str, rows: pd.DataFrame) -> pa.Table:
+    """Rows in the columns and types of one of the dataset's tables."""
+    table = pa.Table.from_pandas(rows, schema=schema.TABLES[name], preserve_index=False)
+    return table.replace_schema_metadata()
 
 
 def _located(table: pd.DataFrame, key: str, frame: Frame) -> pd.DataFrame:
@@ -43,11 +52,13 @@ def _located(table: pd.DataFrame, key: str, frame: Frame) -> pd.DataFrame:
     return table.assign(**{key: np.arange(len(table))}, lat=lat, lon=lon)
 
 
+def _grid_points(grid: OutdoorGrid) -> pd.DataFrame:
+    centers = pd.DataFrame(grid.centers_m, columns=["x_m", "y_m"])
+    return centers.assign(kind="grid", grid_id=grid.ids)
+
+
 def _points(layout: Layout) -> pd.DataFrame:
-    grid = layout.grid
-    parts = [
-        pd.DataFrame(grid.centers_m, columns=["x_m", "y_m"]).assign(kind="grid", grid_id=grid.ids)
-    ]
+    parts = [_grid_points(layout.grid)]
     parts += [
         pd.DataFrame(route.points_m, columns=["x_m", "y_m"]).assign(
             kind="route",

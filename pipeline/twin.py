@@ -1,0 +1,122 @@
+"""Making a city's twin, by running the usual stages on a shifted map with the paper's physics."""
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pyarrow.parquet as pq
+
+from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
+from pathskel.dataset.build.parquet import checksums
+from pathskel.dataset.read.dataset import Dataset, load
+from pathskel.dataset.schema import TABLES
+from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
+from pathskel.pipeline.city.layout.tables import as_table, grid_table
+from pathskel.pipeline.city.shifts import shift_buildings
+from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.dotted import value_at, with_key
+from pathskel.pipeline.params.load import merged_params
+from pathskel.pipeline.params.profiles import PROFILES
+from pathskel.pipeline.stages import dataset, materials, scene, trace
+from pathskel.pipeline.twin_data import twin_inputs
+from pathskel.pipeline.workspace import City
+
+
+@dataclass(frozen=True)
+class _TwinCity(City):
+    """A city whose outputs all lie in the `twin` folder of another."""
+
+    original: City
+
+    def data(self, stage: str) -> Path:
+        return self.original.data("twin") / stage
+
+    def results(self, name: str) -> Path:
+        return self.data(name)
+
+    def scratch(self, name: str) -> Path:
+        return self.original.scratch(f"twin-{name}")
+
+
+def make_twin(city: City) -> dict[str, Any]:
+    """Write the twin of a city's dataset, and return what its manifest says under `twin`."""
+    wanted, inputs, truth = city.params.tracking.twin, twin_inputs(city), load(city.data("dataset"))
+    _check_map(city, truth)
+    name = truth.manifest["city"]
+    # How the work is divided is not in a manifest.
+    sections = with_key(
+        truth.manifest["params"], "trace.tile_points", city.params.trace.tile_points
+    )
+    twin = _TwinCity(city.root, f"{name}-twin", twin_params(sections, wanted.seed), city)
+    buildings, held = shift_buildings(
+        gpd.read_parquet(city.data("map") / "buildings.parquet"),
+        truth.sites[["x_m", "y_m"]].to_numpy(),
+        error_m=wanted.footprint_error_m,
+        seed=wanted.seed,
+    )
+    say(
+        f"{twin.name}: tracing the twin of {name}, with the paper's physics and footprints "
+        f"{wanted.footprint_error_m:g} m off; {len(held):,} of "
+        f"{buildings['building_id'].nunique():,} buildings stay in place, as they are at a site"
+    )
+    with replacing_folder(twin.data("map")) as draft:
+        buildings.to_parquet(draft / "buildings.parquet", index=False)
+        shutil.copyfile(city.data("map") / "map.json", draft / "map.json")
+    _lay_out(twin, truth, buildings)
+    for stage in (materials, scene, trace):
+        stage.run(twin)
+    about = {"of": name, **inputs, "unshifted_buildings": held, "routes": "not traced"}
+    rows = dataset.write(twin, {"twin": about})["rows"]
+    say(f"{twin.name}: {rows['links']:,} links in {city.name_path(twin.data('dataset'))}")
+    return about
+
+
+def twin_params(sections: Mapping[str, Any], seed: int) -> CityParams:
+    """A dataset's params with the paper's physics, and with another draw of the materials."""
+    own, defaults = merged_params(sections, {}), merged_params({}, {})
+    physics = [key for key in PROFILES["realistic"] if key.startswith(("scene.", "trace."))]
+    changes = {key: value_at(defaults.model_dump(), key) for key in physics} | {
+        "trace.own_wall_bounce": own.trace.own_wall_bounce,
+        "trace.solver": "chain",
+        "trace.max_paths": max(defaults.trace.max_paths, own.skeleton.size),
+        # Never the city's own seed, which would give the same draw.
+        "materials.seed": own.materials.seed + 1 + seed,
+    }
+    for key, value in changes.items():
+        sections = with_key(sections, key, value)
+    return merged_params(sections, {})
+
+
+def _check_map(city: City, truth: Dataset) -> None:
+    found = checksums(city.data("map"))
+    for name in ("buildings.parquet", "map.json"):
+        if name not in found or found[name] != truth.manifest["inputs"].get(f"map/{name}"):
+            remedy = f"run `dvc repro dataset@{city.name}`"
+            raise PathskelError(
+                f"{city.name_path(city.data('map') / name)} is missing, or is not the one that "
+                f"the dataset was made from; {remedy if city.is_watched else 'build it again'}"
+            )
+
+
+def _lay_out(twin: City, truth: Dataset, buildings: gpd.GeoDataFrame) -> None:
+    """The true sites and streets, the cells that are outdoors in the twin, and no routes."""
+    height_m = twin.params.layout.point_height_m
+    outdoors = Outdoors.around(buildings, truth.grid.size_m, height_m)
+    grid = outdoor_grid(outdoors, truth.grid.spacing_m)
+    tables = {
+        "points": grid_table(grid, height_m, Frame(truth.manifest["crs"])),
+        "routes": TABLES["routes"].empty_table(),
+    }
+    for name in ("sites", "streets"):
+        tables[name] = as_table(name, truth.read(name, columns=TABLES[name].names))
+    with replacing_folder(twin.data("layout")) as draft:
+        for name, table in tables.items():
+            pq.write_table(table, draft / f"{name}.parquet", compression="zstd")
+        facts = {key: truth.manifest[key] for key in ("grid", "route_spacing_m")}
+        write_json(draft / "layout.json", facts)
