@@ -276,6 +276,7 @@ stages:
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/overhead.py
         - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/params/twin.py
         - ${code}/pipeline/conditions.py
         - ${code}/analysis/channel
         - ${code}/analysis/overhead
@@ -321,6 +322,7 @@ stages:
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/learn.py
         - ${code}/pipeline/params/tracking.py
+        - ${code}/pipeline/params/twin.py
         - ${code}/pipeline/conditions.py
         - ${code}/analysis/channel
         - ${code}/analysis/learn

@@ -127,6 +127,11 @@ def new_stages_yaml() -> str:
     return editor.text
 
 
+@cache
+def _twin_stage() -> str:
+    return Editor(new_stages_yaml(), {}).entry_text(("stages", "twin"))
+
+
 def _format_of(text: str) -> int:
     stated = _STATED_FORMAT.search(text)
     return int(stated[1]) if stated else 1
@@ -176,7 +181,7 @@ def _add_twin(editor: Editor) -> str:
             "makes a twin that it needs"
         )
     if "twin" not in definitions:
-        entry = Editor(new_stages_yaml(), {}).entry_text(("stages", "twin"))
+        entry = _twin_stage()
         if "${code}" not in editor.text:
             entry = entry.replace("${code}", CODE_FOLDER)
         editor.insert_before(("stages", readers[0]), entry)

@@ -41,6 +41,8 @@ def small_city(tmp_path_factory):
     root = base / "small_workspace"
 
     def run_until(last):
+        # Tests copy data/ once the dataset is there, so no other worker may write to it later.
+        last = "twin" if last == "dataset" else last
         with FileLock(base / "small_workspace.lock"):
             if not root.exists():
                 make_small_workspace(root)

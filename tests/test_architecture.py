@@ -74,7 +74,7 @@ def test_only_raytrace_imports_sionna(graph):
 def test_reading_and_analysing_load_neither_sionna_nor_tensorflow(small_dataset, tmp_path):
     (tmp_path / "use.py").write_text(
         "import sys, pathskel.analysis, pathskel.dataset\n"
-        "from pathskel.pipeline.stages import dataset, learn, overhead, report, tracking\n"
+        "from pathskel.pipeline.stages import dataset, learn, overhead, report, tracking, twin\n"
         f"pathskel.dataset.load({str(small_dataset)!r}).skeletons\n"
         "print(sorted({'sionna', 'mitsuba', 'tensorflow'} & set(sys.modules)))"
     )

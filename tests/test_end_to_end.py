@@ -80,8 +80,8 @@ def test_a_bad_param_leaves_the_results_untouched(study):
 @pytest.mark.parametrize(
     ("key", "value", "changed"),
     [
-        ("skeleton.size", 3, ["dataset"]),
-        ("cities.helsinki.trace.max_depth", 2, ["trace", "dataset"]),
+        ("skeleton.size", 3, ["dataset", "twin"]),
+        ("cities.helsinki.trace.max_depth", 2, ["trace", "dataset", "twin"]),
         ("cities.helsinki.learn.seed", 9, ["learn"]),
     ],
 )

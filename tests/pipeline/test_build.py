@@ -3,7 +3,7 @@ import pytest
 from workspaces import small_params
 
 from pathskel.dataset import PathskelError
-from pathskel.pipeline import build, build_dataset
+from pathskel.pipeline import build, build_dataset, build_twin
 from pathskel.pipeline.city.sources.presets import PRESETS
 
 HELSINKI = PRESETS["helsinki"]
@@ -50,6 +50,34 @@ def test_it_chooses_a_window_and_a_second_call_adds_a_route_from_anywhere(tmp_pa
         build_dataset(tmp_path / "out", city="helsinki", size_m=100, params=params)
     assert "still that of the earlier call" in capsys.readouterr().err
     assert len(second.links) > 0
+
+
+def test_a_twin_is_built_only_on_request_and_replaces_no_folder_of_the_users(tmp_path):
+    params = TINY | {"tracking": {"twin": {"enabled": True}}}
+    dataset = build_dataset(tmp_path, city="helsinki", size_m=100, params=params)
+    (tmp_path / "twin").mkdir()
+    with pytest.raises(PathskelError, match=r"^folder: .*twin would be replaced"):
+        build_twin(tmp_path)
+    (tmp_path / "twin").rmdir()
+    twin = build_twin(tmp_path, footprint_error_m=0, seed=np.int64(4))
+    assert twin.folder == tmp_path / "twin/dataset"
+    assert twin.manifest["trace"]["max_depth"] == 1
+    assert twin.manifest["twin"]["params"]["seed"] == 4
+    assert twin.buildings["geometry"].equals(dataset.buildings["geometry"])
+    assert twin.points.equals(dataset.points[dataset.points["kind"] == "grid"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "folder: build_dataset made no dataset in"),
+        ({"footprint_error_m": -1}, "footprint_error_m: -1 will not do"),
+        ({"seed": 0.5}, "seed: 0.5 will not do"),
+    ],
+)
+def test_a_twins_error_names_the_argument(tmp_path, arguments, message):
+    with pytest.raises(PathskelError, match=f"^{message}"):
+        build_twin(tmp_path, **arguments)
 
 
 def test_params_win_over_the_profile(tmp_path, monkeypatch, capsys):

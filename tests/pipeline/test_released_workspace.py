@@ -34,7 +34,7 @@ def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
     run(root, "dvc stage add -n mine -d data/helsinki/map -o mine.txt 'date +%N > mine.txt'")
 
     output = run(root, "dvc repro")
-    assert len(re.findall("Running stage", output)) == len(Stage) + 1
+    assert len(re.findall("Running stage", output)) == len({*Stage, "mine"} - {Stage.TWIN})
     assert output.count("pathskel upgrade") == 1
     assert json.loads(run(root, "dvc status --json")) == {}
     assert re.search(r"^due +workspace .*`pathskel upgrade`", run(root, "pathskel doctor"), re.M)
@@ -45,6 +45,7 @@ def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
     assert results(root) == before
     output = run(root, "dvc repro")
     assert "pathskel upgrade" not in output
+    assert "Running stage 'twin@helsinki'" in output
     assert "Stage 'mine' didn't change" in output
     assert re.search(r"(\d+) of \1 tiles are already traced", output)
     assert json.loads(run(root, "dvc status --json")) == {}

@@ -12,6 +12,7 @@ from workspaces import copy_released_workspace, run
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.code_links import CODE_FOLDER, VERSION_FILES, stale_links
+from pathskel.pipeline.params.dotted import has_key
 from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.upgrade import upgrade, upgrade_is_due
 from pathskel.pipeline.workspace import open_city
@@ -25,14 +26,6 @@ OWN_STAGE = """
     outs:
       - count.txt
 """
-LATER_KEYS = [  # runs of lines
-    ("  layer:", "  crown_base_ratio:"),
-    ("    scattering_coefficient:", "    xpd_coefficient:"),
-    ("    scattering_coefficient:", "    coated:"),
-    ("  indoor_loss_db_per_m:", "    loss_db_per_m:"),
-    ("    file: null", "    indoors:"),
-    ("  mixed_edges:", "  seed:"),
-]
 MAP_DEPS = """\
       deps:
         - ${item.map.file}
@@ -64,6 +57,27 @@ def files(root):
     return [(root / name).read_bytes() for name in ("dvc.yaml", "params.yaml")]
 
 
+def lines_with_keys_of(document, text):
+    """The lines of a generated params.yaml, less those of keys that `document` lacks."""
+    path = []
+    for line in text.splitlines(keepends=True):
+        if key := re.match(r"( *)(\w+):", line):
+            path[len(key[1]) // 2 :] = [key[2]]
+        if not key or has_key(document, ".".join(path)):
+            yield line
+
+
+@pytest.fixture
+def second(new, tmp_path):
+    """A workspace of format 2."""
+    root = shutil.copytree(new, tmp_path / "second", symlinks=True)
+    text = (root / "dvc.yaml").read_text().replace("workspace_format: 3", "workspace_format: 2")
+    text = re.sub(r"(?ms)^  twin:.*?\n\n", "", text).replace("        - data/${key}/twin\n", "")
+    assert "twin" not in text
+    (root / "dvc.yaml").write_text(text)
+    return root
+
+
 def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
     before = read_yaml(old / "params.yaml")
     changes = list(upgrade(old))
@@ -78,11 +92,41 @@ def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
     (stages, params), (new_stages, new_params) = files(old), files(new)
     assert stages.decode() == new_stages.decode()
     # Keys that came later are left out, and take their defaults.
-    expected = new_params.decode()
-    for first, last in LATER_KEYS:
-        expected = re.sub(rf"(?ms)^{first}.*?^{last}.*?\n", "", expected, count=1)
-    assert params.decode() == expected
+    assert params.decode() == "".join(lines_with_keys_of(before, new_params.decode()))
     assert open_city(old).params == open_city(new).params
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [
+        {},
+        {
+            "  tracking:\n": "  # Slow.\n  tracking:\n",
+            "pathskel stage tracking ${key}": "sbatch --wait track.sh ${key}",
+            "- ${code}/analysis\n": "- ${code}/analysis/tracking  # enough\n",
+            "  - code: .pathskel/code\n": "  - code: .pathskel/code\n  - mine: 2\n",
+        },
+    ],
+)
+def test_format_2_gains_the_twin_and_keeps_its_edits(second, new, edits):
+    expected = files(new)[0].decode()
+    for old_text, new_text in edits.items():
+        edit(second / "dvc.yaml", old_text, new_text)
+        expected = expected.replace(old_text, new_text)
+    assert upgrade_is_due(second)
+    assert "twin: this stage is new" in " ".join(upgrade(second))
+    assert files(second)[0].decode() == expected
+
+
+def test_the_twin_fits_into_any_indent_and_a_list_in_brackets(second, new):
+    tracking = "{foreach: '${cities}', do: {cmd: x, deps: ['data/${key}/dataset', mine]}}"
+    (second / "dvc.yaml").write_text(
+        f"vars: [{{workspace_format: 2, a: {CODE_FOLDER}}}]\nstages:\n    tracking: {tracking}\n"
+    )
+    list(upgrade(second))
+    stages = read_yaml(second / "dvc.yaml")["stages"]
+    assert stages["tracking"]["do"]["deps"] == ["data/${key}/dataset", "data/${key}/twin", "mine"]
+    assert f"{CODE_FOLDER}/raytrace" in stages["twin"]["do"]["deps"]
 
 
 def test_a_second_upgrade_changes_nothing(old, monkeypatch):
@@ -99,7 +143,7 @@ def test_a_new_workspace_names_only_top_level_folders_and_versions(new):
         code = {dep.removeprefix("${code}/") for dep in stage["do"]["deps"] if "${code}" in dep}
         assert {dep for dep in code if "/" in dep or "." in dep} == {
             "versions/numerics",
-            *(["versions/tracer"] if name == "trace" else []),
+            *(["versions/tracer"] if name in ("trace", "twin") else []),
         }
         assert all((new / CODE_FOLDER / dep).is_dir() for dep in code)
     assert not upgrade_is_due(new)
@@ -153,7 +197,7 @@ def test_comments_within_brackets_stay(old):
 def test_a_file_without_vars_gets_them(old):
     stage = {"cmd": "pathskel stage map helsinki", "deps": [f"{CODE_FOLDER}/pipeline/city"]}
     (old / "dvc.yaml").write_text(f"stages:\n  map: {stage}\n")
-    list(upgrade(old))
+    assert "twin: not added" in " ".join(upgrade(old))
     assert not upgrade_is_due(old)
 
 
@@ -192,8 +236,13 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
         ("stages:\n", "stages: [\n", r"dvc.yaml: line \d+: "),
         (
             "vars:\n",
-            "vars:\n  - workspace_format: 3\n",
-            "workspace_format: 3 is of a later release",
+            "vars:\n  - workspace_format: 4\n",
+            "workspace_format: 4 is of a later release",
+        ),
+        (
+            "stages:\n",
+            f"stages:{OWN_STAGE.replace('count:', 'twin:')}",
+            "^dvc.yaml: stages.twin: .* rename yours",
         ),
         (MAP_DEPS, MAP_DEPS.replace("deps:", "deps: &both") + "      meta: *both\n", "&anchor"),
     ],
