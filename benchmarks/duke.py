@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from trace_cities import EFFECTS, outside_file, with_effects
@@ -22,10 +23,21 @@ LOG, MAP = "cells_A_to_D.csv", "pci_ABCD.osm"
 MAST = {"lat": 35.999186, "lon": -78.939786, "height_m": 24}
 AZIMUTHS_DEG = {"A": 212, "B": 212, "C": 30, "D": 30}
 FLOOR_DBM = -140
+OTHER_GUESSES = {
+    "Heights a third lower": {"map": {"default_height_m": 10, "level_height_m": 2}},
+    "Heights a third higher": {"map": {"default_height_m": 20, "level_height_m": 4}},
+    "Another draw of the materials": {"materials": {"seed": 2}},
+    "All brick": {"materials": {"glass_share": 0}},
+}
+"""What the map leaves open, guessed in other ways than by default."""
 
 
 def compare_campus(
-    files: Path, scratch: Path, effects: Iterable[str] = (), profile: str = "paper"
+    files: Path,
+    scratch: Path,
+    effects: Iterable[str] = (),
+    profile: str = "paper",
+    guesses: dict[str, Any] | None = None,
 ) -> Comparison:
     """Trace the campus into `scratch`, and compare it with the log in the folder `files`."""
     dataset = build_dataset(
@@ -45,6 +57,7 @@ def compare_campus(
                     "routes": {"train": 1, "test": 1},  # only the grid is compared
                 },
                 "trace": {"range_m": 350},  # to the window's corners
+                **(guesses or {}),
             },
         ),
     )
@@ -87,10 +100,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
 
         @cache
-        def run(*effects: str, profile: str = "paper") -> Comparison:
+        def run(*effects: str, profile: str = "paper", guess: str = "") -> Comparison:
             # Dr.Jit would compile the last scene's materials into the next one's kernels.
             gc.collect()
-            return compare_campus(files, Path(tempfile.mkdtemp(dir=scratch)), effects, profile)
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            return compare_campus(files, folder, effects, profile, OTHER_GUESSES.get(guess))
 
         def rmse_db(effects: Iterable[str]) -> float:
             return float(run(*effects).scores.loc[("all", "dataset"), "rmse_db"])
@@ -99,6 +113,7 @@ def main() -> None:
         results = {"The defaults": first, "The realistic profile": run(profile="realistic")}
         if options.output:
             results["The realistic profile"].save(options.output)
+        guessed = {guess: run(profile="realistic", guess=guess) for guess in OTHER_GUESSES}
         shares = []
         for index, name in enumerate(names):
             before_db, after_db = rmse_db(names[:index]), rmse_db(names[: index + 1])
@@ -115,6 +130,9 @@ def main() -> None:
     )
     print("\n| Effect | RMSE with it and those above (dB) | Share of the gain |\n|---|--:|--:|")
     print("\n".join(shares).replace("-", "−"))
+    print("\nThe realistic profile, with other guesses:")
+    for title, comparison in guessed.items():
+        print_row(f"{title}, {comparison.bins['los'].mean():.0%} in sight", comparison, "dataset")
     print(f"\n{first.bins['samples'].sum():,} samples in {len(first.bins):,} bins; {first.unused}")
     print(
         "One phone's scatter is {:.1f} dB, in {:,} shared bins.".format(
