@@ -130,22 +130,39 @@ skeleton:
   size: 5                          # paths in a skeleton, the paper's L
   min_separation_deg: 1            # paths nearer in both azimuths share one slot
 
-# Arrays, link budget and fading.
+# Arrays, link budget, fading, and how the user moves.
 channel:
-  tx_antennas: 8                   # elements of the site's linear array
-  rx_antennas: 8                   # elements of the user's linear array
+  tx_antennas: 8                   # elements in a row of the site's array
+  rx_antennas: 8                   # elements in a row of the user's array
+  tx_rows: 1                       # of the site's array; 1: linear
+  rx_rows: 1                       # of each of the user's panels
+  rx_panels: 1                     # facing evenly around the device
+  tx_tilt_deg: 0                   # downward, of a panel whose site has no tilt
+  tx_element:                      # of the site's array
+    polarisation: null             # V, H, VH or cross; null: ideal, with no pattern
+    beamwidth_deg: 65              # at half power
+    gain_dbi: 8                    # straight ahead
+  rx_element:                      # of the user's panels
+    polarisation: null             # V, H, VH or cross; null: ideal, with no pattern
+    beamwidth_deg: 65              # at half power
+    gain_dbi: 8                    # straight ahead
   tx_power_dbm: 30                 # of the site
   bandwidth_hz: 500e6              # of data and pilots
   noise_dbm_per_hz: -174           # thermal noise; add a noise figure here
-  pilot_gain_db: 0                 # processing gain; 0: one symbol at power P/L
+  max_bits_per_s_per_hz: null      # of the best modulation and code; null: no limit
+  pilot_gain_db: 0                 # processing gain; 0: one symbol
   codebook_oversampling: 2         # beams per antenna in the searches' DFT codebooks
   gain_model: traced               # traced, or paper: path loss exponent plus wall losses
   path_loss_exponent: 3            # of gain_model: paper
   fading: rayleigh                 # rayleigh: a draw per path and point; traced: the rays' own phases
-  speed_km_per_h: 5                # of the user among the blockers
+  speed_km_per_h: 5                # of the user
+  step_s: null                     # between choices of beams; null: one at each point
+  turn_deg_per_s: 0                # RMS, of the device; 0: it faces along the route
+  sway_deg: 0                      # RMS of the device's tilt and roll
+  body_loss_db: 0                  # on paths that the user's body cuts
   blockers_per_m2: 0               # people who walk past the user
   blocker_loss_db: 20              # on a path that one of them cuts
-  seed: 1                          # of the fading and the blockers
+  seed: 1                          # of the fading, the blockers and the hand
 
 # Beam tracking along the routes.
 tracking:
@@ -153,15 +170,25 @@ tracking:
   budget: 25                       # the one that metrics and sweeps use
   distance_norm: frobenius         # of Algorithm 1's skeleton distance: frobenius or spectral
   position_error_m: 0              # RMS, of what the user reports
+  compass_error_deg: 0             # RMS, of the way that the device takes itself to face
   sweeps: false                    # also run the sensitivity study, which is slow
-  seed: 1                          # of the pilots' noise and the position error
+  seed: 1                          # of the pilots' noise and the sensors' errors
+  handover:                        # which site serves a user
+    enabled: false                 # false: a route keeps the layout's sites
+    hysteresis_db: 3               # by which another site has to lead
+    time_to_trigger_s: 0.32        # for which it has to lead
+  twin:                            # the imperfect city behind the database
+    enabled: false                 # false: the database comes from the dataset itself
+    footprint_error_m: 1           # RMS shift of each building
+    seed: 1                        # of the shifts and of the twin's own materials
   cost:                            # what pilots and messages cost
-    interval_s: 0.02               # beams are chosen once in each
+    interval_s: 0.02               # of a step, if channel.step_s is null
     pilot_s: 1.5909e-05            # an 802.11ad sweep frame and its gap
     message_s: 1.5909e-05          # a report or update, less its bits
     control_rate_bps: 27.5e6       # of reports and updates
-    bits_per_path: 32              # in an update: two angles and a gain
+    bits_per_path: 32              # in an update: its angles and a gain
     bits_per_report: 16            # the best pilot's index and strength
+    bits_per_position: 64          # the user's position and heading
     site_power_w: 5                # drawn during pilots and messages
     user_power_w: 1                # drawn during pilots and messages
 

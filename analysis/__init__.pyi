@@ -4,6 +4,7 @@ from .tracking.database import GridDatabase as GridDatabase
 from .tracking.evaluation import evaluate as evaluate
 from .tracking.policy import Pilots as Pilots
 from .tracking.policy import Policy as Policy
+from .tracking.policy import Probe as Probe
 from .tracking.policy import Requests as Requests
 from .tracking.policy import Sweep as Sweep
 from .tracking.policy import Update as Update

@@ -13,13 +13,15 @@ import pandas as pd
 
 from pathskel.analysis.tracking.evaluation import own_policy_spec
 from pathskel.analysis.tracking.findings import percent
+from pathskel.analysis.tracking.registry import SEARCHING
 from pathskel.analysis.tracking.segments import traced_routes
-from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_policy
+from pathskel.analysis.tracking.tradeoff import load_splits, rate_at, score_policy, scored_at
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.twin_data import load_twin
 from pathskel.pipeline.workspace import City
 
 _RIVALS = ("fixed_distance", "skeleton_distance", "lookahead_timer", "lookahead")
@@ -37,7 +39,8 @@ def score_own_policy(target: str, city: City) -> tuple[pd.DataFrame, pd.DataFram
     if left_out := traced_routes(dataset, ("train", "test"))[1]:
         say(untraced_notice(len(left_out)))
     with arguments_from(DATASET_KEYS):
-        realisation = load_splits(dataset, conditions_from(city.params.channel, tracking))
+        conditions = conditions_from(city.params.channel, tracking)
+        realisation = load_splits(dataset, conditions, load_twin(city))
     with _errors_located(file.name):
         table = score_policy(spec, realisation, tracking.all_budgets)
     if table.empty:
@@ -59,6 +62,7 @@ def comparison(table: pd.DataFrame, rivals: pd.DataFrame | None) -> str:
             "pilots/point": test["pilots_per_point"].round(1),
             "drops": test["drop_share"].map(percent),
             "rate": list(map(percent, test["rate_ratio"], test["rate_ratio_ci95"])),
+            "optimum": test["optimum_ratio"].map(percent),
         }
     )
     title = f"{test['policy'].iloc[0]} on {test['routes'].iloc[0]} test routes"
@@ -69,6 +73,10 @@ def comparison(table: pd.DataFrame, rivals: pd.DataFrame | None) -> str:
         for name in _RIVALS:
             if (rivals["policy"] == name).any():  # the results of an earlier release have fewer
                 shown[name] = list(map(percent, rate_at(rivals, name, test["updates_per_route"])))
+        if "optimum_ratio" in rivals:
+            shares = scored_at(rivals, 0)["optimum_ratio"]
+            listed = ", ".join(f"{name} {percent(shares[name])}" for name in SEARCHING)
+            note += f"\nOf the optimum, those that steer by their pilots have: {listed}."
     return f"{title}\n{shown.to_string(index=False)}\n{note}"
 
 

@@ -46,7 +46,9 @@ def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
         np.maximum(beam_sine, -_LARGEST_BEAM_SINE), _LARGEST_BEAM_SINE, dtype=np.float32
     )
     beam = beam * np.float32(np.pi / 2)
-    x = beam[..., :, None] - (path_sine.astype(np.float32) * np.float32(np.pi / 2))[..., None, :]
+    x = beam[..., :, None] - np.multiply(path_sine, np.pi / 2, dtype=np.float32)[..., None, :]
+    if antennas == 2:
+        return np.asarray(np.cos(x, out=x))
     x += _MAIN_LOBE_NUDGE_RAD
     below = np.sin(x)
     below *= antennas

@@ -25,3 +25,18 @@ BLOCKER_LOSS_DB: Final = 20.0
 POSITION_ERROR_M: Final = 0.0
 DISTANCE_NORM: Final = "frobenius"
 SEED: Final = 1
+
+# Two of the values that TS 38.331 allows for a handover.
+HYSTERESIS_DB: Final = 3.0
+TIME_TO_TRIGGER_S: Final = 0.32
+
+# What pilots and messages cost, as docs/policies.md explains.
+INTERVAL_S: Final = 0.02
+PILOT_S: Final = 15.909e-6
+MESSAGE_S: Final = 15.909e-6
+CONTROL_RATE_BPS: Final = 27.5e6
+BITS_PER_PATH: Final = 32
+BITS_PER_REPORT: Final = 16
+BITS_PER_POSITION: Final = 64
+SITE_POWER_W: Final = 5.0
+USER_POWER_W: Final = 1.0

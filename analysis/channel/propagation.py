@@ -11,6 +11,7 @@ from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.path_loss import close_in_loss_db
 from pathskel.dataset.read.arrays import PathArrays
+from pathskel.dataset.read.orientation import Orientation, in_array_frame
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,11 @@ class Propagation:
     blockers_per_m2: float = defaults.BLOCKERS_PER_M2
     blocker_loss_db: float = defaults.BLOCKER_LOSS_DB
     seed: int = defaults.SEED
+    step_s: float | None = None
+    """None: a step for each point of the route."""
+    body_loss_db: float = 0.0
+    turn_deg_per_s: float = 0.0
+    sway_deg: float = 0.0
 
 
 def paper_gain_db(
@@ -74,6 +80,19 @@ def rayleigh_fading(
 
 
 def traced_fading(paths: PathArrays, frequency_hz: float) -> Complexes:
-    """The unit phasor of each path: its traced phase and the carrier's turn over its delay."""
-    phasor: Complexes = np.exp(1j * (paths.phase_rad - 2 * np.pi * frequency_hz * paths.delay_s))
+    """The carrier's turn over each path's delay."""
+    phasor: Complexes = np.exp(-2j * np.pi * frequency_hz * paths.delay_s)
     return phasor
+
+
+def doppler(
+    aoa_azimuth_deg: Floats, aoa_zenith_deg: Floats, moved_wavelengths: Floats
+) -> Complexes:
+    """The turn of plane waves (S, P) at a user who has moved (S, 2) from where they were traced.
+
+    At a velocity v, a path that arrives from the direction u thus has the Doppler shift v·u / λ.
+    """
+    east, north, _ = in_array_frame(aoa_azimuth_deg, aoa_zenith_deg, Orientation(0, 0))
+    phase_rad = 2 * np.pi * (east * moved_wavelengths[:, :1] + north * moved_wavelengths[:, 1:])
+    phase_rad = phase_rad.astype(np.float32)
+    return np.asarray(np.cos(phase_rad) + 1j * np.sin(phase_rad))

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathskel.analysis.channel import defaults
-from pathskel.analysis.channel.arrays import beam_pattern, codebook_sines
+from pathskel.analysis.channel.arrays import beam_pattern
+from pathskel.analysis.channel.links import Ends
+from pathskel.analysis.channel.panels import Panels, panel_of
 from pathskel.common.arrays import Floats
-from pathskel.common.checks import check_number
+from pathskel.common.checks import check_number, check_type
 from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
+from pathskel.dataset.read.element import AntennaElement
 
 # Pilots are simulated in single precision, which holds no amplitude above 3e38, or 770 dB.
 _HIGHEST_SNR_DB = 750.0
@@ -20,18 +23,28 @@ _HIGHEST_SNR_DB = 750.0
 class Radio:
     """The arrays at both ends of a link, and its power budget.
 
-    Both arrays are uniform and linear, with elements half a wavelength apart. Such an array sees
-    a direction only through its *sine*, sin(azimuth − the azimuth that the array faces). The first
-    five defaults are those of the paper's Table I.
+    By default both are the paper's: uniform and linear, with elements half a wavelength apart.
+    Such an array sees a direction only through its *sine*, sin(azimuth − the azimuth that the array
+    faces). With more rows or an element, it is a planar panel as `AntennaArray.upa` makes it, and
+    its beams have a zenith too. The first five defaults are those of the paper's Table I.
 
     Attributes:
-        tx_antennas: The number of elements of the site's array, N_Tx.
-        rx_antennas: The number of elements of the user's array, N_Rx.
+        tx_antennas: The number of elements in a row of the site's array, N_Tx.
+        rx_antennas: The number of elements in a row of the user's array, N_Rx.
         tx_power_dbm: The site's transmit power P, in dBm.
         bandwidth_hz: The bandwidth B of data and pilots, in Hz.
         noise_dbm_per_hz: The noise density N0 in dBm/Hz, including any noise figure.
         pilot_gain_db: The processing gain of a pilot, in dB. At 0, a pilot is one symbol.
         codebook_oversampling: The number of beams per antenna in `codebooks`.
+        tx_rows: The number of rows of the site's panel.
+        tx_element: Its elements' pattern and polarisation. None is isotropic and vertical. Two
+            polarisations carry the same beam, and are combined for the most power.
+        tx_tilt_deg: How far it faces downward, at a site that has no tilt of its own.
+        rx_rows: The number of rows of each of the user's panels.
+        rx_element: Their elements, as for `tx_element`.
+        rx_panels: How many like panels face evenly around the device: two are back to back. A beam
+            uses the one that faces it most. Panel k has the sines from 2k − 1 to 2k + 1.
+        max_bits_per_s_per_hz: What the best modulation and code carry. None sets no limit.
 
     Raises:
         PathskelError: If a value is no finite number, or is out of its range.
@@ -44,12 +57,27 @@ class Radio:
     noise_dbm_per_hz: float = defaults.NOISE_DBM_PER_HZ
     pilot_gain_db: float = defaults.PILOT_GAIN_DB
     codebook_oversampling: int = defaults.CODEBOOK_OVERSAMPLING
+    tx_rows: int = 1
+    tx_element: AntennaElement | None = None
+    tx_tilt_deg: float = 0.0
+    rx_rows: int = 1
+    rx_element: AntennaElement | None = None
+    rx_panels: int = 1
+    max_bits_per_s_per_hz: float | None = None
 
     def __post_init__(self) -> None:
         check_number("codebook_oversampling", self.codebook_oversampling, above=0)
         for name in ("tx_antennas", "rx_antennas"):
             for antennas in _elements(getattr(self, name)):
                 check_number(name, antennas, at_least=1, whole=True)
+        for name in ("tx_rows", "rx_rows", "rx_panels"):
+            check_number(name, getattr(self, name), at_least=1, whole=True)
+        for name in ("tx_element", "rx_element"):
+            if (element := getattr(self, name)) is not None:
+                check_type(name, element, AntennaElement, "give a pathskel.dataset.AntennaElement")
+        check_number("tx_tilt_deg", self.tx_tilt_deg, at_least=-90, at_most=90)
+        if self.max_bits_per_s_per_hz is not None:
+            check_number("max_bits_per_s_per_hz", self.max_bits_per_s_per_hz, above=0)
         check_number("bandwidth_hz", self.bandwidth_hz, above=0)
         for name in ("tx_power_dbm", "noise_dbm_per_hz"):
             check_number(name, getattr(self, name))
@@ -70,13 +98,17 @@ class Radio:
     def aligned_snr(self) -> float:
         """The linear SNR of a lossless path with both beams on it, P N_Tx N_Rx / (B N0).
 
-        Times a path's power gain, this is the SNR of the paper's eq. (8).
+        Times a path's power gain, this is the SNR of the paper's eq. (8). With panels, N counts all
+        rows, and includes the element's gain straight ahead.
         """
         snr = math.pow(10, (self.tx_power_dbm - self._noise_dbm) / 10)
-        return snr * self.tx_antennas * self.rx_antennas
+        site, user = ends_of(self)
+        return snr * site.gain * user.gain
 
     def pilot_snr(self, skeleton_size: int) -> float:
         """Give `aligned_snr` for one pilot, which has the power P / L as in the paper's eq. (3).
+
+        Panels form one beam at a time, and give each pilot the whole of P.
 
         Args:
             skeleton_size: L, the number of paths among which the power is divided.
@@ -86,10 +118,11 @@ class Radio:
         """
         for size in _elements(skeleton_size):
             check_number("skeleton_size", size, above=0)
-        return self.aligned_snr / skeleton_size * math.pow(10, self.pilot_gain_db / 10)
+        shares = skeleton_size if is_linear(self) else 1
+        return self.aligned_snr / shares * math.pow(10, self.pilot_gain_db / 10)
 
     def rate_bps(self, power: Floats) -> Floats:
-        """Give Shannon's rate B log₂(1 + SNR), with the SNR of the paper's eq. (8).
+        """Give Shannon's rate B log₂(1 + SNR), with the SNR of the paper's eq. (8), up to any cap.
 
         Args:
             power: The linear power gain between two beams w and f, without the arrays' gain:
@@ -104,6 +137,8 @@ class Radio:
         if (np.ma.asarray(snr) <= -1).any():
             raise ArgumentError("power", "it is negative; give a linear gain, 10 ** (gain_db / 10)")
         rate_bps: Floats = np.log1p(snr)
+        if self.max_bits_per_s_per_hz is not None:
+            rate_bps = np.minimum(rate_bps, self.max_bits_per_s_per_hz * math.log(2))
         return rate_bps * (self.bandwidth_hz / math.log(2))
 
     def codebooks(self) -> tuple[Floats, Floats]:
@@ -111,15 +146,16 @@ class Radio:
 
         Returns:
             The site's T sines and the user's R, where T and R are the numbers of antennas times
-            `codebook_oversampling`. `View.azimuths_deg` turns them into azimuths.
+            `codebook_oversampling`, and R also times `rx_panels`. `View.azimuths_deg` turns them
+            into azimuths.
         """
-        return (
-            codebook_sines(self.tx_antennas, self.codebook_oversampling),
-            codebook_sines(self.rx_antennas, self.codebook_oversampling),
-        )
+        site, user = ends_of(self)
+        return site.codebook(self.codebook_oversampling), user.codebook(self.codebook_oversampling)
 
     def codebook_power(self, gain_db: Floats, tx_sine: Floats, rx_sine: Floats) -> Floats:
         """Give the power gain of every pair of codebook beams, averaged over the fading.
+
+        The beams are taken to have the paths' zenith, and the elements their full gain.
 
         Args:
             gain_db: The gains of P paths in dB, (..., P). NaN marks an absent path.
@@ -136,8 +172,23 @@ class Radio:
         tx_beams, rx_beams = self.codebooks()
         path_power = np.nan_to_num(10 ** (gain_db / 10))[..., None, :]
         tx = beam_pattern(tx_beams, tx_sine, self.tx_antennas) ** 2
-        rx = beam_pattern(rx_beams, rx_sine, self.rx_antennas) ** 2
+        rx = beam_pattern(rx_beams - 2 * panel_of(rx_beams), rx_sine, self.rx_antennas) ** 2
+        if self.rx_panels > 1:
+            rx *= panel_of(rx_beams)[:, None] == panel_of(rx_sine)[..., None, :]
         return (tx * path_power) @ rx.swapaxes(-1, -2)
+
+
+def ends_of(radio: Radio) -> Ends:
+    """The site's antennas and the user's."""
+    return (
+        Panels(radio.tx_antennas, int(radio.tx_rows), radio.tx_element),
+        Panels(radio.rx_antennas, int(radio.rx_rows), radio.rx_element, int(radio.rx_panels)),
+    )
+
+
+def is_linear(radio: Radio) -> bool:
+    """Whether each end has one linear array, as in the paper."""
+    return all(end.level and end.count == 1 for end in ends_of(radio))
 
 
 def _elements(value: object) -> list[object]:

@@ -13,8 +13,9 @@ from pathskel.analysis.learn.examples import Examples, Predictor, draw_examples,
 from pathskel.analysis.learn.policy import Predicted, TopPairCache
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import start_tensorflow
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
-from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions
+from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec

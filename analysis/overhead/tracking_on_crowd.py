@@ -11,7 +11,8 @@ from pathskel.analysis.overhead.entries import DatabaseAt, DatabaseEntries, stro
 from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
 from pathskel.analysis.overhead.obstacles import Obstacles
 from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
-from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
 from pathskel.analysis.tracking.scores import reference_run, score
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
@@ -44,12 +45,13 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
     """
     dataset = scenario.source.dataset
     training = draw_realisation(dataset, setup.conditions, ("train",))
+    if training is None:
+        return None
     realisation = draw_realisation(dataset, setup.conditions, ("test",), training.database)
-    segments = realisation.segments
-    if not len(training.segments.site_id) or not len(segments.site_id):
+    if realisation is None:
         return None
 
-    step_s = dataset.route_spacing_m / (setup.conditions.propagation.speed_km_per_h / 3.6)
+    segments, step_s = realisation.segments, realisation.step_s
     times_s = np.arange(max(segments.active.shape[1], training.segments.active.shape[1])) * step_s
     span_s = (-WARM_UP_AGINGS * max(setup.agings_s), float(times_s[-1] + step_s))
     rng = np.random.default_rng([setup.seed, 3])
@@ -133,7 +135,7 @@ def _blocked_by(
             obstacles.blockages(points_m, paths.aoa_azimuth_deg).clear(np.arange(len(at_s)), at_s)
             for paths in (scenario.source.paths(site_id, point_ids), findable)
         )
-        gain[served] *= carries
+        gain[segments.link[served]] *= carries[:, None, None]
         put_skeletons(exact, served, strongest_clear(findable, clear, scenario.skeleton_size))
     return replace(realisation, channel=replace(realisation.channel, gain=gain), exact=exact)
 

@@ -132,9 +132,14 @@ def _map_payload(
 def _result_sections(inputs: ReportInputs) -> list[PageSection]:
     tracking, nothing = inputs.tracking, slice(0)
     rest, whole = slice(_LEADING_TRACKING, None), slice(None)
-    sections = [
+    realistic = tracking.summary.get("realistic")
+    title = "What the database is worth" if realistic else "Rate against updates"
+    first = [
         tracking.section("paper", "The paper's figures", findings=nothing),
-        tracking.section("tradeoff", "Rate against updates", findings=rest, default=False),
+        tracking.section("tradeoff", title, findings=rest, default=False),
+    ]
+    sections = [
+        *(first[::-1] if realistic else first),
         tracking.section("robustness", "Sensitivity", findings=nothing, default=False),
         inputs.overhead.section("overhead", "Database overhead", findings=whole),
         inputs.learn.section("learning", "Learning", findings=whole),

@@ -10,7 +10,13 @@ from pathskel.dataset.read.dataset import Dataset
 
 MAX_STEPS = 6000
 _ROLE_ORDER = {"scenario_1": 0, "scenario_2": 1, "user": 2, "test": 3, "train": 4}
-_SHOWN_AT_FIRST = ("fixed_distance", "skeleton_distance", "lookahead")
+_SHOWN_AT_FIRST = (
+    "fixed_distance",
+    "skeleton_distance",
+    "lookahead",
+    "closed_loop",
+    "nr_procedure",
+)
 
 
 def choose_steps(table: pd.DataFrame, routes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

@@ -3,17 +3,19 @@
 import inspect
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.tracking.conditions import PROFILES
 from pathskel.analysis.tracking.policy import Policy
-from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.checks import check_number, check_type
+from pathskel.common.checks import check_choice, check_number, check_type
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
 
@@ -24,16 +26,23 @@ def evaluate(
     *,
     budgets: Sequence[int] = (10, 14, 25, 50),
     radio: Radio | None = None,
+    twin: Dataset | None = None,
+    profile: Literal["paper", "realistic"] = "paper",
 ) -> pd.DataFrame:
     """Tune a policy on a dataset's training routes, and score it on those and on the test routes.
 
-    The fading and the noise are those that the built-in policies meet at the default settings.
+    The fading and the noise are those that the built-in policies meet under the same profile.
 
     Args:
         policy: A subclass of `Policy`: the class itself, not an object of it.
         dataset: A dataset with training and test routes, from `pathskel.dataset.load`.
         budgets: The mean numbers of updates per route to tune the policy for.
-        radio: The arrays and the power budget. By default, `Radio()`.
+        radio: The arrays and the power budget. By default, the profile's.
+        twin: Another dataset of the same sites, from which the database is read. The channel stays
+            that of `dataset`. By default, the database is true.
+        profile: "realistic" gives the panels, the steps in time, the hand, the body, the sensors'
+            errors and the handovers of that profile, and tunes for throughput. It needs a dataset
+            with both polarisations.
 
     Returns:
         A row for each `budget` and `split` (`train` or `test`), with the columns of `tradeoff.csv`.
@@ -42,6 +51,8 @@ def evaluate(
         `rate_bps` are means, and `settings` is each site's chosen setting as `site:value`. A column
         that ends in `_ci95` is the half width of a 95% interval over the `routes`. A budget that no
         setting keeps to has no rows, and a policy with one setting has the budget NaN.
+        `optimum_ratio`, `outage_share`, `rate_p5_bps`, `loss_db` and `throughput_bps` are scores on
+        the true channel, and each is also given with the ends `_los` and `_nlos`.
 
     Raises:
         PathskelError: If an argument will not do, if the dataset lacks a traced training or test
@@ -53,12 +64,16 @@ def evaluate(
     if len(spec.settings) > 1:  # with one setting, there is nothing to tune for a budget
         for budget in listed:
             check_number("budgets", budget, at_least=0)
-    radio = Radio() if radio is None else radio
+    check_choice("profile", profile, PROFILES)
+    if twin is not None:
+        check_type("twin", twin, Dataset, "open the folder with pathskel.dataset.load")
+    radio = PROFILES[profile].radio if radio is None else radio
     check_type("radio", radio, Radio, "give a Radio, as in Radio(tx_antennas=16)")
     try:
-        realisation = load_splits(dataset, Conditions(radio=radio))
+        realisation = load_splits(dataset, replace(PROFILES[profile], radio=radio), twin)
     except ArgumentError as error:
-        raise ArgumentError("dataset", error.problem) from None
+        argument = "twin" if error.argument == "twin" else "dataset"
+        raise ArgumentError(argument, error.problem) from None
     return score_policy(spec, realisation, listed)
 
 
@@ -85,5 +100,11 @@ def own_policy_spec(policy: object) -> PolicySpec:
         raise ArgumentError(
             "policy",
             f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`",
+        )
+    if policy.position_messages not in ("every_step", "with_updates", "never"):
+        raise ArgumentError(
+            "policy",
+            f'{name}.position_messages is {policy.position_messages!r}; write "every_step", '
+            '"with_updates" or "never"',
         )
     return PolicySpec(name, policy, settings)

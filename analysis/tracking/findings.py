@@ -12,6 +12,10 @@ from pathskel.analysis.tracking.tradeoff import scored_at, updates_to_keep
 
 RIVALS = ("fixed_distance", "skeleton_distance")
 KEPT_RATE = 0.99
+METHOD = (
+    "Settings are chosen on training routes and scored on test routes with other draws. Both "
+    "walk the same streets, so the 95% intervals speak of this city, not of cities at large."
+)
 _NAMES = {
     "lookahead": "lookahead",
     "lookahead_timer": "lookahead on a timer",
@@ -93,10 +97,6 @@ def findings(study: TrackingStudy) -> list[str]:
         apart = study.pairs.groupby("kind")[["apart_m", "distance"]].first().to_numpy()
         pairs = " and ".join(f"{d:.2f} for two points {m:.0f} m apart" for m, d in apart)
         sentences.append(f"In the figure of pairs, the skeleton distance is {pairs}.")
-    sentences.append(
-        "Settings are chosen on training routes and scored on test routes with other draws. Both "
-        "walk the same streets, so the 95% intervals speak of this city, not of cities at large."
-    )
     return sentences
 
 
@@ -121,7 +121,7 @@ def throughput_finding(study: TrackingStudy) -> list[str]:
     return [
         f"After the air time of pilots and messages, lookahead carries {ours / 1e9:.2f} Gbit/s and "
         f"updating at every point {reference / 1e9:.2f}, so saving updates gains "
-        f"{'some' if ours > reference else 'no'} throughput. Position reports are not charged."
+        f"{'some' if ours > reference else 'no'} throughput."
     ]
 
 
@@ -153,6 +153,7 @@ def tables(study: TrackingStudy) -> list[dict[str, object]]:
                     f"{row['pilots_per_point']:.1f}",
                 ]
                 for policy, row in rows.items()
+                if policy != "optimum"
             ],
         }
     ]
@@ -180,12 +181,12 @@ def tables(study: TrackingStudy) -> list[dict[str, object]]:
     return made
 
 
-def percent(share: float, half_width: float | None = None) -> str:
+def percent(share: float, half_width: float | None = None, digits: int = 1) -> str:
     """`99.1%` or `99.1 ± 0.2%`."""
     if pd.isna(share):
         return "n/a"
-    interval = "" if pd.isna(half_width) else f" ± {100 * half_width:.1f}"
-    return f"{100 * share:.1f}{interval}%"
+    interval = "" if pd.isna(half_width) else f" ± {100 * half_width:.{digits}f}"
+    return f"{100 * share:.{digits}f}{interval}%"
 
 
 def _by_scenario(study: TrackingStudy) -> list[tuple[str, dict[str, dict[Hashable, Any]]]]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
+from pathskel.analysis.tracking.sounder import Sounder
 from pathskel.analysis.tracking.tuning import TunedPolicy, allocate
 from pathskel.common.arrays import Floats, Ints
 
@@ -67,20 +67,14 @@ def best_schedules(rates: Floats, max_updates: int) -> Schedules:
 
 def candidate_rates(realisation: ChannelRealisation, segment: int, offered: Skeletons) -> Floats:
     """The rate (S, C) at each step of a segment with each skeleton (C, L) held, noise and all."""
-    segments, radio = realisation.segments, realisation.radio
-    valid = offered.valid
-    tx_sine = sine_of(offered.aod_azimuth_deg.ravel(), segments.boresight_deg[segment])
+    radio, sounder, valid = realisation.radio, Sounder(realisation), offered.valid
     amplitude = radio.pilot_snr(realisation.database.skeleton_size) ** 0.5
-    steps = np.flatnonzero(segments.active[segment])
+    steps = np.flatnonzero(realisation.segments.active[segment])
+    beams = unchecked_skeletons(column.reshape(1, -1) for column in columns_of(offered))
     parts = []
     for part in np.array_split(steps, -(-len(steps) // 8)):  # few enough to stay in the cache
-        rx_sine = sine_of(
-            offered.aoa_azimuth_deg.ravel(), segments.heading_deg[segment, part, None]
-        )
-        response = realisation.channel[segment, part].paired_response(
-            tx_sine, rx_sine, (radio.tx_antennas, radio.rx_antennas)
-        )
-        response = response.reshape(-1, *valid.shape) * valid
+        response = sounder.paired(np.full(len(part), segment), part, beams)
+        response = response.reshape(-1, *valid.shape)
         received = (amplitude * response + realisation.pilot_noise[segment, part, None]) * valid
         best = np.abs(received).argmax(axis=-1)[..., None]
         parts.append(np.abs(np.take_along_axis(response, best, axis=-1)[..., 0]) ** 2)
@@ -126,6 +120,8 @@ def _pools(segments: RouteSegments) -> Iterator[Ints]:
 
 class _Replay(Policy):
     """Sends the skeleton of step `source[n, s]` at step s, so that it pays as any policy does."""
+
+    position_messages = "never"
 
     def __init__(self, exact: Skeletons, source: Ints) -> None:
         super().__init__(0)

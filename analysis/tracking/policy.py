@@ -8,12 +8,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import azimuth_of, sine_of
-from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel import defaults
+from pathskel.analysis.channel.radio import Radio, ends_of
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
@@ -32,11 +32,12 @@ class View:
     counter-clockwise from east. A handover ends one user and begins another.
 
     Attributes:
-        step: The number of points passed since the start of the route or the last handover. It is
-            the same for all users.
+        step: The number of steps since the start of the route or the last handover. It is the same
+            for all users. In the paper's setting, there is a step for each point of the route.
         x_m: The x of the position that each user reports, with its error, (N,).
         y_m: The y of that position, (N,).
-        heading_deg: The azimuth of each user's last move, which its array faces, (N,).
+        heading_deg: The azimuth of each user's last move by its compass, (N,). In the paper's
+            setting, its array faces that way.
         site_id: The site that serves each user, (N,).
         site_x_m: The x of that site, (N,).
         site_y_m: The y of that site, (N,).
@@ -47,6 +48,11 @@ class View:
         radio: The arrays and the power budget.
         exact: The skeleton traced for each user's very point, (N, L). It is None for all but the
             paper's own policies, since a real site would not have it.
+        step_s: The time from one step to the next, in seconds.
+        device_deg: How each device is held, (N, 3): the azimuth that its compass says it faces, how
+            far it faces downward, and its roll. None is upright along `heading_deg`.
+        site_tilt_deg: How far the site's panel faces downward, (N,). None is upright.
+        site_above_m: How much higher the site is than the user, (N,). None is level with it.
     """
 
     step: int
@@ -61,6 +67,10 @@ class View:
     database: GridDatabase
     radio: Radio
     exact: Skeletons | None = None
+    step_s: float = 3.6 / defaults.SPEED_KM_PER_H
+    device_deg: Floats | None = None
+    site_tilt_deg: Floats | None = None
+    site_above_m: Floats | None = None
 
     def __post_init__(self) -> None:
         check_number("step", self.step, at_least=0, whole=True)
@@ -76,6 +86,8 @@ class View:
     def sines(self, skeletons: Skeletons) -> tuple[Floats, Floats]:
         """Give the directions of paths as the arrays see them: sin(azimuth − the array's facing).
 
+        Zeniths play no part. On the user's panel k, the sine is 2k more.
+
         Args:
             skeletons: K paths for each user, (N, K), or the same for all, (K,).
 
@@ -86,9 +98,10 @@ class View:
         if not hasattr(skeletons, "aod_azimuth_deg"):
             raise ArgumentError("skeletons", "it has no azimuths; give Skeletons, as in view.held")
         self._check_rows(skeletons=np.shape(skeletons.aod_azimuth_deg))
+        site, user = ends_of(self.radio)
         return (
-            sine_of(skeletons.aod_azimuth_deg, self.boresight_deg[:, None]),
-            sine_of(skeletons.aoa_azimuth_deg, self.heading_deg[:, None]),
+            site.sines(skeletons.aod_azimuth_deg, self.boresight_deg[:, None]),
+            user.sines(skeletons.aoa_azimuth_deg, self._facing_deg[:, None]),
         )
 
     def azimuths_deg(self, tx_sine: Floats, rx_sine: Floats) -> tuple[Floats, Floats]:
@@ -96,7 +109,7 @@ class View:
 
         Args:
             tx_sine: T beams of the site for each user, (N, T), or the same for all, (T,). Sines
-                beyond ±1 wrap around, as a beam does.
+                beyond ±1 wrap around, as a beam does, or go on to the next panel.
             rx_sine: R beams of the user, (N, R) or (R,).
 
         Returns:
@@ -104,10 +117,15 @@ class View:
         """
         tx_sine, rx_sine = as_array("tx_sine", tx_sine), as_array("rx_sine", rx_sine)
         self._check_rows(tx_sine=tx_sine.shape, rx_sine=rx_sine.shape)
+        site, user = ends_of(self.radio)
         return (
-            azimuth_of(tx_sine, self.boresight_deg[:, None]),
-            azimuth_of(rx_sine, self.heading_deg[:, None]),
+            site.azimuths_deg(tx_sine, self.boresight_deg[:, None]),
+            user.azimuths_deg(rx_sine, self._facing_deg[:, None]),
         )
+
+    @property
+    def _facing_deg(self) -> Floats:
+        return self.heading_deg if self.device_deg is None else self.device_deg[:, 0]
 
     def _check_rows(self, **shapes: tuple[int, ...]) -> None:
         for argument, shape in shapes.items():
@@ -118,7 +136,7 @@ class View:
 class Update:
     """A request to send users new skeletons. It has no reply.
 
-    Nothing else changes the beams that data may use.
+    Data may use their beams until the next update.
 
     Attributes:
         skeletons: A skeleton for every user, (N, K) with K up to L. Their gains may be NaN.
@@ -156,15 +174,17 @@ class Sweep:
     """A request to send one pilot for every pair of T beams of the site and R beams of the user.
 
     The reply is (N, T, R), in the units of `Pilots`, and every sweep has new noise. To use a beam
-    that a sweep has found, send it in an `Update`.
+    that a sweep has found, send it in an `Update` or a `Probe`.
 
     Attributes:
         aod_azimuth_deg: The azimuths of the site's beams in degrees, (N, T). NaN skips a beam.
         aoa_azimuth_deg: The azimuths of the user's beams, (N, R).
         where: Which users are swept, as booleans (N,) or one for all.
-        tx_antennas: How many of the site's antennas form the beams. Fewer give wider and weaker
-            beams. None, like 0, uses them all.
+        tx_antennas: How many of the site's antennas in each row form the beams. Fewer give wider
+            and weaker beams. None, like 0, uses them all.
         rx_antennas: The same for the user's antennas.
+        aod_zenith_deg: The zeniths of the site's beams, (N, T), as in `Skeletons`.
+        aoa_zenith_deg: Those of the user's beams, (N, R).
     """
 
     aod_azimuth_deg: Floats
@@ -172,15 +192,44 @@ class Sweep:
     where: Bools | bool = True
     tx_antennas: int | None = None
     rx_antennas: int | None = None
+    aod_zenith_deg: Floats | None = None
+    aoa_zenith_deg: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in ("aod_azimuth_deg", "aoa_azimuth_deg"):
+        for name, other in (
+            ("aod_azimuth_deg", "aod_zenith_deg"),
+            ("aoa_azimuth_deg", "aoa_zenith_deg"),
+        ):
             if len(shape := as_array(name, getattr(self, name)).shape) != 2:
                 raise ArgumentError(name, f"its shape is {shape}; give it as (users, beams)")
+            zenith_deg = getattr(self, other)
+            if zenith_deg is not None and as_array(other, zenith_deg).shape != shape:
+                raise ArgumentError(other, f"give it the shape of {name}, {shape}")
         _check_where(self.where)
         for name in ("tx_antennas", "rx_antennas"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), at_least=0)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A request to send one pilot along each of some pairs of beams, which data may then use.
+
+    It is no update: use it for beams that both ends can work out from the held skeleton and from
+    earlier pilots. The reply is (N, K), in the units of `Pilots`, with new noise. A user who is
+    probed gets pilots along its held skeleton only if `Pilots` asks for them.
+
+    Attributes:
+        beams: K pairs for every user, (N, K). An unused slot costs nothing.
+        where: Which users are probed, as booleans (N,) or one for all.
+    """
+
+    beams: Skeletons
+    where: Bools | bool = True
+
+    def __post_init__(self) -> None:
+        check_type("beams", self.beams, Skeletons, "give it Skeletons")
+        _check_where(self.where)
 
 
 def _check_where(where: Bools | bool) -> None:
@@ -191,7 +240,9 @@ def _check_where(where: Bools | bool) -> None:
         )
 
 
-Requests = Generator[Update | Pilots | Sweep, Any, None]
+PositionMessages = Literal["every_step", "with_updates", "never"]
+
+Requests = Generator[Update | Pilots | Sweep | Probe, Any, None]
 """The return type of `Policy.step`: a generator that yields requests and is sent their replies."""
 
 
@@ -208,24 +259,27 @@ class Policy(ABC):
         settings: The values of that parameter to try, as a class attribute. For each budget of
             updates, the one with the most rate on the training routes is chosen.
         setting: The value that this object was made with.
+        position_messages: When the user has to send its position to the site, which throughput
+            pays for: "every_step", "with_updates" or "never". A class attribute.
     """
 
     settings: tuple[float, ...] = (0.0,)
+    position_messages: PositionMessages = "every_step"
 
     def __init__(self, setting: float) -> None:
         self.setting = setting
 
     @abstractmethod
     def step(self, view: View) -> Requests:
-        """Act at one point of the users' routes.
+        """Act at one step of the users' routes.
 
-        Afterwards, pilots go along every held skeleton that has had none at this point, and data
-        follows the path with the strongest pilot.
+        Afterwards, pilots go along every held skeleton that has had none at this step, unless its
+        user was probed. Data follows the held or probed pair with the strongest pilot.
 
         Args:
-            view: What is known at this point.
+            view: What is known at this step.
 
         Yields:
-            Any number of `Update`, `Pilots` and `Sweep` requests. The value of each `yield` is the
-            reply to its request.
+            Any number of `Update`, `Pilots`, `Probe` and `Sweep` requests. The value of each
+            `yield` is the reply to its request.
         """

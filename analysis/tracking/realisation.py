@@ -1,73 +1,96 @@
 """Routes with their channel and all random draws, which are the same for every policy."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from enum import IntEnum
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from pathskel.analysis.channel import defaults
-from pathskel.analysis.channel.arrays import sine_of
-from pathskel.analysis.channel.blockers import blocked_paths
 from pathskel.analysis.channel.links import Channel
-from pathskel.analysis.channel.propagation import (
-    Propagation,
-    complex_normal,
-    rayleigh_fading,
-    traced_fading,
-)
-from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel.panels import Incidence
+from pathskel.analysis.channel.propagation import complex_normal
+from pathskel.analysis.channel.radio import Radio, ends_of
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.analysis.tracking.segments import RouteSegments, read_segments, traced_routes
+from pathskel.analysis.tracking.handover import Handover
+from pathskel.analysis.tracking.segments import (
+    RouteSegments,
+    as_segments,
+    cut_at_handovers,
+    traced_routes,
+)
+from pathskel.analysis.tracking.site_links import SiteLinks
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import PathSource
-from pathskel.common.arrays import Complexes, Floats
-from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
-from pathskel.dataset.read.arrays import PathArrays
+from pathskel.analysis.tracking.walks import (
+    RandomStream,
+    Walk,
+    drift,
+    generator,
+    step_length_m,
+    walk_along,
+)
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.element import has_horizontal_field
+from pathskel.dataset.read.orientation import Orientation, wrapped_deg
+from pathskel.dataset.read.sites import full_sites
 
-POSITION_ERROR_MEMORY_M = 10.0
-
-
-class RandomStream(IntEnum):
-    """Keeps the kinds of draws apart when two seeds are equal."""
-
-    FADING = 1
-    BLOCKERS = 2
-    PILOTS = 3
-    POSITION = 4
-    SWEEPS = 5
-
-
-@dataclass(frozen=True, kw_only=True)
-class Conditions:
-    """Everything but the dataset that decides a policy's score."""
-
-    radio: Radio = field(default_factory=Radio)
-    propagation: Propagation = field(default_factory=Propagation)
-    noise_seed: int = defaults.SEED
-    position_error_m: float = defaults.POSITION_ERROR_M
-    skeleton_size: int | None = None
-    """None: the dataset's."""
-    grid_stride: int = 1
-    """The database keeps every so many rows and columns of the dataset's grid."""
+ERROR_MEMORY_M = 10.0
+"""Of a satellite fix and of a compass, both of which the surroundings disturb."""
+MOST_STEPS = 1_000_000
+"""Of all routes together. Each takes about 3 kB."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelRealisation:
-    """N route segments of S steps. A segment's draws depend on the seeds and on it alone."""
+    """N route segments of S steps. A segment's draws depend on the seeds and on its route alone."""
 
+    conditions: Conditions
     segments: RouteSegments
+    step_m: float
     channel: Channel
-    """(N, S, P)"""
+    """By `segments.link`."""
+    los: Bools
+    """(N, S)"""
     exact: Skeletons
     pilot_noise: Complexes
     """Both (N, S, L)."""
     reported_m: Floats
     """(N, S, 2)"""
+    sensed_deg: Floats
+    """(N, S, 4): the heading, and the device's azimuth, tilt and roll, as its sensors have them."""
     database: GridDatabase
-    radio: Radio
-    noise_seed: int
+
+    @property
+    def radio(self) -> Radio:
+        """That of the conditions."""
+        return self.conditions.radio
+
+    @property
+    def step_s(self) -> float:
+        """The time from one step to the next."""
+        return self.step_m / (self.conditions.propagation.speed_km_per_h / 3.6)
+
+    def of(self, rows: Ints) -> "ChannelRealisation":
+        """The realisation of some segments, with as many steps as the longest of them has."""
+        at = rows, slice(self.segments.active[rows].sum(axis=1).max())
+        columns = {name: part[at[: part.ndim]] for name, part in vars(self.segments).items()}
+        by_step = ("los", "exact", "pilot_noise", "reported_m", "sensed_deg")
+        return replace(
+            self,
+            segments=RouteSegments(**columns),
+            **{name: getattr(self, name)[at] for name in by_step},
+        )
+
+    @cached_property
+    def best_power(self) -> Floats:
+        """The optimum's power gain, (N, S)."""
+        power = self.channel.best_power(ends_of(self.radio))
+        return np.asarray(power[self.segments.link] * self.segments.active)
 
 
 def draw_realisation(
@@ -75,93 +98,189 @@ def draw_realisation(
     conditions: Conditions,
     roles: Collection[str] = ("train", "test"),
     database: GridDatabase | None = None,
-) -> ChannelRealisation:
-    """Draw the channel along the fully traced routes of these roles.
+) -> ChannelRealisation | None:
+    """Draw the channel along the fully traced routes of these roles, if there are any.
 
-    Passing another realisation's `database` saves reading it again.
+    Without a `database`, the dataset's own is read.
     """
     route_ids, _ = traced_routes(dataset, roles)
-    segments = read_segments(dataset, route_ids)
-    size = conditions.skeleton_size or dataset.manifest["params"]["skeleton"]["size"]
-    source = PathSource(dataset, conditions.propagation, size)
-    if database is None:
-        serving = sorted(int(site) for site in dataset.points["serving_site_id"].dropna().unique())
-        database = source.database(serving).coarsened(conditions.grid_stride)
+    if not route_ids:
+        return None
+    source, sites = _source(dataset, conditions), _sites(dataset, conditions)
+    walks = _walks(dataset, conditions, route_ids)
+    step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
+    if conditions.handover:
+        serving = _measured_serving(conditions.handover, walks, source, sites, conditions)
+    else:
+        serving = [walk.site_id for walk in walks]
+    stretches = [
+        part for pair in zip(walks, serving, strict=True) for part in cut_at_handovers(*pair)
+    ]
+    segments = as_segments(stretches, dataset.routes, sites)
 
-    count, steps = segments.active.shape
-    shape = (count, steps, max(1, dataset.manifest["statistics"]["most_paths"]))
-    channel = Channel(*(np.zeros(shape, kind) for kind in (np.complex64, np.float32, np.float32)))
-    exact = blank_skeletons(count, steps, size)
-    pilot_noise = np.zeros((count, steps, size), np.complex64)
-    reported_m = np.stack([segments.x_m, segments.y_m], axis=-1)
+    shape = (*segments.active.shape, source.skeleton_size)
+    exact = blank_skeletons(*shape, zeniths=source.zeniths)
+    pilot_noise, los = np.zeros(shape, np.complex64), np.zeros(shape[:2], bool)
+    channels: dict[int, Channel] = {}
     for site_id in np.unique(segments.site_id).tolist():
         served = segments.active & (segments.site_id == site_id)[:, None]
-        put_skeletons(exact, served, source.skeletons(site_id, segments.point_id[served]))
-        site_paths = source.paths(site_id, segments.point_id[served])
-        segment_of_link = np.nonzero(served)[0]
-        for segment in np.unique(segment_of_link).tolist():
-            paths, at = site_paths[segment_of_link == segment], (segment, segments.active[segment])
-            channel.gain[at] = _path_gains(paths, segments, segment, source)
-            channel.tx_sine[at] = sine_of(paths.aod_azimuth_deg, segments.boresight_deg[segment])
-            channel.rx_sine[at] = sine_of(paths.aoa_azimuth_deg, segments.heading_deg[at][:, None])
-            rng = segment_generator(conditions.noise_seed, RandomStream.PILOTS, segments, segment)
-            pilot_noise[at] = complex_normal(rng, (size, len(paths))).T
-            rng = segment_generator(conditions.noise_seed, RandomStream.POSITION, segments, segment)
-            drift = position_drift(rng, steps, dataset.route_spacing_m)
-            reported_m[segment] += conditions.position_error_m * drift
+        point_ids, place = np.unique(segments.point_id[served], return_inverse=True)
+        put_skeletons(exact, served, source.skeletons(site_id, point_ids)[place])
+        own = np.flatnonzero(segments.site_id == site_id).tolist()
+        all_links = _site_links(site_id, [stretches[at] for at in own], source, sites, conditions)
+        for segment, links in zip(own, all_links, strict=True):
+            at, walk = (segment, segments.active[segment]), links.walk
+            channels[segment], los[at] = links.channel(), links.paths.los[links.row]
+            rng = generator(
+                conditions.noise_seed, RandomStream.PILOTS, walk.route_id[0], walk.step[0]
+            )
+            pilot_noise[at] = complex_normal(rng, (source.skeleton_size, len(walk.step))).T
+    readings = np.concatenate([_readings(walk, step_m, conditions) for walk in walks])
     return ChannelRealisation(
+        conditions=conditions,
         segments=segments,
-        channel=channel,
+        step_m=step_m,
+        channel=_joined([channels[segment] for segment in range(len(stretches))]),
+        los=los,
         exact=exact,
         pilot_noise=pilot_noise,
-        reported_m=reported_m,
-        database=database,
-        radio=conditions.radio,
-        noise_seed=conditions.noise_seed,
+        reported_m=readings[segments.link, :2],
+        sensed_deg=readings[segments.link, 2:],
+        database=database or read_database(dataset, conditions),
     )
 
 
-def position_drift(rng: np.random.Generator, steps: int, spacing_m: float) -> Floats:
-    """A Gauss-Markov error (steps, 2) of RMS length 1, which wanders as a satellite fix does."""
-    kept = np.exp(-spacing_m / POSITION_ERROR_MEMORY_M)
-    drift = rng.normal(0, 0.5**0.5, (steps, 2))
-    for step in range(1, steps):
-        drift[step] = kept * drift[step - 1] + np.sqrt(1 - kept**2) * drift[step]
-    return drift
+def read_database(
+    dataset: Dataset, conditions: Conditions, twin: Dataset | None = None
+) -> GridDatabase:
+    """The skeletons of every site that may serve a route, from the `twin` if there is one."""
+    source, sites = _source(dataset, conditions), dataset.sites["site_id"]
+    if conditions.handover is None:
+        sites = sites[sites.isin(dataset.points["serving_site_id"].dropna())]
+    if twin is not None:
+        if len(twin.sites) < len(dataset.sites):
+            raise ArgumentError(
+                "twin",
+                f"it has {len(twin.sites)} sites, and the dataset {len(dataset.sites)}; "
+                "trace it with the same ones",
+            )
+        source = PathSource(twin, source.propagation, source.skeleton_size, source.zeniths)
+    return source.database(sites.tolist()).coarsened(conditions.grid_stride)
 
 
-def segment_generator(
-    seed: int, stream: RandomStream, segments: RouteSegments, segment: int
-) -> np.random.Generator:
-    """One kind of draws of one segment, seeded by its route and its first step."""
-    return np.random.default_rng(
-        [seed, stream, segments.route_id[segment], segments.step[segment, 0]]
+def stride_of(dataset: Dataset, conditions: Conditions) -> int | None:
+    """The steps from one route point to the next, if the conditions are realistic."""
+    step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
+    return max(1, round(dataset.route_spacing_m / step_m)) if conditions.realistic else None
+
+
+def _source(dataset: Dataset, conditions: Conditions) -> PathSource:
+    model, (site, user) = conditions.propagation, ends_of(conditions.radio)
+    tilted = _sites(dataset, conditions)["tilt_deg"].any()
+    leaning = (site.element, tilted), (user.element, model.sway_deg > 0)
+    if (
+        any(has_horizontal_field(*end) for end in leaning)
+        and not effects_of(dataset.manifest).polarised
+    ):
+        raise ArgumentError(
+            "polarisation",
+            "elements that are tilted or not vertical need both polarisations, and "
+            f"{dataset.folder} has only one; trace it with `trace.polarisation: both`",
+        )
+    if model.gain_model == "paper" and (site.element or user.element):
+        raise ArgumentError("gain_model", "the paper's gains have no polarisation; use `traced`")
+    size = conditions.skeleton_size or dataset.manifest["params"]["skeleton"]["size"]
+    return PathSource(dataset, model, size, zeniths=not (site.level and user.level))
+
+
+def _sites(dataset: Dataset, conditions: Conditions) -> pd.DataFrame:
+    sites = full_sites(dataset)
+    tilt_deg = sites["tilt_deg"].mask(sites["tilt_deg"] == 0, conditions.radio.tx_tilt_deg)
+    return sites.assign(tilt_deg=tilt_deg)
+
+
+def _walks(dataset: Dataset, conditions: Conditions, route_ids: Collection[int]) -> list[Walk]:
+    points = dataset.points[dataset.points["route_id"].isin(route_ids)].sort_values("step")
+    model, spacing_m = conditions.propagation, dataset.route_spacing_m
+    steps = len(points) * spacing_m / step_length_m(model, spacing_m)
+    if model.step_s and steps > MOST_STEPS:
+        raise ArgumentError(
+            "step_s",
+            f"the routes would take {steps:,.0f} steps, and {MOST_STEPS:,} fit in memory; raise it "
+            "or the speed, or use fewer routes",
+        )
+    return [walk_along(rows, spacing_m, model) for _, rows in points.groupby("route_id")]
+
+
+def _site_links(
+    site_id: int,
+    walks: Sequence[Walk],
+    source: PathSource,
+    sites: pd.DataFrame,
+    conditions: Conditions,
+) -> Iterator[SiteLinks]:
+    """One site's links along each walk. Its paths are read once for all."""
+    point_ids = np.unique(np.concatenate([walk.point_id for walk in walks]))
+    paths = source.paths(site_id, point_ids)
+    angles_deg = sites.loc[site_id, ["boresight_deg", "tilt_deg"]].to_numpy(np.float32)
+    for walk in walks:
+        passed, row = np.unique(walk.point_id, return_inverse=True)
+        yield SiteLinks(
+            paths=paths[np.searchsorted(point_ids, passed)],
+            row=row,
+            walk=walk,
+            site=Orientation(angles_deg[0], angles_deg[1], np.zeros((), np.float32)),
+            ends=ends_of(conditions.radio),
+            model=conditions.propagation,
+        )
+
+
+def _measured_serving(
+    handover: Handover,
+    walks: Sequence[Walk],
+    source: PathSource,
+    sites: pd.DataFrame,
+    conditions: Conditions,
+) -> list[Ints]:
+    """Each walk's serving sites, by what the user measures of all."""
+    model, seed = conditions.propagation, conditions.noise_seed
+    step_s = step_length_m(model, source.dataset.route_spacing_m) / (model.speed_km_per_h / 3.6)
+    gains_db = [
+        [links.strongest_db() for links in _site_links(site_id, walks, source, sites, conditions)]
+        for site_id in sites["site_id"].tolist()
+    ]
+    return [
+        handover.serving(
+            np.column_stack(heard), step_s, generator(seed, RandomStream.HANDOVER, walk.route_id[0])
+        )
+        for walk, *heard in zip(walks, *gains_db, strict=True)
+    ]
+
+
+def _readings(walk: Walk, step_m: float, conditions: Conditions) -> Floats:
+    """The position, heading and orientation (S, 6) that the device's sensors give.
+
+    Gravity tells it its tilt and roll. The heading comes from the compass, and shares its error.
+    """
+    position_error, compass_error = (
+        drift(
+            generator(conditions.noise_seed, stream, walk.route_id[0]),
+            len(walk.step),
+            step_m / ERROR_MEMORY_M,
+            count,
+        )
+        for stream, count in ((RandomStream.POSITION, 2), (RandomStream.COMPASS, 1))
     )
+    readings = np.column_stack([walk.position_m[:, :2], walk.heading_deg, walk.device_deg])
+    readings[:, :2] += conditions.position_error_m * 0.5**0.5 * position_error
+    readings[:, 2:4] += conditions.compass_error_deg * compass_error
+    readings[:, 3] = wrapped_deg(readings[:, 3])
+    return readings
 
 
-def _path_gains(
-    paths: PathArrays, segments: RouteSegments, segment: int, source: PathSource
-) -> Complexes:
-    model, frequency_hz = source.propagation, source.dataset.frequency_hz
-    at = (segment, segments.active[segment])
-    travelled_m = segments.step[at] * source.dataset.route_spacing_m
-    gain_db = paths.gain_db
-    if model.blockers_per_m2 > 0:
-        gain_db = gain_db - model.blocker_loss_db * blocked_paths(
-            segment_generator(model.seed, RandomStream.BLOCKERS, segments, segment),
-            model.blockers_per_m2,
-            np.column_stack([segments.x_m[at], segments.y_m[at]]),
-            travelled_m / (model.speed_km_per_h / 3.6),
-            paths.aoa_azimuth_deg,
-            paths.aoa_zenith_deg,
-            float(source.dataset.points["z_m"].iloc[segments.point_id[segment, 0]]),
-        )
-    if model.fading == "traced":
-        fading = traced_fading(paths, frequency_hz)
-    else:
-        fading = rayleigh_fading(
-            segment_generator(model.seed, RandomStream.FADING, segments, segment),
-            paths.aoa_azimuth_deg - segments.heading_deg[at][:, None],
-            travelled_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S,
-        )
-    return np.where(paths.valid, 10 ** (gain_db / 20) * fading, 0)
+def _joined(channels: Sequence[Channel]) -> Channel:
+    tx, rx = (
+        Incidence(*map(np.concatenate, zip(*ends, strict=True)))
+        for ends in ([channel.tx for channel in channels], [channel.rx for channel in channels])
+    )
+    return Channel(np.concatenate([channel.gain for channel in channels]), tx, rx)

@@ -14,11 +14,14 @@ from pathskel.analysis.tracking.figures.curves import (
     tradeoff_figure,
 )
 from pathskel.analysis.tracking.figures.maps import map_figure, pairs_figure
+from pathskel.analysis.tracking.figures.optimum import optimum_figure, route_figure
 from pathskel.analysis.tracking.figures.scenario import scenario_figure
-from pathskel.analysis.tracking.findings import findings, headline, tables
+from pathskel.analysis.tracking.findings import METHOD, findings, headline, tables
 from pathskel.analysis.tracking.registry import MAIN_CURVES, STYLES
 from pathskel.analysis.tracking.scenarios import SCENARIOS
 from pathskel.analysis.tracking.study import TrackingStudy
+from pathskel.analysis.tracking.tradeoff import scored_at
+from pathskel.analysis.tracking.worth import worth_findings, worth_headline, worth_tables
 from pathskel.common.atomic import write_json
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
@@ -47,17 +50,18 @@ def write_results(
         if len(table := getattr(study, name)):
             table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
     study.route_steps.to_parquet(folder / "walks.parquet", index=False)
-    entries = []
+    realistic, entries = study.setup.conditions.realistic, []
     with figure_style():
-        for figure, entry in _figures(study, dataset):
+        for figure, entry in (_realistic_figures if realistic else _figures)(study, dataset):
             save_figure(figure, folder / "figures", entry.name)
             entries.append(entry._asdict())
     medians = study.pair_distances.groupby("kind")["distance"].median()
     summary = {
-        "findings": findings(study),
-        "headline": headline(study),
+        "findings": [*(() if realistic else findings(study)), *worth_findings(study), METHOD],
+        "headline": worth_headline(study) if realistic else headline(study),
+        "realistic": realistic,
         "figures": entries,
-        "tables": tables(study),
+        "tables": [*(() if realistic else tables(study)), *worth_tables(study)],
         "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
         "budget": study.setup.budget,
         "route_length_m": study.route_length_m,
@@ -67,6 +71,35 @@ def write_results(
         **about,
     }
     write_json(folder / "summary.json", summary)
+
+
+def _realistic_figures(
+    study: TrackingStudy, dataset: Dataset
+) -> Iterator[tuple[Figure, _FigureEntry]]:
+    yield _optimum_entry(study)
+    for number, scenario in enumerate(SCENARIOS, 1):
+        steps = study.scenario_steps
+        if len(steps) and len(steps := steps[steps["scenario"] == scenario.role]):
+            caption = "The mean rate over each metre of one route. Upright lines are handovers."
+            entry = _FigureEntry(scenario.role, "tradeoff", f"Scenario {number}", caption)
+            yield route_figure(steps, study.realisation.step_m), entry
+    yield _map_entry(study, dataset)
+
+
+def _optimum_entry(study: TrackingStudy) -> tuple[Figure, _FigureEntry]:
+    caption = (
+        "Test routes, with 95% intervals. The optimum is the best single stream on the true "
+        "channel. Closed loop is local search with the database. Lookahead has a budget of "
+        f"{study.setup.budget} updates."
+    )
+    entry = _FigureEntry("optimum", "tradeoff", "Against the optimum", caption)
+    return optimum_figure(scored_at(study.tradeoff, study.setup.budget)), entry
+
+
+def _map_entry(study: TrackingStudy, dataset: Dataset) -> tuple[Figure, _FigureEntry]:
+    caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
+    entry = _FigureEntry("map", "paper", "The scenarios and the grid", caption)
+    return map_figure(dataset, study.realisation.database), entry
 
 
 def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _FigureEntry]]:
@@ -90,15 +123,13 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
     wanted = ("exhaustive_every_point", *baselines, "every_point", *MAIN_CURVES[-2::-1])
     caption = (
         f"Means per point of the test routes, at a budget of {budget} updates. Each point stands "
-        f"for an interval of {study.setup.costs.interval_s * 1e3:g} ms; data gets what is left. "
-        "Position reports and keeping the database are not charged."
+        f"for an interval of {study.setup.conditions.interval_s * 1e3:g} ms; data gets what is "
+        "left. Throughput pays for position messages too. Keeping the database is not charged."
     )
     entry = _FigureEntry("efficiency", "tradeoff", "What the search costs", caption)
     yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry
-
-    caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
-    entry = _FigureEntry("map", "paper", "The scenarios and the grid", caption)
-    yield map_figure(dataset, study.realisation.database), entry
+    yield _optimum_entry(study)
+    yield _map_entry(study, dataset)
 
     for number, scenario in enumerate(SCENARIOS, 1):
         steps = study.scenario_steps

@@ -8,13 +8,14 @@ import pandas as pd
 
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.realisation import ChannelRealisation
-from pathskel.analysis.tracking.scores import reference_run, score
+from pathskel.analysis.tracking.scores import score
 from pathskel.analysis.tracking.spatial_correlation import distance_between
 from pathskel.analysis.tracking.tuning import (
     PolicySpec,
     TunedPolicy,
     choose_settings,
     run_with_settings,
+    settings_at,
     settings_text,
     tuned_policy,
 )
@@ -59,7 +60,6 @@ def run_scenario(
     realisation: ChannelRealisation,
     specs: Mapping[str, PolicySpec],
     trained: Sequence[TunedPolicy],
-    spacing_m: float,
 ) -> list[TunedPolicy]:
     """Run the benchmarks, and the settings `trained` on other routes, along a scenario's route.
 
@@ -67,7 +67,7 @@ def run_scenario(
     paper's seem to be.
     """
     segments = realisation.segments
-    length_m = segments.active.sum() * spacing_m
+    length_m = segments.active.sum() * realisation.step_m
     sites = segments.site_id.tolist()
     settings = {
         "every_point": dict.fromkeys(sites, 0.0),
@@ -76,7 +76,7 @@ def run_scenario(
     }
     policies = []
     for name, known in settings.items():
-        used = {site: known.get(site, next(iter(known.values()))) for site in sites}
+        used = settings_at(known, sites)
         run = run_with_settings(specs[name], realisation, used)
         policies.append(TunedPolicy(name, scenario.budget(length_m, name), used, run))
     fitted = replace(specs["skeleton_distance"], name="skeleton_distance_fitted")
@@ -90,7 +90,8 @@ def scenario_tables(
     policies: Sequence[TunedPolicy], realisation: ChannelRealisation, distance: Distance
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each policy, and a row for each policy and step."""
-    segments, reference = realisation.segments, reference_run(realisation)
+    segments = realisation.segments
+    reference = next(each.run for each in policies if each.policy == "every_point")
     segment, step = np.nonzero(segments.active)
     best_change = diff_nr(reference.rate_bps[segment, step])
     totals, steps = [], []

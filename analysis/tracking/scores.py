@@ -1,20 +1,37 @@
 """A run's means over routes, with confidence intervals."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.runs import Run, blank_run, throughput_bps
 from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.simulator import Run, run_policy
+from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.arrays import Bools, Floats, Ints
 
 DROP_BELOW = 0.8
+OUTAGE_SNR_DB = -5.0
+"""About where NR's most robust modulation and code fail."""
+MOST_LOSS_DB = 30.0
+"""What a step without any beam counts as."""
+SIGHTS = ("", "_los", "_nlos")
 
 
 def reference_run(realisation: ChannelRealisation) -> Run:
     """`every_point` on exact skeletons, which every rate is compared with."""
-    return run_policy(EveryPoint(0), realisation, oracle=True)
+    return PolicySpec("every_point", EveryPoint, (0,), oracle=True).run(0, realisation)
+
+
+def optimum_run(realisation: ChannelRealisation) -> Run:
+    """The best weights on the true channel, for nothing."""
+    power = realisation.best_power
+    return replace(blank_run(power.shape), power=power, rate_bps=realisation.radio.rate_bps(power))
 
 
 def route_sums(values: Floats | Ints | Bools, segments: RouteSegments, chosen: Bools) -> Floats:
@@ -54,3 +71,56 @@ def score(run: Run, reference: Run, segments: RouteSegments, chosen: Bools) -> d
         above = route_sums(values, segments, chosen)
         figures[name], figures[f"{name}_ci95"] = ratio_interval(above, below)
     return figures | {"routes": len(points)}
+
+
+def true_scores(run: Run, realisation: ChannelRealisation, chosen: Bools) -> dict[str, float]:
+    """Figures that no policy's own faults can flatter, for each of the `SIGHTS`.
+
+    They are of the `chosen` segments (N,), against the optimum on the true channel.
+    """
+    segments, radio = realisation.segments, realisation.radio
+    at = segments.active & chosen[:, None]
+    routes, route = np.unique(segments.route_id[np.nonzero(at)[0]], return_inverse=True)
+    power, best_power, rate_bps = run.power[at], realisation.best_power[at], run.rate_bps[at]
+    lit, los, each = best_power > 0, realisation.los[at], np.ones(len(route))
+    share = np.divide(power, best_power, out=each.copy(), where=lit)
+    ratios = {
+        "optimum_ratio": (rate_bps, radio.rate_bps(best_power)),
+        "outage_share": (power * radio.aligned_snr < 10 ** (OUTAGE_SNR_DB / 10), each),
+        "loss_db": (10 * np.log10(1 / np.clip(share, 10 ** (-MOST_LOSS_DB / 10), None)), lit),
+        "throughput_bps": (throughput_bps(run, realisation.conditions)[at], each),
+    }
+    figures: dict[str, float] = {}
+    for sight, steps in zip(SIGHTS, (los | ~los, los, ~los), strict=True):
+        summed: Callable[[Any], Any] = partial(np.bincount, route[steps], minlength=len(routes))
+        found = {
+            name: ratio_interval(summed(above[steps]), summed(below[steps]))
+            for name, (above, below) in ratios.items()
+        }
+        found["rate_p5_bps"] = _fifth_percentile(rate_bps[steps], summed)
+        for name, (value, half_width) in found.items():
+            figures[name + sight], figures[f"{name}{sight}_ci95"] = value, half_width
+    handovers = np.count_nonzero(chosen) / len(routes) - 1
+    return figures | {"los_share": float(los.mean()), "handovers_per_route": handovers}
+
+
+def throughput_gain(run: Run, other: Run, realisation: ChannelRealisation) -> tuple[float, float]:
+    """The share by which a run carries more than another on the test routes, with its interval."""
+    segments, conditions = realisation.segments, realisation.conditions
+    ours, theirs = (
+        route_sums(throughput_bps(each, conditions), segments, segments.role == "test")
+        for each in (run, other)
+    )
+    return ratio_interval(ours - theirs, theirs)
+
+
+def _fifth_percentile(values: Floats, summed: Callable[[Any], Any]) -> tuple[float, float]:
+    """With Woodruff's interval: that of the share of values below it, read off the quantiles."""
+    if not len(values):
+        return np.nan, np.nan
+    fifth = float(np.quantile(values, 0.05))
+    _, half_width = ratio_interval(summed(values < fifth), summed(np.ones(len(values))))
+    if np.isnan(half_width):
+        return fifth, np.nan
+    low, high = np.quantile(values, np.clip([0.05 - half_width, 0.05 + half_width], 0, 1))
+    return fifth, float(high - low) / 2

@@ -1,67 +1,81 @@
 """Routes as arrays. A segment is a stretch of a route that one site serves."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from pathskel.analysis.tracking.walks import Walk
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.dataset.read.dataset import Dataset
 
 
 @dataclass(frozen=True, kw_only=True)
 class RouteSegments:
-    """N segments, by route and step. A short one repeats its last point up to S steps."""
+    """N segments, by route and step. A short one repeats its last step up to S."""
 
     route_id: Ints
     role: NDArray[np.str_]
     site_id: Ints
     site_x_m: Floats
     site_y_m: Floats
+    site_z_m: Floats
     boresight_deg: Floats
-    """These six are (N,), and the rest (N, S)."""
+    site_tilt_deg: Floats
+    """These eight are (N,), and the rest (N, S)."""
     active: Bools
+    link: Ints
+    """Numbers the active steps of all segments in a row."""
     step: Ints
     point_id: Ints
     x_m: Floats
     y_m: Floats
+    z_m: Floats
     heading_deg: Floats
 
 
-def read_segments(dataset: Dataset, route_ids: Collection[int]) -> RouteSegments:
-    """Cut routes at their handovers."""
-    points = dataset.points
-    points = points[points["route_id"].isin(route_ids)].sort_values(["route_id", "step"])
-    route_id, step, site_id, point_id = (
-        points[name].to_numpy(np.int64)
-        for name in ("route_id", "step", "serving_site_id", "point_id")
-    )
-    x_m, y_m, stored_deg = (points[name].to_numpy(float) for name in ("x_m", "y_m", "heading_deg"))
+def cut_at_handovers(walk: Walk, site_id: Ints) -> list[Walk]:
+    """The stretches of a walk that one site serves, if `site_id` (S,) does."""
+    served = replace(walk, site_id=site_id)
+    ends = [0, *(np.flatnonzero(np.diff(site_id)) + 1), len(site_id)]
+    return [served[first:last] for first, last in pairwise(ends)]
 
-    route_starts = np.diff(route_id, prepend=-1) != 0
-    # The stored heading may look at the next point, which would tell a policy where it is.
-    moved_deg = np.degrees(np.arctan2(np.diff(y_m, prepend=0), np.diff(x_m, prepend=0)))
-    heading_deg = np.where(route_starts, stored_deg, moved_deg)
 
-    first = np.flatnonzero(route_starts | (np.diff(site_id, prepend=-1) != 0))
-    lengths = np.diff(first, append=len(points))
-    offsets = np.arange(lengths.max(initial=0))
-    rows = first[:, None] + np.minimum(offsets, lengths[:, None] - 1)
-    sites = dataset.sites.set_index("site_id").loc[site_id[first]]
+def as_segments(
+    stretches: Sequence[Walk], routes: pd.DataFrame, sites: pd.DataFrame
+) -> RouteSegments:
+    """The stretches side by side. `routes` and `sites` are a dataset's tables."""
+    lengths = np.array([len(stretch.step) for stretch in stretches])
+    offsets = np.arange(lengths.max())
+    link = (lengths.cumsum() - lengths)[:, None] + np.minimum(offsets, lengths[:, None] - 1)
+
+    def padded(name: str) -> Any:
+        return np.concatenate([getattr(stretch, name) for stretch in stretches])[link]
+
+    route_id, site_id = padded("route_id")[:, 0].copy(), padded("site_id")[:, 0].copy()
+    sites = sites.set_index("site_id").loc[site_id]
+    x_m, y_m, z_m = np.moveaxis(padded("position_m"), -1, 0)
     return RouteSegments(
-        route_id=route_id[first],
-        role=dataset.routes.set_index("route_id").loc[route_id[first], "role"].to_numpy(str),
-        site_id=site_id[first],
+        route_id=route_id,
+        role=routes.set_index("route_id").loc[route_id, "role"].to_numpy(str),
+        site_id=site_id,
         site_x_m=sites["x_m"].to_numpy(float),
         site_y_m=sites["y_m"].to_numpy(float),
+        site_z_m=sites["z_m"].to_numpy(float),
         boresight_deg=sites["boresight_deg"].to_numpy(float),
+        site_tilt_deg=sites["tilt_deg"].to_numpy(float),
         active=offsets < lengths[:, None],
-        step=step[rows],
-        point_id=point_id[rows],
-        x_m=x_m[rows],
-        y_m=y_m[rows],
-        heading_deg=heading_deg[rows],
+        link=link,
+        step=padded("step"),
+        point_id=padded("point_id"),
+        x_m=x_m,
+        y_m=y_m,
+        z_m=z_m,
+        heading_deg=padded("heading_deg"),
     )
 
 

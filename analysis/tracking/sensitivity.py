@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
@@ -53,18 +53,22 @@ def variations(
 
 
 def sensitivity_table(
-    dataset: Dataset, base: Conditions, distance: Distance, budgets: Sequence[float]
+    dataset: Dataset,
+    base: Conditions,
+    distance: Distance,
+    budgets: Sequence[float],
+    twin: Dataset | None = None,
 ) -> pd.DataFrame:
     """The test rows of the trade-off table for each variation, against its own `every_point`."""
     cases = list(variations(base, distance, dataset))
     tables = dict.fromkeys((case[2:] for case in cases), pd.DataFrame())
     with progress("Varying the conditions", len(tables) * len(COMPARED)) as advance:
         for conditions, measure in tables:
-            realisation, policies = load_splits(dataset, conditions), []
+            realisation, policies = load_splits(dataset, conditions, twin), []
             for name in COMPARED:
                 policies += tune(built_in(measure)[name], realisation, budgets)
                 advance(1)
-            table = tradeoff_table(policies, reference_run(realisation), realisation.segments)
+            table = tradeoff_table(policies, reference_run(realisation), realisation)
             tables[conditions, measure] = table[table["split"] == "test"]
     rows = pd.concat(
         {(sweep, str(value)): tables[case, measure] for sweep, value, case, measure in cases},

@@ -1,65 +1,25 @@
 """Runs a policy along routes: answers its requests, counts what they cost, and sends the data."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import sine_of
-from pathskel.analysis.channel.propagation import complex_normal
 from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.analysis.tracking.policy import Pilots, Policy, Sweep, Update, View
-from pathskel.analysis.tracking.realisation import (
-    ChannelRealisation,
-    RandomStream,
-    segment_generator,
-)
+from pathskel.analysis.tracking.policy import Pilots, Policy, Probe, Sweep, Update, View
+from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.runs import Run, blank_run
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
     columns_of,
     put_skeletons,
+    unchecked_skeletons,
 )
+from pathskel.analysis.tracking.sounder import Directions, NoiseStreams, Sounder
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.errors import PathskelError
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    """What happened at each step of each route segment, (N, S). Past its end, all counts are 0."""
-
-    rate_bps: Floats
-    updates: Ints
-    sent_paths: Ints
-    pilots: Ints
-    reports: Ints
-    """Rounds of pilots, each of which the user answers."""
-    tx_beam_azimuth_deg: Floats
-    rx_beam_azimuth_deg: Floats
-
-
-def blank_run(shape: tuple[int, ...]) -> Run:
-    """A run in which nothing is sent."""
-    return Run(
-        rate_bps=np.zeros(shape),
-        updates=np.zeros(shape, np.int32),
-        sent_paths=np.zeros(shape, np.int32),
-        pilots=np.zeros(shape, np.int32),
-        reports=np.zeros(shape, np.int32),
-        tx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
-        rx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
-    )
-
-
-def splice(runs: list[Run], choice: Ints) -> Run:
-    """The run in which segment n went as it did in `runs[choice[n]]`."""
-    spliced = blank_run(runs[0].rate_bps.shape)
-    for index in np.unique(choice):
-        for field in fields(Run):
-            taken = getattr(runs[index], field.name)[choice == index]
-            getattr(spliced, field.name)[choice == index] = taken
-    return spliced
 
 
 def run_policy(
@@ -82,7 +42,7 @@ def run_policy(
             step=step,
             x_m=realisation.reported_m[:, step, 0].copy(),
             y_m=realisation.reported_m[:, step, 1].copy(),
-            heading_deg=segments.heading_deg[:, step].copy(),
+            heading_deg=realisation.sensed_deg[:, step, 0].copy(),
             site_id=segments.site_id.copy(),
             site_x_m=segments.site_x_m.copy(),
             site_y_m=segments.site_y_m.copy(),
@@ -91,9 +51,20 @@ def run_policy(
             database=database_at(step) if database_at else realisation.database,
             radio=realisation.radio,
             exact=realisation.exact[:, step] if oracle else None,
+            step_s=realisation.step_s,
+            device_deg=realisation.sensed_deg[:, step, 1:].copy(),
+            site_tilt_deg=segments.site_tilt_deg.copy(),
+            site_above_m=segments.site_z_m - segments.z_m[:, step],
         )
         simulator.serve(step, policy.step(view))
-    return simulator.run
+    run = simulator.run
+    sent = {
+        "every_step": segments.active,
+        "with_updates": run.updates > 0,
+        "never": np.zeros_like(segments.active),
+    }
+    run.positions[:] = sent[policy.position_messages]
+    return replace(run, rate_bps=realisation.radio.rate_bps(run.power))
 
 
 class _LinkSimulator:
@@ -104,13 +75,17 @@ class _LinkSimulator:
         self.policy_name = policy_name
         self.users = len(realisation.segments.site_id)
         self.size = realisation.database.skeleton_size
-        self.antennas = (realisation.radio.tx_antennas, realisation.radio.rx_antennas)
+        self.sounder = Sounder(realisation)
         self.pilot_amplitude = realisation.radio.pilot_snr(self.size) ** 0.5
         self.run = blank_run(realisation.segments.active.shape)
-        self.held = blank_skeletons(self.users, self.size)
+        self.held = blank_skeletons(
+            self.users, self.size, zeniths=realisation.exact.aod_zenith_deg is not None
+        )
         self.response = np.zeros((self.users, self.size), np.complex64)
         self.received = np.zeros_like(self.response)
         self.sounded = np.zeros(self.users, bool)
+        self.probed = np.zeros(self.users, bool)
+        self.strongest = np.zeros(self.users, np.float32)
         self.step = 0
 
     def serve(self, step: int, requests: object) -> None:
@@ -118,7 +93,7 @@ class _LinkSimulator:
         if not isinstance(requests, Generator):
             raise self._misuse("it must `yield` its requests, as in `yield Update(view.skeleton)`")
         self.step = step
-        self.sounded[:] = False
+        self.sounded[:], self.probed[:], self.strongest[:] = False, False, -1
         reply: Complexes | None = None
         while True:
             try:
@@ -128,8 +103,9 @@ class _LinkSimulator:
                     raise self._misuse("it returned a value; `yield` each request") from None
                 break
             reply = self._answer(request)
-        self._sound(self._chosen(True))
-        self._send_data()
+        self._sound(self._chosen(~self.probed))
+        if (rows := np.flatnonzero(self.sounded & ~self.held.empty)).size:
+            self._offer(rows, self.held[rows], self.response[rows], self.received[rows])
 
     def _answer(self, request: object) -> Complexes | None:
         match request:
@@ -142,7 +118,11 @@ class _LinkSimulator:
                 return self.received * chosen[:, None]
             case Sweep():
                 return self._sweep(request, self._chosen(request.where))
-        raise self._misuse(f"it yielded a {type(request).__name__}; yield Update, Pilots or Sweep")
+            case Probe():
+                return self._probe(request.beams, self._chosen(request.where))
+        raise self._misuse(
+            f"it yielded a {type(request).__name__}; yield Update, Pilots, Probe or Sweep"
+        )
 
     def _chosen(self, where: Bools | bool) -> Bools:
         mask = np.asarray(where)
@@ -154,16 +134,19 @@ class _LinkSimulator:
         chosen: Bools = mask & self.realisation.segments.active[:, self.step]
         return chosen
 
-    def _update(self, skeletons: Skeletons, chosen: Bools) -> None:
+    def _check(self, request: str, skeletons: Skeletons, most: float = np.inf) -> None:
         shapes = {np.shape(column) for column in columns_of(skeletons)}
         shape = min(shapes)
-        if len(shapes) > 1 or shape[:-1] != (self.users,) or shape[-1] > self.size:
+        if len(shapes) > 1 or shape[:-1] != (self.users,) or shape[-1] > most:
             raise self._misuse(
-                f"Update got arrays of shape {' and '.join(map(str, sorted(shapes)))}; give three "
-                f"of shape ({self.users} users, at most {self.size} paths)"
+                f"{request} got arrays of shape {' and '.join(map(str, sorted(shapes)))}; give "
+                f"each the shape ({self.users} users, {f'at most {most} ' * (most < np.inf)}paths)"
             )
+
+    def _update(self, skeletons: Skeletons, chosen: Bools) -> None:
+        self._check("Update", skeletons, self.size)
         if chosen.any():
-            sent = Skeletons(*(np.asarray(column)[chosen] for column in columns_of(skeletons)))
+            sent = _rows_of(skeletons, chosen)
             put_skeletons(self.held, chosen, sent)
             self.sounded &= ~chosen
             self.run.updates[chosen, self.step] += 1
@@ -175,16 +158,24 @@ class _LinkSimulator:
             return
         held = self.held[rows]
         valid = held.valid
-        sines = self._sines(held.aod_azimuth_deg, held.aoa_azimuth_deg, rows)
-        response = (
-            self.realisation.channel[rows, self.step].paired_response(*sines, self.antennas) * valid
-        )
+        self.response[rows] = response = self.sounder.paired(rows, self.step, held)
         noise = self.realisation.pilot_noise[rows, self.step] * valid
-        self.response[rows] = response
         self.received[rows] = self.pilot_amplitude * response + noise
         self.sounded[rows] = True
-        self.run.pilots[rows, self.step] += valid.sum(axis=1)
-        self.run.reports[rows, self.step] += valid.any(axis=1)
+        self._charge(rows, valid)
+
+    def _probe(self, beams: Skeletons, chosen: Bools) -> Complexes:
+        self._check("Probe", beams)
+        received = np.zeros(beams.gain_db.shape, np.complex64)
+        rows = np.flatnonzero(chosen & ~beams.empty)
+        if rows.size:
+            beams = _rows_of(beams, rows)
+            response, valid = self.sounder.paired(rows, self.step, beams), beams.valid
+            received[rows] = self.pilot_amplitude * response + self._noise.take(rows, valid)
+            self.probed[rows] = True
+            self._charge(rows, valid)
+            self._offer(rows, beams, response, received[rows])
+        return received
 
     def _sweep(self, sweep: Sweep, chosen: Bools) -> Complexes:
         aod_deg, aoa_deg = np.asarray(sweep.aod_azimuth_deg), np.asarray(sweep.aoa_azimuth_deg)
@@ -193,55 +184,53 @@ class _LinkSimulator:
                 f"Sweep got azimuths of shape {aod_deg.shape} and {aoa_deg.shape}; give each as "
                 f"({self.users} users, beams)"
             )
-        tx, rx = self.antennas
-        used = (sweep.tx_antennas or tx, sweep.rx_antennas or rx)
-        if used[0] > tx or used[1] > rx:
-            raise self._misuse(f"Sweep asks for {used} antennas; the arrays have {self.antennas}")
+        antennas = (self.realisation.radio.tx_antennas, self.realisation.radio.rx_antennas)
+        used = (sweep.tx_antennas or antennas[0], sweep.rx_antennas or antennas[1])
+        if used[0] > antennas[0] or used[1] > antennas[1]:
+            raise self._misuse(f"Sweep asks for {used} antennas; the arrays have {antennas}")
         rows = np.flatnonzero(chosen)
         received = np.zeros((self.users, aod_deg.shape[1], aoa_deg.shape[1]), np.complex64)
-        if not rows.size:
+        if not received[rows].size:
             return received
-        aod_deg, aoa_deg = aod_deg[rows], aoa_deg[rows]
-        valid = np.isfinite(aod_deg[:, :, None] + aoa_deg[:, None, :])
-        sines = self._sines(aod_deg, aoa_deg, rows)
-        response = self.realisation.channel[rows, self.step].sweep_response(*sines, used)
-        amplitude = self.pilot_amplitude * (used[0] * used[1] / (tx * rx)) ** 0.5
-        noise = np.zeros(valid.shape, np.complex64)
-        counts = valid.sum(axis=(1, 2))
-        noise[valid] = np.concatenate(
-            [
-                complex_normal(self._sweep_generators[row], (count,))
-                for row, count in zip(rows.tolist(), counts.tolist(), strict=True)
-            ]
+
+        def directions(azimuth_deg: Floats, zenith_deg: Floats | None) -> Directions:
+            return azimuth_deg[rows], None if zenith_deg is None else np.asarray(zenith_deg)[rows]
+
+        tx, rx = (
+            directions(aod_deg, sweep.aod_zenith_deg),
+            directions(aoa_deg, sweep.aoa_zenith_deg),
         )
-        received[rows] = (amplitude * response + noise) * valid
-        self.run.pilots[rows, self.step] += counts
-        self.run.reports[rows, self.step] += 1
+        valid = np.isfinite(tx[0])[:, :, None] & np.isfinite(rx[0])[:, None, :]
+        response = self.sounder.swept(rows, self.step, tx, rx, used)
+        received[rows] = self.pilot_amplitude * response * valid + self._noise.take(rows, valid)
+        self._charge(rows, valid.reshape(len(rows), -1))
         return received
 
     @cached_property
-    def _sweep_generators(self) -> list[np.random.Generator]:
-        """A stream for each user, which advances by one draw for each pilot of its own sweeps."""
-        seed, segments = self.realisation.noise_seed, self.realisation.segments
-        return [
-            segment_generator(seed, RandomStream.SWEEPS, segments, segment)
-            for segment in range(self.users)
-        ]
+    def _noise(self) -> NoiseStreams:
+        return NoiseStreams(self.realisation)
 
-    def _send_data(self) -> None:
-        rows = np.flatnonzero(self.sounded & ~self.held.empty)
-        best = np.abs(self.received[rows]).argmax(axis=1)
-        power = np.abs(self.response[rows, best]) ** 2
-        self.run.rate_bps[rows, self.step] = self.realisation.radio.rate_bps(power)
-        self.run.tx_beam_azimuth_deg[rows, self.step] = self.held.aod_azimuth_deg[rows, best]
-        self.run.rx_beam_azimuth_deg[rows, self.step] = self.held.aoa_azimuth_deg[rows, best]
+    def _charge(self, rows: Ints, sent: Bools) -> None:
+        pilots = sent.sum(axis=1)
+        self.run.pilots[rows, self.step] += pilots
+        self.run.reports[rows, self.step] += pilots > 0
 
-    def _sines(self, aod_deg: Floats, aoa_deg: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        segments = self.realisation.segments
-        return (
-            sine_of(aod_deg, segments.boresight_deg[rows, None]),
-            sine_of(aoa_deg, segments.heading_deg[rows, self.step, None]),
-        )
+    def _offer(
+        self, rows: Ints, beams: Skeletons, response: Complexes, received: Complexes
+    ) -> None:
+        """Move the data to one of these beams, if its pilot is the step's strongest so far."""
+        strength = np.abs(received)
+        better = np.flatnonzero(strength.max(axis=1) > self.strongest[rows])
+        best, at = (better, strength[better].argmax(axis=1)), (rows[better], self.step)
+        self.strongest[at[0]] = strength[best]
+        self.run.power[at] = np.abs(response[best]) ** 2
+        self.run.tx_beam_azimuth_deg[at] = beams.aod_azimuth_deg[best]
+        self.run.rx_beam_azimuth_deg[at] = beams.aoa_azimuth_deg[best]
 
     def _misuse(self, problem: str) -> PathskelError:
         return PathskelError(f"{self.policy_name}.step: {problem} (see docs/policies.md)")
+
+
+def _rows_of(skeletons: Skeletons, rows: Ints | Bools) -> Skeletons:
+    """A policy's columns may be any kind of array."""
+    return unchecked_skeletons([np.asarray(column)[rows] for column in columns_of(skeletons)])

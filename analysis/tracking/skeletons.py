@@ -1,5 +1,6 @@
 """Skeletons as arrays: what the database stores and what an update sends."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,20 +9,26 @@ import numpy as np
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.conversion import as_array, common_shape
 
+_COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
+
 
 @dataclass(frozen=True)
 class Skeletons:
-    """Any number of skeletons, as three arrays (..., L) with a slot for each of L paths.
+    """Any number of skeletons, as arrays (..., L) with a slot for each of L paths.
 
     A skeleton is the few strong paths of a link. Each path is also a pair of beams: the site's
     points along the departure, and the user's along the arrival. Azimuths run counter-clockwise
     from east, whichever way the arrays face. An unused slot has NaN azimuths. Indexing, as in
-    `skeletons[:, :2]`, indexes all three arrays and copies them.
+    `skeletons[:, :2]`, indexes all the arrays and copies them.
 
     Attributes:
         aod_azimuth_deg: The azimuth in which each path leaves the site, in degrees.
         aoa_azimuth_deg: The azimuth from which it reaches the user, in degrees.
         gain_db: Its gain in dB, without the arrays' gain. NaN if it is not known.
+        aod_zenith_deg: The angle from +z at which it leaves the site. Linear arrays have no use for
+            it, and get None. With None or NaN, a panel takes the zenith of the straight line to
+            the reported position.
+        aoa_zenith_deg: The same at the user. Give both zeniths or neither.
 
     Raises:
         PathskelError: If a value is no number, or the shapes do not fit each other.
@@ -30,11 +37,15 @@ class Skeletons:
     aod_azimuth_deg: Floats
     aoa_azimuth_deg: Floats
     gain_db: Floats
+    aod_zenith_deg: Floats | None = None
+    aoa_zenith_deg: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name, given in vars(self).items():
-            object.__setattr__(self, name, as_array(name, given))
-        common_shape(**{name: array.shape for name, array in vars(self).items()})
+        level = self.aod_zenith_deg is None and self.aoa_zenith_deg is None
+        names = _COLUMNS[:3] if level else _COLUMNS
+        for name in names:
+            object.__setattr__(self, name, as_array(name, getattr(self, name)))
+        common_shape(**{name: getattr(self, name).shape for name in names})
 
     @property
     def valid(self) -> Bools:
@@ -56,22 +67,34 @@ class Skeletons:
 
     def __getitem__(self, index: Any) -> "Skeletons":
         """A copy of some of the skeletons. A view would keep the others within reach."""
-        return Skeletons(*(np.array(column[index]) for column in columns_of(self)))
+        return unchecked_skeletons([np.array(column[index]) for column in columns_of(self)])
 
 
-def columns_of(skeletons: Skeletons) -> tuple[Floats, Floats, Floats]:
-    """The three arrays, in the constructor's order."""
-    return skeletons.aod_azimuth_deg, skeletons.aoa_azimuth_deg, skeletons.gain_db
+def columns_of(skeletons: Skeletons) -> tuple[Floats, ...]:
+    """The three or five arrays, in the constructor's order."""
+    level = skeletons.aod_azimuth_deg, skeletons.aoa_azimuth_deg, skeletons.gain_db
+    if skeletons.aod_zenith_deg is None or skeletons.aoa_zenith_deg is None:
+        return level
+    return (*level, skeletons.aod_zenith_deg, skeletons.aoa_zenith_deg)
 
 
-def blank_skeletons(*shape: int) -> Skeletons:
+def unchecked_skeletons(columns: Iterable[Floats]) -> Skeletons:
+    """Skeletons of arrays that are known to fit. The checks would take a fifth of a run."""
+    made = object.__new__(Skeletons)
+    vars(made).update(zip(_COLUMNS, columns, strict=False))
+    return made
+
+
+def blank_skeletons(*shape: int, zeniths: bool = False) -> Skeletons:
     """Skeletons without a path, to be filled in."""
-    return Skeletons(*(np.full(shape, np.nan, np.float32) for _ in range(3)))
+    return unchecked_skeletons(np.full(shape, np.nan, np.float32) for _ in range(3 + 2 * zeniths))
 
 
 def put_skeletons(target: Skeletons, index: Any, source: Skeletons) -> None:
-    """Overwrite the skeletons at `index`. The source may have fewer slots than the target."""
-    for column, values in zip(columns_of(target), columns_of(source), strict=True):
-        padded = np.full((*values.shape[:-1], column.shape[-1]), np.nan, np.float32)
-        padded[..., : values.shape[-1]] = values
-        column[index] = padded
+    """Overwrite the skeletons at `index`. The source may lack some slots, and the zeniths."""
+    given, slots = columns_of(source), source.gain_db.shape[-1]
+    for place, column in enumerate(columns_of(target)):
+        if slots < column.shape[-1] or place >= len(given):
+            column[index] = np.nan
+        if place < len(given):
+            column[..., :slots][index] = given[place]

@@ -32,6 +32,8 @@ class PathSource:
     dataset: Dataset
     propagation: Propagation
     skeleton_size: int
+    zeniths: bool = False
+    """Whether skeletons get them."""
 
     def paths(self, site_id: int, point_ids: Ints) -> PathArrays:
         """All stored paths, with the model's gains."""
@@ -53,16 +55,16 @@ class PathSource:
 
     def skeletons(self, site_id: int, point_ids: Ints) -> Skeletons:
         """The skeleton of each point, (N, L)."""
-        found = blank_skeletons(len(point_ids), self.skeleton_size)
+        found = blank_skeletons(len(point_ids), self.skeleton_size, zeniths=self.zeniths)
         polarised = effects_of(self.dataset.manifest).polarised
         if self.propagation.gain_model == "traced" and not polarised:
             paths = self.dataset.skeleton_arrays(site_id, point_ids, size=self.skeleton_size)
-            put_skeletons(found, ..., _directions(paths))
+            put_skeletons(found, ..., self._directions(paths))
             return found
 
         # The paper's gains put the paths in another order than their ranks, and so does one
         # polarisation of two. The skeleton is then selected again.
-        stored = _directions(self.paths(site_id, point_ids))
+        stored = self._directions(self.paths(site_id, point_ids))
         order = np.argsort(-stored.gain_db, axis=1, kind="stable")
         ranked = stored[np.arange(len(point_ids))[:, None], order]
         link, place = np.nonzero(ranked.valid)
@@ -87,7 +89,7 @@ class PathSource:
         grid, points = self.dataset.grid, self.dataset.points
         cells = points.loc[points["kind"] == "grid", ["point_id", "grid_id"]]
         entries = np.zeros((len(self.dataset.sites), grid.columns**2), np.int32)
-        parts = [blank_skeletons(1, self.skeleton_size)]
+        parts = [blank_skeletons(1, self.skeleton_size, zeniths=self.zeniths)]
         for site_id in site_ids:
             traced = cells.merge(self.dataset.read("links", sites=site_id, columns=["point_id"]))
             first = sum(len(part.gain_db) for part in parts)
@@ -100,6 +102,6 @@ class PathSource:
             first_centre_m=(1 - grid.columns) / 2 * grid.spacing_m,
         )
 
-
-def _directions(paths: PathArrays) -> Skeletons:
-    return Skeletons(paths.aod_azimuth_deg, paths.aoa_azimuth_deg, paths.gain_db)
+    def _directions(self, paths: PathArrays) -> Skeletons:
+        zeniths_deg = (paths.aod_zenith_deg, paths.aoa_zenith_deg) if self.zeniths else ()
+        return Skeletons(paths.aod_azimuth_deg, paths.aoa_azimuth_deg, paths.gain_db, *zeniths_deg)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.arrays import sine_of
+from pathskel.analysis.channel.radio import ends_of
 from pathskel.analysis.tracking.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.common.arrays import Floats, Ints
@@ -23,12 +23,12 @@ def distance_between(
     reference_step: Ints,
 ) -> Floats:
     """Algorithm 1's d at each `step` of a `segment`, with the skeleton of `reference_step` held."""
-    segments = realisation.segments
+    segments, (site, user) = realisation.segments, ends_of(realisation.radio)
     current, reference = (
         skeleton_matrix(
             np.sqrt(skeletons.power),
-            sine_of(skeletons.aod_azimuth_deg, segments.boresight_deg[segment, None]),
-            sine_of(skeletons.aoa_azimuth_deg, segments.heading_deg[segment, step, None]),
+            site.sines(skeletons.aod_azimuth_deg, segments.boresight_deg[segment, None]),
+            user.sines(skeletons.aoa_azimuth_deg, realisation.sensed_deg[segment, step, 1, None]),
             realisation.radio,
         )
         for skeletons in (
@@ -39,11 +39,9 @@ def distance_between(
     return distance.between(current, reference)
 
 
-def point_pairs(
-    realisation: ChannelRealisation, distance: Distance, spacing_m: float
-) -> pd.DataFrame:
+def point_pairs(realisation: ChannelRealisation, distance: Distance) -> pd.DataFrame:
     """All pairs of a test segment's points that are `close` or `distant`, and both have a path."""
-    segments = realisation.segments
+    segments, spacing_m = realisation.segments, realisation.step_m
     usable = segments.active & ~realisation.exact.empty
     parts: list[pd.DataFrame] = []
     for kind, apart_m in (("close", CLOSE_M), ("distant", DISTANT_M)):

@@ -1,29 +1,42 @@
 """All the tracking analyses of one dataset, as tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.efficiency import Costs, efficiency_table
+from pathskel.analysis.tracking.efficiency import efficiency_table
 from pathskel.analysis.tracking.hindsight import hindsight_bounds
-from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
+from pathskel.analysis.tracking.imperfections import COMPARED, imperfection_table
+from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation, stride_of
 from pathskel.analysis.tracking.registry import MAIN, built_in, literal_reading
+from pathskel.analysis.tracking.route_steps import point_rows
+from pathskel.analysis.tracking.runs import Run, rows_of
 from pathskel.analysis.tracking.scenarios import SCENARIOS, TRAINED, run_scenario, scenario_tables
-from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.segments import RouteSegments, traced_routes
+from pathskel.analysis.tracking.scores import optimum_run, reference_run, throughput_gain
+from pathskel.analysis.tracking.segments import traced_routes
 from pathskel.analysis.tracking.sensitivity import sensitivity_table
-from pathskel.analysis.tracking.simulator import Run
 from pathskel.analysis.tracking.spatial_correlation import example_pairs, point_pairs
-from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
-from pathskel.analysis.tracking.tuning import PolicySpec, TunedPolicy, run_with_settings, tune
-from pathskel.common.arrays import Bools
+from pathskel.analysis.tracking.tradeoff import SPLITS, load_splits, tradeoff_table
+from pathskel.analysis.tracking.tuning import (
+    PolicySpec,
+    TunedPolicy,
+    run_with_settings,
+    settings_at,
+    tune,
+)
+from pathskel.common.processes import mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 SHOWN_TEST_ROUTES = 3
+_SHOWN_IF_REALISTIC = ("every_point", "lookahead", "closed_loop", "nr_procedure")
+_STEPS_WORTH_PROCESSES = 8000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +45,6 @@ class TrackingSetup:
 
     conditions: Conditions
     distance: Distance
-    costs: Costs
     budgets: Sequence[int]
     budget: int
     """The one of `budgets` that summaries and sweeps are about."""
@@ -45,8 +57,11 @@ class TrackingStudy:
 
     setup: TrackingSetup
     realisation: ChannelRealisation
+    has_twin: bool
     tradeoff: pd.DataFrame
     efficiency: pd.DataFrame
+    database_gain: tuple[float, float]
+    """Of `closed_loop`'s throughput over `local_search`'s, with the half width of its interval."""
     scenarios: pd.DataFrame
     scenario_steps: pd.DataFrame
     pair_distances: pd.DataFrame
@@ -57,53 +72,80 @@ class TrackingStudy:
     untraced_routes: list[int]
 
 
-def run_tracking_study(dataset: Dataset, setup: TrackingSetup) -> TrackingStudy:
-    """Tune every policy on the training routes, then score it on all the others."""
-    realisation = load_splits(dataset, setup.conditions)
-    segments, spacing_m = realisation.segments, dataset.route_spacing_m
-    length_m = float(segments.active.sum() * spacing_m / len(np.unique(segments.route_id)))
-    literal = literal_reading(setup.distance, realisation)
-    specs = built_in(setup.distance) | {literal.name: literal}
-    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m)
-    shown = [each for each in tuned if each.policy in MAIN and _is_at(each, [setup.budget])]
+def run_tracking_study(
+    dataset: Dataset, setup: TrackingSetup, twin: Dataset | None = None
+) -> TrackingStudy:
+    """Tune every policy on the training routes, then score it on all the others.
 
-    step_tables, scenario_parts = [], []
-    for scenario in SCENARIOS:
-        own = draw_realisation(dataset, setup.conditions, [scenario.role], realisation.database)
-        if own.segments.active.any():
-            trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
-            results = run_scenario(scenario, own, specs, trained, spacing_m)
-            scenario_parts.append(scenario_tables(results, own, setup.distance))
-            step_tables += _carried_over(shown, specs, own)
-    step_tables += _carried_over(
-        shown, specs, draw_realisation(dataset, setup.conditions, ["user"], realisation.database)
+    The paper's scenarios have budgets and runs of their own. In the realistic study, where a run is
+    long however few its routes, they go along with the others.
+    """
+    conditions, realistic = setup.conditions, setup.conditions.realistic
+    along = [scenario.role for scenario in SCENARIOS if realistic]
+    realisation = load_splits(dataset, conditions, twin, along)
+    segments = realisation.segments
+    split = np.isin(segments.role, SPLITS)
+    length_m = (
+        segments.active[split].sum() * realisation.step_m / len(set(segments.route_id[split]))
     )
-    few = np.isin(segments.route_id, segments.route_id[segments.role == "test"][:SHOWN_TEST_ROUTES])
-    step_tables += [_step_rows(each.policy, each.run, segments, few) for each in shown]
+    specs = built_in(setup.distance, stride_of(dataset, conditions))
+    if not realistic:
+        specs["skeleton_distance_literal"] = literal_reading(setup.distance, realisation)
+    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m)
+    chosen = {each.policy: each for each in tuned if _is_at(each, [setup.budget])}
+    shown = [
+        chosen[name] for name in (_SHOWN_IF_REALISTIC if realistic else MAIN) if name in chosen
+    ]
 
-    pair_distances = point_pairs(realisation, setup.distance, spacing_m)
+    few = segments.route_id[segments.role == "test"]
+    few = np.isin(segments.route_id, np.unique(few)[:SHOWN_TEST_ROUTES]) | ~split
+    step_tables = [point_rows(at.policy, at.run, segments, few, dataset.points) for at in shown]
+    scenario_parts = [
+        _scenario_along(role, chosen, realisation, setup) for role in along if role in segments.role
+    ]
+    scenarios = {} if realistic else {scenario.role: scenario for scenario in SCENARIOS}
+    for role in (*scenarios, "user"):
+        if (own := draw_realisation(dataset, conditions, [role], realisation.database)) is None:
+            continue
+        if scenario := scenarios.get(role):
+            trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
+            results = run_scenario(scenario, own, specs, trained)
+            scenario_parts.append(scenario_tables(results, own, setup.distance))
+        for each in shown:
+            run = run_with_settings(specs[each.policy], own, each.settings)
+            everyone = own.segments.role == role
+            step_tables.append(point_rows(each.policy, run, own.segments, everyone, dataset.points))
+
+    sweeps = pd.DataFrame()
+    if setup.sweeps and realistic:
+        compared = list(chosen.values())
+        sweeps = imperfection_table(
+            dataset, realisation.database, conditions, compared, _is_long(realisation)
+        )
+    elif setup.sweeps:
+        sweeps = sensitivity_table(dataset, conditions, setup.distance, setup.budgets, twin)
+    pair_distances = point_pairs(realisation, setup.distance)
     totals, steps = (
         pd.concat([part[index] for part in scenario_parts] or [pd.DataFrame()], ignore_index=True)
         for index in (0, 1)
     )
+    with_and_without = chosen["closed_loop"].run, chosen["local_search"].run
     return TrackingStudy(
         setup=setup,
         realisation=realisation,
+        has_twin=twin is not None,
         tradeoff=tradeoff,
         efficiency=efficiency,
+        database_gain=throughput_gain(*with_and_without, realisation),
         scenarios=totals,
         scenario_steps=steps,
         pair_distances=pair_distances,
         pairs=example_pairs(pair_distances, realisation),
-        sweeps=(
-            sensitivity_table(dataset, setup.conditions, setup.distance, setup.budgets)
-            if setup.sweeps
-            else pd.DataFrame()
-        ),
+        sweeps=sweeps,
         route_steps=pd.concat(step_tables).sort_values(
             ["route_id", "policy", "step"], ignore_index=True
         ),
-        route_length_m=length_m,
+        route_length_m=float(length_m),
         untraced_routes=traced_routes(dataset, set(dataset.routes["role"]))[1],
     )
 
@@ -115,57 +157,62 @@ def _score_all(
     length_m: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[TunedPolicy]]:
     """The trade-off and efficiency tables, and the tuned policies that other routes will use."""
-    reference = reference_run(realisation)
-    tradeoff, efficiency, kept = [], [], []
-    names = [*specs, "hindsight"]
-    with progress("Tracking policies", len(names)) as advance:
+    tradeoff, efficiency, kept = {}, {}, []
+    names = [*specs, *(() if setup.conditions.realistic else ["hindsight"]), "optimum"]
+    # The longest runs are the last policies', and go first.
+    jobs = [(spec, setting) for spec in reversed(list(specs.values())) for setting in spec.settings]
+    with (
+        progress("Tracking policies", len(names)) as advance,
+        mapping(partial(_run, realisation), jobs, worth_processes=_is_long(realisation)) as runs,
+    ):
+        reference = reference_run(realisation)
         # Each policy is scored at once, since all their runs together can take gigabytes.
-        for name in names:
+        for name in reversed(names):
             papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
             if name in specs:
-                policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}))
-            else:
+                own = list(islice(runs, len(specs[name].settings)))
+                policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}), own)
+            elif name == "hindsight":
                 policies = hindsight_bounds(realisation, setup.budgets)
+            else:
+                policies = [TunedPolicy(name, np.nan, {}, optimum_run(realisation))]
             if listed := [each for each in policies if _is_at(each, setup.budgets)]:
-                tradeoff.append(tradeoff_table(listed, reference, realisation.segments))
-                efficiency.append(efficiency_table(listed, realisation.segments, setup.costs))
-            if name in MAIN or name in TRAINED:
+                tradeoff[name] = tradeoff_table(listed, reference, realisation)
+                if name != "optimum":
+                    efficiency[name] = efficiency_table(listed, realisation)
+            if name in (*MAIN, *TRAINED, *COMPARED, "optimum"):
                 kept += [each for each in policies if _is_at(each, [setup.budget, *papers])]
             advance(1)
-    return pd.concat(tradeoff, ignore_index=True), pd.concat(efficiency, ignore_index=True), kept
+    first, second = (
+        pd.concat(reversed(tables.values()), ignore_index=True) for tables in (tradeoff, efficiency)
+    )
+    return first, second, kept[::-1]
+
+
+def _run(realisation: ChannelRealisation, job: tuple[PolicySpec, float]) -> Run:
+    return job[0].run(job[1], realisation)
+
+
+def _is_long(realisation: ChannelRealisation) -> bool:
+    return bool(realisation.segments.active.sum() > _STEPS_WORTH_PROCESSES)
 
 
 def _is_at(each: TunedPolicy, budgets: Sequence[float]) -> bool:
     return each.budget in budgets or bool(np.isnan(each.budget))
 
 
-def _carried_over(
-    policies: Sequence[TunedPolicy],
-    specs: Mapping[str, PolicySpec],
+def _scenario_along(
+    role: str,
+    policies: Mapping[str, TunedPolicy],
     realisation: ChannelRealisation,
-) -> list[pd.DataFrame]:
-    everyone = np.ones(len(realisation.segments.role), bool)
-    if not everyone.size:
-        return []
-    runs = {
-        at.policy: run_with_settings(specs[at.policy], realisation, at.settings) for at in policies
-    }
-    return [_step_rows(policy, run, realisation.segments, everyone) for policy, run in runs.items()]
-
-
-def _step_rows(policy: str, run: Run, segments: RouteSegments, chosen: Bools) -> pd.DataFrame:
-    segment, _ = at = np.nonzero(segments.active & chosen[:, None])
-    linked = run.rate_bps[at] > 0
-    return pd.DataFrame(
-        {
-            "route_id": segments.route_id[segment].astype(np.int32),
-            "step": segments.step[at].astype(np.int32),
-            "point_id": segments.point_id[at].astype(np.int32),
-            "site_id": segments.site_id[segment].astype(np.int32),
-            "policy": policy,
-            "updated": run.updates[at] > 0,
-            "rate_bps": run.rate_bps[at],
-            "tx_beam_azimuth_deg": np.where(linked, run.tx_beam_azimuth_deg[at], np.nan),
-            "rx_beam_azimuth_deg": np.where(linked, run.rx_beam_azimuth_deg[at], np.nan),
-        }
-    )
+    setup: TrackingSetup,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables of a scenario whose route was run with the others."""
+    rows = np.flatnonzero(realisation.segments.role == role)
+    own = realisation.of(rows)
+    sites, steps = own.segments.site_id.tolist(), own.segments.active.shape[1]
+    parts = [
+        replace(at, run=rows_of(at.run, rows, steps), settings=settings_at(at.settings, sites))
+        for at in policies.values()
+    ]
+    return scenario_tables(parts, own, setup.distance)

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
-from pathskel.analysis.tracking.scores import reference_run, score
-from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.simulator import Run
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.realisation import (
+    ChannelRealisation,
+    draw_realisation,
+    read_database,
+)
+from pathskel.analysis.tracking.runs import Run
+from pathskel.analysis.tracking.scores import SIGHTS, reference_run, score, true_scores
 from pathskel.analysis.tracking.tuning import PolicySpec, TunedPolicy, settings_text, tune
 from pathskel.common.arrays import Floats
 from pathskel.common.errors import ArgumentError
@@ -20,19 +24,30 @@ COLUMNS = (
     *("policy", "split", "updates_per_route", "rate_ratio", "drop_share", "budget"),
     *("updates_per_route_ci95", "rate_ratio_ci95", "drop_share_ci95", "rate_bps", "rate_bps_ci95"),
     *("pilots_per_point", "routes", "settings"),
+    *(
+        f"{name}{sight}{interval}"
+        for name in ("optimum_ratio", "outage_share", "rate_p5_bps", "loss_db", "throughput_bps")
+        for sight in SIGHTS
+        for interval in ("", "_ci95")
+    ),
+    *("los_share", "handovers_per_route"),
 )
 
 
-def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
+def load_splits(
+    dataset: Dataset, conditions: Conditions, twin: Dataset | None = None, also: Sequence[str] = ()
+) -> ChannelRealisation:
     """The realisation of the training and test routes, of which there must be some.
 
-    An error names the input of the dataset that is at fault.
+    It has the routes of the roles in `also` too. An error names the input that is at fault.
     """
-    realisation = draw_realisation(dataset, conditions, SPLITS)
+    database = read_database(dataset, conditions, twin)
+    realisation = draw_realisation(dataset, conditions, (*SPLITS, *also), database)
     for split in SPLITS:
-        if realisation.channel.gain[realisation.segments.role == split].any():
-            continue
-        if split in realisation.segments.role:
+        if realisation and split in (segments := realisation.segments).role:
+            lit = np.asarray(realisation.channel.gain.any(axis=(1, 2, 3)))
+            if lit[segments.link[segments.role == split]].any():
+                continue
             argument = "sites"
             problem = f"no path reaches any {split} route; move a site, or raise trace.max_depth"
         elif split in dataset.routes["role"].to_numpy():
@@ -42,13 +57,15 @@ def load_splits(dataset: Dataset, conditions: Conditions) -> ChannelRealisation:
             argument = "routes"
             problem = f"there is no {split} route; raise layout.routes.{split}"
         raise ArgumentError(argument, f"{problem}, and build {dataset.folder} again")
+    assert realisation is not None
     return realisation
 
 
 def tradeoff_table(
-    policies: Iterable[TunedPolicy], reference: Run, segments: RouteSegments
+    policies: Iterable[TunedPolicy], reference: Run, realisation: ChannelRealisation
 ) -> pd.DataFrame:
-    """A row for each tuned policy and split."""
+    """A row for each tuned policy, and each split that the realisation has."""
+    segments = realisation.segments
     rows = [
         {
             "policy": tuned.policy,
@@ -56,9 +73,11 @@ def tradeoff_table(
             "budget": tuned.budget,
             "settings": settings_text(tuned.settings),
             **score(tuned.run, reference, segments, segments.role == split),
+            **true_scores(tuned.run, realisation, segments.role == split),
         }
         for tuned in policies
         for split in SPLITS
+        if split in segments.role
     ]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
@@ -67,9 +86,7 @@ def score_policy(
     spec: PolicySpec, realisation: ChannelRealisation, budgets: Sequence[float]
 ) -> pd.DataFrame:
     """Tune a policy on the training routes, and give its rows of the trade-off table."""
-    return tradeoff_table(
-        tune(spec, realisation, budgets), reference_run(realisation), realisation.segments
-    )
+    return tradeoff_table(tune(spec, realisation, budgets), reference_run(realisation), realisation)
 
 
 def scored_at(table: pd.DataFrame, budget: float) -> pd.DataFrame:

@@ -7,11 +7,15 @@ import numpy as np
 
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.runs import Run, blank_run, splice, throughput_bps
 from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.simulator import Run, run_policy, splice
+from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.common.arrays import Bools, Floats, Ints
 
 MIN_ROUTES_PER_SITE = 5
+_PILOT_MARGIN = 0.95  # of the limit, since test routes may take a few more than training routes
+_PILOT_UNITS = 200  # in which a route's limit is shared out
+_LENGTH_CLASSES = (4, 16)  # times shorter than the longest segment
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,26 @@ class PolicySpec:
     make: Callable[[float], Policy]
     settings: Sequence[float]
     oracle: bool = False
+    most_pilots: float | None = None
+    """A mean per step, if it is tuned within that and not within budgets of updates."""
+
+    def run(self, setting: float, realisation: ChannelRealisation) -> Run:
+        """A run with one setting."""
+        active = realisation.segments.active
+        if realisation.conditions.handover is None:
+            return run_policy(self.make(setting), realisation, oracle=self.oracle)
+        # Handovers leave many short segments, which a policy would carry to the longest's end.
+        shortness = np.digitize(active.shape[1] / active.sum(axis=1), _LENGTH_CLASSES)
+        whole = blank_run(active.shape)
+        for rows in (np.flatnonzero(shortness == each) for each in np.unique(shortness)):
+            part = run_policy(self.make(setting), realisation.of(rows), oracle=self.oracle)
+            for name, values in vars(part).items():
+                getattr(whole, name)[rows, : values.shape[1]] = values
+        return whole
 
     def runs(self, realisation: ChannelRealisation) -> list[Run]:
         """One run for each setting."""
-        return [
-            run_policy(self.make(value), realisation, oracle=self.oracle) for value in self.settings
-        ]
+        return [self.run(value, realisation) for value in self.settings]
 
 
 @dataclass(frozen=True)
@@ -71,14 +89,20 @@ def choose_settings(
     training: Bools,
     budget: float,
     min_routes: int = MIN_ROUTES_PER_SITE,
+    values: Sequence[Floats] | None = None,
+    costs: Sequence[Floats] | None = None,
 ) -> dict[int, int] | None:
     """Each site's run: most rate on the `training` segments, with a mean U within the budget.
 
     Every setting is tried, because U(T) need not be monotone. Sites with under `min_routes`
     training routes share the setting of the site that has most; so should sites not listed.
-    The site that has most comes first.
+    The site that has most comes first. `values` and `costs` (runs, N) stand in for each segment's
+    rate and updates.
     """
-    sites, counts = np.unique(segments.site_id[training], return_counts=True)
+    served = np.unique(np.c_[segments.site_id, segments.route_id][training], axis=0)
+    sites, counts = np.unique(served[:, 0], return_counts=True)
+    values = values or [run.rate_bps.sum(axis=1) for run in runs]
+    spent = costs or [run.updates.sum(axis=1) for run in runs]
     order = np.argsort(-counts, kind="stable")
     leader = int(sites[order[0]])
     group_of = {
@@ -88,8 +112,8 @@ def choose_settings(
     group = np.array([group_of.get(site, leader) for site in segments.site_id.tolist()])
     members = [training & (group == name) for name in groups]
     chosen = allocate(
-        [np.array([run.updates[rows].sum() for run in runs]) for rows in members],
-        [np.array([run.rate_bps[rows].sum() for run in runs]) for rows in members],
+        [np.array([round(cost[rows].sum()) for cost in spent]) for rows in members],
+        [np.array([value[rows].sum() for value in values]) for rows in members],
         int(budget * len(np.unique(segments.route_id[training]))),
     )
     if chosen is None:
@@ -112,23 +136,34 @@ def tuned_policy(
 
 
 def tune(
-    spec: PolicySpec, realisation: ChannelRealisation, budgets: Sequence[float]
+    spec: PolicySpec,
+    realisation: ChannelRealisation,
+    budgets: Sequence[float],
+    runs: list[Run] | None = None,
 ) -> list[TunedPolicy]:
     """The policy tuned for each budget that it can meet on the training routes.
 
-    A policy with one setting has nothing to choose, and is returned once, and its budget is NaN.
+    One with a single setting, or a limit of pilots, is returned once, with the budget NaN. The
+    paper's study tunes for rate, as its eq. (10) does. All else is tuned for throughput. `runs`
+    are those of its settings, if they have been made.
     """
-    segments, runs = realisation.segments, spec.runs(realisation)
+    segments, runs = realisation.segments, runs or spec.runs(realisation)
+    first = dict.fromkeys(segments.site_id.tolist(), 0)
     if len(runs) == 1:
-        everywhere = dict.fromkeys(segments.site_id.tolist(), 0)
-        return [tuned_policy(spec, runs, segments, everywhere, np.nan)]
-    choices = [
-        choose_settings(runs, segments, segments.role == "train", budget) for budget in budgets
-    ]
+        return [tuned_policy(spec, runs, segments, first, np.nan)]
+    conditions, training, values = realisation.conditions, segments.role == "train", None
+    if conditions.realistic or spec.most_pilots:
+        values = [throughput_bps(run, conditions).sum(axis=1) for run in runs]
+    if spec.most_pilots:
+        route_steps = segments.active[training].sum() / len(np.unique(segments.route_id[training]))
+        unit = _PILOT_MARGIN * spec.most_pilots * route_steps / _PILOT_UNITS
+        costs = [run.pilots.sum(axis=1) / unit for run in runs]
+        choice = choose_settings(runs, segments, training, _PILOT_UNITS, values=values, costs=costs)
+        return [tuned_policy(spec, runs, segments, choice or first, np.nan)]
     return [
         tuned_policy(spec, runs, segments, choice, budget)
-        for budget, choice in zip(budgets, choices, strict=True)
-        if choice is not None
+        for budget in budgets
+        if (choice := choose_settings(runs, segments, training, budget, values=values))
     ]
 
 
@@ -136,13 +171,15 @@ def run_with_settings(
     spec: PolicySpec, realisation: ChannelRealisation, settings: dict[int, float]
 ) -> Run:
     """Carry a tuned policy's settings over to another realisation."""
-    first = next(iter(settings.values()))
-    wanted = [settings.get(site, first) for site in realisation.segments.site_id.tolist()]
-    values, choice = np.unique(wanted, return_inverse=True)
-    runs = [
-        run_policy(spec.make(value), realisation, oracle=spec.oracle) for value in values.tolist()
-    ]
-    return splice(runs, choice)
+    sites = realisation.segments.site_id.tolist()
+    used = settings_at(settings, sites)
+    values, choice = np.unique([used[site] for site in sites], return_inverse=True)
+    return splice([spec.run(value, realisation) for value in values.tolist()], choice)
+
+
+def settings_at(settings: dict[int, float], sites: Sequence[int]) -> dict[int, float]:
+    """Those of these sites. One that is not listed has the first's."""
+    return {site: settings.get(site, next(iter(settings.values()))) for site in sites if settings}
 
 
 def settings_text(settings: dict[int, float]) -> str:

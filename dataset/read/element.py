@@ -8,6 +8,7 @@ import numpy as np
 
 from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_choice, check_number
+from pathskel.dataset.read.orientation import Orientation, Vectors, twist_deg
 
 SLANTS_DEG = {"V": (0.0,), "H": (90.0,), "VH": (0.0, 90.0), "cross": (-45.0, 45.0)}
 """The angles from the array's θ̂ toward its φ̂ of the one or two elements at each position."""
@@ -48,13 +49,35 @@ class AntennaElement:
                 check_number(name, width_deg, above=0)
 
 
-def pattern_db(element: AntennaElement, directions: Floats) -> Floats:
-    """The element's gain toward unit vectors (..., 3) in its array's frame."""
-    x, y, z = np.moveaxis(directions, -1, 0)
+def pattern_db(element: AntennaElement, directions: Vectors) -> Floats:
+    """The element's gain toward unit vectors in its array's frame."""
+    x, y, z = directions
     horizontal_deg, vertical_deg = _beamwidths_deg(element)
     aside = np.degrees(np.arctan2(y, x)) / horizontal_deg
-    above = np.degrees(np.arctan2(z, np.hypot(x, y))) / vertical_deg
+    above = np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))) / vertical_deg
     return np.asarray(element.gain_dbi - np.minimum(12 * (aside**2 + above**2), _DEEPEST_DB))
+
+
+def polarisations(
+    element: AntennaElement | None,
+    azimuth_deg: Floats,
+    zenith_deg: Floats,
+    orientation: Orientation,
+) -> Floats:
+    """The world's V and H in the field of each element at one position, as (..., 2, 1 or 2).
+
+    None is the ideal antenna, which is vertical however its array is held.
+    """
+    if element is None:
+        return np.broadcast_to(np.eye(2, 1, dtype=azimuth_deg.dtype), (*azimuth_deg.shape, 2, 1))
+    twist = twist_deg(azimuth_deg, zenith_deg, orientation)[..., None]
+    slants = np.radians(twist + np.array(SLANTS_DEG[element.polarisation], twist.dtype))
+    return np.stack([np.cos(slants), np.sin(slants)], -2)
+
+
+def has_horizontal_field(element: AntennaElement | None, leaning: bool | np.bool_) -> bool:
+    """Whether an element needs paths of both polarisations. `leaning` is tilted or rolled."""
+    return element is not None and (element.polarisation != "V" or bool(leaning))
 
 
 def _beamwidths_deg(element: AntennaElement) -> tuple[float, float]:

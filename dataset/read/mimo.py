@@ -11,8 +11,14 @@ from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_type
 from pathskel.common.conversion import as_floats, as_pair
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.element import SLANTS_DEG, AntennaElement, pattern_db
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, twist_deg, unit_vectors
+from pathskel.dataset.read.element import (
+    SLANTS_DEG,
+    AntennaElement,
+    has_horizontal_field,
+    pattern_db,
+    polarisations,
+)
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, unit_vectors
 
 if TYPE_CHECKING:
     from pathskel.dataset.read.arrays import PathArrays
@@ -190,14 +196,11 @@ def _fields(
 ) -> NDArray[np.complex128]:
     """Each element's far field (..., 2, elements) in the world's V and H, toward world angles."""
     directions = in_array_frame(azimuth_deg, zenith_deg, orientation)
-    phasors = _phasors(array, directions)
-    if array.element is None:
-        return np.stack([phasors, np.zeros_like(phasors)], -2)
-    phasors *= 10 ** (pattern_db(array.element, directions)[..., None] / 20)
-    slants = np.radians(
-        twist_deg(azimuth_deg, zenith_deg, orientation)[..., None] + _slants_deg(array)
-    )
-    fields = np.stack([np.cos(slants), np.sin(slants)], -2)[..., None] * phasors[..., None, None, :]
+    phasors = _phasors(array, np.stack(directions, -1))
+    if array.element is not None:
+        phasors *= 10 ** (pattern_db(array.element, directions)[..., None] / 20)
+    shares = polarisations(array.element, azimuth_deg, zenith_deg, orientation)
+    fields = shares[..., None] * phasors[..., None, None, :]
     return np.asarray(fields.reshape(*azimuth_deg.shape, 2, len(array)))
 
 
@@ -213,15 +216,12 @@ def _needs_both_polarisations(
     end: str, array: AntennaArray, angles_deg: Floats, paths: "PathArrays"
 ) -> bool:
     """Whether an array's field has a horizontal part. If so, the paths must have one too."""
-    if array.element is None:
-        return False
-    is_vertical = array.element.polarisation == "V"
-    if is_vertical and not (angles_deg[1:] % 180).any():
+    if not array.element or not has_horizontal_field(array.element, (angles_deg[1:] % 180).any()):
         return False
     if paths.coefficients is None:
         which, otherwise = (
             ("tilted or rolled", f"set {end}_tilt_deg and {end}_roll_deg to 0")
-            if is_vertical
+            if array.element.polarisation == "V"
             else (repr(array.element.polarisation), 'use upright elements of polarisation="V"')
         )
         raise ArgumentError(

@@ -6,6 +6,8 @@ import numpy as np
 
 from pathskel.common.arrays import Floats
 
+Vectors = tuple[Floats, Floats, Floats]
+
 
 class Orientation(NamedTuple):
     """An array is turned about z, then pitched down, and then rolled so that its left side rises.
@@ -18,22 +20,33 @@ class Orientation(NamedTuple):
     roll_deg: Floats | float = 0.0
 
 
-def in_array_frame(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Floats:
-    """World angles as directions (..., 3) of an array."""
-    x, y, z = np.moveaxis(unit_vectors(azimuth_deg - orientation.azimuth_deg, zenith_deg), -1, 0)
+def in_array_frame(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Vectors:
+    """World angles as the components x, y and z of directions in an array's frame."""
+    x, y, z = _components(azimuth_deg - orientation.azimuth_deg, zenith_deg)
     cos, sin = _cos_sin(orientation.tilt_deg)
     x, z = x * cos - z * sin, x * sin + z * cos
     cos, sin = _cos_sin(orientation.roll_deg)
-    return np.stack([x, y * cos + z * sin, z * cos - y * sin], -1)
+    return x, y * cos + z * sin, z * cos - y * sin
+
+
+def in_world(x: Floats, y: Floats, z: Floats, orientation: Orientation) -> tuple[Floats, Floats]:
+    """The world's azimuth and zenith of a unit vector of an array. This undoes `in_array_frame`."""
+    cos, sin = _cos_sin(orientation.roll_deg)
+    y, z = y * cos - z * sin, z * cos + y * sin
+    cos, sin = _cos_sin(orientation.tilt_deg)
+    x, z = x * cos + z * sin, z * cos - x * sin
+    azimuth_deg = np.degrees(np.arctan2(y, x)) + orientation.azimuth_deg
+    return wrapped_deg(azimuth_deg), np.degrees(np.arctan2(np.sqrt(x * x + y * y), z))
+
+
+def wrapped_deg(angle_deg: Floats) -> Floats:
+    """The same angles, from -180 to 180."""
+    return np.asarray(angle_deg - 360 * np.rint(angle_deg / 360))
 
 
 def unit_vectors(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
     """The directions (..., 3) that two arrays of angles name."""
-    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
-    horizontal = np.sin(zenith)
-    return np.stack(
-        [horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.cos(zenith)], -1
-    )
+    return np.stack(_components(azimuth_deg, zenith_deg), -1)
 
 
 def twist_deg(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Floats:
@@ -46,6 +59,11 @@ def twist_deg(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation)
     along_theta = sin_roll * cos_zenith * sin_azimuth + cos_roll * unrolled
     along_phi = sin_roll * cos_azimuth + cos_roll * sin_tilt * sin_azimuth
     return np.asarray(np.degrees(np.arctan2(along_phi, along_theta)))
+
+
+def _components(azimuth_deg: Floats, zenith_deg: Floats) -> Vectors:
+    (cos, sin), (up, horizontal) = _cos_sin(azimuth_deg), _cos_sin(zenith_deg)
+    return horizontal * cos, horizontal * sin, up
 
 
 def _cos_sin(angle_deg: Floats | float) -> tuple[Floats, Floats]:

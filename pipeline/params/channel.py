@@ -1,22 +1,47 @@
 """The `channel` section of params.yaml."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pathskel.analysis.channel import defaults
 from pathskel.pipeline.params.section import Section
 
 
+class ElementParams(Section):
+    """The elements of one end's panels, with the pattern of 3GPP TR 38.901."""
+
+    polarisation: Literal["V", "H", "VH", "cross"] | None = Field(
+        None, description="V, H, VH or cross; null: ideal, with no pattern"
+    )
+    beamwidth_deg: float = Field(65.0, gt=0, le=360, description="at half power")
+    gain_dbi: float = Field(8.0, ge=-30, le=30, description="straight ahead")
+
+    @model_validator(mode="after")
+    def _has_a_use(self) -> Self:
+        fields = type(self).model_fields
+        if not self.polarisation and any(value != fields[name].default for name, value in self):
+            raise ValueError("an ideal element has no pattern; set polarisation too, say to V")
+        return self
+
+
 class ChannelParams(Section):
-    """Arrays, link budget and fading."""
+    """Arrays, link budget, fading, and how the user moves."""
 
     tx_antennas: int = Field(
-        defaults.TX_ANTENNAS, ge=1, le=256, description="elements of the site's linear array"
+        defaults.TX_ANTENNAS, ge=1, le=256, description="elements in a row of the site's array"
     )
     rx_antennas: int = Field(
-        defaults.RX_ANTENNAS, ge=1, le=64, description="elements of the user's linear array"
+        defaults.RX_ANTENNAS, ge=1, le=64, description="elements in a row of the user's array"
     )
+    tx_rows: int = Field(1, ge=1, le=32, description="of the site's array; 1: linear")
+    rx_rows: int = Field(1, ge=1, le=8, description="of each of the user's panels")
+    rx_panels: int = Field(1, ge=1, le=4, description="facing evenly around the device")
+    tx_tilt_deg: float = Field(
+        0.0, ge=-90, le=90, description="downward, of a panel whose site has no tilt"
+    )
+    tx_element: ElementParams = Field(ElementParams(), description="of the site's array")
+    rx_element: ElementParams = Field(ElementParams(), description="of the user's panels")
     tx_power_dbm: float = Field(defaults.TX_POWER_DBM, ge=-50, le=100, description="of the site")
     bandwidth_hz: float = Field(
         defaults.BANDWIDTH_HZ, ge=1e3, le=1e11, description="of data and pilots"
@@ -27,11 +52,14 @@ class ChannelParams(Section):
         le=-100,
         description="thermal noise; add a noise figure here",
     )
+    max_bits_per_s_per_hz: float | None = Field(
+        None, gt=0, description="of the best modulation and code; null: no limit"
+    )
     pilot_gain_db: float = Field(
         defaults.PILOT_GAIN_DB,
         ge=-50,
         le=100,
-        description="processing gain; 0: one symbol at power P/L",
+        description="processing gain; 0: one symbol",
     )
     codebook_oversampling: int = Field(
         defaults.CODEBOOK_OVERSAMPLING,
@@ -49,13 +77,19 @@ class ChannelParams(Section):
         defaults.FADING,
         description="rayleigh: a draw per path and point; traced: the rays' own phases",
     )
-    speed_km_per_h: float = Field(
-        defaults.SPEED_KM_PER_H, gt=0, le=500, description="of the user among the blockers"
+    speed_km_per_h: float = Field(defaults.SPEED_KM_PER_H, gt=0, le=500, description="of the user")
+    step_s: float | None = Field(
+        None, ge=1e-3, le=10, description="between choices of beams; null: one at each point"
     )
+    turn_deg_per_s: float = Field(
+        0.0, ge=0, le=720, description="RMS, of the device; 0: it faces along the route"
+    )
+    sway_deg: float = Field(0.0, ge=0, le=45, description="RMS of the device's tilt and roll")
+    body_loss_db: float = Field(0.0, ge=0, le=100, description="on paths that the user's body cuts")
     blockers_per_m2: float = Field(
         defaults.BLOCKERS_PER_M2, ge=0, le=2, description="people who walk past the user"
     )
     blocker_loss_db: float = Field(
         defaults.BLOCKER_LOSS_DB, ge=0, le=100, description="on a path that one of them cuts"
     )
-    seed: int = Field(defaults.SEED, ge=0, description="of the fading and the blockers")
+    seed: int = Field(defaults.SEED, ge=0, description="of the fading, the blockers and the hand")

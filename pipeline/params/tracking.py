@@ -6,19 +6,51 @@ from pydantic import Field
 
 from pathskel.analysis.channel import defaults
 from pathskel.pipeline.params.section import Section
+from pathskel.pipeline.params.twin import TwinParams
 
 
 class CostParams(Section):
     """Air times and powers, for latency, energy and throughput after overhead."""
 
-    interval_s: float = Field(0.02, gt=0, le=10, description="beams are chosen once in each")
-    pilot_s: float = Field(15.909e-6, ge=0, le=1, description="an 802.11ad sweep frame and its gap")
-    message_s: float = Field(15.909e-6, ge=0, le=1, description="a report or update, less its bits")
-    control_rate_bps: float = Field(27.5e6, gt=0, description="of reports and updates")
-    bits_per_path: int = Field(32, ge=1, description="in an update: two angles and a gain")
-    bits_per_report: int = Field(16, ge=1, description="the best pilot's index and strength")
-    site_power_w: float = Field(5.0, ge=0, description="drawn during pilots and messages")
-    user_power_w: float = Field(1.0, ge=0, description="drawn during pilots and messages")
+    interval_s: float = Field(
+        defaults.INTERVAL_S, gt=0, le=10, description="of a step, if channel.step_s is null"
+    )
+    pilot_s: float = Field(
+        defaults.PILOT_S, ge=0, le=1, description="an 802.11ad sweep frame and its gap"
+    )
+    message_s: float = Field(
+        defaults.MESSAGE_S, ge=0, le=1, description="a report or update, less its bits"
+    )
+    control_rate_bps: float = Field(
+        defaults.CONTROL_RATE_BPS, gt=0, description="of reports and updates"
+    )
+    bits_per_path: int = Field(
+        defaults.BITS_PER_PATH, ge=1, description="in an update: its angles and a gain"
+    )
+    bits_per_report: int = Field(
+        defaults.BITS_PER_REPORT, ge=1, description="the best pilot's index and strength"
+    )
+    bits_per_position: int = Field(
+        defaults.BITS_PER_POSITION, ge=1, description="the user's position and heading"
+    )
+    site_power_w: float = Field(
+        defaults.SITE_POWER_W, ge=0, description="drawn during pilots and messages"
+    )
+    user_power_w: float = Field(
+        defaults.USER_POWER_W, ge=0, description="drawn during pilots and messages"
+    )
+
+
+class HandoverParams(Section):
+    """Event A3 of 3GPP TS 38.331, on the power that the user measures."""
+
+    enabled: bool = Field(False, description="false: a route keeps the layout's sites")
+    hysteresis_db: float = Field(
+        defaults.HYSTERESIS_DB, ge=0, le=30, description="by which another site has to lead"
+    )
+    time_to_trigger_s: float = Field(
+        defaults.TIME_TO_TRIGGER_S, ge=0, le=10, description="for which it has to lead"
+    )
 
 
 class TrackingParams(Section):
@@ -37,10 +69,15 @@ class TrackingParams(Section):
     position_error_m: float = Field(
         defaults.POSITION_ERROR_M, ge=0, le=100, description="RMS, of what the user reports"
     )
+    compass_error_deg: float = Field(
+        0.0, ge=0, le=180, description="RMS, of the way that the device takes itself to face"
+    )
     sweeps: bool = Field(False, description="also run the sensitivity study, which is slow")
     seed: int = Field(
-        defaults.SEED, ge=0, description="of the pilots' noise and the position error"
+        defaults.SEED, ge=0, description="of the pilots' noise and the sensors' errors"
     )
+    handover: HandoverParams = Field(HandoverParams(), description="which site serves a user")
+    twin: TwinParams = Field(TwinParams(), description="the imperfect city behind the database")
     cost: CostParams = Field(CostParams(), description="what pilots and messages cost")
 
     @property

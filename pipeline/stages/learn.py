@@ -8,7 +8,7 @@ from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.dataset.tensorflow import INSTALL
-from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
 
@@ -29,11 +29,13 @@ _WITHOUT_VALIDATION = (
 def run(city: City) -> None:
     """Write results/<city>/learn."""
     tracking, params = city.params.tracking, city.params.learn.model_dump()
-    dataset, conditions = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
+    dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
+    conditions = given.for_papers_study()
     with arguments_from(DATASET_KEYS):
         study = run_learning_study(dataset, conditions, Training(**params), tracking.all_budgets)
     about = summary(study, tracking.budget) if study else {"findings": []}
     notices = _notices(study) if study else [_WITHOUT_SPLITS]
+    notices += [PAPERS_RADIO] if given.realistic else []
     with replacing_folder(city.results("learn")) as draft:
         write_json(
             draft / "summary.json", about | {"notices": notices, "params": {"learn": params}}

@@ -12,14 +12,14 @@ from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.analysis.overhead.summary import metrics, summary
 from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
 from pathskel.analysis.style import save_figure
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.realisation import Conditions
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace import City
 
@@ -28,7 +28,8 @@ def run(city: City) -> None:
     """Count the requests that keep the database, and track on what they leave in it."""
     params = city.params.overhead
     dataset = load(city.data("dataset"))
-    conditions = conditions_from(city.params.channel, city.params.tracking)
+    given = conditions_from(city.params.channel, city.params.tracking)
+    conditions = given.for_papers_study()
     traffic = Traffic(
         vehicle_share=params.vehicle_share,
         pedestrian_km_per_h=params.pedestrian_km_per_h,
@@ -57,7 +58,7 @@ def run(city: City) -> None:
     with _crowd_from("overhead.loop.users"):
         tracked = _track_on_crowd(city, scenario, rules, conditions) if params.loop.users else None
 
-    notices = []
+    notices = [PAPERS_RADIO] if given.realistic else []
     if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
     if params.obstacles_per_hectare and not scenario.obstacles_per_hectare:

@@ -1,16 +1,17 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
 from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.efficiency import Costs
 from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.registry import MAIN_CURVES
 from pathskel.analysis.tracking.results import write_results
 from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
+from pathskel.analysis.tracking.worth import worth_metrics
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.twin_data import load_twin
 from pathskel.pipeline.workspace import City
 
 
@@ -20,14 +21,13 @@ def run(city: City) -> None:
     setup = TrackingSetup(
         conditions=conditions_from(city.params.channel, tracking),
         distance=Distance(norm=tracking.distance_norm),
-        costs=Costs(**tracking.cost.model_dump()),
         budgets=tracking.all_budgets,
         budget=tracking.budget,
         sweeps=tracking.sweeps,
     )
     dataset = load(city.data("dataset"))
     with arguments_from(DATASET_KEYS):
-        study = run_tracking_study(dataset, setup)
+        study = run_tracking_study(dataset, setup, load_twin(city))
     notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
     notices += skipped_scenarios(study)
     for notice in notices:
@@ -35,7 +35,7 @@ def run(city: City) -> None:
     params = city.params.model_dump(mode="json", include={"channel", "tracking"})
     with replacing_folder(city.results("tracking")) as folder:
         write_results(study, dataset, folder, {"notices": notices, "params": params})
-    city.write_metrics("tracking", metrics(study))
+    city.write_metrics("tracking", metrics(study) | worth_metrics(study))
     table = study.tradeoff
     plotted = table[(table["split"] == "test") & table["policy"].isin(MAIN_CURVES)]
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.policy import Policy, PositionMessages, Requests, Update, View
 from pathskel.common.arrays import Bools
 
 # On a bend, points 3 m apart along the route are a little nearer in a straight line.
@@ -13,6 +13,7 @@ class Periodic(Policy):
     """A policy that acts each time the user is `setting` metres from where it last acted."""
 
     settings: tuple[float, ...] = (3, 4, 5, 6, 7, 8, 10, 12, 14, 18, 24, 35, 1e4)
+    position_messages: PositionMessages = "with_updates"
 
     def due(self, view: View, able: Bools | bool = True) -> Bools:
         """Whose turn it is. Those who are not `able` to take it stay due."""

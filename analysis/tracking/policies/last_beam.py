@@ -17,6 +17,7 @@ class LastBeam(Policy):
     """
 
     settings = (0.5, 1.5, 3, 5, 7, 9, 12, 16, 20, 30, 100)
+    position_messages = "never"
 
     def step(self, view: View) -> Requests:
         users = len(view.x_m)

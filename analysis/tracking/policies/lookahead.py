@@ -8,14 +8,15 @@ routes.
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import beam_pattern, sine_of
-from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel.panels import Aims
+from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
     columns_of,
     put_skeletons,
+    unchecked_skeletons,
 )
 from pathskel.common.arrays import Bools, Floats
 
@@ -28,13 +29,22 @@ _LEAST_WEIGHT = 1e-9  # keeps off 0 / 0 where none of the four cells is known
 
 
 class Lookahead(Policy):
-    """Update once the predicted losses since the last update add up to `setting` bit/s/Hz."""
+    """Update once the predicted losses since the last update add up to `setting` bit/s/Hz.
+
+    It looks once for each point of the route, which is once in `stride` steps.
+    """
 
     settings = (0.01, 0.03, 0.06, 0.11, 0.2, 0.3, 0.45, 0.7, 1.1, 1.8, 3, 6, 15, 40, 150, 1e9)
+
+    def __init__(self, setting: float, stride: int = 1) -> None:
+        super().__init__(setting)
+        self.stride = stride
 
     def step(self, view: View) -> Requests:
         if view.step == 0:
             self._lost = np.zeros(len(view.x_m))
+        if view.step % self.stride:
+            return
         here, weights = _cells_around(view)
         self._lost += (weights * _predicted_loss(view, here)).sum(axis=1)
         due = (self._lost > self.setting) | view.held.empty
@@ -60,8 +70,8 @@ def update_for_stretch(view: View, due: Bools, horizon_m: float) -> Update:
     )
     cells = Skeletons(*map(np.hstack, zip(columns_of(here[due]), columns_of(ahead), strict=True)))
     weights = np.hstack([weights[due], np.tile(horizon_m * _AHEAD_WEIGHTS, (due.sum(), 1))])
-    chosen = _compose(cells, weights, view.boresight_deg[due], view.heading_deg[due], view.radio)
-    composed = blank_skeletons(*view.held.gain_db.shape)
+    chosen = _compose(cells, weights, Steering(view, due))
+    composed = blank_skeletons(*view.held.gain_db.shape, zeniths=cells.aod_zenith_deg is not None)
     put_skeletons(composed, due, chosen)
     return Update(composed, where=due & ~composed.empty)
 
@@ -72,23 +82,18 @@ def _cells_around(view: View) -> tuple[Skeletons, Floats]:
     return cells, weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT)
 
 
-def _compose(
-    cells: Skeletons, weights: Floats, boresight_deg: Floats, heading_deg: Floats, radio: Radio
-) -> Skeletons:
+def _compose(cells: Skeletons, weights: Floats, steering: Steering) -> Skeletons:
     """L of the paths of `cells` (N, C, L), picked greedily for the weighted predicted rate."""
     users, _, size = cells.gain_db.shape
     paths = _listed(cells)
-    sines = (
-        sine_of(paths.aod_azimuth_deg, boresight_deg[:, None]),
-        sine_of(paths.aoa_azimuth_deg, heading_deg[:, None]),
-    )
-    offered = _caught_share(sines, sines, radio) * (paths.power * radio.aligned_snr)[:, None]
+    share, snr = _caught(paths, paths, steering)
+    offered = share * snr[:, None]
     # As (user, path of a cell, beam, cell): NumPy is slow to sum over a short last axis.
     offered = offered.reshape(users, -1, *cells.gain_db.shape[1:]).transpose(0, 3, 1, 2).copy()
     caught = np.zeros_like(offered[:, :, :1])
     user, free = np.arange(users), paths.valid
     weights = weights.astype(np.float32)[..., None]
-    composed = blank_skeletons(users, size)
+    composed = blank_skeletons(users, size, zeniths=cells.aod_zenith_deg is not None)
     for slot in range(size):
         rate = np.log2(1 + np.maximum(offered, caught).sum(axis=1)) @ weights
         best = np.where(free, rate[..., 0], -1).argmax(axis=1)
@@ -102,20 +107,22 @@ def _compose(
 
 def _predicted_loss(view: View, cells: Skeletons) -> Floats:
     """The bit/s/Hz (N, C) that the held beams fall short of catching all paths of each cell."""
-    share = _caught_share(view.sines(view.held), view.sines(_listed(cells)), view.radio)
+    share, snr = _caught(view.held, _listed(cells), Steering(view))
     share = (share * view.held.valid[..., None]).max(axis=1).reshape(cells.gain_db.shape)
-    snr = cells.power * view.radio.aligned_snr
+    snr = snr.reshape(share.shape)
     loss: Floats = np.log2((1 + snr.sum(axis=-1)) / (1 + (share * snr).sum(axis=-1)))
     return loss
 
 
-def _caught_share(
-    beams: tuple[Floats, Floats], paths: tuple[Floats, Floats], radio: Radio
-) -> Floats:
-    share = beam_pattern(beams[0], paths[0], radio.tx_antennas)
-    share *= beam_pattern(beams[1], paths[1], radio.rx_antennas)
-    return share * share
+def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Floats, Floats]:
+    """The share (N, B, P) of each path that each pair catches, and the paths' full SNR (N, P)."""
+    aims = steering.aims(directions_of(beams))
+    tx, rx = steering.incidences(np.nan_to_num(directions_of(paths)))
+    share = steering.site.pattern(Aims(*aims[:2]), tx)
+    share *= steering.user.pattern(Aims(*aims[2:]), rx)
+    most = (tx.amplitude[:, 0] * rx.amplitude.max(axis=1)) ** 2
+    return share * share / most[:, None], paths.power * most * steering.view.radio.aligned_snr
 
 
 def _listed(cells: Skeletons) -> Skeletons:
-    return Skeletons(*(column.reshape(len(column), -1) for column in columns_of(cells)))
+    return unchecked_skeletons(column.reshape(len(column), -1) for column in columns_of(cells))

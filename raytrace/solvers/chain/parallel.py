@@ -1,6 +1,5 @@
 """Sharing the search from one site among threads."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pathskel.common.processes import count_cores
 from pathskel.raytrace.solvers.chain.beam import (
     BEFORE_DIFFRACTION,
     SPECULAR,
@@ -41,8 +41,7 @@ _FIRST_BEAMS, _FIRST_INTERVALS = 1 << 17, 1 << 20
 
 def count_threads() -> int:
     """One thread for each core that this process may use, up to one for each first beam."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, len(_AZIMUTHS_RAD))
+    return min(count_cores(), len(_AZIMUTHS_RAD))
 
 
 def most_points(threads: int, wanted: int, max_depth: int) -> int:

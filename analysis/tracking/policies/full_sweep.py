@@ -1,0 +1,21 @@
+"""The most that searching can do: all of it, all the time, with no database."""
+
+import numpy as np
+
+from pathskel.analysis.tracking.policies.steering import SITE_AXES, USER_AXES, Steering, probe
+from pathskel.analysis.tracking.policy import Policy, Requests, View
+
+
+class FullSweep(Policy):
+    """At every step, sweep all pairs of both grids, and refine the best in `setting` rounds."""
+
+    settings = (1, 3, 6)
+    position_messages = "never"
+
+    def step(self, view: View) -> Requests:
+        steering = Steering(view)
+        pair, _ = yield from steering.best_of_grids()
+        snr = (yield from probe(pair))[:, 0]
+        for nulls in 0.35 * 0.8 ** np.arange(self.setting):
+            moves = steering.moves((*SITE_AXES, *USER_AXES), nulls)
+            pair, snr = yield from steering.climb(pair, snr, moves)

@@ -1,0 +1,174 @@
+"""What the searching policies share: beams as the arrays see them, and their neighbours."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from pathskel.analysis.channel.panels import Aims, Incidence
+from pathskel.analysis.channel.radio import ends_of
+from pathskel.analysis.tracking.policy import Probe, Sweep, View
+from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.dataset.read.orientation import Orientation
+
+SITE_AXES, USER_AXES = (0, 1), (2, 3)
+
+_ASIDE_NULLS = 0.3
+_TRUSTED = 0.8  # of a measured error, since several paths share a beam
+_NOISE_MARGIN = 1.05
+
+Search = Generator[Probe | Sweep, Any, tuple[Floats, Floats]]
+"""Yields requests, and returns each user's best pair (4, N, 1) with its pilot's SNR (N,)."""
+
+
+class Steering:
+    """One step's arrays. Pairs of beams are arrays (4, N, K), which hold either of two things.
+
+    *Aims* are the site's sine and rise, and then the user's. *Directions* are the azimuth and
+    zenith of departure, and then those of arrival. Only directions stay put while a device turns.
+    """
+
+    def __init__(self, view: View, users: Bools | slice = slice(None)) -> None:
+        self.view = view
+        self.site, self.user = ends_of(view.radio)
+        self.users = len(view.x_m[users])
+        flat = np.zeros(len(view.x_m))
+        tilt_deg = flat if view.site_tilt_deg is None else view.site_tilt_deg
+        device_deg = (
+            [view.heading_deg, flat, flat] if view.device_deg is None else view.device_deg.T
+        )
+        self._site, self._device = (
+            Orientation(*np.array(angles_deg, np.float32)[:, users, None])
+            for angles_deg in ([view.boresight_deg, tilt_deg, flat], device_deg)
+        )
+        self.facing_deg = self._device.azimuth_deg
+        self.elements = np.array(
+            [self.site.columns, self.site.rows, self.user.columns, self.user.rows], np.float32
+        )
+        """Along each axis. A beam's first null is 2 / elements from its peak."""
+
+    def aims(self, directions: Floats) -> Floats:
+        """Of pairs of directions."""
+        tx = self.site.aims(directions[0], directions[1], self._site)
+        return np.array([*tx, *self.user.aims(directions[2], directions[3], self._device)])
+
+    def directions(self, aims: Floats) -> Floats:
+        """Of pairs of aims, or of the same (4, 1, K) for all users."""
+        aims = np.broadcast_to(aims, (4, self.users, aims.shape[-1]))
+        return np.array([*self._departures(Aims(*aims[:2])), *self._arrivals(Aims(*aims[2:]))])
+
+    def incidences(self, directions: Floats) -> tuple[Incidence, Incidence]:
+        """How paths in these directions meet the site's panel, and the user's."""
+        tx = self.site.incidence(directions[0], directions[1], self._site)
+        return tx, self.user.incidence(directions[2], directions[3], self._device)
+
+    def grids(self) -> tuple[Aims, Aims]:
+        """The site's grid of beams, and the user's. A user's panel is not oversampled."""
+        oversampling = self.view.radio.codebook_oversampling
+        return self.site.grid(oversampling), self.user.grid(oversampling if self.user.level else 1)
+
+    def moves(self, axes: tuple[int, ...], nulls: float) -> Floats:
+        """Changes of aim (4, 1, moves), both ways along each axis that has several elements."""
+        steps = np.diag(2 * nulls / self.elements)[:, [at for at in axes if self.elements[at] > 1]]
+        return np.stack([steps, -steps], axis=-1).reshape(4, 1, -1)
+
+    def sweep(
+        self, tx: Aims, rx: Aims, where: Bools | bool = True
+    ) -> Generator[Sweep, Any, Floats]:
+        """The SNR (N, T, R) of each of the site's beams (T,) or (N, T) with the user's (R,)."""
+        (aod_deg, down_deg), (aoa_deg, up_deg) = self._departures(tx), self._arrivals(rx)
+        pilots = yield Sweep(
+            aod_deg, aoa_deg, where, aod_zenith_deg=down_deg, aoa_zenith_deg=up_deg
+        )
+        return np.asarray(np.abs(pilots) ** 2)
+
+    def best_of_grids(self, where: Bools | bool = True) -> Search:
+        """Sweep all pairs of the `grids`."""
+        tx, rx = self.grids()
+        snr = (yield from self.sweep(tx, rx, where)).reshape(self.users, -1)
+        return self.of_grids(snr.argmax(axis=1, keepdims=True)), snr.max(axis=1)
+
+    def of_grids(self, pairs: Ints) -> Floats:
+        """The directions of pairs (N, K) of the `grids`, which are numbered as in a sweep."""
+        tx, rx = self.grids()
+        site, user = np.divmod(pairs, len(rx.sine))
+        return self.directions(np.array([*(at[site] for at in tx), *(at[user] for at in rx)]))
+
+    def climb(self, pair: Floats, snr: Floats, moves: Floats, where: Bools | bool = True) -> Search:
+        """Probe the neighbours of each user's `pair`, whose own pilot had this `snr`."""
+        near = self.directions(self.aims(pair) + moves)
+        heard = yield from probe(near, where)
+        return strongest(np.concatenate([pair, near], axis=-1), np.column_stack([snr, heard]))
+
+    def monopulse(self, pair: Floats, snr: Floats, side: int, where: Bools | bool = True) -> Search:
+        """Find the path near a `pair` with this `snr`, by one pilot beside it on each axis.
+
+        Near its peak, a beam of N elements falls as exp(−π² (N² − 1) x² / 12) with the error x, so
+        two powers give x. `side` is ±1. Returns the strongest pair that was probed, which is mostly
+        the corrected one.
+        """
+        axes = np.flatnonzero(self.elements > 1)
+        elements, aims = self.elements[axes], self.aims(pair)
+        moves = self.moves(tuple(axes), _ASIDE_NULLS)[..., int(side < 0) :: 2]
+        near = self.directions(aims + moves)
+        heard = yield from probe(near, where)
+        aside, rise = moves.sum(axis=0), np.log((heard + 1) / (snr[:, None] + 1))
+        off = aside / 2 + rise / (aside * np.pi**2 * (elements**2 - 1) / 6)
+        aims[axes, :, 0] += _TRUSTED * np.minimum(np.maximum(off, -1 / elements), 1 / elements).T
+        corrected = self.directions(aims)
+        last = yield from probe(corrected, where)
+        tried = np.concatenate([pair, near, corrected], axis=-1)
+        return strongest(tried, np.column_stack([snr, heard, last]))
+
+    def apart(self, pairs: Floats, others: Floats) -> Floats:
+        """How many null widths lie between pairs (4, N, K) and others, on the furthest axis."""
+        gaps = np.abs(self.aims(pairs) - self.aims(others))
+        gaps *= (self.elements * (self.elements > 1) / 2)[:, None, None]
+        return np.where(np.isnan(pairs[0] + others[0]), np.inf, gaps.max(axis=0))
+
+    @property
+    def enough_snr(self) -> float:
+        """The pilot's SNR from which a stronger beam gives no more rate."""
+        radio = self.view.radio
+        if radio.max_bits_per_s_per_hz is None:
+            return math.inf
+        pilot_gain = radio.pilot_snr(self.view.database.skeleton_size) / radio.aligned_snr
+        return _NOISE_MARGIN * pilot_gain * math.pow(2, min(radio.max_bits_per_s_per_hz, 100))
+
+    def _departures(self, aims: Aims) -> tuple[Floats, Floats]:
+        return _for_all(self.site.directions(aims, self._site))
+
+    def _arrivals(self, aims: Aims) -> tuple[Floats, Floats]:
+        return _for_all(self.user.directions(aims, self._device))
+
+
+def probe(directions: Floats, where: Bools | bool = True) -> Generator[Probe, Any, Floats]:
+    """The SNR (N, K) of a pilot on each pair. Those with a NaN get none."""
+    aod_deg, down_deg, aoa_deg, up_deg = directions
+    if not np.any(where):
+        return np.zeros(aod_deg.shape, np.float32)
+    unknown_db = np.full_like(aod_deg, np.nan)
+    pilots = yield Probe(
+        unchecked_skeletons([aod_deg, aoa_deg, unknown_db, down_deg, up_deg]), where
+    )
+    return np.asarray(np.abs(pilots) ** 2)
+
+
+def strongest(pairs: Floats, snr: Floats) -> tuple[Floats, Floats]:
+    """Of pairs (4, N, K) with their SNR (N, K), each user's best (4, N, 1) and its SNR (N,)."""
+    user, best = np.arange(len(snr)), snr.argmax(axis=1)
+    return pairs[:, user, best, None], snr[user, best]
+
+
+def directions_of(skeletons: Skeletons) -> Floats:
+    """Skeletons (N, K) as pairs. Without zeniths, they are horizontal."""
+    aod_deg, aoa_deg, _, *zeniths_deg = columns_of(skeletons)
+    down_deg, up_deg = zeniths_deg or np.full((2, *aod_deg.shape), 90, np.float32)
+    return np.array([aod_deg, down_deg, aoa_deg, up_deg])
+
+
+def _for_all(angles_deg: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    azimuth_deg, zenith_deg = angles_deg
+    return azimuth_deg, np.broadcast_to(zenith_deg, azimuth_deg.shape)

@@ -1,0 +1,78 @@
+"""What happened in a run of a policy, and what it cost in air time."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pathskel.analysis.tracking.conditions import Conditions, Costs
+from pathskel.common.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What happened at each step of each route segment, (N, S). Past its end, all counts are 0."""
+
+    power: Floats
+    """The gain between the data's two beams, as `Radio.rate_bps` takes it."""
+    rate_bps: Floats
+    updates: Ints
+    sent_paths: Ints
+    pilots: Ints
+    reports: Ints
+    """Rounds of pilots, each of which the user answers."""
+    positions: Ints
+    """Messages in which the user gives its position."""
+    tx_beam_azimuth_deg: Floats
+    rx_beam_azimuth_deg: Floats
+
+
+def blank_run(shape: tuple[int, ...]) -> Run:
+    """A run in which nothing is sent."""
+    return Run(
+        power=np.zeros(shape, np.float32),
+        rate_bps=np.zeros(shape),
+        updates=np.zeros(shape, np.int32),
+        sent_paths=np.zeros(shape, np.int32),
+        pilots=np.zeros(shape, np.int32),
+        reports=np.zeros(shape, np.int32),
+        positions=np.zeros(shape, np.int8),
+        tx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
+        rx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
+    )
+
+
+def splice(runs: list[Run], choice: Ints) -> Run:
+    """The run in which segment n went as it did in `runs[choice[n]]`."""
+    if len(used := np.unique(choice)) == 1:
+        return runs[int(used[0])]
+    spliced = blank_run(runs[0].rate_bps.shape)
+    for index in used:
+        for field in fields(Run):
+            taken = getattr(runs[index], field.name)[choice == index]
+            getattr(spliced, field.name)[choice == index] = taken
+    return spliced
+
+
+def rows_of(run: Run, rows: Ints, steps: int) -> Run:
+    """The first `steps` of some segments."""
+    return Run(**{name: values[rows, :steps] for name, values in vars(run).items()})
+
+
+def signalling_bits(run: Run, costs: Costs) -> Ints:
+    """Of each step's updates and reports."""
+    return run.sent_paths * costs.bits_per_path + run.reports * costs.bits_per_report
+
+
+def latency_s(run: Run, costs: Costs) -> Floats:
+    """The air time of each step's search for beams: its pilots, updates and reports."""
+    messages_s = (run.updates + run.reports) * costs.message_s
+    bits_s = signalling_bits(run, costs) / costs.control_rate_bps
+    return np.asarray(run.pilots * costs.pilot_s + messages_s + bits_s)
+
+
+def throughput_bps(run: Run, conditions: Conditions) -> Floats:
+    """Each step's rate over its whole interval, of which the search and the position take some."""
+    costs = conditions.costs
+    position_s = costs.message_s + costs.bits_per_position / costs.control_rate_bps
+    spent_s = latency_s(run, costs) + run.positions * position_s
+    return np.asarray(run.rate_bps * np.maximum(0, 1 - spent_s / conditions.interval_s))
