@@ -97,7 +97,7 @@ _BUILT_IN = {
     "closed_loop_8": _Row(
         ClosedLoop,
         Style("Closed loop, 8 pilots", PURPLE, "X"),
-        settings=(7,),
+        settings=(6.5,),
         realistic=(7.5, 10),
         most_pilots=8,
     ),
@@ -114,7 +114,7 @@ _BUILT_IN = {
         realistic=(20,),
     ),
     "kalman": _Row(
-        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(0.7, 1.5), most_pilots=math.inf
+        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(1.5, 3), most_pilots=math.inf
     ),
     "full_sweep": _Row(
         FullSweep, Style("Full sweep", VERMILION, ">"), realistic=(6,), most_pilots=math.inf

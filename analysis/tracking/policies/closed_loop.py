@@ -8,14 +8,18 @@ from pathskel.analysis.tracking.policies.lookahead import update_for_stretch
 from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policies.tracks import FOUND, in_db
 from pathskel.analysis.tracking.policy import Requests, View
-from pathskel.dataset.read.orientation import wrapped_deg
 
 _HELD = np.s_[FOUND + 1 :]
 _NEWS_AGE = 10  # a new proposal is as doubtful as a pair that has had no pilot for so many steps
 _UPDATE_M = 14.0
 _WEAK_DB = 6.0  # under the SNR of the highest rate
-_COMPASS_GAIN = 0.2
-_MOST_COMPASS_ERROR_DEG = 45.0
+
+_COMPASS_GAIN = 0.6
+_COMPASS_LEAK = 0.1
+_SAME_START_NULLS = 0.2
+_MOST_SINE_ERROR = 0.4
+_FLATTEST = 0.01  # in sines per degree; along a panel, a turn hardly shows
+_TRUSTED_SNR = 10.0
 
 
 class ClosedLoop(LocalSearch):
@@ -46,18 +50,23 @@ class ClosedLoop(LocalSearch):
         tracks.pairs[2, :, FOUND:] += self._compass_deg[:, None]
 
     def _correct_compass(self, steering: Steering) -> None:
-        """Where the best pair leaves the site as a proposal does, it should arrive as that does."""
+        """Where the best pair leaves the site as a proposal does, it should arrive as that does.
+
+        The estimate moves as a normalised least-mean-squares filter's, on the user's sine.
+        """
         tracks, user = self.tracks, np.arange(steering.users)
         pair, snr = tracks.at(tracks.best())
         proposed = tracks.pairs[:, :, FOUND:]
-        same_start = np.concatenate([proposed[:2], np.broadcast_to(pair[2:], proposed[2:].shape)])
-        off_deg = wrapped_deg(pair[2] - proposed[2])
-        if steering.user.element is None:  # which cannot tell a path from its mirror image
-            mirrored_deg = wrapped_deg(180 + 2 * steering.facing_deg - pair[2] - proposed[2])
-            off_deg = np.where(np.abs(mirrored_deg) < np.abs(off_deg), mirrored_deg, off_deg)
-        matched = (steering.apart(same_start, pair) < 0.5) & (
-            np.abs(off_deg) < _MOST_COMPASS_ERROR_DEG
-        )
+        aims = steering.aims(proposed)
+        off = steering.aims(pair) - aims
+        nulls = np.abs(off) * steering.elements[:, None, None] / 2
+        matched = np.isfinite(proposed[0]) & (nulls[:2].max(axis=0) < _SAME_START_NULLS)
+        matched &= np.abs(off[2]) < _MOST_SINE_ERROR
         likeliest = np.where(matched, tracks.level_db[:, FOUND:], -np.inf).argmax(axis=1)
-        error_deg = np.where(matched.any(axis=1) & (snr > 10), off_deg[user, likeliest], 0)
-        self._compass_deg += _COMPASS_GAIN * (error_deg - self._compass_deg / 10)
+        turned = proposed[:, user, likeliest, None]
+        turned[2] += 1
+        per_deg = steering.aims(turned)[2, :, 0] - aims[2, user, likeliest]
+        error_deg = off[2, user, likeliest] * per_deg / (per_deg**2 + _FLATTEST**2)
+        trusted = matched.any(axis=1) & (snr > _TRUSTED_SNR)
+        self._compass_deg *= 1 - _COMPASS_LEAK
+        self._compass_deg += _COMPASS_GAIN * np.where(trusted, error_deg, 0)

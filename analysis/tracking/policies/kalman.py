@@ -8,10 +8,10 @@ from pathskel.analysis.tracking.policy import Policy, Requests, View
 from pathskel.dataset.read.orientation import wrapped_deg
 
 # Variances of a step, in units of that of a strong path's measurement, which fading sets.
-_ANGLE_VARIANCE = 1.0
+_ANGLE_VARIANCE = 3.0
 _TURN_VARIANCE = 0.003
 _NOISY_SNR = 30.0  # at which noise doubles a measurement's variance
-_MOST_STEPS = 20  # between sweeps, while a better path could give more
+_MOST_STEPS = 4  # between sweeps, while a better path could give more
 _MOTION = np.array([[1.0, 1.0], [0.0, 1.0]])
 
 
@@ -21,7 +21,7 @@ class Kalman(Policy):
     A sweep finds the path, and a new one when the pilot is `setting` dB under its recent level.
     """
 
-    settings: tuple[float, ...] = (1.5, 3, 6, 12)
+    settings: tuple[float, ...] = (3, 10, 30)
     position_messages = "never"
 
     def step(self, view: View) -> Requests:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from pathskel.analysis.channel.arrays import codebook_sines
-from pathskel.analysis.channel.panels import Aims
+from pathskel.analysis.channel.panels import Aims, Panels
 from pathskel.analysis.tracking.policies.position import straight_line
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policies.tracks import FOUND, Tracks, in_db
 from pathskel.analysis.tracking.policy import Policy, Probe, Requests, Sweep, View
 from pathskel.common.arrays import Bools, Floats, Ints
 
-# The pilots that a user starts with, and those that it must have saved for each kind of search.
-_CREDIT = 100
-_SAVED_FOR_SCAN = -40
+_CREDIT = 100  # the pilots that a user starts with
+_DEBT = 90  # and those that it may borrow for a scan
+_SCANS_SAVED = 3
 _SAVED_FOR_REPEAT = 60
 
 _OTHERS = 6
@@ -41,7 +41,7 @@ class LocalSearch(Policy):
     Each user earns `setting` pilots a step, and saves those that it does not need.
     """
 
-    settings: tuple[float, ...] = (6, 10)
+    settings: tuple[float, ...] = (10,)
 
     def step(self, view: View) -> Requests:
         users = len(view.x_m)
@@ -92,7 +92,9 @@ class LocalSearch(Policy):
 
         fallen = in_db(tracks.snr.max(axis=1) + _NOISY_SNR) < self.recent_db - _SCAN_FALL_DB
         due = fallen | (step - self._scanned_at >= _SCAN_STEPS)
-        if (scanning := due & wanting() & (self._saved > _SAVED_FOR_SCAN)).any():
+        # A scan's pilots are worth more as refinements, unless it is cheap or they are to spare.
+        cost = steering.site.columns * len(_scan_sines(steering.user))
+        if (scanning := due & wanting() & (self._saved + _DEBT > _SCANS_SAVED * cost)).any():
             peaks = yield from self._scan(steering, scanning)
             heard = yield from probe(peaks, scanning)
             for peak, snr in enumerate(heard.T):
@@ -116,8 +118,7 @@ class LocalSearch(Policy):
         tx = Aims(
             *np.broadcast_arrays(site.codebook(1) + shift, self._scan_rise(steering)[:, None])
         )
-        own = codebook_sines(max(1, user.columns - 1), 1)
-        sines = np.concatenate([own + 2 * panel for panel in range(user.count)])
+        sines = _scan_sines(user)
         shift = (self._scans[:, None] // 2 % 2 - 0.5) / user.columns
         rx = Aims(*np.broadcast_arrays(sines + shift, 0 * sines))
         snr = yield from steering.sweep(tx, rx, where)
@@ -136,3 +137,9 @@ class LocalSearch(Policy):
         rises = np.unique(steering.site.grid(1).rise)
         turn, place = np.divmod(self._scans, _SCANS_PER_OTHER_ROW)
         return np.where(place == _SCANS_PER_OTHER_ROW - 1, rises[turn % len(rises)], usual)
+
+
+def _scan_sines(user: Panels) -> Floats:
+    """One beam fewer than would cover each panel, since the beams shift."""
+    own = codebook_sines(max(1, user.columns - 1), 1)
+    return np.concatenate([own + 2 * panel for panel in range(user.count)])

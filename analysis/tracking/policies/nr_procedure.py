@@ -14,8 +14,9 @@ from pathskel.analysis.tracking.policy import Policy, Requests, View
 
 _REPORTED = 4  # the most beams in one L1-RSRP report (TS 38.214, 5.2.1.4.3)
 _CANDIDATES = 16  # the longest candidateBeamRSList (TS 38.331)
-_FAILED_SNR_DB = -5.0  # of the data
-_REFINING_NULLS = (0.35, 0.2)
+# These gave the most throughput on training routes. The SNR is the data's, and far above outage.
+_FAILED_SNR_DB = 22.0
+_REFINING_NULLS = (0.4, 0.27, 0.15)
 
 
 class NrProcedure(Policy):
@@ -25,7 +26,7 @@ class NrProcedure(Policy):
     3GPP's longest period is 160 ms. A longer one stands for a user who skips bursts.
     """
 
-    settings: tuple[float, ...] = (80, 160, 320, 640)
+    settings: tuple[float, ...] = (160, 320, 640)
     position_messages = "never"
 
     def step(self, view: View) -> Requests:

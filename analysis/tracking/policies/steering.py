@@ -43,7 +43,6 @@ class Steering:
             Orientation(*np.array(angles_deg, np.float32)[:, users, None])
             for angles_deg in ([view.boresight_deg, tilt_deg, flat], device_deg)
         )
-        self.facing_deg = self._device.azimuth_deg
         self.elements = np.array(
             [self.site.columns, self.site.rows, self.user.columns, self.user.rows], np.float32
         )
