@@ -109,6 +109,7 @@ stages:
         - ${code}/dataset/read/orientation.py
         - ${code}/dataset/schema.py
         - ${code}/common/constants.py
+        - ${code}/common/processes.py
       outs:
         - data/${key}/trace: {persist: true}
 
@@ -209,6 +210,7 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
+        - ${code}/common/processes.py
         - ${code}/common/style.py
       outs:
         - data/${key}/twin: {persist: true}
@@ -245,6 +247,7 @@ stages:
         - ${code}/common/credit.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
+        - ${code}/common/processes.py
         - ${code}/common/style.py
       outs:
         - results/${key}/tracking: {persist: true}
