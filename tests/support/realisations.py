@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.links import Channel
-from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel.radio import Radio, ends_of
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.policies.steering import directions_of
+from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons
+from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
+from pathskel.dataset.read.orientation import Orientation
 
 
 def at_sine(sine):
@@ -32,39 +35,62 @@ def straight_street(links, *, size=2, radio=None):
 
     `links` lists each step's paths, strongest first. The database has a 1 m cell for each step.
     """
-    steps = len(links)
-    paths = skeletons_of(links, max(1, *map(len, links)))[None]
-    x_m = np.arange(steps, dtype=float)[None]
-    entries = np.zeros((1, steps, steps), np.int32)
-    entries[0, 0] = 1 + np.arange(steps)
+    paths = skeletons_of(links, max(1, *map(len, links)))
+    return walk_east(paths, skeletons_of(links, size), Conditions(radio=radio or Radio()))
+
+
+def walk_east(paths, stored, conditions, *, step_m=1.0, facing_deg=0.0, compass_error_deg=0.0):
+    """One user with the `paths` (steps, P), and the skeletons `stored` (steps, L) for each step.
+
+    The site is 30 m west of the start, level with the user, upright, and faces east. The device is
+    upright too, and faces `facing_deg`, which may be given for each step.
+    """
+    steps, size = stored.gain_db.shape
+    step, zeros = np.arange(steps)[None], np.zeros((1, steps))
     segments = RouteSegments(
         route_id=np.array([0]),
         role=np.array(["train"]),
         site_id=np.array([0]),
         site_x_m=np.array([-30.0]),
-        site_y_m=np.array([0.0]),
-        boresight_deg=np.array([0.0]),
+        **{
+            name: np.zeros(1) for name in ("site_y_m", "site_z_m", "boresight_deg", "site_tilt_deg")
+        },
         active=np.ones((1, steps), bool),
-        step=np.arange(steps)[None],
-        point_id=np.arange(steps)[None],
-        x_m=x_m,
-        y_m=0 * x_m,
-        heading_deg=0 * x_m,
+        link=step,
+        step=step,
+        point_id=step,
+        x_m=step * step_m,
+        y_m=zeros,
+        z_m=zeros,
+        heading_deg=zeros,
     )
+    entries = np.zeros((1, steps, steps), np.int32)
+    entries[0, 0] = 1 + step
+    cells = Skeletons(*(np.insert(column, 0, np.nan, axis=0) for column in columns_of(stored)))
+    site, user = ends_of(conditions.radio)
+    directions_deg, facing_deg = np.nan_to_num(directions_of(paths)), zeros + facing_deg
+    sensed_deg = [zeros + compass_error_deg, facing_deg + compass_error_deg, zeros, zeros]
     return ChannelRealisation(
+        conditions=conditions,
         segments=segments,
+        step_m=step_m,
         channel=Channel(
-            np.sqrt(paths.power).astype(np.complex64),
-            sine_of(paths.aod_azimuth_deg, 0.0),
-            sine_of(paths.aoa_azimuth_deg, 0.0),
+            np.sqrt(paths.power).astype(np.complex64)[:, None, None],
+            site.incidence(*directions_deg[:2], Orientation(*np.zeros(3, np.float32))),
+            user.incidence(*directions_deg[2:], Orientation(*np.float32([facing_deg.T, zeros.T]))),
         ),
-        exact=skeletons_of(links, size)[None],
+        los=np.ones((1, steps), bool),
+        exact=stored[None],
         pilot_noise=np.zeros((1, steps, size), np.complex64),
-        reported_m=np.stack([x_m, 0 * x_m], axis=-1),
-        database=GridDatabase(skeletons_of([[], *links], size), entries, 1.0, 0.0),
-        radio=radio or Radio(),
-        noise_seed=1,
+        reported_m=np.stack([segments.x_m, zeros], axis=-1),
+        sensed_deg=np.stack(sensed_deg, axis=-1),
+        database=GridDatabase(cells, entries, step_m, 0.0),
     )
+
+
+def policy_of(step):
+    """A policy named Mine, whose `step` is this function of the view."""
+    return type("Mine", (Policy,), {"step": staticmethod(step)})(0)
 
 
 def aligned_rate_bps(gain_db):

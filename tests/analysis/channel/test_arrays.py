@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from pathskel.analysis.channel.arrays import array_response, azimuth_of, beam_pattern, sine_of
 from pathskel.analysis.channel.links import Channel
+from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.analysis.channel.radio import Radio
 
 sines = st.floats(-1, 1, width=32)
@@ -40,11 +41,12 @@ def test_beam_pairs_receive_what_the_channel_matrix_gives():
     tx, rx, tx_beams, rx_beams = rng.uniform(-1, 1, (4, 6))
     matrix = np.einsum("p,pr,pt->rt", gain, centred(rx, 4), centred(tx, 16).conj())
     expected = (centred(rx_beams, 4).conj() @ matrix @ centred(tx_beams, 16).T).T
-    channel = Channel(gain, tx, rx)
-    assert channel.sweep_response(tx_beams, rx_beams, (16, 4)) == pytest.approx(expected, abs=1e-5)
-    assert channel.paired_response(tx_beams, rx_beams, (16, 4)) == pytest.approx(
-        np.diag(expected), abs=1e-5
-    )
+    level, ends = np.zeros((1, 6)), (Panels(16), Panels(4))
+    met = (Incidence(sine[None, None], level, np.ones((1, 1, 6))) for sine in (tx, rx))
+    channel = Channel(gain[None, None, None], *met)
+    beams = Aims(tx_beams[None], level), Aims(rx_beams[None], level)
+    assert channel.sweep_response(*beams, ends)[0] == pytest.approx(expected, abs=1e-5)
+    assert channel.paired_response(*beams, ends)[0] == pytest.approx(np.diag(expected), abs=1e-5)
 
 
 def test_a_codebook_without_oversampling_conserves_power():

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pathskel.analysis.channel.blockers import blocked_paths
+from pathskel.analysis.channel.blockers import blocked_paths, shadowed_paths
 from pathskel.analysis.channel.propagation import paper_gain_db, rayleigh_fading, traced_fading
 
 LIGHT = 299_792_458.0
@@ -33,8 +33,8 @@ def test_doppler_turns_a_path_ahead_forwards_and_one_behind_backwards():
 
 
 def test_a_quarter_wavelength_of_delay_is_a_quarter_turn_back():
-    paths = SimpleNamespace(phase_rad=np.array([np.pi]), delay_s=np.array([1000.25 / 28e9]))
-    assert traced_fading(paths, 28e9) == pytest.approx([1j])
+    paths = SimpleNamespace(delay_s=np.array([1000.25 / 28e9]))
+    assert traced_fading(paths, 28e9) == pytest.approx([-1j])
 
 
 @pytest.mark.parametrize(("zenith_deg", "low_m"), [(90, 10), (np.degrees(np.arctan(10)), 3)])
@@ -54,3 +54,18 @@ def test_people_shadow_a_drone_only_where_its_ray_comes_up_from_among_them():
     cut = blocked_paths(rng, 2.0, np.zeros((50, 2)), time_s, 0 * zenith_deg, zenith_deg, 40.0)
     assert cut.mean(axis=0) == pytest.approx([1 - np.exp(-2.0 * 0.5 * 1), 0, 0], abs=0.15)
     assert not cut[:, 1:].any()
+
+
+@pytest.mark.parametrize("facing_deg", [0, 135, -70])
+def test_the_body_hides_120_degrees_about_the_devices_azimuth_of_260(facing_deg):
+    off_deg = np.arange(0.5, 360)[None]
+    level = np.full_like(off_deg, 90)
+    hidden = shadowed_paths(np.array([facing_deg]), facing_deg + off_deg, level, 1.5)
+    assert np.array_equal(hidden, (off_deg > 200) & (off_deg < 320))
+
+
+def test_a_steep_path_passes_over_the_users_head():
+    # The head is 0.3 m above the device and 0.25 / sin 60° = 0.29 m from it: 46° up.
+    zenith_deg = np.array([[120.0, 90, 45, 43]])
+    hidden = shadowed_paths(np.zeros(1), np.full((1, 4), 260.0), zenith_deg, 1.5)
+    assert hidden[0].tolist() == [True, True, True, False]

@@ -14,7 +14,8 @@ from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
 from pathskel.analysis.learn.policy import Predicted, TopPairCache
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.tracking.realisation import Conditions, draw_realisation
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.realisation import draw_realisation
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.analysis.tracking.sources import PathSource

@@ -1,7 +1,8 @@
 import pytest
 from canyon import write_canyon
 
-from pathskel.analysis.tracking.realisation import Conditions, draw_realisation
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.realisation import draw_realisation
 from pathskel.dataset import load
 
 

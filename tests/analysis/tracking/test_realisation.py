@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.realisation import Conditions, draw_realisation, position_drift
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.realisation import draw_realisation
 from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.segments import read_segments, traced_routes
+from pathskel.analysis.tracking.segments import traced_routes
 from pathskel.analysis.tracking.tradeoff import load_splits
+from pathskel.analysis.tracking.walks import drift
 from pathskel.dataset import AntennaArray, PathskelError
 
 SITE = np.array([0])
@@ -24,7 +26,8 @@ def with_points(dataset, where, **columns):
 
 def test_a_routes_draws_do_not_depend_on_the_other_routes(canyon, canyon_realisation):
     alone = draw_realisation(canyon, Conditions(), ["test"])
-    assert np.array_equal(alone.channel.gain[0], canyon_realisation.channel.gain[1])
+    together = canyon_realisation.channel[canyon_realisation.segments.link[1]]
+    assert np.array_equal(alone.channel.gain, together.gain)
     assert np.array_equal(alone.pilot_noise[0], canyon_realisation.pilot_noise[1])
     assert not np.array_equal(*canyon_realisation.pilot_noise)
     reseeded = draw_realisation(canyon, Conditions(propagation=Propagation(seed=2)), ["test"])
@@ -37,7 +40,7 @@ def test_traced_phases_give_the_datasets_own_channel_matrices(canyon):
     )
     one = AntennaArray([[0, 0, 0]])
     expected = canyon.channels(0, realisation.segments.point_id[0], tx=one, rx=one)[:, 0, 0]
-    assert realisation.channel.gain[0].sum(axis=-1) == pytest.approx(expected, rel=1e-3)
+    assert realisation.channel.gain[:, 0, 0].sum(axis=-1) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_papers_gain_model_selects_the_shortest_paths(canyon):
@@ -56,10 +59,10 @@ def test_blockers_take_their_loss_off_some_paths(canyon, canyon_realisation):
     assert set(loss_db.round(2).ravel().tolist()) == {0, 20}
 
 
-def test_the_position_error_has_its_rms_and_wanders():
-    drift = position_drift(np.random.default_rng(0), 20_000, 1.0)
-    assert np.mean(drift**2) * 2 == pytest.approx(1, abs=0.06)
-    assert np.corrcoef(drift[10:, 0], drift[:-10, 0])[0, 1] == pytest.approx(1 / np.e, abs=0.05)
+def test_a_sensors_error_has_its_rms_and_wanders():
+    error = drift(np.random.default_rng(0), 20_000, 1 / 10, 2)
+    assert np.mean(error**2) == pytest.approx(1, abs=0.06)
+    assert np.corrcoef(error[10:, 0], error[:-10, 0])[0, 1] == pytest.approx(1 / np.e, abs=0.05)
 
 
 def test_a_handover_starts_a_new_segment_and_padding_costs_nothing(canyon):
@@ -72,8 +75,9 @@ def test_a_handover_starts_a_new_segment_and_padding_costs_nothing(canyon):
 
 
 def test_the_heading_does_not_give_away_the_next_point(canyon):
-    segments = read_segments(with_points(canyon, "step >= 5", y_m=-2.0), [0])
-    assert segments.heading_deg[0, 3:7] == pytest.approx([0, 0, 45, 0])
+    bent = draw_realisation(with_points(canyon, "step >= 5", y_m=-2.0), Conditions(), ["train"])
+    assert bent.segments.heading_deg[0, 3:7] == pytest.approx([0, 0, 45, 0])
+    assert bent.sensed_deg[0, 3:7, 0] == pytest.approx([0, 0, 45, 0])
 
 
 def test_a_route_that_leaves_the_traced_range_is_left_out(canyon):

@@ -4,26 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from realisations import aligned_rate_bps, at_sine, one_beam, straight_street
+from realisations import aligned_rate_bps, at_sine, one_beam, policy_of, straight_street
 
-from pathskel.analysis import Pilots, Policy, Radio, Skeletons, Sweep, Update
+from pathskel.analysis import Pilots, Radio, Skeletons, Sweep, Update
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.propagation import Propagation
+from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
 from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
 from pathskel.analysis.tracking.policies.last_beam import LastBeam
-from pathskel.analysis.tracking.realisation import ChannelRealisation, Conditions, draw_realisation
+from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.dataset import Dataset, PathskelError
 
 HIDDEN = (ChannelRealisation, Channel, RouteSegments, Dataset, Propagation)
 PATH = (20.0, -35.0, -100.0)
-
-
-def policy_of(step):
-    return type("Mine", (Policy,), {"step": staticmethod(step)})(0)
 
 
 @pytest.mark.parametrize(("tx", "rx"), [(1, 1), (8, 8), (64, 4)])

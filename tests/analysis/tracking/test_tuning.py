@@ -7,10 +7,11 @@ import pytest
 from realisations import straight_street
 from scipy import stats
 
-from pathskel.analysis.tracking.efficiency import Costs, efficiency
+from pathskel.analysis.tracking.conditions import Conditions, Costs
+from pathskel.analysis.tracking.efficiency import efficiency
+from pathskel.analysis.tracking.runs import blank_run
 from pathskel.analysis.tracking.scenarios import diff_nr
 from pathskel.analysis.tracking.scores import ratio_interval, score
-from pathskel.analysis.tracking.simulator import blank_run
 from pathskel.analysis.tracking.tuning import allocate, choose_settings
 
 
@@ -82,7 +83,8 @@ def test_diff_nr_is_the_relative_change_to_the_next_point():
 
 
 def test_the_cost_of_a_search_by_hand():
-    segments = replace(straight_street([[]] * 2).segments, role=np.array(["test"]))
+    street = straight_street([[]] * 2)
+    segments = replace(street.segments, role=np.array(["test"]))
     run = replace(
         blank_run((1, 2)),
         rate_bps=np.array([[100.0, 100]]),
@@ -101,7 +103,9 @@ def test_the_cost_of_a_search_by_hand():
         site_power_w=3,
         user_power_w=1,
     )
-    figures = efficiency(run, segments, costs)
+    figures = efficiency(
+        run, replace(street, segments=segments, conditions=Conditions(costs=costs))
+    )
     first_s, second_s = 0.1 + 0.3 + 0.12, 2 + 0.1 + 0.01
     assert figures["signalling_bits"] == (120 + 10) / 2
     assert figures["worst_latency_s"] == pytest.approx(second_s)
