@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from realisations import one_beam, straight_street
 
-from pathskel.analysis import Pilots, Radio, Skeletons, Sweep, Update, View, evaluate
+from pathskel.analysis import Pilots, Probe, Radio, Skeletons, Sweep, Update, View, evaluate
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset import load
@@ -28,6 +28,10 @@ VIEW = View(
 
 class Tunable(EveryPoint):
     settings = (1, 2)
+
+
+class Talkative(EveryPoint):
+    position_messages = "always"
 
 
 @pytest.mark.parametrize(
@@ -72,6 +76,19 @@ class Tunable(EveryPoint):
         ("dataset", lambda: evaluate(EveryPoint, "data/helsinki/dataset")),
         ("budgets", lambda: evaluate(Tunable, DATASET, budgets=(10, -1))),
         ("radio", lambda: evaluate(EveryPoint, DATASET, radio={"tx_antennas": 4})),
+        ("tx_rows", lambda: Radio(tx_rows=0)),
+        ("rx_rows", lambda: Radio(rx_rows=1.5)),
+        ("rx_panels", lambda: Radio(rx_panels=0)),
+        ("tx_element", lambda: Radio(tx_element="cross")),
+        ("tx_tilt_deg", lambda: Radio(tx_tilt_deg=100)),
+        ("max_bits_per_s_per_hz", lambda: Radio(max_bits_per_s_per_hz=0)),
+        ("aoa_zenith_deg", lambda: Skeletons(TWO, TWO, TWO, TWO)),
+        ("aod_zenith_deg", lambda: Sweep(BEAMS, BEAMS, aod_zenith_deg=TWO)),
+        ("beams", lambda: Probe(BEAMS)),
+        ("where", lambda: Probe(VIEW.held, where=np.array([0, 1]))),
+        ("twin", lambda: evaluate(EveryPoint, DATASET, twin="data/helsinki/twin")),
+        ("profile", lambda: evaluate(EveryPoint, DATASET, profile="real")),
+        ("policy", lambda: evaluate(Talkative, DATASET)),
     ],
 )
 def test_a_bad_argument_is_named(argument, call):
@@ -101,3 +118,8 @@ def test_what_the_first_release_computed_is_still_computed():
     paths = DATASET.skeleton_arrays(0, [0, 1])
     assert VIEW.sines(paths)[0].shape == paths.gain_db.shape
     assert len(evaluate(EveryPoint, DATASET, budgets=None)) == 2
+
+
+def test_a_whole_number_of_antennas_may_be_a_float():
+    floats = evaluate(EveryPoint, DATASET, radio=Radio(tx_antennas=8.0, rx_antennas=8.0))
+    pd.testing.assert_frame_equal(floats, evaluate(EveryPoint, DATASET))

@@ -1,5 +1,8 @@
 """Channel realisations written down by hand, for tests of policies."""
 
+import gc
+import types
+
 import numpy as np
 
 from pathskel.analysis.channel.links import Channel
@@ -101,3 +104,15 @@ def aligned_rate_bps(gain_db):
 
 def one_beam(aod_deg, aoa_deg, users=1):
     return Skeletons(*(np.full((users, 1), value) for value in (aod_deg, aoa_deg, np.nan)))
+
+
+def reachable(root):
+    """Every object that attributes, containers and the bases of arrays lead to."""
+    found, waiting = {}, [root]
+    while waiting:
+        item = waiting.pop()
+        if id(item) in found or isinstance(item, type | types.ModuleType):
+            continue
+        found[id(item)] = item
+        waiting += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
+    return list(found.values())

@@ -1,12 +1,18 @@
-import gc
-import types
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from realisations import aligned_rate_bps, at_sine, one_beam, policy_of, straight_street
+from realisations import (
+    aligned_rate_bps,
+    at_sine,
+    one_beam,
+    policy_of,
+    reachable,
+    skeletons_of,
+    straight_street,
+)
 
-from pathskel.analysis import Pilots, Radio, Skeletons, Sweep, Update
+from pathskel.analysis import Pilots, Probe, Radio, Skeletons, Sweep, Update
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.tracking.conditions import Conditions
@@ -134,17 +140,6 @@ def test_a_link_with_no_path_has_no_rate_and_no_beam():
     assert np.isnan(run.tx_beam_azimuth_deg[0]).tolist() == [False, True, False]
 
 
-def reachable(root):
-    found, waiting = {}, [root]
-    while waiting:
-        item = waiting.pop()
-        if id(item) in found or isinstance(item, type | types.ModuleType):
-            continue
-        found[id(item)] = item
-        waiting += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
-    return list(found.values())
-
-
 def test_nothing_given_to_a_policy_leads_to_the_route_or_the_draws(canyon_realisation):
     given = []
 
@@ -191,9 +186,67 @@ def test_the_database_may_change_from_step_to_step():
         (lambda view: (yield Update(Skeletons(*np.zeros((3, 1, 9))))), "at most 2 paths"),
         (lambda view: (yield Sweep(*np.zeros((2, 3, 4)))), r"give each as \(1 users"),
         (lambda view: (yield Sweep(np.zeros((1, 1)), np.zeros((1, 1)), True, 99)), "antennas"),
+        (lambda view: (yield Probe(one_beam(0, 0, users=2))), r"Probe got .*\(1 users, paths\)"),
+        (lambda view: (yield Probe(view.skeleton[0])), r"Probe got arrays of shape \(2,\)"),
+        (lambda view: (yield Probe(view.skeleton, np.ones(3, bool))), "each of the 1 users"),
         (lambda view: (yield Pilots()), "returned a value"),
     ],
 )
 def test_a_misused_request_is_explained(step, message):
     with pytest.raises(PathskelError, match=f"Mine.step: .*{message}"):
         run_policy(policy_of(step), straight_street([[PATH]]))
+
+
+def test_data_follows_the_strongest_probe_of_the_step_and_of_no_later_one():
+    heard = []
+
+    def step(view):
+        if view.step == 0:
+            heard.append((yield Probe(skeletons_of([[(-60, 60, 0), PATH, (60, 60, 0)]], 4))))
+            yield Probe(one_beam(25.0, -30.0))
+
+    run = run_policy(policy_of(step), straight_street([[(*PATH[:2], -60.0)]] * 2))
+    assert abs(heard[0][0, 1]) ** 2 == pytest.approx(Radio().pilot_snr(2) * 1e-6, rel=0.01)
+    assert heard[0][0, 3] == 0
+    assert run.rate_bps[0] == pytest.approx([aligned_rate_bps(-60), 0], rel=1e-5)
+    assert (run.tx_beam_azimuth_deg[0, 0], run.rx_beam_azimuth_deg[0, 0]) == PATH[:2]
+    assert (run.pilots[0].tolist(), run.reports[0].tolist()) == ([4, 0], [2, 0])
+    assert run.updates.sum() == run.sent_paths.sum() == 0
+
+
+def test_a_probed_user_gets_pilots_along_its_skeleton_only_on_request():
+    def step(view):
+        yield Update(view.skeleton, where=view.step == 0)
+        yield Probe(one_beam(-60.0, 60.0), where=view.step < 2)
+        yield Probe(one_beam(np.nan, np.nan))  # which is no probe at all
+        yield Pilots(where=view.step == 1)
+
+    run = run_policy(policy_of(step), straight_street([[(*PATH[:2], -60.0)]] * 3))
+    assert run.tx_beam_azimuth_deg[0].tolist() == [-60, 20, 20]
+    assert run.pilots[0].tolist() == run.reports[0].tolist() == [1, 2, 1]
+
+
+def test_the_noise_of_probes_is_one_stream_however_it_is_asked_for():
+    def noise_of(counts):
+        heard = []
+
+        def step(view):
+            for count in counts:
+                heard.extend((yield Probe(Skeletons(*np.zeros((3, 1, count)))))[0])
+
+        run_policy(policy_of(step), straight_street([[]]))
+        return np.array(heard)
+
+    whole = noise_of([9000])
+    assert np.array_equal(whole, noise_of([1, 2000, 100, 3000, 1899, 2000]))
+    assert len(set(whole)) == 9000
+    assert np.mean(np.abs(whole) ** 2) == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("kind", "sent"), [("every_step", [1, 1, 1]), ("with_updates", [0, 1, 0]), ("never", [0, 0, 0])]
+)
+def test_position_messages_are_counted_as_the_policy_declares(kind, sent):
+    policy = policy_of(lambda view: (yield Update(view.skeleton, where=view.step == 1)))
+    policy.position_messages = kind
+    assert run_policy(policy, straight_street([[PATH]] * 3)).positions[0].tolist() == sent
