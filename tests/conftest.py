@@ -1,18 +1,33 @@
 import os
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 from filelock import FileLock
-from workspaces import make_small_workspace
+from workspaces import make_small_workspace, run_stage, stages_until
 
-from pathskel.pipeline.cli.stage import Stage
 from pathskel.pipeline.workspace import open_city
+
+# The manual needs every stage of `small_city`, and the next two files need none. So one worker
+# runs those stages while the other has work, instead of waiting for them.
+LONGEST_FIRST = (
+    "test_docs.py",
+    "test_end_to_end.py",
+    "pipeline/test_released_workspace.py",
+    "test_",
+    "raytrace/",
+    "analysis/",
+    "pipeline/",
+)
 
 
 def pytest_collection_modifyitems(items):
-    """Start the slow files first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+    """Start with the longest files, so that no worker is left alone with one at the end."""
+
+    def turn(item):
+        starts = (item.nodeid.startswith(f"tests/{start}") for start in LONGEST_FIRST)
+        return [*starts, True].index(True)
+
+    items.sort(key=turn)
 
 
 def _folder_in(variable, content):
@@ -46,12 +61,13 @@ def small_city(tmp_path_factory):
         with FileLock(base / "small_workspace.lock"):
             if not root.exists():
                 make_small_workspace(root)
-            city = open_city(root)
-            stages = list(Stage)
-            for stage in stages[: stages.index(Stage(last)) + 1]:
+        city = open_city(root)
+        for stage in stages_until(last):
+            # With a lock each, a test of an early stage does not wait for a later one.
+            with FileLock(base / f"small_workspace.{stage}.lock"):
                 done = base / f"small_workspace.{stage}.done"
                 if not done.exists():
-                    import_module(f"pathskel.pipeline.stages.{stage}").run(city)
+                    run_stage(stage, city)
                     done.touch()
         return city
 

@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 import pytest
-from workspaces import SMALL, run, set_params
+from workspaces import BRIEF, make_small_workspace, run, run_stage, set_params, stages_until
 
 from pathskel.pipeline.cli.stage import Stage
+from pathskel.pipeline.workspace import open_city
 
 pytestmark = pytest.mark.slow
 
@@ -35,7 +36,7 @@ def study(tmp_path_factory, git_identity):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DVC_SITE_CACHE_DIR", str(root.parent / "site_cache"))
         run(root.parent, f"pathskel init '{root.name}'")
-        set_params(root, SMALL)
+        set_params(root, BRIEF)
         output = run(root, "dvc repro")
         assert stages_run(output) == helsinki(*Stage)
         assert "results/helsinki/report.html" in output
@@ -49,8 +50,11 @@ def test_a_second_repro_runs_nothing(study):
     assert stages_run(run(study, "dvc repro")) == set()
 
 
-def test_two_runs_from_scratch_give_identical_tables(study, small_city):
-    other = small_city("overhead")
+def test_two_runs_from_scratch_give_identical_tables(study, tmp_path):
+    make_small_workspace(tmp_path, BRIEF)
+    other = open_city(tmp_path)
+    for stage in stages_until("overhead"):
+        run_stage(stage, other)
     assert content(study / "data/helsinki/dataset") == content(other.data("dataset"))
     for table in ("tracking/tradeoff.csv", "overhead/users.csv"):
         assert (study / "results/helsinki" / table).read_text() == other.results(table).read_text()

@@ -4,20 +4,13 @@ import json
 import re
 
 import pytest
-from workspaces import SMALL, copy_released_workspace, run, set_params
+from workspaces import BRIEF, copy_released_workspace, run, set_params
 
 from pathskel.pipeline.cli.stage import Stage
 
 pytestmark = pytest.mark.slow
 
-SHORT_ANALYSES = {
-    "layout.routes.train": 2,
-    "layout.routes.test": 2,
-    "layout.routes.length_m": 40,
-    "tracking.budgets": [4, 25],
-    "overhead.sweep_users": [10, 100],
-    "learn.steps": 20,
-}
+COARSE = {"layout.grid_spacing_m": 8, "layout.routes.train": 2, "layout.routes.test": 2}
 
 
 def results(root):
@@ -29,7 +22,7 @@ def results(root):
 def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site_cache"))
     root = copy_released_workspace(tmp_path / "study")
-    set_params(root, SMALL | SHORT_ANALYSES)
+    set_params(root, BRIEF | COARSE)
     run(root, "git init -q && dvc init -q")
     run(root, "dvc stage add -n mine -d data/helsinki/map -o mine.txt 'date +%N > mine.txt'")
 

@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from pathskel.pipeline.cli.stage import Stage
 from pathskel.pipeline.code_links import CODE_FOLDER
 from pathskel.pipeline.scaffold import write_workspace_files
 
@@ -21,6 +23,16 @@ SMALL = {
     "overhead.loop.users": [100],
     "overhead.loop.aging_s": [120],
     "learn.steps": 200,
+}
+# The tracking stage's time follows the steps of the longest route, and hardly the number of routes.
+BRIEF = SMALL | {
+    "layout.routes.length_m": 40,
+    "layout.routes.spacing_m": 4,
+    "tracking.budgets": [2, 4],
+    "tracking.budget": 4,
+    "overhead.sweep_users": [10, 100],
+    "overhead.duration_s": 120,
+    "learn.steps": 20,
 }
 
 
@@ -60,9 +72,19 @@ def copy_released_workspace(root):
     return root
 
 
-def make_small_workspace(root):
+def make_small_workspace(root, settings=SMALL):
     write_workspace_files(root)
-    set_params(root, SMALL)
+    set_params(root, settings)
+
+
+def stages_until(last):
+    stages = list(Stage)
+    return stages[: stages.index(Stage(last)) + 1]
+
+
+def run_stage(stage, city):
+    """Run a stage in this process."""
+    import_module(f"pathskel.pipeline.stages.{stage}").run(city)
 
 
 def run(folder, script, *, status=0, **environment):
