@@ -6,11 +6,12 @@ import pytest
 from canyon import write_canyon
 from workspaces import set_params
 
-from pathskel.analysis.tracking.realisation import Conditions
+from pathskel.analysis.tracking.conditions import PROFILES, Conditions
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
 from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.params.channel import ChannelParams
+from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.params.tracking import TrackingParams
 from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.stages import tracking
@@ -24,6 +25,14 @@ def results(small_city):
 
 def test_the_default_params_are_the_librarys_defaults():
     assert conditions_from(ChannelParams(), TrackingParams()) == Conditions()
+
+
+@pytest.mark.parametrize("profile", ["paper", "realistic"])
+def test_a_profiles_keys_come_to_the_librarys_profile(tmp_path, profile):
+    write_workspace_files(tmp_path)
+    set_city(tmp_path / "params.yaml", "helsinki", {}, profile=profile)
+    params = open_city(tmp_path).params
+    assert conditions_from(params.channel, params.tracking) == PROFILES[profile]
 
 
 def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(results, small_city):

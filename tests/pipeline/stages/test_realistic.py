@@ -1,0 +1,108 @@
+"""The analyses of one tiny city with the realistic profile, and the radios that they refuse."""
+
+import json
+import re
+import sys
+
+import pandas as pd
+import pytest
+from canyon import write_canyon
+from workspaces import BRIEF, make_small_workspace, run_stage, stages_until
+
+from pathskel.analysis.tracking.registry import SEARCHING
+from pathskel.common.errors import PathskelError
+from pathskel.pipeline.conditions import PAPERS_RADIO
+from pathskel.pipeline.params.edit import set_city
+from pathskel.pipeline.workspace import open_city
+
+TINY = BRIEF | {
+    "map.size_m": 100,
+    "map.margin_m": 10,
+    "layout.grid_spacing_m": 5,
+    "layout.routes.train": 2,
+    "layout.routes.test": 2,
+    "layout.routes.length_m": 10,
+    "layout.routes.spacing_m": 1,
+    "trace.max_depth": 2,
+    "channel.speed_km_per_h": 12,
+}
+
+
+@pytest.fixture(scope="module")
+def city(tmp_path_factory):
+    root = tmp_path_factory.mktemp("realistic")
+    make_small_workspace(root, TINY)
+    set_city(root / "params.yaml", "helsinki", {}, profile="realistic")
+    city = open_city(root)
+    with pytest.MonkeyPatch.context() as patch:
+        for stage in stages_until("report"):
+            if stage == "learn":  # The network is slow to start, and the same in every profile.
+                patch.setattr("os.environ", {})
+                patch.setitem(sys.modules, "tensorflow", None)
+            run_stage(stage, city)
+    return city
+
+
+def summary_of(city, stage):
+    return json.loads((city.results(stage) / "summary.json").read_bytes())
+
+
+def test_every_policy_is_scored_against_the_optimum(city):
+    table = pd.read_csv(city.results("tracking") / "tradeoff.csv").query("split == 'test'")
+    shares = table.groupby("policy")["optimum_ratio"].max()
+    assert {*SEARCHING, "lookahead", "every_point"} <= set(shares.index)
+    assert shares["optimum"] == 1
+    assert shares.between(0, 1, inclusive="right").all()
+    metrics = json.loads((city.results("metrics") / "tracking.json").read_bytes())
+    for name in SEARCHING:
+        assert metrics[f"{name}_optimum_ratio"] == pytest.approx(shares[name], abs=1e-4)
+    assert metrics["database_throughput_gain"] is not None
+
+
+def test_the_summary_credits_the_twin_and_lists_the_figures_that_are_there(city):
+    summary = summary_of(city, "tracking")
+    assert "The database comes from a twin of the city." in " ".join(summary["findings"])
+    listed = {f"{at['name']}.{kind}" for at in summary["figures"] for kind in ("pdf", "svg")}
+    assert listed == {file.name for file in (city.results("tracking") / "figures").iterdir()}
+    assert {"optimum.pdf", "scenario_1.pdf", "map.pdf"} <= listed
+
+
+@pytest.mark.parametrize(("stage", "table"), [("overhead", "loop"), ("learn", "tradeoff")])
+def test_the_other_studies_say_that_they_keep_the_papers_radio(city, stage, table):
+    assert PAPERS_RADIO in summary_of(city, stage)["notices"]
+    assert (pd.read_csv(city.results(stage) / f"{table}.csv")["rate_ratio"] > 0).all()
+
+
+def test_the_report_leads_with_what_the_database_is_worth(city):
+    page = city.results("report.html").read_text("utf-8")
+    sections = dict(re.findall(r'<section id="(.*?)">(.*?)</section>', page, re.DOTALL))
+    assert list(sections)[:3] == ["findings", "explore", "tradeoff"]
+    assert "What the database is worth" in sections["tradeoff"]
+    first = re.search(r"<li.*?</li>", sections["findings"], re.DOTALL)[0]
+    assert "Against the same search without it, the database" in first
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [
+        (
+            {"tx_rows": 8, "tx_element": {"polarisation": "cross"}},
+            r"trace.polarisation: .* has only one; trace it with `trace.polarisation: both`",
+        ),
+        (
+            {"tx_element": {"beamwidth_deg": 30}},
+            r"channel.tx_element: an ideal element has no pattern; set polarisation too, say to V",
+        ),
+        (
+            {"gain_model": "paper", "tx_element": {"polarisation": "V"}},
+            r"channel.gain_model: the paper's gains have no polarisation; use `traced`",
+        ),
+    ],
+    ids=["panels on one polarisation", "a pattern without an element", "the paper's gains"],
+)
+def test_a_radio_that_cannot_be_is_one_line_under_its_key(tmp_path, channel, message):
+    make_small_workspace(tmp_path, {f"channel.{key}": value for key, value in channel.items()})
+    write_canyon(tmp_path / "data/helsinki/dataset")
+    with pytest.raises(PathskelError, match=rf"^params.yaml: {message}\Z"):
+        run_stage("tracking", open_city(tmp_path))
+    assert not (tmp_path / "results").exists()
