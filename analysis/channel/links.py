@@ -54,7 +54,7 @@ class Channel:
 
         This is H's largest singular value, squared, over the gains of both ends.
         """
-        paths, elements = self.gain.shape[-1], ends[1].columns * ends[1].rows
+        paths, elements = self.gain.shape[-1], int(ends[1].columns) * ends[1].rows
         batch = max(1, _ENTRIES_PER_BATCH // max(paths, 2 * elements) ** 2)
         starts = range(0, len(self.gain), batch)
         return np.concatenate([[], *(self[at : at + batch]._best_power(*ends) for at in starts)])

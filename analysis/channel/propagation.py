@@ -31,6 +31,11 @@ class Propagation:
     turn_deg_per_s: float = 0.0
     sway_deg: float = 0.0
 
+    @property
+    def speed_m_per_s(self) -> float:
+        """The user's."""
+        return self.speed_km_per_h / 3.6
+
 
 def paper_gain_db(
     paths: PathArrays, frequency_hz: float, exponent: float, losses_db: Mapping[str, float]

@@ -30,11 +30,12 @@ class Handover:
         measured_db = np.fmax(gain_db, _UNHEARD_DB) + error_db
         kept = 0.5 ** (step_s / _FILTER_HALF_LIFE_S)
         wait = math.ceil(round(self.time_to_trigger_s / step_s, 6))
-        filtered_db, ahead_for = measured_db[0], np.zeros(gain_db.shape[1], int)
+        known_db, ahead_for = np.full(gain_db.shape[1], -np.inf), np.zeros(gain_db.shape[1], int)
         serving, site = np.empty(len(gain_db), np.int64), -1
         for step, untraced in enumerate(np.isnan(gain_db)):
-            filtered_db = kept * filtered_db + (1 - kept) * measured_db[step]
-            known_db = np.where(untraced, -np.inf, filtered_db)
+            # The filter starts from a site's first measurement.
+            past_db = np.where(np.isinf(known_db), measured_db[step], known_db)
+            known_db = np.where(untraced, -np.inf, kept * past_db + (1 - kept) * measured_db[step])
             if site < 0 or untraced[site]:
                 site = int(known_db.argmax())
             ahead_for = (ahead_for + 1) * (known_db > known_db[site] + self.hysteresis_db)

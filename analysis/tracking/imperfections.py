@@ -54,10 +54,13 @@ def imperfection_table(
     Each policy keeps the setting that its busiest site has under the `base` conditions.
     """
     cases = _cases(base, read_database(dataset, base), twin)
-    settings = {at.policy: (at.budget, next(iter(at.settings.values()))) for at in tuned}
-    work = partial(
-        _scored, dataset.folder, {name: settings[name] for name in COMPARED if name in settings}
-    )
+    kept = {at.policy: at for at in tuned}
+    settings = {
+        name: (kept[name].budget, next(iter(kept[name].settings.values())))
+        for name in COMPARED
+        if name in kept
+    }
+    work = partial(_scored, dataset.folder, settings)
     tables = {}
     with (
         progress("One imperfection at a time", len(cases)) as advance,

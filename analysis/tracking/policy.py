@@ -36,8 +36,8 @@ class View:
             for all users. In the paper's setting, there is a step for each point of the route.
         x_m: The x of the position that each user reports, with its error, (N,).
         y_m: The y of that position, (N,).
-        heading_deg: The azimuth of each user's last move by its compass, (N,). In the paper's
-            setting, its array faces that way.
+        heading_deg: The azimuth of each user's last move, with the compass's error, (N,). In the
+            paper's setting, its array faces that way.
         site_id: The site that serves each user, (N,).
         site_x_m: The x of that site, (N,).
         site_y_m: The y of that site, (N,).

@@ -73,7 +73,7 @@ class ChannelRealisation:
     @property
     def step_s(self) -> float:
         """The time from one step to the next."""
-        return self.step_m / (self.conditions.propagation.speed_km_per_h / 3.6)
+        return self.step_m / self.conditions.propagation.speed_m_per_s
 
     def of(self, rows: Ints) -> "ChannelRealisation":
         """The realisation of some segments, with as many steps as the longest of them has."""
@@ -244,7 +244,7 @@ def _measured_serving(
 ) -> list[Ints]:
     """Each walk's serving sites, by what the user measures of all."""
     model, seed = conditions.propagation, conditions.noise_seed
-    step_s = step_length_m(model, source.dataset.route_spacing_m) / (model.speed_km_per_h / 3.6)
+    step_s = step_length_m(model, source.dataset.route_spacing_m) / model.speed_m_per_s
     gains_db = [
         [links.strongest_db() for links in _site_links(site_id, walks, source, sites, conditions)]
         for site_id in sites["site_id"].tolist()
@@ -260,20 +260,30 @@ def _measured_serving(
 def _readings(walk: Walk, step_m: float, conditions: Conditions) -> Floats:
     """The position, heading and orientation (S, 6) that the device's sensors give.
 
-    Gravity tells it its tilt and roll. The heading comes from the compass, and shares its error.
+    Gravity tells it its tilt and roll. A device that faces along the route has one error for both
+    its azimuth and the heading. If it turns in the hand, one error would give the other away.
     """
-    position_error, compass_error = (
+    position_error, compass_error, heading_error = (
         drift(
             generator(conditions.noise_seed, stream, walk.route_id[0]),
             len(walk.step),
             step_m / ERROR_MEMORY_M,
             count,
         )
-        for stream, count in ((RandomStream.POSITION, 2), (RandomStream.COMPASS, 1))
+        for stream, count in (
+            (RandomStream.POSITION, 2),
+            (RandomStream.COMPASS, 1),
+            (
+                RandomStream.HEADING
+                if conditions.propagation.turn_deg_per_s
+                else RandomStream.COMPASS,
+                1,
+            ),
+        )
     )
     readings = np.column_stack([walk.position_m[:, :2], walk.heading_deg, walk.device_deg])
     readings[:, :2] += conditions.position_error_m * 0.5**0.5 * position_error
-    readings[:, 2:4] += conditions.compass_error_deg * compass_error
+    readings[:, 2:4] += conditions.compass_error_deg * np.hstack([heading_error, compass_error])
     readings[:, 3] = wrapped_deg(readings[:, 3])
     return readings
 

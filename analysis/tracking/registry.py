@@ -50,7 +50,7 @@ class _Row(NamedTuple):
     """`oracle` grants the exact skeleton, and `settings` stands in for the class's own.
 
     `realistic` has the settings of the realistic study. They are few, as its runs are long, and
-    were picked on training routes. Without any, that study leaves the policy out.
+    were picked on training routes. A study leaves out a policy that has none for it.
     """
 
     policy: type[Policy]
@@ -92,7 +92,7 @@ _BUILT_IN = {
     "last_beam": _Row(LastBeam, Style("Around the last beam", SKY, "D")),
     "position": _Row(Position, Style("Pointing by position", GREY, "x")),
     "closed_loop": _Row(
-        ClosedLoop, Style("Closed loop", PURPLE, "P"), realistic=(12, 17), most_pilots=12
+        ClosedLoop, Style("Closed loop", PURPLE, "P"), realistic=(12, 15, 18), most_pilots=12
     ),
     "closed_loop_8": _Row(
         ClosedLoop,
@@ -102,7 +102,7 @@ _BUILT_IN = {
         most_pilots=8,
     ),
     "local_search": _Row(
-        LocalSearch, Style("Local search", SKY, "D"), realistic=(12, 17), most_pilots=12
+        LocalSearch, Style("Local search", SKY, "D"), realistic=(12, 15, 18), most_pilots=12
     ),
     "nr_procedure": _Row(
         NrProcedure, Style("NR procedure", ORANGE, "h"), realistic=(80, 160), most_pilots=math.inf
@@ -110,7 +110,7 @@ _BUILT_IN = {
     "nr_procedure_20ms": _Row(
         NrProcedure,
         Style("NR procedure, every 20 ms", ORANGE, "H"),
-        settings=(20,),
+        settings=(),
         realistic=(20,),
     ),
     "kalman": _Row(
@@ -147,7 +147,8 @@ def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicyS
             make = partial(row.policy, distance=distance)
         elif issubclass(row.policy, Lookahead):
             make = partial(row.policy, stride=stride or 1)
-        if settings := row.realistic if stride else row.settings or row.policy.settings:
+        papers = row.policy.settings if row.settings is None else row.settings
+        if settings := row.realistic if stride else papers:
             specs[name] = PolicySpec(name, make, settings, row.oracle, row.most_pilots)
     return specs
 

@@ -86,7 +86,10 @@ def true_scores(run: Run, realisation: ChannelRealisation, chosen: Bools) -> dic
     share = np.divide(power, best_power, out=each.copy(), where=lit)
     ratios = {
         "optimum_ratio": (rate_bps, radio.rate_bps(best_power)),
-        "outage_share": (power * radio.aligned_snr < 10 ** (OUTAGE_SNR_DB / 10), each),
+        "outage_share": (
+            power.astype(float) * radio.aligned_snr < 10 ** (OUTAGE_SNR_DB / 10),
+            each,
+        ),
         "loss_db": (10 * np.log10(1 / np.clip(share, 10 ** (-MOST_LOSS_DB / 10), None)), lit),
         "throughput_bps": (throughput_bps(run, realisation.conditions)[at], each),
     }

@@ -1,8 +1,8 @@
 """Skeletons as arrays: what the database stores and what an update sends."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from pathskel.common.arrays import Bools, Floats
 from pathskel.common.conversion import as_array, common_shape
 
 _COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
+
+if TYPE_CHECKING:
+    _Zeniths = Floats | None
+else:  # no fields, since programs written for the first release may go through those
+    _Zeniths = InitVar[Floats | None]
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,14 @@ class Skeletons:
     aod_azimuth_deg: Floats
     aoa_azimuth_deg: Floats
     gain_db: Floats
-    aod_zenith_deg: Floats | None = None
-    aoa_zenith_deg: Floats | None = None
+    aod_zenith_deg: _Zeniths = None
+    aoa_zenith_deg: _Zeniths = None
 
-    def __post_init__(self) -> None:
-        level = self.aod_zenith_deg is None and self.aoa_zenith_deg is None
-        names = _COLUMNS[:3] if level else _COLUMNS
-        for name in names:
-            object.__setattr__(self, name, as_array(name, getattr(self, name)))
-        common_shape(**{name: getattr(self, name).shape for name in names})
+    def __post_init__(self, *zeniths_deg: Floats | None) -> None:
+        if any(given is not None for given in zeniths_deg):
+            vars(self).update(zip(_COLUMNS[3:], zeniths_deg, strict=True))
+        vars(self).update({name: as_array(name, given) for name, given in vars(self).items()})
+        common_shape(**{name: column.shape for name, column in vars(self).items()})
 
     @property
     def valid(self) -> Bools:

@@ -28,6 +28,7 @@ class RandomStream(IntEnum):
     DEVICE = 6
     COMPASS = 7
     HANDOVER = 8
+    HEADING = 9
 
 
 def generator(seed: int, stream: RandomStream, route_id: int, step: int = 0) -> np.random.Generator:
@@ -67,7 +68,7 @@ class Walk:
 
 def step_length_m(model: Propagation, spacing_m: float) -> float:
     """How far a user moves in a step, on routes whose points are `spacing_m` apart."""
-    return spacing_m if model.step_s is None else model.step_s * model.speed_km_per_h / 3.6
+    return spacing_m if model.step_s is None else model.step_s * model.speed_m_per_s
 
 
 def walk_along(points: pd.DataFrame, spacing_m: float, model: Propagation) -> Walk:
@@ -75,7 +76,7 @@ def walk_along(points: pd.DataFrame, spacing_m: float, model: Propagation) -> Wa
     route_id = int(points["route_id"].iloc[0])
     points_m = points[["x_m", "y_m", "z_m"]].to_numpy(float)
     step_m = step_length_m(model, spacing_m)
-    step_s = step_m / (model.speed_km_per_h / 3.6)
+    step_s = step_m / model.speed_m_per_s
     step = np.arange(int((len(points) - 1) * spacing_m / step_m + 1e-6) + 1)
     place = np.minimum((step * (step_m / spacing_m)).round(9), len(points) - 1)
     nearest = np.rint(place).astype(np.intp)

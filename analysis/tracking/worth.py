@@ -97,7 +97,8 @@ def worth_tables(study: TrackingStudy) -> list[dict[str, object]]:
         made.append(
             {
                 "title": "What each imperfection costs",
-                "caption": "The share of the optimum on test routes, with one at a time.",
+                "caption": "The share of the optimum on test routes, with one at a time."
+                + ("" if study.has_twin else " There is no twin, so the true city stands in."),
                 "section": "robustness",
                 "columns": ["Imperfection", *(STYLES[name].label for name in shares.columns)],
                 "rows": [

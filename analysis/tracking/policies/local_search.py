@@ -15,12 +15,12 @@ from pathskel.analysis.tracking.policy import Policy, Probe, Requests, Sweep, Vi
 from pathskel.common.arrays import Bools, Floats, Ints
 
 _CREDIT = 100  # the pilots that a user starts with
-_DEBT = 90  # and those that it may borrow for a scan
+_DEBT = 90  # and those that it may borrow
 _SCANS_SAVED = 3
 _SAVED_FOR_REPEAT = 60
 
 _OTHERS = 6
-_TIDY_STEPS = 4  # a link at the highest rate is refined only so often
+_TIDY_STEPS = 6  # a link at the highest rate is refined only so often
 _LEAST_SNR = 2.0  # below it, two pilots say nothing of a beam's error
 _SECOND_WITHIN = 4.0  # the ratios of power within which another pair is worth refining
 _PEAK_WITHIN = 10.0
@@ -88,7 +88,8 @@ class LocalSearch(Policy):
                 tracks.keep(pair, snr, where, steering)
 
         yield from tracks.probe(np.arange(tracks.snr.shape[1]) == self._used[:, None])
-        yield from tracks.probe(tracks.promising(np.where(self._saved > 0, _OTHERS, 1) * wanting()))
+        others = np.where(self._saved > 0, _OTHERS, 1)
+        yield from tracks.probe(tracks.promising(others * wanting()))
 
         fallen = in_db(tracks.snr.max(axis=1) + _NOISY_SNR) < self.recent_db - _SCAN_FALL_DB
         due = fallen | (step - self._scanned_at >= _SCAN_STEPS)
@@ -102,7 +103,7 @@ class LocalSearch(Policy):
                 yield from refine(peaks[..., peak, None], snr, likely)
 
         first, second = map(tracks.at, np.argsort(-tracks.snr)[:, :2].T)
-        yield from refine(*first, wanting() | (step % _TIDY_STEPS == 0))
+        yield from refine(*first, (wanting() | (step % _TIDY_STEPS == 0)) & (self._saved > -_DEBT))
         close = second[1] * _SECOND_WITHIN > tracks.snr.max(axis=1)
         yield from refine(*second, wanting() & close & (self._saved > 0))
         rich = self._saved > _SAVED_FOR_REPEAT

@@ -53,8 +53,7 @@ class NrProcedure(Policy):
         pairs = np.concatenate([self._serving, steering.of_grids(ranked[:, :_REPORTED])], axis=-1)
         pair, snr = strongest(pairs, (yield from probe(pairs)))
 
-        pilot_gain = view.radio.pilot_snr(view.database.skeleton_size) / view.radio.aligned_snr
-        if (failed := snr < pilot_gain * 10 ** (_FAILED_SNR_DB / 10)).any():
+        if (failed := snr < steering.pilot_gain * 10 ** (_FAILED_SNR_DB / 10)).any():
             pairs = steering.of_grids(ranked[:, _REPORTED:])
             heard = yield from probe(pairs, failed)
             pair, snr = strongest(np.concatenate([pair, pairs], -1), np.column_stack([snr, heard]))

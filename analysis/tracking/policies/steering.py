@@ -128,13 +128,17 @@ class Steering:
         return np.where(np.isnan(pairs[0] + others[0]), np.inf, gaps.max(axis=0))
 
     @property
+    def pilot_gain(self) -> float:
+        """A pilot's SNR over that of data between the same beams."""
+        radio = self.view.radio
+        return radio.pilot_snr(self.view.database.skeleton_size) / radio.aligned_snr
+
+    @property
     def enough_snr(self) -> float:
         """The pilot's SNR from which a stronger beam gives no more rate."""
-        radio = self.view.radio
-        if radio.max_bits_per_s_per_hz is None:
+        if (most := self.view.radio.max_bits_per_s_per_hz) is None:
             return math.inf
-        pilot_gain = radio.pilot_snr(self.view.database.skeleton_size) / radio.aligned_snr
-        return _NOISE_MARGIN * pilot_gain * math.pow(2, min(radio.max_bits_per_s_per_hz, 100))
+        return _NOISE_MARGIN * self.pilot_gain * math.pow(2, min(most, 100))
 
     def _departures(self, aims: Aims) -> tuple[Floats, Floats]:
         return _for_all(self.site.directions(aims, self._site))
