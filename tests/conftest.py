@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -28,6 +29,12 @@ def pytest_collection_modifyitems(items):
         return [*starts, True].index(True)
 
     items.sort(key=turn)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector all that is imported, which takes it 0.4 s on each full pass."""
+    gc.collect()
+    gc.freeze()
 
 
 def _folder_in(variable, content):
