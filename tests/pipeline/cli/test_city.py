@@ -114,9 +114,13 @@ def test_a_profile_is_set_offline_and_stays_until_another_is_named(root, server)
 
     city("add", "cape", "--profile", "realistic")
     city("add", "cape", "--size", 150)
-    assert open_city(root, "cape").params.trace.polarisation == "both"
+    cape = open_city(root, "cape").params
+    assert (cape.trace.polarisation, cape.channel.tx_element.polarisation) == ("both", "cross")
+    assert cape.tracking.twin.enabled
     assert "trace.polarisation" in city("add", "cape", "--profile", "paper")
-    assert open_city(root, "cape").params.trace.polarisation == "vertical"
+    cape = open_city(root, "cape").params
+    assert (cape.trace.polarisation, cape.channel.tx_element.polarisation) == ("vertical", None)
+    assert not cape.tracking.twin.enabled
 
 
 def test_list_and_remove(root):

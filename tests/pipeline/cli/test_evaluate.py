@@ -1,3 +1,4 @@
+import re
 import shutil
 import sys
 
@@ -89,10 +90,15 @@ def test_the_draws_are_the_stages_and_stale_results_are_not_shown(
         shutil.copytree(folder, tmp_path / folder.relative_to(city.root))
     monkeypatch.chdir(tmp_path)
     target = "pathskel.analysis.tracking.policies.every_point:EveryPoint"
-    assert "lookahead" in command(target, "--output", "rows.csv")
+    output = command(target, "--output", "rows.csv")
+    assert re.search(r"^ *budget .* optimum .* lookahead$", output, re.MULTILINE)
+    assert re.search(
+        r"^Of the optimum, .* closed_loop [\d.]+%, local_search ", output, re.MULTILINE
+    )
     stored = pd.read_csv(city.results("tracking") / "tradeoff.csv")
-    expected = stored.query("policy == 'every_point_database'")["rate_bps"].tolist()
-    assert pd.read_csv("rows.csv")["rate_bps"].tolist() == expected
+    for column in ("rate_bps", "optimum_ratio"):
+        expected = stored.query("policy == 'every_point_database'")[column].tolist()
+        assert pd.read_csv("rows.csv")[column].tolist() == expected
     set_params(tmp_path, {"channel.tx_antennas": 16})
     assert "lookahead" not in command(target)
 

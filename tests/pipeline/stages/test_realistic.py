@@ -12,6 +12,7 @@ from workspaces import BRIEF, make_small_workspace, run_stage, stages_until
 from pathskel.analysis.tracking.registry import SEARCHING
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.conditions import PAPERS_RADIO
+from pathskel.pipeline.own_policy import comparison, score_own_policy
 from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.workspace import open_city
 
@@ -57,6 +58,15 @@ def test_every_policy_is_scored_against_the_optimum(city):
     for name in SEARCHING:
         assert metrics[f"{name}_optimum_ratio"] == pytest.approx(shares[name], abs=1e-4)
     assert metrics["database_throughput_gain"] is not None
+
+
+def test_evaluate_has_the_stages_radio_twin_and_draws(city, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    policy = "pathskel.analysis.tracking.policies.every_point:EveryPoint"
+    table, stored = score_own_policy(policy, city)
+    expected = stored.query("policy == 'every_point_database'")["rate_bps"].tolist()
+    assert table["rate_bps"].tolist() == pytest.approx(expected, rel=1e-5)
+    assert "closed_loop" in comparison(table, stored)
 
 
 def test_the_summary_credits_the_twin_and_lists_the_figures_that_are_there(city):

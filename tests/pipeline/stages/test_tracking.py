@@ -7,6 +7,7 @@ from canyon import write_canyon
 from workspaces import set_params
 
 from pathskel.analysis.tracking.conditions import PROFILES, Conditions
+from pathskel.analysis.tracking.registry import SEARCHING
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
 from pathskel.pipeline.conditions import conditions_from
@@ -56,6 +57,15 @@ def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(r
         1,
         0,
     ]
+
+
+def test_the_metrics_give_each_searching_policys_share_of_the_optimum(results):
+    metrics = json.loads((results.parent / "metrics/tracking.json").read_bytes())
+    table = pd.read_csv(results / "tradeoff.csv").query("split == 'test'").set_index("policy")
+    assert table["optimum_ratio"].max() == table.loc["optimum", "optimum_ratio"] == 1
+    for name in SEARCHING:
+        share = table.loc[name, "optimum_ratio"]
+        assert metrics[f"{name}_optimum_ratio"] == pytest.approx(share, abs=1e-4)
 
 
 def test_the_scenarios_update_where_the_distance_reaches_the_sites_threshold(results):
