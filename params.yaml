@@ -130,7 +130,7 @@ skeleton:
   size: 5                          # paths in a skeleton, the paper's L
   min_separation_deg: 1            # paths nearer in both azimuths share one slot
 
-# Arrays, link budget, fading, and how the user moves.
+# Arrays, link budget and fading.
 channel:
   tx_antennas: 8                   # elements in a row of the site's array
   rx_antennas: 8                   # elements in a row of the user's array

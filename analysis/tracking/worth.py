@@ -11,6 +11,10 @@ from pathskel.analysis.tracking.registry import SEARCHING, STYLES
 from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.analysis.tracking.tradeoff import scored_at
 
+SCORE_COLUMNS = (
+    *("Share of the optimum", "Outage", "Fifth percentile (Mbit/s)", "Loss (dB)"),
+    *("Throughput (Mbit/s)", "Pilots a step", "Updates"),
+)
 _SIGHT_TITLES = {"": "all steps", "_los": "with line of sight", "_nlos": "without line of sight"}
 
 
@@ -81,12 +85,9 @@ def worth_tables(study: TrackingStudy) -> list[dict[str, object]]:
         {
             "title": f"Against the optimum: {title}",
             "caption": f"Test routes, with 95% intervals, at a budget of {study.setup.budget} "
-            "updates. Rates are in Mbit/s. Pilots and updates are means over all steps.",
+            "updates. Pilots and updates are means over all steps.",
             "section": "tradeoff",
-            "columns": [
-                *("Policy", "Share of the optimum", "Outage", "Fifth percentile", "Loss (dB)"),
-                *("Throughput", "Pilots a step", "Updates"),
-            ],
+            "columns": ["Policy", *SCORE_COLUMNS],
             "rows": [[STYLES[str(name)].label, *score_cells(row, sight)] for name, row in rows],
         }
         for sight, title in _SIGHT_TITLES.items()
@@ -109,11 +110,11 @@ def worth_tables(study: TrackingStudy) -> list[dict[str, object]]:
     return made
 
 
-def score_cells(row: dict[Hashable, Any], sight: str = "") -> list[str]:
-    """A row of the trade-off table as text, in the order of the report's columns."""
+def score_cells(row: dict[Hashable, Any], sight: str = "", digits: int = 1) -> list[str]:
+    """A row of the trade-off table as text, for the `SCORE_COLUMNS`."""
     loss_db = row[f"loss_db{sight}"]
     return [
-        percent(row[f"optimum_ratio{sight}"], row[f"optimum_ratio{sight}_ci95"]),
+        percent(row[f"optimum_ratio{sight}"], row[f"optimum_ratio{sight}_ci95"], digits),
         percent(row[f"outage_share{sight}"]),
         _mbps(row[f"rate_p5_bps{sight}"], row[f"rate_p5_bps{sight}_ci95"]),
         "n/a" if np.isnan(loss_db) else f"{loss_db:.1f}",

@@ -26,7 +26,7 @@ class ElementParams(Section):
 
 
 class ChannelParams(Section):
-    """Arrays, link budget, fading, and how the user moves."""
+    """Arrays, link budget and fading."""
 
     tx_antennas: int = Field(
         defaults.TX_ANTENNAS, ge=1, le=256, description="elements in a row of the site's array"

@@ -24,6 +24,14 @@ _OUTDATED_COMMENTS = {
     "layout.routes.seed": "of the walks",
     "trace.solver": "chain, or reference: stock Sionna, hundreds of times slower",
     "trace.exact_diffraction": "diffracted gains by the UTD; Sionna 2.2's are several dB off",
+    "channel.tx_antennas": "elements of the site's linear array",
+    "channel.rx_antennas": "elements of the user's linear array",
+    "channel.pilot_gain_db": "processing gain; 0: one symbol at power P/L",
+    "channel.speed_km_per_h": "of the user among the blockers",
+    "channel.seed": "of the fading and the blockers",
+    "tracking.seed": "of the pilots' noise and the position error",
+    "tracking.cost.interval_s": "beams are chosen once in each",
+    "tracking.cost.bits_per_path": "in an update: two angles and a gain",
     "tracking.sweeps": "also run the robustness sweeps, which take minutes",
 }
 

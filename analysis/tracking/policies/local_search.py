@@ -17,6 +17,8 @@ from pathskel.common.arrays import Bools, Floats, Ints
 _CREDIT = 100  # the pilots that a user starts with
 _DEBT = 90  # and those that it may borrow
 _SCANS_SAVED = 3
+_FAINT_SNR = 0.3  # of the data; a better beam then adds little rate
+_MOST_WHILE_FAINT = 11
 _SAVED_FOR_REPEAT = 60
 
 _OTHERS = 6
@@ -51,9 +53,10 @@ class LocalSearch(Policy):
             self._used = np.full(users, FOUND)
             self.recent_db = np.zeros(users)
             self._scans, self._scanned_at = np.zeros(users, int), np.full(users, -np.inf)
-        self._saved += self.setting
-        self.tracks.next_step()
         steering = Steering(view)
+        faint = self.recent_db < in_db(np.array(steering.pilot_gain * _FAINT_SNR))
+        self._saved += np.where(faint, min(self.setting, _MOST_WHILE_FAINT), self.setting)
+        self.tracks.next_step()
         yield from self.propose(steering)
         yield from self._paying(self._search(steering))
         self._used = self.tracks.best()
