@@ -38,6 +38,18 @@ def markdown(header: Row, rows: Iterable[Row]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
+def write_tables(tables: dict[str, str], pages: Sequence[Path]) -> None:
+    """Put each table between its comments in the pages. Without any page, print them."""
+    for page in pages:
+        text = page.read_text(encoding="utf-8")
+        for name, table in tables.items():
+            block = rf"(?s)(?<=<!-- table: {name} -->\n).*?(?=<!-- end of table -->)"
+            text = re.sub(block, f"\n{table}\n\n", text, count=1)
+        page.write_text(text, encoding="utf-8")
+    if not pages:
+        print(*(f"{name}\n\n{table}\n" for name, table in tables.items()), sep="\n")
+
+
 def kept(row: "pd.Series[float]") -> str:
     return f"{percent(row['rate_ratio'], row['rate_ratio_ci95'])} ({row['updates_per_route']:.1f})"
 
@@ -88,11 +100,12 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
         for budget in (4, 6, 8, 10, 14, 20, 25, 50)
     ]
     at_budget = [scored_at(table, BUDGET) for table in cities.values()]
+    in_paper_city = scored_at(cities[PAPER_CITY], BUDGET)
     everyone = [
         [
             f"`{policy}`",
             *(kept(rows.loc[policy]) for rows in at_budget),
-            percent(scored_at(cities[PAPER_CITY], BUDGET).loc[policy, "drop_share"]),
+            *(percent(in_paper_city.loc[policy, name]) for name in ("drop_share", "optimum_ratio")),
         ]
         for policy in at_budget[0].index
     ]
@@ -104,7 +117,9 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
             f"{row['throughput_bps'] / 1e9:.2f}",
         ]
         for policy, row in efficiency_at(paper, BUDGET).iterrows()
-        if not str(policy).startswith(("skeleton_distance_", "every_point_", "hindsight"))
+        if not str(policy).startswith(
+            ("skeleton_distance_", "every_point_", "hindsight", "closed_loop_")
+        )
     ]
     units = [
         "Pilots per point",
@@ -122,6 +137,7 @@ def policy_tables(cities: dict[str, pd.DataFrame], paper: Path) -> dict[str, str
                 "Policy",
                 *(f"Rate (updates) in {title(name)}" for name in cities),
                 "Points with a drop in Stockholm",
+                "Share of the optimum there",
             ],
             everyone,
         ),
@@ -341,15 +357,7 @@ def main() -> None:
         "method claims": markdown(header, method_claims(paper, cities[PAPER_CITY])),
         "overhead claims": markdown(header, overhead_claims(paper)),
     }
-    if arguments.write:
-        for page in (DOCS / "policies.md", DOCS / "paper.md"):
-            text = page.read_text(encoding="utf-8")
-            for name, table in tables.items():
-                block = rf"(?s)(?<=<!-- table: {name} -->\n).*?(?=<!-- end of table -->)"
-                text = re.sub(block, f"\n{table}\n\n", text, count=1)
-            page.write_text(text, encoding="utf-8")
-    else:
-        print(*(f"{name}\n\n{table}\n" for name, table in tables.items()), sep="\n")
+    write_tables(tables, [DOCS / "policies.md", DOCS / "paper.md"] if arguments.write else [])
     if "sweeps" not in tables:
         print("No sweeps.csv: the table of other conditions is not renewed.", file=sys.stderr)
     sys.exit("\n".join(misses(cities)) or None)
