@@ -31,11 +31,17 @@ class Sounder:
         self.realisation = realisation
         self.ends = ends_of(realisation.radio)
         segments = realisation.segments
-        site_deg = segments.boresight_deg, segments.site_tilt_deg, 0 * segments.site_tilt_deg
+        site_deg = segments.boresight_deg, segments.site_tilt_deg
         self._site_deg = np.array(site_deg, np.float32)[..., None]
         self._device_deg = np.moveaxis(realisation.sensed_deg[..., 1:, None], -2, 0).astype(
             np.float32
         )
+        east_m, north_m = np.moveaxis(realisation.reported_m, -1, 0)
+        along_m = np.hypot(
+            east_m - segments.site_x_m[:, None], north_m - segments.site_y_m[:, None]
+        )
+        straight_rad = np.arctan2(along_m, segments.z_m - segments.site_z_m[:, None])
+        self._straight_zenith_deg = np.degrees(straight_rad).astype(np.float32)[..., None]
 
     def paired(self, rows: Ints, step: Ints | int, beams: Skeletons) -> Complexes:
         """The response (links, K) of pairs of beams, which is 0 in unused slots."""
@@ -61,18 +67,12 @@ class Sounder:
         site, user = self.ends
         tx_zenith_deg, rx_zenith_deg = tx[0], rx[0]  # which linear arrays do not read
         if not (site.level and user.level):
-            line_deg = self._straight_zenith_deg(rows, step)
+            line_deg = self._straight_zenith_deg[rows, step]
             tx_zenith_deg, rx_zenith_deg = _filled(tx, line_deg), _filled(rx, 180 - line_deg)
         return (
             site.aims(tx[0], tx_zenith_deg, Orientation(*self._site_deg[:, rows])),
             user.aims(rx[0], rx_zenith_deg, Orientation(*self._device_deg[:, rows, step])),
         )
-
-    def _straight_zenith_deg(self, rows: Ints, step: Ints | int) -> Floats:
-        segments, (x_m, y_m) = self.realisation.segments, self.realisation.reported_m[rows, step].T
-        along_m = np.hypot(x_m - segments.site_x_m[rows], y_m - segments.site_y_m[rows])
-        zenith_rad = np.arctan2(along_m, segments.z_m[rows, step] - segments.site_z_m[rows])
-        return np.asarray(np.degrees(zenith_rad), np.float32)[:, None]
 
 
 def _filled(directions: Directions, default_deg: Floats) -> Floats:

@@ -8,6 +8,8 @@ from pathskel.common.arrays import Floats
 
 Vectors = tuple[Floats, Floats, Floats]
 
+_RAD_PER_DEG = np.pi / 180  # in single precision, a product is much faster than np.radians
+
 
 class Orientation(NamedTuple):
     """An array is turned about z, then pitched down, and then rolled so that its left side rises.
@@ -23,20 +25,17 @@ class Orientation(NamedTuple):
 def in_array_frame(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Vectors:
     """World angles as the components x, y and z of directions in an array's frame."""
     x, y, z = _components(azimuth_deg - orientation.azimuth_deg, zenith_deg)
-    cos, sin = _cos_sin(orientation.tilt_deg)
-    x, z = x * cos - z * sin, x * sin + z * cos
-    cos, sin = _cos_sin(orientation.roll_deg)
-    return x, y * cos + z * sin, z * cos - y * sin
+    z, x = _rotated(z, x, orientation.tilt_deg)
+    y, z = _rotated(y, z, orientation.roll_deg)
+    return x, y, z
 
 
 def in_world(x: Floats, y: Floats, z: Floats, orientation: Orientation) -> tuple[Floats, Floats]:
     """The world's azimuth and zenith of a unit vector of an array. This undoes `in_array_frame`."""
-    cos, sin = _cos_sin(orientation.roll_deg)
-    y, z = y * cos - z * sin, z * cos + y * sin
-    cos, sin = _cos_sin(orientation.tilt_deg)
-    x, z = x * cos + z * sin, z * cos - x * sin
-    azimuth_deg = np.degrees(np.arctan2(y, x)) + orientation.azimuth_deg
-    return wrapped_deg(azimuth_deg), np.degrees(np.arctan2(np.sqrt(x * x + y * y), z))
+    z, y = _rotated(z, y, orientation.roll_deg)
+    x, z = _rotated(x, z, orientation.tilt_deg)
+    azimuth_deg = np.arctan2(y, x) / _RAD_PER_DEG + orientation.azimuth_deg
+    return wrapped_deg(azimuth_deg), np.arctan2(np.sqrt(x * x + y * y), z) / _RAD_PER_DEG
 
 
 def wrapped_deg(angle_deg: Floats) -> Floats:
@@ -66,6 +65,14 @@ def _components(azimuth_deg: Floats, zenith_deg: Floats) -> Vectors:
     return horizontal * cos, horizontal * sin, up
 
 
+def _rotated(u: Floats, v: Floats, angle_deg: Floats | float) -> tuple[Floats, Floats]:
+    """Two components in axes that are turned from the first toward the second."""
+    if isinstance(angle_deg, float) and not angle_deg:
+        return u, v
+    cos, sin = _cos_sin(angle_deg)
+    return u * cos + v * sin, v * cos - u * sin
+
+
 def _cos_sin(angle_deg: Floats | float) -> tuple[Floats, Floats]:
-    angle = np.radians(angle_deg)
+    angle = angle_deg * _RAD_PER_DEG
     return np.cos(angle), np.sin(angle)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Generator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from pathskel.analysis.channel.panels import Aims, Incidence
+from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.analysis.channel.radio import ends_of
 from pathskel.analysis.tracking.policy import Probe, Sweep, View
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
@@ -18,6 +19,7 @@ SITE_AXES, USER_AXES = (0, 1), (2, 3)
 _ASIDE_NULLS = 0.3
 _TRUSTED = 0.8  # of a measured error, since several paths share a beam
 _NOISE_MARGIN = 1.05
+_BOTH_WAYS = np.array([1, -1], np.float32)
 
 Search = Generator[Probe | Sweep, Any, tuple[Floats, Floats]]
 """Yields requests, and returns each user's best pair (4, N, 1) with its pilot's SNR (N,)."""
@@ -41,7 +43,7 @@ class Steering:
         )
         self._site, self._device = (
             Orientation(*np.array(angles_deg, np.float32)[:, users, None])
-            for angles_deg in ([view.boresight_deg, tilt_deg, flat], device_deg)
+            for angles_deg in ([view.boresight_deg, tilt_deg], device_deg)
         )
         self.elements = np.array(
             [self.site.columns, self.site.rows, self.user.columns, self.user.rows], np.float32
@@ -55,7 +57,6 @@ class Steering:
 
     def directions(self, aims: Floats) -> Floats:
         """Of pairs of aims, or of the same (4, 1, K) for all users."""
-        aims = np.broadcast_to(aims, (4, self.users, aims.shape[-1]))
         return np.array([*self._departures(Aims(*aims[:2])), *self._arrivals(Aims(*aims[2:]))])
 
     def incidences(self, directions: Floats) -> tuple[Incidence, Incidence]:
@@ -65,13 +66,12 @@ class Steering:
 
     def grids(self) -> tuple[Aims, Aims]:
         """The site's grid of beams, and the user's. A user's panel is not oversampled."""
-        oversampling = self.view.radio.codebook_oversampling
-        return self.site.grid(oversampling), self.user.grid(oversampling if self.user.level else 1)
+        return _grids(self.site, self.user, self.view.radio.codebook_oversampling)
 
     def moves(self, axes: tuple[int, ...], nulls: float) -> Floats:
         """Changes of aim (4, 1, moves), both ways along each axis that has several elements."""
         steps = np.diag(2 * nulls / self.elements)[:, [at for at in axes if self.elements[at] > 1]]
-        return np.stack([steps, -steps], axis=-1).reshape(4, 1, -1)
+        return (steps[..., None] * _BOTH_WAYS).reshape(4, 1, -1)
 
     def sweep(
         self, tx: Aims, rx: Aims, where: Bools | bool = True
@@ -123,7 +123,8 @@ class Steering:
 
     def apart(self, pairs: Floats, others: Floats) -> Floats:
         """How many null widths lie between pairs (4, N, K) and others, on the furthest axis."""
-        gaps = np.abs(self.aims(pairs) - self.aims(others))
+        aims, count = self.aims(np.concatenate([pairs, others], axis=-1)), pairs.shape[-1]
+        gaps = np.abs(aims[..., :count] - aims[..., count:])
         gaps *= (self.elements * (self.elements > 1) / 2)[:, None, None]
         return np.where(np.isnan(pairs[0] + others[0]), np.inf, gaps.max(axis=0))
 
@@ -172,6 +173,13 @@ def directions_of(skeletons: Skeletons) -> Floats:
     return np.array([aod_deg, down_deg, aoa_deg, up_deg])
 
 
+@cache
+def _grids(site: Panels, user: Panels, oversampling: int) -> tuple[Aims, Aims]:
+    return site.grid(oversampling), user.grid(oversampling if user.level else 1)
+
+
 def _for_all(angles_deg: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     azimuth_deg, zenith_deg = angles_deg
-    return azimuth_deg, np.broadcast_to(zenith_deg, azimuth_deg.shape)
+    if zenith_deg.shape != azimuth_deg.shape:
+        zenith_deg = np.broadcast_to(zenith_deg, azimuth_deg.shape)
+    return azimuth_deg, zenith_deg
