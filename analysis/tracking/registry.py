@@ -149,7 +149,8 @@ def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicyS
             make = partial(row.policy, stride=stride or 1)
         papers = row.policy.settings if row.settings is None else row.settings
         if settings := row.realistic if stride else papers:
-            specs[name] = PolicySpec(name, make, settings, row.oracle, row.most_pilots)
+            together = issubclass(row.policy, LocalSearch | Kalman)
+            specs[name] = PolicySpec(name, make, settings, row.oracle, row.most_pilots, together)
     return specs
 
 

@@ -160,7 +160,7 @@ def _score_all(
     tradeoff, efficiency, kept = {}, {}, []
     names = [*specs, *(() if setup.conditions.realistic else ["hindsight"]), "optimum"]
     # The longest runs are the last policies', and go first.
-    jobs = [(spec, setting) for spec in reversed(list(specs.values())) for setting in spec.settings]
+    jobs = [(spec, batch) for spec in reversed(list(specs.values())) for batch in spec.batches]
     with (
         progress("Tracking policies", len(names)) as advance,
         mapping(partial(_run, realisation), jobs, worth_processes=_is_long(realisation)) as runs,
@@ -170,7 +170,7 @@ def _score_all(
         for name in reversed(names):
             papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
             if name in specs:
-                own = list(islice(runs, len(specs[name].settings)))
+                own = [run for batch in islice(runs, len(specs[name].batches)) for run in batch]
                 policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}), own)
             elif name == "hindsight":
                 policies = hindsight_bounds(realisation, setup.budgets)
@@ -189,8 +189,8 @@ def _score_all(
     return first, second, kept[::-1]
 
 
-def _run(realisation: ChannelRealisation, job: tuple[PolicySpec, float]) -> Run:
-    return job[0].run(job[1], realisation)
+def _run(realisation: ChannelRealisation, job: tuple[PolicySpec, Sequence[float]]) -> list[Run]:
+    return job[0].runs(realisation, job[1])
 
 
 def _is_long(realisation: ChannelRealisation) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.common.arrays import Bools, Floats, Ints
 
 MIN_ROUTES_PER_SITE = 5
-_PILOT_MARGIN = 0.95  # of the limit, since test routes may take a few more than training routes
+# The mean pilots of 40 routes have a standard error of 5%, so other routes may take a tenth more.
+_PILOT_MARGIN = 0.9
 _PILOT_UNITS = 200  # in which a route's limit is shared out
 _LENGTH_CLASSES = (4, 16)  # times shorter than the longest segment
 
@@ -23,29 +25,45 @@ class PolicySpec:
     """A policy under a name, with the settings to try and what it is allowed to see."""
 
     name: str
-    make: Callable[[float], Policy]
+    make: Callable[[Any], Policy]
     settings: Sequence[float]
     oracle: bool = False
     most_pilots: float | None = None
     """A mean per step, if it is tuned within that and not within budgets of updates."""
+    side_by_side: bool = False
+    """Whether it takes a setting for each user, so that one run of copies of the users tries all.
+
+    A step's time is mostly that of calling NumPy, so three copies cost little more than one.
+    """
 
     def run(self, setting: float, realisation: ChannelRealisation) -> Run:
         """A run with one setting."""
-        active = realisation.segments.active
-        if realisation.conditions.handover is None:
-            return run_policy(self.make(setting), realisation, oracle=self.oracle)
+        return self.runs(realisation, [setting])[0]
+
+    @property
+    def batches(self) -> list[Sequence[float]]:
+        """The settings, in groups that are run at once."""
+        return [self.settings] if self.side_by_side else [[value] for value in self.settings]
+
+    def runs(
+        self, realisation: ChannelRealisation, settings: Sequence[float] | None = None
+    ) -> list[Run]:
+        """One run for each of its settings, or of these."""
+        settings, active = settings or self.settings, realisation.segments.active
+        if len(settings) > 1 and not self.side_by_side:
+            return [self.run(value, realisation) for value in settings]
+        if len(settings) == 1 and realisation.conditions.handover is None:
+            return [run_policy(self.make(settings[0]), realisation, oracle=self.oracle)]
         # Handovers leave many short segments, which a policy would carry to the longest's end.
         shortness = np.digitize(active.shape[1] / active.sum(axis=1), _LENGTH_CLASSES)
-        whole = blank_run(active.shape)
+        runs = [blank_run(active.shape) for _ in settings]
         for rows in (np.flatnonzero(shortness == each) for each in np.unique(shortness)):
-            part = run_policy(self.make(setting), realisation.of(rows), oracle=self.oracle)
-            for name, values in vars(part).items():
-                getattr(whole, name)[rows, : values.shape[1]] = values
-        return whole
-
-    def runs(self, realisation: ChannelRealisation) -> list[Run]:
-        """One run for each setting."""
-        return [self.run(value, realisation) for value in self.settings]
+            policy = self.make(np.repeat(settings, len(rows)) if len(runs) > 1 else settings[0])
+            copies = realisation.of(np.tile(rows, len(runs)))
+            for name, values in vars(run_policy(policy, copies, oracle=self.oracle)).items():
+                for run, own in zip(runs, np.split(values, len(runs)), strict=True):
+                    getattr(run, name)[rows, : own.shape[1]] = own
+        return runs
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class LocalSearch(Policy):
             self._scans, self._scanned_at = np.zeros(users, int), np.full(users, -np.inf)
         steering = Steering(view)
         faint = self.recent_db < in_db(np.array(steering.pilot_gain * _FAINT_SNR))
-        self._saved += np.where(faint, min(self.setting, _MOST_WHILE_FAINT), self.setting)
+        self._saved += np.where(faint, np.minimum(self.setting, _MOST_WHILE_FAINT), self.setting)
         self.tracks.next_step()
         yield from self.propose(steering)
         yield from self._paying(self._search(steering))

@@ -6,9 +6,11 @@ import pytest
 from short_streets import short_street
 
 from pathskel.analysis.tracking.conditions import PROFILES
+from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.handover import Handover
 from pathskel.analysis.tracking.policies.local_search import LocalSearch
 from pathskel.analysis.tracking.realisation import draw_realisation
+from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
 
@@ -80,3 +82,20 @@ def test_running_short_segments_apart_changes_nothing(past_both_sites):
     )
     assert np.array_equal(apart.pilots, together.pilots)
     assert apart.rate_bps == pytest.approx(together.rate_bps, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["closed_loop", "local_search", "kalman"])
+def test_settings_side_by_side_give_the_runs_of_each_alone(past_both_sites, name):
+    spec = replace(built_in(Distance(), stride=1)[name], settings=(0.1, 30))
+    assert spec.batches == [(0.1, 30)]
+    # Without a highest rate, no link is strong enough to stop searching.
+    radio = replace(past_both_sites.radio, max_bits_per_s_per_hz=None)
+    searching = replace(
+        past_both_sites, conditions=replace(past_both_sites.conditions, radio=radio)
+    )
+    runs = spec.runs(searching)
+    assert runs[0].pilots.sum() != runs[1].pilots.sum()
+    for setting, run in zip(spec.settings, runs, strict=True):
+        alone = run_policy(spec.make(setting), searching)
+        assert np.array_equal(run.pilots, alone.pilots)
+        assert run.rate_bps == pytest.approx(alone.rate_bps, rel=1e-4)

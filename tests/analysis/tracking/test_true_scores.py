@@ -111,12 +111,12 @@ def test_the_gain_in_throughput_is_of_the_test_routes(canyon_realisation):
 
 
 @pytest.mark.parametrize(
-    ("most_pilots", "setting"), [(2, 0), (8, 0), (10, 0), (12, 1), (30, 2), (np.inf, 2)]
+    ("most_pilots", "setting"), [(2, 0), (8, 0), (11, 0), (12, 1), (30, 2), (np.inf, 2)]
 )
 def test_tuning_takes_the_most_throughput_within_the_pilots(
     canyon_realisation, most_pilots, setting
 ):
-    # The limit has a margin of 5%, and the test route has no say. 600 pilots take half the time.
+    # The limit has a margin of 10%, and the test route has no say. 600 pilots take half the time.
     settings = (4, [100.0, 999]), ([10, 50], [110.0, 0]), (20, 120.0), (600, 200.0)
     spec = PolicySpec("mine", None, range(4), most_pilots=most_pilots)
     (tuned,) = tune(spec, canyon_realisation, [1, 2], runs_of(canyon_realisation, *settings))
