@@ -63,8 +63,9 @@ def add(
         str | None,
         typer.Option(
             metavar="paper|realistic",
-            help="The physics: realistic writes its keys into the city's sections, and paper takes "
-            "them out. Without it, a new city has the paper's, and another keeps its own.",
+            help="The physics and the radio: realistic writes its keys into the city's sections, "
+            "and paper takes them out. Without it, a new city has the paper's, and another keeps "
+            "its own.",
         ),
     ] = None,
     overpass_url: OverpassUrl = None,

@@ -16,7 +16,7 @@ _PANELS = {
     "optimum_ratio": ("Share of the\noptimum (%)", 100, "{:.1f}"),
     "optimum_ratio_nlos": ("The same without\nline of sight (%)", 100, "{:.1f}"),
     "throughput_bps": ("Throughput\n(Gbit/s)", 1e-9, "{:.2f}"),
-    "rate_p5_bps": ("Fifth percentile\n(Mbit/s)", 1e-6, "{:,.0f}"),
+    "rate_p5_bps": ("Fifth percentile\n(Mbit/s)", 1e-6, "{:,.1f}"),
     "pilots_per_point": ("Pilots\na step", 1, "{:.1f}"),
 }
 
