@@ -6,14 +6,13 @@ With --write, put them between the page's `table` comments instead. The city `he
     python benchmarks/radio_tables.py WORKSPACE [--write]
 """
 
-import argparse
 import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from tracking_tables import DOCS, markdown, title, write_tables
+from tracking_tables import DOCS, markdown, parse_arguments, title, write_tables
 
 from pathskel.analysis.tracking.findings import percent
 from pathskel.analysis.tracking.imperfections import LABELS
@@ -23,7 +22,15 @@ from pathskel.analysis.tracking.worth import SCORE_COLUMNS, score_cells
 BUDGET = 10
 # The policies' constants were chosen on these cities' training routes.
 DESIGNED_IN = ("helsinki", "stockholm")
-COMPARED = ("closed_loop", "closed_loop_8", "local_search", "full_sweep", "nr_procedure", "kalman")
+COMPARED = (
+    "closed_loop",
+    "closed_loop_8",
+    "local_search",
+    "full_sweep",
+    "nr_procedure",
+    "kalman",
+    "nr_procedure_20ms",
+)
 
 
 def worth_table(cities: dict[str, pd.DataFrame], results: Path) -> str:
@@ -53,7 +60,7 @@ def rivals_table(cities: dict[str, pd.DataFrame]) -> str:
     rows = [
         [title(city), f"`{name}`", *score_cells(table.loc[name].to_dict(), digits=2)]
         for city, table in cities.items()
-        for name in (*COMPARED, "nr_procedure_20ms")
+        for name in COMPARED
     ]
     return markdown(["Window", "Policy", *SCORE_COLUMNS], rows)
 
@@ -92,12 +99,7 @@ def misses(cities: dict[str, pd.DataFrame]) -> Iterator[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("workspace", type=Path)
-    parser.add_argument("--write", action="store_true", help="rewrite the tables in docs/")
-    arguments = parser.parse_args()
+    arguments = parse_arguments(__doc__)
     results = arguments.workspace / "results"
     if not (sweeps := results / "helsinki/tracking/sweeps.csv").is_file():
         sys.exit(f"{sweeps} does not exist; set tracking.sweeps for helsinki and run `dvc repro`")

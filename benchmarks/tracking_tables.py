@@ -336,13 +336,17 @@ def misses(cities: dict[str, pd.DataFrame]) -> Iterator[str]:
             yield f"{city}: lookahead is behind at budgets {ours['budget'][behind].tolist()}"
 
 
-def main() -> None:
+def parse_arguments(description: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+        description=description, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("workspace", type=Path)
     parser.add_argument("--write", action="store_true", help="rewrite the tables in docs/")
-    arguments = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse_arguments(__doc__)
     paper = arguments.workspace / "results" / PAPER_CITY
     for needed in (paper / "tracking", paper / "overhead"):
         if not needed.is_dir():

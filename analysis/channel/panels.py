@@ -13,7 +13,7 @@ import numpy as np
 from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, codebook_sines, sine_of
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.element import AntennaElement, pattern_db
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, in_world
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, in_world, rotated
 
 # A direction in a panel's own plane belongs to the panel behind it as well.
 _NEAR_EDGE = 0.9999
@@ -44,6 +44,11 @@ class Incidence(NamedTuple):
     def of(self, links: Any) -> "Incidence":
         """That of some of the links."""
         return Incidence(*(part[links] for part in self))
+
+
+def element_power(tx: Incidence, rx: Incidence) -> Floats:
+    """The share (links, P) of each path's power that the elements pass, on the best panel."""
+    return np.asarray((tx.amplitude[:, 0] * rx.amplitude.max(axis=1)) ** 2)
 
 
 def panel_of(sine: Floats) -> Floats:
@@ -114,8 +119,7 @@ class Panels:
     ) -> Incidence:
         """Of paths (links, P) that have no NaN."""
         if self.level:
-            upright = np.zeros((), azimuth_deg.dtype)
-            orientation = Orientation(orientation.azimuth_deg, upright, upright)
+            orientation = Orientation(orientation.azimuth_deg, 0.0)
             zenith_deg = np.full_like(zenith_deg, 90)
         x, y, z = in_array_frame(azimuth_deg, zenith_deg, orientation)
         x, y = self._turned(x[:, None], y[:, None], np.arange(self.count, dtype=x.dtype)[:, None])
@@ -160,6 +164,4 @@ class Panels:
 
     def _turned(self, x: Floats, y: Floats, panel: Floats | Ints) -> tuple[Floats, Floats]:
         """Components in the first panel's frame, in another's."""
-        angle_rad = panel * (2 * np.pi / self.count)
-        cos, sin = np.cos(angle_rad), np.sin(angle_rad)
-        return x * cos + y * sin, y * cos - x * sin
+        return rotated(x, y, panel * (360 / self.count))

@@ -11,7 +11,7 @@ from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.path_loss import close_in_loss_db
 from pathskel.dataset.read.arrays import PathArrays
-from pathskel.dataset.read.orientation import Orientation, in_array_frame
+from pathskel.dataset.read.orientation import unit_vectors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +97,7 @@ def doppler(
 
     At a velocity v, a path that arrives from the direction u thus has the Doppler shift v·u / λ.
     """
-    east, north, _ = in_array_frame(aoa_azimuth_deg, aoa_zenith_deg, Orientation(0, 0))
+    east, north, _ = np.moveaxis(unit_vectors(aoa_azimuth_deg, aoa_zenith_deg), -1, 0)
     phase_rad = 2 * np.pi * (east * moved_wavelengths[:, :1] + north * moved_wavelengths[:, 1:])
     phase_rad = phase_rad.astype(np.float32)
     return np.asarray(np.cos(phase_rad) + 1j * np.sin(phase_rad))

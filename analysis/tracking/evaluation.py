@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.policy import Policy
+from pathskel.analysis.tracking.policy import Policy, PositionMessages
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.checks import check_choice, check_number, check_type
@@ -101,7 +101,7 @@ def own_policy_spec(policy: object) -> PolicySpec:
             "policy",
             f"{name}.settings is not a list of numbers; write, say, `settings = (2, 5, 10)`",
         )
-    if policy.position_messages not in ("every_step", "with_updates", "never"):
+    if policy.position_messages not in get_args(PositionMessages):
         raise ArgumentError(
             "policy",
             f'{name}.position_messages is {policy.position_messages!r}; write "every_step", '

@@ -263,24 +263,14 @@ def _readings(walk: Walk, step_m: float, conditions: Conditions) -> Floats:
     Gravity tells it its tilt and roll. A device that faces along the route has one error for both
     its azimuth and the heading. If it turns in the hand, one error would give the other away.
     """
-    position_error, compass_error, heading_error = (
-        drift(
-            generator(conditions.noise_seed, stream, walk.route_id[0]),
-            len(walk.step),
-            step_m / ERROR_MEMORY_M,
-            count,
-        )
-        for stream, count in (
-            (RandomStream.POSITION, 2),
-            (RandomStream.COMPASS, 1),
-            (
-                RandomStream.HEADING
-                if conditions.propagation.turn_deg_per_s
-                else RandomStream.COMPASS,
-                1,
-            ),
-        )
-    )
+
+    def error(stream: RandomStream, count: int = 1) -> Floats:
+        rng = generator(conditions.noise_seed, stream, walk.route_id[0])
+        return drift(rng, len(walk.step), step_m / ERROR_MEMORY_M, count)
+
+    position_error, compass_error = error(RandomStream.POSITION, 2), error(RandomStream.COMPASS)
+    turning = conditions.propagation.turn_deg_per_s > 0
+    heading_error = error(RandomStream.HEADING) if turning else compass_error
     readings = np.column_stack([walk.position_m[:, :2], walk.heading_deg, walk.device_deg])
     readings[:, :2] += conditions.position_error_m * 0.5**0.5 * position_error
     readings[:, 2:4] += conditions.compass_error_deg * np.hstack([heading_error, compass_error])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathskel.analysis.channel.blockers import blocked_paths, shadowed_paths
 from pathskel.analysis.channel.links import Channel, Ends
-from pathskel.analysis.channel.panels import Incidence
+from pathskel.analysis.channel.panels import Incidence, element_power
 from pathskel.analysis.channel.propagation import (
     Propagation,
     doppler,
@@ -63,9 +63,8 @@ class SiteLinks:
             power: Floats = 10 ** (self.paths.gain_db / 10)
         else:
             power = (np.abs(both) ** 2).sum(axis=(-1, -2)) / 2
-        tx, rx = self._incidences()
         power = np.nan_to_num(power).astype(np.float32)[self.row]
-        power *= (tx.amplitude[:, 0] * rx.amplitude.max(axis=1)) ** 2
+        power *= element_power(*self._incidences())
         with np.errstate(divide="ignore"):
             gain_db = (10 * np.log10(power) - self._blockage_db()).max(axis=1)
         return np.where(self.paths.traced[self.row], gain_db, np.nan)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,12 +37,6 @@ class Sounder:
         self._device_deg = np.moveaxis(realisation.sensed_deg[..., 1:, None], -2, 0).astype(
             np.float32
         )
-        east_m, north_m = np.moveaxis(realisation.reported_m, -1, 0)
-        along_m = np.hypot(
-            east_m - segments.site_x_m[:, None], north_m - segments.site_y_m[:, None]
-        )
-        straight_rad = np.arctan2(along_m, segments.z_m - segments.site_z_m[:, None])
-        self._straight_zenith_deg = np.degrees(straight_rad).astype(np.float32)[..., None]
 
     def paired(self, rows: Ints, step: Ints | int, beams: Skeletons) -> Complexes:
         """The response (links, K) of pairs of beams, which is 0 in unused slots."""
@@ -73,6 +68,14 @@ class Sounder:
             site.aims(tx[0], tx_zenith_deg, Orientation(*self._site_deg[:, rows])),
             user.aims(rx[0], rx_zenith_deg, Orientation(*self._device_deg[:, rows, step])),
         )
+
+    @cached_property
+    def _straight_zenith_deg(self) -> Floats:
+        """(N, S, 1): of the line to each reported position. Linear arrays have no use for it."""
+        segments, (x_m, y_m) = self.realisation.segments, self.realisation.reported_m.T
+        along_m = np.hypot(x_m - segments.site_x_m, y_m - segments.site_y_m).T
+        zenith_rad = np.arctan2(along_m, segments.z_m - segments.site_z_m[:, None])
+        return np.asarray(np.degrees(zenith_rad), np.float32)[..., None]
 
 
 def _filled(directions: Directions, default_deg: Floats) -> Floats:

@@ -25,17 +25,25 @@ class Orientation(NamedTuple):
 def in_array_frame(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Vectors:
     """World angles as the components x, y and z of directions in an array's frame."""
     x, y, z = _components(azimuth_deg - orientation.azimuth_deg, zenith_deg)
-    z, x = _rotated(z, x, orientation.tilt_deg)
-    y, z = _rotated(y, z, orientation.roll_deg)
+    z, x = rotated(z, x, orientation.tilt_deg)
+    y, z = rotated(y, z, orientation.roll_deg)
     return x, y, z
 
 
 def in_world(x: Floats, y: Floats, z: Floats, orientation: Orientation) -> tuple[Floats, Floats]:
     """The world's azimuth and zenith of a unit vector of an array. This undoes `in_array_frame`."""
-    z, y = _rotated(z, y, orientation.roll_deg)
-    x, z = _rotated(x, z, orientation.tilt_deg)
+    z, y = rotated(z, y, orientation.roll_deg)
+    x, z = rotated(x, z, orientation.tilt_deg)
     azimuth_deg = np.arctan2(y, x) / _RAD_PER_DEG + orientation.azimuth_deg
     return wrapped_deg(azimuth_deg), np.arctan2(np.sqrt(x * x + y * y), z) / _RAD_PER_DEG
+
+
+def rotated(u: Floats, v: Floats, angle_deg: Floats | float) -> tuple[Floats, Floats]:
+    """Two components in axes that are turned from the first toward the second."""
+    if isinstance(angle_deg, float) and not angle_deg:
+        return u, v
+    cos, sin = _cos_sin(angle_deg)
+    return u * cos + v * sin, v * cos - u * sin
 
 
 def wrapped_deg(angle_deg: Floats) -> Floats:
@@ -63,14 +71,6 @@ def twist_deg(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation)
 def _components(azimuth_deg: Floats, zenith_deg: Floats) -> Vectors:
     (cos, sin), (up, horizontal) = _cos_sin(azimuth_deg), _cos_sin(zenith_deg)
     return horizontal * cos, horizontal * sin, up
-
-
-def _rotated(u: Floats, v: Floats, angle_deg: Floats | float) -> tuple[Floats, Floats]:
-    """Two components in axes that are turned from the first toward the second."""
-    if isinstance(angle_deg, float) and not angle_deg:
-        return u, v
-    cos, sin = _cos_sin(angle_deg)
-    return u * cos + v * sin, v * cos - u * sin
 
 
 def _cos_sin(angle_deg: Floats | float) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ routes.
 
 import numpy as np
 
-from pathskel.analysis.channel.panels import Aims
+from pathskel.analysis.channel.panels import Aims, element_power
 from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import (
@@ -120,7 +120,7 @@ def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Flo
     tx, rx = steering.incidences(np.nan_to_num(directions_of(paths)))
     share = steering.site.pattern(Aims(*aims[:2]), tx)
     share *= steering.user.pattern(Aims(*aims[2:]), rx)
-    most = (tx.amplitude[:, 0] * rx.amplitude.max(axis=1)) ** 2
+    most = element_power(tx, rx)
     return share * share / most[:, None], paths.power * most * steering.view.radio.aligned_snr
 
 
