@@ -245,6 +245,7 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/intervals.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/processes.py
@@ -292,6 +293,7 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/intervals.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
@@ -320,6 +322,7 @@ stages:
         - cities.${key}.learn
       deps:
         - data/${key}/dataset
+        - data/${key}/twin
         - ${code}/pipeline/stages/learn.py
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/channel.py
@@ -327,17 +330,24 @@ stages:
         - ${code}/pipeline/params/tracking.py
         - ${code}/pipeline/params/twin.py
         - ${code}/pipeline/conditions.py
+        - ${code}/pipeline/tasks.py
+        - ${code}/pipeline/twin_data.py
         - ${code}/analysis/channel
         - ${code}/analysis/learn
         - ${code}/analysis/style.py
         - ${code}/analysis/tracking
+        - ${code}/dataset/build/parquet.py
+        - ${code}/dataset/examples.py
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
+        - ${code}/dataset/tasks
         - ${code}/dataset/tensorflow.py
+        - ${code}/dataset/verify
         - ${code}/common/colours.py
         - ${code}/common/constants.py
+        - ${code}/common/intervals.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
       outs:

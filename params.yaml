@@ -216,3 +216,8 @@ learn:
   hidden_units: 96                 # in each of the model's three layers
   max_links: 20000                 # of each split; a larger one is sampled
   seed: 1                          # of the sample, the headings and the weights
+  tasks:                           # with real radios, the best beam from measurements too
+    measurement_error_db: 2        # RMS, of each measured RSRP
+    speed_km_per_h: 30             # in the temporal task
+    gap_m: 5                       # between the ground of any two splits
+    steps: 2000                    # of training; half for the temporal

@@ -1,4 +1,6 @@
 from .errors import PathskelError as PathskelError
+from .examples import Examples as Examples
+from .examples import load_examples as load_examples
 from .read.arrays import PathArrays as PathArrays
 from .read.dataset import Dataset as Dataset
 from .read.dataset import load as load
@@ -7,4 +9,5 @@ from .read.grid import Grid as Grid
 from .read.mimo import AntennaArray as AntennaArray
 from .statistics.channel import ChannelStatistics as ChannelStatistics
 from .statistics.channel import channel_statistics as channel_statistics
+from .tasks.scores import score as score
 from .tensorflow import tf_dataset as tf_dataset

@@ -2,7 +2,7 @@
 
 In format 1, the stages of dvc.yaml name single source files. In format 2 they name the top-level
 folders, which never move, and the versions of the packages that decide results. Format 3 adds the
-`twin` stage.
+`twin` stage for `tracking`, and in format 4 `learn` reads it too.
 """
 
 import re
@@ -27,7 +27,7 @@ from pathskel.pipeline.params.edit import refresh_comments
 from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE, city_names, open_city
 from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, parse_yaml, read_yaml
 
-WORKSPACE_FORMAT = 3
+WORKSPACE_FORMAT = 4
 UPGRADE_IS_DUE = (
     f"{STAGES_FILE} is of an earlier release, and DVC misses some of what changes a result; "
     "run `pathskel upgrade`, which keeps your edits and data"
@@ -164,21 +164,21 @@ def _depend_on_folders(editor: Editor) -> list[str]:
 
 
 def _add_twin(editor: Editor) -> str:
-    """Add the stage of format 3 and the dep on its output, and say what was done."""
+    """Add the `twin` stage and the deps on its output, and say what was done."""
     definitions = editor.expected["stages"]
     stages = {path[1]: stage for path, stage in _stages(editor.expected)}
     # In format 2, a stage whose command is wrapped is known only by its name.
     readers = [
         name
         for name, stage in stages.items()
-        if "tracking" in (name, *_OUR_COMMAND.findall(str(stage.get("cmd"))))
+        if {"tracking", "learn"} & {name, *_OUR_COMMAND.findall(str(stage.get("cmd")))}
         and definitions[name].get("foreach") == "${cities}"
         and _DATASET_DEP in (stage.get("deps") or ())
     ]
     if not readers:
         return (
-            "not added, as no stage runs tracking for each of ${cities}; `pathskel stage tracking` "
-            "makes a twin that it needs"
+            "not added, as no stage runs tracking or learn for each of ${cities}; either makes a "
+            "twin that it needs"
         )
     if "twin" not in definitions:
         entry = _twin_stage()
@@ -194,7 +194,7 @@ def _add_twin(editor: Editor) -> str:
         if _TWIN_DEP not in (deps := stages[name]["deps"]):
             edit = ListEdit((), [_TWIN_DEP], after=deps.index(_DATASET_DEP))
             editor.edit_lists({("stages", name, "do", "deps"): edit})
-    return f"this stage is new, and {', '.join(readers)} depends on it"
+    return f"this stage is there, as a dep of {' and '.join(readers)}"
 
 
 def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:

@@ -49,6 +49,15 @@ class Channel:
         parts = caught.reshape(links, -1, paths) @ ends[0].pattern(tx, self.tx).swapaxes(1, 2)
         return _combined(parts.reshape(*caught.shape[:3], -1)).swapaxes(1, 2)
 
+    def mean_power(self, tx: Aims, rx: Aims, ends: Ends) -> Floats:
+        """The power (links, T, R) of all pairs of beams over a band in which the fading evens out.
+
+        The site divides its power among its ports, and the user adds what its own receive.
+        """
+        power = (self._parts() ** 2).sum(axis=1) / self.gain.shape[2]
+        sent = ends[0].pattern(tx, self.tx) ** 2 * power[:, None]
+        return np.asarray(sent @ ends[1].pattern(rx, self.rx).swapaxes(1, 2) ** 2 / _SCALE**2)
+
     def best_power(self, ends: Ends) -> Floats:
         """The most that any weights give one stream, on the user's best panel, (links,).
 

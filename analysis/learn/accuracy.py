@@ -8,8 +8,8 @@ import pandas as pd
 
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, Predictor
-from pathskel.analysis.tracking.scores import ratio_interval
 from pathskel.common.arrays import Floats, Ints
+from pathskel.common.intervals import ratio_interval
 from pathskel.dataset.splits import BLOCK_M
 
 TOP = (1, 3)

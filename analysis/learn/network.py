@@ -9,6 +9,7 @@ Importing this module starts TensorFlow.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import keras
@@ -20,15 +21,12 @@ from keras import layers, ops
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, Predictor, Users
 from pathskel.analysis.learn.settings import Training
+from pathskel.analysis.learn.training import BATCH, fit
 from pathskel.common.arrays import Floats
-from pathskel.common.progress import progress
 
 _CANDIDATES = 6
 _WAVES = 32
 _WAVELENGTH_M = 500.0
-_BATCH = 256
-_ROUNDS = 20
-_LEARNING_RATE = 0.005
 _GUIDE_SHARPNESS = 8.0
 
 
@@ -130,33 +128,18 @@ def _fit(
     steps: int,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    # `model.fit` would spend longer on building its graphs than this takes to train.
-    schedule = keras.optimizers.schedules.CosineDecay(_LEARNING_RATE, steps)
-    optimizer = keras.optimizers.Adam(schedule, global_clipnorm=1.0)
-    optimizer.build(model.trainable_weights)
-
-    def descend(batch: dict[str, Any]) -> Any:
-        with tf.GradientTape() as tape:
-            output = model(batch["inputs"])
-            loss = _pair_loss(output, batch)
-            guided = loss + _guide_loss(output, batch)
-        optimizer.apply(tape.gradient(guided, model.trainable_weights))
-        return loss
+    def losses(batch: dict[str, Any]) -> tuple[Any, Any]:
+        output = model(batch["inputs"])
+        loss = _pair_loss(output, batch)
+        return loss, loss + _guide_loss(output, batch)
 
     def sample(table: dict[str, Any], size: int) -> dict[str, Any]:
         rows = rng.integers(len(table["inputs"]), size=size)
         return {name: column[rows] for name, column in table.items()}
 
-    step = tf.function(descend, autograph=False).get_concrete_function(sample(training, _BATCH))
-    validation = sample(validation, 16 * _BATCH)
-    history, weights = [], []
-    with progress("Training", steps) as advance:
-        for numbers in np.array_split(np.arange(1, steps + 1), _ROUNDS):
-            losses = [float(step(sample(training, _BATCH))) for _ in numbers]
-            held_out = float(_pair_loss(forward(validation["inputs"]), validation))
-            history.append((numbers[-1], np.mean(losses), held_out))
-            weights.append(model.get_weights())
-            advance(len(numbers))
-    table = pd.DataFrame(history, columns=["step", "train_loss", "validation_loss"])
-    model.set_weights(weights[table["validation_loss"].argmin()])
-    return table
+    held_out = sample(validation, 16 * BATCH)
+
+    def validate() -> float:
+        return float(_pair_loss(forward(held_out["inputs"]), held_out))
+
+    return fit(model, losses, partial(sample, training, BATCH), validate, steps)

@@ -8,6 +8,7 @@ import pandas as pd
 from pathskel.analysis.learn.figures import STYLES
 from pathskel.analysis.learn.study import LearningStudy
 from pathskel.dataset.splits import BLOCK_M
+from pathskel.dataset.tasks.wording import percent
 
 _MEASURES = {
     "top1_accuracy": "Top-1 accuracy (%)",
@@ -75,16 +76,12 @@ def summary(study: LearningStudy, budget: int) -> dict[str, Any]:
                 "columns": ["Predictor", *_MEASURES.values()],
                 "rows": [
                     [STYLES[row["predictor"]].label]
-                    + [_percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES]
+                    + [percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES]
                     for row in accuracy_table(study).to_dict("records")
                 ],
             }
         ],
     }
-
-
-def _percent(share: float, half_width: float) -> str:
-    return f"{100 * share:.1f}" + ("" if math.isnan(half_width) else f" ± {100 * half_width:.1f}")
 
 
 def _verdict(study: LearningStudy) -> str:

@@ -6,9 +6,10 @@ import pandas as pd
 
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.runs import Run, latency_s, signalling_bits, throughput_bps
-from pathskel.analysis.tracking.scores import ratio_interval, route_sums
+from pathskel.analysis.tracking.scores import route_sums
 from pathskel.analysis.tracking.tuning import TunedPolicy
 from pathskel.common.arrays import Floats, Ints
+from pathskel.common.intervals import ratio_interval
 
 
 def efficiency(run: Run, realisation: ChannelRealisation) -> dict[str, float]:

@@ -106,8 +106,8 @@ def draw_realisation(
     route_ids, _ = traced_routes(dataset, roles)
     if not route_ids:
         return None
-    source, sites = _source(dataset, conditions), _sites(dataset, conditions)
-    walks = _walks(dataset, conditions, route_ids)
+    source, sites = path_source(dataset, conditions), tilted_sites(dataset, conditions)
+    walks = route_walks(dataset, conditions, route_ids)
     step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
     if conditions.handover:
         serving = _measured_serving(conditions.handover, walks, source, sites, conditions)
@@ -127,7 +127,7 @@ def draw_realisation(
         point_ids, place = np.unique(segments.point_id[served], return_inverse=True)
         put_skeletons(exact, served, source.skeletons(site_id, point_ids)[place])
         own = np.flatnonzero(segments.site_id == site_id).tolist()
-        all_links = _site_links(site_id, [stretches[at] for at in own], source, sites, conditions)
+        all_links = site_links(site_id, [stretches[at] for at in own], source, sites, conditions)
         for segment, links in zip(own, all_links, strict=True):
             at, walk = (segment, segments.active[segment]), links.walk
             channels[segment], los[at] = links.channel(), links.paths.los[links.row]
@@ -135,7 +135,7 @@ def draw_realisation(
                 conditions.noise_seed, RandomStream.PILOTS, walk.route_id[0], walk.step[0]
             )
             pilot_noise[at] = complex_normal(rng, (source.skeleton_size, len(walk.step))).T
-    readings = np.concatenate([_readings(walk, step_m, conditions) for walk in walks])
+    readings = np.concatenate([sensor_readings(walk, step_m, conditions) for walk in walks])
     return ChannelRealisation(
         conditions=conditions,
         segments=segments,
@@ -154,7 +154,7 @@ def read_database(
     dataset: Dataset, conditions: Conditions, twin: Dataset | None = None
 ) -> GridDatabase:
     """The skeletons of every site that may serve a route, from the `twin` if there is one."""
-    source, sites = _source(dataset, conditions), dataset.sites["site_id"]
+    source, sites = path_source(dataset, conditions), dataset.sites["site_id"]
     if conditions.handover is None:
         sites = sites[sites.isin(dataset.points["serving_site_id"].dropna())]
     if twin is not None:
@@ -174,9 +174,10 @@ def stride_of(dataset: Dataset, conditions: Conditions) -> int | None:
     return max(1, round(dataset.route_spacing_m / step_m)) if conditions.realistic else None
 
 
-def _source(dataset: Dataset, conditions: Conditions) -> PathSource:
+def path_source(dataset: Dataset, conditions: Conditions) -> PathSource:
+    """The dataset under these conditions, if their antennas can use its polarisations."""
     model, (site, user) = conditions.propagation, ends_of(conditions.radio)
-    tilted = _sites(dataset, conditions)["tilt_deg"].any()
+    tilted = tilted_sites(dataset, conditions)["tilt_deg"].any()
     leaning = (site.element, tilted), (user.element, model.sway_deg > 0)
     if (
         any(has_horizontal_field(*end) for end in leaning)
@@ -193,13 +194,15 @@ def _source(dataset: Dataset, conditions: Conditions) -> PathSource:
     return PathSource(dataset, model, size, zeniths=not (site.level and user.level))
 
 
-def _sites(dataset: Dataset, conditions: Conditions) -> pd.DataFrame:
+def tilted_sites(dataset: Dataset, conditions: Conditions) -> pd.DataFrame:
+    """The sites, with the radio's tilt for those that have none."""
     sites = full_sites(dataset)
     tilt_deg = sites["tilt_deg"].mask(sites["tilt_deg"] == 0, conditions.radio.tx_tilt_deg)
     return sites.assign(tilt_deg=tilt_deg)
 
 
-def _walks(dataset: Dataset, conditions: Conditions, route_ids: Collection[int]) -> list[Walk]:
+def route_walks(dataset: Dataset, conditions: Conditions, route_ids: Collection[int]) -> list[Walk]:
+    """The walk along each of these routes."""
     points = dataset.points[dataset.points["route_id"].isin(route_ids)].sort_values("step")
     model, spacing_m = conditions.propagation, dataset.route_spacing_m
     steps = len(points) * spacing_m / step_length_m(model, spacing_m)
@@ -212,7 +215,7 @@ def _walks(dataset: Dataset, conditions: Conditions, route_ids: Collection[int])
     return [walk_along(rows, spacing_m, model) for _, rows in points.groupby("route_id")]
 
 
-def _site_links(
+def site_links(
     site_id: int,
     walks: Sequence[Walk],
     source: PathSource,
@@ -246,7 +249,7 @@ def _measured_serving(
     model, seed = conditions.propagation, conditions.noise_seed
     step_s = step_length_m(model, source.dataset.route_spacing_m) / model.speed_m_per_s
     gains_db = [
-        [links.strongest_db() for links in _site_links(site_id, walks, source, sites, conditions)]
+        [links.strongest_db() for links in site_links(site_id, walks, source, sites, conditions)]
         for site_id in sites["site_id"].tolist()
     ]
     return [
@@ -257,7 +260,7 @@ def _measured_serving(
     ]
 
 
-def _readings(walk: Walk, step_m: float, conditions: Conditions) -> Floats:
+def sensor_readings(walk: Walk, step_m: float, conditions: Conditions) -> Floats:
     """The position, heading and orientation (S, 6) that the device's sensors give.
 
     Gravity tells it its tilt and roll. A device that faces along the route has one error for both

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.realisation import ChannelRealisation
@@ -14,6 +13,7 @@ from pathskel.analysis.tracking.runs import Run, blank_run, throughput_bps
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.intervals import ratio_interval
 
 DROP_BELOW = 0.8
 OUTAGE_SNR_DB = -5.0
@@ -38,21 +38,6 @@ def route_sums(values: Floats | Ints | Bools, segments: RouteSegments, chosen: B
     """The sum of `values` (N, S) over each route of the `chosen` segments (N,)."""
     _, route = np.unique(segments.route_id[chosen], return_inverse=True)
     return np.bincount(route, (values * segments.active).sum(axis=1)[chosen]).astype(float)
-
-
-def ratio_interval(above: Floats, below: Floats) -> tuple[float, float]:
-    """Σ above / Σ below, and the half width of its 95% interval, with routes as the samples.
-
-    This is Student's interval for a ratio estimator. What cannot be estimated is NaN.
-    """
-    routes = len(above)
-    if below.sum() == 0:
-        return np.nan, np.nan
-    ratio = above.sum() / below.sum()
-    if routes < 2:
-        return float(ratio), np.nan
-    error = np.std(above - ratio * below, ddof=1) / (below.mean() * routes**0.5)
-    return float(ratio), float(stdtrit(routes - 1, 0.975) * error)
 
 
 def score(run: Run, reference: Run, segments: RouteSegments, chosen: Bools) -> dict[str, float]:

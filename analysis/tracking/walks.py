@@ -57,7 +57,7 @@ class Walk:
     site_id: Ints
     """The site that the layout has serve the point."""
 
-    def __getitem__(self, steps: slice) -> "Walk":
+    def __getitem__(self, steps: slice | Ints) -> "Walk":
         return Walk(**{field.name: getattr(self, field.name)[steps] for field in fields(self)})
 
     @property

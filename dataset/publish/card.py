@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pyproj import Geod
 from scipy.spatial import KDTree
 
+from pathskel.dataset.examples import samples_file
 from pathskel.dataset.publish.licences import hub_fields
 from pathskel.dataset.publish.release import Release, to_yaml
-from pathskel.dataset.publish.samples import SAMPLES, samples_file
+from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
@@ -27,13 +28,18 @@ from pathskel.dataset.read.manifest import (
 )
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import KNOWN_TABLES, ROW_MEANINGS
-from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS
+from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS, held_out
 from pathskel.dataset.statistics.channel import ChannelStatistics
 from pathskel.dataset.statistics.figures import CAPTIONS
 from pathskel.dataset.statistics.table import worded
 from pathskel.dataset.summary import summarize
+from pathskel.dataset.tasks.folder import CityTasks, tasks_in
+from pathskel.dataset.tasks.schema import QUESTIONS, SCHEMAS
+from pathskel.dataset.tasks.scores import score
+from pathskel.dataset.tasks.wording import HEADS, LEGEND, ScoreTable, score_tables
 
 Samples = Mapping[str, Counter[str]]  # rows by city and split
+_Table = tuple[str, str, list[tuple[str, str, str]]]
 
 _ADDRESS = r"https?://[^\s<>|\\`]*[\w/]"
 _SIZES = ("n<1K", "1K<n<10K", "10K<n<100K", "100K<n<1M", "1M<n<10M", "10M<n<100M", "100M<n<1B")
@@ -69,8 +75,10 @@ def render_card(
     datasets: Sequence[Dataset],
     samples: Samples,
     statistics: Mapping[str, ChannelStatistics],
+    folder: Path,
 ) -> str:
-    """The card's text. `samples` and `statistics` are by city."""
+    """The card's text. `samples` and `statistics` are by city, and `folder` holds any tasks."""
+    tasks = tasks_in(folder)
     rows = sum(counts.total() for counts in samples.values())
     front_matter = {
         "pretty_name": release.title,
@@ -78,7 +86,7 @@ def render_card(
         "task_categories": ["tabular-regression"],
         "tags": terms.keywords,
         "size_categories": [_SIZES[int(np.clip(len(str(rows)) - 3, 0, len(_SIZES) - 1))]],
-        "configs": _configs(datasets, samples),
+        "configs": _configs(datasets, samples, tasks),
     }
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -109,7 +117,12 @@ def render_card(
         conventions={
             name: text for it in datasets for name, text in it.manifest["conventions"].items()
         },
-        tables=list(_tables(datasets)),
+        tables=[*_tables(datasets), *_task_tables(tasks)],
+        tasks=tasks,
+        questions=QUESTIONS,
+        scores=_scores(folder, tasks),
+        score_heads=HEADS,
+        score_legend=LEGEND,
         captions=CAPTIONS,
         worded=worded,
         overlapping=overlapping(datasets),
@@ -130,24 +143,25 @@ def _literal(text: str) -> str:
     return re.sub(rf"({_ADDRESS})|[\\`*_\[\]<>&|~$]", escape, " ".join(text.split()))
 
 
-def _configs(datasets: Sequence[Dataset], samples: Samples) -> list[dict[str, Any]]:
-    def files(cities: Sequence[str], *splits: str) -> list[str]:
-        return [samples_file(c, split) for c in cities for split in splits if samples[c][split]]
+def _configs(
+    datasets: Sequence[Dataset], samples: Samples, tasks: Mapping[str, CityTasks]
+) -> list[dict[str, Any]]:
+    def files(parts: Iterable[tuple[str, str]]) -> list[str]:
+        return [samples_file(city, split) for city, split in parts if samples[city][split]]
 
     cities = list(samples)
-    configs = {"default": {split: files(cities, split) for split in SPLITS}}
+    configs = {"default": {split: files(product(cities, [split])) for split in SPLITS}}
     for dataset, city in zip(datasets, cities, strict=True):
-        configs[f"city.{city}"] = {split: files([city], split) for split in SPLITS}
+        configs[f"city.{city}"] = {split: files([(city, split)]) for split in SPLITS}
         if others := [other for other in cities if other != city]:
             configs[f"holdout.{city}"] = {
-                "train": files(others, "train", "test"),
-                "validation": files(others, "validation"),
-                "test": files([city], *SPLITS),
+                split: files(held_out(split, city, others)) for split in SPLITS
             }
         for table in stored_tables(dataset.manifest):
             pattern = table_file(table) + ("/*.parquet" if table in LINK_TABLES else "")
             if dataset.manifest["rows"][table]:
                 configs[f"{table}.{city}"] = {"full": [f"cities/{city}/{pattern}"]}
+    configs |= dict(_task_configs(tasks))
     return [
         {
             "config_name": name,
@@ -156,6 +170,37 @@ def _configs(datasets: Sequence[Dataset], samples: Samples) -> list[dict[str, An
         for name, splits in configs.items()
         if any(splits.values())
     ]
+
+
+def _task_configs(tasks: Mapping[str, CityTasks]) -> Iterator[tuple[str, dict[str, list[str]]]]:
+    def files(task: str, parts: Iterable[tuple[str, str]]) -> list[str]:
+        filled = [
+            (c, split) for c, split in parts if tasks[c].facts["tasks"][task]["examples"][split]
+        ]
+        return [f"tasks/{city}/{task}/{split}.parquet" for city, split in filled]
+
+    for task, city in product(SCHEMAS, tasks):
+        yield f"{task}.{city}", {split: files(task, [(city, split)]) for split in SPLITS}
+        if others := tasks[city].facts["holdout_from"]:
+            yield (
+                f"{task}.holdout.{city}",
+                {s: files(task, held_out(s, city, others)) for s in SPLITS},
+            )
+
+
+def _scores(folder: Path, tasks: Mapping[str, CityTasks]) -> dict[str, list[ScoreTable]]:
+    """The baselines' tables under each heading, by the code of `pathskel score`."""
+    found = {}
+    if tasks:
+        found["Trained and tested in one city"] = list(score_tables(score(folder)))
+    if any(city.facts["holdout_from"] for city in tasks.values()):
+        found["Trained in the other cities"] = list(score_tables(score(folder, holdout=True)))
+    return found
+
+
+def _task_tables(tasks: Mapping[str, CityTasks]) -> Iterator[_Table]:
+    for task, schema in SCHEMAS.items() if tasks else ():
+        yield task, f"an example of the {task} task", list(map(_column, schema))
 
 
 def _median_gap_m(dataset: Dataset) -> float | None:
@@ -167,7 +212,7 @@ def _median_gap_m(dataset: Dataset) -> float | None:
     return float(np.median(KDTree(train).query(test)[0])) if len(train) and len(test) else None
 
 
-def _tables(datasets: Sequence[Dataset]) -> Iterator[tuple[str, str, list[tuple[str, str, str]]]]:
+def _tables(datasets: Sequence[Dataset]) -> Iterator[_Table]:
     """Each table's name, meaning and columns, with the cities that have it unless all do."""
 
     def only(cities: Sequence[str], among: int) -> str:

@@ -1,7 +1,7 @@
 """Croissant 1.0 metadata, which dataset search engines and `mlcroissant` read."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from pathskel.dataset.read.manifest import stored_schema, stored_tables
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS
 from pathskel.dataset.splits import RULE
+from pathskel.dataset.tasks.schema import QUESTIONS, SCHEMAS
 
 _PARQUET = "application/x-parquet"
 _TERMS = (
@@ -55,7 +56,7 @@ def croissant(
     *,
     served: bool,
 ) -> dict[str, Any]:
-    """The JSON-LD, with the record sets `samples` and `<city>.<table>`.
+    """The JSON-LD, with the record sets `samples`, `<city>.<table>` and `<task>.<city>.<split>`.
 
     Args:
         release: The version and its authors.
@@ -66,7 +67,7 @@ def croissant(
         served: Whether those will lie under `release.url`. A reader on the web can neither list a
             folder nor follow a relative path, so then each file has its address and a record set.
     """
-    tables, base = list(_tables(datasets)), ""
+    tables, base = [*_tables(datasets), *_task_tables(checksums)], ""
     if served and release.url:
         tables = [part for table in tables for part in _by_file(table, checksums)]
         base = _files_url(release.url)
@@ -116,6 +117,14 @@ def _tables(datasets: Sequence[Dataset]) -> Iterator[_Table]:
                 stored_schema(dataset.manifest, table),
                 f"cities/{city}/{table_file(table)}" + "/*.parquet" * (table in LINK_TABLES),
             )
+
+
+def _task_tables(paths: Iterable[str]) -> Iterator[_Table]:
+    for path in paths:
+        if found := re.fullmatch(r"tasks/([^/]+)/(\w+)/(\w+)\.parquet", path):
+            city, task, split = found.groups()
+            about = f"A row is an example of the task to name {QUESTIONS[task]}."
+            yield _Table(f"{task}.{city}.{split}", about, SCHEMAS[task], path)
 
 
 def _by_file(table: _Table, paths: Mapping[str, str]) -> Iterator[_Table]:

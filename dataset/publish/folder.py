@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -41,11 +41,13 @@ def publish(
     extras: Mapping[str, Path | str],
     *,
     replace: bool = False,
+    add_tasks: Callable[[Path], None] = lambda folder: None,
 ) -> None:
     """Write a publication to the folder `target`, or into it as an archive if it ends in .zip.
 
     `extras` are further files by their path in the publication: a file to copy, or the text.
     Each manifest is published as its `Dataset` holds it, so with what `set_credit` has put there.
+    `add_tasks` writes any tasks into the unfinished folder that it is given.
     """
     archive = target.suffix.lower() == ".zip"
     _check_target(target, archive, replace)
@@ -60,6 +62,7 @@ def publish(
     target = target.resolve()
     if not archive:
         with replacing_folder(target) as draft:
+            add_tasks(draft)
             _assemble(draft, datasets, release, terms, extras, served=True)
         return
     # The temporary folder is beside the target, since /tmp is often small.
@@ -67,6 +70,7 @@ def publish(
         replacing_file(target) as draft,
         tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as scratch,
     ):
+        add_tasks(Path(scratch))
         _assemble(Path(scratch), datasets, release, terms, extras, served=False)
         with zipfile.ZipFile(draft, "w") as packed:
             for name in [CHECKSUMS, *read_checksums(Path(scratch))]:
@@ -160,7 +164,7 @@ def _assemble(
             samples[city] = write_samples(dataset, folder)
             advance(1)
     summary = abstract(datasets)
-    _put(folder / "README.md", render_card(release, terms, datasets, samples, statistics))
+    _put(folder / "README.md", render_card(release, terms, datasets, samples, statistics, folder))
     _put(folder / "CITATION.cff", release.citation_file(summary, terms))
     _put(folder / "LICENSE", f"{terms.notice()}\n")
     sums = checksums(folder)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pathskel.dataset.build.parquet import parquet_writer, write_group
+from pathskel.dataset.examples import samples_file
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
@@ -32,11 +33,6 @@ SAMPLES = pa.schema(
         ),
     ]
 )
-
-
-def samples_file(city: str, split: str) -> str:
-    """The path of a city's samples in a published folder."""
-    return f"samples/{city}/{split}.parquet"
 
 
 def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:

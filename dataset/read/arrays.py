@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.mimo import AntennaArray, channel_matrices
+from pathskel.dataset.read.mimo import AntennaArray, Ends, channel_matrices, impulse_responses
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_PAIRS
 
 MEASURES = (
@@ -167,17 +167,50 @@ class PathArrays:
             PathskelError: If an angle is not finite or has another shape, if `subcarriers_hz`
                 holds absolute frequencies, or if an array needs a polarisation that was not traced.
         """
-        if self.frequency_hz is _LEFT_OUT:
-            raise ArgumentError("frequency_hz", "missing; construct PathArrays with the carrier")
-        matrices = channel_matrices(
-            self,
-            0.0 if subcarriers_hz is None else subcarriers_hz,
-            tx=tx,
-            rx=rx,
-            tx_angles_deg=(tx_azimuth_deg, tx_tilt_deg, tx_roll_deg),
-            rx_angles_deg=(rx_azimuth_deg, rx_tilt_deg, rx_roll_deg),
-        )
+        tx_angles_deg = tx_azimuth_deg, tx_tilt_deg, tx_roll_deg
+        ends = Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
+        matrices = channel_matrices(self, ends, 0.0 if subcarriers_hz is None else subcarriers_hz)
         return matrices[:, 0] if subcarriers_hz is None else matrices
+
+    def cir(
+        self,
+        *,
+        tx: AntennaArray,
+        rx: AntennaArray,
+        tx_azimuth_deg: ArrayLike,
+        tx_tilt_deg: ArrayLike = 0.0,
+        tx_roll_deg: ArrayLike = 0.0,
+        rx_azimuth_deg: ArrayLike = 0.0,
+        rx_tilt_deg: ArrayLike = 0.0,
+        rx_roll_deg: ArrayLike = 0.0,
+    ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+        """Give each link's channel impulse response, in the form that Sionna PHY takes.
+
+        These are the terms of `channels`, in baseband: at an offset f from the carrier, the channel
+        is Σ a exp(-j 2π f τ). Each link is one example of a batch, with one receiver, one
+        transmitter and one time step. Neither powers nor delays are normalised.
+
+        Args:
+            tx: As for `channels`.
+            rx: As for `channels`.
+            tx_azimuth_deg: As for `channels`.
+            tx_tilt_deg: As for `channels`.
+            tx_roll_deg: As for `channels`.
+            rx_azimuth_deg: As for `channels`.
+            rx_tilt_deg: As for `channels`.
+            rx_roll_deg: As for `channels`.
+
+        Returns:
+            The coefficients a, of shape (links, 1, rx elements, 1, tx elements, paths, 1), and the
+            delays τ in seconds, of shape (links, 1, 1, paths). Both are 0 where there is no path.
+            A link that was not traced has NaN coefficients.
+
+        Raises:
+            PathskelError: If `channels` would refuse an argument.
+        """
+        tx_angles_deg = tx_azimuth_deg, tx_tilt_deg, tx_roll_deg
+        ends = Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
+        return impulse_responses(self, ends)
 
 
 def pad_paths(

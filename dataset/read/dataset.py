@@ -354,19 +354,71 @@ class Dataset:
         Raises:
             PathskelError: If an id is unknown, or `PathArrays.channels` refuses an argument.
         """
-        paths = self.path_arrays(site_id, point_ids)
-        site = self.read("sites", sites=site_id, columns=["boresight_deg", "tilt_deg"])
-        return paths.channels(
+        return self.path_arrays(site_id, point_ids).channels(
             tx=tx,
             rx=rx,
-            tx_azimuth_deg=site["boresight_deg"] if tx_azimuth_deg is None else tx_azimuth_deg,
-            tx_tilt_deg=site["tilt_deg"] if tx_tilt_deg is None else tx_tilt_deg,
+            **self._facing(site_id, tx_azimuth_deg, tx_tilt_deg),
             tx_roll_deg=tx_roll_deg,
             rx_azimuth_deg=rx_azimuth_deg,
             rx_tilt_deg=rx_tilt_deg,
             rx_roll_deg=rx_roll_deg,
             subcarriers_hz=subcarriers_hz,
         )
+
+    def cir(
+        self,
+        site_id: int,
+        point_ids: ArrayLike,
+        *,
+        tx: AntennaArray,
+        rx: AntennaArray,
+        tx_azimuth_deg: ArrayLike | None = None,
+        tx_tilt_deg: ArrayLike | None = None,
+        tx_roll_deg: ArrayLike = 0.0,
+        rx_azimuth_deg: ArrayLike = 0.0,
+        rx_tilt_deg: ArrayLike = 0.0,
+        rx_roll_deg: ArrayLike = 0.0,
+    ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+        """The same channels as impulse responses for Sionna PHY, by `PathArrays.cir`.
+
+        Args:
+            site_id: As for `channels`.
+            point_ids: As for `channels`.
+            tx: As for `channels`.
+            rx: As for `channels`.
+            tx_azimuth_deg: As for `channels`.
+            tx_tilt_deg: As for `channels`.
+            tx_roll_deg: As for `channels`.
+            rx_azimuth_deg: As for `channels`.
+            rx_tilt_deg: As for `channels`.
+            rx_roll_deg: As for `channels`.
+
+        Returns:
+            The coefficients (links, 1, rx elements, 1, tx elements, paths, 1), and the delays
+            (links, 1, 1, paths) in seconds.
+
+        Raises:
+            PathskelError: If `channels` would refuse an argument.
+        """
+        return self.path_arrays(site_id, point_ids).cir(
+            tx=tx,
+            rx=rx,
+            **self._facing(site_id, tx_azimuth_deg, tx_tilt_deg),
+            tx_roll_deg=tx_roll_deg,
+            rx_azimuth_deg=rx_azimuth_deg,
+            rx_tilt_deg=rx_tilt_deg,
+            rx_roll_deg=rx_roll_deg,
+        )
+
+    def _facing(
+        self, site_id: int, azimuth_deg: ArrayLike | None, tilt_deg: ArrayLike | None
+    ) -> dict[str, ArrayLike]:
+        """The site's own angles, for those that were not given."""
+        site = self.read("sites", sites=site_id, columns=["boresight_deg", "tilt_deg"])
+        return {
+            "tx_azimuth_deg": site["boresight_deg"] if azimuth_deg is None else azimuth_deg,
+            "tx_tilt_deg": site["tilt_deg"] if tilt_deg is None else tilt_deg,
+        }
 
     @cached_property
     def _xy_m(self) -> NDArray[np.float64]:

@@ -1,8 +1,8 @@
 """MIMO channel matrices from stored paths, for any antenna array."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -137,38 +137,68 @@ class AntennaArray:
         return np.tile(_phasors(self, directions), len(_slants_deg(self)))
 
 
-def channel_matrices(
-    paths: "PathArrays",
-    subcarriers_hz: ArrayLike,
-    *,
-    tx: AntennaArray,
-    rx: AntennaArray,
-    tx_angles_deg: Sequence[ArrayLike],
-    rx_angles_deg: Sequence[ArrayLike],
-) -> NDArray[np.complex64]:
-    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes.
+class Ends(NamedTuple):
+    """Both arrays, and the angles of each one's `Orientation` as the caller gave them."""
 
-    Each end's angles are those of an `Orientation`, as the caller gave them.
-    """
-    for name, array in (("tx", tx), ("rx", rx)):
-        if not isinstance(array, AntennaArray):
-            raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
+    tx: AntennaArray
+    rx: AntennaArray
+    tx_angles_deg: Sequence[ArrayLike]
+    rx_angles_deg: Sequence[ArrayLike]
+
+
+def channel_matrices(
+    paths: "PathArrays", ends: Ends, subcarriers_hz: ArrayLike
+) -> NDArray[np.complex64]:
+    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
     offsets_hz = as_floats("subcarriers_hz", subcarriers_hz).ravel()
+    batches = _path_matrices(paths, ends, len(offsets_hz))
     if not (np.abs(offsets_hz) < paths.frequency_hz / 2).all():
         raise ArgumentError(
             "subcarriers_hz", "give finite offsets from the carrier, not absolute frequencies"
         )
-    frequencies_hz = paths.frequency_hz + offsets_hz
-    tx_angles = _per_link("tx", tx_angles_deg, len(paths))
-    rx_angles = _per_link("rx", rx_angles_deg, len(paths))
-    ends = ("tx", tx, tx_angles), ("rx", rx, rx_angles)
-    polarised = any(_needs_both_polarisations(*end, paths) for end in ends)
-    shape = (len(frequencies_hz), len(rx), len(tx))
+    shape = (len(offsets_hz), len(ends.rx), len(ends.tx))
     matrices = np.empty((len(paths), *shape), dtype=np.complex64)
+    delays_s = _delays_s(paths)
+    for rows, gains in batches:
+        spectral = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s[rows, None])
+        matrices[rows] = (spectral @ gains).reshape(len(gains), *shape)
+    matrices[~paths.traced] = np.nan
+    return matrices
+
+
+def impulse_responses(
+    paths: "PathArrays", ends: Ends
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """The coefficients and the delays that `PathArrays.cir` describes."""
+    batches = _path_matrices(paths, ends, 0)
+    shape = (1, len(ends.rx), 1, len(ends.tx), paths.valid.shape[1], 1)
+    coefficients = np.empty((len(paths), *shape), dtype=np.complex64)
+    for rows, gains in batches:
+        coefficients[rows] = gains.swapaxes(1, 2).reshape(len(gains), *shape)
+    coefficients[~paths.traced] = np.nan
+    return coefficients, _delays_s(paths).astype(np.float32)[:, None, None]
+
+
+def _path_matrices(
+    paths: "PathArrays", ends: Ends, subcarriers: int
+) -> Iterator[tuple[slice, NDArray[np.complex128]]]:
+    """Some links at a time, with each path's matrix at the carrier: (links, paths, rx × tx).
+
+    The arguments are checked at once, and the batches leave room for so many subcarriers.
+    """
+    tx, rx = ends.tx, ends.rx
+    if paths.frequency_hz is None:
+        raise ArgumentError("frequency_hz", "missing; construct PathArrays with the carrier")
+    for name, array in (("tx", tx), ("rx", rx)):
+        if not isinstance(array, AntennaArray):
+            raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
+    tx_angles = _per_link("tx", ends.tx_angles_deg, len(paths))
+    rx_angles = _per_link("rx", ends.rx_angles_deg, len(paths))
+    turned = ("tx", tx, tx_angles), ("rx", rx, rx_angles)
+    polarised = any(_needs_both_polarisations(*end, paths) for end in turned)
     width, pairs = paths.valid.shape[1], len(rx) * len(tx)
-    batch = max(1, _ENTRIES_PER_BATCH // (width * (pairs + shape[0]) + pairs * shape[0]))
-    for start in range(0, len(paths), batch):
-        rows = slice(start, start + batch)
+
+    def of(rows: slice) -> tuple[slice, NDArray[np.complex128]]:
         some = paths[rows]
         departure = _fields(
             tx, some.aod_azimuth_deg, some.aod_zenith_deg, Orientation(*tx_angles[:, rows])
@@ -176,19 +206,22 @@ def channel_matrices(
         arrival = _fields(
             rx, some.aoa_azimuth_deg, some.aoa_zenith_deg, Orientation(*rx_angles[:, rows])
         )
-        lag_rad = 2 * np.pi * some.delay_s[..., None] * frequencies_hz
+        arrival *= np.exp(-2j * np.pi * paths.frequency_hz * some.delay_s)[..., None, None]
         if polarised and some.coefficients is not None:
-            spatial = arrival.swapaxes(-1, -2) @ some.coefficients @ departure
-            spectral = np.exp(-1j * lag_rad)
+            gains = arrival.swapaxes(-1, -2) @ some.coefficients @ departure
         else:
-            spatial = arrival[..., 0, :, None] * departure[..., 0, None, :]
-            phase_rad = some.phase_rad[..., None] - lag_rad
-            spectral = 10 ** (some.gain_db[..., None] / 20) * np.exp(1j * phase_rad)
-        spatial = spatial.reshape(-1, width, pairs)
-        spatial[~some.valid] = spectral[~some.valid] = 0
-        matrices[rows] = (spectral.swapaxes(1, 2) @ spatial).reshape(len(some), *shape)
-    matrices[~paths.traced] = np.nan
-    return matrices
+            vertical = 10 ** (some.gain_db / 20) * np.exp(1j * some.phase_rad)
+            gains = (arrival[..., 0, :] * vertical[..., None])[..., None] * departure[..., :1, :]
+        gains = gains.reshape(-1, width, pairs)
+        gains[~some.valid] = 0
+        return rows, gains
+
+    batch = max(1, _ENTRIES_PER_BATCH // (width * (pairs + subcarriers) + pairs * subcarriers))
+    return (of(slice(start, start + batch)) for start in range(0, len(paths), batch))
+
+
+def _delays_s(paths: "PathArrays") -> Floats:
+    return np.where(paths.valid, paths.delay_s, 0)
 
 
 def _fields(

@@ -15,6 +15,7 @@ from pathskel.pipeline.cli import (
     info,
     init,
     publish,
+    score,
     stage,
     upgrade,
     verify,
@@ -59,6 +60,7 @@ app.command()(info.info)
 app.command()(verify.verify)
 app.command()(compare.compare)
 app.command()(publish.publish)
+app.command()(score.score)
 app.add_typer(city.app, name="city")
 app.add_typer(export.app, name="export")
 

@@ -4,6 +4,7 @@ import copy
 import datetime
 import sys
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,6 +65,7 @@ def publish(
     from pathskel.dataset.publish import folder
     from pathskel.dataset.publish.release import Release, to_yaml
     from pathskel.pipeline.params.city import SECTIONS
+    from pathskel.pipeline.tasks import current_tasks, freeze_tasks
     from pathskel.pipeline.workspace import PARAMS_FILE, city_names, find_root, open_city
 
     root = find_root()
@@ -76,6 +78,7 @@ def publish(
 
     cities = [open_city(root, name) for name in names]
     datasets = [_current_dataset(opened) for opened in cities]
+    tasks = [made for made in map(current_tasks, cities, datasets) if made]
     _complete_credits(datasets, {"credit": credit, "licence": licence})
 
     extras: dict[str, Path | str] = {}
@@ -89,7 +92,9 @@ def publish(
     if target is None:
         label = "-".join(names) if len(names) <= 3 else f"{len(names)}-cities"
         target = root / "published" / f"{label}-{version}"
-    folder.publish(target, datasets, release, extras, replace=force)
+    folder.publish(
+        target, datasets, release, extras, replace=force, add_tasks=partial(freeze_tasks, tasks)
+    )
     if not author:
         say('The citation names no author; --author "Family, Given" adds one.')
     if not url:

@@ -60,11 +60,11 @@ def stage(
             raise PathskelError(
                 f"the {earlier} stage has not run for {city}; run `dvc repro {name}@{city}`"
             )
-    if name is Stage.TRACKING:
+    if name in (Stage.TRACKING, Stage.LEARN):
         from pathskel.pipeline.stages import twin
         from pathskel.pipeline.twin_data import twin_fault
 
-        # The workspaces and scripts of earlier releases go straight from `dataset` to `tracking`.
+        # The workspaces and scripts of earlier releases have no `twin` stage.
         if twin_fault(opened):
             twin.run(opened)
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)

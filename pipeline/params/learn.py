@@ -5,6 +5,15 @@ from pydantic import Field
 from pathskel.pipeline.params.section import Section
 
 
+class TaskParams(Section):
+    """The spatial and the temporal task, which a city with real radios has."""
+
+    measurement_error_db: float = Field(2.0, ge=0, le=20, description="RMS, of each measured RSRP")
+    speed_km_per_h: float = Field(30.0, ge=1, le=200, description="in the temporal task")
+    gap_m: float = Field(5.0, ge=0, le=10, description="between the ground of any two splits")
+    steps: int = Field(2000, ge=40, le=200_000, description="of training; half for the temporal")
+
+
 class LearnParams(Section):
     """Predicting the best beam pair from position."""
 
@@ -14,3 +23,6 @@ class LearnParams(Section):
         20_000, ge=10, le=1_000_000, description="of each split; a larger one is sampled"
     )
     seed: int = Field(1, ge=0, lt=2**32, description="of the sample, the headings and the weights")
+    tasks: TaskParams = Field(
+        TaskParams(), description="with real radios, the best beam from measurements too"
+    )

@@ -1,15 +1,18 @@
-"""The `learn` stage: the best beam pair from position, by a network and by nearest neighbour."""
+"""The `learn` stage: the best beam pair from position, and with real radios the tasks too."""
 
 from pathskel.analysis.learn.figures import draw_figures
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.study import LearningStudy, run_learning_study
 from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
+from pathskel.analysis.learn.tasks.summary import task_metrics, task_notices, task_summary
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
+from pathskel.dataset.tasks.scores import score
 from pathskel.dataset.tensorflow import INSTALL
-from pathskel.pipeline.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
+from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.tasks import make_city_tasks
 from pathskel.pipeline.workspace import City
 
 WITHOUT_TENSORFLOW = (
@@ -19,6 +22,10 @@ WITHOUT_TENSORFLOW = (
 _WITHOUT_SPLITS = (
     "Nothing was learnt, as no path reaches a cell of the training blocks or none of the test "
     "blocks. Raise `map.size_m` in params.yaml."
+)
+_POSITION_TASK = (
+    "The spatial and the temporal task have this city's radio. The pair from position is still "
+    "predicted for the paper's linear arrays."
 )
 _WITHOUT_VALIDATION = (
     "No path reaches a cell of the validation blocks, so the training cells chose the network's "
@@ -30,24 +37,32 @@ def run(city: City) -> None:
     """Write results/<city>/learn."""
     tracking, params = city.params.tracking, city.params.learn.model_dump()
     dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
-    conditions = given.for_papers_study()
-    with arguments_from(DATASET_KEYS):
-        study = run_learning_study(dataset, conditions, Training(**params), tracking.all_budgets)
-    about = summary(study, tracking.budget) if study else {"findings": []}
-    notices = _notices(study) if study else [_WITHOUT_SPLITS]
-    notices += [PAPERS_RADIO] if given.realistic else []
-    with replacing_folder(city.results("learn")) as draft:
-        write_json(
-            draft / "summary.json", about | {"notices": notices, "params": {"learn": params}}
+    training = Training(**city.params.learn.model_dump(exclude={"tasks"}))
+    with replacing_folder(city.results("learn")) as draft, arguments_from(DATASET_KEYS):
+        tasks = make_city_tasks(city, dataset, draft)
+        study = run_learning_study(
+            dataset, given.for_papers_study(), training, tracking.all_budgets
         )
+        about = summary(study, tracking.budget) if study else {"findings": []}
+        notices = _notices(study) if study else [_WITHOUT_SPLITS]
+        figures = metrics(study, tracking.budget) if study else {"winner": None}
+        tables = {}
         if study:
             accuracy = accuracy_table(study)
             tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}
-            for name, table in tables.items():
-                if table is not None:
-                    table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
             draw_figures(draft / "figures", accuracy, study.tradeoff)
-    city.write_metrics("learn", metrics(study, tracking.budget) if study else {"winner": None})
+        if tasks:
+            tables["beam_prediction"] = scores = score(draft)
+            about |= {key: ours + about.get(key, []) for key, ours in task_summary(scores).items()}
+            notices += [_POSITION_TASK, *task_notices(tasks)]
+            figures |= task_metrics(scores)
+        for name, table in tables.items():
+            if table is not None:
+                table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
+        write_json(
+            draft / "summary.json", about | {"notices": notices, "params": {"learn": params}}
+        )
+    city.write_metrics("learn", figures)
     for notice in notices:
         say(f"{city.name}: {notice}")
 

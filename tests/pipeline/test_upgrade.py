@@ -71,7 +71,7 @@ def lines_with_keys_of(document, text):
 def second(new, tmp_path):
     """A workspace of format 2."""
     root = shutil.copytree(new, tmp_path / "second", symlinks=True)
-    text = (root / "dvc.yaml").read_text().replace("workspace_format: 3", "workspace_format: 2")
+    text = (root / "dvc.yaml").read_text().replace("workspace_format: 4", "workspace_format: 2")
     text = re.sub(r"(?ms)^  twin:.*?\n\n", "", text).replace("        - data/${key}/twin\n", "")
     assert "twin" not in text
     (root / "dvc.yaml").write_text(text)
@@ -114,7 +114,7 @@ def test_format_2_gains_the_twin_and_keeps_its_edits(second, new, edits):
         edit(second / "dvc.yaml", old_text, new_text)
         expected = expected.replace(old_text, new_text)
     assert upgrade_is_due(second)
-    assert "twin: this stage is new" in " ".join(upgrade(second))
+    assert "as a dep of tracking and learn" in " ".join(upgrade(second))
     assert files(second)[0].decode() == expected
 
 
@@ -236,8 +236,8 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
         ("stages:\n", "stages: [\n", r"dvc.yaml: line \d+: "),
         (
             "vars:\n",
-            "vars:\n  - workspace_format: 4\n",
-            "workspace_format: 4 is of a later release",
+            "vars:\n  - workspace_format: 5\n",
+            "workspace_format: 5 is of a later release",
         ),
         (
             "stages:\n",

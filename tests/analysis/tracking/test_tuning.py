@@ -11,8 +11,9 @@ from pathskel.analysis.tracking.conditions import Conditions, Costs
 from pathskel.analysis.tracking.efficiency import efficiency
 from pathskel.analysis.tracking.runs import blank_run
 from pathskel.analysis.tracking.scenarios import diff_nr
-from pathskel.analysis.tracking.scores import ratio_interval, score
+from pathskel.analysis.tracking.scores import score
 from pathskel.analysis.tracking.tuning import allocate, choose_settings
+from pathskel.common.intervals import ratio_interval
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -1,0 +1,109 @@
+"""The predictors that every entry is compared with. They read only what is published."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pathskel.analysis.learn.accuracy import top_pairs
+from pathskel.analysis.learn.startup import start_tensorflow
+from pathskel.analysis.learn.tasks.beams import Beams
+from pathskel.analysis.learn.tasks.clues import Clues, clues_of
+from pathskel.common.arrays import Floats
+from pathskel.dataset.examples import as_columns
+from pathskel.dataset.splits import held_out
+from pathskel.dataset.tasks.folder import CityTasks
+from pathskel.dataset.tasks.predictions import TOP, as_table
+from pathskel.dataset.tasks.scores import gaps_of, is_near
+
+NETWORKS = {
+    "network": "A small network on the measurements",
+    "network_position": "The same network, also told the reported position",
+    "network_twin": "The same network, also told the position and the twin's skeleton",
+}
+_KEPT_SHARES = np.linspace(0, 1, 11)
+_AT_ONCE = 8192
+
+
+class _Baseline(NamedTuple):
+    name: str
+    about: str
+    sweeps: float
+    merit: Callable[[Clues], Floats]
+
+
+def add_baselines(
+    tasks: CityTasks, task: str, others: Mapping[str, CityTasks] | None = None
+) -> None:
+    """Store their predictions. They are trained in this city, or in the `others` if given."""
+    holdout, cities = others is not None, {tasks.city: tasks, **(others or {})}
+
+    def labelled(split: str) -> tuple[Clues, Floats] | None:
+        parts = held_out(split, tasks.city, list(others)) if others else [(tasks.city, split)]
+        return _labelled([cities[city].examples(task, part) for city, part in parts], tasks)
+
+    if (test := labelled("test")) is None:
+        return
+    ids = tasks.tested(task, holdout)["example_id"].to_pylist()
+    for name, about, sweeps, merit in _baselines(tasks, task, labelled):
+        starts = range(0, len(ids), _AT_ONCE)
+        ranked = [top_pairs(merit(test[0][at : at + _AT_ONCE]), max(TOP)) for at in starts]
+        table = as_table(ids, np.concatenate(ranked))
+        tasks.put_baseline(task, holdout, name, table, {"about": about, "sweeps": sweeps})
+
+
+def _labelled(tables: Sequence[pa.Table], tasks: CityTasks) -> tuple[Clues, Floats] | None:
+    columns = as_columns(pa.concat_tables(tables), tasks.facts["skeleton_size"])
+    return (clues_of(columns, tasks.facts), columns["rsrp_dbm"]) if any(map(len, tables)) else None
+
+
+def _baselines(
+    tasks: CityTasks, task: str, labelled: Callable[[str], tuple[Clues, Floats] | None]
+) -> Iterator[_Baseline]:
+    """The first is the one that all others' leads are over."""
+    training, sweeps = labelled("train"), tasks.facts["tasks"][task]["sweeps"]
+    if task == "spatial":
+        yield _Baseline("best_measured", "The best of the measured beams", sweeps, _filtered)
+    else:
+        yield _Baseline("hold_last", "The best beam of the last sweep", 1, _filtered)
+        if training:
+            about = "The best beam of all the sweeps, under a filter tuned on the training split"
+            yield _Baseline("best_measured", about, sweeps, _tuned_filter(*training))
+    yield _Baseline("straight_line", "The beam toward the reported position", 0, _straight)
+    if tasks.facts["twin"]:
+        about = "The best beam on the twin's skeleton, or the straight line where that is empty"
+        yield _Baseline("twin", about, 0, _twin_alone)
+    if training and start_tensorflow():
+        from pathskel.analysis.learn.tasks.network import train_ranker
+
+        beams, params = Beams.from_json(tasks.facts["radio"]), tasks.facts["settings"]
+        validation = labelled("validation") or training
+        # The temporal task's measurements cannot be drawn anew, so it is sooner learnt by heart.
+        steps = params["steps"] // (2 if task == "temporal" else 1)
+        rank = train_ranker(training, validation, beams, steps, params["seed"])
+        for known, name in enumerate(list(NETWORKS)[: 3 if tasks.facts["twin"] else 2]):
+            yield _Baseline(name, NETWORKS[name], sweeps, partial(rank, known=known))
+
+
+def _filtered(clues: Clues, kept: float = 0.0) -> Floats:
+    """The sweeps' weighted sum in dB, in which each counts `kept` times as much as the next."""
+    weights = kept ** np.arange(clues.measured.shape[1])[::-1]
+    return np.asarray(weights @ clues.measured)
+
+
+def _tuned_filter(clues: Clues, rsrp_dbm: Floats) -> Callable[[Clues], Floats]:
+    def hits(kept: float) -> float:
+        chosen = _filtered(clues, kept).argmax(axis=1)[:, None]
+        return float(is_near(gaps_of(rsrp_dbm, chosen)).sum())
+
+    return partial(_filtered, kept=max(_KEPT_SHARES.tolist(), key=hits))
+
+
+def _straight(clues: Clues) -> Floats:
+    return clues.lines[:, 0]
+
+
+def _twin_alone(clues: Clues) -> Floats:
+    return np.where(np.ptp(clues.twin, axis=1, keepdims=True) > 0, clues.twin, _straight(clues))

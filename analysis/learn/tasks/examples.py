@@ -1,0 +1,176 @@
+"""Drawing the examples of both tasks from a dataset."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from pathskel.analysis.channel.radio import ends_of
+from pathskel.analysis.learn.tasks.beams import Beams, repeated
+from pathskel.analysis.learn.tasks.clues import expected_place
+from pathskel.analysis.learn.tasks.places import Places, in_cells, on_routes
+from pathskel.analysis.learn.tasks.settings import HORIZONS, PERIOD_S, SWEEPS, TaskSettings
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.handover import Handover
+from pathskel.analysis.tracking.realisation import (
+    path_source,
+    read_database,
+    site_links,
+    tilted_sites,
+)
+from pathskel.analysis.tracking.skeletons import blank_skeletons
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.progress import progress
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.splits import SPLITS, block_at
+from pathskel.dataset.tasks.schema import OF_SITE, OF_TWIN, SCHEMAS
+
+
+@dataclass(frozen=True)
+class DrawnTask:
+    """A task's examples by split, and by split how many places and examples were left out."""
+
+    tables: dict[str, pa.Table]
+    unsampled_places: dict[str, int]
+    unheard_examples: dict[str, int]
+
+
+class _Heard(NamedTuple):
+    """What the serving site gives N places at each of their T steps."""
+
+    site_id: Ints
+    rsrp_dbm: Floats
+    """(N, T, beams)"""
+    los: Bools
+    """(N, T)"""
+
+
+def draw_tasks(
+    dataset: Dataset, twin: Dataset | None, conditions: Conditions, settings: TaskSettings
+) -> dict[str, DrawnTask]:
+    """Both tasks. Without a `twin`, their skeletons are empty."""
+    # An RSRP has no fading, so take the kind that leaves each path's power as it is.
+    model = replace(
+        conditions.propagation,
+        fading="traced",
+        step_s=PERIOD_S,
+        speed_km_per_h=settings.speed_km_per_h,
+    )
+    conditions = replace(conditions, propagation=model, handover=Handover())  # any site may serve
+    database = read_database(dataset, conditions, twin) if twin else None
+    beams = Beams.of(conditions.radio, settings.measurement_error_db)
+    drawn = {}
+    for number, (task, find) in enumerate((("spatial", in_cells), ("temporal", on_routes))):
+        rng = np.random.default_rng([settings.seed, number])
+        places = find(dataset, conditions, settings, rng)
+        drawn[task] = _draw(task, dataset, database, conditions, beams, places, rng)
+    return drawn
+
+
+def _draw(
+    task: str,
+    dataset: Dataset,
+    database: GridDatabase | None,
+    conditions: Conditions,
+    beams: Beams,
+    places: Places,
+    rng: np.random.Generator,
+) -> DrawnTask:
+    if not len(places.steps):
+        nothing = dict.fromkeys(SPLITS, 0)
+        return DrawnTask(dict.fromkeys(SPLITS, SCHEMAS[task].empty_table()), nothing, nothing)
+    now, horizons = (0, (0,)) if task == "spatial" else (SWEEPS - 1, HORIZONS)
+    heard = _serve(dataset, conditions, beams, places, now)
+    swept = beams.quarter if task == "spatial" else slice(None)
+    measured_dbm = beams.measure(heard.rsrp_dbm[:, : now + 1, swept], rng)
+
+    # An example for each place and horizon, unless even a sweep of all beams would hear only noise.
+    labelled = slice(-len(horizons), None)
+    audible = heard.rsrp_dbm[:, labelled].max(axis=2) >= beams.noise_dbm
+    place, horizon = np.nonzero(audible)
+    horizon_s = np.array(horizons)[horizon] * PERIOD_S
+    rsrp_dbm = heard.rsrp_dbm[:, labelled][audible].round(2)
+    site_id, sites = heard.site_id[place], tilted_sites(dataset, conditions)
+    x_m, y_m, heading_deg = places.readings[places.steps[place, now], :3].T
+    true_m = places.of_steps("position_m")[place, now]
+    ahead_m = conditions.propagation.speed_m_per_s * horizon_s
+    table = pa.table(
+        {
+            "example_id": [f"{task}/{dataset.manifest['city']}/{n}" for n in range(len(place))],
+            "measured_dbm": _lists(measured_dbm.reshape(len(measured_dbm), -1)[place]),
+            "horizon_s": horizon_s,
+            "reported_heading_deg": (heading_deg + 180) % 360 - 180,
+            "site_id": site_id,
+            **{f"site_{name}": sites[name].to_numpy()[site_id] for name in OF_SITE},
+            "reported_x_m": x_m,
+            "reported_y_m": y_m,
+            "z_m": true_m[:, 2],
+            **_twin_columns(database, site_id, *expected_place(x_m, y_m, heading_deg, ahead_m)),
+            "best_beam": rsrp_dbm.argmax(axis=1),
+            "rsrp_dbm": _lists(rsrp_dbm),
+            "los": heard.los[:, labelled][audible],
+            "point_id": places.of_steps("point_id")[:, labelled][audible],
+            "block": block_at(true_m[:, 0], true_m[:, 1]),
+        }
+    )
+    table = table.select(SCHEMAS[task].names).cast(SCHEMAS[task])
+    own = {split: places.split == split for split in SPLITS}
+    return DrawnTask(
+        {split: table.filter(own[split][place]) for split in SPLITS},
+        places.unsampled,
+        {split: int((~audible[own[split]]).sum()) for split in SPLITS},
+    )
+
+
+def _serve(
+    dataset: Dataset, conditions: Conditions, beams: Beams, places: Places, now: int
+) -> _Heard:
+    """Of the sites traced to all of a place's steps, that with the best beam at the step `now`."""
+    source, sites = path_source(dataset, conditions), tilted_sites(dataset, conditions)
+    ends = ends_of(conditions.radio)
+    user_beams = ends[1].grid(conditions.radio.codebook_oversampling)
+    used, row = np.unique(places.steps, return_inverse=True)
+    starts = np.cumsum([0, *(len(walk.step) for walk in places.walks)])
+    parts = zip(places.walks, starts, np.split(used, used.searchsorted(starts[1:])), strict=False)
+    walks = [walk[steps - start] for walk, start, steps in parts if len(steps)]
+    best = _Heard(
+        np.zeros(len(row), int),
+        beams.in_dbm(np.zeros((*row.shape, len(beams.aims.sine)))),
+        np.zeros(row.shape, bool),
+    )
+    with progress("Measuring beams", len(sites)) as advance:
+        for site_id in sites["site_id"].tolist():
+            found: list[Any] = []
+            for links in site_links(site_id, walks, source, sites, conditions):
+                tx, rx = (repeated(end, len(links.row)) for end in (beams.aims, user_beams))
+                power = links.channel().mean_power(tx, rx, ends).max(axis=2)
+                paths = links.paths
+                found.append((beams.in_dbm(power), paths.los[links.row], paths.traced[links.row]))
+            rsrp_dbm, los, traced = (np.concatenate(part)[row] for part in zip(*found, strict=True))
+            leads = rsrp_dbm[:, now].max(axis=1) > best.rsrp_dbm[:, now].max(axis=1)
+            leads &= traced.all(axis=1)
+            best.site_id[leads], best.los[leads] = site_id, los[leads]
+            best.rsrp_dbm[leads] = rsrp_dbm[leads]
+            advance(1)
+    return best
+
+
+def _twin_columns(
+    database: GridDatabase | None, site_id: Ints, x_m: Floats, y_m: Floats
+) -> dict[str, pa.ListArray]:
+    found = database.lookup(site_id, x_m, y_m) if database else blank_skeletons(len(site_id), 1)
+    columns = {name: getattr(found, name) for name in OF_TWIN}
+    level = np.full_like(found.gain_db, 90)  # linear arrays are told no zeniths
+    return {
+        f"twin_{name}": _lists(level if values is None else values, found.valid)
+        for name, values in columns.items()
+    }
+
+
+def _lists(values: Floats, valid: Bools | None = None) -> pa.ListArray:
+    """The `valid` ones of each row of `values`."""
+    valid = np.ones(values.shape, bool) if valid is None else valid
+    offsets = np.r_[0, valid.sum(axis=1).cumsum()].astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, values[valid].astype(np.float32))

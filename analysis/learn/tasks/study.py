@@ -1,0 +1,82 @@
+"""Making a city's tasks with their baselines, and holding each of several cities out in turn."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pathskel.analysis.learn.tasks.baselines import add_baselines
+from pathskel.analysis.learn.tasks.beams import Beams
+from pathskel.analysis.learn.tasks.examples import draw_tasks
+from pathskel.analysis.learn.tasks.settings import PERIOD_S, SWEEPS, TaskSettings
+from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.common.progress import say
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.tasks.folder import TASKS_FORMAT, CityTasks
+from pathskel.dataset.tasks.schema import TASKS
+
+# A network trained in one city can be used in another only if they agree in these.
+_SHARED_FACTS = ("radio", "frequency_hz", "speed_m_per_s", "skeleton_size", "twin")
+
+
+def make_tasks(
+    folder: Path,
+    dataset: Dataset,
+    twin: Dataset | None,
+    conditions: Conditions,
+    settings: TaskSettings,
+    made_from: Mapping[str, Any],
+) -> CityTasks:
+    """Write tasks/<city> under `folder`. `made_from` is recorded, to tell stale tasks by."""
+    beams = Beams.of(conditions.radio, settings.measurement_error_db)
+    sweeps = {"spatial": len(beams.quarter) / len(beams.aims.sine), "temporal": SWEEPS}
+    drawn = draw_tasks(dataset, twin, conditions, settings)
+    facts = {
+        "format_version": TASKS_FORMAT,
+        "settings": asdict(settings),
+        "made_from": made_from,
+        "twin": twin is not None,
+        "frequency_hz": dataset.frequency_hz,
+        "skeleton_size": dataset.manifest["params"]["skeleton"]["size"],
+        "period_s": PERIOD_S,
+        "speed_m_per_s": settings.speed_km_per_h / 3.6,
+        **beams.describe(),
+        "tasks": {
+            task: {
+                "sweeps": sweeps[task],
+                "examples": {split: len(table) for split, table in made.tables.items()},
+                "unheard_examples": made.unheard_examples,
+                "unsampled_places": made.unsampled_places,
+                "baselines": {},
+                "holdout": {},
+            }
+            for task, made in drawn.items()
+        },
+        "holdout_from": [],
+        "checksums": {},
+    }
+    tasks = CityTasks(folder / "tasks" / dataset.manifest["city"], facts)
+    for task, made in drawn.items():
+        for split, table in made.tables.items():
+            tasks.put_examples(task, split, table)
+        add_baselines(tasks, task)
+    tasks.save()
+    return tasks
+
+
+def hold_out_in_turn(cities: Mapping[str, CityTasks]) -> None:
+    """Give each city the predictions of baselines that were trained in the others alone."""
+    for name, tasks in cities.items():
+        others = {
+            other.city: other
+            for other in cities.values()
+            if other is not tasks and all(other.facts[k] == tasks.facts[k] for k in _SHARED_FACTS)
+        }
+        if unlike := sorted(cities.keys() - others.keys() - {name}):
+            say(f"The tasks of {name} and {', '.join(unlike)} differ in radio, speed or twin.")
+        if others:
+            say(f"Holding {name} out, and training the baselines in {', '.join(others)}.")
+            tasks.facts["holdout_from"] = list(others)
+            for task in TASKS:
+                add_baselines(tasks, task, others)
+            tasks.save()

@@ -1,0 +1,134 @@
+"""One city's tasks on disk, as the `learn` stage writes them and a publication holds them.
+
+tasks/<city>/tasks.json
+tasks/<city>/<task>/<split>.parquet
+tasks/<city>/<task>/baselines/<predictor>.parquet    trained in this city
+tasks/<city>/<task>/holdout/<predictor>.parquet      trained in the others
+"""
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pathskel.common.atomic import write_json
+from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.dataset.build.parquet import parquet_writer, sha256, write_group
+from pathskel.dataset.read.manifest import RESTORE
+from pathskel.dataset.read.tables import open_parquet
+from pathskel.dataset.splits import SPLITS
+
+TASKS_FORMAT = 1
+FACTS = "tasks.json"
+_KEYS = {"format_version", "tasks", "checksums", "beam_sine", "holdout_from", "skeleton_size"}
+
+
+@dataclass(frozen=True)
+class CityTasks:
+    """A folder `tasks/<city>`, and the content of its tasks.json."""
+
+    folder: Path
+    facts: dict[str, Any]
+
+    @property
+    def city(self) -> str:
+        """The city's name."""
+        return self.folder.name
+
+    def examples(self, task: str, split: str) -> pa.Table:
+        """The inputs and labels of a split."""
+        return self._read(f"{task}/{split}.parquet")
+
+    def tested(self, task: str, holdout: bool) -> pa.Table:
+        """The examples that are scored: the test split, or all if the city is held out."""
+        return pa.concat_tables(self.examples(task, s) for s in (SPLITS if holdout else ["test"]))
+
+    def baselines(self, task: str, holdout: bool) -> dict[str, dict[str, Any]]:
+        """What is known of each: `about`, and how many `sweeps` of all beams it reads."""
+        return dict(self.facts["tasks"][task][_protocol(holdout)])
+
+    def predictions(self, task: str, holdout: bool, predictor: str) -> pa.Table:
+        """A baseline's own."""
+        return self._read(f"{task}/{_protocol(holdout)}/{predictor}.parquet")
+
+    def holdout_from(self) -> list[str]:
+        """The cities to train on when this one is held out."""
+        if not (others := self.facts["holdout_from"]):
+            raise ArgumentError(
+                "holdout",
+                f"no other city of {self.folder.parents[1]} has tasks like {self.city}'s; leave it "
+                "out, or publish several cities with the same radio together",
+            )
+        return list(others)
+
+    def put_examples(self, task: str, split: str, table: pa.Table) -> None:
+        """Store a split."""
+        self._write(f"{task}/{split}.parquet", table)
+
+    def put_baseline(
+        self, task: str, holdout: bool, predictor: str, table: pa.Table, facts: Mapping[str, Any]
+    ) -> None:
+        """Store a baseline's predictions, and what `baselines` says of it."""
+        self._write(f"{task}/{_protocol(holdout)}/{predictor}.parquet", table)
+        self.facts["tasks"][task][_protocol(holdout)][predictor] = facts
+
+    def copy_to(self, folder: Path) -> None:
+        """Copy every file that tasks.json lists, once it is found unchanged."""
+        for name in self.facts["checksums"]:
+            self._read(name)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(self.folder / name, folder / name)
+        CityTasks(folder, self.facts).save()
+
+    def save(self) -> None:
+        """Write tasks.json."""
+        write_json(self.folder / FACTS, self.facts)
+
+    def _write(self, name: str, table: pa.Table) -> None:
+        with parquet_writer(self.folder / name, table.schema) as writer:
+            write_group(writer, table)
+        self.facts["checksums"][name] = sha256(self.folder / name)
+
+    def _read(self, name: str) -> pa.Table:
+        file = self.folder / name
+        with open_parquet(file) as parquet:
+            if sha256(file) != self.facts["checksums"].get(name):
+                raise PathskelError(f"{file} is not the file that {FACTS} lists; {RESTORE}")
+            return parquet.read()
+
+
+def tasks_in(folder: Path) -> dict[str, CityTasks]:
+    """The tasks of each city that has some, in a publication or in the results of `learn`."""
+    found = {}
+    for city in sorted(folder.glob("tasks/[!._]*/")):
+        try:
+            facts = json.loads((city / FACTS).read_bytes())
+        except (OSError, ValueError) as error:
+            raise PathskelError(f"{city / FACTS} cannot be read ({error}); {RESTORE}") from None
+        version = facts.get("format_version") if isinstance(facts, dict) else None
+        if isinstance(version, int) and version > TASKS_FORMAT:
+            raise PathskelError(f"{city / FACTS} is of a later release; install a newer pathskel")
+        if version is None or not facts.keys() >= _KEYS:
+            raise PathskelError(f"{city / FACTS} is incomplete; {RESTORE}")
+        found[city.name] = CityTasks(city, facts)
+    return found
+
+
+def require_tasks(folder: Path) -> dict[str, CityTasks]:
+    """The same, but having none is an error."""
+    if found := tasks_in(folder):
+        return found
+    if folder.is_file():
+        raise PathskelError(f"{folder} is a file; name the published folder (unpack an archive)")
+    raise PathskelError(
+        f"{folder} {'has no tasks' if folder.is_dir() else 'does not exist'}; name a published "
+        "folder, or results/<city>/learn, of a city with `--profile realistic`"
+    )
+
+
+def _protocol(holdout: bool) -> str:
+    return "holdout" if holdout else "baselines"

@@ -1,0 +1,56 @@
+"""The columns of the tasks' tables. docs/tasks.md says how the examples are drawn."""
+
+import pyarrow as pa
+
+from pathskel.dataset.schema import SITES, column
+
+OF_SITE = ("x_m", "y_m", "z_m", "boresight_deg", "tilt_deg")
+OF_TWIN = ("gain_db", "aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
+_LIST = pa.list_(pa.float32())
+
+EXAMPLE_ID = column("example_id", pa.string(), "`<task>/<city>/<number>`, which predictions name")
+_WHERE = [
+    SITES.field("site_id"),
+    *(SITES.field(name).with_name(f"site_{name}") for name in OF_SITE),
+    column("reported_x_m", pa.float32(), "Where the device believes it is: east"),
+    column("reported_y_m", pa.float32(), "North, likewise"),
+    column("z_m", pa.float32(), "The device's height"),
+    *(
+        column(f"twin_{name}", _LIST, "Of each path of the twin's skeleton at the expected place")
+        for name in OF_TWIN
+    ),
+]
+LABELS = [
+    column("best_beam", pa.int64(), "Label: the beam with the highest `rsrp_dbm`"),
+    column("rsrp_dbm", _LIST, "Label: every beam's true RSRP"),
+    column("los", pa.bool_(), "Label: whether the link has a line of sight"),
+    column("point_id", pa.int32(), "Label: the dataset's point at which the device truly is"),
+    column("block", pa.string(), "Label: the block of the splits that holds the device"),
+]
+"""What a predictor may learn from, but may not read of an example that it predicts."""
+
+SCHEMAS = {
+    "spatial": pa.schema(
+        [
+            EXAMPLE_ID,
+            column("measured_dbm", _LIST, "The measured RSRP of each of the `measured_beams`"),
+            *_WHERE,
+            *LABELS,
+        ]
+    ),
+    "temporal": pa.schema(
+        [
+            EXAMPLE_ID,
+            column("measured_dbm", _LIST, "Every beam's measured RSRP, by sweep, oldest first"),
+            column("horizon_s", pa.float32(), "The time from the last sweep to the labels"),
+            column("reported_heading_deg", pa.float32(), "The way the device believes it moves"),
+            *_WHERE,
+            *LABELS,
+        ]
+    ),
+}
+TASKS = tuple(SCHEMAS)
+QUESTIONS = {
+    "spatial": "the best of all the site's beams, from the RSRP of a quarter of them",
+    "temporal": "the best beam some time ahead, from the last sweeps along a route",
+}

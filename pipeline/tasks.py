@@ -1,0 +1,70 @@
+"""A city's benchmark tasks: making them from its params, and freezing them in a publication."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pathskel.analysis.learn.startup import start_tensorflow
+from pathskel.analysis.learn.tasks.settings import TaskSettings
+from pathskel.analysis.learn.tasks.study import hold_out_in_turn, make_tasks
+from pathskel.common.errors import PathskelError
+from pathskel.common.progress import say
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.tasks.folder import CityTasks, tasks_in
+from pathskel.dataset.tensorflow import INSTALL
+from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.twin_data import load_twin
+from pathskel.pipeline.workspace import City
+
+_TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
+
+
+def make_city_tasks(city: City, dataset: Dataset, folder: Path) -> CityTasks | None:
+    """Write the tasks under `folder`, unless the city has the paper's radio."""
+    conditions, learn = (
+        conditions_from(city.params.channel, city.params.tracking),
+        city.params.learn,
+    )
+    if not conditions.realistic:
+        return None
+    settings = TaskSettings(**learn.tasks.model_dump(), max_places=learn.max_links, seed=learn.seed)
+    made_from = _made_from(city, dataset)
+    return make_tasks(folder, dataset, load_twin(city), conditions, settings, made_from)
+
+
+def current_tasks(city: City, dataset: Dataset) -> CityTasks | None:
+    """The tasks that `learn` made, if any. Stale ones are an error."""
+    if not conditions_from(city.params.channel, city.params.tracking).realistic:
+        say(f"{city.name} has the paper's radio, and so no tasks; `--profile realistic` has them.")
+        return None
+    remedy = f"run `dvc repro learn@{city.name}`"
+    if (tasks := tasks_in(city.results("learn")).get(city.name)) is None:
+        say(
+            f"{city.name} is published without tasks, as none are made yet; to have them, {remedy}."
+        )
+    elif tasks.facts["made_from"] != _made_from(city, dataset):
+        raise PathskelError(f"{city.name}'s tasks are of an earlier dataset or params; {remedy}")
+    return tasks
+
+
+def freeze_tasks(cities: Sequence[CityTasks], folder: Path) -> None:
+    """Copy the tasks into a publication, and there hold each city out in turn."""
+    for tasks in cities:
+        tasks.copy_to(folder / "tasks" / tasks.city)
+    if len(cities) > 1:
+        if not start_tensorflow():
+            say(f"TensorFlow is not installed, so held-out cities get no network; {INSTALL}.")
+        hold_out_in_turn(tasks_in(folder))
+
+
+def _made_from(city: City, dataset: Dataset) -> dict[str, Any]:
+    """All that decides the tasks. A twin follows from the dataset and its own params."""
+    wanted: dict[str, Any] = {
+        "channel": True,
+        "tracking": _TRACKING_KEYS,
+        "learn": {"tasks", "max_links", "seed"},
+    }
+    return {
+        "params": city.params.model_dump(mode="json", include=wanted),
+        "dataset_checksums": dataset.manifest["checksums"],
+    }
