@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from manual import BLOCK, program
 from workspaces import run
 
 from pathskel.pipeline.yaml_text import read_yaml
@@ -19,24 +20,12 @@ from pathskel.pipeline.yaml_text import read_yaml
 CHECKOUT = Path(__file__).parents[1]
 MANUAL = sorted(set((CHECKOUT / "docs").glob("*.md")) - {CHECKOUT / "docs/index.md"})
 PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", *MANUAL]
-BLOCK = re.compile(r"^(?:<!-- (not run|file): (.*?) -->\n)?```(\w*)\n((?s:.*?))^```$", re.MULTILINE)
-
-
-def program(page):
-    """A page's examples as one Python program, since its Python blocks share their names."""
-    steps = []
-    for marker, name, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if marker == "file":
-            steps.append(f"__import__('pathlib').Path({name!r}).write_text({code!r}, 'utf-8')")
-        elif not marker and language == "sh":
-            steps.append(f"__import__('subprocess').run(['bash', '-exc', {code!r}], check=True)")
-        elif not marker and language == "python":
-            steps.append(code)
-    return "\n".join(steps)
+# test_benchmark.py runs that page, which needs PyTorch and a publication with tasks.
+RUN_HERE = [page for page in PAGES if program(page) and page.name != "benchmark.md"]
 
 
 @pytest.mark.usefixtures("git_identity")
-@pytest.mark.parametrize("page", [page for page in PAGES if program(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", RUN_HERE, ids=lambda p: p.name)
 def test_examples_run(page, small_city, tmp_path):
     root = shutil.copytree(small_city("report").root, tmp_path / "study", symlinks=True)
     (root / "examples.py").write_text(program(page), encoding="utf-8")

@@ -50,7 +50,10 @@ def aligned(guesses: pd.DataFrame, ids: Sequence[str], beams: int, holdout: bool
         f"give all {len(wanted):,} examples of {'every split' if holdout else 'the test split'}",
     )
     given = guesses.loc[wanted]
-    numbers = given.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    # By way of text, or a truth value would pass for the beam 0 or 1.
+    numbers = (
+        given.astype(str).apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    )
     for row, column in np.argwhere(~np.isin(numbers, np.arange(beams)))[:1]:
         raise ArgumentError(
             "predictions",

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
-from pathskel.dataset.splits import split_at
+from pathskel.dataset.splits import split_apart, split_at
 
 X_M, Y_M = np.meshgrid(np.arange(-99.0, 100, 2), np.arange(-99.0, 100, 2))
 
@@ -28,3 +29,14 @@ def test_the_pattern_never_changes():
         "test",
         "train",
     ]
+
+
+@pytest.mark.parametrize("gap_m", [0.5, 5, 10])
+def test_any_two_splits_are_the_gap_apart_and_no_more_is_given_up(gap_m):
+    xy_m = np.random.default_rng(1).uniform(-70, 70, (20_000, 2))
+    own, kept = split_at(*xy_m.T), split_apart(*xy_m.T, gap_m)
+    assert ((kept == own) | (kept == "")).all()
+    assert (kept[own == "test"] == "test").all()
+    for one, other in [("train", "test"), ("train", "validation"), ("validation", "test")]:
+        distance_m = KDTree(xy_m[kept == other]).query(xy_m[kept == one], p=np.inf)[0]
+        assert gap_m <= distance_m.min() < gap_m + 0.5

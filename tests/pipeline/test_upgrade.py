@@ -261,3 +261,12 @@ def test_a_copy_of_another_version_of_sionna_is_refused(new, tmp_path):
     recorded.unlink()
     recorded.write_text('__version__ = "1.0.0"')
     assert "another version of sionna-rt" in run(root, "pathskel stage map helsinki", status=1)
+
+
+def test_format_3_gains_learns_dep_on_the_twin(new, tmp_path):
+    root = shutil.copytree(new, tmp_path / "third", symlinks=True)
+    before, _, after = files(new)[0].decode().rpartition("        - data/${key}/twin\n")
+    (root / "dvc.yaml").write_text(before.replace("_format: 4", "_format: 3") + after)
+    assert "data/${key}/twin" not in read_yaml(root / "dvc.yaml")["stages"]["learn"]["do"]["deps"]
+    list(upgrade(root))
+    assert files(root) == files(new)

@@ -13,11 +13,27 @@ import json, sys
 def refuse_network(event, arguments):
     if event in ("socket.connect", "socket.getaddrinfo", "socket.gethostbyname"):
         address = arguments[1] if event == "socket.connect" else arguments[:2]
-        if address != {address!r}:
+        # A DataLoader hears from its own workers over a Unix socket, whose address is no tuple.
+        if isinstance(address, tuple) and address != {address!r}:
             raise RuntimeError("tests reach no host")
 
 sys.addaudithook(refuse_network)
 """
+
+
+def peer_python(variable):
+    """The Python that an environment variable names."""
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return Path(os.environ[variable]).absolute()
+
+
+def linked_pathskel(folder):
+    """A folder from which a peer can import pathskel, which is not installed there."""
+    (folder / "pathskel").mkdir(parents=True)
+    for name in ("common", "dataset"):
+        (folder / "pathskel" / name).symlink_to(Path(__file__).parents[2] / name)
+    return folder
 
 
 def run_peer(variable, code, *, cwd, scratch, server=None):
@@ -25,9 +41,7 @@ def run_peer(variable, code, *, cwd, scratch, server=None):
 
     It can reach nothing but `server`, which the test has started on loopback.
     """
-    python = os.environ.get(variable)
-    if not python:
-        pytest.skip(f"{variable} is not set")
+    python = peer_python(variable)
     environment = {
         **os.environ,
         "HF_HUB_OFFLINE": "1",
@@ -41,7 +55,7 @@ def run_peer(variable, code, *, cwd, scratch, server=None):
     offline = _OFFLINE.format(address=server and server.server_address)
     done = subprocess.run(
         [
-            Path(python).absolute(),
+            python,
             "-I",
             "-c",
             f"{offline}\n{code}\nprint();print(json.dumps(result))",

@@ -19,7 +19,7 @@ from pathskel.dataset.tasks.predictions import TOP, as_table
 from pathskel.dataset.tasks.scores import gaps_of, is_near
 
 NETWORKS = {
-    "network": "A small network on the measurements",
+    "network": "A small network on the measurements, which knows each site's usual beams",
     "network_position": "The same network, also told the reported position",
     "network_twin": "The same network, also told the position and the twin's skeleton",
 }
@@ -39,10 +39,11 @@ def add_baselines(
 ) -> None:
     """Store their predictions. They are trained in this city, or in the `others` if given."""
     holdout, cities = others is not None, {tasks.city: tasks, **(others or {})}
+    seen = tasks.examples(task, "train")[: 0 if holdout else None]
 
     def labelled(split: str) -> tuple[Clues, Floats] | None:
         parts = held_out(split, tasks.city, list(others)) if others else [(tasks.city, split)]
-        return _labelled([cities[city].examples(task, part) for city, part in parts], tasks)
+        return _labelled([cities[city].examples(task, part) for city, part in parts], tasks, seen)
 
     if (test := labelled("test")) is None:
         return
@@ -54,9 +55,19 @@ def add_baselines(
         tasks.put_baseline(task, holdout, name, table, {"about": about, "sweeps": sweeps})
 
 
-def _labelled(tables: Sequence[pa.Table], tasks: CityTasks) -> tuple[Clues, Floats] | None:
+def _labelled(
+    tables: Sequence[pa.Table], tasks: CityTasks, seen: pa.Table
+) -> tuple[Clues, Floats] | None:
+    """`seen` are the training examples of the same sites, whose labels may be used."""
+    if not any(map(len, tables)):
+        return None
     columns = as_columns(pa.concat_tables(tables), tasks.facts["skeleton_size"])
-    return (clues_of(columns, tasks.facts), columns["rsrp_dbm"]) if any(map(len, tables)) else None
+    site_id, beam = seen["site_id"].to_numpy(), seen["best_beam"].to_numpy()
+    sites = 1 + max(site_id.max(initial=0), columns["site_id"].max())
+    counts = np.zeros((sites, len(tasks.facts["beam_sine"])), np.float32)
+    np.add.at(counts, (site_id, beam), 1)
+    usual = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    return clues_of(columns, tasks.facts, usual[columns["site_id"]]), columns["rsrp_dbm"]
 
 
 def _baselines(
@@ -81,7 +92,7 @@ def _baselines(
         beams, params = Beams.from_json(tasks.facts["radio"]), tasks.facts["settings"]
         validation = labelled("validation") or training
         # The temporal task's measurements cannot be drawn anew, so it is sooner learnt by heart.
-        steps = params["steps"] // (2 if task == "temporal" else 1)
+        steps = params["steps"] // (3 if task == "temporal" else 1)
         rank = train_ranker(training, validation, beams, steps, params["seed"])
         for known, name in enumerate(list(NETWORKS)[: 3 if tasks.facts["twin"] else 2]):
             yield _Baseline(name, NETWORKS[name], sweeps, partial(rank, known=known))

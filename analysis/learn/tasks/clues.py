@@ -26,6 +26,8 @@ class Clues:
     """(N, 1 or 2, beams): of free space to the expected place, and to any present one."""
     twin: Floats
     """(N, beams): of the twin's skeleton."""
+    usual: Floats
+    """(N, beams): how often each beam serves the site's training examples, or 0 if not known."""
     distance_m: Floats
     horizon_s: Floats
 
@@ -36,8 +38,8 @@ class Clues:
         return Clues(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
-def clues_of(inputs: Columns, facts: Mapping[str, Any]) -> Clues:
-    """From a task's columns, and its city's tasks.json."""
+def clues_of(inputs: Columns, facts: Mapping[str, Any], usual: Floats) -> Clues:
+    """From a task's columns, its city's tasks.json, and `Clues.usual`."""
     beams, count = Beams.from_json(facts["radio"]), len(inputs["site_id"])
     site = Orientation(inputs["site_boresight_deg"][:, None], inputs["site_tilt_deg"][:, None])
     places = [(inputs["reported_x_m"], inputs["reported_y_m"])]
@@ -64,6 +66,7 @@ def clues_of(inputs: Columns, facts: Mapping[str, Any]) -> Clues:
         twin=beams.expected_dbm(
             twin_db, inputs["twin_aod_azimuth_deg"], inputs["twin_aod_zenith_deg"], site
         ),
+        usual=usual,
         distance_m=length_m[:, 0],
         horizon_s=inputs.get("horizon_s", np.zeros(count)),
     )

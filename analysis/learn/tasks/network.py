@@ -27,6 +27,7 @@ Ranker = Callable[..., Floats]
 """Gives clues merits (N, beams). `known` is 0, 1 with the position, or 2 with the twin too."""
 
 _LAYERS = 3
+_DROPOUT = 0.1
 _UNITS = 192
 _SOFTNESS_DB = 0.7  # a beam this much weaker has 1/e of the weight in the target
 _KNOWN_SHARES = (0.25, 0.25, 0.5)
@@ -44,45 +45,63 @@ def train_ranker(
     keras.utils.set_random_seed(seed)
     rng = np.random.default_rng(seed)
 
-    def batch_of(clues: Clues, rsrp_dbm: Floats) -> tuple[Floats, Floats]:
+    def batch_of(clues: Clues, rsrp_dbm: Floats) -> tuple[list[Floats], Floats]:
         known = rng.choice(len(_KNOWN_SHARES), len(clues), p=_KNOWN_SHARES)
         features, order = _features(clues, known, beams)
         return features, _permuted(rsrp_dbm - rsrp_dbm.max(axis=1, keepdims=True), order)
 
-    def draw_batch() -> tuple[Floats, Floats]:
+    def draw_batch() -> tuple[list[Floats], Floats]:
         return batch_of(*_varied(training, beams, rng))
 
-    def losses(batch: Any) -> tuple[Any, Any]:
+    def losses(batch: Any, training: bool = True) -> tuple[Any, Any]:
         target = tf.nn.softmax(batch[1] / _SOFTNESS_DB)
-        loss = tf.reduce_mean(tf.nn.softmax_cross_entropy_with_logits(target, model(batch[0])))
+        merit = model(batch[0], training=training)
+        loss = tf.reduce_mean(tf.nn.softmax_cross_entropy_with_logits(target, merit))
         return loss, loss
 
     rows = rng.permutation(len(validation[0]))[:_MOST_VALIDATED]
     held_out = batch_of(validation[0][rows], validation[1][rows])
     with tf.device("CPU"):
-        hidden = [keras.layers.Dense(_UNITS, "silu") for _ in range(_LAYERS)]
-        model = keras.Sequential(
-            [keras.Input(held_out[0].shape[1:]), *hidden, keras.layers.Dense(held_out[1].shape[1])]
-        )
-        fit(model, losses, draw_batch, lambda: float(losses(held_out)[0]), steps)
+        model = _build(*held_out[0])
+        fit(model, losses, draw_batch, lambda: float(losses(held_out, training=False)[0]), steps)
 
     def rank(clues: Clues, known: int) -> Floats:
-        features, order = _features(clues, np.full(len(clues), known), beams)
-        with tf.device("CPU"):
-            return _permuted(model(features).numpy(), order.argsort(axis=1))
+        merit = np.zeros(clues.twin.shape)
+        for way in (1, -1):  # a link and its mirror image are two opinions
+            features, order = _features(clues, np.full(len(clues), known), beams, way)
+            with tf.device("CPU"):
+                merit += _permuted(model(features).numpy(), order.argsort(axis=1))
+        return merit
 
     return rank
 
 
-def _features(clues: Clues, known: Ints, beams: Beams) -> tuple[Floats, Ints]:
-    """The network's inputs, each of about the size 1, and the order (N, beams) that they are in."""
+def _build(maps: Floats, levels: Floats) -> Any:
+    """For inputs like these. Beside its own merits, it decides how far to trust each map."""
+    inputs = [keras.Input(maps.shape[1:]), keras.Input(levels.shape[1:])]
+    hidden = keras.ops.concatenate([keras.layers.Flatten()(inputs[0]), inputs[1]], axis=1)
+    for _ in range(_LAYERS):
+        hidden = keras.layers.Dropout(_DROPOUT)(keras.layers.Dense(_UNITS, "silu")(hidden))
+    trust = keras.layers.Dense(maps.shape[1], kernel_initializer="zeros")(hidden)
+    own = keras.layers.Dense(maps.shape[2], kernel_initializer="zeros")(hidden)
+    return keras.Model(inputs, own + keras.ops.einsum("nm,nmb->nb", trust, inputs[0]))
+
+
+def _features(clues: Clues, known: Ints, beams: Beams, way: int = 1) -> tuple[list[Floats], Ints]:
+    """The inputs, each of about the size 1, and the order (N, beams) that their beams are in.
+
+    They are maps (N, maps, beams) of a value for each beam, and levels (N, levels).
+    """
     recent = clues.measured[:, -2:].mean(axis=1)
-    order = _moved(beams, recent.argmax(axis=1) % beams.shape[1], np.ones(len(clues), int))
+    order = _moved(beams, recent.argmax(axis=1) % beams.shape[1], np.full(len(clues), way))
     top_dbm = recent.max(axis=1, keepdims=True)
     under_db = _permuted(clues.measured, order) - top_dbm[:, None]
-    parts = [
+    maps = [
         np.where(np.isinf(under_db), 0, np.maximum(under_db, -_SEEN_RANGE_DB) / 10 + 2),
         3 * np.exp(under_db * _NEPER_PER_DB),
+        4 * np.sqrt(_permuted(clues.usual, order))[:, None],
+    ]
+    levels = [
         np.minimum(top_dbm - beams.noise_dbm, 50) / 20 - 1,
         2 * clues.horizon_s,
         known[:, None] > np.arange(2),
@@ -90,10 +109,12 @@ def _features(clues: Clues, known: Ints, beams: Beams) -> tuple[Floats, Ints]:
     ]
     for least, expected_dbm in ((1, clues.lines), (2, clues.twin[:, None])):
         shown, peak_dbm = (known >= least)[:, None, None], expected_dbm.max(axis=2, keepdims=True)
-        parts.append(2 * np.exp(_permuted(expected_dbm - peak_dbm, order) * _NEPER_PER_DB) * shown)
-        parts.append(np.clip(peak_dbm - top_dbm[:, None], -30, 30) / 15 * shown)
-    flat = [part.reshape(len(clues), -1) for part in parts]
-    return np.concatenate(flat, axis=1, dtype=np.float32), order
+        maps.append(2 * np.exp(_permuted(expected_dbm - peak_dbm, order) * _NEPER_PER_DB) * shown)
+        levels.append((np.clip(peak_dbm - top_dbm[:, None], -30, 30) / 15 * shown)[..., 0])
+    return [
+        np.concatenate(maps, 1, dtype=np.float32),
+        np.column_stack(levels).astype(np.float32),
+    ], order
 
 
 def _varied(training: Labelled, beams: Beams, rng: np.random.Generator) -> Labelled:
@@ -118,9 +139,8 @@ def _turned(training: Labelled, beams: Beams, rng: np.random.Generator) -> Label
     rows = rng.integers(len(training[0]), size=BATCH)
     order = _moved(beams, rng.integers(beams.shape[1], size=BATCH), rng.choice([-1, 1], BATCH))
     clues = training[0][rows]
-    turned = {
-        name: _permuted(getattr(clues, name), order) for name in ("measured", "lines", "twin")
-    }
+    by_beam = ("measured", "lines", "twin", "usual")
+    turned = {name: _permuted(getattr(clues, name), order) for name in by_beam}
     return replace(clues, **turned), _permuted(training[1][rows], order)
 
 

@@ -2,18 +2,20 @@
 
 import json
 import re
+import shutil
 import sys
 
 import pandas as pd
 import pytest
 from canyon import write_canyon
-from workspaces import BRIEF, make_small_workspace, run_stage, stages_until
+from workspaces import BRIEF, make_small_workspace, run, run_stage, set_params, stages_until
 
 from pathskel.analysis.tracking.registry import SEARCHING
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.conditions import PAPERS_RADIO
+from pathskel.dataset import load
 from pathskel.pipeline.own_policy import comparison, score_own_policy
 from pathskel.pipeline.params.edit import set_city
+from pathskel.pipeline.tasks import current_tasks
 from pathskel.pipeline.workspace import open_city
 
 TINY = BRIEF | {
@@ -79,8 +81,33 @@ def test_the_summary_credits_the_twin_and_lists_the_figures_that_are_there(city)
 
 @pytest.mark.parametrize(("stage", "table"), [("overhead", "loop"), ("learn", "tradeoff")])
 def test_the_other_studies_say_that_they_keep_the_papers_radio(city, stage, table):
-    assert PAPERS_RADIO in summary_of(city, stage)["notices"]
+    assert re.search("the paper's (radio|linear)", " ".join(summary_of(city, stage)["notices"]))
     assert (pd.read_csv(city.results(stage) / f"{table}.csv")["rate_ratio"] > 0).all()
+
+
+def test_learn_scores_the_tasks_and_says_which_has_no_examples(city):
+    table = pd.read_csv(city.results("learn") / "beam_prediction.csv", index_col="predictor")
+    assert set(table["task"]) == {"spatial"}
+    assert list(table.index) == ["best_measured", "straight_line", "twin"]
+    assert (table["top1_accuracy"] <= table["within_1db_share"]).all()
+    assert (table["rsrp_gap_db"] > 0).all()
+    page = city.results("report.html").read_text("utf-8")
+    assert "The temporal task has no example in its train" in page
+    assert f"{100 * table['within_1db_share']['best_measured']:.1f} ±" in page
+
+
+def test_publish_freezes_the_tasks_unless_they_are_stale_or_missing(city, tmp_path):
+    root = shutil.copytree(city.root, tmp_path / "study", symlinks=True)
+    run(root, "pathskel publish out")
+    made = city.results("learn") / "tasks/helsinki/tasks.json"
+    assert (root / "out/tasks/helsinki/tasks.json").read_bytes() == made.read_bytes()
+
+    set_params(root, {"learn.tasks.measurement_error_db": 1})
+    dataset = load(city.data("dataset"))
+    with pytest.raises(PathskelError, match=r"earlier dataset or params; run `dvc repro learn@"):
+        current_tasks(open_city(root), dataset)
+    shutil.rmtree(root / "results")
+    assert current_tasks(open_city(root), dataset) is None
 
 
 def test_the_report_leads_with_what_the_database_is_worth(city):
