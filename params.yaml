@@ -220,4 +220,4 @@ learn:
     measurement_error_db: 2        # RMS, of each measured RSRP
     speed_km_per_h: 30             # in the temporal task
     gap_m: 5                       # between the ground of any two splits
-    steps: 3000                    # of training; a third for the temporal
+    steps: 3000                    # of training each task's network

@@ -20,14 +20,14 @@ _WHERE = [
         for name in OF_TWIN
     ),
 ]
-LABELS = [
+# What a predictor may learn from, but may not read of an example that it predicts.
+_LABELS = [
     column("best_beam", pa.int64(), "Label: the beam with the highest `rsrp_dbm`"),
     column("rsrp_dbm", _LIST, "Label: every beam's true RSRP"),
     column("los", pa.bool_(), "Label: whether the link has a line of sight"),
     column("point_id", pa.int32(), "Label: the dataset's point at which the device truly is"),
     column("block", pa.string(), "Label: the block of the splits that holds the device"),
 ]
-"""What a predictor may learn from, but may not read of an example that it predicts."""
 
 SCHEMAS = {
     "spatial": pa.schema(
@@ -35,7 +35,7 @@ SCHEMAS = {
             EXAMPLE_ID,
             column("measured_dbm", _LIST, "The measured RSRP of each of the `measured_beams`"),
             *_WHERE,
-            *LABELS,
+            *_LABELS,
         ]
     ),
     "temporal": pa.schema(
@@ -45,7 +45,8 @@ SCHEMAS = {
             column("horizon_s", pa.float32(), "The time from the last sweep to the labels"),
             column("reported_heading_deg", pa.float32(), "The way the device believes it moves"),
             *_WHERE,
-            *LABELS,
+            *_LABELS,
+            column("swept_dbm", _LIST, "Label: the true RSRPs of which `measured_dbm` was taken"),
         ]
     ),
 }

@@ -11,7 +11,7 @@ class TaskParams(Section):
     measurement_error_db: float = Field(2.0, ge=0, le=20, description="RMS, of each measured RSRP")
     speed_km_per_h: float = Field(30.0, ge=1, le=200, description="in the temporal task")
     gap_m: float = Field(5.0, ge=0, le=10, description="between the ground of any two splits")
-    steps: int = Field(3000, ge=60, le=200_000, description="of training; a third for the temporal")
+    steps: int = Field(3000, ge=20, le=200_000, description="of training each task's network")
 
 
 class LearnParams(Section):

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pathskel.analysis.learn.accuracy import top_pairs
 from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.learn.tasks.beams import Beams
-from pathskel.analysis.learn.tasks.clues import Clues, clues_of
+from pathskel.analysis.learn.tasks.clues import Clues, Labelled, clues_of
 from pathskel.common.arrays import Floats
 from pathskel.dataset.examples import as_columns
 from pathskel.dataset.splits import held_out
@@ -41,7 +41,7 @@ def add_baselines(
     holdout, cities = others is not None, {tasks.city: tasks, **(others or {})}
     seen = tasks.examples(task, "train")[: 0 if holdout else None]
 
-    def labelled(split: str) -> tuple[Clues, Floats] | None:
+    def labelled(split: str) -> Labelled | None:
         parts = held_out(split, tasks.city, list(others)) if others else [(tasks.city, split)]
         return _labelled([cities[city].examples(task, part) for city, part in parts], tasks, seen)
 
@@ -55,9 +55,7 @@ def add_baselines(
         tasks.put_baseline(task, holdout, name, table, {"about": about, "sweeps": sweeps})
 
 
-def _labelled(
-    tables: Sequence[pa.Table], tasks: CityTasks, seen: pa.Table
-) -> tuple[Clues, Floats] | None:
+def _labelled(tables: Sequence[pa.Table], tasks: CityTasks, seen: pa.Table) -> Labelled | None:
     """`seen` are the training examples of the same sites, whose labels may be used."""
     if not any(map(len, tables)):
         return None
@@ -67,11 +65,13 @@ def _labelled(
     counts = np.zeros((sites, len(tasks.facts["beam_sine"])), np.float32)
     np.add.at(counts, (site_id, beam), 1)
     usual = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    return clues_of(columns, tasks.facts, usual[columns["site_id"]]), columns["rsrp_dbm"]
+    true_dbm = np.hstack([columns[name] for name in ("swept_dbm", "rsrp_dbm") if name in columns])
+    clues = clues_of(columns, tasks.facts, usual[columns["site_id"]])
+    return clues, true_dbm.reshape(len(clues), -1, counts.shape[1])
 
 
 def _baselines(
-    tasks: CityTasks, task: str, labelled: Callable[[str], tuple[Clues, Floats] | None]
+    tasks: CityTasks, task: str, labelled: Callable[[str], Labelled | None]
 ) -> Iterator[_Baseline]:
     """The first is the one that all others' leads are over."""
     training, sweeps = labelled("train"), tasks.facts["tasks"][task]["sweeps"]
@@ -91,9 +91,7 @@ def _baselines(
 
         beams, params = Beams.from_json(tasks.facts["radio"]), tasks.facts["settings"]
         validation = labelled("validation") or training
-        # The temporal task's measurements cannot be drawn anew, so it is sooner learnt by heart.
-        steps = params["steps"] // (3 if task == "temporal" else 1)
-        rank = train_ranker(training, validation, beams, steps, params["seed"])
+        rank = train_ranker(training, validation, beams, params["steps"], params["seed"])
         for known, name in enumerate(list(NETWORKS)[: 3 if tasks.facts["twin"] else 2]):
             yield _Baseline(name, NETWORKS[name], sweeps, partial(rank, known=known))
 
@@ -104,10 +102,10 @@ def _filtered(clues: Clues, kept: float = 0.0) -> Floats:
     return np.asarray(weights @ clues.measured)
 
 
-def _tuned_filter(clues: Clues, rsrp_dbm: Floats) -> Callable[[Clues], Floats]:
+def _tuned_filter(clues: Clues, true_dbm: Floats) -> Callable[[Clues], Floats]:
     def hits(kept: float) -> float:
         chosen = _filtered(clues, kept).argmax(axis=1)[:, None]
-        return float(is_near(gaps_of(rsrp_dbm, chosen)).sum())
+        return float(is_near(gaps_of(true_dbm[:, -1], chosen)).sum())
 
     return partial(_filtered, kept=max(_KEPT_SHARES.tolist(), key=hits))
 

@@ -38,6 +38,13 @@ class Clues:
         return Clues(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
 
+Labelled = tuple[Clues, Floats]
+"""With the true RSRPs (N, moments, beams): of each sweep, and last of the moment to predict.
+
+In the spatial task those are one moment.
+"""
+
+
 def clues_of(inputs: Columns, facts: Mapping[str, Any], usual: Floats) -> Clues:
     """From a task's columns, its city's tasks.json, and `Clues.usual`."""
     beams, count = Beams.from_json(facts["radio"]), len(inputs["site_id"])

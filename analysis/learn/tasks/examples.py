@@ -84,7 +84,7 @@ def _draw(
     now, horizons = (0, (0,)) if task == "spatial" else (SWEEPS - 1, HORIZONS)
     heard = _serve(dataset, conditions, beams, places, now)
     swept = beams.quarter if task == "spatial" else slice(None)
-    measured_dbm = beams.measure(heard.rsrp_dbm[:, : now + 1, swept], rng)
+    swept_dbm = heard.rsrp_dbm[:, : now + 1, swept].reshape(len(places.steps), -1)
 
     # An example for each place and horizon, unless even a sweep of all beams would hear only noise.
     labelled = slice(-len(horizons), None)
@@ -99,7 +99,7 @@ def _draw(
     table = pa.table(
         {
             "example_id": [f"{task}/{dataset.manifest['city']}/{n}" for n in range(len(place))],
-            "measured_dbm": _lists(measured_dbm.reshape(len(measured_dbm), -1)[place]),
+            "measured_dbm": _lists(beams.measure(swept_dbm, rng)[place]),
             "horizon_s": horizon_s,
             "reported_heading_deg": (heading_deg + 180) % 360 - 180,
             "site_id": site_id,
@@ -110,6 +110,7 @@ def _draw(
             **_twin_columns(database, site_id, *expected_place(x_m, y_m, heading_deg, ahead_m)),
             "best_beam": rsrp_dbm.argmax(axis=1),
             "rsrp_dbm": _lists(rsrp_dbm),
+            "swept_dbm": _lists(swept_dbm[place].round(1)),
             "los": heard.los[:, labelled][audible],
             "point_id": places.of_steps("point_id")[:, labelled][audible],
             "block": block_at(true_m[:, 0], true_m[:, 1]),

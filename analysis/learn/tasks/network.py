@@ -3,7 +3,7 @@
 A window has only a few thousand cells to learn from, so the geometry of the array stretches them.
 Moving or mirroring all of a link's paths in sine only permutes the columns of the grid of beams.
 So the network sees every link with its strongest measured column first, and is trained on links
-that are moved, mirrored, made stronger or weaker, and added to others.
+that are moved, mirrored, made stronger or weaker, added to others, and measured anew.
 
 Importing this module starts TensorFlow.
 """
@@ -17,17 +17,16 @@ import numpy as np
 import tensorflow as tf
 
 from pathskel.analysis.learn.tasks.beams import Beams
-from pathskel.analysis.learn.tasks.clues import Clues
+from pathskel.analysis.learn.tasks.clues import Clues, Labelled
 from pathskel.analysis.learn.training import BATCH, fit
 from pathskel.common.arrays import Floats, Ints
 
-Labelled = tuple[Clues, Floats]
-"""Examples, and their true RSRPs (N, beams)."""
 Ranker = Callable[..., Floats]
 """Gives clues merits (N, beams). `known` is 0, 1 with the position, or 2 with the twin too."""
 
 _LAYERS = 3
-_DROPOUT = 0.1
+# The routes of the temporal task overlap, so it has less ground to learn from.
+_SPATIAL_DROPOUT, _TEMPORAL_DROPOUT = 0.1, 0.25
 _UNITS = 192
 _SOFTNESS_DB = 0.7  # a beam this much weaker has 1/e of the weight in the target
 _KNOWN_SHARES = (0.25, 0.25, 0.5)
@@ -45,9 +44,9 @@ def train_ranker(
     keras.utils.set_random_seed(seed)
     rng = np.random.default_rng(seed)
 
-    def batch_of(clues: Clues, rsrp_dbm: Floats) -> tuple[list[Floats], Floats]:
+    def batch_of(clues: Clues, true_dbm: Floats) -> tuple[list[Floats], Floats]:
         known = rng.choice(len(_KNOWN_SHARES), len(clues), p=_KNOWN_SHARES)
-        features, order = _features(clues, known, beams)
+        (features, order), rsrp_dbm = _features(clues, known, beams), true_dbm[:, -1]
         return features, _permuted(rsrp_dbm - rsrp_dbm.max(axis=1, keepdims=True), order)
 
     def draw_batch() -> tuple[list[Floats], Floats]:
@@ -62,7 +61,8 @@ def train_ranker(
     rows = rng.permutation(len(validation[0]))[:_MOST_VALIDATED]
     held_out = batch_of(validation[0][rows], validation[1][rows])
     with tf.device("CPU"):
-        model = _build(*held_out[0])
+        temporal = training[0].measured.shape[1] > 1
+        model = _build(*held_out[0], _TEMPORAL_DROPOUT if temporal else _SPATIAL_DROPOUT)
         fit(model, losses, draw_batch, lambda: float(losses(held_out, training=False)[0]), steps)
 
     def rank(clues: Clues, known: int) -> Floats:
@@ -76,12 +76,12 @@ def train_ranker(
     return rank
 
 
-def _build(maps: Floats, levels: Floats) -> Any:
+def _build(maps: Floats, levels: Floats, dropout: float) -> Any:
     """For inputs like these. Beside its own merits, it decides how far to trust each map."""
     inputs = [keras.Input(maps.shape[1:]), keras.Input(levels.shape[1:])]
     hidden = keras.ops.concatenate([keras.layers.Flatten()(inputs[0]), inputs[1]], axis=1)
     for _ in range(_LAYERS):
-        hidden = keras.layers.Dropout(_DROPOUT)(keras.layers.Dense(_UNITS, "silu")(hidden))
+        hidden = keras.layers.Dropout(dropout)(keras.layers.Dense(_UNITS, "silu")(hidden))
     trust = keras.layers.Dense(maps.shape[1], kernel_initializer="zeros")(hidden)
     own = keras.layers.Dense(maps.shape[2], kernel_initializer="zeros")(hidden)
     return keras.Model(inputs, own + keras.ops.einsum("nm,nmb->nb", trust, inputs[0]))
@@ -119,19 +119,17 @@ def _features(clues: Clues, known: Ints, beams: Beams, way: int = 1) -> tuple[li
 
 def _varied(training: Labelled, beams: Beams, rng: np.random.Generator) -> Labelled:
     """A batch of new links, each made of a training example and a weaker one."""
-    (clues, rsrp_dbm), (other, other_dbm) = (_turned(training, beams, rng) for _ in range(2))
-    level_db = _LEVEL_SPREAD_DB * rng.standard_normal((BATCH, 1), np.float32)
-    lift_db = (rsrp_dbm.max(axis=1) - other_dbm.max(axis=1))[:, None]
-    lift_db -= _ADDED_UNDER_DB * rng.random((BATCH, 1), np.float32)
-    if np.isinf(clues.measured).any():  # the labels are of the same moment, so measure them anew
-        rsrp_dbm = _summed(rsrp_dbm, other_dbm + lift_db) + level_db
-        measured = beams.in_place(beams.measure(rsrp_dbm[:, beams.quarter], rng))
-        lines, twin = clues.lines + level_db[:, None], clues.twin + level_db
-        return replace(clues, measured=measured, lines=lines, twin=twin), rsrp_dbm
-    lift_db = np.minimum(lift_db, 0)  # or its noise would rise too
-    measured = _summed(clues.measured, other.measured + lift_db[:, None])
-    measured += beams.error_db / 2 * rng.standard_normal(measured.shape, np.float32)
-    return replace(clues, measured=measured), _summed(rsrp_dbm, other_dbm + lift_db)
+    (clues, true_dbm), (_, other_dbm) = (_turned(training, beams, rng) for _ in range(2))
+    level_db = _LEVEL_SPREAD_DB * rng.standard_normal((BATCH, 1, 1), np.float32)
+    lift_db = (true_dbm.max(axis=(1, 2)) - other_dbm.max(axis=(1, 2)))[:, None, None]
+    lift_db -= _ADDED_UNDER_DB * rng.random((BATCH, 1, 1), np.float32)
+    true_dbm = _summed(true_dbm, other_dbm + lift_db) + level_db
+    if true_dbm.shape[1] > 1:
+        measured = beams.measure(true_dbm[:, :-1], rng)
+    else:
+        measured = beams.in_place(beams.measure(true_dbm[:, 0, beams.quarter], rng))
+    lines, twin = clues.lines + level_db, clues.twin + level_db[:, 0]
+    return replace(clues, measured=measured, lines=lines, twin=twin), true_dbm
 
 
 def _turned(training: Labelled, beams: Beams, rng: np.random.Generator) -> Labelled:
