@@ -1,5 +1,6 @@
 """Progress and notices on standard error, for terminals and for logs."""
 
+import multiprocessing
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -19,8 +20,12 @@ def say(message: str) -> None:
 def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """Show a progress bar, and yield the function that advances it by a number of units.
 
-    Without a terminal, a line every few seconds takes the bar's place.
+    Without a terminal, a line every few seconds takes the bar's place. A worker process shows
+    nothing, as its parent does.
     """
+    if multiprocessing.parent_process():
+        yield lambda units: None
+        return
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console)

@@ -12,6 +12,8 @@ from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.clues import Clues, Labelled, clues_of
 from pathskel.common.arrays import Floats
+from pathskel.common.processes import mapping
+from pathskel.common.progress import progress
 from pathskel.dataset.examples import as_columns
 from pathskel.dataset.splits import held_out
 from pathskel.dataset.tasks.folder import CityTasks
@@ -25,6 +27,7 @@ NETWORKS = {
 }
 _KEPT_SHARES = np.linspace(0, 1, 11)
 _AT_ONCE = 8192
+_STEPS_WORTH_PROCESSES = 2000
 
 
 class _Baseline(NamedTuple):
@@ -34,11 +37,31 @@ class _Baseline(NamedTuple):
     merit: Callable[[Clues], Floats]
 
 
-def add_baselines(
-    tasks: CityTasks, task: str, others: Mapping[str, CityTasks] | None = None
-) -> None:
-    """Store their predictions. They are trained in this city, or in the `others` if given."""
-    holdout, cities = others is not None, {tasks.city: tasks, **(others or {})}
+class Contest(NamedTuple):
+    """One task in one city. The baselines are trained there, or in the `others` if it has any."""
+
+    tasks: CityTasks
+    task: str
+    others: Mapping[str, CityTasks] = {}
+
+
+def add_baselines(contests: Sequence[Contest]) -> None:
+    """Store the baselines' predictions. Training takes one core, so each contest has a process."""
+    steps = sum(contest.tasks.facts["settings"]["steps"] for contest in contests)
+    with (
+        progress("Baselines of the tasks", len(contests)) as advance,
+        mapping(_predict, contests, worth_processes=steps > _STEPS_WORTH_PROCESSES) as results,
+    ):
+        for (tasks, task, others), predictions in zip(contests, results, strict=True):
+            for name, table, facts in predictions:
+                tasks.put_baseline(task, bool(others), name, table, facts)
+            tasks.save()
+            advance(1)
+
+
+def _predict(contest: Contest) -> list[tuple[str, pa.Table, dict[str, object]]]:
+    tasks, task, others = contest
+    holdout, cities = bool(others), {tasks.city: tasks, **others}
     seen = tasks.examples(task, "train")[: 0 if holdout else None]
 
     def labelled(split: str) -> Labelled | None:
@@ -46,13 +69,14 @@ def add_baselines(
         return _labelled([cities[city].examples(task, part) for city, part in parts], tasks, seen)
 
     if (test := labelled("test")) is None:
-        return
-    ids = tasks.tested(task, holdout)["example_id"].to_pylist()
+        return []
+    ids, found = tasks.tested(task, holdout)["example_id"].to_pylist(), []
     for name, about, sweeps, merit in _baselines(tasks, task, labelled):
         starts = range(0, len(ids), _AT_ONCE)
         ranked = [top_pairs(merit(test[0][at : at + _AT_ONCE]), max(TOP)) for at in starts]
-        table = as_table(ids, np.concatenate(ranked))
-        tasks.put_baseline(task, holdout, name, table, {"about": about, "sweeps": sweeps})
+        facts = {"about": about, "sweeps": sweeps}
+        found.append((name, as_table(ids, np.concatenate(ranked)), facts))
+    return found
 
 
 def _labelled(tables: Sequence[pa.Table], tasks: CityTasks, seen: pa.Table) -> Labelled | None:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from pathskel.analysis.learn.tasks.baselines import add_baselines
+from pathskel.analysis.learn.tasks.baselines import Contest, add_baselines
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.settings import PERIOD_S, SWEEPS, TaskSettings
@@ -59,13 +59,13 @@ def make_tasks(
     for task, made in drawn.items():
         for split, table in made.tables.items():
             tasks.put_examples(task, split, table)
-        add_baselines(tasks, task)
-    tasks.save()
+    add_baselines([Contest(tasks, task) for task in TASKS])
     return tasks
 
 
 def hold_out_in_turn(cities: Mapping[str, CityTasks]) -> None:
     """Give each city the predictions of baselines that were trained in the others alone."""
+    contests = []
     for name, tasks in cities.items():
         others = {
             other.city: other
@@ -75,8 +75,8 @@ def hold_out_in_turn(cities: Mapping[str, CityTasks]) -> None:
         if unlike := sorted(cities.keys() - others.keys() - {name}):
             say(f"The tasks of {name} and {', '.join(unlike)} differ in radio, speed or twin.")
         if others:
-            say(f"Holding {name} out, and training the baselines in {', '.join(others)}.")
             tasks.facts["holdout_from"] = list(others)
-            for task in TASKS:
-                add_baselines(tasks, task, others)
-            tasks.save()
+            contests += [Contest(tasks, task, others) for task in TASKS]
+    if contests:
+        say("Holding each city out in turn, and training the baselines in the others.")
+        add_baselines(contests)

@@ -1,0 +1,131 @@
+"""Time `dvc repro` stage by stage, beside that of an earlier commit, and compare their results.
+
+Both run in this environment, in new workspaces, once their compiled code is cached. A stage's time
+includes what DVC does after it. The output is the table of docs/performance.md. Exits with status 1
+if a result differs from the earlier commit's by more than its interval.
+
+    python benchmarks/whole_run.py [--against 2d3042a] [--city helsinki] [--realistic]
+"""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from trace_cities import MAPS, map_file
+from tracking_tables import markdown
+
+from pathskel.pipeline.cli.stage import Stage
+from pathskel.pipeline.code_links import PACKAGES
+
+CHECKOUT = Path(__file__).parents[1]
+RELEASED = "2d3042a"
+START = "DVC's start"
+# Each table's keys, and its figures with the columns that say how far they may be off.
+RESULTS = {
+    "tracking/tradeoff.csv": (
+        ["policy", "split", "budget"],
+        {name: f"{name}_ci95" for name in ("rate_ratio", "updates_per_route", "drop_share")},
+    ),
+    "tracking/efficiency.csv": (["policy", "budget"], {"throughput_bps": "throughput_bps_ci95"}),
+    "overhead/users.csv": (["users"], {"requests_per_min_mean": "requests_per_min_std"}),
+    "overhead/loop.csv": (["policy", "users", "aging_s"], {"rate_ratio": "rate_ratio_ci95"}),
+    "learn/accuracy.csv": (["predictor"], {"top1_accuracy": "top1_accuracy_ci95"}),
+}
+
+
+def environment_of(commit: str | None, folder: Path) -> dict[str, str]:
+    """One in which `pathskel` is that commit's, or with None this checkout's."""
+    environment = os.environ | {
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "DVC_SITE_CACHE_DIR": str(folder / "site_cache"),
+        "PATHSKEL_SCHEDULER": "",
+        "PYTHONUNBUFFERED": "1",
+    }
+    if commit:
+        (source := folder / "python/pathskel").mkdir(parents=True)
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", commit])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for name in PACKAGES:
+            if (folder / name).is_dir():
+                (source / name).symlink_to(folder / name)
+        environment["PYTHONPATH"] = str(source.parent)
+    return environment
+
+
+def timed_repro(root: Path, environment: dict[str, str]) -> dict[str, float]:
+    """The seconds from each stage's start to the next one's."""
+    starts, lines = {START: time.perf_counter()}, []
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
+    with subprocess.Popen(["dvc", "repro"], cwd=root, env=environment, text=True, **pipes) as dvc:
+        for line in dvc.stdout:
+            lines.append(line)
+            if found := re.match(r"Running stage '(\w+)@", line):
+                starts[found[1]] = time.perf_counter()
+    if dvc.returncode:
+        sys.exit("".join(lines))
+    ends = [*list(starts.values())[1:], time.perf_counter()]
+    return {stage: end - start for (stage, start), end in zip(starts.items(), ends, strict=True)}
+
+
+def measure(folder: Path, commit: str | None, city: str, *profile: str) -> dict[str, float]:
+    """The second of two runs from nothing. Its workspace is left in `folder`/study."""
+    folder.mkdir()
+    environment, root = environment_of(commit, folder), folder / "study"
+    place = ["--file", str(map_file(city)), "--center", source[1]] if (source := MAPS[city]) else []
+    for turn in ("warm-up", "timed"):
+        print(f"{commit or 'This checkout'} {' '.join(profile)}: {turn}", file=sys.stderr)
+        for old in (root, folder / "site_cache"):
+            shutil.rmtree(old, ignore_errors=True)
+        quietly = {"env": environment, "check": True, "capture_output": True}
+        subprocess.run(["pathskel", "init", root], **quietly)
+        add = ["pathskel", "city", "add", city, *place, "--only", *profile]
+        subprocess.run(add, cwd=root, **quietly)
+        times_s = timed_repro(root, environment)
+    return times_s
+
+
+def differences(earlier: Path, now: Path) -> Iterator[str]:
+    for name, (keys, figures) in RESULTS.items():
+        old, new = (pd.read_csv(results / name) for results in (earlier, now))
+        both = old.merge(new, how="left", on=keys, suffixes=("", "_now"))
+        for figure, doubt in figures.items():
+            change = (both[f"{figure}_now"] - both[figure]).abs()
+            print(f"{name}: {figure} changes by at most {change.max():.2g}", file=sys.stderr)
+            for row in both[~(change <= both[doubt].fillna(0))][keys].to_numpy().tolist():
+                yield f"{name}: {figure} of {row} is missing or outside its interval"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time `dvc repro` beside an earlier commit's.")
+    parser.add_argument("--against", default=RELEASED, metavar="COMMIT")
+    parser.add_argument("--city", choices=list(MAPS), default="helsinki")
+    parser.add_argument("--realistic", action="store_true", help="time that profile too")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        earlier, now, realistic = (Path(scratch, name) for name in ("earlier", "now", "realistic"))
+        columns = {
+            f"At {options.against} (s)": measure(earlier, options.against, options.city),
+            "Paper profile (s)": measure(now, None, options.city),
+        }
+        if options.realistic:
+            profile = "--profile", "realistic"
+            columns["Realistic profile (s)"] = measure(realistic, None, options.city, *profile)
+        faults = list(differences(*(it / "study/results" / options.city for it in (earlier, now))))
+    table = pd.DataFrame(columns).reindex([START, *Stage])
+    table.loc["**All**"] = table.sum()
+    cells = table.map("{:.1f}".format, na_action="ignore").fillna("-")
+    print(markdown(["Stage", *table], cells.itertuples()))
+    print(f"\n{table.iat[-1, 0] / table.iat[-1, 1]:.2f} times as fast as {options.against}")
+    sys.exit("\n".join(faults) or None)
+
+
+if __name__ == "__main__":
+    main()
