@@ -12,9 +12,10 @@ import numpy as np
 from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.common.arrays import Floats
+from pathskel.common.cores import count_cores
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.solvers.chain.fields import Fields
-from pathskel.raytrace.solvers.chain.parallel import count_threads, flatten, search_site
+from pathskel.raytrace.solvers.chain.parallel import flatten, search_site
 from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
 from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
 from pathskel.raytrace.solvers.surfaces import read_surfaces
@@ -23,7 +24,7 @@ from pathskel.raytrace.solvers.types import TraceSettings
 
 def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
     """Sionna's gain less the amplitude that ranks it, for each path on a link's list."""
-    surfaces, threads = read_surfaces(city.data("scene")), count_threads()
+    surfaces, threads = read_surfaces(city.data("scene")), count_cores()
     scene = make_scene_arrays(surfaces, diffraction=settings.diffraction)
     fields = Fields(city.data("scene"), surfaces)
     ratios = []

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
+from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
 
 Item = TypeVar("Item")
@@ -18,12 +19,6 @@ Result = TypeVar("Result")
 
 _MOST_PROCESSES = 4  # each holds a copy of what they share
 _work: Callable[[Any], Any]
-
-
-def count_cores() -> int:
-    """Those that this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
 
 
 @contextmanager
@@ -42,7 +37,7 @@ def mapping(
     except BrokenProcessPool:
         raise PathskelError(
             "a worker process was killed, most likely for lack of memory; free some, or use fewer "
-            "cores, as with `taskset -c 0`"
+            "cores, as with PATHSKEL_CORES=1"
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)

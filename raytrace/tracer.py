@@ -41,7 +41,7 @@ class Tracer:
     """Finds the paths from a site to any points of a scene, as the pipeline does for a dataset.
 
     Making one is quick. The first `trace` loads Sionna RT and the scene, which takes seconds, so
-    keep the tracer for further calls. It serves one call at a time, on up to 32 cores.
+    keep the tracer for further calls. It serves one call at a time, on all cores.
 
     Args:
         scene_folder: A scene that pathskel wrote, such as `out/scene` after `build_dataset`,

@@ -1,4 +1,4 @@
-"""Tracing tiles in this process. The solver itself uses up to 32 cores."""
+"""Tracing tiles in this process. The solver itself uses all cores."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor

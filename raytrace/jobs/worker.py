@@ -16,7 +16,7 @@ from pathskel.raytrace.jobs.store import DISK_FULL, pack_tile
 from pathskel.raytrace.jobs.tiles import SharedInputs, software
 from pathskel.raytrace.solvers.types import Solver, TracedPaths
 
-# A solver keeps state between calls and uses up to 32 cores, so a worker's threads queue up for it.
+# A solver keeps state between calls and uses all cores, so a worker's threads queue up for it.
 _tracing_thread = ThreadPoolExecutor(max_workers=1)
 _solvers: dict[str, Solver] = {}
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
 from pathskel.raytrace.solvers.device import NO_OPTIX, VARIABLE, start_mitsuba
 
@@ -11,6 +12,9 @@ start_mitsuba()
 import drjit as dr  # noqa: E402
 import mitsuba as mi  # noqa: E402
 from sionna import rt  # noqa: E402
+
+# Left alone, Dr.Jit starts a thread for each of the host's cores, whatever a container may use.
+dr.set_thread_count(min(dr.thread_count(), count_cores()))
 
 __all__ = ["dr", "load_scene", "mi", "rt"]
 

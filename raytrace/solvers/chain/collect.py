@@ -54,6 +54,7 @@ def collect_paths(
                 or climb_m > interval.max_slope * range_m + BORDER_M
             ):
                 continue
+            top.work.paths += 1
             point_m = load(point.position_m)
             count = _list_reflectors(intervals, index, scratch.reflectors)
             store(scratch.vertices_m[0], query.site_m)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 
-from pathskel.common.processes import count_cores
 from pathskel.raytrace.solvers.chain.beam import (
     BEFORE_DIFFRACTION,
     SPECULAR,
@@ -24,30 +24,22 @@ from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.search import search
 from pathskel.raytrace.solvers.chain.top_paths import (
     TopPaths,
+    Work,
     bytes_per_point,
     empty_top_paths,
-    merge,
 )
 from pathskel.raytrace.solvers.chain.vectors import StoredVector3
 
-_AZIMUTHS_RAD = list(pairwise((0.1 + np.linspace(0, 2 * np.pi, 33)).tolist()))
-"""The borders of the 32 beams that leave a site, which the threads take in turn. They are the same
-on every machine, and none lies along an axis or a diagonal."""
-_TOP_PATHS_BYTES = 1 << 30
-"""The memory for the lists of all threads together."""
+_LEAST_SECTORS = 32
+_TOP_PATHS_BYTES = 1 << 28
+"""The memory for the points' lists."""
 _FIRST_BEAMS, _FIRST_INTERVALS = 1 << 17, 1 << 20
 """The stacks' first sizes. Growing repeats work, while pages that stay untouched cost nothing."""
 
 
-def count_threads() -> int:
-    """One thread for each core that this process may use, up to one for each first beam."""
-    return min(count_cores(), len(_AZIMUTHS_RAD))
-
-
-def most_points(threads: int, wanted: int, max_depth: int) -> int:
+def most_points(wanted: int, max_depth: int) -> int:
     """How many points one query may have, for their lists to stay within the memory budget."""
-    point_bytes = max(threads, 4) * bytes_per_point(wanted, max(max_depth, 1))
-    return max(_TOP_PATHS_BYTES // point_bytes, 1)
+    return max(_TOP_PATHS_BYTES // bytes_per_point(wanted, max(max_depth, 1)), 1)
 
 
 @contextmanager
@@ -68,20 +60,22 @@ def search_site(
 
     `meanwhile` is called on this thread while the others search.
     """
-    depth = max(query.max_depth, 1)
-    tops = [empty_top_paths(len(query.points), wanted, depth) for _ in range(threads)]
-    shares = np.array_split(np.asarray(query.points), threads)
+    top = empty_top_paths(len(query.points), wanted, max(query.max_depth, 1))
+    shares = [top.for_thread() for _ in range(threads)]
+    # The beams that leave the site. No border lies along an axis or a diagonal.
+    sectors = max(_LEAST_SECTORS, threads)
+    azimuths_rad = list(pairwise((0.1 + np.linspace(0, 2 * np.pi, sectors + 1)).tolist()))
     with thread_pool(query, threads) as pool:
         # Undiffracted paths come first: they raise the thresholds for the longer search.
         for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
-            pending = iter(_AZIMUTHS_RAD)
-            tasks = [pool.submit(_search, scene, query, top, kind, pending) for top in tops]
+            pending = iter(azimuths_rad)
+            tasks = [pool.submit(_search, scene, query, own, kind, pending) for own in shares]
             meanwhile()
             for task in tasks:
                 task.result()
-            for top in tops[1:]:
-                list(pool.map(merge, shares, [top] * threads, [tops[0]] * threads))
-    return tops[0]
+    for name in Work.dtype.names or ():
+        cast(Any, top.work)[name] = sum(cast(Any, own.work)[name] for own in shares)
+    return top
 
 
 def flatten(scene: SceneArrays, query: SiteQuery, top: TopPaths, threads: int) -> FlatPaths:

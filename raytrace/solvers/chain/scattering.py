@@ -102,7 +102,7 @@ class Scattering:
         plan_m = patches["centre_m"] + OFF_WALL_M * facades["normal"]
         heights_m = (patches["bottom_m"] + patches["top_m"]) / 2
         centres_m = np.column_stack([plan_m.real, plan_m.imag, heights_m])
-        size = most_points(self._threads, _LIGHTS, depth)
+        size = most_points(_LIGHTS, depth)
         parts = []
         for rows in np.array_split(np.arange(len(patches)), -(-len(patches) // size)):
             query = make_query(scene, site_m, centres_m[rows], settings, own_wall)

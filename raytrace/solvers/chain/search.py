@@ -68,6 +68,7 @@ def search(
     _start(scene, query, stacks, kind, azimuths_rad)
     beam, leaving = stacks.beams[_CURRENT], stacks.beams[_LEAVING]
     while stacks.used.beams > _RESERVED and not query.cancelled[0]:
+        top.work.beams += 1
         stacks.used.beams -= 1
         stacks.beams[_CURRENT] = stacks.beams[stacks.used.beams]
         stacks.used.intervals = beam.intervals_in_use

@@ -1,4 +1,4 @@
-"""The chain solver: beams find the paths, on up to 32 cores, and Sionna computes their fields."""
+"""The chain solver: beams find the paths, on all cores, and Sionna computes their fields."""
 
 from functools import cached_property
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pathskel.common.arrays import Bools, Floats
+from pathskel.common.cores import count_cores
 from pathskel.raytrace.solvers.chain.parallel import (
-    count_threads,
     flatten,
     most_points,
     search_site,
@@ -41,7 +41,7 @@ class ChainSolver:
     Args:
         scene_folder: A folder from `write_scene`.
         settings: Which paths to find.
-        threads: How many threads search. None is one for each core, and 32 at most.
+        threads: How many threads search. None is one for each core.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class ChainSolver:
     ) -> None:
         self._folder = scene_folder
         self._settings = settings
-        self._threads = threads or count_threads()
+        self._threads = threads or count_cores()
         self._surfaces = read_surfaces(scene_folder)
         self._scene = make_scene_arrays(
             self._surfaces, diffraction=settings.diffraction, mixed_edges=settings.mixed_edges
@@ -75,7 +75,7 @@ class ChainSolver:
         wanted = settings.max_paths + _SPARE_PATHS
         pending = np.arange(len(points_m))
         while len(pending):
-            size = most_points(self._threads, wanted, settings.max_depth)
+            size = most_points(wanted, settings.max_depth)
             again = []
             for rows in np.array_split(pending, -(-len(pending) // size)):
                 traced, complete = self._trace(site_m, points_m[rows], wanted)

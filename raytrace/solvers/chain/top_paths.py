@@ -5,13 +5,14 @@ A path that is left off the list is never stronger than the final cutoff, which 
 `solver.py` check afterwards that nothing is missing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.solvers.chain.image_method import Interaction
-from pathskel.raytrace.solvers.chain.jit import inner, kernel
+from pathskel.raytrace.solvers.chain.jit import inlined, inner, kernel
+from pathskel.raytrace.solvers.chain.locks import acquire, release
 from pathskel.raytrace.solvers.chain.query import MARGIN_DB, Point
 from pathskel.raytrace.solvers.chain.records import Record, Records
 from pathskel.raytrace.solvers.chain.vectors import GENERIC, dot, load
@@ -40,8 +41,20 @@ class Entry(Record):
     """The point's row of `TopPaths.interactions` that holds them. It stays when entries move."""
 
 
+class Work(Record):
+    """What a search has done, as floats so that they cannot overflow."""
+
+    beams: float
+    """Beams followed through a cell."""
+    paths: float
+    """Paths worked out by the image method."""
+
+
 class TopPaths(NamedTuple):
-    """A list with K places for each of N points, in the caller's order. Each thread has its own."""
+    """A list with K places for each of N points, in the caller's order.
+
+    All threads share the lists, so neither the memory nor the work grows with their number.
+    """
 
     wanted: int
     """How many paths set a point's cutoff. K is a little more."""
@@ -51,8 +64,16 @@ class TopPaths(NamedTuple):
     """(N, K) The paths, strongest first."""
     interactions: Records[Records[Records[Interaction]]]
     """(N, K, depth)"""
+    locks: Ints
+    """(N,) Held while a list changes."""
     draft: Entry
-    """Room for the path that is about to be offered."""
+    """A thread's own room for the path that it is about to offer."""
+    work: Work
+    """A thread's own count, and after the search that of all."""
+
+    def for_thread(self) -> "TopPaths":
+        """The same lists, with another `draft` and `work`."""
+        return self._replace(draft=_blank(Entry), work=_blank(Work))
 
 
 def empty_top_paths(points: int, wanted: int, depth: int) -> TopPaths:
@@ -62,8 +83,13 @@ def empty_top_paths(points: int, wanted: int, depth: int) -> TopPaths:
         np.empty(shape, Entry.dtype),
         np.empty((*shape, depth), Interaction.dtype),
     )
-    draft = np.zeros(1, Entry.dtype)[0]
-    return TopPaths(wanted, np.zeros(points, np.int64), entries, interactions, draft)
+    counts, locks = np.zeros(points, np.int64), np.zeros(points, np.int32)
+    return TopPaths(wanted, counts, entries, interactions, locks, _blank(Entry), _blank(Work))
+
+
+def _blank(kind: type[Record]) -> Any:
+    # With room around it, or two threads would write to one cache line.
+    return np.zeros(17, kind.dtype)[8]
 
 
 def bytes_per_point(wanted: int, depth: int) -> int:
@@ -73,11 +99,14 @@ def bytes_per_point(wanted: int, depth: int) -> int:
 
 @inner
 def offer(top: TopPaths, point: Point, path: Entry, interactions: Records[Interaction]) -> None:
-    """Put a path on a point's list, unless it is there, and raise the point's threshold.
+    """Put a path on a point's list, unless it is there, and raise the point's threshold."""
+    acquire(top.locks, point.index)
+    _insert(top, point, path, interactions)
+    release(top.locks, point.index)
 
-    Threads have lists of their own but share the thresholds. A race can only leave a threshold
-    lower than it might be.
-    """
+
+@inlined
+def _insert(top: TopPaths, point: Point, path: Entry, interactions: Records[Interaction]) -> None:
     amplitude, signature = path.amplitude, 0.0
     for index in range(path.depth):
         signature = 1.1 * signature + dot(load(interactions[index].position_m), GENERIC)
@@ -116,18 +145,6 @@ def _cutoff(entries: Records[Entry], count: int, wanted: int) -> float:
     """The cutoff of a list with at least the wanted paths. In a full one it may be higher."""
     cutoff = entries[wanted - 1].amplitude / _MARGIN
     return max(cutoff, entries[count - 1].amplitude) if count == len(entries) else cutoff
-
-
-@kernel
-def merge(points: Records[Point], source: TopPaths, target: TopPaths) -> None:
-    """Move the points' paths from one thread's lists to another's."""
-    for row in range(len(points)):
-        point = points[row]
-        for place in range(source.counts[point.index]):
-            path = source.entries[point.index][place]
-            if path.amplitude >= point.threshold:
-                offer(target, point, path, source.interactions[point.index][path.slot])
-        source.counts[point.index] = 0
 
 
 @kernel
