@@ -21,7 +21,7 @@ from pathskel.dataset.tasks.predictions import TOP, as_table
 from pathskel.dataset.tasks.scores import gaps_of, is_near
 
 NETWORKS = {
-    "network": "A small network on the measurements, which knows each site's usual beams",
+    "network": "A small network on the measurements and, unless held out, the site's usual beams",
     "network_position": "The same network, also told the reported position",
     "network_twin": "The same network, also told the position and the twin's skeleton",
 }
