@@ -1,16 +1,26 @@
 """Saving a figure, with the same bytes for the same figure. Call these within `figure_style`."""
 
 import io
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from pathskel.common.processes import CAN_FORK, mapping
 
-def save_figure(figure: Figure, folder: Path, name: str) -> None:
-    """Write `name`.pdf and `name`.svg."""
+
+def save_figures(figures: Mapping[str, Figure], folder: Path) -> None:
+    """Write a PDF and an SVG file under each name. That takes longer than drawing the figure."""
     folder.mkdir(parents=True, exist_ok=True)
+    with mapping(partial(_save, folder), list(figures.items()), worth_processes=CAN_FORK) as saved:
+        list(saved)
+
+
+def _save(folder: Path, named: tuple[str, Figure]) -> None:
+    name, figure = named
     _freeze_layout(figure)
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     (folder / f"{name}.svg").write_bytes(as_svg(figure))

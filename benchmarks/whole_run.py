@@ -98,6 +98,8 @@ def differences(earlier: Path, now: Path) -> Iterator[str]:
         both = old.merge(new, how="left", on=keys, suffixes=("", "_now"))
         for figure, doubt in figures.items():
             change = (both[f"{figure}_now"] - both[figure]).abs()
+            if figure == "updates_per_route":  # Of two settings that tie, noise may pick either.
+                change = change.where(both["settings"] == both["settings_now"], 0)
             print(f"{name}: {figure} changes by at most {change.max():.2g}", file=sys.stderr)
             for row in both[~(change <= both[doubt].fillna(0))][keys].to_numpy().tolist():
                 yield f"{name}: {figure} of {row} is missing or outside its interval"

@@ -1,9 +1,12 @@
 """Sharing out work that holds Python's lock among a process for each core."""
 
+import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -17,23 +20,32 @@ from pathskel.common.errors import PathskelError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_PROCESSES = 4  # each holds a copy of what they share
-_work: Callable[[Any], Any]
+CAN_FORK = sys.platform == "linux"
+"""Whether a worker starts at no cost. Elsewhere it imports all anew, and is sent its work."""
+_MOST_PROCESSES = 16 if CAN_FORK else 4
+_task: tuple[Callable[[Any], Any], Sequence[Any]]
 
 
 @contextmanager
 def mapping(
     work: Callable[[Item], Result], items: Sequence[Item], *, worth_processes: bool
 ) -> Iterator[Iterator[Result]]:
-    """Yield the results of `work` on the items, in order. It is pickled once for each process."""
+    """Start `work` on the items, and yield the results in order. A worker starts none of its own.
+
+    Threads do not survive a fork, so the work must not use Sionna, and may use TensorFlow only if
+    this process has not loaded it.
+    """
     count = min(count_cores(), len(items), _MOST_PROCESSES)
-    if count < 2 or not worth_processes:
+    if count < 2 or not worth_processes or multiprocessing.parent_process():
         yield map(work, items)
         return
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(count, context, partial(_start, work))
+    context = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+    pool = ProcessPoolExecutor(count, context, partial(_start, work, items))
     try:
-        yield pool.map(_do, items)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* is multi-threaded, use of fork")
+            results = pool.map(_do, range(len(items)))
+        yield results
     except BrokenProcessPool:
         raise PathskelError(
             "a worker process was killed, most likely for lack of memory; free some, or use fewer "
@@ -43,9 +55,10 @@ def mapping(
         pool.shutdown(cancel_futures=True)
 
 
-def _start(work: Callable[[Any], Any]) -> None:
-    global _work
-    _work = work
+def _start(work: Callable[[Any], Any], items: Sequence[Any]) -> None:
+    global _task
+    _task = work, items
+    gc.freeze()  # or the collector would touch, and so copy, every page that is shared
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
@@ -56,5 +69,6 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _do(item: Any) -> Any:
-    return _work(item)
+def _do(index: int) -> Any:
+    work, items = _task
+    return work(items[index])

@@ -1,10 +1,10 @@
 """A city's benchmark tasks: making them from its params, and freezing them in a publication."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.learn.tasks.study import hold_out_in_turn, make_tasks
 from pathskel.common.errors import PathskelError
@@ -52,7 +52,7 @@ def freeze_tasks(cities: Sequence[CityTasks], folder: Path) -> None:
     for tasks in cities:
         tasks.copy_to(folder / "tasks" / tasks.city)
     if len(cities) > 1:
-        if not start_tensorflow():
+        if find_spec("tensorflow") is None:
             say(f"TensorFlow is not installed, so held-out cities get no network; {INSTALL}.")
         hold_out_in_turn(tasks_in(folder))
 

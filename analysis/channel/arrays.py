@@ -4,28 +4,28 @@ An array sees a direction only through its *sine*: sin(azimuth - the azimuth it 
 and its mirror image behind the array have the same sine, so one beam serves both.
 """
 
+import math
+
 import numpy as np
 
+from pathskel.analysis.channel.kernels import patterns
 from pathskel.common.arrays import Complexes, Floats
-
-# The pattern is 0 / 0 on the main lobe, and on the grating lobe from one end of the axis to the
-# other. These two nudges are far smaller than any beam, keep off both, and cost less than a branch.
-_LARGEST_BEAM_SINE = 0.9999
-_MAIN_LOBE_NUDGE_RAD = np.float32(1e-20)
 
 
 def sine_of(azimuth_deg: Floats, facing_deg: Floats) -> Floats:
     """The sine of world azimuths for an array that faces `facing_deg`; 0 where they are NaN."""
-    off_axis_deg = np.subtract(azimuth_deg, facing_deg, dtype=np.float32)
-    sine: Floats = np.sin(off_axis_deg * np.float32(np.pi / 180))
-    sine[np.isnan(sine)] = 0
-    return sine
+    sine: Floats = np.asarray(np.subtract(azimuth_deg, facing_deg, dtype=np.float32))
+    sine *= np.float32(np.pi / 180)
+    sine[np.isnan(sine)] = 0  # first, as a NaN takes `sin` off its fast path
+    return np.sin(sine, out=sine)
 
 
 def azimuth_of(sine: Floats, facing_deg: Floats) -> Floats:
     """The world azimuth in front of the array that has this sine. Sines repeat every 2."""
-    azimuth_deg: Floats = facing_deg + np.degrees(np.arcsin((sine + 1) % 2 - 1))
-    return (azimuth_deg + 180) % 360 - 180
+    # `floor` is several times faster than `%`.
+    wrapped = np.maximum(sine - 2 * np.floor((sine + 1) / 2), -1)
+    azimuth_deg = facing_deg + np.degrees(np.arcsin(wrapped))
+    return np.asarray(azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360))
 
 
 def array_response(sine: Floats, antennas: int) -> Complexes:
@@ -42,20 +42,16 @@ def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
     number sin(N x) / (N sin x), x = π (beam - path) / 2, which is the geometric sum of the terms
     of the paper's eqs. (2) and (4). Its cost does not grow with N.
     """
-    beam = np.minimum(
-        np.maximum(beam_sine, -_LARGEST_BEAM_SINE), _LARGEST_BEAM_SINE, dtype=np.float32
-    )
-    beam = beam * np.float32(np.pi / 2)
-    x = beam[..., :, None] - np.multiply(path_sine, np.pi / 2, dtype=np.float32)[..., None, :]
-    if antennas == 2:
-        return np.asarray(np.cos(x, out=x))
-    x += _MAIN_LOBE_NUDGE_RAD
-    below = np.sin(x)
-    below *= antennas
-    x *= antennas
-    pattern: Floats = np.sin(x, out=x)
-    pattern /= below
-    return pattern
+    lead = np.broadcast_shapes(np.shape(beam_sine)[:-1], np.shape(path_sine)[:-1])
+    beams, paths = (_rows(sine, lead) for sine in (beam_sine, path_sine))
+    found = patterns(beams, paths, np.float32(antennas))
+    return found.reshape(*lead, beams.shape[1], paths.shape[1])
+
+
+def _rows(sine: Floats, lead: tuple[int, ...]) -> Floats:
+    rows = np.empty((*lead, np.shape(sine)[-1]), np.float32)
+    rows[...] = sine
+    return rows.reshape(math.prod(lead), rows.shape[-1])
 
 
 def codebook_sines(antennas: int, oversampling: int) -> Floats:

@@ -1,13 +1,15 @@
 """The narrowband channel of many links, and what a pair of beams receives over it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pathskel.analysis.channel.arrays import beam_pattern
+from pathskel.analysis.channel.kernels import paired_parts
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
-from pathskel.common.arrays import Complexes, Floats
+from pathskel.common.arrays import Complexes, Floats, Ints
 
 Ends = tuple[Panels, Panels]
 """The site's antennas and the user's."""
@@ -36,11 +38,16 @@ class Channel:
     def __getitem__(self, links: Any) -> "Channel":
         return Channel(self.gain[links], self.tx.of(links), self.rx.of(links))
 
-    def paired_response(self, tx: Aims, rx: Aims, ends: Ends) -> Complexes:
-        """wᴴ H f over the gains of both ends, for each of the beam pairs (links, B)."""
-        pattern = ends[0].pattern(tx, self.tx)
-        pattern *= ends[1].pattern(rx, self.rx)
-        return _combined(self._parts() @ pattern.swapaxes(1, 2))
+    def paired_response(
+        self, tx: Aims, rx: Aims, ends: Ends, links: Ints | None = None
+    ) -> Complexes:
+        """wᴴ H f over the gains of both ends, for beam pairs (links, B) on all or these links."""
+        links = np.arange(len(self.gain)) if links is None else np.array(links, np.intp)
+        aims = np.empty((4, len(links), tx.sine.shape[-1]), np.float32)
+        aims[0], aims[1], aims[2], aims[3] = *tx, *rx
+        site, user = ends
+        antennas = np.array([site.columns, site.rows, user.columns, user.rows], np.float32)
+        return _combined(paired_parts(*self._packed, links, aims, antennas, user.count))
 
     def sweep_response(self, tx: Aims, rx: Aims, ends: Ends) -> Complexes:
         """The same for every site's beam (links, T) with every user's (links, R): (links, T, R)."""
@@ -89,6 +96,16 @@ class Channel:
         largest = np.linalg.eigvalsh(gram)[..., -1].max(axis=1)
         return np.asarray(np.maximum(largest, 0) / (elements * _SCALE**2))
 
+    @cached_property
+    def _packed(self) -> tuple[Floats, Ints]:
+        """The links as `paired_parts` takes them, and their widths."""
+        tx, rx = self.tx, self.rx
+        panels = np.stack([rx.sine, rx.amplitude * tx.amplitude], axis=2)
+        rows = tx.sine, tx.rise[:, None], rx.rise[:, None], *panels.swapaxes(0, 1), self._parts()
+        places = self.gain.any(axis=(1, 2)) * np.arange(1, self.gain.shape[-1] + 1)
+        packed = np.ascontiguousarray(np.concatenate(rows, axis=1, dtype=np.float32))
+        return packed, places.max(axis=1, initial=0)
+
     def _parts(self) -> Floats:
         """The real and then the imaginary parts of all ports' gains, (links, 2 × ports, P).
 
@@ -102,7 +119,9 @@ def _combined(parts: Floats) -> Complexes:
     """One response (links, ...) from the parts (links, 2 × ports, ...) of all pairs of ports."""
     ports = parts.shape[1] // 2
     if ports == 1:
-        return np.asarray((parts[:, 0] + 1j * parts[:, 1]) / _SCALE)
+        response = np.empty(parts[:, 0].shape, np.result_type(parts, np.complex64))
+        response.real, response.imag = parts[:, 0] / _SCALE, parts[:, 1] / _SCALE
+        return response
     power = np.einsum("lk...,lk...->l...", parts, parts)
     if ports == 4:  # the larger root of σ⁴ − σ² ‖H‖² + |det H|² = 0
         a, b, c, d, ai, bi, ci, di = parts.swapaxes(0, 1)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
-from pathskel.analysis.style import save_figure
+from pathskel.analysis.style import save_figures
 from pathskel.analysis.tracking.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 from pathskel.common.style import COLUMN_IN, figure_style
@@ -23,8 +23,8 @@ STYLES = {
 def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -> None:
     """Save `accuracy` and `tracking`."""
     with figure_style():
-        save_figure(_accuracy_figure(accuracy), folder, "accuracy")
-        save_figure(_tracking_figure(tradeoff), folder, "tracking")
+        drawn = {"accuracy": _accuracy_figure(accuracy), "tracking": _tracking_figure(tradeoff)}
+        save_figures(drawn, folder)
 
 
 def _accuracy_figure(table: pd.DataFrame) -> Figure:

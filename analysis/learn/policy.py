@@ -22,13 +22,17 @@ class TopPairCache:
 
     def of(self, view: View) -> tuple[Ints, Floats]:
         """Both (N, pairs), best first. A pair's index is tx beam × rx beams + rx beam."""
-        columns = {field.name: getattr(view, field.name) for field in fields(Users)}
-        key = b"".join(column.tobytes() for column in columns.values())
-        if key not in self._kept:
-            merit = self._predict(Users(**columns)).reshape(len(view.site_id), -1)
+        table = np.column_stack([getattr(view, field.name) for field in fields(Users)])
+        # Settings that run side by side have copies of the same users.
+        distinct, row = np.unique(table, axis=0, return_inverse=True)
+        if (key := distinct.tobytes()) not in self._kept:
+            columns = dict(zip((field.name for field in fields(Users)), distinct.T, strict=True))
+            users = Users(**columns | {"site_id": columns["site_id"].astype(np.int64)})
+            merit = self._predict(users).reshape(len(users), -1)
             pairs = top_pairs(merit, _LISTED_PAIRS)
             self._kept[key] = pairs, np.take_along_axis(merit, pairs, axis=1)
-        return self._kept[key]
+        pairs, merit = self._kept[key]
+        return pairs[row.ravel()], merit[row.ravel()]
 
 
 class Predicted(Policy):
@@ -65,7 +69,7 @@ class Predicted(Policy):
         tx_beams, rx_beams = view.radio.codebooks()
         held_tx, held_rx = map(_nearest_beam, view.sines(view.held), (tx_beams, rx_beams))
         held = np.where(view.held.valid, held_tx * len(rx_beams) + held_rx, -1)
-        kept = (merit * (pairs[:, :, None] == held[:, None, :]).any(axis=2)).sum(axis=1)
+        kept = (merit * (pairs == held.T[..., None]).any(axis=0)).sum(axis=1)
         offered = merit[:, :size].sum(axis=1)
         due = (offered > 0) & (view.held.empty | (kept < self.setting * offered))
 

@@ -1,7 +1,7 @@
 """The whole comparison: train, score on held-out blocks, then track along the routes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,12 +19,15 @@ from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.progress import progress
+from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
 # Odd, because opposite headings are mirror images to a linear array and would teach nothing new.
 _HEADINGS = 7
+
+_Judged = tuple[PredictorScore | None, pd.DataFrame | None]
+"""A predictor's score on the test blocks, and its rows of the trade-off table."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,22 +62,26 @@ def run_learning_study(
         kept = np.sort(rng.permutation(len(there))[: settings.max_links])
         examples[split] = draw_examples(source, there.iloc[kept], _HEADINGS, rng)
 
-    predictors, history = {}, None
-    if start_tensorflow():
-        from pathskel.analysis.learn.network import train_network
+    judged: dict[str, _Judged] = {}
+    judge, history = partial(_judge, realisation, examples["test"], budgets), None
+    others: dict[str, Predictor | None] = {
+        "nearest_neighbour": nearest_neighbour(examples["train"], radio),
+        "straight_line": straight_line(radio),
+        "fixed_distance_database": None,
+    }
+    with mapping(judge, list(others.items()), worth_processes=CAN_FORK) as meanwhile:
+        if start_tensorflow():
+            from pathskel.analysis.learn.network import train_network
 
-        validation = examples["train" if links["validation"].empty else "validation"]
-        predictors["network"], history = train_network(
-            examples["train"], validation, radio, len(dataset.sites), settings
-        )
-    predictors["nearest_neighbour"] = nearest_neighbour(examples["train"], radio)
-    tradeoff = _track(predictors, realisation, budgets)
-    predictors["straight_line"] = straight_line(radio)
+            validation = examples["train" if links["validation"].empty else "validation"]
+            network, history = train_network(
+                examples["train"], validation, radio, len(dataset.sites), settings
+            )
+            judged["network"] = judge(("network", network))
+        judged |= zip(others, meanwhile, strict=True)
+    tradeoff = pd.concat([table for _, table in judged.values()], ignore_index=True)
     return LearningStudy(
-        scores={
-            name: score_predictor(predict, examples["test"], radio)
-            for name, predict in predictors.items()
-        },
+        scores={name: score for name, (score, _) in judged.items() if score},
         history=history,
         tradeoff=tradeoff,
         links_used={split: min(len(there), settings.max_links) for split, there in links.items()},
@@ -83,19 +90,19 @@ def run_learning_study(
     )
 
 
-def _track(
-    predictors: dict[str, Predictor], realisation: ChannelRealisation, budgets: Sequence[int]
-) -> pd.DataFrame:
-    specs = [
-        PolicySpec(
-            name, partial(Predicted, top_pair_cache=TopPairCache(predict)), Predicted.settings
-        )
-        for name, predict in predictors.items()
-    ]
-    specs.append(PolicySpec("fixed_distance_database", FixedDistance, FixedDistance.settings))
-    tables = []
-    with progress("Tracking", len(specs)) as advance:
-        for spec in specs:
-            tables.append(score_policy(spec, realisation, budgets))
-            advance(1)
-    return pd.concat(tables, ignore_index=True)
+def _judge(
+    realisation: ChannelRealisation,
+    test: Examples,
+    budgets: Sequence[int],
+    named: tuple[str, Predictor | None],
+) -> _Judged:
+    """Without a predictor, the database is tracked. The straight line is only scored."""
+    name, predict = named
+    spec = PolicySpec(name, FixedDistance, FixedDistance.settings, side_by_side=True)
+    if predict:
+        make = partial(Predicted, top_pair_cache=TopPairCache(predict))
+        spec = replace(spec, make=make, settings=Predicted.settings)
+    return (
+        score_predictor(predict, test, realisation.radio) if predict else None,
+        None if name == "straight_line" else score_policy(spec, realisation, budgets),
+    )

@@ -1,15 +1,16 @@
 """Tracking on the database as the crowd keeps it, among the same obstacles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pathskel.analysis.overhead.entries import DatabaseAt, DatabaseEntries, strongest_clear
 from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
-from pathskel.analysis.overhead.obstacles import Obstacles
+from pathskel.analysis.overhead.obstacles import Blockages, Obstacles
 from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
@@ -18,6 +19,7 @@ from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.arrays import Bools, Floats
+from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.read.grid import Grid
 
@@ -35,6 +37,15 @@ class CrowdTrackingSetup:
     conditions: Conditions
     budget: float
     seed: int
+
+
+class _Case(NamedTuple):
+    """A database, and the crowd that keeps it."""
+
+    database_at: DatabaseAt
+    users: float
+    aging_s: float
+    requests_per_min: float
 
 
 def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.DataFrame | None:
@@ -63,14 +74,20 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
         [training.segments, segments], realisation.database, scenario, obstacles
     )
     current_at = entries.databases(entries.always_current(span_s[1]), times_s)
-    settings = [
-        first_setting_within(each, training, current_at, setup.budget) for each in setup.specs
-    ]
+    tune = partial(
+        first_setting_within, training=training, database_at=current_at, budget=setup.budget
+    )
+    with mapping(tune, setup.specs, worth_processes=CAN_FORK) as tuned:
+        cases = [_Case(current_at, np.nan, np.nan, np.nan)]
+        cases += _crowd_cases(scenario, setup, entries, blockages, span_s, times_s, rng)
+        settings = list(tuned)
     reference = reference_run(realisation)
     known, current = _cells_passed(realisation, dataset.grid, current_at)
     points = max(1, int(known.sum()))
 
-    def scored(database_at: DatabaseAt, **labels: float) -> list[dict[str, Any]]:
+    def scored(case: _Case) -> list[dict[str, Any]]:
+        labels = case._asdict()
+        database_at = labels.pop("database_at")
         listed, stored = _cells_passed(realisation, dataset.grid, database_at)
         faults = {
             "missing_share": (known & ~listed).sum() / points,
@@ -84,21 +101,36 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
             rows.append({"policy": spec.name, **labels, **shown, **faults})
         return rows
 
-    user_counts, agings_s = sorted(set(setup.user_counts)), sorted(set(setup.agings_s))
-    with progress("Tracking on the crowd's database", len(user_counts) * len(agings_s)) as advance:
-        rows = scored(current_at, users=np.nan, aging_s=np.nan, requests_per_min=np.nan)
-        pool = scenario.crowd.visits(user_counts[-1], span_s, rng)
-        for users in user_counts:
-            visits = pool.of_users(0, users)
-            for aging_s in agings_s:
-                rules = replace(setup.rules, aging_s=aging_s)
-                recent = visits.since(-WARM_UP_AGINGS * aging_s)
-                log = maintain_database(recent, blockages, rules, rng, built=True)
-                database_at = entries.databases(entries.kept_by_crowd(log.intervals()), times_s)
-                cost = 60 * np.count_nonzero(log.time_s >= 0) / (users * span_s[1])
-                rows += scored(database_at, users=users, aging_s=aging_s, requests_per_min=cost)
-                advance(1)
+    rows = []
+    with (
+        progress("Tracking on the crowd's database", len(cases)) as advance,
+        mapping(scored, cases, worth_processes=CAN_FORK) as results,
+    ):
+        for some in results:
+            rows += some
+            advance(1)
     return pd.DataFrame(rows).astype({"users": "Int64"})
+
+
+def _crowd_cases(
+    scenario: CrowdScenario,
+    setup: CrowdTrackingSetup,
+    entries: DatabaseEntries,
+    blockages: Blockages,
+    span_s: tuple[float, float],
+    times_s: Floats,
+    rng: np.random.Generator,
+) -> Iterator[_Case]:
+    pool = scenario.crowd.visits(max(setup.user_counts), span_s, rng)
+    for users in sorted(set(setup.user_counts)):
+        visits = pool.of_users(0, users)
+        for aging_s in sorted(set(setup.agings_s)):
+            rules = replace(setup.rules, aging_s=aging_s)
+            recent = visits.since(-WARM_UP_AGINGS * aging_s)
+            log = maintain_database(recent, blockages, rules, rng, built=True)
+            database_at = entries.databases(entries.kept_by_crowd(log.intervals()), times_s)
+            cost = 60 * np.count_nonzero(log.time_s >= 0) / (users * span_s[1])
+            yield _Case(database_at, users, aging_s, cost)
 
 
 def first_setting_within(
@@ -111,10 +143,10 @@ def first_setting_within(
     """
     allowed = budget * len(np.unique(training.segments.route_id))
     for setting in spec.settings[:-1]:
-        if (
-            run_policy(spec.make(setting), training, database_at=database_at).updates.sum()
-            <= allowed
-        ):
+        run = run_policy(
+            spec.make(setting), training, database_at=database_at, most_updates=allowed
+        )
+        if run.updates.sum() <= allowed:
             return setting
     return spec.settings[-1]
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pathskel.analysis.channel import defaults
-from pathskel.analysis.channel.arrays import array_response
+from pathskel.analysis.channel.kernels import summed_responses
 from pathskel.analysis.channel.radio import Radio
 from pathskel.common.arrays import Complexes, Floats
 
@@ -16,10 +16,11 @@ def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: 
 
     The paths are (..., L), and the matrices (..., N_Rx, N_Tx).
     """
-    scale = (radio.tx_antennas * radio.rx_antennas / amplitude.shape[-1]) ** 0.5
-    rx = array_response(rx_sine, radio.rx_antennas) * (scale * amplitude)[..., None]
-    matrix: Complexes = rx.swapaxes(-1, -2) @ array_response(tx_sine, radio.tx_antennas).conj()
-    return matrix
+    paths = np.array(np.broadcast_arrays(amplitude, tx_sine, rx_sine), np.float32)
+    shape = int(radio.rx_antennas), int(radio.tx_antennas)
+    paths[0] /= paths.shape[-1] ** 0.5
+    matrices = summed_responses(paths.reshape(3, -1, paths.shape[-1]), *shape)
+    return matrices.view(np.complex64).reshape(*paths.shape[1:-1], *shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,5 +41,7 @@ class Distance:
         return relative
 
     def _size(self, matrix: Complexes) -> Floats:
-        size: Floats = np.linalg.norm(matrix, 2 if self.norm == "spectral" else "fro", (-2, -1))
-        return size
+        if self.norm == "spectral":
+            return np.asarray(np.linalg.norm(matrix, 2, (-2, -1)))
+        parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
+        return np.asarray(np.sqrt(np.einsum("...mn,...mn->...", parts, parts)))

@@ -15,8 +15,9 @@ from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
 from pathskel.analysis.tracking.sounder import Sounder
-from pathskel.analysis.tracking.tuning import TunedPolicy, allocate
-from pathskel.common.arrays import Floats, Ints
+from pathskel.analysis.tracking.tuning import TunedPolicy, allocations
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.compiled import compiled
 
 # The work grows with the square of a segment's length, so long ones offer every few skeletons.
 MAX_CANDIDATES = 250
@@ -50,19 +51,26 @@ def best_schedules(rates: Floats, max_updates: int) -> Schedules:
 
     V(s, u, c) = rates[s, c] + max(V(s - 1, u, c), max over c' of V(s - 1, u - 1, c')).
     """
+    return Schedules(*_best_schedules(np.ascontiguousarray(rates, float), max_updates))
+
+
+@compiled
+def _best_schedules(rates: Floats, max_updates: int) -> tuple[Floats, Ints, Ints]:
     steps, candidates = rates.shape
     value = np.full((max_updates, candidates), -np.inf)
     held_since = np.zeros(value.shape, np.int32)
     total = np.zeros(max_updates + 1)
     candidate, since = np.zeros((2, steps, max_updates + 1), np.int32)
-    each = np.arange(max_updates)
     for step in range(steps):
-        held_since[total[:-1, None] > value] = step
-        value = np.maximum(value, total[:-1, None]) + rates[step]
-        best = value.argmax(axis=1)
-        total[1:] = value[each, best]
-        candidate[step, 1:], since[step, 1:] = best, held_since[each, best]
-    return Schedules(total, candidate, since)
+        for fewer in range(max_updates - 1, -1, -1):  # downward, to read the last step's totals
+            own, own_since, fresh = value[fewer], held_since[fewer], total[fewer]
+            for held in range(candidates):
+                own_since[held] = step if fresh > own[held] else own_since[held]
+                own[held] = (fresh if fresh > own[held] else own[held]) + rates[step, held]
+            best = own.argmax()
+            total[fewer + 1] = own[best]
+            candidate[step, fewer + 1], since[step, fewer + 1] = best, own_since[best]
+    return total, candidate, since
 
 
 def candidate_rates(realisation: ChannelRealisation, segment: int, offered: Skeletons) -> Floats:
@@ -72,13 +80,26 @@ def candidate_rates(realisation: ChannelRealisation, segment: int, offered: Skel
     steps = np.flatnonzero(realisation.segments.active[segment])
     beams = unchecked_skeletons(column.reshape(1, -1) for column in columns_of(offered))
     parts = []
-    for part in np.array_split(steps, -(-len(steps) // 8)):  # few enough to stay in the cache
+    for part in np.array_split(steps, -(-len(steps) // 32)):  # few enough to stay in the cache
         response = sounder.paired(np.full(len(part), segment), part, beams)
-        response = response.reshape(-1, *valid.shape)
-        received = (amplitude * response + realisation.pilot_noise[segment, part, None]) * valid
-        best = np.abs(received).argmax(axis=-1)[..., None]
-        parts.append(np.abs(np.take_along_axis(response, best, axis=-1)[..., 0]) ** 2)
+        noise = realisation.pilot_noise[segment, part]
+        parts.append(_chosen_power(response.reshape(-1, *valid.shape), noise, valid, amplitude))
     return radio.rate_bps(np.concatenate(parts))
+
+
+@compiled
+def _chosen_power(response: Complexes, noise: Complexes, valid: Bools, amplitude: float) -> Floats:
+    """The power (S, C) of the pair of each skeleton whose pilot is heard the strongest."""
+    power = np.zeros(response.shape[:2], np.float32)
+    for step, skeleton in np.ndindex(power.shape):
+        strongest = 0.0
+        for slot in range(valid.shape[1]):
+            true = response[step, skeleton, slot]
+            heard = amplitude * true + noise[step, slot]
+            if valid[skeleton, slot] and heard.real**2 + heard.imag**2 > strongest:
+                strongest = heard.real**2 + heard.imag**2
+                power[step, skeleton] = true.real**2 + true.imag**2
+    return power
 
 
 def hindsight_bounds(
@@ -95,20 +116,22 @@ def hindsight_bounds(
         )
         for segment, (length, stride) in enumerate(zip(lengths, strides, strict=True))
     ]
-    bounds = []
-    for budget in budgets:
-        source = np.full(segments.active.shape, -1)
-        for members in _pools(segments):
-            totals = [schedules[segment].total for segment in members]
-            limit = int(budget * len(np.unique(segments.route_id[members])))
-            shares = allocate([np.arange(len(total)) for total in totals], totals, limit)
+    sources = np.full((len(budgets), *segments.active.shape), -1)
+    for members in _pools(segments):
+        totals = [schedules[segment].total for segment in members]
+        limits = [int(budget * len(np.unique(segments.route_id[members]))) for budget in budgets]
+        costs = [np.arange(len(total)) for total in totals]
+        for source, shares in zip(sources, allocations(costs, totals, limits), strict=True):
             assert shares is not None, "no update at all is always within the budget"
             for segment, updates in zip(members, shares, strict=True):
                 for step, candidate in schedules[segment].sent(updates).items():
                     source[segment, step] = candidate * strides[segment]
-        run = run_policy(_Replay(realisation.exact, source), realisation)
-        bounds.append(TunedPolicy("hindsight", budget, {}, run))
-    return bounds
+    return [
+        TunedPolicy(
+            "hindsight", budget, {}, run_policy(_Replay(realisation.exact, source), realisation)
+        )
+        for budget, source in zip(budgets, sources, strict=True)
+    ]
 
 
 def _pools(segments: RouteSegments) -> Iterator[Ints]:

@@ -149,7 +149,8 @@ def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicyS
             make = partial(row.policy, stride=stride or 1)
         papers = row.policy.settings if row.settings is None else row.settings
         if settings := row.realistic if stride else papers:
-            together = issubclass(row.policy, LocalSearch | Kalman)
+            # In these two, the setting decides how many requests all users make.
+            together = row.policy not in (NrProcedure, FullSweep)
             specs[name] = PolicySpec(name, make, settings, row.oracle, row.most_pilots, together)
     return specs
 
@@ -161,4 +162,6 @@ def literal_reading(distance: Distance, realisation: ChannelRealisation) -> Poli
     typical = np.sqrt(antennas * realisation.exact.power[training].mean())
     thresholds = [float(f"{at:.2g}") for at in typical * np.r_[np.geomspace(0.02, 3, 17), 1e3]]
     literal = partial(SkeletonDistance, distance=replace(distance, normalised=False))
-    return PolicySpec("skeleton_distance_literal", literal, thresholds, oracle=True)
+    return PolicySpec(
+        "skeleton_distance_literal", literal, thresholds, oracle=True, side_by_side=True
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from pathskel.analysis.style import save_figure
+from pathskel.analysis.style import save_figures
 from pathskel.analysis.tracking.efficiency import costs_at
 from pathskel.analysis.tracking.figures.curves import (
     efficiency_figure,
@@ -50,17 +50,16 @@ def write_results(
         if len(table := getattr(study, name)):
             table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
     study.route_steps.to_parquet(folder / "walks.parquet", index=False)
-    realistic, entries = study.setup.conditions.realistic, []
+    realistic = study.setup.conditions.realistic
     with figure_style():
-        for figure, entry in (_realistic_figures if realistic else _figures)(study, dataset):
-            save_figure(figure, folder / "figures", entry.name)
-            entries.append(entry._asdict())
+        drawn = list((_realistic_figures if realistic else _figures)(study, dataset))
+        save_figures({entry.name: figure for figure, entry in drawn}, folder / "figures")
     medians = study.pair_distances.groupby("kind")["distance"].median()
     summary = {
         "findings": [*(() if realistic else findings(study)), *worth_findings(study), METHOD],
         "headline": worth_headline(study) if realistic else headline(study),
         "realistic": realistic,
-        "figures": entries,
+        "figures": [entry._asdict() for _, entry in drawn],
         "tables": [*(() if realistic else tables(study)), *worth_tables(study)],
         "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
         "budget": study.setup.budget,

@@ -28,11 +28,13 @@ def run_policy(
     *,
     oracle: bool = False,
     database_at: Callable[[int], GridDatabase] | None = None,
+    most_updates: float = np.inf,
 ) -> Run:
     """Run a new policy object along all the route segments at once.
 
     With `oracle`, it is shown the exact skeleton of the current point. `database_at` gives the
-    database at each step, in place of the complete one.
+    database at each step, in place of the complete one. The run breaks off once it has more than
+    `most_updates`.
     """
     segments = realisation.segments
     simulator = _LinkSimulator(realisation, type(policy).__name__)
@@ -57,6 +59,8 @@ def run_policy(
             site_above_m=segments.site_z_m - segments.z_m[:, step],
         )
         simulator.serve(step, policy.step(view))
+        if (most_updates := most_updates - simulator.run.updates[:, step].sum()) < 0:
+            break
     run = simulator.run
     sent = {
         "every_step": segments.active,
@@ -220,8 +224,9 @@ class _LinkSimulator:
     ) -> None:
         """Move the data to one of these beams, if its pilot is the step's strongest so far."""
         strength = np.abs(received)
-        better = np.flatnonzero(strength.max(axis=1) > self.strongest[rows])
-        best, at = (better, strength[better].argmax(axis=1)), (rows[better], self.step)
+        beam = strength.argmax(axis=1)
+        better = np.flatnonzero(strength[np.arange(len(rows)), beam] > self.strongest[rows])
+        best, at = (better, beam[better]), (rows[better], self.step)
         self.strongest[at[0]] = strength[best]
         self.run.power[at] = np.abs(response[best]) ** 2
         self.run.tx_beam_azimuth_deg[at] = beams.aod_azimuth_deg[best]

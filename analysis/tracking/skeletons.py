@@ -60,7 +60,8 @@ class Skeletons:
     @property
     def empty(self) -> Bools:
         """Whether each skeleton has no path at all, (...)."""
-        return np.asarray(~self.valid.any(axis=-1))
+        valid = self.valid  # NumPy is slow to reduce a short last axis, but not to multiply by it
+        return np.asarray(valid @ np.ones(valid.shape[-1], np.float32) == 0)
 
     @property
     def power(self) -> Floats:
@@ -71,6 +72,8 @@ class Skeletons:
 
     def __getitem__(self, index: Any) -> "Skeletons":
         """A copy of some of the skeletons. A view would keep the others within reach."""
+        if isinstance(index, np.ndarray) and index.dtype.kind == "i":  # `take` is much faster
+            return unchecked_skeletons([column.take(index, 0) for column in columns_of(self)])
         return unchecked_skeletons([np.array(column[index]) for column in columns_of(self)])
 
 

@@ -42,8 +42,8 @@ class Sounder:
         """The response (links, K) of pairs of beams, which is 0 in unused slots."""
         departures = beams.aod_azimuth_deg, beams.aod_zenith_deg
         arrivals = beams.aoa_azimuth_deg, beams.aoa_zenith_deg
-        channel = self.realisation.channel[self.realisation.segments.link[rows, step]]
-        response = channel.paired_response(*self._aims(rows, step, departures, arrivals), self.ends)
+        aims, links = self._aims(rows, step, departures, arrivals), self.realisation.segments.link
+        response = self.realisation.channel.paired_response(*aims, self.ends, links[rows, step])
         return np.asarray(response * beams.valid)
 
     def swept(

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.efficiency import efficiency_table
 from pathskel.analysis.tracking.hindsight import hindsight_bounds
@@ -36,6 +36,7 @@ from pathskel.dataset.read.dataset import Dataset
 
 SHOWN_TEST_ROUTES = 3
 _SHOWN_IF_REALISTIC = ("every_point", "lookahead", "closed_loop", "nr_procedure")
+_SLOWEST = ("hindsight", "lookahead", "lookahead_timer", "nr_procedure", "closed_loop")
 _STEPS_WORTH_PROCESSES = 8000
 
 
@@ -103,18 +104,13 @@ def run_tracking_study(
     scenario_parts = [
         _scenario_along(role, chosen, realisation, setup) for role in along if role in segments.role
     ]
-    scenarios = {} if realistic else {scenario.role: scenario for scenario in SCENARIOS}
-    for role in (*scenarios, "user"):
-        if (own := draw_realisation(dataset, conditions, [role], realisation.database)) is None:
-            continue
-        if scenario := scenarios.get(role):
-            trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
-            results = run_scenario(scenario, own, specs, trained)
-            scenario_parts.append(scenario_tables(results, own, setup.distance))
-        for each in shown:
-            run = run_with_settings(specs[each.policy], own, each.settings)
-            everyone = own.segments.role == role
-            step_tables.append(point_rows(each.policy, run, own.segments, everyone, dataset.points))
+    others = [*(() if realistic else (scenario.role for scenario in SCENARIOS)), "user"]
+    work = partial(
+        _other_routes, dataset, setup, realisation.database, specs, tuned, shown, length_m
+    )
+    with mapping(work, others, worth_processes=_is_long(realisation)) as parts:
+        for scenario_part, step_part in parts:
+            scenario_parts, step_tables = scenario_parts + scenario_part, step_tables + step_part
 
     sweeps = pd.DataFrame()
     if setup.sweeps and realistic:
@@ -157,40 +153,75 @@ def _score_all(
     length_m: float,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[TunedPolicy]]:
     """The trade-off and efficiency tables, and the tuned policies that other routes will use."""
-    tradeoff, efficiency, kept = {}, {}, []
     names = [*specs, *(() if setup.conditions.realistic else ["hindsight"]), "optimum"]
-    # The longest runs are the last policies', and go first.
-    jobs = [(spec, batch) for spec in reversed(list(specs.values())) for batch in spec.batches]
+    work = partial(_score, specs, realisation, reference_run(realisation), setup, length_m)
+    _ = realisation.best_power  # once for all processes
+    scored = {}
+    # The slowest go first, so that no process is left alone with one at the end.
+    order = sorted(names, key=lambda name: (name not in _SLOWEST, -names.index(name)))
     with (
         progress("Tracking policies", len(names)) as advance,
-        mapping(partial(_run, realisation), jobs, worth_processes=_is_long(realisation)) as runs,
+        mapping(work, order, worth_processes=_is_long(realisation)) as results,
     ):
-        reference = reference_run(realisation)
-        # Each policy is scored at once, since all their runs together can take gigabytes.
-        for name in reversed(names):
-            papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
-            if name in specs:
-                own = [run for batch in islice(runs, len(specs[name].batches)) for run in batch]
-                policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}), own)
-            elif name == "hindsight":
-                policies = hindsight_bounds(realisation, setup.budgets)
-            else:
-                policies = [TunedPolicy(name, np.nan, {}, optimum_run(realisation))]
-            if listed := [each for each in policies if _is_at(each, setup.budgets)]:
-                tradeoff[name] = tradeoff_table(listed, reference, realisation)
-                if name != "optimum":
-                    efficiency[name] = efficiency_table(listed, realisation)
-            if name in (*MAIN, *TRAINED, *COMPARED, "optimum"):
-                kept += [each for each in policies if _is_at(each, [setup.budget, *papers])]
+        for name, result in zip(order, results, strict=True):
+            scored[name] = result
             advance(1)
-    first, second = (
-        pd.concat(reversed(tables.values()), ignore_index=True) for tables in (tradeoff, efficiency)
+    tradeoff, efficiency, kept = zip(*(scored[name] for name in names), strict=True)
+    first, second = (pd.concat(tables, ignore_index=True) for tables in (tradeoff, efficiency))
+    return first, second, [each for some in kept for each in some[::-1]]
+
+
+def _score(
+    specs: Mapping[str, PolicySpec],
+    realisation: ChannelRealisation,
+    reference: Run,
+    setup: TrackingSetup,
+    length_m: float,
+    name: str,
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[TunedPolicy]]:
+    """One policy's share of `_score_all`. Few of its runs are kept, as all take gigabytes."""
+    papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
+    if name == "hindsight":
+        policies = hindsight_bounds(realisation, setup.budgets)
+    elif name in ("every_point", "optimum"):
+        run = optimum_run(realisation) if name == "optimum" else reference
+        sites = () if name == "optimum" else realisation.segments.site_id.tolist()
+        policies = [TunedPolicy(name, np.nan, dict.fromkeys(sites, 0.0), run)]
+    else:
+        policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}))
+    listed = [each for each in policies if _is_at(each, setup.budgets)]
+    wanted = name in (*MAIN, *TRAINED, *COMPARED, "optimum")
+    return (
+        tradeoff_table(listed, reference, realisation) if listed else None,
+        efficiency_table(listed, realisation) if listed and name != "optimum" else None,
+        [each for each in policies if wanted and _is_at(each, [setup.budget, *papers])],
     )
-    return first, second, kept[::-1]
 
 
-def _run(realisation: ChannelRealisation, job: tuple[PolicySpec, Sequence[float]]) -> list[Run]:
-    return job[0].runs(realisation, job[1])
+def _other_routes(
+    dataset: Dataset,
+    setup: TrackingSetup,
+    database: GridDatabase,
+    specs: Mapping[str, PolicySpec],
+    tuned: Sequence[TunedPolicy],
+    shown: Sequence[TunedPolicy],
+    length_m: float,
+    role: str,
+) -> tuple[list[tuple[pd.DataFrame, pd.DataFrame]], list[pd.DataFrame]]:
+    """The tables of a role's routes: a scenario's own two, and the steps of the `shown`."""
+    if (own := draw_realisation(dataset, setup.conditions, [role], database)) is None:
+        return [], []
+    tables = []
+    for scenario in (scenario for scenario in SCENARIOS if scenario.role == role):
+        trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
+        tables.append(
+            scenario_tables(run_scenario(scenario, own, specs, trained), own, setup.distance)
+        )
+    everyone = own.segments.role == role
+    runs = {at.policy: run_with_settings(specs[at.policy], own, at.settings) for at in shown}
+    return tables, [
+        point_rows(*run, own.segments, everyone, dataset.points) for run in runs.items()
+    ]
 
 
 def _is_long(realisation: ChannelRealisation) -> bool:

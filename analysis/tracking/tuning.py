@@ -1,6 +1,6 @@
 """The paper's eq. (10) for any policy's setting: the most rate within a budget of updates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ MIN_ROUTES_PER_SITE = 5
 # The mean pilots of 40 routes have a standard error of 5%, so other routes may take a tenth more.
 _PILOT_MARGIN = 0.9
 _PILOT_UNITS = 200  # in which a route's limit is shared out
+_USERS_AT_ONCE = 1300  # more no longer fit the cache
 _LENGTH_CLASSES = (4, 16)  # times shorter than the longest segment
 
 
@@ -40,23 +41,28 @@ class PolicySpec:
         """A run with one setting."""
         return self.runs(realisation, [setting])[0]
 
-    @property
-    def batches(self) -> list[Sequence[float]]:
-        """The settings, in groups that are run at once."""
-        return [self.settings] if self.side_by_side else [[value] for value in self.settings]
-
     def runs(
         self, realisation: ChannelRealisation, settings: Sequence[float] | None = None
     ) -> list[Run]:
         """One run for each of its settings, or of these."""
-        settings, active = settings or self.settings, realisation.segments.active
-        if len(settings) > 1 and not self.side_by_side:
-            return [self.run(value, realisation) for value in settings]
+        left = list(settings or self.settings)
+        runs: list[Run] = []
+        most = (
+            max(1, _USERS_AT_ONCE // len(realisation.segments.site_id)) if self.side_by_side else 1
+        )
+        for batches in range(-(-len(left) // most), 0, -1):
+            size = -(-len(left) // batches)
+            runs, left = runs + self._batch(realisation, left[:size]), left[size:]
+        return runs
+
+    def _batch(self, realisation: ChannelRealisation, settings: Sequence[float]) -> list[Run]:
+        active = realisation.segments.active
         if len(settings) == 1 and realisation.conditions.handover is None:
             return [run_policy(self.make(settings[0]), realisation, oracle=self.oracle)]
         # Handovers leave many short segments, which a policy would carry to the longest's end.
         shortness = np.digitize(active.shape[1] / active.sum(axis=1), _LENGTH_CLASSES)
         runs = [blank_run(active.shape) for _ in settings]
+        shortness *= realisation.conditions.handover is not None
         for rows in (np.flatnonzero(shortness == each) for each in np.unique(shortness)):
             policy = self.make(np.repeat(settings, len(rows)) if len(runs) > 1 else settings[0])
             copies = realisation.of(np.tile(rows, len(runs)))
@@ -76,13 +82,15 @@ class TunedPolicy:
     run: Run
 
 
-def allocate(costs: Sequence[Ints], values: Sequence[Floats], limit: int) -> list[int] | None:
-    """One option from each group, with the most value at a summed cost of at most `limit`.
+def allocations(
+    costs: Sequence[Ints], values: Sequence[Floats], limits: Sequence[int]
+) -> Iterator[list[int] | None]:
+    """For each limit, one option from each group, with the most value at a summed cost within it.
 
     This is the multiple-choice knapsack, solved exactly. Of equal values the cheapest wins.
     None if even the cheapest options cost more.
     """
-    limit = min(limit, sum(int(cost.max()) for cost in costs))
+    limit = min(max(limits), sum(int(cost.max()) for cost in costs))
     best = np.r_[0.0, np.full(limit, -np.inf)]  # by the exact cost so far
     picks = []
     for cost, value in zip(costs, values, strict=True):
@@ -91,14 +99,15 @@ def allocate(costs: Sequence[Ints], values: Sequence[Floats], limit: int) -> lis
             table[option, cost[option] :] = best[: limit + 1 - cost[option]] + value[option]
         picks.append(table.argmax(axis=0))
         best = table.max(axis=0)
-    spent = int(best.argmax())
-    if best[spent] == -np.inf:
-        return None
-    chosen = []
-    for cost, pick in zip(costs[::-1], picks[::-1], strict=True):
-        chosen.append(int(pick[spent]))
-        spent -= cost[chosen[-1]]
-    return chosen[::-1]
+    for most in limits:
+        spent, chosen = int(best[: most + 1].argmax()), []
+        if best[spent] == -np.inf:
+            yield None
+            continue
+        for cost, pick in zip(costs[::-1], picks[::-1], strict=True):
+            chosen.append(int(pick[spent]))
+            spent -= cost[chosen[-1]]
+        yield chosen[::-1]
 
 
 def choose_settings(
@@ -129,10 +138,10 @@ def choose_settings(
     groups = sorted(set(group_of.values()))
     group = np.array([group_of.get(site, leader) for site in segments.site_id.tolist()])
     members = [training & (group == name) for name in groups]
-    chosen = allocate(
+    (chosen,) = allocations(
         [np.array([round(cost[rows].sum()) for cost in spent]) for rows in members],
         [np.array([value[rows].sum() for value in values]) for rows in members],
-        int(budget * len(np.unique(segments.route_id[training]))),
+        [int(budget * len(np.unique(segments.route_id[training])))],
     )
     if chosen is None:
         return None
@@ -157,15 +166,13 @@ def tune(
     spec: PolicySpec,
     realisation: ChannelRealisation,
     budgets: Sequence[float],
-    runs: list[Run] | None = None,
 ) -> list[TunedPolicy]:
     """The policy tuned for each budget that it can meet on the training routes.
 
     One with a single setting, or a limit of pilots, is returned once, with the budget NaN. The
-    paper's study tunes for rate, as its eq. (10) does. All else is tuned for throughput. `runs`
-    are those of its settings, if they have been made.
+    paper's study tunes for rate, as its eq. (10) does. All else is tuned for throughput.
     """
-    segments, runs = realisation.segments, runs or spec.runs(realisation)
+    segments, runs = realisation.segments, spec.runs(realisation)
     first = dict.fromkeys(segments.site_id.tolist(), 0)
     if len(runs) == 1:
         return [tuned_policy(spec, runs, segments, first, np.nan)]
@@ -192,7 +199,7 @@ def run_with_settings(
     sites = realisation.segments.site_id.tolist()
     used = settings_at(settings, sites)
     values, choice = np.unique([used[site] for site in sites], return_inverse=True)
-    return splice([spec.run(value, realisation) for value in values.tolist()], choice)
+    return splice(spec.runs(realisation, values.tolist()), choice)
 
 
 def settings_at(settings: dict[int, float], sites: Sequence[int]) -> dict[int, float]:

@@ -1,11 +1,15 @@
 """`pathskel stage`, the command behind every stage of dvc.yaml."""
 
+import atexit
+import gc
 import os
 from enum import StrEnum, auto
 from importlib import import_module
 from typing import Annotated
 
 import typer
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class Stage(StrEnum):
@@ -40,6 +44,11 @@ def stage(
 
     Example: pathskel stage trace helsinki
     """
+    # A stage imports millions of objects that never die, and the collector would walk them again
+    # and again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
     from pathskel.common.errors import PathskelError
     from pathskel.pipeline.code_links import link_code, uses_links
     from pathskel.pipeline.recorded_code import run_recorded_code, runs_recorded_code

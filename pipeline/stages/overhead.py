@@ -11,7 +11,7 @@ from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.analysis.overhead.summary import metrics, summary
 from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
-from pathskel.analysis.style import save_figure
+from pathskel.analysis.style import save_figures
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.registry import built_in
@@ -82,8 +82,7 @@ def run(city: City) -> None:
         if tracked is not None:
             tracked.round(4).to_csv(folder / "loop.csv", index=False)
             drawn["rate_against_users"] = figures.crowd_tracking_figure(tracked)
-        for name, figure in drawn.items():
-            save_figure(figure, folder / "figures", name)
+        save_figures(drawn, folder / "figures")
         about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
         write_json(folder / "summary.json", summary(timeline, users, tracked, experiment) | about)
     city.write_metrics("overhead", metrics(timeline, users, tracked, experiment))

@@ -1,7 +1,5 @@
 """The `trace` stage: the paths from every site to the points in its range."""
 
-import atexit
-import gc
 import os
 from pathlib import Path
 
@@ -29,8 +27,6 @@ _KEYS = {
 
 def run(city: City) -> None:
     """Write data/<city>/trace/, on the Dask scheduler in PATHSKEL_SCHEDULER if that is set."""
-    # Python's last collections would walk all of Sionna and Numba: a tenth of a default run.
-    atexit.register(gc.freeze)
     params = city.params.trace
     settings = params.settings()
     for notice in tracing_notices(city.data("scene"), settings, _as_yaml):

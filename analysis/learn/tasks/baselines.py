@@ -1,5 +1,6 @@
 """The predictors that every entry is compared with. They read only what is published."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -48,9 +49,10 @@ class Contest(NamedTuple):
 def add_baselines(contests: Sequence[Contest]) -> None:
     """Store the baselines' predictions. Training takes one core, so each contest has a process."""
     steps = sum(contest.tasks.facts["settings"]["steps"] for contest in contests)
+    worth = steps > _STEPS_WORTH_PROCESSES and "tensorflow" not in sys.modules
     with (
         progress("Baselines of the tasks", len(contests)) as advance,
-        mapping(_predict, contests, worth_processes=steps > _STEPS_WORTH_PROCESSES) as results,
+        mapping(_predict, contests, worth_processes=worth) as results,
     ):
         for (tasks, task, others), predictions in zip(contests, results, strict=True):
             for name, table, facts in predictions:

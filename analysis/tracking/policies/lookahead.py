@@ -18,7 +18,8 @@ from pathskel.analysis.tracking.skeletons import (
     put_skeletons,
     unchecked_skeletons,
 )
-from pathskel.common.arrays import Bools, Floats
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 
 # Where to read the database ahead, in horizons, and how much of the stretch each stands for.
 _AHEAD = 2.5 * (np.arange(1, 9) / 8) ** 1.3
@@ -51,58 +52,97 @@ class Lookahead(Policy):
         if due.any():
             # A beam's loss grows as (antennas × metres)², so its sum as antennas² × metres³.
             narrowness = view.radio.tx_antennas * view.radio.rx_antennas / 64
-            allowed = min(self.setting, _SETTING_OF_LONGEST_HORIZON)
+            allowed = np.minimum(self.setting, _SETTING_OF_LONGEST_HORIZON)
             self._lost[due] = 0
             yield update_for_stretch(view, due, _HORIZON_M * (allowed / narrowness) ** (1 / 3))
 
 
-def update_for_stretch(view: View, due: Bools, horizon_m: float) -> Update:
+def update_for_stretch(view: View, due: Bools, horizon_m: Floats) -> Update:
     """Skeletons for the users who are `due` (N,), composed from their cells and those ahead.
 
     A cell's weight falls by a factor e with each `horizon_m` along the user's heading.
     """
-    here, weights = _cells_around(view)
+    horizon_m = np.broadcast_to(horizon_m, due.shape)[due, None]
+    here, weights = _cells_around(view, due)
     heading_rad = np.radians(view.heading_deg[due, None])
     ahead = view.database.lookup(
         view.site_id[due, None],
         view.x_m[due, None] + horizon_m * _AHEAD * np.cos(heading_rad),
         view.y_m[due, None] + horizon_m * _AHEAD * np.sin(heading_rad),
     )
-    cells = Skeletons(*map(np.hstack, zip(columns_of(here[due]), columns_of(ahead), strict=True)))
-    weights = np.hstack([weights[due], np.tile(horizon_m * _AHEAD_WEIGHTS, (due.sum(), 1))])
+    cells = Skeletons(*map(np.hstack, zip(columns_of(here), columns_of(ahead), strict=True)))
+    weights = np.hstack([weights, horizon_m * _AHEAD_WEIGHTS])
     chosen = _compose(cells, weights, Steering(view, due))
     composed = blank_skeletons(*view.held.gain_db.shape, zeniths=cells.aod_zenith_deg is not None)
     put_skeletons(composed, due, chosen)
     return Update(composed, where=due & ~composed.empty)
 
 
-def _cells_around(view: View) -> tuple[Skeletons, Floats]:
+def _cells_around(view: View, users: Bools | slice = slice(None)) -> tuple[Skeletons, Floats]:
     """The four cells around each user (N, 4, L), with weights (N, 4) that add up to 1."""
-    cells, weights = view.database.around(view.site_id, view.x_m, view.y_m)
+    cells, weights = view.database.around(view.site_id[users], view.x_m[users], view.y_m[users])
     return cells, weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT)
 
 
 def _compose(cells: Skeletons, weights: Floats, steering: Steering) -> Skeletons:
     """L of the paths of `cells` (N, C, L), picked greedily for the weighted predicted rate."""
-    users, _, size = cells.gain_db.shape
     paths = _listed(cells)
     share, snr = _caught(paths, paths, steering)
-    offered = share * snr[:, None]
-    # As (user, path of a cell, beam, cell): NumPy is slow to sum over a short last axis.
-    offered = offered.reshape(users, -1, *cells.gain_db.shape[1:]).transpose(0, 3, 1, 2).copy()
-    caught = np.zeros_like(offered[:, :, :1])
-    user, free = np.arange(users), paths.valid
-    weights = weights.astype(np.float32)[..., None]
-    composed = blank_skeletons(users, size, zeniths=cells.aod_zenith_deg is not None)
-    for slot in range(size):
-        rate = np.log2(1 + np.maximum(offered, caught).sum(axis=1)) @ weights
-        best = np.where(free, rate[..., 0], -1).argmax(axis=1)
-        found = free[user, best]
-        for column, values in zip(columns_of(composed), columns_of(paths), strict=True):
-            column[found, slot] = values[user, best][found]
-        free[user, best] = False
-        caught = np.maximum(caught, offered[user, :, best][:, :, None])
-    return composed
+    offered = np.multiply(share, snr[:, None], dtype=np.float32)
+    picked = _pick(offered, weights.astype(np.float32), paths.valid)
+    user = np.arange(len(picked))[:, None]
+    return unchecked_skeletons(
+        np.where(picked < 0, np.nan, column[user, picked]) for column in columns_of(paths)
+    )
+
+
+@compiled
+def _pick(offered: Floats, weights: Floats, valid: Bools) -> Ints:
+    """The beams (N, L), or -1, from the SNR (N, B, C × L) that each gets of each cell's paths."""
+    users, beams, paths = offered.shape
+    size = paths // weights.shape[1]
+    picked = np.full((users, size), -1)
+    caught, bound = np.empty(paths, np.float32), np.empty(beams, np.float32)
+    priced_at = np.empty(beams, np.int64)
+    for user in range(users):
+        caught[:], priced_at[:], slot = 0, 0, 0
+        # What a beam adds only falls as others are picked, so an old price bounds the new one.
+        for beam in range(beams):
+            bound[beam] = (
+                _added_rate(offered, user, beam, caught, weights) if valid[user, beam] else -1
+            )
+        while slot < size:
+            best = 0
+            for beam in range(beams):
+                best = beam if bound[beam] > bound[best] else best
+            if bound[best] < 0:
+                break
+            if priced_at[best] < slot:
+                priced_at[best], bound[best] = (
+                    slot,
+                    _added_rate(offered, user, best, caught, weights),
+                )
+                continue
+            picked[user, slot], bound[best] = best, -1
+            slot += 1
+            for path in range(paths):
+                caught[path] = max(caught[path], offered[user, best, path])
+    return picked
+
+
+@compiled
+def _added_rate(offered: Floats, user: int, beam: int, caught: Floats, weights: Floats) -> float:
+    """In nats, over a user's cells, if one beam joins those that get `caught`."""
+    size, added = len(caught) // weights.shape[1], 0.0
+    for cell in range(weights.shape[1]):
+        before, more = np.float32(1), np.float32(0)
+        for slot in range(size):
+            path = np.uintp(cell * size + slot)
+            before += caught[path]
+            more += max(offered[user, beam, path] - caught[path], np.float32(0))
+        if more > 0:
+            added += weights[user, cell] * np.log(np.float32(1) + more / before)
+    return added
 
 
 def _predicted_loss(view: View, cells: Skeletons) -> Floats:
@@ -121,7 +161,9 @@ def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Flo
     share = steering.site.pattern(Aims(*aims[:2]), tx)
     share *= steering.user.pattern(Aims(*aims[2:]), rx)
     most = element_power(tx, rx)
-    return share * share / most[:, None], paths.power * most * steering.view.radio.aligned_snr
+    share *= share
+    share /= most[:, None]
+    return share, paths.power * most * steering.view.radio.aligned_snr
 
 
 def _listed(cells: Skeletons) -> Skeletons:

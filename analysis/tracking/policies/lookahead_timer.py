@@ -1,5 +1,7 @@
 """What `lookahead` sends, on the timer of `fixed_distance`: it shows what each half is worth."""
 
+import numpy as np
+
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.lookahead import update_for_stretch
 from pathskel.analysis.tracking.policy import Requests, View
@@ -15,5 +17,5 @@ class LookaheadTimer(FixedDistance):
     def step(self, view: View) -> Requests:
         due = self.due(view, able=~view.skeleton.empty)
         if due.any():
-            horizon_m = min(_HORIZON_PER_PERIOD * self.setting, _LONGEST_HORIZON_M)
+            horizon_m = np.minimum(_HORIZON_PER_PERIOD * self.setting, _LONGEST_HORIZON_M)
             yield update_for_stretch(view, due, horizon_m)

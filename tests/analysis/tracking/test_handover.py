@@ -87,7 +87,7 @@ def test_running_short_segments_apart_changes_nothing(past_both_sites):
 @pytest.mark.parametrize("name", ["closed_loop", "local_search", "kalman"])
 def test_settings_side_by_side_give_the_runs_of_each_alone(past_both_sites, name):
     spec = replace(built_in(Distance(), stride=1)[name], settings=(0.1, 30))
-    assert spec.batches == [(0.1, 30)]
+    assert spec.side_by_side
     # Without a highest rate, no link is strong enough to stop searching.
     radio = replace(past_both_sites.radio, max_bits_per_s_per_hz=None)
     searching = replace(

@@ -1,4 +1,4 @@
-from pathskel.analysis.style import save_figure
+from pathskel.analysis.style import save_figures
 from pathskel.analysis.tracking import sensitivity
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
@@ -22,5 +22,5 @@ def test_each_condition_changes_the_result_and_passes_through_the_base_case(
     assert rates["position_error_m", "5"] < rates["position_error_m", "0"]
     assert rates["blockers_per_m2", "0.3"] < rates["blockers_per_m2", "0"]
     with figure_style():
-        save_figure(sensitivity_figure(table), tmp_path, "sweeps")
+        save_figures({"sweeps": sensitivity_figure(table)}, tmp_path)
     assert "Blockers per m²" in (tmp_path / "sweeps.svg").read_text(encoding="utf-8")

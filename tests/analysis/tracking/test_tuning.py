@@ -12,7 +12,7 @@ from pathskel.analysis.tracking.efficiency import efficiency
 from pathskel.analysis.tracking.runs import blank_run
 from pathskel.analysis.tracking.scenarios import diff_nr
 from pathskel.analysis.tracking.scores import score
-from pathskel.analysis.tracking.tuning import allocate, choose_settings
+from pathskel.analysis.tracking.tuning import allocations, choose_settings
 from pathskel.common.intervals import ratio_interval
 
 
@@ -25,7 +25,7 @@ def test_allocation_is_the_best_of_all(seed):
         options = itertools.product(range(4), repeat=3)
         allowed = [list(pick) for pick in options if costs[groups, pick].sum() <= limit]
         best = max(allowed, key=lambda pick: values[groups, pick].sum(), default=None)
-        assert allocate(costs, values, limit) == best
+        assert next(allocations(costs, values, [limit, limit + 3])) == best
 
 
 def runs_of(*settings):
