@@ -109,7 +109,6 @@ stages:
         - ${code}/dataset/read/orientation.py
         - ${code}/dataset/schema.py
         - ${code}/common/constants.py
-        - ${code}/common/processes.py
       outs:
         - data/${key}/trace: {persist: true}
 
@@ -210,7 +209,6 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
-        - ${code}/common/processes.py
         - ${code}/common/style.py
       outs:
         - data/${key}/twin: {persist: true}
@@ -243,12 +241,12 @@ stages:
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/intervals.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
-        - ${code}/common/processes.py
         - ${code}/common/style.py
       outs:
         - results/${key}/tracking: {persist: true}
@@ -291,6 +289,7 @@ stages:
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/common/colours.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/intervals.py
@@ -346,6 +345,7 @@ stages:
         - ${code}/dataset/tensorflow.py
         - ${code}/dataset/verify
         - ${code}/common/colours.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/intervals.py
         - ${code}/common/path_loss.py
@@ -378,6 +378,7 @@ stages:
         - ${code}/dataset/splits.py
         - ${code}/dataset/statistics
         - ${code}/common/colours.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/path_loss.py

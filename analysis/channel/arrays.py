@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pathskel.analysis.channel.kernels import patterns
-from pathskel.common.arrays import Complexes, Floats
+from pathskel.common.arrays import Floats
 
 
 def sine_of(azimuth_deg: Floats, facing_deg: Floats) -> Floats:
@@ -26,13 +26,6 @@ def azimuth_of(sine: Floats, facing_deg: Floats) -> Floats:
     wrapped = np.maximum(sine - 2 * np.floor((sine + 1) / 2), -1)
     azimuth_deg = facing_deg + np.degrees(np.arcsin(wrapped))
     return np.asarray(azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360))
-
-
-def array_response(sine: Floats, antennas: int) -> Complexes:
-    """The paper's eq. (2): a = [1, exp(-jπ sine), ..., exp(-jπ (N-1) sine)] / √N, as (..., N)."""
-    phase_rad = sine[..., None] * (-np.pi * np.arange(antennas)).astype(sine.dtype)
-    response: Complexes = (np.cos(phase_rad) + 1j * np.sin(phase_rad)) * antennas**-0.5
-    return response
 
 
 def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:

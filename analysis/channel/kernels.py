@@ -15,7 +15,7 @@ from pathskel.common.compiled import compiled
 # other. These two nudges are far smaller than any beam, and keep off both.
 _LARGEST_BEAM_SINE = np.float32(0.9999)
 _MAIN_LOBE_NUDGE = np.float32(1e-12)
-_HALF, _ONE, _TWO = np.float32([0.5, 1, 2])
+_HALF, _ONE, _TWO = np.float32(0.5), np.float32(1), np.float32(2)
 # Taylor's series of sin(π t) / t in t², highest power first. Up to t = ½ it is exact to 6e-8.
 _SINE_SERIES = tuple(
     np.float32((-1) ** k * np.pi ** (2 * k + 1) / np.prod(np.arange(1.0, 2 * k + 2)))

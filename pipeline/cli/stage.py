@@ -76,6 +76,10 @@ def stage(
         # The workspaces and scripts of earlier releases have no `twin` stage.
         if twin_fault(opened):
             twin.run(opened)
+    if name is Stage.TRACE and not scheduler:  # Dask looks for a notebook among them
+        from pathskel.raytrace.viewers import leave_out_viewers
+
+        leave_out_viewers()
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)
 
 

@@ -14,8 +14,11 @@ from pathskel.common import processes
 from pathskel.common.errors import PathskelError
 
 
-@pytest.fixture(autouse=True)
-def two_cores(monkeypatch):
+@pytest.fixture(
+    autouse=True, params=[False, True][: 1 + processes.CAN_FORK], ids=["spawn", "fork"].__getitem__
+)
+def two_cores(monkeypatch, request):
+    monkeypatch.setattr(processes, "CAN_FORK", request.param)
     monkeypatch.setattr(processes, "count_cores", lambda: 2)
 
 

@@ -62,7 +62,7 @@ def train_ranker(
     held_out = batch_of(validation[0][rows], validation[1][rows])
     with tf.device("CPU"):
         temporal = training[0].measured.shape[1] > 1
-        model = _build(*held_out[0], _TEMPORAL_DROPOUT if temporal else _SPATIAL_DROPOUT)
+        model = _build(held_out[0], _TEMPORAL_DROPOUT if temporal else _SPATIAL_DROPOUT)
         fit(model, losses, draw_batch, lambda: float(losses(held_out, training=False)[0]), steps)
 
     def rank(clues: Clues, known: int) -> Floats:
@@ -76,8 +76,9 @@ def train_ranker(
     return rank
 
 
-def _build(maps: Floats, levels: Floats, dropout: float) -> Any:
+def _build(features: list[Floats], dropout: float) -> Any:
     """For inputs like these. Beside its own merits, it decides how far to trust each map."""
+    maps, levels = features
     inputs = [keras.Input(maps.shape[1:]), keras.Input(levels.shape[1:])]
     hidden = keras.ops.concatenate([keras.layers.Flatten()(inputs[0]), inputs[1]], axis=1)
     for _ in range(_LAYERS):

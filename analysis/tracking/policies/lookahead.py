@@ -57,7 +57,7 @@ class Lookahead(Policy):
             yield update_for_stretch(view, due, _HORIZON_M * (allowed / narrowness) ** (1 / 3))
 
 
-def update_for_stretch(view: View, due: Bools, horizon_m: Floats) -> Update:
+def update_for_stretch(view: View, due: Bools, horizon_m: Floats | float) -> Update:
     """Skeletons for the users who are `due` (N,), composed from their cells and those ahead.
 
     A cell's weight falls by a factor e with each `horizon_m` along the user's heading.

@@ -9,7 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.pipeline.city.layout.polyline import norm, straight_lines
+from pathskel.pipeline.city.layout.polyline import norm, segments_of, straight_lines
 from pathskel.pipeline.params.errors import ParamsError
 
 # The scene moves walls by up to 0.2 m when it welds them.
@@ -46,7 +46,10 @@ class Outdoors:
         half_m = size_m / 2
         free = shapely.box(-half_m, -half_m, half_m, half_m) - _grown(built, CLEARANCE_M)
         shapely.prepare([built, free])
-        walls = shapely.STRtree(shapely.get_parts(built))
+        ends_m = segments_of(
+            shapely.MultiLineString(list(shapely.get_rings(shapely.get_parts(built))))
+        )
+        walls = shapely.STRtree(straight_lines(ends_m[:, 0], ends_m[:, 1]))
         return cls(size_m, point_height_m, buildings, obstacles, built, free, walls)
 
     @property
@@ -67,7 +70,9 @@ class Outdoors:
             np.asarray(shapely.points(points_m)), return_distance=True, all_matches=False
         )
         room_m[point] = np.minimum(room_m[point], wall_m - CLEARANCE_M)
-        return np.maximum(room_m, 0.0)
+        return np.where(
+            shapely.intersects_xy(self.built, *points_m.T), 0.0, np.maximum(room_m, 0.0)
+        )
 
     def in_sight(self, site_m: Floats, points_m: Floats) -> Bools:
         """Which points a site (x, y, z) sees: past the prisms, over them or under them.

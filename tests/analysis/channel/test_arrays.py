@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pathskel.analysis.channel.arrays import array_response, azimuth_of, beam_pattern, sine_of
+from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, sine_of
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.tracking.distance import skeleton_matrix
 
 sines = st.floats(-1, 1, width=32)
 
@@ -24,9 +25,14 @@ def test_the_pattern_is_the_inner_product_of_two_responses(beam, path, antennas)
     assert pattern[0, 0] == pytest.approx(expected.real, abs=3e-3)
 
 
-def test_the_array_response_is_the_papers():
-    expected = np.array([1, -1j, -1, 1j]) / 2  # [1, e^{jπ/2}, e^{jπ}, e^{j3π/2}]ᴴ / √4
-    assert array_response(np.array(0.5), 4) == pytest.approx(expected)
+def test_a_skeletons_matrix_is_the_sum_of_the_papers_array_responses():
+    def response(sine, antennas):  # eq. (2)
+        return np.exp(-1j * np.pi * sine[..., None] * np.arange(antennas)) / antennas**0.5
+
+    gain, tx, rx = np.random.default_rng(0).uniform(-1, 1, (3, 7, 5))
+    expected = np.einsum("lp,lpm,lpn->lmn", gain, response(rx, 3), response(tx, 16).conj())
+    matrix = skeleton_matrix(gain, tx, rx, Radio(tx_antennas=16, rx_antennas=3))
+    assert matrix == pytest.approx((16 * 3 / 5) ** 0.5 * expected, abs=1e-5)
 
 
 def test_a_direction_and_its_mirror_image_share_a_beam():

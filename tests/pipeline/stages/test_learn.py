@@ -30,7 +30,7 @@ def files_of(city):
 def test_two_quiet_runs_give_the_same_bytes_and_name_the_winner(city):
     pytest.importorskip("tensorflow")
     said = run(city.root, "pathskel stage learn helsinki")
-    own = ("Reading cells: ", "Training: ", "Tracking: ", "helsinki: A seeded sample of 200 of")
+    own = ("Reading cells: ", "Training: ", "helsinki: A seeded sample of 200 of")
     assert [line for line in said.splitlines() if not line.startswith(own)] == []
     first = files_of(city)
     shutil.rmtree(city.root / "results")

@@ -17,6 +17,7 @@ from pathskel.raytrace.solvers.chain import parallel
 from pathskel.raytrace.solvers.chain import solver as chain
 from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
 from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.raytrace.solvers.chain.top_paths import close
 from pathskel.raytrace.solvers.types import TraceSettings
 
 SITE_M = np.array([0.0, 0.0, 6.0])
@@ -53,6 +54,22 @@ def test_a_link_has_the_same_bits_in_any_call(city, diffraction, monkeypatch):
         assert link_bytes(reversed_in_two_queries, len(points_m) - 1 - index) == link_bytes(
             together, index
         )
+
+
+def test_sixty_four_threads_do_little_more_work_than_one_and_list_the_same(city):
+    folder, site_m, points_m = city
+    scene, settings = ChainSolver(folder, TraceSettings())._scene, TraceSettings()
+    found = []
+    for threads in (1, 64):
+        query = make_query(scene, site_m, points_m, settings)
+        top = parallel.search_site(scene, query, 8, threads, meanwhile=int)
+        close(top, np.zeros(len(points_m)))
+        listed = np.arange(top.entries.shape[1]) < top.counts[:, None]
+        found.append((top.work, top.counts.tolist(), top.entries["amplitude"][listed].tolist()))
+    (one, *alone), (many, *together) = found
+    assert alone == together
+    for kind in ("beams", "paths"):
+        assert 0 < many[kind] <= 1.2 * one[kind]
 
 
 @pytest.mark.parametrize(
