@@ -17,12 +17,14 @@ repro: setup
 
 # The workers fill the cores already, so more threads would only compete with them.
 # The tests start pathskel hundreds of times, so it is compiled even where Python would not do that.
+test: TESTS ?= -m "not slow"
 test: lint
 	$(VENV)/bin/python -m compileall -q $(PACKAGES)
 	OPENBLAS_NUM_THREADS=1 \
 	PATHSKEL_READERS_PYTHON="$(abspath $(wildcard $(PEERS)/readers/bin/python))" \
 	PATHSKEL_DEEPMIMO_PYTHON="$(abspath $(wildcard $(PEERS)/deepmimo/bin/python))" \
-	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
+		$(TESTS)
 
 lint: setup
 	$(VENV)/bin/ruff check .

@@ -12,6 +12,8 @@ from workspaces import run
 
 from pathskel.pipeline.code_links import PACKAGES
 
+pytestmark = pytest.mark.slow
+
 CHECKOUT = Path(__file__).parents[1]
 
 

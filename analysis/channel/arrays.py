@@ -14,7 +14,7 @@ from pathskel.common.arrays import Floats
 
 def sine_of(azimuth_deg: Floats, facing_deg: Floats) -> Floats:
     """The sine of world azimuths for an array that faces `facing_deg`; 0 where they are NaN."""
-    sine: Floats = np.asarray(np.subtract(azimuth_deg, facing_deg, dtype=np.float32))
+    sine: Floats = np.asanyarray(np.subtract(azimuth_deg, facing_deg, dtype=np.float32))
     sine *= np.float32(np.pi / 180)
     sine[np.isnan(sine)] = 0  # first, as a NaN takes `sin` off its fast path
     return np.sin(sine, out=sine)
@@ -25,7 +25,7 @@ def azimuth_of(sine: Floats, facing_deg: Floats) -> Floats:
     # `floor` is several times faster than `%`.
     wrapped = np.maximum(sine - 2 * np.floor((sine + 1) / 2), -1)
     azimuth_deg = facing_deg + np.degrees(np.arcsin(wrapped))
-    return np.asarray(azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360))
+    return np.asanyarray(azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360))
 
 
 def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:

@@ -49,6 +49,12 @@ def stage(
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
 
+    from pathskel.common.cores import count_cores
+
+    # Arrow counts the host's cores. A stage fills its own with processes, so BLAS needs no threads.
+    os.environ.setdefault("OMP_NUM_THREADS", str(count_cores()))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     from pathskel.common.errors import PathskelError
     from pathskel.pipeline.code_links import link_code, uses_links
     from pathskel.pipeline.recorded_code import run_recorded_code, runs_recorded_code

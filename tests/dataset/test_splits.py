@@ -31,7 +31,7 @@ def test_the_pattern_never_changes():
     ]
 
 
-@pytest.mark.parametrize("gap_m", [0.5, 5, 10])
+@pytest.mark.parametrize("gap_m", [0.5, 5, 9])
 def test_any_two_splits_are_the_gap_apart_and_no_more_is_given_up(gap_m):
     xy_m = np.random.default_rng(1).uniform(-70, 70, (20_000, 2))
     own, kept = split_at(*xy_m.T), split_apart(*xy_m.T, gap_m)

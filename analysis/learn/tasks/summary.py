@@ -45,7 +45,7 @@ def task_notices(tasks: CityTasks) -> list[str]:
         if unheard := sum(facts["unheard_examples"].values()):
             notices.append(
                 f"The {task} task has {sum(facts['examples'].values()):,} examples, and leaves out "
-                f"{unheard:,} in which every beam is under the noise."
+                f"{unheard:,} in which every beam is under the noise, or no site is in range."
             )
         if unsampled := sum(facts["unsampled_places"].values()):
             notices.append(

@@ -1,6 +1,7 @@
 """Scores against the optimum, throughput and tuning within pilots, on runs made by hand."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -119,6 +120,7 @@ def test_tuning_takes_the_most_throughput_within_the_pilots(
     # The limit has a margin of 10%, and the test route has no say. 600 pilots take half the time.
     settings = (4, [100.0, 999]), ([10, 50], [110.0, 0]), (20, 120.0), (600, 200.0)
     spec = PolicySpec("mine", None, range(4), most_pilots=most_pilots)
-    (tuned,) = tune(spec, canyon_realisation, [1, 2], runs_of(canyon_realisation, *settings))
+    with patch.object(PolicySpec, "runs", return_value=runs_of(canyon_realisation, *settings)):
+        (tuned,) = tune(spec, canyon_realisation, [1, 2])
     assert tuned.settings == {0: setting}
     assert np.isnan(tuned.budget)

@@ -92,7 +92,7 @@ def test_learn_scores_the_tasks_and_says_which_has_no_examples(city):
     assert (table["top1_accuracy"] <= table["within_1db_share"]).all()
     assert (table["rsrp_gap_db"] > 0).all()
     page = city.results("report.html").read_text("utf-8")
-    assert "The temporal task has no example in its train" in page
+    assert "The temporal task has no example in its validation or test split" in page
     assert f"{100 * table['within_1db_share']['best_measured']:.1f} ±" in page
 
 

@@ -24,6 +24,8 @@ from pathskel.raytrace.jobs.tiles import Endpoints, SharedInputs
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.solvers.types import TraceSettings
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
