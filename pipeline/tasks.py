@@ -21,12 +21,10 @@ _TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
 
 def make_city_tasks(city: City, dataset: Dataset, folder: Path) -> CityTasks | None:
     """Write the tasks under `folder`, unless the city has the paper's radio."""
-    conditions, learn = (
-        conditions_from(city.params.channel, city.params.tracking),
-        city.params.learn,
-    )
+    conditions = conditions_from(city.params.channel, city.params.tracking)
     if not conditions.realistic:
         return None
+    learn = city.params.learn
     settings = TaskSettings(**learn.tasks.model_dump(), max_places=learn.max_links, seed=learn.seed)
     made_from = _made_from(city, dataset)
     return make_tasks(folder, dataset, load_twin(city), conditions, settings, made_from)

@@ -25,7 +25,8 @@ def azimuth_of(sine: Floats, facing_deg: Floats) -> Floats:
     # `floor` is several times faster than `%`.
     wrapped = np.maximum(sine - 2 * np.floor((sine + 1) / 2), -1)
     azimuth_deg = facing_deg + np.degrees(np.arcsin(wrapped))
-    return np.asanyarray(azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360))
+    within_deg: Floats = azimuth_deg - 360 * np.floor((azimuth_deg + 180) / 360)
+    return within_deg
 
 
 def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
