@@ -23,7 +23,12 @@ Result = TypeVar("Result")
 CAN_FORK = sys.platform == "linux"
 """Whether a worker starts at no cost. Elsewhere it imports all anew, and is sent its work."""
 _MOST_PROCESSES = 16 if CAN_FORK else 4
-_task: tuple[Callable[[Any], Any], Sequence[Any]]
+_task: tuple[Callable[[Any], Any], Sequence[Any]] | None = None
+
+
+def in_worker() -> bool:
+    """Whether this process is one of `mapping`'s."""
+    return _task is not None
 
 
 @contextmanager
@@ -70,5 +75,6 @@ def _end_with_parent() -> None:
 
 
 def _do(index: int) -> Any:
+    assert _task
     work, items = _task
     return work(items[index])

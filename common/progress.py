@@ -1,12 +1,13 @@
 """Progress and notices on standard error, for terminals and for logs."""
 
-import multiprocessing
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
+
+from pathskel.common.processes import in_worker
 
 _LOG_INTERVAL_S = 10.0
 
@@ -23,7 +24,7 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     Without a terminal, a line every few seconds takes the bar's place. A worker process shows
     nothing, as its parent does.
     """
-    if multiprocessing.parent_process():
+    if in_worker():
         yield lambda units: None
         return
     console = Console(stderr=True)
