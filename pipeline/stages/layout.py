@@ -1,6 +1,7 @@
 """The `layout` stage: sites, grid, street graph, routes and the map check."""
 
 import json
+from types import ModuleType
 
 import geopandas as gpd
 import pyarrow.parquet as pq
@@ -10,7 +11,6 @@ from pathskel.common.progress import say
 from pathskel.pipeline.city.layout.check import map_check, notes
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
-from pathskel.pipeline.city.layout.picture import draw_map_check
 from pathskel.pipeline.city.layout.plan import Layout, find_candidates, ground_network, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
 from pathskel.pipeline.city.layout.sites import choose_sites
@@ -49,8 +49,15 @@ def run(city: City) -> None:
         for name, table in layout_tables(layout, frame).items():
             pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
         write_json(folder / "layout.json", about_layout)
-        draw_map_check(picture, layout, crowns, city.name, about_map, facts)
+        _picture().draw_map_check(picture, layout, crowns, city.name, about_map, facts)
     city.write_metrics("layout", facts)
+
+
+def _picture() -> ModuleType:
+    # Imported late, so that Matplotlib loads while other cores draw the scenarios.
+    from pathskel.pipeline.city.layout import picture
+
+    return picture
 
 
 def _lay_out(
@@ -74,7 +81,7 @@ def _lay_out(
     chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
     sites = chosen + own
     routes = [
-        *scenarios(candidates, sites, choices_m, wanted.seed),
+        *scenarios(candidates, sites, choices_m, wanted.seed, meanwhile=_picture),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)

@@ -9,6 +9,7 @@ import shapely
 from towns import prisms, ways
 
 from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.layout import picture
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.stages import layout
 from pathskel.pipeline.workspace import City
@@ -50,7 +51,7 @@ def lay_out(tmp_path, monkeypatch):
         params = merged_params({"map": window, "layout": {"routes": routes, **keys}}, {})
         with monkeypatch.context() as patch:
             if not draw:
-                patch.setattr(layout, "draw_map_check", lambda file, *_: file.touch())
+                patch.setattr(picture, "draw_map_check", lambda file, *_: file.touch())
             layout.run(replace(city, params=params))
         folder = city.data("layout")
         notes = " ".join(json.loads((folder / "layout.json").read_text())["notes"])

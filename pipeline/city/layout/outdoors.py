@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -57,19 +58,31 @@ class Outdoors:
         """Whether the user is clear of the ground, as a drone is."""
         return self.point_height_m > HEAD_M
 
+    @cached_property
+    def _prisms(self) -> tuple[shapely.STRtree, Floats, Floats]:
+        """The footprints, prepared for many tests, and the heights of the floors and the roofs."""
+        footprints, floors_m, roofs_m = (
+            self.buildings[key].to_numpy() for key in ("geometry", "min_height_m", "height_m")
+        )
+        shapely.prepare(footprints)
+        return shapely.STRtree(footprints), floors_m, roofs_m
+
     def inset(self, distance_m: float) -> BaseGeometry:
         """The free ground that is this much farther from the walls and the window's edge."""
         area = _grown(self.free, -distance_m)
         shapely.prepare(area)
         return area
 
-    def room_m(self, points_m: Floats) -> Floats:
-        """How far each point can move in any direction and stay on free ground."""
-        room_m: Floats = self.size_m / 2 - np.abs(points_m).max(axis=1)
-        (point, _), wall_m = self.walls.query_nearest(
-            np.asarray(shapely.points(points_m)), return_distance=True, all_matches=False
-        )
-        room_m[point] = np.minimum(room_m[point], wall_m - CLEARANCE_M)
+    def room_m(self, points_m: Floats, enough_m: Floats | float = np.inf) -> Floats:
+        """How far each point can move in any direction and stay on free ground, up to `enough_m`.
+
+        The less is enough, the fewer walls are looked at.
+        """
+        room_m = np.minimum(self.size_m / 2 - np.abs(points_m).max(axis=1), enough_m)
+        points = np.asarray(shapely.points(points_m))
+        point, wall = self.walls.query(points, "dwithin", np.maximum(room_m, 0.0) + CLEARANCE_M)
+        walls_m = shapely.distance(points[point], self.walls.geometries[wall])
+        np.minimum.at(room_m, point, walls_m - CLEARANCE_M)
         return np.where(
             shapely.intersects_xy(self.built, *points_m.T), 0.0, np.maximum(room_m, 0.0)
         )
@@ -82,15 +95,17 @@ class Outdoors:
         plumb = norm(points_m - site_m[:2]) < _PLUMB_M
         points_m = points_m + 2 * _PLUMB_M * plumb[:, None]
         rays = straight_lines(site_m[:2], points_m)
-        floors_m, roofs_m = (self.buildings[key].to_numpy() for key in ("min_height_m", "height_m"))
+        footprints, floors_m, roofs_m = self._prisms
         low_m, high_m = sorted((site_m[2], self.point_height_m))
-        ray, prism = self.buildings.sindex.query(rays, predicate="intersects")
+        ray, prism = footprints.query(rays)
+        meets = shapely.intersects(footprints.geometries[prism], rays[ray])
+        ray, prism = ray[meets], prism[meets]
         seen = np.ones(len(points_m), bool)
         seen[ray[(floors_m[prism] <= low_m) & (high_m <= roofs_m[prism])]] = False
         open_question = seen[ray] & (floors_m[prism] < high_m) & (low_m < roofs_m[prism])
         ray, prism = ray[open_question], prism[open_question]
 
-        crossings = shapely.intersection(rays[ray], self.buildings.geometry.to_numpy()[prism])
+        crossings = shapely.intersection(rays[ray], footprints.geometries[prism])
         pieces, pair = shapely.get_parts(crossings, return_index=True)
         ends_m, piece = shapely.get_coordinates(pieces, return_index=True)
         ray, prism = ray[pair[piece]], prism[pair[piece]]

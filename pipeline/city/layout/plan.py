@@ -1,6 +1,6 @@
 """A city's whole layout, and the network and routes that it starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 
 from pathskel.common.arrays import Floats
+from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.progress import progress
 from pathskel.pipeline.city.layout.network import Network, open_space_network, street_network
 from pathskel.pipeline.city.layout.outdoors import OutdoorGrid, Outdoors
@@ -102,14 +103,28 @@ def _network(streets: gpd.GeoDataFrame, outdoors: Outdoors, on_streets: bool) ->
 
 
 def scenarios(
-    candidates: CandidateRoutes, sites: Sequence[Site], choices_m: Sequence[Lengths], seed: int
+    candidates: CandidateRoutes,
+    sites: Sequence[Site],
+    choices_m: Sequence[Lengths],
+    seed: int,
+    meanwhile: Callable[[], object],
 ) -> list[Route]:
-    """The paper's scenarios, which depend on the first two masts only."""
-    routes = [scenario_1(candidates.sampler, sites, candidates.length_m, seed)]
+    """The paper's scenarios, which depend on the first two masts only.
+
+    `meanwhile` is called in this process while others draw them.
+    """
+    sampler = candidates.sampler
     lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= candidates.length_m]
-    if len(sites) > 1:
-        tries = (scenario_2(candidates.sampler, sites, length_m, seed) for length_m in lengths_m)
-        routes.append(next(filter(None, tries), None))
+
+    def draw(number: int) -> Route | None:
+        if number == 1:
+            return scenario_1(sampler, sites, candidates.length_m, seed)
+        tries = (scenario_2(sampler, sites, length_m, seed) for length_m in lengths_m)
+        return next(filter(None, tries), None)
+
+    with mapping(draw, (1, 2)[: len(sites)], worth_processes=CAN_FORK) as drawn:
+        meanwhile()
+        routes = list(drawn)
     found = [route for route in routes if route is not None]
     if len(found) < len(routes):
         raise ParamsError(

@@ -33,7 +33,9 @@ def headings_deg(line_m: Floats) -> Floats:
 
 def straight_lines(starts_m: Floats, ends_m: Floats) -> NDArray[np.object_]:
     """A two-point LineString for each pair; either side may be a single position."""
-    return np.asarray(shapely.linestrings(np.stack(np.broadcast_arrays(starts_m, ends_m), axis=-2)))
+    pairs_m = np.empty((*np.broadcast(starts_m, ends_m).shape[:-1], 2, 2))
+    pairs_m[..., 0, :], pairs_m[..., 1, :] = starts_m, ends_m
+    return np.asarray(shapely.linestrings(pairs_m))
 
 
 def segments_of(lines: shapely.Geometry) -> Floats:

@@ -1,8 +1,9 @@
 """Drawing random routes that look like people going somewhere."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -10,6 +11,7 @@ import shapely
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from shapely.geometry.base import BaseGeometry
 
 from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.city.layout.network import Network
@@ -36,6 +38,10 @@ class RouteSampler:
     outdoors: Outdoors
     spacing_m: float
 
+    @cached_property
+    def _shortcuts(self) -> "_Shortcuts":
+        return _Shortcuts(self.network.open_ground, self.network.nodes_m)
+
     def centrelines(
         self,
         length_m: float,
@@ -47,27 +53,28 @@ class RouteSampler:
 
         Each passes one of the nodes `vias`, which are all walkable nodes unless given.
         """
-        network = self.network
+        network, shortcuts = self.network, self._shortcuts
         if vias is None:
             vias = np.unique(network.segments[network.walkable])
         graph = network.footpaths()
         reach_m = _SLACK * length_m + 2 * _CORNER_M
         tries = failures = 0
         while len(vias) and failures < _PATIENCE and tries < max_tries:
-            way_m, previous = ways_from(graph, int(rng.choice(vias)), 1.2 * reach_m)
+            way_m, previous = ways_from(graph, _any_of(vias, rng), 1.2 * reach_m)
             reached = np.flatnonzero(np.isfinite(way_m))
+            reached_m = way_m[reached]
             for _ in range(_TRIES_PER_VIA):
                 tries += 1
                 failures += 1
-                start = rng.choice(reached)
-                ends = reached[way_m[reached] + way_m[start] >= reach_m]
+                start = _any_of(reached, rng)
+                ends = reached[reached_m + way_m[start] >= reach_m]
                 if not len(ends):
                     continue
                 back, on = (
-                    straightened(network, network.nodes_m[way_back(previous, int(node))])
-                    for node in (start, rng.choice(ends))
+                    shortcuts.taken(way_back(previous, node))
+                    for node in (start, _any_of(ends, rng))
                 )
-                line_m = resample(np.concatenate([back, on[-2::-1]]), _STEP_M)
+                line_m = resample(network.nodes_m[back + on[-2::-1]], _STEP_M)
                 size = round((1.1 * length_m + 2 * _CORNER_M) / _STEP_M)
                 if len(line_m) < size:
                     continue
@@ -86,7 +93,9 @@ class RouteSampler:
         shift_m = (
             smooth_m + side_m * np.column_stack([-np.sin(heading), np.cos(heading)]) - centreline_m
         )
-        share = np.minimum(1.0, 0.8 * self.outdoors.room_m(centreline_m) / (norm(shift_m) + 1e-9))
+        wanted_m = norm(shift_m) + 1e-9
+        room_m = self.outdoors.room_m(centreline_m, enough_m=1.3 * wanted_m)
+        share = np.minimum(1.0, 0.8 * room_m / wanted_m)
         reach = round(2 * _CORNER_M / _STEP_M)
         share = gaussian_filter1d(minimum_filter1d(share, 2 * reach + 1), reach / 2, radius=reach)
         count = round(length_m / self.spacing_m)
@@ -122,6 +131,34 @@ class RouteSampler:
                 apart_m = max(0.7 * apart_m, MIN_APART_M)
 
 
+class _Shortcuts:
+    """Straight ways across open ground between places (N, 2). Each is tested only once."""
+
+    def __init__(self, open_ground: BaseGeometry, places_m: Floats) -> None:
+        self._ground, self._places_m = open_ground, places_m
+        self._is_open = np.asarray(shapely.intersects_xy(open_ground, *places_m.T)).tolist()
+        self._is_clear: dict[int, dict[int, bool]] = defaultdict(dict)
+
+    def taken(self, way: list[int]) -> list[int]:
+        """The places that are left of a way if each leads straight to the last one that it can."""
+        steps = [step for step, place in enumerate(way) if self._is_open[place]]
+        kept, left = [], 0
+        for at, here in enumerate(steps[:-1]):
+            if here >= left:
+                ahead = steps[at + 1 :]
+                is_clear = self._from(way[here], [way[step] for step in ahead])
+                kept += way[left : here + 1]
+                left = next((step for step in reversed(ahead) if is_clear[way[step]]), here + 1)
+        return kept + way[left:]
+
+    def _from(self, start: int, ends: list[int]) -> dict[int, bool]:
+        is_clear = self._is_clear[start]
+        if new := [end for end in ends if end not in is_clear]:
+            lines = straight_lines(self._places_m[start], self._places_m[new])
+            is_clear.update(zip(new, np.asarray(shapely.covers(self._ground, lines)), strict=True))
+        return is_clear
+
+
 def ways_from(graph: csr_array, root: int, limit_m: float = np.inf) -> tuple[Floats, Ints]:
     """The tree of shortest ways: each node's distance from the root, and the node before it."""
     ways_m, previous = dijkstra(graph, True, [root], True, limit=limit_m)
@@ -131,22 +168,18 @@ def ways_from(graph: csr_array, root: int, limit_m: float = np.inf) -> tuple[Flo
 def way_back(previous: Ints, node: int) -> list[int]:
     """The nodes from `node` to the root of a tree of shortest ways."""
     nodes = [node]
-    while previous[nodes[-1]] >= 0:
-        nodes.append(previous[nodes[-1]])
+    while (node := previous.item(node)) >= 0:
+        nodes.append(node)
     return nodes
 
 
 def straightened(network: Network, line_m: Floats) -> Floats:
     """The line with its zigzags across open ground pulled straight."""
-    on_open_ground = np.asarray(shapely.intersects_xy(network.open_ground, *line_m.T))
-    kept = [0]
-    while (here := kept[-1]) < len(line_m) - 1:
-        ahead = here + 1 + np.flatnonzero(on_open_ground[here + 1 :] & on_open_ground[here])
-        if len(ahead):
-            shortcuts = straight_lines(line_m[here], line_m[ahead])
-            ahead = ahead[np.asarray(shapely.covers(network.open_ground, shortcuts))]
-        kept.append(int(ahead[-1]) if len(ahead) else here + 1)
-    return line_m[kept]
+    return line_m[_Shortcuts(network.open_ground, line_m).taken(list(range(len(line_m))))]
+
+
+def _any_of(nodes: Ints, rng: np.random.Generator) -> int:
+    return int(nodes[rng.integers(len(nodes))])  # as `rng.choice`, in a third of the time
 
 
 def _spread_out(centrelines: Iterator[Floats]) -> Iterator[Floats]:
@@ -163,8 +196,12 @@ def _spread_out(centrelines: Iterator[Floats]) -> Iterator[Floats]:
 
 def _smoothed(line_m: Floats) -> Floats:
     # Point reflection at the ends keeps them in place and straight.
-    pad = round(4 * _CORNER_M / _STEP_M)
-    padded_m = np.pad(line_m, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
+    pad = min(round(4 * _CORNER_M / _STEP_M), len(line_m) - 1)
+    before_m, after_m = (
+        2 * line_m[0] - line_m[pad:0:-1],
+        2 * line_m[-1] - line_m[-2 : -pad - 2 : -1],
+    )
+    padded_m = np.concatenate([before_m, line_m, after_m])
     return gaussian_filter1d(padded_m, _CORNER_M / _STEP_M, axis=0)[pad:-pad]
 
 

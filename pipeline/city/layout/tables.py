@@ -58,18 +58,18 @@ def _grid_points(grid: OutdoorGrid) -> pd.DataFrame:
 
 
 def _points(layout: Layout) -> pd.DataFrame:
-    parts = [_grid_points(layout.grid)]
-    parts += [
-        pd.DataFrame(route.points_m, columns=["x_m", "y_m"]).assign(
-            kind="route",
-            route_id=route_id,
-            step=np.arange(len(route.points_m)),
-            heading_deg=headings_deg(route.points_m),
-            serving_site_id=route.serving_site_ids,
-        )
-        for route_id, route in enumerate(layout.routes)
-    ]
-    return pd.concat(parts, ignore_index=True).assign(z_m=layout.outdoors.point_height_m)
+    routes = layout.routes
+    counts = [len(route.points_m) for route in routes]
+    points_m = np.concatenate([route.points_m for route in routes])
+    on_routes = pd.DataFrame(points_m, columns=["x_m", "y_m"]).assign(
+        kind="route",
+        route_id=np.repeat(np.arange(len(routes)), counts),
+        step=np.concatenate([np.arange(count) for count in counts]),
+        heading_deg=np.concatenate([headings_deg(route.points_m) for route in routes]),
+        serving_site_id=np.concatenate([route.serving_site_ids for route in routes]),
+    )
+    points = pd.concat([_grid_points(layout.grid), on_routes], ignore_index=True)
+    return points.assign(z_m=layout.outdoors.point_height_m)
 
 
 def _streets(layout: Layout) -> pd.DataFrame:
