@@ -7,7 +7,8 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
+# Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning,
+# but `np.isfinite` subtracts its argument from itself, which may be simplified away.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 

@@ -1,5 +1,8 @@
 """The confidence interval of every score."""
 
+import math
+from functools import cache
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -11,11 +14,17 @@ def ratio_interval(above: Floats, below: Floats) -> tuple[float, float]:
 
     This is Student's interval for a ratio estimator. What cannot be estimated is NaN.
     """
-    samples = len(above)
-    if below.sum() == 0:
+    samples, total = len(above), below.sum()
+    if total == 0:
         return np.nan, np.nan
-    ratio = above.sum() / below.sum()
+    ratio = above.sum() / total
     if samples < 2:
         return float(ratio), np.nan
-    error = np.std(above - ratio * below, ddof=1) / (below.mean() * samples**0.5)
-    return float(ratio), float(stdtrit(samples - 1, 0.975) * error)
+    residual = above - ratio * below  # whose mean is 0
+    error = math.sqrt(residual @ residual * samples / (samples - 1)) / total
+    return float(ratio), float(_students_t(samples - 1) * error)
+
+
+@cache
+def _students_t(freedom: int) -> float:
+    return float(stdtrit(freedom, 0.975))

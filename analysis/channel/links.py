@@ -1,21 +1,25 @@
 """The narrowband channel of many links, and what a pair of beams receives over it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from pathskel.analysis.channel.arrays import beam_pattern
-from pathskel.analysis.channel.kernels import paired_parts
+from pathskel.analysis.channel.kernels import (
+    LANES,
+    SCALE,
+    pair_patterns,
+    paired_responses,
+    swept_responses,
+)
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
-from pathskel.common.arrays import Complexes, Floats, Ints
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 
 Ends = tuple[Panels, Panels]
 """The site's antennas and the user's."""
 
-# Keeps the fourth powers of amplitudes within single precision.
-_SCALE = np.float32(2**17)
 _ENTRIES_PER_BATCH = 2**18  # few enough to stay in the cache
 
 
@@ -39,22 +43,14 @@ class Channel:
         return Channel(self.gain[links], self.tx.of(links), self.rx.of(links))
 
     def paired_response(
-        self, tx: Aims, rx: Aims, ends: Ends, links: Ints | None = None
+        self, links: Ints, tx: Floats, rx: Floats, valid: Bools, ends: Ends
     ) -> Complexes:
-        """wᴴ H f over the gains of both ends, for beam pairs (links, B) on all or these links."""
-        links = np.arange(len(self.gain)) if links is None else np.array(links, np.intp)
-        aims = np.empty((4, len(links), tx.sine.shape[-1]), np.float32)
-        aims[0], aims[1], aims[2], aims[3] = *tx, *rx
-        site, user = ends
-        antennas = np.array([site.columns, site.rows, user.columns, user.rows], np.float32)
-        return _combined(paired_parts(*self._packed, links, aims, antennas, user.count))
+        """wᴴ H f over the gains of both ends, for the `valid` (links, B) of pairs of aims."""
+        return paired_responses(*self._packed, links, tx, rx, valid, *_counts(ends))
 
-    def sweep_response(self, tx: Aims, rx: Aims, ends: Ends) -> Complexes:
-        """The same for every site's beam (links, T) with every user's (links, R): (links, T, R)."""
-        links, *_, paths = self.gain.shape
-        caught = self._parts()[:, :, None] * ends[1].pattern(rx, self.rx)[:, None]
-        parts = caught.reshape(links, -1, paths) @ ends[0].pattern(tx, self.tx).swapaxes(1, 2)
-        return _combined(parts.reshape(*caught.shape[:3], -1)).swapaxes(1, 2)
+    def sweep_response(self, links: Ints, tx: Floats, rx: Floats, ends: Ends) -> Complexes:
+        """The same for each of T aims of the site with each of R of the user, (links, T, R)."""
+        return swept_responses(self._packed[0], links, tx, rx, *_counts(ends))
 
     def mean_power(self, tx: Aims, rx: Aims, ends: Ends) -> Floats:
         """The power (links, T, R) of all pairs of beams over a band in which the fading evens out.
@@ -63,7 +59,7 @@ class Channel:
         """
         power = (self._parts() ** 2).sum(axis=1) / self.gain.shape[2]
         sent = ends[0].pattern(tx, self.tx) ** 2 * power[:, None]
-        return np.asarray(sent @ ends[1].pattern(rx, self.rx).swapaxes(1, 2) ** 2 / _SCALE**2)
+        return np.asarray(sent @ ends[1].pattern(rx, self.rx).swapaxes(1, 2) ** 2 / SCALE**2)
 
     def best_power(self, ends: Ends) -> Floats:
         """The most that any weights give one stream, on the user's best panel, (links,).
@@ -84,7 +80,7 @@ class Channel:
         column, row = np.indices((int(user.columns), user.rows), np.float32).reshape(2, -1, 1)
         column, row = column - (user.columns - 1) / 2, row - (user.rows - 1) / 2
         phase_rad = np.pi * (self.rx.sine[:, :, None] * column + self.rx.rise[:, None, None] * row)
-        amplitude = (_SCALE * self.tx.amplitude * self.rx.amplitude)[:, :, None]
+        amplitude = (SCALE * self.tx.amplitude * self.rx.amplitude)[:, :, None]
         response = amplitude * (np.cos(phase_rad) + 1j * np.sin(phase_rad))
         # (links, panels, elements, the user's ports, the site's ports, P)
         fields = response[:, :, :, None, None] * self.gain[:, None, None]
@@ -94,38 +90,40 @@ class Channel:
         shape = (links, panels, elements * ports, -1)
         gram = spread.reshape(shape) @ fields.reshape(shape).conj().swapaxes(-1, -2)
         largest = np.linalg.eigvalsh(gram)[..., -1].max(axis=1)
-        return np.asarray(np.maximum(largest, 0) / (elements * _SCALE**2))
+        return np.asarray(np.maximum(largest, 0) / (elements * SCALE**2))
 
     @cached_property
     def _packed(self) -> tuple[Floats, Ints]:
-        """The links as `paired_parts` takes them, and their widths."""
-        tx, rx = self.tx, self.rx
-        panels = np.stack([rx.sine, rx.amplitude * tx.amplitude], axis=2)
-        rows = tx.sine, tx.rise[:, None], rx.rise[:, None], *panels.swapaxes(0, 1), self._parts()
-        places = self.gain.any(axis=(1, 2)) * np.arange(1, self.gain.shape[-1] + 1)
-        packed = np.ascontiguousarray(np.concatenate(rows, axis=1, dtype=np.float32))
-        return packed, places.max(axis=1, initial=0)
+        return _pack(self.tx, self.rx, self.gain.any(axis=(1, 2)), self._parts())
 
     def _parts(self) -> Floats:
-        """The real and then the imaginary parts of all ports' gains, (links, 2 × ports, P).
-
-        A real product with these is several times faster than a complex one.
-        """
+        """The real and then the imaginary parts of all ports' gains, (links, 2 × ports, P)."""
         gain = self.gain.reshape(len(self.gain), -1, self.gain.shape[-1])
-        return np.concatenate([gain.real, gain.imag], axis=1) * _SCALE
+        return np.concatenate([gain.real, gain.imag], axis=1) * SCALE
 
 
-def _combined(parts: Floats) -> Complexes:
-    """One response (links, ...) from the parts (links, 2 × ports, ...) of all pairs of ports."""
-    ports = parts.shape[1] // 2
-    if ports == 1:
-        response = np.empty(parts[:, 0].shape, np.result_type(parts, np.complex64))
-        response.real, response.imag = parts[:, 0] / _SCALE, parts[:, 1] / _SCALE
-        return response
-    power = np.einsum("lk...,lk...->l...", parts, parts)
-    if ports == 4:  # the larger root of σ⁴ − σ² ‖H‖² + |det H|² = 0
-        a, b, c, d, ai, bi, ci, di = parts.swapaxes(0, 1)
-        real, imaginary = a * d - ai * di - b * c + bi * ci, a * di + ai * d - b * ci - bi * c
-        power /= 2
-        power += np.sqrt(np.maximum(power * power - real * real - imaginary * imaginary, 0))
-    return np.asarray(np.sqrt(power) / _SCALE, np.complex64)
+def caught_by_pairs(
+    paths: tuple[Incidence, Incidence], there: Bools, aims: Floats, valid: Bools, ends: Ends
+) -> Floats:
+    """The amplitudes (links, B, P) that the `valid` of pairs of aims (4, links, B) catch of paths.
+
+    Zeros pad the last axis. What is caught of a path that is not `there` has no meaning.
+    """
+    return pair_patterns(*_pack(*paths, there), aims[:2], aims[2:], valid, *_counts(ends))
+
+
+def _pack(tx: Incidence, rx: Incidence, there: Bools, *parts: Floats) -> tuple[Floats, Ints]:
+    """Links as the compiled loops take them, and their widths."""
+    panels = np.stack([rx.sine, rx.amplitude * tx.amplitude], axis=2).swapaxes(0, 1)
+    rows, paths = (tx.sine, tx.rise[:, None], rx.rise[:, None], *panels, *parts), there.shape[1]
+    shape = len(there), sum(row.shape[1] for row in rows), paths + -paths % LANES
+    packed = np.zeros(shape, np.float32)
+    np.concatenate(rows, axis=1, out=packed[..., :paths])
+    widths = (there * np.arange(1, paths + 1)).max(axis=1, initial=0)
+    return packed, widths + -widths % LANES
+
+
+@cache
+def _counts(ends: Ends) -> tuple[Floats, int]:
+    site, user = ends
+    return np.array([site.columns, site.rows, user.columns, user.rows], np.float32), user.count

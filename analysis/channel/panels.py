@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, codebook_sines, sine_of
-from pathskel.common.arrays import Floats, Ints
+from pathskel.analysis.channel.kernels import aims_of, directions_of
+from pathskel.common.arrays import Floats
 from pathskel.dataset.read.element import AntennaElement, pattern_db
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, in_world, rotated
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, rotated
 
 # A direction in a panel's own plane belongs to the panel behind it as well.
 _NEAR_EDGE = 0.9999
@@ -51,6 +52,11 @@ def element_power(tx: Incidence, rx: Incidence) -> Floats:
     return np.asarray((tx.amplitude[:, 0] * rx.amplitude.max(axis=1)) ** 2)
 
 
+def single(values: Floats) -> Floats:
+    """As the compiled loops take them."""
+    return np.ascontiguousarray(values, np.float32)
+
+
 def panel_of(sine: Floats) -> Floats:
     """The panel that has each sine. Its number is not wrapped around."""
     return np.asarray(np.floor((sine + 1) / 2))
@@ -80,49 +86,40 @@ class Panels:
         """The sines of horizontal directions, for upright panels of which the first faces so."""
         if self.count == 1:
             return sine_of(azimuth_deg, facing_deg)
-        panel = self._facing_most(np.radians(np.nan_to_num(azimuth_deg - facing_deg)))
+        panel = np.rint(np.nan_to_num(azimuth_deg - facing_deg) * (self.count / 360)) % self.count
         return sine_of(azimuth_deg, facing_deg + panel * (360 / self.count)) + 2 * panel
 
     def azimuths_deg(self, sine: Floats, facing_deg: Floats) -> Floats:
         """The reverse of `sines`. Sines wrap around."""
         return azimuth_of(sine, facing_deg + panel_of(sine) % self.count * (360 / self.count))
 
-    def aims(self, azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation) -> Aims:
-        """World directions, each on the panel that faces it most. NaN gives straight ahead."""
-        if self.level:
-            sine = self.sines(azimuth_deg, np.asarray(orientation.azimuth_deg))
-            return Aims(sine, np.zeros_like(sine))
-        x, y, z = in_array_frame(azimuth_deg, zenith_deg, orientation)
-        if (absent := np.isnan(x)).any():
-            x[absent], y[absent], z[absent] = 1, 0, 0
-        if self.count > 1:
-            panel = self._facing_most(np.arctan2(y, x))
-            y = self._turned(x, y, panel)[1] + 2 * panel
-        return Aims(y, z)
+    def aims(self, azimuth_deg: Floats, zenith_deg: Floats, held_deg: Floats) -> Floats:
+        """World directions (N or 1, K) as `Aims` (2, N, K), each on the panel that faces it most.
 
-    def directions(self, aims: Aims, orientation: Orientation) -> tuple[Floats, Floats]:
-        """The world's azimuths and zeniths of some aims, or of the nearest that are directions."""
-        if self.level:
-            azimuth_deg = self.azimuths_deg(aims.sine, np.asarray(orientation.azimuth_deg))
-            return azimuth_deg, np.full_like(azimuth_deg, 90)
-        panel = panel_of(aims.sine)
-        z = np.minimum(np.maximum(aims.rise, -_NEAR_EDGE), _NEAR_EDGE)
-        widest = np.sqrt(1 - z * z)
-        share = np.minimum(np.maximum((aims.sine - 2 * panel) / widest, -_NEAR_EDGE), _NEAR_EDGE)
-        x, y = widest * np.sqrt(1 - share * share), widest * share
-        if self.count > 1:
-            x, y = self._turned(x, y, -panel)
-        return in_world(x, y, z, orientation)
+        `held_deg` (N, 3) has an `Orientation` in each row. NaN gives straight ahead.
+        """
+        given = single(azimuth_deg), single(zenith_deg), single(held_deg)
+        return aims_of(*given, self.count, self.level)
+
+    def directions(self, sine: Floats, rise: Floats, held_deg: Floats) -> Floats:
+        """The reverse: the azimuths and zeniths of aims, or of the nearest that are directions."""
+        given = single(np.atleast_2d(sine)), single(np.atleast_2d(rise)), single(held_deg)
+        edge = np.float32(1 if self.level else _NEAR_EDGE)
+        return directions_of(*given, self.count, self.level, edge)
 
     def incidence(
         self, azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation
     ) -> Incidence:
         """Of paths (links, P) that have no NaN."""
+        if self.level and self.count == 1:
+            sine = sine_of(azimuth_deg, np.asarray(orientation.azimuth_deg))[:, None]
+            return Incidence(sine, np.zeros_like(sine[:, 0]), np.ones_like(sine))
         if self.level:
             orientation = Orientation(orientation.azimuth_deg, 0.0)
             zenith_deg = np.full_like(zenith_deg, 90)
         x, y, z = in_array_frame(azimuth_deg, zenith_deg, orientation)
-        x, y = self._turned(x[:, None], y[:, None], np.arange(self.count, dtype=x.dtype)[:, None])
+        turns_deg = np.arange(self.count, dtype=x.dtype)[:, None] * (360 / self.count)
+        x, y = rotated(x[:, None], y[:, None], turns_deg)
         if self.element is None:
             return Incidence(y, z, np.ones_like(y))
         below_db = pattern_db(self.element, (x, y, z[:, None])) - self.element.gain_dbi
@@ -157,11 +154,3 @@ class Panels:
             width_deg = min(self.element.vertical_beamwidth_deg or self.element.beamwidth_deg, 180)
             rises = rises[np.abs(rises) <= max(np.sin(np.radians(width_deg / 2)), 1.5 / self.rows)]
         return Aims(*(axis.ravel() for axis in np.meshgrid(self.codebook(oversampling), rises)))
-
-    def _facing_most(self, azimuth_rad: Floats) -> Floats:
-        panel = np.rint(azimuth_rad * (self.count / (2 * np.pi)))
-        return np.asarray(panel - self.count * np.floor(panel / self.count))
-
-    def _turned(self, x: Floats, y: Floats, panel: Floats | Ints) -> tuple[Floats, Floats]:
-        """Components in the first panel's frame, in another's."""
-        return rotated(x, y, panel * (360 / self.count))

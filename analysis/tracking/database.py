@@ -8,11 +8,9 @@ import numpy as np
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.checks import check_number, check_type
+from pathskel.common.compiled import compiled
 from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
-
-# A route may run through a cell whose centre is indoors, so a look-up falls back on the neighbours.
-_NEAR_ROWS, _NEAR_COLUMNS = (offsets.ravel() for offsets in np.mgrid[-1:2, -1:2])
 
 
 @dataclass(frozen=True)
@@ -77,12 +75,7 @@ class GridDatabase:
             Skeletons (..., L). One is empty if the cell has no path, or if it and its eight
             neighbours are all unknown.
         """
-        site, row, column = self._locate(site_id, x_m, y_m)
-        rows, columns = np.rint(row) + _NEAR_ROWS, np.rint(column) + _NEAR_COLUMNS
-        entries = self._entries_at(site, rows, columns)
-        distance = np.where(entries > 0, (rows - row) ** 2 + (columns - column) ** 2, np.inf)
-        nearest = distance.argmin(axis=-1)[..., None]
-        return self.skeletons[np.take_along_axis(entries, nearest, axis=-1)[..., 0]]
+        return self.skeletons[nearest_entries(self, site_id, x_m, y_m)]
 
     def around(self, site_id: Ints, x_m: Floats, y_m: Floats) -> tuple[Skeletons, Floats]:
         """Give the four cells whose centres surround each position, for interpolation.
@@ -98,12 +91,8 @@ class GridDatabase:
             south-west, south-east, north-west, north-east. An unknown cell has the weight 0, and
             the weights then add up to less than 1.
         """
-        site, row, column = self._locate(site_id, x_m, y_m)
-        rows = np.floor(row) + np.array([0, 0, 1, 1])
-        columns = np.floor(column) + np.array([0, 1, 0, 1])
-        entries = self._entries_at(site, rows, columns)
-        weights = (1 - np.abs(rows - row)) * (1 - np.abs(columns - column)) * (entries > 0)
-        return self.skeletons[entries], weights.astype(np.float32)
+        entries, weights = entries_around(self, site_id, x_m, y_m)
+        return self.skeletons[entries], weights
 
     def keeping(self, known: Bools) -> "GridDatabase":
         """Give a copy in which some cells are unknown.
@@ -136,24 +125,69 @@ class GridDatabase:
         entries = self.entries[:, :: int(stride), :: int(stride)].copy()
         return replace(self, entries=entries, spacing_m=self.spacing_m * stride)
 
-    def _locate(self, site_id: Ints, x_m: Floats, y_m: Floats) -> tuple[Ints, Floats, Floats]:
-        """The site, and the row and column as fractions, each with a last axis of length 1."""
-        given = {"site_id": site_id, "x_m": x_m, "y_m": y_m}
-        site_id, x_m, y_m = (np.asanyarray(as_array(*argument)) for argument in given.items())
-        common_shape(site_id=site_id.shape, x_m=x_m.shape, y_m=y_m.shape)
-        if not ((site_id >= 0) & (site_id < len(self.entries)) & (site_id % 1 == 0)).all():
-            raise ArgumentError(
-                "site_id", f"it names no site; give whole numbers from 0 to {len(self.entries) - 1}"
-            )
-        row, column = ((at[..., None] - self.first_centre_m) / self.spacing_m for at in (y_m, x_m))
-        return site_id[..., None], row, column
 
-    def _entries_at(self, site_id: Ints, rows: Floats, columns: Floats) -> Ints:
-        side = self.entries.shape[-1]
-        inside = (rows >= 0) & (rows < side) & (columns >= 0) & (columns < side)
-        cell = np.where(inside, rows * side + columns, 0).astype(np.intp)
-        entries: Ints = self.entries.reshape(-1)[site_id.astype(np.intp) * side**2 + cell] * inside
-        return entries
+def nearest_entries(database: GridDatabase, site_id: Ints, x_m: Floats, y_m: Floats) -> Ints:
+    """The entries whose skeletons `lookup` gives."""
+    places = _places(database, site_id, x_m, y_m)
+    return _nearest(database.entries, places.reshape(3, -1)).reshape(places.shape[1:])
+
+
+def entries_around(
+    database: GridDatabase, site_id: Ints, x_m: Floats, y_m: Floats
+) -> tuple[Ints, Floats]:
+    """The entries whose skeletons `around` gives, and their weights."""
+    places = _places(database, site_id, x_m, y_m)
+    entries, weights = _around(database.entries, places.reshape(3, -1))
+    return entries.reshape(*places.shape[1:], 4), weights.reshape(*places.shape[1:], 4)
+
+
+def _places(database: GridDatabase, site_id: Ints, x_m: Floats, y_m: Floats) -> Floats:
+    """The site, and the row and column as fractions, (3, ...)."""
+    given = {"site_id": site_id, "x_m": x_m, "y_m": y_m}
+    site_id, x_m, y_m = (np.asanyarray(as_array(*argument)) for argument in given.items())
+    places = np.empty((3, *common_shape(site_id=site_id.shape, x_m=x_m.shape, y_m=y_m.shape)))
+    sites, whole = len(database.entries), site_id.dtype.kind in "iu" or (site_id % 1 == 0).all()
+    if not whole or site_id.min(initial=0) < 0 or site_id.max(initial=0) >= sites:
+        raise ArgumentError(
+            "site_id", f"it names no site; give whole numbers from 0 to {sites - 1}"
+        )
+    places[0], places[1], places[2] = (np.ma.filled(each, 0) for each in (site_id, y_m, x_m))
+    places[1:] = (places[1:] - database.first_centre_m) / database.spacing_m
+    return places
+
+
+@compiled
+def _entry(entries: Ints, site: float, row: float, column: float) -> int:
+    inside = 0 <= row < entries.shape[1] and 0 <= column < entries.shape[2]
+    return int(entries[int(site), int(row), int(column)]) if inside else 0
+
+
+@compiled
+def _nearest(entries: Ints, places: Floats) -> Ints:
+    """A route may run through a cell whose centre is indoors, so its neighbours count too."""
+    found = np.zeros(places.shape[1], np.intp)
+    for at in range(len(found)):
+        site, row, column, least = places[0, at], places[1, at], places[2, at], np.inf
+        for near in range(9):
+            near_row, near_column = np.rint(row) + near // 3 - 1, np.rint(column) + near % 3 - 1
+            entry = _entry(entries, site, near_row, near_column)
+            distance = (near_row - row) ** 2 + (near_column - column) ** 2
+            if entry and distance < least:
+                found[at], least = entry, distance
+    return found
+
+
+@compiled
+def _around(entries: Ints, places: Floats) -> tuple[Ints, Floats]:
+    found = np.empty((places.shape[1], 4), np.intp)
+    weights = np.empty(found.shape, np.float32)
+    for at, corner in np.ndindex(found.shape):
+        site, row, column = places[0, at], places[1, at], places[2, at]
+        near_row, near_column = np.floor(row) + corner // 2, np.floor(column) + corner % 2
+        found[at, corner] = _entry(entries, site, near_row, near_column)
+        weight = (1 - abs(near_row - row)) * (1 - abs(near_column - column))
+        weights[at, corner] = weight * (found[at, corner] > 0)
+    return found, weights
 
 
 def with_entries(database: GridDatabase, entries: Ints) -> GridDatabase:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.runs import rows_of
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
@@ -81,7 +82,8 @@ def candidate_rates(realisation: ChannelRealisation, segment: int, offered: Skel
     beams = unchecked_skeletons(column.reshape(1, -1) for column in columns_of(offered))
     parts = []
     for part in np.array_split(steps, -(-len(steps) // 32)):  # few enough to stay in the cache
-        response = sounder.paired(np.full(len(part), segment), part, beams)
+        used = beams.valid.repeat(len(part), axis=0)
+        response = sounder.paired(np.full(len(part), segment), part, beams, used)
         noise = realisation.pilot_noise[segment, part]
         parts.append(_chosen_power(response.reshape(-1, *valid.shape), noise, valid, amplitude))
     return radio.rate_bps(np.concatenate(parts))
@@ -126,11 +128,12 @@ def hindsight_bounds(
             for segment, updates in zip(members, shares, strict=True):
                 for step, candidate in schedules[segment].sent(updates).items():
                     source[segment, step] = candidate * strides[segment]
+    rows = np.arange(len(budgets) * len(lengths))
+    copies = realisation.of(rows % len(lengths))
+    run = run_policy(_Replay(copies.exact, np.concatenate(sources)), copies)
     return [
-        TunedPolicy(
-            "hindsight", budget, {}, run_policy(_Replay(realisation.exact, source), realisation)
-        )
-        for budget, source in zip(budgets, sources, strict=True)
+        TunedPolicy("hindsight", budget, {}, rows_of(run, own, max(lengths)))
+        for budget, own in zip(budgets, np.split(rows, len(budgets)), strict=True)
     ]
 
 

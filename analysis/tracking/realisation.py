@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,13 @@ from pathskel.analysis.tracking.segments import (
     traced_routes,
 )
 from pathskel.analysis.tracking.site_links import SiteLinks
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
+from pathskel.analysis.tracking.skeletons import (
+    Skeletons,
+    blank_skeletons,
+    columns_of,
+    put_skeletons,
+    unchecked_skeletons,
+)
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.analysis.tracking.walks import (
     RandomStream,
@@ -77,13 +84,20 @@ class ChannelRealisation:
 
     def of(self, rows: Ints) -> "ChannelRealisation":
         """The realisation of some segments, with as many steps as the longest of them has."""
-        at = rows, slice(self.segments.active[rows].sum(axis=1).max())
-        columns = {name: part[at[: part.ndim]] for name, part in vars(self.segments).items()}
-        by_step = ("los", "exact", "pilot_noise", "reported_m", "sensed_deg")
+        steps = self.segments.active[rows].sum(axis=1).max()
+
+        def taken(part: Any) -> Any:
+            """With each step's values together in memory, as a run reads them."""
+            if part.ndim == 1:
+                return part[rows]
+            return part[:, :steps].swapaxes(0, 1).take(rows, 1).swapaxes(0, 1)
+
+        by_step = ("los", "pilot_noise", "reported_m", "sensed_deg")
         return replace(
             self,
-            segments=RouteSegments(**columns),
-            **{name: getattr(self, name)[at] for name in by_step},
+            segments=RouteSegments(**{name: taken(at) for name, at in vars(self.segments).items()}),
+            exact=unchecked_skeletons(map(taken, columns_of(self.exact))),
+            **{name: taken(getattr(self, name)) for name in by_step},
         )
 
     @cached_property

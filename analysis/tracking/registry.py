@@ -149,9 +149,9 @@ def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicyS
             make = partial(row.policy, stride=stride or 1)
         papers = row.policy.settings if row.settings is None else row.settings
         if settings := row.realistic if stride else papers:
-            # In these two, the setting decides how many requests all users make.
-            together = row.policy not in (NrProcedure, FullSweep)
-            specs[name] = PolicySpec(name, make, settings, row.oracle, row.most_pilots, together)
+            specs[name] = PolicySpec(
+                name, make, settings, row.oracle, row.most_pilots, side_by_side=True
+            )
     return specs
 
 

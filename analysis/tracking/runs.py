@@ -1,6 +1,7 @@
 """What happened in a run of a policy, and what it cost in air time."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -27,17 +28,18 @@ class Run:
 
 
 def blank_run(shape: tuple[int, ...]) -> Run:
-    """A run in which nothing is sent."""
+    """A run in which nothing is sent. Each step's values lie together in memory."""
+    filled = partial(np.full, shape, order="F")
     return Run(
-        power=np.zeros(shape, np.float32),
-        rate_bps=np.zeros(shape),
-        updates=np.zeros(shape, np.int32),
-        sent_paths=np.zeros(shape, np.int32),
-        pilots=np.zeros(shape, np.int32),
-        reports=np.zeros(shape, np.int32),
-        positions=np.zeros(shape, np.int8),
-        tx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
-        rx_beam_azimuth_deg=np.full(shape, np.nan, np.float32),
+        power=filled(0, np.float32),
+        rate_bps=filled(0.0),
+        updates=filled(0, np.int32),
+        sent_paths=filled(0, np.int32),
+        pilots=filled(0, np.int32),
+        reports=filled(0, np.int32),
+        positions=filled(0, np.int8),
+        tx_beam_azimuth_deg=filled(np.nan, np.float32),
+        rx_beam_azimuth_deg=filled(np.nan, np.float32),
     )
 
 

@@ -65,7 +65,8 @@ def true_scores(run: Run, realisation: ChannelRealisation, chosen: Bools) -> dic
     """
     segments, radio = realisation.segments, realisation.radio
     at = segments.active & chosen[:, None]
-    routes, route = np.unique(segments.route_id[np.nonzero(at)[0]], return_inverse=True)
+    routes, route = np.unique(segments.route_id[chosen], return_inverse=True)
+    route = route.repeat(at.sum(axis=1)[chosen])
     power, best_power, rate_bps = run.power[at], realisation.best_power[at], run.rate_bps[at]
     lit, los, each = best_power > 0, realisation.los[at], np.ones(len(route))
     share = np.divide(power, best_power, out=each.copy(), where=lit)
@@ -78,13 +79,15 @@ def true_scores(run: Run, realisation: ChannelRealisation, chosen: Bools) -> dic
         "loss_db": (10 * np.log10(1 / np.clip(share, 10 ** (-MOST_LOSS_DB / 10), None)), lit),
         "throughput_bps": (throughput_bps(run, realisation.conditions)[at], each),
     }
+    group, by_sight = route + len(routes) * ~los, {}
+    for name, pair in ratios.items():
+        sums = np.array([np.bincount(group, part, 2 * len(routes)) for part in pair])
+        with_sight, without = np.hsplit(sums, 2)
+        by_sight[name] = with_sight + without, with_sight, without
     figures: dict[str, float] = {}
-    for sight, steps in zip(SIGHTS, (los | ~los, los, ~los), strict=True):
+    for kind, (sight, steps) in enumerate(zip(SIGHTS, (slice(None), los, ~los), strict=True)):
         summed: Callable[[Any], Any] = partial(np.bincount, route[steps], minlength=len(routes))
-        found = {
-            name: ratio_interval(summed(above[steps]), summed(below[steps]))
-            for name, (above, below) in ratios.items()
-        }
+        found = {name: ratio_interval(*sums[kind]) for name, sums in by_sight.items()}
         found["rate_p5_bps"] = _fifth_percentile(rate_bps[steps], summed)
         for name, (value, half_width) in found.items():
             figures[name + sight], figures[f"{name}{sight}_ci95"] = value, half_width
@@ -106,9 +109,10 @@ def _fifth_percentile(values: Floats, summed: Callable[[Any], Any]) -> tuple[flo
     """With Woodruff's interval: that of the share of values below it, read off the quantiles."""
     if not len(values):
         return np.nan, np.nan
-    fifth = float(np.quantile(values, 0.05))
+    quantile = partial(np.interp, xp=np.arange(len(values)), fp=np.sort(values))
+    fifth = float(quantile(0.05 * (len(values) - 1)))
     _, half_width = ratio_interval(summed(values < fifth), summed(np.ones(len(values))))
     if np.isnan(half_width):
         return fifth, np.nan
-    low, high = np.quantile(values, np.clip([0.05 - half_width, 0.05 + half_width], 0, 1))
+    low, high = quantile(np.array([0.05 - half_width, 0.05 + half_width]) * (len(values) - 1))
     return fifth, float(high - low) / 2

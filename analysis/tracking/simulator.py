@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pathskel.analysis.channel.panels import single
 from pathskel.analysis.tracking.database import GridDatabase
+from pathskel.analysis.tracking.pilots import NoiseStreams, offer, send
 from pathskel.analysis.tracking.policy import Pilots, Policy, Probe, Sweep, Update, View
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.runs import Run, blank_run
@@ -17,7 +19,7 @@ from pathskel.analysis.tracking.skeletons import (
     put_skeletons,
     unchecked_skeletons,
 )
-from pathskel.analysis.tracking.sounder import Directions, NoiseStreams, Sounder
+from pathskel.analysis.tracking.sounder import Directions, Sounder
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.errors import PathskelError
 
@@ -88,8 +90,8 @@ class _LinkSimulator:
         self.response = np.zeros((self.users, self.size), np.complex64)
         self.received = np.zeros_like(self.response)
         self.sounded = np.zeros(self.users, bool)
-        self.probed = np.zeros(self.users, bool)
-        self.strongest = np.zeros(self.users, np.float32)
+        self.data = np.zeros((self.users, 4), np.float32)
+        """As `offer` takes it."""
         self.step = 0
 
     def serve(self, step: int, requests: object) -> None:
@@ -97,7 +99,7 @@ class _LinkSimulator:
         if not isinstance(requests, Generator):
             raise self._misuse("it must `yield` its requests, as in `yield Update(view.skeleton)`")
         self.step = step
-        self.sounded[:], self.probed[:], self.strongest[:] = False, False, -1
+        self.sounded[:], self.data[:] = False, (-1, 0, np.nan, np.nan)
         reply: Complexes | None = None
         while True:
             try:
@@ -107,9 +109,13 @@ class _LinkSimulator:
                     raise self._misuse("it returned a value; `yield` each request") from None
                 break
             reply = self._answer(request)
-        self._sound(self._chosen(~self.probed))
-        if (rows := np.flatnonzero(self.sounded & ~self.held.empty)).size:
-            self._offer(rows, self.held[rows], self.response[rows], self.received[rows])
+        self._sound(self._chosen(self.data[:, 0] < 0))  # those who had no probe
+        if (rows := self.sounded.nonzero()[0]).size:
+            self._offer(rows, self.held[rows], self.response.take(rows, 0), self.received)
+        run = self.run
+        followed = run.power, run.tx_beam_azimuth_deg, run.rx_beam_azimuth_deg
+        for column, values in zip(followed, self.data.T[1:], strict=True):
+            column[:, step] = values
 
     def _answer(self, request: object) -> Complexes | None:
         match request:
@@ -149,36 +155,29 @@ class _LinkSimulator:
 
     def _update(self, skeletons: Skeletons, chosen: Bools) -> None:
         self._check("Update", skeletons, self.size)
-        if chosen.any():
-            sent = _rows_of(skeletons, chosen)
-            put_skeletons(self.held, chosen, sent)
-            self.sounded &= ~chosen
-            self.run.updates[chosen, self.step] += 1
-            self.run.sent_paths[chosen, self.step] += sent.valid.sum(axis=1)
+        if (rows := chosen.nonzero()[0]).size:
+            sent = _rows_of(skeletons, rows)
+            put_skeletons(self.held, rows, sent)
+            self.sounded[rows] = False
+            self.run.updates[:, self.step] += chosen
+            self.run.sent_paths[:, self.step][rows] += sent.valid.sum(axis=1)
 
     def _sound(self, chosen: Bools) -> None:
-        rows = np.flatnonzero(chosen & ~self.sounded)
-        if not rows.size:
-            return
-        held = self.held[rows]
-        valid = held.valid
-        self.response[rows] = response = self.sounder.paired(rows, self.step, held)
-        noise = self.realisation.pilot_noise[rows, self.step] * valid
-        self.received[rows] = self.pilot_amplitude * response + noise
-        self.sounded[rows] = True
-        self._charge(rows, valid)
+        if (rows := (chosen & ~self.sounded).nonzero()[0]).size:
+            valid = (held := self.held[rows]).valid
+            self.response[rows] = response = self.sounder.paired(rows, self.step, held, valid)
+            noise = self.realisation.pilot_noise[:, self.step].take(rows, 0)
+            self._send(rows, valid, response, noise, self.received)
+            self.sounded[rows] = True
 
     def _probe(self, beams: Skeletons, chosen: Bools) -> Complexes:
         self._check("Probe", beams)
         received = np.zeros(beams.gain_db.shape, np.complex64)
-        rows = np.flatnonzero(chosen & ~beams.empty)
-        if rows.size:
-            beams = _rows_of(beams, rows)
-            response, valid = self.sounder.paired(rows, self.step, beams), beams.valid
-            received[rows] = self.pilot_amplitude * response + self._noise.take(rows, valid)
-            self.probed[rows] = True
-            self._charge(rows, valid)
-            self._offer(rows, beams, response, received[rows])
+        if (rows := chosen.nonzero()[0]).size:
+            valid = (beams := _rows_of(beams, rows)).valid
+            response = self.sounder.paired(rows, self.step, beams, valid)
+            self._send(rows, valid, response, self._noise.take(rows, valid), received)
+            self._offer(rows, beams, response, received)
         return received
 
     def _sweep(self, sweep: Sweep, chosen: Bools) -> Complexes:
@@ -194,7 +193,7 @@ class _LinkSimulator:
             raise self._misuse(f"Sweep asks for {used} antennas; the arrays have {antennas}")
         rows = np.flatnonzero(chosen)
         received = np.zeros((self.users, aod_deg.shape[1], aoa_deg.shape[1]), np.complex64)
-        if not received[rows].size:
+        if not rows.size * received.size:
             return received
 
         def directions(azimuth_deg: Floats, zenith_deg: Floats | None) -> Directions:
@@ -204,38 +203,33 @@ class _LinkSimulator:
             directions(aod_deg, sweep.aod_zenith_deg),
             directions(aoa_deg, sweep.aoa_zenith_deg),
         )
-        valid = np.isfinite(tx[0])[:, :, None] & np.isfinite(rx[0])[:, None, :]
-        response = self.sounder.swept(rows, self.step, tx, rx, used)
-        received[rows] = self.pilot_amplitude * response * valid + self._noise.take(rows, valid)
-        self._charge(rows, valid.reshape(len(rows), -1))
+        valid = (np.isfinite(tx[0])[:, :, None] & np.isfinite(rx[0])[:, None]).reshape(
+            len(rows), -1
+        )
+        response = self.sounder.swept(rows, self.step, tx, rx, used).reshape(valid.shape)
+        noise = self._noise.take(rows, valid)
+        self._send(rows, valid, response, noise, received.reshape(self.users, -1))
         return received
 
     @cached_property
     def _noise(self) -> NoiseStreams:
         return NoiseStreams(self.realisation)
 
-    def _charge(self, rows: Ints, sent: Bools) -> None:
-        pilots = sent.sum(axis=1)
-        self.run.pilots[rows, self.step] += pilots
-        self.run.reports[rows, self.step] += pilots > 0
+    def _send(
+        self, rows: Ints, sent: Bools, response: Complexes, noise: Complexes, received: Complexes
+    ) -> None:
+        costs = self.run.pilots[:, self.step], self.run.reports[:, self.step]
+        send(rows, sent, response, self.pilot_amplitude, noise, received, *costs)
 
     def _offer(
         self, rows: Ints, beams: Skeletons, response: Complexes, received: Complexes
     ) -> None:
-        """Move the data to one of these beams, if its pilot is the step's strongest so far."""
-        strength = np.abs(received)
-        beam = strength.argmax(axis=1)
-        better = np.flatnonzero(strength[np.arange(len(rows)), beam] > self.strongest[rows])
-        best, at = (better, beam[better]), (rows[better], self.step)
-        self.strongest[at[0]] = strength[best]
-        self.run.power[at] = np.abs(response[best]) ** 2
-        self.run.tx_beam_azimuth_deg[at] = beams.aod_azimuth_deg[best]
-        self.run.rx_beam_azimuth_deg[at] = beams.aoa_azimuth_deg[best]
+        offer(rows, beams.aod_azimuth_deg, beams.aoa_azimuth_deg, response, received, self.data)
 
     def _misuse(self, problem: str) -> PathskelError:
         return PathskelError(f"{self.policy_name}.step: {problem} (see docs/policies.md)")
 
 
-def _rows_of(skeletons: Skeletons, rows: Ints | Bools) -> Skeletons:
+def _rows_of(skeletons: Skeletons, rows: Ints) -> Skeletons:
     """A policy's columns may be any kind of array."""
-    return unchecked_skeletons([np.asarray(column)[rows] for column in columns_of(skeletons)])
+    return unchecked_skeletons([single(column).take(rows, 0) for column in columns_of(skeletons)])

@@ -1,4 +1,4 @@
-"""What beams receive over a realisation's true channel, and the noise on it."""
+"""What beams receive over a realisation's true channel."""
 
 import math
 from dataclasses import replace
@@ -7,19 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from pathskel.analysis.channel.links import Ends
-from pathskel.analysis.channel.panels import Aims
-from pathskel.analysis.channel.propagation import complex_normal
+from pathskel.analysis.channel.panels import single
 from pathskel.analysis.channel.radio import ends_of
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.skeletons import Skeletons
-from pathskel.analysis.tracking.walks import RandomStream, generator
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
-from pathskel.dataset.read.orientation import Orientation
 
 Directions = tuple[Floats, Floats | None]
-"""Azimuths (links, beams), and zeniths if there are any."""
-
-_LEAST_DRAWS = 2048
+"""Azimuths (links or 1, beams), and zeniths if there are any."""
 
 
 class Sounder:
@@ -32,19 +27,18 @@ class Sounder:
         self.realisation = realisation
         self.ends = ends_of(realisation.radio)
         segments = realisation.segments
-        site_deg = segments.boresight_deg, segments.site_tilt_deg
-        self._site_deg = np.array(site_deg, np.float32)[..., None]
-        self._device_deg = np.moveaxis(realisation.sensed_deg[..., 1:, None], -2, 0).astype(
-            np.float32
-        )
+        site_deg = segments.boresight_deg, segments.site_tilt_deg, 0 * segments.site_tilt_deg
+        self._site_deg = single(np.transpose(site_deg))
+        # These are listed step by step, since one `take` is much faster than two indices.
+        self._device_deg = single(realisation.sensed_deg[..., 1:].swapaxes(0, 1)).reshape(-1, 3)
+        self._links = segments.link.T.astype(np.intp).ravel()
 
-    def paired(self, rows: Ints, step: Ints | int, beams: Skeletons) -> Complexes:
-        """The response (links, K) of pairs of beams, which is 0 in unused slots."""
+    def paired(self, rows: Ints, step: Ints | int, beams: Skeletons, valid: Bools) -> Complexes:
+        """The response (links, K) of pairs of beams, which is 0 where they are not `valid`."""
         departures = beams.aod_azimuth_deg, beams.aod_zenith_deg
         arrivals = beams.aoa_azimuth_deg, beams.aoa_zenith_deg
-        aims, links = self._aims(rows, step, departures, arrivals), self.realisation.segments.link
-        response = self.realisation.channel.paired_response(*aims, self.ends, links[rows, step])
-        return np.asarray(response * beams.valid)
+        aimed = self._aimed(rows, step, departures, arrivals)
+        return self.realisation.channel.paired_response(*aimed, valid, self.ends)
 
     def swept(
         self, rows: Ints, step: int, tx: Directions, rx: Directions, columns: tuple[int, int]
@@ -52,64 +46,35 @@ class Sounder:
         """The response (links, T, R) of all pairs of beams that use only so many `columns`."""
         site, user = self.ends
         used: Ends = replace(site, columns=columns[0]), replace(user, columns=columns[1])
-        channel = self.realisation.channel[self.realisation.segments.link[rows, step]]
-        response = channel.sweep_response(*self._aims(rows, step, tx, rx), used)
-        return response * math.sqrt(columns[0] * columns[1] / (site.columns * user.columns))
+        response = self.realisation.channel.sweep_response(*self._aimed(rows, step, tx, rx), used)
+        response *= math.sqrt(columns[0] * columns[1] / (site.columns * user.columns))
+        return response
 
-    def _aims(
+    def _aimed(
         self, rows: Ints, step: Ints | int, tx: Directions, rx: Directions
-    ) -> tuple[Aims, Aims]:
-        site, user = self.ends
+    ) -> tuple[Ints, Floats, Floats]:
+        """The links in the channel, and the aims at both ends."""
+        (site, user), at = self.ends, rows + step * len(self._site_deg)
         tx_zenith_deg, rx_zenith_deg = tx[0], rx[0]  # which linear arrays do not read
         if not (site.level and user.level):
-            line_deg = self._straight_zenith_deg[rows, step]
+            line_deg = self._straight_zenith_deg.take(at)[:, None]
             tx_zenith_deg, rx_zenith_deg = _filled(tx, line_deg), _filled(rx, 180 - line_deg)
         return (
-            site.aims(tx[0], tx_zenith_deg, Orientation(*self._site_deg[:, rows])),
-            user.aims(rx[0], rx_zenith_deg, Orientation(*self._device_deg[:, rows, step])),
+            self._links.take(at),
+            site.aims(tx[0], tx_zenith_deg, self._site_deg.take(rows, 0)),
+            user.aims(rx[0], rx_zenith_deg, self._device_deg.take(at, 0)),
         )
 
     @cached_property
     def _straight_zenith_deg(self) -> Floats:
-        """(N, S, 1): of the line to each reported position. Linear arrays have no use for it."""
+        """(S, N): of the line to each reported position. Linear arrays have no use for it."""
         segments, (x_m, y_m) = self.realisation.segments, self.realisation.reported_m.T
-        along_m = np.hypot(x_m - segments.site_x_m, y_m - segments.site_y_m).T
-        zenith_rad = np.arctan2(along_m, segments.z_m - segments.site_z_m[:, None])
-        return np.asarray(np.degrees(zenith_rad), np.float32)[..., None]
+        along_m = np.hypot(x_m - segments.site_x_m, y_m - segments.site_y_m)
+        return single(np.degrees(np.arctan2(along_m, segments.z_m.T - segments.site_z_m)))
 
 
 def _filled(directions: Directions, default_deg: Floats) -> Floats:
     azimuth_deg, zenith_deg = directions
     if zenith_deg is None:
-        return np.broadcast_to(default_deg, azimuth_deg.shape)
+        return default_deg.repeat(azimuth_deg.shape[1], axis=1)
     return np.where(np.isnan(zenith_deg), default_deg, zenith_deg)
-
-
-class NoiseStreams:
-    """A stream of CN(0, 1) for each segment, which advances by one for each pilot that it gets."""
-
-    def __init__(self, realisation: ChannelRealisation) -> None:
-        seed, segments = realisation.conditions.noise_seed, realisation.segments
-        self._generators = [
-            generator(seed, RandomStream.SWEEPS, *start)
-            for start in zip(segments.route_id, segments.step[:, 0], strict=True)
-        ]
-        self._drawn: Complexes = np.zeros((len(self._generators), 0), np.complex64)
-        self._used = np.zeros(len(self._generators), np.intp)
-
-    def take(self, rows: Ints, sent: Bools) -> Complexes:
-        """The noise on the pilots (links, ...) that are `sent`, and 0 on the others."""
-        place = sent.reshape(len(rows), -1).cumsum(axis=1)
-        if (lacking := max(_LEAST_DRAWS, place.shape[1]) - self._drawn.shape[1]) > 0:
-            self._drawn, self._used = (
-                np.pad(self._drawn, ((0, 0), (lacking, 0))),
-                self._used + lacking,
-            )
-        counts, length = place[:, -1], self._drawn.shape[1]
-        for row in rows[self._used[rows] + counts > length].tolist():
-            more = complex_normal(self._generators[row], (int(self._used[row]),))
-            self._drawn[row] = np.concatenate([self._drawn[row, len(more) :], more])
-            self._used[row] = 0
-        noise = self._drawn.take(place + (rows * length + self._used[rows] - 1)[:, None])
-        self._used[rows] += counts
-        return np.asarray(noise.reshape(sent.shape) * sent)

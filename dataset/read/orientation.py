@@ -30,14 +30,6 @@ def in_array_frame(azimuth_deg: Floats, zenith_deg: Floats, orientation: Orienta
     return x, y, z
 
 
-def in_world(x: Floats, y: Floats, z: Floats, orientation: Orientation) -> tuple[Floats, Floats]:
-    """The world's azimuth and zenith of a unit vector of an array. This undoes `in_array_frame`."""
-    z, y = rotated(z, y, orientation.roll_deg)
-    x, z = rotated(x, z, orientation.tilt_deg)
-    azimuth_deg = np.arctan2(y, x) / _RAD_PER_DEG + orientation.azimuth_deg
-    return wrapped_deg(azimuth_deg), np.arctan2(np.sqrt(x * x + y * y), z) / _RAD_PER_DEG
-
-
 def rotated(u: Floats, v: Floats, angle_deg: Floats | float) -> tuple[Floats, Floats]:
     """Two components in axes that are turned from the first toward the second."""
     if isinstance(angle_deg, float) and not angle_deg:

@@ -16,6 +16,6 @@ class FullSweep(Policy):
         steering = Steering(view)
         pair, _ = yield from steering.best_of_grids()
         snr = (yield from probe(pair))[:, 0]
-        for nulls in 0.35 * 0.8 ** np.arange(self.setting):
-            moves = steering.moves((*SITE_AXES, *USER_AXES), nulls)
-            pair, snr = yield from steering.climb(pair, snr, moves)
+        for done in np.arange(np.max(self.setting)):
+            moves = steering.moves((*SITE_AXES, *USER_AXES), 0.35 * 0.8**done)
+            pair, snr = yield from steering.climb(pair, snr, moves, done < self.setting)

@@ -8,14 +8,15 @@ routes.
 
 import numpy as np
 
-from pathskel.analysis.channel.panels import Aims, element_power
+from pathskel.analysis.channel.links import caught_by_pairs
+from pathskel.analysis.channel.panels import element_power, single
+from pathskel.analysis.tracking.database import entries_around, nearest_entries
 from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
     columns_of,
-    put_skeletons,
     unchecked_skeletons,
 )
 from pathskel.common.arrays import Bools, Floats, Ints
@@ -65,106 +66,120 @@ def update_for_stretch(view: View, due: Bools, horizon_m: Floats | float) -> Upd
     horizon_m = np.broadcast_to(horizon_m, due.shape)[due, None]
     here, weights = _cells_around(view, due)
     heading_rad = np.radians(view.heading_deg[due, None])
-    ahead = view.database.lookup(
+    ahead = nearest_entries(
+        view.database,
         view.site_id[due, None],
         view.x_m[due, None] + horizon_m * _AHEAD * np.cos(heading_rad),
         view.y_m[due, None] + horizon_m * _AHEAD * np.sin(heading_rad),
     )
-    cells = Skeletons(*map(np.hstack, zip(columns_of(here), columns_of(ahead), strict=True)))
-    weights = np.hstack([weights, horizon_m * _AHEAD_WEIGHTS])
-    chosen = _compose(cells, weights, Steering(view, due))
-    composed = blank_skeletons(*view.held.gain_db.shape, zeniths=cells.aod_zenith_deg is not None)
-    put_skeletons(composed, due, chosen)
+    weights = np.hstack([weights, horizon_m * _AHEAD_WEIGHTS], dtype=np.float32)
+    entries, weights = _distinct(np.hstack([here, ahead]), weights)
+    paths = _paths_in(view, entries)
+    caught, snr, _ = _caught(paths, paths, Steering(view, due))
+    picked = _pick(caught, snr, weights, paths.valid)
+    composed = blank_skeletons(*view.held.gain_db.shape, zeniths=paths.aod_zenith_deg is not None)
+    at = picked + np.arange(len(picked))[:, None] * snr.shape[1]
+    for column, offered in zip(columns_of(composed), columns_of(paths), strict=True):
+        column[due] = np.where(picked < 0, np.nan, offered.take(at))
     return Update(composed, where=due & ~composed.empty)
 
 
-def _cells_around(view: View, users: Bools | slice = slice(None)) -> tuple[Skeletons, Floats]:
-    """The four cells around each user (N, 4, L), with weights (N, 4) that add up to 1."""
-    cells, weights = view.database.around(view.site_id[users], view.x_m[users], view.y_m[users])
-    return cells, weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT)
-
-
-def _compose(cells: Skeletons, weights: Floats, steering: Steering) -> Skeletons:
-    """L of the paths of `cells` (N, C, L), picked greedily for the weighted predicted rate."""
-    paths = _listed(cells)
-    share, snr = _caught(paths, paths, steering)
-    offered = np.multiply(share, snr[:, None], dtype=np.float32)
-    picked = _pick(offered, weights.astype(np.float32), paths.valid)
-    user = np.arange(len(picked))[:, None]
-    return unchecked_skeletons(
-        np.where(picked < 0, np.nan, column[user, picked]) for column in columns_of(paths)
-    )
+def _cells_around(view: View, users: Bools | slice = slice(None)) -> tuple[Ints, Floats]:
+    """The entries of the four cells around each user (N, 4), with weights that add up to 1."""
+    position = view.site_id[users], view.x_m[users], view.y_m[users]
+    entries, weights = entries_around(view.database, *position)
+    return entries, weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_WEIGHT)
 
 
 @compiled
-def _pick(offered: Floats, weights: Floats, valid: Bools) -> Ints:
-    """The beams (N, L), or -1, from the SNR (N, B, C × L) that each gets of each cell's paths."""
-    users, beams, paths = offered.shape
-    size = paths // weights.shape[1]
-    picked = np.full((users, size), -1)
-    caught, bound = np.empty(paths, np.float32), np.empty(beams, np.float32)
-    priced_at = np.empty(beams, np.int64)
-    for user in range(users):
-        caught[:], priced_at[:], slot = 0, 0, 0
+def _distinct(entries: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Each row's known entries once, with their summed weights, and then zeros."""
+    found, summed, most = np.zeros_like(entries), np.zeros_like(weights), 1
+    for user, cell in np.ndindex(entries.shape):
+        entry = entries[user, cell]
+        if entry:
+            place = 0
+            while found[user, place] and found[user, place] != entry:
+                place += 1
+            found[user, place], most = entry, max(most, place + 1)
+            summed[user, place] += weights[user, cell]
+    return found[:, :most].copy(), summed[:, :most].copy()
+
+
+@compiled
+def _pick(amplitude: Floats, snr: Floats, weights: Floats, valid: Bools) -> Ints:
+    """L of the paths of C cells as beams (N, L), or -1, picked greedily for the predicted rate.
+
+    The first two arguments are those that `_caught` gives, and the cells' `weights` are (N, C).
+    """
+    size = snr.shape[1] // weights.shape[1]
+    picked = np.full((len(snr), size), -1)
+    offered = np.empty((snr.shape[1], snr.shape[1]), np.float32)
+    caught, bound = np.empty((2, snr.shape[1]), np.float32)
+    priced_at = np.empty(snr.shape[1], np.int64)
+    for user in range(len(snr)):
+        caught[:], priced_at[:], slot, cells = 0, 0, 0, 1
+        for path in range(snr.shape[1]):
+            cells = path // size + 1 if valid[user, path] else cells
+        paths, own = cells * size, weights[user, :cells]
         # What a beam adds only falls as others are picked, so an old price bounds the new one.
-        for beam in range(beams):
-            bound[beam] = (
-                _added_rate(offered, user, beam, caught, weights) if valid[user, beam] else -1
-            )
+        for beam in range(paths):
+            for path in range(paths):
+                offered[beam, path] = amplitude[user, beam, path] ** 2 * snr[user, path]
+            bound[beam] = _added_rate(offered, beam, caught, own, size) if valid[user, beam] else -1
         while slot < size:
             best = 0
-            for beam in range(beams):
+            for beam in range(paths):
                 best = beam if bound[beam] > bound[best] else best
             if bound[best] < 0:
                 break
             if priced_at[best] < slot:
-                priced_at[best], bound[best] = (
-                    slot,
-                    _added_rate(offered, user, best, caught, weights),
-                )
+                priced_at[best], bound[best] = slot, _added_rate(offered, best, caught, own, size)
                 continue
             picked[user, slot], bound[best] = best, -1
             slot += 1
             for path in range(paths):
-                caught[path] = max(caught[path], offered[user, best, path])
+                caught[path] = max(caught[path], offered[best, path])
     return picked
 
 
 @compiled
-def _added_rate(offered: Floats, user: int, beam: int, caught: Floats, weights: Floats) -> float:
+def _added_rate(offered: Floats, beam: int, caught: Floats, weights: Floats, size: int) -> float:
     """In nats, over a user's cells, if one beam joins those that get `caught`."""
-    size, added = len(caught) // weights.shape[1], 0.0
-    for cell in range(weights.shape[1]):
+    added = 0.0
+    for cell in range(len(weights)):
         before, more = np.float32(1), np.float32(0)
         for slot in range(size):
             path = np.uintp(cell * size + slot)
             before += caught[path]
-            more += max(offered[user, beam, path] - caught[path], np.float32(0))
+            more += max(offered[beam, path] - caught[path], np.float32(0))
         if more > 0:
-            added += weights[user, cell] * np.log(np.float32(1) + more / before)
+            added += weights[cell] * np.log(np.float32(1) + more / before)
     return added
 
 
-def _predicted_loss(view: View, cells: Skeletons) -> Floats:
+def _predicted_loss(view: View, entries: Ints) -> Floats:
     """The bit/s/Hz (N, C) that the held beams fall short of catching all paths of each cell."""
-    share, snr = _caught(view.held, _listed(cells), Steering(view))
-    share = (share * view.held.valid[..., None]).max(axis=1).reshape(cells.gain_db.shape)
-    snr = snr.reshape(share.shape)
-    loss: Floats = np.log2((1 + snr.sum(axis=-1)) / (1 + (share * snr).sum(axis=-1)))
+    amplitude, snr, most = _caught(view.held, _paths_in(view, entries), Steering(view))
+    share = np.square(amplitude).max(axis=1)[:, : snr.shape[1]]
+    cells = np.array([most * snr, share * snr]).reshape(2, *entries.shape, -1)
+    loss: Floats = np.log2(np.divide(*(1 + np.einsum("...l->...", cells))))
     return loss
 
 
-def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Floats, Floats]:
-    """The share (N, B, P) of each path that each pair catches, and the paths' full SNR (N, P)."""
-    aims = steering.aims(directions_of(beams))
-    tx, rx = steering.incidences(np.nan_to_num(directions_of(paths)))
-    share = steering.site.pattern(Aims(*aims[:2]), tx)
-    share *= steering.user.pattern(Aims(*aims[2:]), rx)
-    most = element_power(tx, rx)
-    share *= share
-    share /= most[:, None]
-    return share, paths.power * most * steering.view.radio.aligned_snr
+def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Floats, ...]:
+    """The amplitudes (N, B, P) that pairs catch of paths, the paths' SNR (N, P) at an amplitude of
+    1, and the shares of that which the elements pass.
+    """
+    aims, ends = steering.aims(directions_of(beams)), (steering.site, steering.user)
+    directions = directions_of(paths)
+    directions[np.isnan(directions)] = 0
+    met = steering.incidences(directions)
+    amplitude = caught_by_pairs(met, paths.valid, aims, beams.valid, ends)
+    return amplitude, single(paths.power * steering.view.radio.aligned_snr), element_power(*met)
 
 
-def _listed(cells: Skeletons) -> Skeletons:
-    return unchecked_skeletons(column.reshape(len(column), -1) for column in columns_of(cells))
+def _paths_in(view: View, entries: Ints) -> Skeletons:
+    """Those of each user's cells (N, C), as (N, C × L)."""
+    cells = columns_of(view.database.skeletons[entries])
+    return unchecked_skeletons([column.reshape(len(column), -1) for column in cells])

@@ -11,6 +11,7 @@ from pathskel.analysis.tracking.policies.steering import (
     strongest,
 )
 from pathskel.analysis.tracking.policy import Policy, Requests, View
+from pathskel.common.arrays import Bools
 
 _REPORTED = 4  # the most beams in one L1-RSRP report (TS 38.214, 5.2.1.4.3)
 _CANDIDATES = 16  # the longest candidateBeamRSList (TS 38.331)
@@ -34,22 +35,18 @@ class NrProcedure(Policy):
         tx, rx = steering.grids()
         beams, users = len(rx.sine), steering.users
         if view.step == 0:  # initial access, which is granted all its bursts at once
-            self._heard = np.zeros((users, len(tx.sine), beams), np.float32)
+            self._heard = np.zeros((users, beams, len(tx.sine)), np.float32)
+            self._ranked = np.zeros((users, min(len(tx.sine), _CANDIDATES)), int)
             self._serving = np.full((4, users, 1), np.nan, np.float32)
-            self._turn, bursts = 0, beams
+            self._turn, bursts = np.zeros(users, int), np.full(users, beams)
         else:
-            passed = np.array([view.step - 1, view.step]) * view.step_s * 1e3 / self.setting
-            bursts = min(beams, int(np.ptp(np.floor(passed.round(6)))))
-        if bursts:  # P-1
-            used = (self._turn + np.arange(bursts)) % beams
-            self._heard[:, :, used] = yield from steering.sweep(
-                tx, Aims(rx.sine[used], rx.rise[used])
-            )
-            self._turn += bursts
+            ms = np.array([[view.step - 1], [view.step]]) * view.step_s * 1e3
+            before, now = np.floor((ms / np.broadcast_to(self.setting, users)).round(6))
+            bursts = np.minimum(beams, now - before).astype(int)
+        for count in np.unique(bursts[bursts > 0]):
+            yield from self._hear(steering, count, bursts == count)
 
-        # Each of the site's beams is reported with the user's beam that heard it best.
-        order = np.argsort(-self._heard.max(axis=2))[:, :_CANDIDATES]
-        ranked = order * beams + np.take_along_axis(self._heard.argmax(axis=2), order, axis=1)
+        ranked = self._ranked
         pairs = np.concatenate([self._serving, steering.of_grids(ranked[:, :_REPORTED])], axis=-1)
         pair, snr = strongest(pairs, (yield from probe(pairs)))
 
@@ -65,3 +62,15 @@ class NrProcedure(Policy):
                     pair, snr, steering.moves(axes, nulls), wanting
                 )
         self._serving = pair
+
+    def _hear(self, steering: Steering, bursts: int, where: Bools) -> Requests:
+        """P-1. Each of the site's beams is reported with the user's beam that heard it best."""
+        (tx, rx), rows = steering.grids(), where.nonzero()[0]
+        used = (self._turn[:, None] + np.arange(bursts)) % len(rx.sine)
+        snr = yield from steering.sweep(tx, Aims(rx.sine[used], rx.rise[used]), where)
+        self._heard[rows[:, None], used[rows]] = snr[rows].swapaxes(1, 2)
+        self._turn[rows] += bursts
+        heard = self._heard[rows]
+        order = np.argsort(-heard.max(axis=1))[:, :_CANDIDATES]
+        best = heard[np.arange(len(rows))[:, None], :, order].argmax(axis=2)
+        self._ranked[rows] = order * len(rx.sine) + best

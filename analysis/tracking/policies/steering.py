@@ -36,15 +36,14 @@ class Steering:
         self.view = view
         self.site, self.user = ends_of(view.radio)
         self.users = len(view.x_m[users])
-        flat = np.zeros(len(view.x_m))
-        tilt_deg = flat if view.site_tilt_deg is None else view.site_tilt_deg
-        device_deg = (
-            [view.heading_deg, flat, flat] if view.device_deg is None else view.device_deg.T
-        )
-        self._site, self._device = (
-            Orientation(*np.array(angles_deg, np.float32)[:, users, None])
-            for angles_deg in ([view.boresight_deg, tilt_deg], device_deg)
-        )
+        self._site, self._device = held_deg = np.zeros((2, self.users, 3), np.float32)
+        held_deg[0, :, 0] = view.boresight_deg[users]
+        if view.site_tilt_deg is not None:
+            held_deg[0, :, 1] = view.site_tilt_deg[users]
+        if view.device_deg is None:
+            held_deg[1, :, 0] = view.heading_deg[users]
+        else:
+            held_deg[1] = view.device_deg[users]
         self.elements = np.array(
             [self.site.columns, self.site.rows, self.user.columns, self.user.rows], np.float32
         )
@@ -53,16 +52,18 @@ class Steering:
     def aims(self, directions: Floats) -> Floats:
         """Of pairs of directions."""
         tx = self.site.aims(directions[0], directions[1], self._site)
-        return np.array([*tx, *self.user.aims(directions[2], directions[3], self._device)])
+        return np.concatenate([tx, self.user.aims(directions[2], directions[3], self._device)])
 
     def directions(self, aims: Floats) -> Floats:
         """Of pairs of aims, or of the same (4, 1, K) for all users."""
-        return np.array([*self._departures(Aims(*aims[:2])), *self._arrivals(Aims(*aims[2:]))])
+        tx = self.site.directions(aims[0], aims[1], self._site)
+        return np.concatenate([tx, self.user.directions(aims[2], aims[3], self._device)])
 
     def incidences(self, directions: Floats) -> tuple[Incidence, Incidence]:
         """How paths in these directions meet the site's panel, and the user's."""
-        tx = self.site.incidence(directions[0], directions[1], self._site)
-        return tx, self.user.incidence(directions[2], directions[3], self._device)
+        site, device = (Orientation(*held.T[..., None]) for held in (self._site, self._device))
+        tx = self.site.incidence(directions[0], directions[1], site)
+        return tx, self.user.incidence(directions[2], directions[3], device)
 
     def grids(self) -> tuple[Aims, Aims]:
         """The site's grid of beams, and the user's. A user's panel is not oversampled."""
@@ -77,7 +78,8 @@ class Steering:
         self, tx: Aims, rx: Aims, where: Bools | bool = True
     ) -> Generator[Sweep, Any, Floats]:
         """The SNR (N, T, R) of each of the site's beams (T,) or (N, T) with the user's (R,)."""
-        (aod_deg, down_deg), (aoa_deg, up_deg) = self._departures(tx), self._arrivals(rx)
+        aod_deg, down_deg = self.site.directions(*tx, self._site)
+        aoa_deg, up_deg = self.user.directions(*rx, self._device)
         pilots = yield Sweep(
             aod_deg, aoa_deg, where, aod_zenith_deg=down_deg, aoa_zenith_deg=up_deg
         )
@@ -141,17 +143,11 @@ class Steering:
             return math.inf
         return _NOISE_MARGIN * self.pilot_gain * math.pow(2, min(most, 100))
 
-    def _departures(self, aims: Aims) -> tuple[Floats, Floats]:
-        return _for_all(self.site.directions(aims, self._site))
-
-    def _arrivals(self, aims: Aims) -> tuple[Floats, Floats]:
-        return _for_all(self.user.directions(aims, self._device))
-
 
 def probe(directions: Floats, where: Bools | bool = True) -> Generator[Probe, Any, Floats]:
     """The SNR (N, K) of a pilot on each pair. Those with a NaN get none."""
     aod_deg, down_deg, aoa_deg, up_deg = directions
-    if not np.any(where):
+    if not np.count_nonzero(where):
         return np.zeros(aod_deg.shape, np.float32)
     unknown_db = np.full_like(aod_deg, np.nan)
     pilots = yield Probe(
@@ -176,10 +172,3 @@ def directions_of(skeletons: Skeletons) -> Floats:
 @cache
 def _grids(site: Panels, user: Panels, oversampling: int) -> tuple[Aims, Aims]:
     return site.grid(oversampling), user.grid(oversampling if user.level else 1)
-
-
-def _for_all(angles_deg: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    azimuth_deg, zenith_deg = angles_deg
-    if zenith_deg.shape != azimuth_deg.shape:
-        zenith_deg = np.broadcast_to(zenith_deg, azimuth_deg.shape)
-    return azimuth_deg, zenith_deg

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, sine_of
 from pathskel.analysis.channel.links import Channel
-from pathskel.analysis.channel.panels import Aims, Incidence, Panels
+from pathskel.analysis.channel.panels import Incidence, Panels
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.tracking.distance import skeleton_matrix
 
@@ -50,9 +50,10 @@ def test_beam_pairs_receive_what_the_channel_matrix_gives():
     level, ends = np.zeros((1, 6)), (Panels(16), Panels(4))
     met = (Incidence(sine[None, None], level, np.ones((1, 1, 6))) for sine in (tx, rx))
     channel = Channel(gain[None, None, None], *met)
-    beams = Aims(tx_beams[None], level), Aims(rx_beams[None], level)
+    beams = np.array([0]), *np.float32([[tx_beams[None], level], [rx_beams[None], level]])
     assert channel.sweep_response(*beams, ends)[0] == pytest.approx(expected, abs=1e-5)
-    assert channel.paired_response(*beams, ends)[0] == pytest.approx(np.diag(expected), abs=1e-5)
+    paired = channel.paired_response(*beams, np.ones((1, 6), bool), ends)
+    assert paired[0] == pytest.approx(np.diag(expected), abs=1e-5)
 
 
 def test_a_codebook_without_oversampling_conserves_power():

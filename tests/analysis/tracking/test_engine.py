@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from short_streets import plane_wave, short_street
 
 from pathskel.analysis import Radio, Skeletons
+from pathskel.analysis.channel.panels import Panels
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import ends_of
 from pathskel.analysis.tracking.conditions import PROFILES, Conditions
@@ -17,7 +18,7 @@ from pathskel.analysis.tracking.realisation import draw_realisation, stride_of
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.sounder import Sounder
 from pathskel.dataset import AntennaArray, AntennaElement
-from pathskel.dataset.read.orientation import Orientation
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, rotated
 
 REALISTIC = PROFILES["realistic"].radio
 RADIOS = {
@@ -123,7 +124,7 @@ def beams_for(realisation, segment, step):
 def paired(realisation, segment, step, beams):
     aod_deg, down_deg, aoa_deg, up_deg = beams[:, None]
     pairs = Skeletons(aod_deg, aoa_deg, 0 * aod_deg, down_deg, up_deg)
-    return np.abs(Sounder(realisation).paired(np.array([segment]), step, pairs)[0])
+    return np.abs(Sounder(realisation).paired(np.array([segment]), step, pairs, pairs.valid)[0])
 
 
 @pytest.mark.parametrize("name", RADIOS)
@@ -175,11 +176,28 @@ def test_a_device_steers_by_its_compass_and_hears_as_it_is_truly_held(street):
 @pytest.mark.parametrize("name", ["realistic", "paper"])
 def test_a_direction_survives_the_way_through_a_panels_aims(name):
     user, rng = ends_of(RADIOS[name])[1], np.random.default_rng(0)
-    held = Orientation(*np.array([40.0, 20, -15]))
+    held = np.array([[40.0, 20, -15]])
     azimuth_deg = rng.uniform(-45, 125, 50) if user.level else rng.uniform(-180, 180, 50)
     zenith_deg = np.full(50, 90.0) if user.level else rng.uniform(30, 150, 50)
-    found = user.directions(user.aims(azimuth_deg, zenith_deg, held), held)
+    found = user.directions(*user.aims(azimuth_deg[None], zenith_deg[None], held), held)[:, 0]
     assert unit(*found) == pytest.approx(unit(azimuth_deg, zenith_deg), abs=0.015)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_compiled_aims_turn_directions_as_the_datasets_arrays_do(count):
+    panels, rng = Panels(4, 4, count=count), np.random.default_rng(count)
+    azimuth_deg, zenith_deg = rng.uniform(-360, 360, (300, 7)), rng.uniform(10, 170, (300, 7))
+    held_deg = rng.uniform(-180, 180, (300, 3))
+    x, y, z = in_array_frame(azimuth_deg, zenith_deg, Orientation(*held_deg.T[..., None]))
+    panel = np.rint(np.arctan2(y, x) * count / (2 * np.pi)) % count
+    ahead, sine = rotated(x, y, panel * 360 / count)
+    aims = panels.aims(azimuth_deg, zenith_deg, held_deg)
+    assert aims == pytest.approx(np.array([sine + 2 * panel, z]), abs=2e-6)
+    found = unit(*panels.directions(*aims, held_deg))[ahead > 0.1]
+    assert found == pytest.approx(unit(azimuth_deg, zenith_deg)[ahead > 0.1], abs=2e-5)
+    absent = np.full((1, 1), np.nan)
+    assert not panels.aims(absent, absent, held_deg).any()
+    assert np.isnan(panels.directions(absent, absent, held_deg)).all()
 
 
 @pytest.fixture(scope="module")

@@ -26,7 +26,10 @@ def test_lazy_prices_pick_the_beams_that_pricing_all_at_each_turn_does():
     rng = np.random.default_rng(1)
     offered = rng.lognormal(0, 3, (40, 12, 12)).astype(np.float32)
     weights, valid = rng.random((40, 4), np.float32), rng.random((40, 12)) < rng.random((40, 1))
-    for user, picked in enumerate(_pick(offered, weights, valid).tolist()):
+    offered *= valid[:, None]
+    for user, picked in enumerate(
+        _pick(offered**0.5, np.ones_like(offered[:, 0]), weights, valid).tolist()
+    ):
         caught, free = np.zeros(12), valid[user].copy()
         for beam in picked:
             snr = np.maximum(offered[user], caught).reshape(12, 4, 3).sum(axis=2)
