@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import operator
 import os
 import signal
 import sys
@@ -10,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -31,17 +32,30 @@ def in_worker() -> bool:
     return _task is not None
 
 
-@contextmanager
 def mapping(
     work: Callable[[Item], Result], items: Sequence[Item], *, worth_processes: bool
-) -> Iterator[Iterator[Result]]:
+) -> AbstractContextManager[Iterator[Result]]:
     """Start `work` on the items, and yield the results in order. A worker starts none of its own.
 
     Threads do not survive a fork, so the work must not use Sionna, and may use TensorFlow only if
     this process has not loaded it.
     """
+    return _sharing(work, items, worth_processes and len(items) > 1)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Start `work` beside this process's own if that costs nothing, and yield what awaits it."""
+    with _sharing(operator.call, [work], CAN_FORK) as results:
+        yield partial(next, results)
+
+
+@contextmanager
+def _sharing(
+    work: Callable[[Item], Result], items: Sequence[Item], worth_processes: bool
+) -> Iterator[Iterator[Result]]:
     count = min(count_cores(), len(items), _MOST_PROCESSES)
-    if count < 2 or not worth_processes or multiprocessing.parent_process():
+    if count_cores() < 2 or not worth_processes or multiprocessing.parent_process():
         yield map(work, items)
         return
     context = multiprocessing.get_context("fork" if CAN_FORK else "spawn")

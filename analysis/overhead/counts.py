@@ -57,9 +57,10 @@ def against_users(
         pool = scenario.crowd.visits(max(n * k for n, k in repeats.items()), experiment.span_s, rng)
         advance(1)
         for users, runs in repeats.items():
+            needed = pool.of_users(0, users * runs) if runs > 1 else pool
             logs = [
                 maintain_database(
-                    pool.of_users(run * users, users), blockages, rules, rng, built=True
+                    needed.of_users(run * users, users), blockages, rules, rng, built=True
                 )
                 for run in range(runs)
             ]

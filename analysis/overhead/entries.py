@@ -14,6 +14,7 @@ from pathskel.analysis.tracking.database import GridDatabase, with_entries
 from pathskel.analysis.tracking.segments import RouteSegments
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 
 _NEAR_ROUTE_M = 60.0  # cells beyond count as missing; with 8 × 8 antennas no policy looks so far
 
@@ -44,7 +45,7 @@ class DatabaseEntries:
     @classmethod
     def near(
         cls,
-        groups: Sequence[RouteSegments],
+        segments: RouteSegments,
         complete: GridDatabase,
         scenario: CrowdScenario,
         obstacles: Obstacles,
@@ -52,8 +53,8 @@ class DatabaseEntries:
         """Each site's cells around the route segments that it serves."""
         cells = scenario.crowd.cells
         centers_m = cells.centers_m
-        points_m = np.concatenate([np.stack([g.x_m, g.y_m], axis=-1)[g.active] for g in groups])
-        serving = np.concatenate([np.repeat(g.site_id, g.active.sum(axis=1)) for g in groups])
+        points_m = np.stack([segments.x_m, segments.y_m], axis=-1)[segments.active]
+        serving = np.repeat(segments.site_id, segments.active.sum(axis=1))
         sites, numbers, parts = [], [], []
         for site_id in np.unique(serving).tolist():
             distance_m, _ = KDTree(points_m[serving == site_id]).query(
@@ -91,23 +92,36 @@ class DatabaseEntries:
         until_s = np.where(np.diff(entry, append=-1) == 0, np.roll(from_s, -1), np.inf)
         return ValidIntervals(entry, from_s, until_s)
 
-    def databases(self, intervals: ValidIntervals, times_s: Floats) -> DatabaseAt:
-        """The database at each of the times, by index."""
-        size = self.complete.skeleton_size
-        clear = self.blockages.clear(intervals.owner, intervals.from_s)
-        found = strongest_clear(self.paths[intervals.owner], clear, size)
-        blank = blank_skeletons(1, size)
-        skeletons = Skeletons(
-            *map(np.concatenate, zip(columns_of(blank), columns_of(found), strict=True))
-        )
-        shape = self.complete.entries.shape
-        slot = (self.site_id * shape[1] * shape[2] + self.grid_id)[intervals.owner]
+    def databases(self, kept: Sequence[ValidIntervals], times_s: Floats) -> DatabaseAt:
+        """The databases at each of the times, by index, joined into one.
+
+        Site s of the k-th becomes site k × sites + s. One run of copies of the users tracks on all.
+        """
+        size, (sites, *side) = self.complete.skeleton_size, self.complete.entries.shape
+        shape, own_slot = (len(kept) * sites, *side), self.site_id * np.prod(side) + self.grid_id
+        parts, slots = [blank_skeletons(1, size)], []
+        for copy, each in enumerate(kept):
+            clear = self.blockages.clear(each.owner, each.from_s)
+            parts.append(strongest_clear(self.paths[each.owner], clear, size))
+            slots.append(own_slot[each.owner] + copy * self.complete.entries.size)
+        skeletons = Skeletons(*map(np.concatenate, zip(*map(columns_of, parts), strict=True)))
         unknown = replace(self.complete, skeletons=skeletons, entries=np.zeros(shape, np.int32))
+        slot = np.concatenate(slots)
+        first, end = (
+            np.searchsorted(times_s, np.concatenate(bounds_s)).astype(np.int32)
+            for bounds_s in zip(*((each.from_s, each.until_s) for each in kept), strict=True)
+        )
 
         def database_at(step: int) -> GridDatabase:
-            running = intervals.at(times_s[step])
             entries = np.zeros(shape, np.int32)
-            entries.reshape(-1)[slot[running]] = running + 1
+            _list_running(entries.reshape(-1), slot, first, end, step)
             return with_entries(unknown, entries)
 
         return database_at
+
+
+@compiled
+def _list_running(entries: Ints, slot: Ints, first: Ints, end: Ints, step: int) -> None:
+    for interval in range(len(slot)):
+        if first[interval] <= step < end[interval]:
+            entries[slot[interval]] = interval + 1

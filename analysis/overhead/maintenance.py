@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from pathskel.analysis.overhead.obstacles import Blockages
 from pathskel.analysis.overhead.ragged import row_starts
 from pathskel.analysis.overhead.visits import Visits
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 
 _ROUNDING = 1e-9  # so that a quotient such as 0.3 / 0.1 is not floored to 2
 
@@ -112,7 +112,7 @@ def maintain_database(
 _BlockageArrays = tuple[Bools, Ints, Floats, Floats, Bools]
 
 
-@njit(cache=True)
+@compiled
 def _run(
     visits: tuple[Ints, Floats, Floats],
     blockages: _BlockageArrays,
@@ -168,7 +168,7 @@ def _run(
     return count
 
 
-@njit(cache=True, inline="always")
+@compiled
 def _is_cut(blockages: _BlockageArrays, cell: int, now_s: float, path: int) -> bool:
     _, starts, from_s, until_s, cuts = blockages
     for interval in range(starts[cell], starts[cell + 1]):
@@ -177,7 +177,7 @@ def _is_cut(blockages: _BlockageArrays, cell: int, now_s: float, path: int) -> b
     return False
 
 
-@njit(cache=True)
+@compiled
 def _all_cut(
     blockages: _BlockageArrays, cell: int, now_s: float, skeleton: Ints, paths: int
 ) -> bool:
@@ -187,7 +187,7 @@ def _all_cut(
     return paths > 0
 
 
-@njit(cache=True)
+@compiled
 def _search(blockages: _BlockageArrays, cell: int, now_s: float, skeleton: Ints) -> int:
     """Fill `skeleton` with the strongest paths that are clear now, and return their number."""
     exists, paths = blockages[0], 0

@@ -3,22 +3,28 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pathskel.analysis.overhead.entries import DatabaseAt, DatabaseEntries, strongest_clear
-from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
+from pathskel.analysis.overhead.maintenance import (
+    MaintenanceRules,
+    ValidIntervals,
+    maintain_database,
+)
 from pathskel.analysis.overhead.obstacles import Blockages, Obstacles
 from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
+from pathskel.analysis.tracking.runs import Run, rows_of
 from pathskel.analysis.tracking.scores import reference_run, score
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
+from pathskel.analysis.tracking.tradeoff import SPLITS
 from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.arrays import Bools, Floats
+from pathskel.common.arrays import Floats
 from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.read.grid import Grid
@@ -42,7 +48,7 @@ class CrowdTrackingSetup:
 class _Case(NamedTuple):
     """A database, and the crowd that keeps it."""
 
-    database_at: DatabaseAt
+    kept: ValidIntervals
     users: float
     aging_s: float
     requests_per_min: float
@@ -55,60 +61,49 @@ def track_on_crowd(scenario: CrowdScenario, setup: CrowdTrackingSetup) -> pd.Dat
     run no searches of their own. Settings are tuned on that database and the training routes.
     """
     dataset = scenario.source.dataset
-    training = draw_realisation(dataset, setup.conditions, ("train",))
-    if training is None:
-        return None
-    realisation = draw_realisation(dataset, setup.conditions, ("test",), training.database)
-    if realisation is None:
+    both = draw_realisation(dataset, setup.conditions, SPLITS)
+    if both is None or not set(SPLITS) <= set(both.segments.role):
         return None
 
-    segments, step_s = realisation.segments, realisation.step_s
-    times_s = np.arange(max(segments.active.shape[1], training.segments.active.shape[1])) * step_s
-    span_s = (-WARM_UP_AGINGS * max(setup.agings_s), float(times_s[-1] + step_s))
+    times_s = np.arange(both.segments.active.shape[1]) * both.step_s
+    span_s = (-WARM_UP_AGINGS * max(setup.agings_s), float(times_s[-1] + both.step_s))
     rng = np.random.default_rng([setup.seed, 3])
     obstacles, blockages = scenario.obstacles(span_s, rng)
-    training, realisation = (
-        _blocked_by(obstacles, each, scenario, times_s) for each in (training, realisation)
-    )
-    entries = DatabaseEntries.near(
-        [training.segments, segments], realisation.database, scenario, obstacles
-    )
-    current_at = entries.databases(entries.always_current(span_s[1]), times_s)
+    both = _blocked_by(obstacles, both, scenario, times_s)
+    training, test = (both.of(np.flatnonzero(both.segments.role == split)) for split in SPLITS)
+    entries = DatabaseEntries.near(both.segments, both.database, scenario, obstacles)
+    cases = [_Case(entries.always_current(span_s[1]), np.nan, np.nan, np.nan)]
+    current_at = entries.databases([cases[0].kept], times_s)
     tune = partial(
         first_setting_within, training=training, database_at=current_at, budget=setup.budget
     )
-    with mapping(tune, setup.specs, worth_processes=CAN_FORK) as tuned:
-        cases = [_Case(current_at, np.nan, np.nan, np.nan)]
-        cases += _crowd_cases(scenario, setup, entries, blockages, span_s, times_s, rng)
-        settings = list(tuned)
-    reference = reference_run(realisation)
-    known, current = _cells_passed(realisation, dataset.grid, current_at)
-    points = max(1, int(known.sum()))
+    with progress("Tracking on the crowd's database", 2 * len(setup.specs)) as advance:
+        with mapping(tune, setup.specs, worth_processes=CAN_FORK) as tuned:
+            cases += _crowd_cases(scenario, setup, entries, blockages, span_s, rng)
+            database_at = entries.databases([case.kept for case in cases], times_s)
+            settings = dict(zip((spec.name for spec in setup.specs), tuned, strict=True))
+        advance(len(settings))
+        case_of, users = np.indices((len(cases), len(test.segments.role))).reshape(2, -1)
+        copies = test.of(users)
+        site_id = copies.segments.site_id + case_of * len(both.database.entries)
+        copies = replace(copies, segments=replace(copies.segments, site_id=site_id))
 
-    def scored(case: _Case) -> list[dict[str, Any]]:
-        labels = case._asdict()
-        database_at = labels.pop("database_at")
-        listed, stored = _cells_passed(realisation, dataset.grid, database_at)
-        faults = {
-            "missing_share": (known & ~listed).sum() / points,
-            "stale_share": (listed & (stored != current).any(axis=-1)).sum() / points,
-        }
-        rows = []
-        for spec, setting in zip(setup.specs, settings, strict=True):
-            run = run_policy(spec.make(setting), realisation, database_at=database_at)
-            scores = score(run, reference, segments, segments.role == "test")
-            shown = {key: scores[key] for key in _SCORES}
-            rows.append({"policy": spec.name, **labels, **shown, **faults})
-        return rows
+        def run(spec: PolicySpec) -> Run:
+            return run_policy(spec.make(settings[spec.name]), copies, database_at=database_at)
+
+        with mapping(run, setup.specs, worth_processes=CAN_FORK) as results:
+            reference = rows_of(reference_run(test), users, len(times_s))
+            faults = _faults(copies, dataset.grid, database_at, len(cases))
+            runs = dict(zip(settings, results, strict=True))
+        advance(len(runs))
 
     rows = []
-    with (
-        progress("Tracking on the crowd's database", len(cases)) as advance,
-        mapping(scored, cases, worth_processes=CAN_FORK) as results,
-    ):
-        for some in results:
-            rows += some
-            advance(1)
+    for number, case in enumerate(cases):
+        labels = {key: value for key, value in case._asdict().items() if key != "kept"}
+        for name, each in runs.items():
+            scores = score(each, reference, copies.segments, case_of == number)
+            shown = {key: scores[key] for key in _SCORES}
+            rows.append({"policy": name, **labels, **shown, **faults[number]})
     return pd.DataFrame(rows).astype({"users": "Int64"})
 
 
@@ -118,7 +113,6 @@ def _crowd_cases(
     entries: DatabaseEntries,
     blockages: Blockages,
     span_s: tuple[float, float],
-    times_s: Floats,
     rng: np.random.Generator,
 ) -> Iterator[_Case]:
     pool = scenario.crowd.visits(max(setup.user_counts), span_s, rng)
@@ -128,9 +122,8 @@ def _crowd_cases(
             rules = replace(setup.rules, aging_s=aging_s)
             recent = visits.since(-WARM_UP_AGINGS * aging_s)
             log = maintain_database(recent, blockages, rules, rng, built=True)
-            database_at = entries.databases(entries.kept_by_crowd(log.intervals()), times_s)
             cost = 60 * np.count_nonzero(log.time_s >= 0) / (users * span_s[1])
-            yield _Case(database_at, users, aging_s, cost)
+            yield _Case(entries.kept_by_crowd(log.intervals()), users, aging_s, cost)
 
 
 def first_setting_within(
@@ -172,16 +165,20 @@ def _blocked_by(
     return replace(realisation, channel=replace(realisation.channel, gain=gain), exact=exact)
 
 
-def _cells_passed(
-    realisation: ChannelRealisation, grid: Grid, database_at: DatabaseAt
-) -> tuple[Bools, Floats]:
-    """Whether the cell of each route point is listed as the user passes, and its paths' gains."""
-    segments = realisation.segments
+def _faults(
+    copies: ChannelRealisation, grid: Grid, database_at: DatabaseAt, cases: int
+) -> list[dict[str, float]]:
+    """How each case's database differs from the first's, in the cells that its users pass."""
+    segments = copies.segments
     row, column = np.divmod(grid.cell_of(segments.x_m, segments.y_m).data, grid.columns)
-    listed, gains_db = [], []
+    known, missing, stale = 0, np.zeros(cases), np.zeros(cases)
     for step in range(segments.active.shape[1]):
         database = database_at(step)
-        entry = database.entries[segments.site_id, row[:, step], column[:, step]]
-        listed.append((entry > 0) & segments.active[:, step])
-        gains_db.append(np.nan_to_num(database.skeletons.gain_db[entry]))
-    return np.stack(listed, axis=1), np.stack(gains_db, axis=1)
+        entry = database.entries[segments.site_id, row[:, step], column[:, step]].reshape(cases, -1)
+        listed = (entry > 0) & segments.active[:, step].reshape(entry.shape)
+        gain_db = np.nan_to_num(database.skeletons.gain_db[entry])
+        known += listed[0].sum()
+        missing += (listed[0] & ~listed).sum(axis=1)
+        stale += (listed & (gain_db != gain_db[0]).any(axis=-1)).sum(axis=1)
+    shares = np.column_stack([missing, stale]) / max(1, known)
+    return [dict(zip(("missing_share", "stale_share"), each, strict=True)) for each in shares]

@@ -23,13 +23,10 @@ class Visits:
     end_s: float
 
     def __getitem__(self, rows: Bools | Ints) -> "Visits":
-        return replace(
-            self,
-            user=self.user[rows],
-            cell=self.cell[rows],
-            enter_s=self.enter_s[rows],
-            leave_s=self.leave_s[rows],
-        )
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # once for all columns
+        columns = self.user, self.cell, self.enter_s, self.leave_s
+        user, cell, enter_s, leave_s = (column.take(rows) for column in columns)
+        return Visits(user, cell, enter_s, leave_s, self.start_s, self.end_s)
 
     def of_users(self, first: int, count: int) -> "Visits":
         """The visits of `count` users from `first` on, who are then numbered from 0."""

@@ -1,11 +1,13 @@
 """The `overhead` stage: the skeleton database under a moving crowd."""
 
 from contextlib import AbstractContextManager
+from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
 from pathskel.analysis.overhead import figures
-from pathskel.analysis.overhead.counts import Experiment, against_users, over_time
+from pathskel.analysis.overhead.counts import Experiment, Timeline, against_users, over_time
 from pathskel.analysis.overhead.crowd import Traffic
 from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
@@ -16,6 +18,7 @@ from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.processes import meanwhile
 from pathskel.common.progress import say
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
@@ -51,13 +54,41 @@ def run(city: City) -> None:
     experiment = Experiment(
         rules=rules, duration_s=params.duration_s, window_s=params.window_s, seed=params.seed
     )
+    with replacing_folder(city.results("overhead")) as folder, figure_style():
+        with meanwhile(partial(_count, city, scenario, experiment, folder)) as counted:
+            tracked = _track(city, scenario, rules, conditions, folder)
+            users, timeline = counted()
+        notices = _notices(city, given, scenario, tracked)
+        about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
+        write_json(folder / "summary.json", summary(timeline, users, tracked, experiment) | about)
+    city.write_metrics("overhead", metrics(timeline, users, tracked, experiment))
+    city.write_plot("users", users)
+
+
+def _count(
+    city: City, scenario: CrowdScenario, experiment: Experiment, folder: Path
+) -> tuple[pd.DataFrame, Timeline]:
+    """The paper's two experiments, with their tables and figures."""
+    params = city.params.overhead
     with _crowd_from("overhead.sweep_users"):
         users = against_users(scenario, experiment, params.sweep_users).round(4)
     with _crowd_from("overhead.users"):
         timeline = over_time(scenario, experiment, params.users)
-    with _crowd_from("overhead.loop.users"):
-        tracked = _track_on_crowd(city, scenario, rules, conditions) if params.loop.users else None
+    users.to_csv(folder / "users.csv", index=False)
+    timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
+    drawn = {
+        "grid": figures.grid_figure(scenario, timeline, experiment),
+        "requests_over_time": figures.timeline_figure(timeline, params.window_s),
+        "requests_against_users": figures.users_figure(users),
+    }
+    save_figures(drawn, folder / "figures")
+    return users, timeline
 
+
+def _notices(
+    city: City, given: Conditions, scenario: CrowdScenario, tracked: pd.DataFrame | None
+) -> list[str]:
+    params = city.params.overhead
     notices = [PAPERS_RADIO] if given.realistic else []
     if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
@@ -70,23 +101,7 @@ def run(city: City) -> None:
         )
     for notice in notices:
         say(f"overhead: {notice}")
-
-    with replacing_folder(city.results("overhead")) as folder, figure_style():
-        users.to_csv(folder / "users.csv", index=False)
-        timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
-        drawn = {
-            "grid": figures.grid_figure(scenario, timeline, experiment),
-            "requests_over_time": figures.timeline_figure(timeline, params.window_s),
-            "requests_against_users": figures.users_figure(users),
-        }
-        if tracked is not None:
-            tracked.round(4).to_csv(folder / "loop.csv", index=False)
-            drawn["rate_against_users"] = figures.crowd_tracking_figure(tracked)
-        save_figures(drawn, folder / "figures")
-        about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
-        write_json(folder / "summary.json", summary(timeline, users, tracked, experiment) | about)
-    city.write_metrics("overhead", metrics(timeline, users, tracked, experiment))
-    city.write_plot("users", users)
+    return notices
 
 
 def _crowd_from(users_key: str) -> AbstractContextManager[None]:
@@ -96,10 +111,17 @@ def _crowd_from(users_key: str) -> AbstractContextManager[None]:
     )
 
 
-def _track_on_crowd(
-    city: City, scenario: CrowdScenario, rules: MaintenanceRules, conditions: Conditions
+def _track(
+    city: City,
+    scenario: CrowdScenario,
+    rules: MaintenanceRules,
+    conditions: Conditions,
+    folder: Path,
 ) -> pd.DataFrame | None:
+    """Tracking on the crowd's database, with its table and figure."""
     params, tracking = city.params.overhead, city.params.tracking
+    if not params.loop.users:
+        return None
     specs = built_in(Distance(norm=tracking.distance_norm))
     setup = CrowdTrackingSetup(
         user_counts=params.loop.users,
@@ -110,4 +132,10 @@ def _track_on_crowd(
         budget=tracking.budget,
         seed=params.seed,
     )
-    return track_on_crowd(scenario, setup)
+    with _crowd_from("overhead.loop.users"):
+        tracked = track_on_crowd(scenario, setup)
+    if tracked is not None:
+        tracked.round(4).to_csv(folder / "loop.csv", index=False)
+        drawn = {"rate_against_users": figures.crowd_tracking_figure(tracked)}
+        save_figures(drawn, folder / "figures")
+    return tracked

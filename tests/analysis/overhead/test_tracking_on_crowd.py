@@ -65,7 +65,7 @@ def test_an_entry_holds_what_its_search_found_until_it_ages(dataset):
     times_s = np.array([0.0, 20, 30, 50])
 
     def sight_known(intervals):
-        database_at = entries.databases(intervals, times_s)
+        database_at = entries.databases([intervals], times_s)
         found = [database_at(step).lookup(np.array([0]), x_m, y_m) for step in range(4)]
         sight_deg = np.degrees(np.arctan2(-10.5, -10))
         return [None if s.empty else np.isclose(s.aoa_azimuth_deg, sight_deg).any() for s in found]
