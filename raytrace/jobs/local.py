@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import groupby
 from pathlib import Path
 
 from pathskel.raytrace.jobs.store import pack_tile
@@ -23,6 +24,13 @@ def trace_here(
         finish(tile, pack_tile(traced))
 
     solver = open_solver(scene_folder, settings)
+    # A site's largest tile goes first. Sionna then loads during a long search, and the last
+    # tile, which is packed while nothing is traced, is a small one.
+    tiles = [
+        tile
+        for _, own in groupby(tiles, key=lambda tile: tile.site_id)
+        for tile in sorted(own, key=lambda tile: -len(tile.points.ids))
+    ]
     with ThreadPoolExecutor(max_workers=1) as writer:
         writing: Future[None] | None = None
         for tile in tiles:

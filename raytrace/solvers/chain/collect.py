@@ -11,14 +11,15 @@ from pathskel.raytrace.solvers.chain.beam import (
     spreading_bound,
 )
 from pathskel.raytrace.solvers.chain.estimate import estimate
+from pathskel.raytrace.solvers.chain.frustum import border_margins_m
 from pathskel.raytrace.solvers.chain.image_method import PathScratch, image_method
-from pathskel.raytrace.solvers.chain.jit import inner
-from pathskel.raytrace.solvers.chain.query import SiteQuery
+from pathskel.raytrace.solvers.chain.jit import inlined, inner
+from pathskel.raytrace.solvers.chain.query import BLOCK_RADIUS_M, Block, SiteQuery
 from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.top_paths import TopPaths, offer
 from pathskel.raytrace.solvers.chain.validation import validate_path
-from pathskel.raytrace.solvers.chain.vectors import cross2, load, minus, norm, store
+from pathskel.raytrace.solvers.chain.vectors import load, minus, norm, store
 
 
 @inner
@@ -31,13 +32,26 @@ def collect_paths(
     beam: Beam,
 ) -> None:
     """Work out each slope interval's path to each point that it may reach strongly enough."""
-    # `border_margins_m`, with what does not depend on the point taken out of the busiest loop.
-    left, right = beam.left_direction, beam.right_direction
-    left_m, right_m = cross2(beam.left_m, left), cross2(right, beam.right_m)
-    for row in range(query.first_point[beam.cell], query.first_point[beam.cell + 1]):
+    for index in range(query.first_block[beam.cell], query.first_block[beam.cell + 1]):
+        block = query.blocks[index]
+        if min(border_margins_m(beam, block.centre_m)) >= -BLOCK_RADIUS_M:
+            _collect_in_block(scene, query, top, intervals, scratch, beam, block)
+
+
+@inlined
+def _collect_in_block(
+    scene: SceneArrays,
+    query: SiteQuery,
+    top: TopPaths,
+    intervals: Records[SlopeInterval],
+    scratch: PathScratch,
+    beam: Beam,
+    block: Block,
+) -> None:
+    for row in range(block.first_point, block.end_point):
         point = query.points[row]
         plan_m = complex(point.position_m.x, point.position_m.y)
-        if min(cross2(plan_m, left) - left_m, cross2(right, plan_m) - right_m) < -BORDER_M:
+        if min(border_margins_m(beam, plan_m)) < -BORDER_M:
             continue
         range_m = ground_range_m(beam, plan_m)
         least_bound = point.threshold / spreading_bound(beam, range_m)

@@ -12,6 +12,9 @@ from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi, rt
 from pathskel.raytrace.solvers.surfaces import Surfaces
 from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION
 
+_BOUNDARY_BYTES = 64
+"""The width of the widest vector instruction."""
+
 _TYPES = np.zeros(256, np.uint32)
 _TYPES[REFLECTION] = rt.InteractionType.SPECULAR
 _TYPES[TRANSMISSION] = rt.InteractionType.REFRACTION
@@ -100,4 +103,12 @@ class Fields:
 
 
 def _vectors(kind: Any, rows: Floats) -> Any:
-    return kind(*(mi.Float(np.ascontiguousarray(column, np.float32)) for column in rows.T))
+    return kind(*(mi.Float(_aligned(column)) for column in rows.T))
+
+
+def _aligned(values: Floats) -> NDArray[np.float32]:
+    """A copy on a boundary. Dr.Jit compiles a kernel anew for each way that its inputs lie."""
+    room = np.empty(len(values) + _BOUNDARY_BYTES, np.float32)
+    copy = room[-room.ctypes.data % _BOUNDARY_BYTES // room.itemsize :][: len(values)]
+    copy[:] = values
+    return copy

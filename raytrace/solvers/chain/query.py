@@ -25,6 +25,10 @@ MARGIN_DB = 0.1
 """How much stronger than its estimate Sionna may find a path, as it works in single precision.
 Every threshold is lowered by this. A thick wall uses up some hundredths of a decibel."""
 
+_BLOCK_M = 8.0
+BLOCK_RADIUS_M = 0.71 * _BLOCK_M
+"""No point is this far from the centre of its block."""
+
 _NUDGE_M = 1e-7
 """How far the rays start from the site. It is far above rounding and far below `BORDER_M`."""
 _OUTSIDE_M2 = 1e-6
@@ -43,6 +47,15 @@ class Point(Record):
     """The cell and the layer that it is in."""
     index: int
     """Its row among the caller's points."""
+
+
+class Block(Record):
+    """The points of a cell that share a square of the map, which a beam can pass by at once."""
+
+    centre_m: Vector2
+    first_point: int
+    end_point: int
+    """They are the rows of `SiteQuery.points` from the first up to the end."""
 
 
 class SiteQuery(NamedTuple):
@@ -71,9 +84,10 @@ class SiteQuery(NamedTuple):
     highest_point_m: float
     """The height of the highest point."""
     points: Records[Point]
-    """(N,) The points, sorted by cell."""
-    first_point: Ints
-    """(cells + 1,) The points in cell c are the rows from first_point[c] to first_point[c + 1]."""
+    """(N,) The points, sorted by cell and block."""
+    blocks: Records[Block]
+    first_block: Ints
+    """(cells + 1,) The blocks in cell c are the rows from first_block[c] to first_block[c + 1]."""
     future_bound: Floats
     """(regions, max_depth + 1, tiers) From `make_future_bound`."""
     tiers_m: Floats
@@ -105,7 +119,8 @@ def make_query(
 
     floor_amplitude = 10 ** ((settings.gain_floor_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m
     points["threshold"], points["index"] = floor_amplitude, np.arange(len(points))
-    order = np.argsort(points["cell"], kind="stable")
+    in_order, blocks = _in_blocks(points)
+    block_cells = in_order["cell"][blocks["first_point"]]
     highest_m = float(points_m[:, 2].max())
     future_bound, tiers_m = make_future_bound(scene, points["layer"], highest_m, settings.max_depth)
     return SiteQuery(
@@ -122,13 +137,26 @@ def make_query(
         floor_amplitude=float(floor_amplitude),
         lowest_point_m=float(points_m[:, 2].min()),
         highest_point_m=highest_m,
-        points=points[order],
-        first_point=np.searchsorted(points["cell"][order], np.arange(len(scene.sides) // 3 + 1)),
+        points=in_order,
+        blocks=blocks,
+        first_block=np.searchsorted(block_cells, np.arange(len(scene.sides) // 3 + 1)),
         future_bound=future_bound,
         tiers_m=tiers_m,
         los=np.zeros(len(points), np.bool_),
         cancelled=np.zeros(1, np.bool_),
     )
+
+
+def _in_blocks(points: NDArray[np.void]) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    """The points sorted by cell and block, and their blocks."""
+    x_m, y_m = ((points["position_m"][axis] // _BLOCK_M + 0.5) * _BLOCK_M for axis in "xy")
+    keys = np.array([x_m, y_m, points["cell"]])
+    order = np.lexsort(keys)
+    first = np.flatnonzero(np.diff(keys[:, order], prepend=np.inf).any(axis=0))
+    blocks = np.zeros(len(first), Block.dtype)
+    blocks["centre_m"] = (x_m + 1j * y_m)[order[first]]
+    blocks["first_point"], blocks["end_point"] = first, np.append(first[1:], len(points))
+    return points[order], blocks
 
 
 def locate(

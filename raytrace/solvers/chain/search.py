@@ -73,7 +73,7 @@ def search(
         stacks.beams[_CURRENT] = stacks.beams[stacks.used.beams]
         stacks.used.intervals = beam.intervals_in_use
         must_diffract = beam.kind == BEFORE_DIFFRACTION
-        if not must_diffract and query.first_point[beam.cell] < query.first_point[beam.cell + 1]:
+        if not must_diffract and query.first_block[beam.cell] < query.first_block[beam.cell + 1]:
             collect_paths(scene, query, top, stacks.intervals, scratch, beam)
         for index in range(3 * beam.cell, 3 * beam.cell + 3):
             side = scene.sides[index]

@@ -15,7 +15,7 @@ from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.solvers.chain import parallel
 from pathskel.raytrace.solvers.chain import solver as chain
-from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
+from pathskel.raytrace.solvers.chain.query import BLOCK_RADIUS_M, MARGIN_DB, make_query
 from pathskel.raytrace.solvers.chain.solver import ChainSolver
 from pathskel.raytrace.solvers.chain.top_paths import close
 from pathskel.raytrace.solvers.types import TraceSettings
@@ -259,3 +259,29 @@ def test_a_mesh_from_elsewhere_is_refused(tmp_path):
     mesh.write_bytes(data.replace(np.float32(5).tobytes(), np.float32(7).tobytes(), 1))
     with pytest.raises(ArgumentError, match=r"^solver: .* needs closed buildings with vertical"):
         ChainSolver(scene, TraceSettings())
+
+
+def test_sionnas_kernel_is_compiled_once_wherever_its_inputs_lie_in_memory(street):
+    from pathskel.raytrace.solvers.sionna_scene import dr
+
+    solver, kernels = ChainSolver(street, TraceSettings()), []
+    for count in range(20, 30):
+        points_m = np.linspace((-40, 1, 1.5), (40, 2, 1.5), count)
+        with dr.scoped_set_flag(dr.JitFlag.KernelHistory):
+            solver.trace(SITE_M, points_m)
+        kernels.append(max(dr.kernel_history(), key=lambda it: it.get("operation_count", 0)))
+    assert len({kernel["hash"] for kernel in kernels}) == 1
+
+
+def test_each_point_is_in_one_block_of_its_cell_and_within_its_radius(city):
+    folder, site_m, points_m = city
+    scene = ChainSolver(folder, TraceSettings())._scene
+    query = make_query(scene, site_m, points_m, TraceSettings())
+    points, blocks = query.points, query.blocks
+    sizes = blocks["end_point"] - blocks["first_point"]
+    cells = np.arange(len(query.first_block) - 1).repeat(np.diff(query.first_block))
+    plan_m = points["position_m"]["x"] + 1j * points["position_m"]["y"]
+
+    assert sorted(points["index"]) == list(range(len(points_m)))
+    assert np.array_equal(cells.repeat(sizes), points["cell"])
+    assert np.abs(plan_m - blocks["centre_m"].repeat(sizes)).max() < BLOCK_RADIUS_M
