@@ -18,7 +18,7 @@ _POLARISATION = {
     "their name are V to V; paths are ranked, and the gain floor applies, by half the summed "
     "power of the four pairs"
 }
-_PACKAGES = ("pathskel", "numpy", "pyarrow", "pyproj", "shapely", "trimesh")
+_PACKAGES = ("pathskel", "numpy", "pyarrow", "pyproj", "shapely")
 
 # The folders of a path that leads out of the workspace, which may hold a user's name.
 _FOLDERS = re.compile(r"^(?=[/\\~]|[A-Za-z]:[/\\]|.*\.\.[/\\]).*[/\\]")

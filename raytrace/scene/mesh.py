@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pathskel.raytrace.scene.plan import LEVELS_PER_M, Column, Corner, PlanView, Solid
 
@@ -154,8 +152,11 @@ def _weld(corners_m: NDArray[np.float32], is_party: NDArray[np.bool_]) -> Mesh:
     opposed = start[one] == end[other]
     one, other = one[opposed], other[opposed]
 
-    ties = np.concatenate([one, following[one]]), np.concatenate([following[other], other])
-    graph = coo_array((np.ones(len(ties[0])), ties), shape=(len(start), len(start)))
-    _, vertex = connected_components(graph, directed=False)
-    _, example = np.unique(vertex, return_index=True)
+    ties = np.array([np.append(one, following[one]), np.append(following[other], other)])
+    # Each corner comes to name the first of those that are tied to it, directly or not.
+    first = np.arange(len(start))
+    while (first[ties[0]] != first[ties[1]]).any():
+        np.minimum.at(first, ties, first[ties[::-1]])
+        first = first[first]
+    example, vertex = np.unique(first, return_inverse=True)
     return Mesh(positions_m[example], vertex.reshape(-1, 3).astype(np.int64))

@@ -9,12 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
-import trimesh
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.scene.materials import Material
-from pathskel.raytrace.scene.mesh import ground_mesh, make_meshes
+from pathskel.raytrace.scene.mesh import Mesh, ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import make_plan_view
 from pathskel.raytrace.scene.prism import Prism
 
@@ -72,7 +71,7 @@ def write_scene(
     described = {}
     for name, mesh in meshes.items():
         material, mesh_file = materials[name], f"meshes/{name}.ply"
-        trimesh.Trimesh(mesh.vertices_m, mesh.triangles, process=False).export(folder / mesh_file)
+        (folder / mesh_file).write_bytes(_as_ply(mesh))
         bsdf_id = _add_material(root, name, material)
         shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}")
         ET.SubElement(shape, "string", name="filename", value=mesh_file)
@@ -105,6 +104,20 @@ def write_scene(
     (folder / "scene.xml").write_bytes(ET.tostring(root) + b"\n")
     write_json(folder / "scene.json", description)
     return plan.left_out
+
+
+def _as_ply(mesh: Mesh) -> bytes:
+    """A binary PLY file, in the one layout that the chain solver reads."""
+    header = (
+        "ply\nformat binary_little_endian 1.0\n"
+        f"element vertex {len(mesh.vertices_m)}\n"
+        "property float x\nproperty float y\nproperty float z\n"
+        f"element face {len(mesh.triangles)}\n"
+        "property list uchar int vertex_indices\nend_header\n"
+    )
+    faces = np.empty(len(mesh.triangles), [("corners", "u1"), ("vertices", "<i4", 3)])
+    faces["corners"], faces["vertices"] = 3, mesh.triangles
+    return header.encode() + mesh.vertices_m.astype("<f4").tobytes() + faces.tobytes()
 
 
 def _roughness(material: Material) -> dict[str, float]:

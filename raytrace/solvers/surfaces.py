@@ -126,7 +126,6 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
 
 def _read_ply(path: Path) -> tuple[Floats, Ints]:
     """Read a mesh in the one layout that `write_scene` gives it."""
-    # Importing trimesh to do this would add over 0.5 s to the start of every run.
     data = path.read_bytes()
     if header := _PLY_HEADER.search(data):
         vertex_count, face_count = int(header[1]), int(header[2])
