@@ -1,7 +1,7 @@
 """A published folder's samples and tasks as arrays, for PyTorch's `DataLoader` or any other."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,12 @@ from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.read.manifest import RESTORE, find_datasets, read_manifest
 from pathskel.dataset.read.tables import open_parquet
 from pathskel.dataset.splits import SPLITS, held_out
-from pathskel.dataset.tasks.folder import require_tasks
+from pathskel.dataset.tasks.folder import CityTasks, require_tasks
 from pathskel.dataset.tasks.schema import TASKS
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
 Columns = dict[str, NDArray[Any]]
+_Reader = Callable[[str, str], list[pa.Table]]
 # The lists of these columns are a skeleton's, which may be short. Each gives a mask its name.
 _MASKS = {"gain_db": "valid", "twin_gain_db": "twin_valid"}
 
@@ -79,13 +80,11 @@ def load_examples(
     place = as_path("folder", folder)
     check_choice("table", table, ("samples", *TASKS))
     check_choice("split", split, SPLITS)
-    read: Callable[[str, str], Sequence[pa.Table]]
     if table == "samples":
         sizes, read = _samples(place)
     else:
         tasks = require_tasks(place)
-        sizes = {name: it.facts["skeleton_size"] for name, it in tasks.items()}
-        read = lambda name, part: [tasks[name].examples(table, part)]  # noqa: E731
+        sizes, read = _task(tasks, table)
     if city is not None:
         check_choice("city", city, sizes)
     parts = [(name, split) for name in ([city] if city else sizes)]
@@ -93,8 +92,8 @@ def load_examples(
         if city is None or len(sizes) < 2:
             raise ArgumentError("holdout", "it needs several cities, and one named as `city`")
         others = sorted({*sizes} - {city}) if table == "samples" else tasks[city].holdout_from()
-        for name in {*others} - {*sizes}:
-            raise PathskelError(f"{place / 'tasks' / name} is missing; {RESTORE}")
+        if missing := [name for name in others if name not in sizes]:
+            raise PathskelError(f"{place / 'tasks' / missing[0]} is missing; {RESTORE}")
         parts = held_out(split, city, others)
     if not (tables := [rows for part in parts for rows in read(*part) if len(rows)]):
         raise PathskelError(
@@ -127,8 +126,17 @@ def samples_file(city: str, split: str) -> str:
     return f"samples/{city}/{split}.parquet"
 
 
-def _samples(folder: Path) -> tuple[dict[str, int], Callable[[str, str], Sequence[pa.Table]]]:
-    """Each city's skeleton size, and a reader of its splits. An empty one has no file."""
+def _task(cities: Mapping[str, CityTasks], task: str) -> tuple[dict[str, int], _Reader]:
+    """Each city's skeleton size, and a reader of its splits."""
+
+    def read(city: str, split: str) -> list[pa.Table]:
+        return [cities[city].examples(task, split)]
+
+    return {name: it.facts["skeleton_size"] for name, it in cities.items()}, read
+
+
+def _samples(folder: Path) -> tuple[dict[str, int], _Reader]:
+    """The same for the samples, of which an empty split has no file."""
     manifests = [read_manifest(city) for city in find_datasets(folder)]
     if not (folder / CHECKSUMS).is_file():
         raise PathskelError(

@@ -14,10 +14,9 @@ from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
 from pathskel.dataset.splits import SPLITS
+from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON
 
-_OF_SITE = ("x_m", "y_m", "z_m", "boresight_deg", "tilt_deg")
 _OF_POINT = ("x_m", "y_m", "z_m", "lat", "lon")
-_OF_SKELETON = ("gain_db", "aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
 _ROWS_PER_GROUP = 16_384
 
 SAMPLES = pa.schema(
@@ -25,11 +24,11 @@ SAMPLES = pa.schema(
         column("city", pa.string(), "The folder under `cities`"),
         column("split", pa.string(), "The point's spatial split in its own city"),
         *LINKS,
-        *(SITES.field(name).with_name(f"site_{name}") for name in _OF_SITE),
+        *(SITES.field(name).with_name(f"site_{name}") for name in OF_SITE),
         *(POINTS.field(name) for name in _OF_POINT),
         *(
             column(name, pa.list_(pa.float32()), "Of each path of the skeleton, in order of rank")
-            for name in _OF_SKELETON
+            for name in OF_SKELETON
         ),
     ]
 )
@@ -56,7 +55,7 @@ def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:
                         "city": pa.repeat(city, len(links)),
                         "split": pa.repeat(split, len(links)),
                         **{name: pa.array(links[name]) for name in LINKS.names},
-                        **{f"site_{name}": np.full(len(links), site[name]) for name in _OF_SITE},
+                        **{f"site_{name}": np.full(len(links), site[name]) for name in OF_SITE},
                         **{name: points[name].to_numpy()[linked] for name in _OF_POINT},
                         **_skeleton_lists(dataset, site["site_id"], linked),
                     }
@@ -75,6 +74,4 @@ def _skeleton_lists(
 ) -> dict[str, pa.ListArray]:
     paths = dataset.read("skeletons", sites=site_id, points=point_ids)
     offsets = np.append(np.searchsorted(paths["point_id"], point_ids), len(paths)).astype(np.int32)
-    return {
-        name: pa.ListArray.from_arrays(offsets, paths[name].to_numpy()) for name in _OF_SKELETON
-    }
+    return {name: pa.ListArray.from_arrays(offsets, paths[name].to_numpy()) for name in OF_SKELETON}

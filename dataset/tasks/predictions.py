@@ -54,7 +54,8 @@ def aligned(guesses: pd.DataFrame, ids: Sequence[str], beams: int, holdout: bool
     numbers = (
         given.astype(str).apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     )
-    for row, column in np.argwhere(~np.isin(numbers, np.arange(beams)))[:1]:
+    if len(wrong := np.argwhere(~np.isin(numbers, np.arange(beams)))):
+        row, column = wrong[0]
         raise ArgumentError(
             "predictions",
             f"{wanted[row]}: {given.columns[column]} is {str(given.iat[row, column])[:30]!r}; give "

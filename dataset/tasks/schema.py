@@ -5,7 +5,8 @@ import pyarrow as pa
 from pathskel.dataset.schema import SITES, column
 
 OF_SITE = ("x_m", "y_m", "z_m", "boresight_deg", "tilt_deg")
-OF_TWIN = ("gain_db", "aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
+OF_SKELETON = ("gain_db", "aod_azimuth_deg", "aod_zenith_deg", "aoa_azimuth_deg", "aoa_zenith_deg")
+"""What an example, or a published sample, says of its site and of a skeleton's paths."""
 _LIST = pa.list_(pa.float32())
 
 EXAMPLE_ID = column("example_id", pa.string(), "`<task>/<city>/<number>`, which predictions name")
@@ -17,7 +18,7 @@ _WHERE = [
     column("z_m", pa.float32(), "The device's height"),
     *(
         column(f"twin_{name}", _LIST, "Of each path of the twin's skeleton at the expected place")
-        for name in OF_TWIN
+        for name in OF_SKELETON
     ),
 ]
 # What a predictor may learn from, but may not read of an example that it predicts.

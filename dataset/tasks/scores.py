@@ -46,7 +46,16 @@ def score(
         PathskelError: If an example is missing, repeated or unknown, if a guess is not a beam, or
             if the folder has no tasks or is damaged.
     """
-    cities = require_tasks(as_path("folder", folder))
+    return score_cities(require_tasks(as_path("folder", folder)), predictions, holdout, name)
+
+
+def score_cities(
+    cities: Mapping[str, CityTasks],
+    predictions: pd.DataFrame | Mapping[str, Any] | None = None,
+    holdout: bool = False,
+    name: str = "entry",
+) -> pd.DataFrame:
+    """The same, for tasks that are already open."""
     if predictions is None:
         chosen = [it for it in cities.values() if it.facts["holdout_from"] or not holdout]
         rows = [score_task(it, task, holdout) for task in TASKS for it in chosen or cities.values()]
@@ -65,8 +74,8 @@ def score_task(
     if holdout:
         tasks.holdout_from()
     sweeps = {name: facts["sweeps"] for name, facts in tasks.baselines(task, holdout).items()}
-    for name in entries.keys() & sweeps.keys():
-        raise ArgumentError("name", f"{name} is a baseline; choose another")
+    if taken := entries.keys() & sweeps.keys():
+        raise ArgumentError("name", f"{min(taken)} is a baseline; choose another")
     guesses = {
         name: tasks.predictions(task, holdout, name).to_pandas().set_index("example_id")
         for name in sweeps

@@ -37,17 +37,17 @@ def score(
     from textwrap import fill
 
     from pathskel.common.atomic import replacing_file
-    from pathskel.dataset.tasks import scores
     from pathskel.dataset.tasks.folder import require_tasks
+    from pathskel.dataset.tasks.scores import score_cities
     from pathskel.dataset.tasks.wording import HEADS, LEGEND, score_tables
     from pathskel.pipeline.prediction_file import read_predictions
 
-    require_tasks(folder)
+    cities = require_tasks(folder)
     if output and predictions and output.resolve() == predictions.resolve():
         raise PathskelError(f"--output: {output} holds the predictions; name another file")
     given = read_predictions(predictions) if predictions else None
     try:
-        table = scores.score(folder, given, holdout=holdout)
+        table = score_cities(cities, given, holdout)
     except ArgumentError as error:
         source = {"predictions": predictions, "holdout": "--holdout"}.get(error.argument, folder)
         raise PathskelError(f"{source}: {error.problem}") from None
