@@ -1,6 +1,6 @@
 """A city's benchmark tasks: making them from its params, and freezing them in a publication."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,15 +19,17 @@ from pathskel.pipeline.workspace import City
 _TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
 
 
-def make_city_tasks(city: City, dataset: Dataset, folder: Path) -> CityTasks | None:
-    """Write the tasks under `folder`, unless the city has the paper's radio."""
+def make_city_tasks(
+    city: City, dataset: Dataset, folder: Path, when_idle: Callable[[], object]
+) -> CityTasks | None:
+    """Write the tasks under `folder`, unless the city has the paper's radio. See `make_tasks`."""
     conditions = conditions_from(city.params.channel, city.params.tracking)
     if not conditions.realistic:
         return None
     learn = city.params.learn
     settings = TaskSettings(**learn.tasks.model_dump(), max_places=learn.max_links, seed=learn.seed)
     made_from = _made_from(city, dataset)
-    return make_tasks(folder, dataset, load_twin(city), conditions, settings, made_from)
+    return make_tasks(folder, dataset, load_twin(city), conditions, settings, made_from, when_idle)
 
 
 def current_tasks(city: City, dataset: Dataset) -> CityTasks | None:

@@ -7,20 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.learn.examples import Examples, Predictor
-from pathskel.common.arrays import Floats, Ints
+from pathskel.analysis.learn.examples import Examples
+from pathskel.analysis.learn.ranking import Ranking
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset.splits import BLOCK_M
 
 TOP = (1, 3)
-
-
-def top_pairs(merit: Floats, count: int) -> Ints:
-    """The `count` highest of each row of `merit` (N, pairs), highest first."""
-    count = min(count, merit.shape[1])
-    top = np.argpartition(-merit, count - 1, axis=1)[:, :count]
-    order = np.argsort(-np.take_along_axis(merit, top, axis=1), axis=1, kind="stable")
-    return np.take_along_axis(top, order, axis=1)
 
 
 @dataclass(frozen=True)
@@ -50,11 +42,11 @@ class PredictorScore:
         return ratio_interval(saved_bps.to_numpy(), self.blocks["best_bps"].to_numpy())
 
 
-def score_predictor(predict: Predictor, test: Examples, radio: Radio) -> PredictorScore:
+def score_predictor(ranking: Ranking, test: Examples, radio: Radio) -> PredictorScore:
     """Top-k is a hit if the best pair is among the k predicted, and uses the best of those k."""
     parts = []
     for users, power in test.powers(radio):
-        ranked = top_pairs(predict(users).reshape(power.shape), max(TOP))
+        ranked, _ = ranking.of(users)
         best = power.max(axis=1)
         part: dict[str, Any] = {"users": np.ones(len(users)), "best_bps": radio.rate_bps(best)}
         for k in TOP:

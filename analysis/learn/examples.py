@@ -46,6 +46,13 @@ class Users:
             np.degrees(np.arctan2(self.y_m - self.site_y_m, self.x_m - self.site_x_m))
         )
 
+    @property
+    def inputs(self) -> Floats:
+        """For the network, (N, 6): the site, the offset from it, and three azimuths in radians."""
+        east_m, north_m = self.x_m - self.site_x_m, self.y_m - self.site_y_m
+        angles_rad = np.radians([self.bearing_deg, self.boresight_deg, self.heading_deg])
+        return np.column_stack([self.site_id, east_m, north_m, *angles_rad]).astype(np.float32)
+
 
 Predictor = Callable[[Users], Floats]
 """Gives each user a merit of 0 or more for every codebook pair: (N, tx beams, rx beams)."""
@@ -61,10 +68,7 @@ class Examples:
 
     def powers(self, radio: Radio) -> Iterator[tuple[Users, Floats]]:
         """Some users at a time, with the mean power of every pair: (users, tx × rx beams)."""
-        tx_beams, rx_beams = radio.codebooks()
-        at_once = max(1, _PAIRS_AT_ONCE // (len(tx_beams) * len(rx_beams)))
-        for start in range(0, len(self.users), at_once):
-            rows = slice(start, start + at_once)
+        for rows in in_parts(len(self.users), radio):
             power = pair_power(radio, self.users[rows], self.paths[self.link[rows]])
             yield self.users[rows], power.reshape(len(power), -1)
 
@@ -72,6 +76,20 @@ class Examples:
         """The index of each user's best transmit beam and receive beam, (N, 2)."""
         best = np.concatenate([power.argmax(axis=1) for _, power in self.powers(radio)])
         return np.column_stack(np.divmod(best, len(radio.codebooks()[1])))
+
+    def labelled(self, radio: Radio) -> Floats:
+        """(N, 10): `Users.inputs`, the best pair's sines, and the strongest path's azimuths."""
+        strongest = self.paths[self.link, self.paths.power.argmax(axis=1)[self.link]]
+        sines = map(np.take, radio.codebooks(), self.best_pairs(radio).T)
+        azimuths_rad = np.radians([strongest.aod_azimuth_deg, strongest.aoa_azimuth_deg])
+        return np.column_stack([self.users.inputs, *sines, *azimuths_rad]).astype(np.float32)
+
+
+def in_parts(users: int, radio: Radio) -> Iterator[slice]:
+    """Rows of so few users that a number for each of their pairs takes little memory."""
+    tx_beams, rx_beams = radio.codebooks()
+    at_once = max(1, _PAIRS_AT_ONCE // (len(tx_beams) * len(rx_beams)))
+    return (slice(start, start + at_once) for start in range(0, users, at_once))
 
 
 def pair_power(radio: Radio, users: Users, paths: Skeletons) -> Floats:

@@ -1,23 +1,16 @@
 """The figures of the predictors' scores."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
+from pathskel.analysis.learn.summary import STYLES
 from pathskel.analysis.style import save_figures
-from pathskel.analysis.tracking.registry import Style
-from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 from pathskel.common.style import COLUMN_IN, figure_style
-
-STYLES = {
-    "network": Style("Neural network", BLUE),
-    "nearest_neighbour": Style("Nearest neighbour", ORANGE, "^"),
-    "straight_line": Style("Straight line", GREY, "x"),
-    "fixed_distance_database": Style("Fixed distance, from the database", VERMILION, "s", "--"),
-}
 
 
 def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -> None:
@@ -25,6 +18,14 @@ def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -
     with figure_style():
         drawn = {"accuracy": _accuracy_figure(accuracy), "tracking": _tracking_figure(tradeoff)}
         save_figures(drawn, folder)
+
+
+def warm_up() -> None:
+    """Load the fonts and the writers, which takes longer than drawing both figures."""
+    with figure_style(), TemporaryDirectory() as folder:
+        figure = Figure()
+        figure.add_subplot()
+        save_figures({"blank": figure}, Path(folder))
 
 
 def _accuracy_figure(table: pd.DataFrame) -> Figure:

@@ -1,14 +1,52 @@
 """Starting TensorFlow quietly, and so that it repeats its results."""
 
 import importlib
+import multiprocessing
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
+from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
+from pathskel.common.processes import CAN_FORK, meanwhile
 from pathskel.dataset.tensorflow import INSTALL
+
+# Keras loads these for sound, sparse data, plots and notebooks if it finds them, in 1.5 s.
+_OPTIONAL = ("scipy.signal", "scipy.sparse", "matplotlib", "matplotlib.pyplot", "IPython")
+
+Job = Callable[[], Any]
+
+
+@contextmanager
+def tensorflow_aside() -> Iterator[Callable[[Job], Job]]:
+    """Start TensorFlow in another process, while this one prepares a job for it.
+
+    What is yielded takes that one job, and gives a function that waits for its result. That is None
+    without TensorFlow. If no process can be forked, the waiting one does the job itself.
+    """
+    if not CAN_FORK or count_cores() < 2 or "tensorflow" in sys.modules:
+        yield lambda job: partial(_with_tensorflow, job)
+        return
+    inbox: multiprocessing.Queue[Job | None] = multiprocessing.get_context("fork").Queue()
+    inbox.cancel_join_thread()  # a worker that has failed reads nothing
+    with meanwhile(partial(_with_tensorflow, lambda: (job := inbox.get()) and job())) as result:
+
+        def submit(job: Job) -> Job:
+            inbox.put(job)
+            return result
+
+        try:
+            yield submit
+        finally:
+            inbox.put(None)  # in case it was given no job
+
+
+def _with_tensorflow(job: Job) -> Any:
+    return job() if start_tensorflow() else None
 
 
 def start_tensorflow() -> bool:
@@ -21,7 +59,7 @@ def start_tensorflow() -> bool:
     os.environ["TF_ENABLE_ONEDNN_OPTS"] = "0"
     os.environ["TF_NUM_INTRAOP_THREADS"] = os.environ["TF_NUM_INTEROP_THREADS"] = "1"
     try:
-        with _native_log_hidden():
+        with _native_log_hidden(), _optional_hidden():
             importlib.import_module("tensorflow")
     except ImportError as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "tensorflow":
@@ -31,6 +69,18 @@ def start_tensorflow() -> bool:
             f"TensorFlow is installed but does not start ({cause}); uninstall it, then {INSTALL}"
         ) from None
     return True
+
+
+@contextmanager
+def _optional_hidden() -> Iterator[None]:
+    """Make those that are not loaded yet look as if they were not installed."""
+    hidden: dict[str, Any] = {name: None for name in _OPTIONAL if name not in sys.modules}
+    sys.modules.update(hidden)
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
 
 
 @contextmanager

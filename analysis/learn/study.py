@@ -1,33 +1,36 @@
 """The whole comparison: train, score on held-out blocks, then track along the routes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
-from pathskel.analysis.learn.examples import Examples, Predictor, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted, TopPairCache
+from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
+from pathskel.analysis.learn.policy import Predicted
+from pathskel.analysis.learn.ranking import Ranking, users_along
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.learn.startup import start_tensorflow
+from pathskel.analysis.learn.startup import tensorflow_aside
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
+from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
+from pathskel.analysis.tracking.runs import Run
+from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.sources import PathSource
-from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
-from pathskel.analysis.tracking.tuning import PolicySpec
-from pathskel.common.processes import CAN_FORK, mapping
+from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
+from pathskel.analysis.tracking.tuning import PolicySpec, tune
+from pathskel.common.arrays import Floats
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
 # Odd, because opposite headings are mirror images to a linear array and would teach nothing new.
 _HEADINGS = 7
-
-_Judged = tuple[PredictorScore | None, pd.DataFrame | None]
-"""A predictor's score on the test blocks, and its rows of the trade-off table."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,66 +46,94 @@ class LearningStudy:
 
 
 def run_learning_study(
-    dataset: Dataset, conditions: Conditions, settings: Training, budgets: Sequence[int]
+    dataset: Dataset,
+    conditions: Conditions,
+    settings: Training,
+    budgets: Sequence[int],
+    when_idle: Callable[[], object],
 ) -> LearningStudy | None:
     """Every predictor gets the same training links, test users, routes and draws.
 
     None if the window is so small that no path reaches a training cell, or none a test cell.
+    `when_idle` is called once there is nothing else to do but to wait for the network.
     """
-    radio, rng = conditions.radio, np.random.default_rng(settings.seed)
-    source = PathSource(
-        dataset, conditions.propagation, dataset.manifest["params"]["skeleton"]["size"]
-    )
-    links = {split: split_links(dataset, split) for split in SPLITS}
-    if links["train"].empty or links["test"].empty:
-        return None
-    realisation = load_splits(dataset, conditions)
-    examples: dict[str, Examples] = {}
-    for split, there in links.items():
-        kept = np.sort(rng.permutation(len(there))[: settings.max_links])
-        examples[split] = draw_examples(source, there.iloc[kept], _HEADINGS, rng)
+    radio = conditions.radio
+    with tensorflow_aside() as submit:
+        links = {split: split_links(dataset, split) for split in SPLITS}
+        if links["train"].empty or links["test"].empty:
+            return None
+        realisation = load_splits(dataset, conditions)
+        examples = _draw(dataset, conditions, links, settings)
+        test, on_routes = examples["test"], users_along(realisation)
+        training = examples["train"].labelled(radio)
+        validation = (
+            training if links["validation"].empty else examples["validation"].labelled(radio)
+        )
+        train = partial(_train, training, validation, radio, len(dataset.sites), settings)
+        network = submit(partial(train, test.users, on_routes))
 
-    judged: dict[str, _Judged] = {}
-    judge, history = partial(_judge, realisation, examples["test"], budgets), None
-    others: dict[str, Predictor | None] = {
-        "nearest_neighbour": nearest_neighbour(examples["train"], radio),
-        "straight_line": straight_line(radio),
-        "fixed_distance_database": None,
-    }
-    with mapping(judge, list(others.items()), worth_processes=CAN_FORK) as meanwhile:
-        if start_tensorflow():
-            from pathskel.analysis.learn.network import train_network
-
-            validation = examples["train" if links["validation"].empty else "validation"]
-            network, history = train_network(
-                examples["train"], validation, radio, len(dataset.sites), settings
+        nearest = Ranking(nearest_neighbour(examples["train"], radio), radio, test.users, on_routes)
+        straight = Ranking(straight_line(radio), radio, test.users)
+        scores = {
+            "nearest_neighbour": score_predictor(nearest, test, radio),
+            "straight_line": score_predictor(straight, test, radio),
+        }
+        track = partial(_track, realisation, reference_run(realisation), budgets)
+        tracked = [
+            track("nearest_neighbour", partial(Predicted, ranking=nearest), Predicted.settings),
+            track("fixed_distance_database", FixedDistance, FixedDistance.settings),
+        ]
+        when_idle()
+        ranking, history = network() or (None, None)
+        if ranking:
+            scores = {"network": score_predictor(ranking, test, radio)} | scores
+            tracked.insert(
+                0, track("network", partial(Predicted, ranking=ranking), Predicted.settings)
             )
-            judged["network"] = judge(("network", network))
-        judged |= zip(others, meanwhile, strict=True)
-    tradeoff = pd.concat([table for _, table in judged.values()], ignore_index=True)
     return LearningStudy(
-        scores={name: score for name, (score, _) in judged.items() if score},
+        scores=scores,
         history=history,
-        tradeoff=tradeoff,
+        tradeoff=pd.concat(tracked, ignore_index=True),
         links_used={split: min(len(there), settings.max_links) for split, there in links.items()},
         links_there={split: len(there) for split, there in links.items()},
         pairs=int(np.prod([len(beams) for beams in radio.codebooks()])),
     )
 
 
-def _judge(
+def _draw(
+    dataset: Dataset, conditions: Conditions, links: Mapping[str, pd.DataFrame], settings: Training
+) -> dict[str, Examples]:
+    size = dataset.manifest["params"]["skeleton"]["size"]
+    source = PathSource(dataset, conditions.propagation, size)
+    rng, examples = np.random.default_rng(settings.seed), {}
+    for split, there in links.items():
+        kept = np.sort(rng.permutation(len(there))[: settings.max_links])
+        examples[split] = draw_examples(source, there.iloc[kept], _HEADINGS, rng)
+    return examples
+
+
+def _train(
+    training: Floats,
+    validation: Floats,
+    radio: Radio,
+    sites: int,
+    settings: Training,
+    *asked: Users,
+) -> tuple[Ranking, pd.DataFrame]:
+    from pathskel.analysis.learn.network import train_network
+
+    predict, history = train_network(training, validation, radio, sites, settings)
+    return Ranking(predict, radio, *asked), history
+
+
+def _track(
     realisation: ChannelRealisation,
-    test: Examples,
+    reference: Run,
     budgets: Sequence[int],
-    named: tuple[str, Predictor | None],
-) -> _Judged:
-    """Without a predictor, the database is tracked. The straight line is only scored."""
-    name, predict = named
-    spec = PolicySpec(name, FixedDistance, FixedDistance.settings, side_by_side=True)
-    if predict:
-        make = partial(Predicted, top_pair_cache=TopPairCache(predict))
-        spec = replace(spec, make=make, settings=Predicted.settings)
-    return (
-        score_predictor(predict, test, realisation.radio) if predict else None,
-        None if name == "straight_line" else score_policy(spec, realisation, budgets),
-    )
+    name: str,
+    make: Callable[[Any], Policy],
+    settings: Sequence[float],
+) -> pd.DataFrame:
+    """A policy's rows of the trade-off table."""
+    tuned = tune(PolicySpec(name, make, settings, side_by_side=True), realisation, budgets)
+    return tradeoff_table(tuned, reference, realisation)

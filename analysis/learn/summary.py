@@ -5,11 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.learn.figures import STYLES
 from pathskel.analysis.learn.study import LearningStudy
+from pathskel.analysis.tracking.registry import Style
+from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
 from pathskel.dataset.splits import BLOCK_M
 from pathskel.dataset.tasks.wording import percent
 
+STYLES = {
+    "network": Style("Neural network", BLUE),
+    "nearest_neighbour": Style("Nearest neighbour", ORANGE, "^"),
+    "straight_line": Style("Straight line", GREY, "x"),
+    "fixed_distance_database": Style("Fixed distance, from the database", VERMILION, "s", "--"),
+}
 _MEASURES = {
     "top1_accuracy": "Top-1 accuracy (%)",
     "top3_accuracy": "Top-3 accuracy (%)",

@@ -1,6 +1,7 @@
 """The `learn` stage: the best beam pair from position, and with real radios the tasks too."""
 
-from pathskel.analysis.learn.figures import draw_figures
+from functools import cache, partial
+
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.study import LearningStudy, run_learning_study
 from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
@@ -38,16 +39,18 @@ def run(city: City) -> None:
     tracking, params = city.params.tracking, city.params.learn.model_dump()
     dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
     training = Training(**city.params.learn.model_dump(exclude={"tasks"}))
+    paper, budgets = given.for_papers_study(), tracking.all_budgets
+    learn = cache(partial(run_learning_study, dataset, paper, training, budgets, _warm_up_figures))
     with replacing_folder(city.results("learn")) as draft, arguments_from(DATASET_KEYS):
-        tasks = make_city_tasks(city, dataset, draft)
-        study = run_learning_study(
-            dataset, given.for_papers_study(), training, tracking.all_budgets
-        )
+        tasks = make_city_tasks(city, dataset, draft, when_idle=learn)
+        study = learn()
         about = summary(study, tracking.budget) if study else {"findings": []}
         notices = _notices(study) if study else [_WITHOUT_SPLITS]
         figures = metrics(study, tracking.budget) if study else {"winner": None}
         tables = {}
         if study:
+            from pathskel.analysis.learn.figures import draw_figures
+
             accuracy = accuracy_table(study)
             tables = {"accuracy": accuracy, "tradeoff": study.tradeoff, "history": study.history}
             draw_figures(draft / "figures", accuracy, study.tradeoff)
@@ -65,6 +68,13 @@ def run(city: City) -> None:
     city.write_metrics("learn", figures)
     for notice in notices:
         say(f"{city.name}: {notice}")
+
+
+def _warm_up_figures() -> None:
+    """Matplotlib is slow to import, so it waits until the network trains."""
+    from pathskel.analysis.learn.figures import warm_up
+
+    warm_up()
 
 
 def _notices(study: LearningStudy) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pathskel.analysis.learn.accuracy import top_pairs
+from pathskel.analysis.learn.ranking import top_pairs
 from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.clues import Clues, Labelled, clues_of
@@ -46,19 +46,21 @@ class Contest(NamedTuple):
     others: Mapping[str, CityTasks] = {}
 
 
-def add_baselines(contests: Sequence[Contest]) -> None:
-    """Store the baselines' predictions. Training takes one core, so each contest has a process."""
+def add_baselines(
+    contests: Sequence[Contest], when_idle: Callable[[], object] | None = None
+) -> None:
+    """Store the baselines' predictions. While others train, this process calls `when_idle`."""
     steps = sum(contest.tasks.facts["settings"]["steps"] for contest in contests)
     worth = steps > _STEPS_WORTH_PROCESSES and "tensorflow" not in sys.modules
-    with (
-        progress("Baselines of the tasks", len(contests)) as advance,
-        mapping(_predict, contests, worth_processes=worth) as results,
-    ):
-        for (tasks, task, others), predictions in zip(contests, results, strict=True):
-            for name, table, facts in predictions:
-                tasks.put_baseline(task, bool(others), name, table, facts)
-            tasks.save()
-            advance(1)
+    with mapping(_predict, contests, worth_processes=worth) as results:
+        if when_idle:
+            when_idle()
+        with progress("Baselines of the tasks", len(contests)) as advance:
+            for (tasks, task, others), predictions in zip(contests, results, strict=True):
+                for name, table, facts in predictions:
+                    tasks.put_baseline(task, bool(others), name, table, facts)
+                tasks.save()
+                advance(1)
 
 
 def _predict(contest: Contest) -> list[tuple[str, pa.Table, dict[str, object]]]:

@@ -13,6 +13,9 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.read.element import AntennaElement
 from pathskel.dataset.read.orientation import Orientation
 
+DB_PER_LOG = 10 / math.log(10)
+"""Of a power. In single precision `exp` and `log` are four times as fast as with the base 10."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Beams:
@@ -78,11 +81,13 @@ class Beams:
             "measured_beams": self.quarter.tolist(),
         }
 
-    def measure(self, rsrp_dbm: Floats, rng: np.random.Generator) -> Floats:
-        """With the noise's power and a Gaussian error, in the whole dB of TS 38.133, 10.1.6."""
-        heard_dbm = 10 * np.log10(10 ** (rsrp_dbm / 10) + 10 ** (self.noise_dbm / 10))
-        error_db = self.error_db * rng.standard_normal(rsrp_dbm.shape, np.float32)
-        return np.asarray(np.rint(heard_dbm + error_db), np.float32)
+    def measure(self, rsrp_mw: Floats, normal: Floats) -> Floats:
+        """With the noise's power and a Gaussian error, in the whole dBm of TS 38.133, 10.1.6.
+
+        `normal` has a standard normal number for each power.
+        """
+        heard_dbm = DB_PER_LOG * np.log(rsrp_mw + 10 ** (self.noise_dbm / 10))
+        return np.asarray(np.rint(heard_dbm + self.error_db * normal), np.float32)
 
     def in_place(self, measured_dbm: Floats) -> Floats:
         """The `quarter` (N, measured) as one sweep (N, 1, beams), with -inf for the others."""

@@ -25,7 +25,7 @@ from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS, block_at
-from pathskel.dataset.tasks.schema import OF_SITE, OF_TWIN, SCHEMAS
+from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON, SCHEMAS
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,11 @@ def _draw(
     x_m, y_m, heading_deg = places.readings[places.steps[place, now], :3].T
     true_m = places.of_steps("position_m")[place, now]
     ahead_m = conditions.propagation.speed_m_per_s * horizon_s
+    errors = rng.standard_normal(swept_dbm.shape, np.float32)
     table = pa.table(
         {
             "example_id": [f"{task}/{dataset.manifest['city']}/{n}" for n in range(len(place))],
-            "measured_dbm": _lists(beams.measure(swept_dbm, rng)[place]),
+            "measured_dbm": _lists(beams.measure(10 ** (swept_dbm / 10), errors)[place]),
             "horizon_s": horizon_s,
             "reported_heading_deg": (heading_deg + 180) % 360 - 180,
             "site_id": site_id,
@@ -162,7 +163,7 @@ def _twin_columns(
     database: GridDatabase | None, site_id: Ints, x_m: Floats, y_m: Floats
 ) -> dict[str, pa.ListArray]:
     found = database.lookup(site_id, x_m, y_m) if database else blank_skeletons(len(site_id), 1)
-    columns = {name: getattr(found, name) for name in OF_TWIN}
+    columns = {name: getattr(found, name) for name in OF_SKELETON}
     level = np.full_like(found.gain_db, 90)  # linear arrays are told no zeniths
     return {
         f"twin_{name}": _lists(level if values is None else values, found.valid)

@@ -8,18 +8,19 @@ that are moved, mirrored, made stronger or weaker, added to others, and measured
 Importing this module starts TensorFlow.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
 
-from pathskel.analysis.learn.tasks.beams import Beams
+from pathskel.analysis.learn.tasks.beams import DB_PER_LOG, Beams
 from pathskel.analysis.learn.tasks.clues import Clues, Labelled
-from pathskel.analysis.learn.training import BATCH, fit
+from pathskel.analysis.learn.training import BATCH, fit, silu
 from pathskel.common.arrays import Floats, Ints
+from pathskel.common.compiled import compiled
 
 Ranker = Callable[..., Floats]
 """Gives clues merits (N, beams). `known` is 0, 1 with the position, or 2 with the twin too."""
@@ -28,13 +29,14 @@ _LAYERS = 3
 # The routes of the temporal task overlap, so it has less ground to learn from.
 _SPATIAL_DROPOUT, _TEMPORAL_DROPOUT = 0.1, 0.25
 _UNITS = 192
+_ALL_KEPT = [np.ones((1, _UNITS), np.float32)] * _LAYERS
 _SOFTNESS_DB = 0.7  # a beam this much weaker has 1/e of the weight in the target
 _KNOWN_SHARES = (0.25, 0.25, 0.5)
 _LEVEL_SPREAD_DB = 4.0
 _ADDED_UNDER_DB = 25.0
 _SEEN_RANGE_DB = 40.0
 _MOST_VALIDATED = 4096
-_NEPER_PER_DB = np.float32(np.log(10) / 20)
+_NEPER_PER_DB = 1 / (2 * DB_PER_LOG)
 
 
 def train_ranker(
@@ -44,48 +46,55 @@ def train_ranker(
     keras.utils.set_random_seed(seed)
     rng = np.random.default_rng(seed)
 
-    def batch_of(clues: Clues, true_dbm: Floats) -> tuple[list[Floats], Floats]:
+    def batch_of(clues: Clues, rsrp_dbm: Floats) -> tuple[Floats, ...]:
         known = rng.choice(len(_KNOWN_SHARES), len(clues), p=_KNOWN_SHARES)
-        (features, order), rsrp_dbm = _features(clues, known, beams), true_dbm[:, -1]
-        return features, _permuted(rsrp_dbm - rsrp_dbm.max(axis=1, keepdims=True), order)
+        features, order = _features(clues, known, beams)
+        return *features, _permuted(rsrp_dbm, order)
 
-    def draw_batch() -> tuple[list[Floats], Floats]:
-        return batch_of(*_varied(training, beams, rng))
+    def draw_batch() -> tuple[Floats, ...]:
+        # TensorFlow's own dropout would take a sixth of a step to draw these.
+        lots = rng.bit_generator.random_raw((_LAYERS, BATCH, _UNITS // 4)).view(np.uint16)
+        return *batch_of(*variations.draw()), *(lots >= round(dropout * 2**16))
 
-    def losses(batch: Any, training: bool = True) -> tuple[Any, Any]:
-        target = tf.nn.softmax(batch[1] / _SOFTNESS_DB)
-        merit = model(batch[0], training=training)
-        loss = tf.reduce_mean(tf.nn.softmax_cross_entropy_with_logits(target, merit))
+    def losses(batch: Any) -> tuple[Any, Any]:
+        maps, levels, rsrp_dbm, *kept = batch
+        gains = [tf.cast(it, tf.float32) * (1 / (1 - dropout)) for it in kept] or _ALL_KEPT
+        logs = tf.nn.log_softmax(model([maps, levels, *gains]))
+        loss = -tf.reduce_sum(tf.nn.softmax(rsrp_dbm / _SOFTNESS_DB) * logs) / rsrp_dbm.shape[0]
         return loss, loss
 
+    dropout = _TEMPORAL_DROPOUT if training[0].measured.shape[1] > 1 else _SPATIAL_DROPOUT
     rows = rng.permutation(len(validation[0]))[:_MOST_VALIDATED]
-    held_out = batch_of(validation[0][rows], validation[1][rows])
+    held_out = batch_of(validation[0][rows], validation[1][rows, -1])
+    variations = _Variations(training, beams, rng)
     with tf.device("CPU"):
-        temporal = training[0].measured.shape[1] > 1
-        model = _build(held_out[0], _TEMPORAL_DROPOUT if temporal else _SPATIAL_DROPOUT)
-        fit(model, losses, draw_batch, lambda: float(losses(held_out, training=False)[0]), steps)
+        model = _build(*held_out[:2])
+        fit(model, losses, draw_batch, lambda: losses(held_out)[0], steps)
 
     def rank(clues: Clues, known: int) -> Floats:
         merit = np.zeros(clues.twin.shape)
         for way in (1, -1):  # a link and its mirror image are two opinions
             features, order = _features(clues, np.full(len(clues), known), beams, way)
             with tf.device("CPU"):
-                merit += _permuted(model(features).numpy(), order.argsort(axis=1))
+                merit += _permuted(model([*features, *_ALL_KEPT]).numpy(), order.argsort(axis=1))
         return merit
 
     return rank
 
 
-def _build(features: list[Floats], dropout: float) -> Any:
-    """For inputs like these. Beside its own merits, it decides how far to trust each map."""
-    maps, levels = features
-    inputs = [keras.Input(maps.shape[1:]), keras.Input(levels.shape[1:])]
-    hidden = keras.ops.concatenate([keras.layers.Flatten()(inputs[0]), inputs[1]], axis=1)
-    for _ in range(_LAYERS):
-        hidden = keras.layers.Dropout(dropout)(keras.layers.Dense(_UNITS, "silu")(hidden))
+def _build(like_maps: Floats, like_levels: Floats) -> Any:
+    """Beside its own merits, it decides how far to trust each map.
+
+    Its last inputs are the dropout: a gain for each unit of each layer.
+    """
+    maps, levels = keras.Input(like_maps.shape[1:]), keras.Input(like_levels.shape[1:])
+    gains = [keras.Input((_UNITS,)) for _ in range(_LAYERS)]
+    hidden = keras.ops.concatenate([keras.layers.Flatten()(maps), levels], axis=1)
+    for gain in gains:
+        hidden = keras.layers.Dense(_UNITS, silu)(hidden) * gain
     trust = keras.layers.Dense(maps.shape[1], kernel_initializer="zeros")(hidden)
     own = keras.layers.Dense(maps.shape[2], kernel_initializer="zeros")(hidden)
-    return keras.Model(inputs, own + keras.ops.einsum("nm,nmb->nb", trust, inputs[0]))
+    return keras.Model([maps, levels, *gains], own + keras.ops.einsum("nm,nmb->nb", trust, maps))
 
 
 def _features(clues: Clues, known: Ints, beams: Beams, way: int = 1) -> tuple[list[Floats], Ints]:
@@ -94,7 +103,7 @@ def _features(clues: Clues, known: Ints, beams: Beams, way: int = 1) -> tuple[li
     They are maps (N, maps, beams) of a value for each beam, and levels (N, levels).
     """
     recent = clues.measured[:, -2:].mean(axis=1)
-    order = _moved(beams, recent.argmax(axis=1) % beams.shape[1], np.full(len(clues), way))
+    order = _moved(beams.shape, recent.argmax(axis=1) % beams.shape[1], np.full(len(clues), way))
     top_dbm = recent.max(axis=1, keepdims=True)
     under_db = _permuted(clues.measured, order) - top_dbm[:, None]
     maps = [
@@ -118,45 +127,81 @@ def _features(clues: Clues, known: Ints, beams: Beams, way: int = 1) -> tuple[li
     ], order
 
 
-def _varied(training: Labelled, beams: Beams, rng: np.random.Generator) -> Labelled:
-    """A batch of new links, each made of a training example and a weaker one."""
-    (clues, true_dbm), (_, other_dbm) = (_turned(training, beams, rng) for _ in range(2))
-    level_db = _LEVEL_SPREAD_DB * rng.standard_normal((BATCH, 1, 1), np.float32)
-    lift_db = (true_dbm.max(axis=(1, 2)) - other_dbm.max(axis=(1, 2)))[:, None, None]
-    lift_db -= _ADDED_UNDER_DB * rng.random((BATCH, 1, 1), np.float32)
-    true_dbm = _summed(true_dbm, other_dbm + lift_db) + level_db
-    if true_dbm.shape[1] > 1:
-        measured = beams.measure(true_dbm[:, :-1], rng)
-    else:
-        measured = beams.in_place(beams.measure(true_dbm[:, 0, beams.quarter], rng))
-    lines, twin = clues.lines + level_db, clues.twin + level_db[:, 0]
-    return replace(clues, measured=measured, lines=lines, twin=twin), true_dbm
+class _Variations:
+    """Batches of new links, each made of a training example and a weaker one."""
+
+    def __init__(self, training: Labelled, beams: Beams, rng: np.random.Generator) -> None:
+        self.clues, true_dbm = training
+        self.beams, self.rng = beams, rng
+        self.peak_dbm = true_dbm.max(axis=(1, 2), keepdims=True)
+        self.share = _power(true_dbm - self.peak_dbm)
+
+    def draw(self) -> tuple[Clues, Floats]:
+        """With the true RSRPs (N, beams) of the moment to predict."""
+        beams, clues, own, other = self.beams, self.clues, self._turned(), self._turned()
+        level_db = _LEVEL_SPREAD_DB * self.rng.standard_normal((BATCH, 1, 1), np.float32)
+        under_db = _ADDED_UNDER_DB * self.rng.random((BATCH, 1, 1), np.float32)
+        _, rows = own
+        true_mw = _permuted(self.share, *own) + _power(-under_db) * _permuted(self.share, *other)
+        true_mw *= _power(self.peak_dbm[rows] + level_db)
+        temporal = true_mw.shape[1] > 1
+        swept_mw = true_mw[:, :-1] if temporal else true_mw[:, 0, beams.quarter]
+        measured = beams.measure(swept_mw, _normal(self.rng, swept_mw.shape))
+        varied = Clues(
+            measured=measured if temporal else beams.in_place(measured),
+            lines=_permuted(clues.lines, *own) + level_db,
+            twin=_permuted(clues.twin, *own) + level_db[:, 0],
+            usual=_permuted(clues.usual, *own),
+            distance_m=clues.distance_m[rows],
+            horizon_s=clues.horizon_s[rows],
+        )
+        return varied, DB_PER_LOG * np.log(true_mw[:, -1])
+
+    def _turned(self) -> tuple[Ints, Ints]:
+        """Orders that move by some columns, and mirror or not, and the rows of random examples."""
+        rows = self.rng.integers(len(self.clues), size=BATCH)
+        first = self.rng.integers(self.beams.shape[1], size=BATCH)
+        return _moved(self.beams.shape, first, self.rng.choice([-1, 1], BATCH)), rows
 
 
-def _turned(training: Labelled, beams: Beams, rng: np.random.Generator) -> Labelled:
-    """Random examples, each moved by some columns, and mirrored or not."""
-    rows = rng.integers(len(training[0]), size=BATCH)
-    order = _moved(beams, rng.integers(beams.shape[1], size=BATCH), rng.choice([-1, 1], BATCH))
-    clues = training[0][rows]
-    by_beam = ("measured", "lines", "twin", "usual")
-    turned = {name: _permuted(getattr(clues, name), order) for name in by_beam}
-    return replace(clues, **turned), _permuted(training[1][rows], order)
+def _power(level_db: Floats) -> Floats:
+    return np.exp(level_db / DB_PER_LOG)
 
 
-def _moved(beams: Beams, first: Ints, way: Ints) -> Ints:
+def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Box and Muller's transform, which takes half the time of NumPy's own method."""
+    size = math.prod(shape)
+    radius, turn = rng.random((2, (size + 1) // 2), np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - radius)), 2 * np.pi * turn
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:size].reshape(shape)
+
+
+@compiled
+def _moved(shape: tuple[int, int], first: Ints, way: Ints) -> Ints:
     """The beams (N, beams), with each row read from the column `first` (N,) on, forward or back."""
-    rows, columns = beams.shape
-    column = (first[:, None] + way[:, None] * np.arange(columns)) % columns
-    beam: Ints = column[:, None] + columns * np.arange(rows)[:, None]
-    return beam.reshape(len(first), -1)
+    rows, columns = shape
+    order = np.empty((len(first), rows * columns), np.int64)
+    for link in range(len(first)):
+        for column in range(columns):
+            source = (first[link] + way[link] * column) % columns
+            for row in range(rows):
+                order[link, row * columns + column] = row * columns + source
+    return order
 
 
-def _permuted(values: Floats, order: Ints) -> Floats:
-    """Values (N, ..., beams) in an order (N, beams)."""
-    starts = np.arange(0, values.size, order.shape[1]).reshape(*values.shape[:-1], 1)
-    return values.take(starts + (order if values.ndim == 2 else order[:, None]))
+def _permuted(values: Floats, order: Ints, rows: Ints | None = None) -> Floats:
+    """Values (N, ..., beams), or N `rows` of them, in an order (N, beams)."""
+    maps = np.ascontiguousarray(values, np.float32).reshape(len(values), -1, order.shape[1])
+    taken = _gathered(maps, order, np.arange(len(order)) if rows is None else rows)
+    return taken.reshape(len(order), *values.shape[1:])
 
 
-def _summed(one_dbm: Floats, other_dbm: Floats) -> Floats:
-    power = np.exp(2 * _NEPER_PER_DB * one_dbm) + np.exp(2 * _NEPER_PER_DB * other_dbm)
-    return np.asarray(np.log(power) / (2 * _NEPER_PER_DB))
+@compiled
+def _gathered(maps: Floats, order: Ints, rows: Ints) -> Floats:
+    taken = np.empty((len(rows), maps.shape[1], maps.shape[2]), np.float32)
+    for link in range(len(rows)):
+        for layer in range(maps.shape[1]):
+            source, target, own = maps[rows[link], layer], taken[link, layer], order[link]
+            for beam in range(len(own)):
+                target[beam] = source[np.uint64(own[beam])]
+    return taken

@@ -1,6 +1,6 @@
 """Making a city's tasks with their baselines, and holding each of several cities out in turn."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,12 @@ def make_tasks(
     conditions: Conditions,
     settings: TaskSettings,
     made_from: Mapping[str, Any],
+    when_idle: Callable[[], object] | None = None,
 ) -> CityTasks:
-    """Write tasks/<city> under `folder`. `made_from` is recorded, to tell stale tasks by."""
+    """Write tasks/<city> under `folder`. `made_from` is recorded, to tell stale tasks by.
+
+    `when_idle` is called while the baselines are trained.
+    """
     beams = Beams.of(conditions.radio, settings.measurement_error_db)
     sweeps = {"spatial": len(beams.quarter) / len(beams.aims.sine), "temporal": SWEEPS}
     drawn = draw_tasks(dataset, twin, conditions, settings)
@@ -59,7 +63,7 @@ def make_tasks(
     for task, made in drawn.items():
         for split, table in made.tables.items():
             tasks.put_examples(task, split, table)
-    add_baselines([Contest(tasks, task) for task in TASKS])
+    add_baselines([Contest(tasks, task) for task in TASKS], when_idle)
     return tasks
 
 

@@ -12,7 +12,8 @@ from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
 from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted, TopPairCache
+from pathskel.analysis.learn.policy import Predicted
+from pathskel.analysis.learn.ranking import Ranking, users_along
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.realisation import draw_realisation
@@ -44,6 +45,10 @@ def one_path_each(x_m, y_m, aod_deg, aoa_deg, *, site_id=0, heading_deg=0.0):
 
 def beam_deg(index, antennas):
     return np.degrees(np.arcsin((2 * np.asarray(index) + 1) / antennas - 1))
+
+
+def scored(predict, test):
+    return score_predictor(Ranking(predict, RADIO, test.users), test, RADIO)
 
 
 def first_choices(predict, users):
@@ -118,13 +123,24 @@ def test_scores_of_a_case_worked_by_hand():
     test = one_path_each([5, 25, 45, 65], 0, beam_deg([0, 1, 2, 7], 8), beam_deg(0, 4))
     merit = np.zeros((8, 4))
     merit[:3, 0] = (3, 2, 1)
-    score = score_predictor(lambda users: np.tile(merit, (len(users), 1, 1)), test, RADIO)
+    score = scored(lambda users: np.tile(merit, (len(users), 1, 1)), test)
     figures = score.figures()
     assert (figures["top1_accuracy"], figures["top3_accuracy"]) == (0.25, 0.75)
     assert (figures["top1_rate_loss"], figures["top3_rate_loss"]) == pytest.approx((0.75, 0.25))
     snr_db = 30 - 100 + 10 * np.log10(32) - (-174 + 10 * np.log10(500e6))
     best_bps = 500e6 * np.log2(1 + 10 ** (snr_db / 10))
     assert score.blocks["best_bps"].tolist() == pytest.approx([best_bps] * 4, rel=1e-5)
+
+
+def test_a_ranking_answers_in_the_order_asked_and_refuses_a_stranger():
+    users = one_path_each([30, 10, 20], [-25, 9, 0], 0, 0).users
+    ranking, asked = Ranking(straight_line(RADIO), RADIO, users[:2], users), users[[2, 0, 0, 1]]
+    merit = straight_line(RADIO)(asked).reshape(4, -1)
+    pairs, merits = ranking.of(asked)
+    assert np.array_equal(merits, -np.sort(-merit))
+    assert np.array_equal(np.take_along_axis(merit, pairs, axis=1), merits)
+    with pytest.raises(KeyError):
+        ranking.of(replace(users, x_m=users.x_m + 1))
 
 
 def test_a_lead_is_paired_by_block():
@@ -138,12 +154,13 @@ def test_a_lead_is_paired_by_block():
 
 def test_the_policy_updates_more_as_its_setting_rises_and_follows_the_user(dataset):
     realisation = draw_realisation(dataset, Conditions(), roles=("test",))
-    pointing = TopPairCache(straight_line(realisation.radio))
+    asked = realisation.radio, users_along(realisation)
+    pointing = Ranking(straight_line(realisation.radio), *asked)
     runs = [run_policy(Predicted(at, pointing), realisation) for at in (0, 0.3, 0.97)]
     updates, rates = ([getattr(run, key).sum() for run in runs] for key in ("updates", "rate_bps"))
     assert 1 == updates[0] < updates[1] < updates[2]
     assert rates[0] < rates[2]
-    silent = TopPairCache(lambda users: np.zeros((len(users), 16, 16)))
+    silent = Ranking(lambda users: np.zeros((len(users), 16, 16)), *asked)
     assert run_policy(Predicted(0.5, silent), realisation).updates.sum() == 0
 
 
@@ -161,10 +178,11 @@ def test_the_network_learns_a_reflection_that_the_straight_line_misses():
         return one_path_each(x_m, y_m, aod_deg, aoa_deg, heading_deg=heading_deg)
 
     training, validation, test = map(hearing_a_wall_if_south, (4000, 300, 500), range(3))
+    tables = training.labelled(RADIO), validation.labelled(RADIO)
     predict, history = train_network(
-        training, validation, RADIO, 1, Training(steps=300, hidden_units=96, max_links=4000, seed=1)
+        *tables, RADIO, 1, Training(steps=300, hidden_units=96, max_links=4000, seed=1)
     )
     assert history["step"].iloc[-1] == 300
     assert predict(test.users).sum(axis=(1, 2)) == pytest.approx(1, abs=1e-4)
-    assert score_predictor(predict, test, RADIO).figures()["top1_accuracy"] > 0.9
-    assert score_predictor(straight_line(RADIO), test, RADIO).figures()["top1_accuracy"] < 0.6
+    assert scored(predict, test).figures()["top1_accuracy"] > 0.9
+    assert scored(straight_line(RADIO), test).figures()["top1_accuracy"] < 0.6
