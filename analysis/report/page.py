@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,7 +18,6 @@ from pathskel.analysis.report.layers import (
 )
 from pathskel.analysis.report.provenance import flattened, map_check_section, provenance_section
 from pathskel.analysis.report.rays import skeleton_payload
-from pathskel.analysis.report.realism import statistics_section
 from pathskel.analysis.report.results import AnalysisOutput
 from pathskel.analysis.report.route_player import choose_steps, player_payload
 from pathskel.analysis.report.shapes import (
@@ -28,11 +28,11 @@ from pathskel.analysis.report.shapes import (
     tree_payload,
 )
 from pathskel.analysis.report.templates import render
+from pathskel.common.processes import meanwhile
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.sites import full_sites
-from pathskel.dataset.statistics.channel import channel_statistics
 
 # How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
@@ -56,20 +56,23 @@ def report_page(inputs: ReportInputs) -> str:
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     attribution = map_credit(dataset).attribution
     sites = full_sites(dataset)
-    cells = read_layers(dataset)
-    payload, thinned = _map_payload(dataset, sites, cells, inputs.tracking)
+    with meanwhile(partial(_read_map, dataset, sites, inputs.tracking)) as read_map:
+        # Slow to import, and the map need not wait for that.
+        from pathskel.analysis.report.realism import statistics_section
+
+        statistics = statistics_section(dataset)
+        cells, payload, thinned = read_map()
     by_section = manifest["params"].copy()
     for analysis in analyses:
         by_section |= analysis.summary.get("params", {})
     params = dict(flattened(by_section))
     sections = _result_sections(inputs)
-    statistics = channel_statistics(dataset)
     findings = [
         *inputs.tracking.summary["findings"][:_LEADING_TRACKING],
         *inputs.overhead.summary["findings"][:_LEADING_OTHERS],
         *inputs.learn.summary["findings"][:_LEADING_OTHERS],
         _coverage_finding(cells),
-        statistics.verdict,
+        statistics.findings[0],
     ]
     curves = [it.source for part in sections if part.anchor == "tradeoff" for it in part.figures]
     low_db, high_db = (f"{value}".replace("-", "−") for value in THUMBNAIL_RANGE_DB)
@@ -99,16 +102,18 @@ def report_page(inputs: ReportInputs) -> str:
         effects=effects_of(manifest),
         sections=[
             *sections,
-            statistics_section(statistics),
+            statistics,
             map_check_section(manifest, sites, inputs.layout, inputs.map_check),
             provenance_section(manifest, attribution, params),
         ],
     )
 
 
-def _map_payload(
-    dataset: Dataset, sites: pd.DataFrame, cells: MapLayers, tracking: AnalysisOutput
-) -> tuple[dict[str, Any], list[str]]:
+def _read_map(
+    dataset: Dataset, sites: pd.DataFrame, tracking: AnalysisOutput
+) -> tuple[MapLayers, dict[str, Any], list[str]]:
+    """The layers, all that the page's map holds, and sentences on what it leaves out."""
+    cells = read_layers(dataset)
     steps = pd.read_parquet(tracking.folder / "walks.parquet")
     steps, fewer_steps = choose_steps(steps, dataset.routes)
     layers, fewer_cells = layer_payload(cells)
@@ -126,7 +131,7 @@ def _map_payload(
         "skeletons": skeletons,
         "player": player_payload(dataset, steps, tracking.summary["policies"]),
     }
-    return payload, [*fewer_cells, *fewer_skeletons, *fewer_steps]
+    return cells, payload, [*fewer_cells, *fewer_skeletons, *fewer_steps]
 
 
 def _result_sections(inputs: ReportInputs) -> list[PageSection]:

@@ -3,19 +3,20 @@
 from pathskel.analysis.report.content import PageSection, PageTable
 from pathskel.analysis.report.results import svg_figure
 from pathskel.analysis.style import as_svg
+from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.style import figure_style
-from pathskel.dataset.statistics.channel import ChannelStatistics
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.statistics.figures import CAPTIONS
 from pathskel.dataset.statistics.table import worded
 
 
-def statistics_section(statistics: ChannelStatistics) -> PageSection:
+def statistics_section(dataset: Dataset) -> PageSection:
     """The verdict, the notes, the figures and a table for each sight."""
-    with figure_style():
-        figures = [
-            svg_figure(as_svg(figure), *CAPTIONS[name])
-            for name, figure in statistics.figures().items()
-        ]
+    statistics = channel_statistics(dataset)
+    drawn = statistics.figures()
+    with figure_style(), mapping(as_svg, list(drawn.values()), worth_processes=CAN_FORK) as svgs:
+        figures = [svg_figure(svg, *CAPTIONS[name]) for name, svg in zip(drawn, svgs, strict=True)]
     return PageSection(
         anchor="statistics",
         title="Channel statistics",

@@ -61,10 +61,8 @@ def site_payload(sites: pd.DataFrame) -> list[dict[str, Any]]:
 
 def route_payload(points: pd.DataFrame) -> list[dict[str, list[float]]]:
     """Every route as a line with few corners."""
-    lines = (
-        shapely.LineString(route[["x_m", "y_m"]].to_numpy()).simplify(0.3)
-        for _, route in points.groupby("route_id")
-        if len(route) > 1
-    )
+    places = points[["x_m", "y_m"]].to_numpy()
+    routes = points.groupby("route_id").indices.values()
+    lines = (shapely.LineString(places[rows]).simplify(0.3) for rows in routes if len(rows) > 1)
     corners = (shapely.get_coordinates(line).round(1) for line in lines)
     return [{"x_m": xy[:, 0].tolist(), "y_m": xy[:, 1].tolist()} for xy in corners]
