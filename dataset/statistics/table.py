@@ -1,8 +1,10 @@
 """The statistics of many links, each beside what the references give for the same links."""
 
+import math
+
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from numpy.typing import ArrayLike
 
 from pathskel.common.arrays import Floats
 from pathskel.dataset.statistics.links import SPREADS
@@ -93,14 +95,16 @@ def _references(
     for source, fit in {"tr38901": umi, **nyu_fits(los, frequency_hz)}.items():
         loss_db = umi_db if fit is umi else fit.loss_db(distance_m, frequency_hz)
         columns[source] = {
-            "dark_share": float(ndtr((loss_db + gain_floor_db) / fit.shadowing_db).mean()),
+            "dark_share": float(_normal_cdf((loss_db + gain_floor_db) / fit.shadowing_db).mean()),
             "exponent": fit.exponent,
             "shadowing_db": fit.shadowing_db,
         }
     floor_sigmas = -(umi_db + gain_floor_db) / umi.shadowing_db  # a weaker link is dark
     columns["tr38901"] |= {
-        "within_2_sigma_share": float(ndtr(floor_sigmas.clip(-2, 2)).mean() - ndtr(-2)),
-        "too_strong_share": float(ndtr(floor_sigmas.clip(max=-2)).mean()),
+        "within_2_sigma_share": float(
+            _normal_cdf(floor_sigmas.clip(-2, 2)).mean() - _normal_cdf(-2)
+        ),
+        "too_strong_share": float(_normal_cdf(floor_sigmas.clip(max=-2)).mean()),
         **{name: umi_spread(links, name, los, frequency_hz)[0] for name in SPREADS},
         "k_factor_db": UMI_K_FACTOR_DB[0] if los else np.nan,
     }
@@ -140,3 +144,8 @@ def shown(statistic: str, value: float) -> str:
     return format(value, {"links": ",.0f", "exponent": ".2f"}.get(statistic, form)).replace(
         "-", "−"
     )
+
+
+def _normal_cdf(sigmas: ArrayLike) -> Floats:
+    """As SciPy's `ndtr`, which takes longer to import than these statistics take."""
+    return np.asarray(np.vectorize(math.erfc, [float])(-np.asarray(sigmas) / math.sqrt(2)) / 2)

@@ -3,8 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
-
-import pandas as pd
+from typing import Any
 
 _GLASS_TAGS = ("glass", "mirror", "glas")
 _UNINFORMATIVE_TAGS = ("", "yes", "no", "unknown", "mixed", "other")
@@ -25,7 +24,7 @@ def material_of_tag(tag: str) -> str | None:
 
 
 def assign_materials(
-    buildings: pd.DataFrame,
+    buildings: Mapping[str, Any],
     *,
     glass_share: float,
     seed: int,
@@ -34,15 +33,14 @@ def assign_materials(
 ) -> list[str]:
     """The material of each prism: as set for it or its building, else as tagged, else drawn.
 
-    The parts of a building share its draw.
+    `buildings` has the columns of the map's table. The parts of a building share its draw.
     """
-    tags = buildings["material_tag"].fillna("")
     return [
         by_osm_id.get(osm_id)
         or by_osm_id.get(building_id)
-        or (material_of_tag(tag) if use_tags else None)
+        or (material_of_tag(tag) if use_tags and isinstance(tag, str) else None)
         or ("glass" if draw(building_id, seed) < glass_share else "brick")
         for osm_id, building_id, tag in zip(
-            buildings["osm_id"], buildings["building_id"], tags, strict=True
+            buildings["osm_id"], buildings["building_id"], buildings["material_tag"], strict=True
         )
     ]

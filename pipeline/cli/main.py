@@ -1,5 +1,6 @@
 """The entry point: registers the subcommands and turns bad input into one line."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -67,6 +68,8 @@ app.add_typer(export.app, name="export")
 
 def main() -> None:
     """Run the `pathskel` command."""
+    # Pydantic would look for plug-ins in every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     try:
         app(prog_name="pathskel")
     except PathskelError as error:

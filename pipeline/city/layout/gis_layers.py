@@ -17,12 +17,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import geopandas as gpd
+import lazy_loader
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
@@ -31,6 +30,8 @@ from shapely.geometry import shape
 from pathskel.pipeline.city.layout.text_file import NotTextError, TextFile, check_size
 from pathskel.pipeline.city.osm.features import FormatError
 from pathskel.pipeline.city.osm.formats.files import files_of, main_files, unzip
+
+pyogrio = lazy_loader.load("pyogrio")  # GDAL is slow to load, and most cities have no use for it
 
 DEGREES = "OGC:CRS84"
 MAX_BYTES = 200_000_000  # of a file that is read whole
@@ -51,7 +52,11 @@ def read_layers(file: Path, layer: str | None, notes: list[str]) -> Layers:
             check_size(sum(part.stat().st_size for part in files_of(copy)), MAX_BYTES)
             try:
                 found = _layers(copy, notes)
-            except (DataLayerError, DataSourceError, UnicodeError) as error:
+            except (
+                pyogrio.errors.DataLayerError,
+                pyogrio.errors.DataSourceError,
+                UnicodeError,
+            ) as error:
                 if len(copies) > 1 and "not recognized as" in str(error):  # such as a README
                     continue
                 raise ValueError(_explain(error, copy)) from None

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import lazy_loader
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyogrio
 import shapely
 from numpy.typing import NDArray
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from pathskel.pipeline.city.osm.features import FormatError, NotAMapError
 from pathskel.pipeline.city.osm.formats.streams import reading
@@ -30,6 +29,8 @@ from pathskel.pipeline.city.osm.gis.scan import (
 )
 from pathskel.pipeline.city.osm.window import Bounds
 
+pyogrio = lazy_loader.load("pyogrio")  # GDAL is slow to load, and most cities have no use for it
+
 _BYTES_PER_ROW = 100  # roughly, for deciding whether to show progress
 _SHAPE_COLUMNS = ("geometry", "geom", "the_geom", "wkb_geometry", "shape", "wkb", "wkt")
 _FLAT_TYPES = range(1, 8)  # of WKB, from a point to a collection; later ones are curves and solids
@@ -43,7 +44,12 @@ def _gdal(file: Path) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except (DataLayerError, DataSourceError, pa.ArrowException, OSError) as error:
+    except (
+        pyogrio.errors.DataLayerError,
+        pyogrio.errors.DataSourceError,
+        pa.ArrowException,
+        OSError,
+    ) as error:
         if getattr(error, "errno", None):
             raise
         if "not recognized as" in str(error):
