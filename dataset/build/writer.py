@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from pyproj import CRS
 
 from pathskel.common.atomic import write_json
+from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
@@ -95,11 +97,16 @@ def _write_site(
             )
             for name in LINK_TABLES
         }
+        # Arrow encodes a file on one core, so each is written while the next rows are prepared.
+        threads = stack.enter_context(ThreadPoolExecutor(min(len(writers), count_cores())))
+        writing: list[Future[None]] = []
         for links, paths in groups:
             chosen = select_skeletons(paths, **rule)
             skeletons = paths.select(TABLES["skeletons"].names).filter(chosen)
+            while writing:
+                writing.pop().result()
             for name, table in zip(LINK_TABLES, (links, paths, skeletons), strict=True):
-                write_group(writers[name], table)
+                writing.append(threads.submit(write_group, writers[name], table))
                 counts[name] += len(table)
 
             num_paths = links["num_paths"].to_numpy()
@@ -112,6 +119,8 @@ def _write_site(
             counts["truncated_links"] += int(truncated.sum())
             counts["cut_skeletons"] += int((truncated & short).sum())
             counts["most_paths"] = max(counts["most_paths"], int(num_paths.max()))
+        for task in writing:
+            task.result()
 
 
 def _regroup(
