@@ -1,9 +1,11 @@
 """Predictors that need no training."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.learn.examples import Examples, Predictor, Users, pair_power
+from pathskel.analysis.learn.examples import Examples, pair_power
+from pathskel.analysis.learn.users import Predictor, Users
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Floats
 
@@ -13,8 +15,6 @@ _SITE_GAP_M = 1e6
 
 def nearest_neighbour(training: Examples, radio: Radio) -> Predictor:
     """Rank pairs as they would do in the site's nearest training cell, at the user's heading."""
-    from scipy.spatial import KDTree  # slow to import, which would delay TensorFlow's start
-
     link, first = np.unique(training.link, return_index=True)
     tree = KDTree(_places(training.users[first]))
 

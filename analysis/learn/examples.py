@@ -1,8 +1,7 @@
 """The cells to learn from and to score on, and the best beam pair of a user in each."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.channel.ranking import strongest_first
+from pathskel.analysis.learn.users import Users
 from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
@@ -18,44 +18,6 @@ from pathskel.dataset.read.dataset import Dataset
 
 # A route keeps its site for a while after another has become stronger, so two are learnt.
 _SITES_PER_CELL = {"train": 2, "validation": 1, "test": 1}
-_PAIRS_AT_ONCE = 2**19
-
-
-@dataclass(frozen=True, kw_only=True)
-class Users:
-    """All that a predictor is told, (N,). The user's array faces `heading_deg`."""
-
-    site_id: Ints
-    site_x_m: Floats
-    site_y_m: Floats
-    boresight_deg: Floats
-    x_m: Floats
-    y_m: Floats
-    heading_deg: Floats
-
-    def __len__(self) -> int:
-        return len(self.site_id)
-
-    def __getitem__(self, rows: Any) -> "Users":
-        return Users(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
-
-    @property
-    def bearing_deg(self) -> Floats:
-        """The azimuth of the straight line from the site to the user."""
-        return np.asarray(
-            np.degrees(np.arctan2(self.y_m - self.site_y_m, self.x_m - self.site_x_m))
-        )
-
-    @property
-    def inputs(self) -> Floats:
-        """For the network, (N, 6): the site, the offset from it, and three azimuths in radians."""
-        east_m, north_m = self.x_m - self.site_x_m, self.y_m - self.site_y_m
-        angles_rad = np.radians([self.bearing_deg, self.boresight_deg, self.heading_deg])
-        return np.column_stack([self.site_id, east_m, north_m, *angles_rad]).astype(np.float32)
-
-
-Predictor = Callable[[Users], Floats]
-"""Gives each user a merit of 0 or more for every codebook pair: (N, tx beams, rx beams)."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +30,7 @@ class Examples:
 
     def powers(self, radio: Radio) -> Iterator[tuple[Users, Floats]]:
         """Some users at a time, with the mean power of every pair: (users, tx × rx beams)."""
-        for rows in in_parts(len(self.users), radio):
+        for rows in self.users.parts(radio.codebooks()):
             power = pair_power(radio, self.users[rows], self.paths[self.link[rows]])
             yield self.users[rows], power.reshape(len(power), -1)
 
@@ -83,13 +45,6 @@ class Examples:
         sines = map(np.take, radio.codebooks(), self.best_pairs(radio).T)
         azimuths_rad = np.radians([strongest.aod_azimuth_deg, strongest.aoa_azimuth_deg])
         return np.column_stack([self.users.inputs, *sines, *azimuths_rad]).astype(np.float32)
-
-
-def in_parts(users: int, radio: Radio) -> Iterator[slice]:
-    """Rows of so few users that a number for each of their pairs takes little memory."""
-    tx_beams, rx_beams = radio.codebooks()
-    at_once = max(1, _PAIRS_AT_ONCE // (len(tx_beams) * len(rx_beams)))
-    return (slice(start, start + at_once) for start in range(0, users, at_once))
 
 
 def pair_power(radio: Radio, users: Users, paths: Skeletons) -> Floats:

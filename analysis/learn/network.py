@@ -18,13 +18,10 @@ import pandas as pd
 import tensorflow as tf
 from keras import layers, ops
 
-from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.learn.examples import Predictor, Users
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.training import BATCH, fit, silu
+from pathskel.analysis.learn.users import Codebooks, Predictor, Users
 from pathskel.common.arrays import Floats
-
-_Codebooks = tuple[Floats, Floats]
 
 _INPUTS = 6
 _CANDIDATES = 6
@@ -34,30 +31,34 @@ _GUIDE_SHARPNESS = 8.0
 
 
 def train_network(
-    training: Floats, validation: Floats, radio: Radio, sites: int, settings: Training
+    training: Floats, validation: Floats, codebooks: Codebooks, sites: int, settings: Training
 ) -> tuple[Predictor, pd.DataFrame]:
     """The model at its lowest validation loss, and the losses after each round of steps.
 
     The two tables are those of `Examples.labelled`.
     """
     keras.utils.set_random_seed(settings.seed)
-    rng, codebooks = np.random.default_rng(settings.seed), radio.codebooks()
+    rng = np.random.default_rng(settings.seed)
     # A model this small is no faster on a GPU, whose results would differ from the CPU's.
     with tf.device("CPU"):
         model = _build(codebooks, sites, settings.hidden_units, rng)
-        history = _fit(model, codebooks, training, validation, settings.steps, rng)
+        forward = tf.function(model, [tf.TensorSpec(model.input_shape)], autograph=False)
+        history = _fit(model, forward, codebooks, training, validation, settings.steps, rng)
 
     def predict(users: Users) -> Floats:
         with tf.device("CPU"):
-            weight, *ends = model(users.inputs)
-            tx, rx = (_odds(*end[1:], beams) for end, beams in zip(ends, codebooks, strict=True))
+            weight, *ends = forward(users.inputs)
+            tx, rx = (
+                _odds(sine, sharpness, beams)
+                for (_, sine, sharpness), beams in zip(ends, codebooks, strict=True)
+            )
             tx *= tf.exp(weight) / (tf.reduce_sum(tx, axis=0) * tf.reduce_sum(rx, axis=0))
             return np.asarray(tf.einsum("tcn,rcn->ntr", tx, rx))
 
     return predict, history
 
 
-def _build(codebooks: _Codebooks, sites: int, hidden_units: int, rng: np.random.Generator) -> Any:
+def _build(codebooks: Codebooks, sites: int, hidden_units: int, rng: np.random.Generator) -> Any:
     """It gives the log probabilities, and for each end the azimuths, sines and sharpnesses.
 
     All are (candidates, users), since TensorFlow is slow along a short last axis.
@@ -101,19 +102,20 @@ def _odds(sine: Any, sharpness: Any, beams: Floats) -> Any:
 
 def _fit(
     model: Any,
-    codebooks: _Codebooks,
+    forward: Any,
+    codebooks: Codebooks,
     training: Floats,
     validation: Floats,
     steps: int,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    def losses(batch: Any) -> tuple[Any, Any]:
+    def losses(batch: Any, call: Any = model) -> tuple[Any, Any]:
         """The cross-entropy of the best pair, without forming the table of all pairs.
 
         Alone, it stalls in sidelobes. So a second pulls a candidate toward the strongest path.
         """
         inputs, *truth = tf.split(batch[0], [_INPUTS, 1, 1, 1, 1], axis=1)
-        weight, *ends = model(inputs)
+        weight, *ends = call(inputs)
         pair = guide = weight
         for end, (azimuth, sine, sharpness) in enumerate(ends):
             best_sine, strongest = (tf.reshape(it, (1, -1)) for it in truth[end::2])
@@ -127,5 +129,6 @@ def _fit(
         return (table[rng.integers(len(table), size=size)],)
 
     held_out = sample(validation, 16 * BATCH)
-    validate = tf.function(lambda: losses(held_out)[0], autograph=False)
-    return fit(model, losses, partial(sample, training, BATCH), validate, steps)
+    return fit(
+        model, losses, partial(sample, training, BATCH), lambda: losses(held_out, forward)[0], steps
+    )

@@ -3,7 +3,9 @@
 import numpy as np
 
 from pathskel.analysis.learn.ranking import Ranking
+from pathskel.analysis.learn.users import Users
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Floats, Ints
 
@@ -49,6 +51,21 @@ class Predicted(Policy):
         tx, rx = np.divmod(pairs[:, :size], len(rx_beams))
         aod_deg, aoa_deg = view.azimuths_deg(tx_beams[tx], rx_beams[rx])
         yield Update(Skeletons(aod_deg, aoa_deg, np.full_like(aod_deg, np.nan)), where=due)
+
+
+def users_along(realisation: ChannelRealisation) -> Users:
+    """Each user at each step, as a policy's `View` has them."""
+    segments, steps = realisation.segments, realisation.segments.active.shape[1]
+    x_m, y_m = realisation.reported_m.reshape(-1, 2).T
+    return Users(
+        site_id=segments.site_id.repeat(steps),
+        site_x_m=segments.site_x_m.repeat(steps),
+        site_y_m=segments.site_y_m.repeat(steps),
+        boresight_deg=segments.boresight_deg.repeat(steps),
+        x_m=x_m,
+        y_m=y_m,
+        heading_deg=realisation.sensed_deg[..., 0].ravel(),
+    )
 
 
 def _nearest_beam(sine: Floats, beams: Floats) -> Ints:

@@ -19,14 +19,15 @@ from pathskel.dataset.tensorflow import INSTALL
 _OPTIONAL = ("scipy.signal", "scipy.sparse", "matplotlib", "matplotlib.pyplot", "IPython")
 
 Job = Callable[[], Any]
+Submit = Callable[[Job], Job]
+"""Takes one job, and gives a function that awaits its result, or None without TensorFlow."""
 
 
 @contextmanager
-def tensorflow_aside() -> Iterator[Callable[[Job], Job]]:
+def tensorflow_aside() -> Iterator[Submit]:
     """Start TensorFlow in another process, while this one prepares a job for it.
 
-    What is yielded takes that one job, and gives a function that waits for its result. That is None
-    without TensorFlow. If no process can be forked, the waiting one does the job itself.
+    If none can be forked, this one does the job when it awaits the result.
     """
     if not CAN_FORK or count_cores() < 2 or "tensorflow" in sys.modules:
         yield lambda job: partial(_with_tensorflow, job)

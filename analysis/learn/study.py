@@ -1,31 +1,27 @@
 """The whole comparison: train, score on held-out blocks, then track along the routes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
-from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted
-from pathskel.analysis.learn.ranking import Ranking, users_along
+from pathskel.analysis.learn.examples import Examples, draw_examples, split_links
+from pathskel.analysis.learn.policy import Predicted, users_along
+from pathskel.analysis.learn.ranking import Ranking, rank_by_network
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.learn.startup import tensorflow_aside
+from pathskel.analysis.learn.startup import Submit
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
-from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.runs import Run
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.sources import PathSource
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
 from pathskel.analysis.tracking.tuning import PolicySpec, tune
-from pathskel.common.arrays import Floats
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 
@@ -50,46 +46,42 @@ def run_learning_study(
     conditions: Conditions,
     settings: Training,
     budgets: Sequence[int],
+    submit: Submit,
     when_idle: Callable[[], object],
 ) -> LearningStudy | None:
     """Every predictor gets the same training links, test users, routes and draws.
 
     None if the window is so small that no path reaches a training cell, or none a test cell.
-    `when_idle` is called once there is nothing else to do but to wait for the network.
+    `submit` is that of `tensorflow_aside`. `when_idle` is called once only the network is left.
     """
-    radio = conditions.radio
-    with tensorflow_aside() as submit:
-        links = {split: split_links(dataset, split) for split in SPLITS}
-        if links["train"].empty or links["test"].empty:
-            return None
-        realisation = load_splits(dataset, conditions)
-        examples = _draw(dataset, conditions, links, settings)
-        test, on_routes = examples["test"], users_along(realisation)
-        training = examples["train"].labelled(radio)
-        validation = (
-            training if links["validation"].empty else examples["validation"].labelled(radio)
-        )
-        train = partial(_train, training, validation, radio, len(dataset.sites), settings)
-        network = submit(partial(train, test.users, on_routes))
+    radio, codebooks = conditions.radio, conditions.radio.codebooks()
+    links = {split: split_links(dataset, split) for split in SPLITS}
+    if links["train"].empty or links["test"].empty:
+        return None
+    realisation = load_splits(dataset, conditions)
+    training, validation, test = _draw(dataset, conditions, links.values(), settings)
+    asked = test.users, users_along(realisation)
+    learnt = training.labelled(radio)
+    held_out = learnt if links["validation"].empty else validation.labelled(radio)
+    train = partial(rank_by_network, learnt, held_out, codebooks, len(dataset.sites), settings)
+    network = submit(partial(train, *asked))
 
-        nearest = Ranking(nearest_neighbour(examples["train"], radio), radio, test.users, on_routes)
-        straight = Ranking(straight_line(radio), radio, test.users)
-        scores = {
-            "nearest_neighbour": score_predictor(nearest, test, radio),
-            "straight_line": score_predictor(straight, test, radio),
-        }
-        track = partial(_track, realisation, reference_run(realisation), budgets)
-        tracked = [
-            track("nearest_neighbour", partial(Predicted, ranking=nearest), Predicted.settings),
-            track("fixed_distance_database", FixedDistance, FixedDistance.settings),
-        ]
-        when_idle()
-        ranking, history = network() or (None, None)
-        if ranking:
-            scores = {"network": score_predictor(ranking, test, radio)} | scores
-            tracked.insert(
-                0, track("network", partial(Predicted, ranking=ranking), Predicted.settings)
-            )
+    track = partial(_track, realisation, reference_run(realisation), budgets)
+    nearest = Ranking(nearest_neighbour(training, radio), codebooks, *asked)
+    straight = Ranking(straight_line(radio), codebooks, test.users)
+    scores = {
+        "nearest_neighbour": score_predictor(nearest, test, radio),
+        "straight_line": score_predictor(straight, test, radio),
+    }
+    database = PolicySpec(
+        "fixed_distance_database", FixedDistance, FixedDistance.settings, side_by_side=True
+    )
+    tracked = [track(_as_policy("nearest_neighbour", nearest)), track(database)]
+    when_idle()
+    ranking, history = network() or (None, None)
+    if ranking:
+        scores = {"network": score_predictor(ranking, test, radio)} | scores
+        tracked.insert(0, track(_as_policy("network", ranking)))
     return LearningStudy(
         scores=scores,
         history=history,
@@ -101,39 +93,23 @@ def run_learning_study(
 
 
 def _draw(
-    dataset: Dataset, conditions: Conditions, links: Mapping[str, pd.DataFrame], settings: Training
-) -> dict[str, Examples]:
+    dataset: Dataset, conditions: Conditions, links: Iterable[pd.DataFrame], settings: Training
+) -> Iterator[Examples]:
     size = dataset.manifest["params"]["skeleton"]["size"]
     source = PathSource(dataset, conditions.propagation, size)
-    rng, examples = np.random.default_rng(settings.seed), {}
-    for split, there in links.items():
+    rng = np.random.default_rng(settings.seed)
+    for there in links:
         kept = np.sort(rng.permutation(len(there))[: settings.max_links])
-        examples[split] = draw_examples(source, there.iloc[kept], _HEADINGS, rng)
-    return examples
+        yield draw_examples(source, there.iloc[kept], _HEADINGS, rng)
 
 
-def _train(
-    training: Floats,
-    validation: Floats,
-    radio: Radio,
-    sites: int,
-    settings: Training,
-    *asked: Users,
-) -> tuple[Ranking, pd.DataFrame]:
-    from pathskel.analysis.learn.network import train_network
-
-    predict, history = train_network(training, validation, radio, sites, settings)
-    return Ranking(predict, radio, *asked), history
+def _as_policy(name: str, ranking: Ranking) -> PolicySpec:
+    make = partial(Predicted, ranking=ranking)
+    return PolicySpec(name, make, Predicted.settings, side_by_side=True)
 
 
 def _track(
-    realisation: ChannelRealisation,
-    reference: Run,
-    budgets: Sequence[int],
-    name: str,
-    make: Callable[[Any], Policy],
-    settings: Sequence[float],
+    realisation: ChannelRealisation, reference: Run, budgets: Sequence[int], spec: PolicySpec
 ) -> pd.DataFrame:
-    """A policy's rows of the trade-off table."""
-    tuned = tune(PolicySpec(name, make, settings, side_by_side=True), realisation, budgets)
-    return tradeoff_table(tuned, reference, realisation)
+    """`score_policy`, with the reference that all policies share."""
+    return tradeoff_table(tune(spec, realisation, budgets), reference, realisation)

@@ -82,10 +82,8 @@ def _descent(model: Any, losses: Callable[[Any], tuple[Any, Any]], like: tuple[A
             batch = [tf.gather(part, done) for part in batches]
             reported, descended = losses(batch)
             gradients = tf.gradients(descended, weights)
-            scale, rate = (
-                1 / tf.maximum(tf.linalg.global_norm(gradients), 1),
-                tf.gather(rates, done),
-            )
+            scale = 1 / tf.maximum(tf.linalg.global_norm(gradients), 1)
+            rate = tf.gather(rates, done)
             for weight, (mean, square), gradient in zip(weights, moments, gradients, strict=True):
                 tf.raw_ops.ResourceApplyAdam(
                     var=weight.handle,

@@ -1,20 +1,19 @@
 """The `learn` stage: the best beam pair from position, and with real radios the tasks too."""
 
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from pathskel.analysis.learn.settings import Training
-from pathskel.analysis.learn.study import LearningStudy, run_learning_study
-from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
-from pathskel.analysis.learn.tasks.summary import task_metrics, task_notices, task_summary
+from pathskel.analysis.learn.startup import Submit, tensorflow_aside
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
-from pathskel.dataset.tasks.scores import score
 from pathskel.dataset.tensorflow import INSTALL
-from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.tasks import make_city_tasks
 from pathskel.pipeline.workspace import City
+
+if TYPE_CHECKING:
+    from pathskel.analysis.learn.study import LearningStudy
 
 WITHOUT_TENSORFLOW = (
     "TensorFlow is not installed, so no neural network was trained. To add it, "
@@ -36,14 +35,27 @@ _WITHOUT_VALIDATION = (
 
 def run(city: City) -> None:
     """Write results/<city>/learn."""
+    with tensorflow_aside() as submit:
+        _learn(city, submit)
+
+
+def _learn(city: City, submit: Submit) -> None:
+    # TensorFlow takes longest to start, so it does not wait for these.
+    from pathskel.analysis.learn.study import run_learning_study
+    from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
+    from pathskel.analysis.learn.tasks.summary import task_metrics, task_notices, task_summary
+    from pathskel.dataset.tasks.scores import score
+    from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
+    from pathskel.pipeline.tasks import make_city_tasks
+
     tracking, params = city.params.tracking, city.params.learn.model_dump()
     dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
     training = Training(**city.params.learn.model_dump(exclude={"tasks"}))
-    paper, budgets = given.for_papers_study(), tracking.all_budgets
-    learn = cache(partial(run_learning_study, dataset, paper, training, budgets, _warm_up_figures))
+    inputs = dataset, given.for_papers_study(), training, tracking.all_budgets
+    from_position = cache(partial(run_learning_study, *inputs, submit, _warm_up_figures))
     with replacing_folder(city.results("learn")) as draft, arguments_from(DATASET_KEYS):
-        tasks = make_city_tasks(city, dataset, draft, when_idle=learn)
-        study = learn()
+        tasks = make_city_tasks(city, dataset, draft, when_idle=from_position)
+        study = from_position()
         about = summary(study, tracking.budget) if study else {"findings": []}
         notices = _notices(study) if study else [_WITHOUT_SPLITS]
         figures = metrics(study, tracking.budget) if study else {"winner": None}
@@ -77,7 +89,7 @@ def _warm_up_figures() -> None:
     warm_up()
 
 
-def _notices(study: LearningStudy) -> list[str]:
+def _notices(study: "LearningStudy") -> list[str]:
     notices = []
     if "network" not in study.scores:
         notices.append(WITHOUT_TENSORFLOW)

@@ -165,7 +165,7 @@ class _Variations:
 
 
 def _power(level_db: Floats) -> Floats:
-    return np.exp(level_db / DB_PER_LOG)
+    return np.asarray(np.exp(level_db / DB_PER_LOG))
 
 
 def _normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:

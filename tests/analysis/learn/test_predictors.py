@@ -11,10 +11,11 @@ from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.accuracy import PredictorScore, score_predictor
 from pathskel.analysis.learn.baselines import nearest_neighbour, straight_line
-from pathskel.analysis.learn.examples import Examples, Users, draw_examples, split_links
-from pathskel.analysis.learn.policy import Predicted
-from pathskel.analysis.learn.ranking import Ranking, users_along
+from pathskel.analysis.learn.examples import Examples, draw_examples, split_links
+from pathskel.analysis.learn.policy import Predicted, users_along
+from pathskel.analysis.learn.ranking import Ranking
 from pathskel.analysis.learn.settings import Training
+from pathskel.analysis.learn.users import Users
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.realisation import draw_realisation
 from pathskel.analysis.tracking.simulator import run_policy
@@ -48,7 +49,7 @@ def beam_deg(index, antennas):
 
 
 def scored(predict, test):
-    return score_predictor(Ranking(predict, RADIO, test.users), test, RADIO)
+    return score_predictor(Ranking(predict, RADIO.codebooks(), test.users), test, RADIO)
 
 
 def first_choices(predict, users):
@@ -134,7 +135,10 @@ def test_scores_of_a_case_worked_by_hand():
 
 def test_a_ranking_answers_in_the_order_asked_and_refuses_a_stranger():
     users = one_path_each([30, 10, 20], [-25, 9, 0], 0, 0).users
-    ranking, asked = Ranking(straight_line(RADIO), RADIO, users[:2], users), users[[2, 0, 0, 1]]
+    ranking, asked = (
+        Ranking(straight_line(RADIO), RADIO.codebooks(), users[:2], users),
+        users[[2, 0, 0, 1]],
+    )
     merit = straight_line(RADIO)(asked).reshape(4, -1)
     pairs, merits = ranking.of(asked)
     assert np.array_equal(merits, -np.sort(-merit))
@@ -154,7 +158,7 @@ def test_a_lead_is_paired_by_block():
 
 def test_the_policy_updates_more_as_its_setting_rises_and_follows_the_user(dataset):
     realisation = draw_realisation(dataset, Conditions(), roles=("test",))
-    asked = realisation.radio, users_along(realisation)
+    asked = realisation.radio.codebooks(), users_along(realisation)
     pointing = Ranking(straight_line(realisation.radio), *asked)
     runs = [run_policy(Predicted(at, pointing), realisation) for at in (0, 0.3, 0.97)]
     updates, rates = ([getattr(run, key).sum() for run in runs] for key in ("updates", "rate_bps"))
@@ -180,7 +184,7 @@ def test_the_network_learns_a_reflection_that_the_straight_line_misses():
     training, validation, test = map(hearing_a_wall_if_south, (4000, 300, 500), range(3))
     tables = training.labelled(RADIO), validation.labelled(RADIO)
     predict, history = train_network(
-        *tables, RADIO, 1, Training(steps=300, hidden_units=96, max_links=4000, seed=1)
+        *tables, RADIO.codebooks(), 1, Training(steps=300, hidden_units=96, max_links=4000, seed=1)
     )
     assert history["step"].iloc[-1] == 300
     assert predict(test.users).sum(axis=(1, 2)) == pytest.approx(1, abs=1e-4)

@@ -34,7 +34,7 @@ def test_two_quiet_runs_give_the_same_bytes_and_name_the_winner(city):
     assert [line for line in said.splitlines() if not line.startswith(own)] == []
     first = files_of(city)
     shutil.rmtree(city.root / "results")
-    run(city.root, "pathskel stage learn helsinki")
+    run(city.root, "pathskel stage learn helsinki", PATHSKEL_CORES="1")
     assert files_of(city) == first
 
     accuracy = pd.read_csv(city.results("learn") / "accuracy.csv", index_col="predictor")
