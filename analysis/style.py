@@ -1,7 +1,7 @@
 """Saving a figure, with the same bytes for the same figure. Call these within `figure_style`."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -12,15 +12,16 @@ from matplotlib.transforms import Bbox
 from pathskel.common.processes import CAN_FORK, mapping
 
 
-def save_figures(figures: Mapping[str, Figure], folder: Path) -> None:
+def save_figures(figures: Mapping[str, Figure | Callable[[], Figure]], folder: Path) -> None:
     """Write a PDF and an SVG file under each name. That takes longer than drawing the figure."""
     folder.mkdir(parents=True, exist_ok=True)
     with mapping(partial(_save, folder), list(figures.items()), worth_processes=CAN_FORK) as saved:
         list(saved)
 
 
-def _save(folder: Path, named: tuple[str, Figure]) -> None:
-    name, figure = named
+def _save(folder: Path, named: tuple[str, Figure | Callable[[], Figure]]) -> None:
+    name, draw = named
+    figure = draw() if callable(draw) else draw
     _freeze_layout(figure)
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     (folder / f"{name}.svg").write_bytes(as_svg(figure))

@@ -48,6 +48,7 @@ def environment_of(commit: str | None, folder: Path) -> dict[str, str]:
         "DVC_SITE_CACHE_DIR": str(folder / "site_cache"),
         "PATHSKEL_SCHEDULER": "",
         "PYTHONUNBUFFERED": "1",
+        "PYTHONDONTWRITEBYTECODE": "",
     }
     if commit:
         (source := folder / "python/pathskel").mkdir(parents=True)

@@ -19,7 +19,7 @@ def figure_style() -> Iterator[None]:
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rc("font", size=8)
-        mpl.rc("axes", titlesize=8.5, grid=True, axisbelow=True, linewidth=0.6)
+        mpl.rc("axes", titlesize=8.5, titley=1, grid=True, axisbelow=True, linewidth=0.6)
         mpl.rc("axes", prop_cycle=cycler(color=PALETTE))
         mpl.rc("axes.spines", top=False, right=False)
         mpl.rc("grid", color=LIGHT_GREY, linewidth=0.5)

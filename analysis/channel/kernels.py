@@ -15,7 +15,7 @@ from pathskel.common.compiled import compiled
 # other. These two nudges are far smaller than any beam, and keep off both.
 _LARGEST_BEAM_SINE = np.float32(0.9999)
 _MAIN_LOBE_NUDGE = np.float32(1e-12)
-_ZERO, _HALF, _ONE, _TWO = np.float32([0, 0.5, 1, 2])
+_ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
 _HALF_TURN_DEG = np.float32(180)
 # Taylor's series of sin(π t) / t in t², highest power first. Up to t = ½ it is exact to 6e-8.
 _SINE_SERIES = tuple(
@@ -169,7 +169,7 @@ def _on_panel(sine: Any, panels: int) -> tuple[Any, int]:
 
 @compiled
 def _catch(
-    caught: Floats, link: Floats, width: int, aims: Any, antennas: Floats, panels: int
+    caught: Floats, link: Floats, width: Any, aims: Any, antennas: Floats, panels: int
 ) -> None:
     """Fill `caught` with the amplitudes that one pair of beams catches of a link's paths."""
     tx_sine, tx_rise, rx_sine, rx_rise = aims

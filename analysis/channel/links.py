@@ -1,5 +1,6 @@
 """The narrowband channel of many links, and what a pair of beams receives over it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from pathskel.analysis.channel.kernels import (
 )
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.cores import count_cores
 
 Ends = tuple[Panels, Panels]
 """The site's antennas and the user's."""
@@ -68,8 +70,9 @@ class Channel:
         """
         paths, elements = self.gain.shape[-1], int(ends[1].columns) * ends[1].rows
         batch = max(1, _ENTRIES_PER_BATCH // max(paths, 2 * elements) ** 2)
-        starts = range(0, len(self.gain), batch)
-        return np.concatenate([[], *(self[at : at + batch]._best_power(*ends) for at in starts)])
+        batches = (self[at : at + batch] for at in range(0, len(self.gain), batch))
+        with ThreadPoolExecutor(count_cores()) as threads:
+            return np.concatenate([[], *threads.map(lambda some: some._best_power(*ends), batches)])
 
     def _best_power(self, site: Panels, user: Panels) -> Floats:
         # H Hᴴ needs only how alike the site's responses to any two paths are, however many
@@ -94,7 +97,7 @@ class Channel:
 
     @cached_property
     def _packed(self) -> tuple[Floats, Ints]:
-        return _pack(self.tx, self.rx, self.gain.any(axis=(1, 2)), self._parts())
+        return _pack(self.tx, self.rx, np.asarray(self.gain.any(axis=(1, 2))), self._parts())
 
     def _parts(self) -> Floats:
         """The real and then the imaginary parts of all ports' gains, (links, 2 × ports, P)."""

@@ -6,6 +6,7 @@ response is a product of two linear arrays' patterns, so no sum over the element
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Panels:
     element: AntennaElement | None = None
     count: int = 1
 
-    @property
+    @cached_property
     def level(self) -> bool:
         """Whether these are the paper's linear arrays, which take every path to be horizontal."""
         return self.rows == 1 and self.element is None
@@ -86,7 +87,9 @@ class Panels:
         """The sines of horizontal directions, for upright panels of which the first faces so."""
         if self.count == 1:
             return sine_of(azimuth_deg, facing_deg)
-        panel = np.rint(np.nan_to_num(azimuth_deg - facing_deg) * (self.count / 360)) % self.count
+        panel: Floats = (
+            np.rint(np.nan_to_num(azimuth_deg - facing_deg) * (self.count / 360)) % self.count
+        )
         return sine_of(azimuth_deg, facing_deg + panel * (360 / self.count)) + 2 * panel
 
     def azimuths_deg(self, sine: Floats, facing_deg: Floats) -> Floats:
@@ -103,7 +106,7 @@ class Panels:
 
     def directions(self, sine: Floats, rise: Floats, held_deg: Floats) -> Floats:
         """The reverse: the azimuths and zeniths of aims, or of the nearest that are directions."""
-        given = single(np.atleast_2d(sine)), single(np.atleast_2d(rise)), single(held_deg)
+        given = single(sine), single(rise), single(held_deg)
         edge = np.float32(1 if self.level else _NEAR_EDGE)
         return directions_of(*given, self.count, self.level, edge)
 

@@ -24,8 +24,8 @@ class Visits:
 
     def __getitem__(self, rows: Bools | Ints) -> "Visits":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # once for all columns
-        columns = self.user, self.cell, self.enter_s, self.leave_s
-        user, cell, enter_s, leave_s = (column.take(rows) for column in columns)
+        user, cell = self.user.take(rows), self.cell.take(rows)
+        enter_s, leave_s = self.enter_s.take(rows), self.leave_s.take(rows)
         return Visits(user, cell, enter_s, leave_s, self.start_s, self.end_s)
 
     def of_users(self, first: int, count: int) -> "Visits":

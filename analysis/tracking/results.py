@@ -1,6 +1,7 @@
 """Writes a study's folder: tables, figures and summary.json."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +43,9 @@ class _FigureEntry(NamedTuple):
     caption: str
 
 
+_Drawing = tuple[Callable[[], Figure], _FigureEntry]
+
+
 def write_results(
     study: TrackingStudy, dataset: Dataset, folder: Path, about: Mapping[str, object]
 ) -> None:
@@ -53,7 +57,7 @@ def write_results(
     realistic = study.setup.conditions.realistic
     with figure_style():
         drawn = list((_realistic_figures if realistic else _figures)(study, dataset))
-        save_figures({entry.name: figure for figure, entry in drawn}, folder / "figures")
+        save_figures({entry.name: draw for draw, entry in drawn}, folder / "figures")
     medians = study.pair_distances.groupby("kind")["distance"].median()
     summary = {
         "findings": [*(() if realistic else findings(study)), *worth_findings(study), METHOD],
@@ -72,36 +76,34 @@ def write_results(
     write_json(folder / "summary.json", summary)
 
 
-def _realistic_figures(
-    study: TrackingStudy, dataset: Dataset
-) -> Iterator[tuple[Figure, _FigureEntry]]:
+def _realistic_figures(study: TrackingStudy, dataset: Dataset) -> Iterator[_Drawing]:
     yield _optimum_entry(study)
     for number, scenario in enumerate(SCENARIOS, 1):
         steps = study.scenario_steps
         if len(steps) and len(steps := steps[steps["scenario"] == scenario.role]):
             caption = "The mean rate over each metre of one route. Upright lines are handovers."
             entry = _FigureEntry(scenario.role, "tradeoff", f"Scenario {number}", caption)
-            yield route_figure(steps, study.realisation.step_m), entry
+            yield partial(route_figure, steps, study.realisation.step_m), entry
     yield _map_entry(study, dataset)
 
 
-def _optimum_entry(study: TrackingStudy) -> tuple[Figure, _FigureEntry]:
+def _optimum_entry(study: TrackingStudy) -> _Drawing:
     caption = (
         "Test routes, with 95% intervals. The optimum is the best single stream on the true "
         "channel. Closed loop is local search with the database. Lookahead has a budget of "
         f"{study.setup.budget} updates."
     )
     entry = _FigureEntry("optimum", "tradeoff", "Against the optimum", caption)
-    return optimum_figure(scored_at(study.tradeoff, study.setup.budget)), entry
+    return partial(optimum_figure, scored_at(study.tradeoff, study.setup.budget)), entry
 
 
-def _map_entry(study: TrackingStudy, dataset: Dataset) -> tuple[Figure, _FigureEntry]:
+def _map_entry(study: TrackingStudy, dataset: Dataset) -> _Drawing:
     caption = "As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path."
     entry = _FigureEntry("map", "paper", "The scenarios and the grid", caption)
-    return map_figure(dataset, study.realisation.database), entry
+    return partial(map_figure, dataset, study.realisation.database), entry
 
 
-def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _FigureEntry]]:
+def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[_Drawing]:
     budget = study.setup.budget
     caption = (
         "Means over test routes with 95% intervals; each marker is a budget. Fixed distance and "
@@ -110,13 +112,13 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
         "Hindsight knows all draws and sends the best exact skeleton of any point of the route."
     )
     entry = _FigureEntry("tradeoff", "tradeoff", "Rate against updates", caption)
-    yield tradeoff_figure(study.tradeoff, MAIN_CURVES), entry
+    yield partial(tradeoff_figure, study.tradeoff, MAIN_CURVES), entry
 
     tuned = study.tradeoff.dropna(subset="budget")["policy"].unique()
     baselines = [name for name in tuned if name not in (*MAIN_CURVES, *_READINGS)]
     caption = "Searching and pointing need no database. A change of beams counts as an update."
     entry = _FigureEntry("baselines", "tradeoff", "Against searching and pointing", caption)
-    yield tradeoff_figure(study.tradeoff, ("lookahead", *baselines)), entry
+    yield partial(tradeoff_figure, study.tradeoff, ("lookahead", *baselines)), entry
 
     rows = costs_at(study.efficiency, budget)
     wanted = ("exhaustive_every_point", *baselines, "every_point", *MAIN_CURVES[-2::-1])
@@ -126,7 +128,10 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
         "left. Throughput pays for position messages too. Keeping the database is not charged."
     )
     entry = _FigureEntry("efficiency", "tradeoff", "What the search costs", caption)
-    yield efficiency_figure(rows.loc[[name for name in wanted if name in rows.index]]), entry
+    yield (
+        partial(efficiency_figure, rows.loc[[name for name in wanted if name in rows.index]]),
+        entry,
+    )
     yield _optimum_entry(study)
     yield _map_entry(study, dataset)
 
@@ -139,7 +144,7 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
                 "relative change of rate to the next point."
             ) + (" The dotted line is the handover." if steps["site_id"].nunique() > 1 else "")
             yield (
-                scenario_figure(steps),
+                partial(scenario_figure, steps),
                 _FigureEntry(scenario.role, "paper", f"Scenario {number}", caption),
             )
 
@@ -148,7 +153,7 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
         "along the old one; and the distance may be normalised, or literal as the paper prints it."
     )
     entry = _FigureEntry("readings", "paper", "Four readings of Algorithm 1", caption)
-    yield tradeoff_figure(study.tradeoff, _READINGS), entry
+    yield partial(tradeoff_figure, study.tradeoff, _READINGS), entry
 
     if len(study.pairs):
         caption = (
@@ -156,9 +161,9 @@ def _figures(study: TrackingStudy, dataset: Dataset) -> Iterator[tuple[Figure, _
             "the test routes' links. Rays point to where paths arrive from; larger is stronger."
         )
         entry = _FigureEntry("pairs", "paper", "Close but unlike, distant but alike", caption)
-        yield pairs_figure(dataset, study.pairs), entry
+        yield partial(pairs_figure, dataset, study.pairs), entry
 
     if len(study.sweeps):
         caption = f"One condition at a time, with each policy tuned again for {budget} updates."
         entry = _FigureEntry("sweeps", "robustness", "Other conditions", caption)
-        yield sensitivity_figure(study.sweeps[study.sweeps["budget"] == budget]), entry
+        yield partial(sensitivity_figure, study.sweeps[study.sweeps["budget"] == budget]), entry

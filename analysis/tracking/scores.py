@@ -85,7 +85,7 @@ def true_scores(run: Run, realisation: ChannelRealisation, chosen: Bools) -> dic
         with_sight, without = np.hsplit(sums, 2)
         by_sight[name] = with_sight + without, with_sight, without
     figures: dict[str, float] = {}
-    for kind, (sight, steps) in enumerate(zip(SIGHTS, (slice(None), los, ~los), strict=True)):
+    for kind, (sight, steps) in enumerate(zip(SIGHTS, (los | ~los, los, ~los), strict=True)):
         summed: Callable[[Any], Any] = partial(np.bincount, route[steps], minlength=len(routes))
         found = {name: ratio_interval(*sums[kind]) for name, sums in by_sight.items()}
         found["rate_p5_bps"] = _fifth_percentile(rate_bps[steps], summed)
@@ -114,5 +114,5 @@ def _fifth_percentile(values: Floats, summed: Callable[[Any], Any]) -> tuple[flo
     _, half_width = ratio_interval(summed(values < fifth), summed(np.ones(len(values))))
     if np.isnan(half_width):
         return fifth, np.nan
-    low, high = quantile(np.array([0.05 - half_width, 0.05 + half_width]) * (len(values) - 1))
+    low, high = (quantile((0.05 + off) * (len(values) - 1)) for off in (-half_width, half_width))
     return fifth, float(high - low) / 2

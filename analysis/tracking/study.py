@@ -1,8 +1,9 @@
 """All the tracking analyses of one dataset, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ from pathskel.dataset.read.dataset import Dataset
 
 SHOWN_TEST_ROUTES = 3
 _SHOWN_IF_REALISTIC = ("every_point", "lookahead", "closed_loop", "nr_procedure")
-_SLOWEST = ("hindsight", "lookahead", "lookahead_timer", "nr_procedure", "closed_loop")
+_SLOWEST = ("hindsight", "lookahead", "lookahead_timer", "closed_loop", "local_search")
 _STEPS_WORTH_PROCESSES = 8000
 
 
@@ -73,13 +74,27 @@ class TrackingStudy:
     untraced_routes: list[int]
 
 
+class _Trained(NamedTuple):
+    """What the training routes, of a mean `length_m`, leave for all others."""
+
+    specs: Mapping[str, PolicySpec]
+    tuned: Sequence[TunedPolicy]
+    shown: Sequence[TunedPolicy]
+    length_m: float
+    database: GridDatabase
+
+
 def run_tracking_study(
-    dataset: Dataset, setup: TrackingSetup, twin: Dataset | None = None
+    dataset: Dataset,
+    setup: TrackingSetup,
+    twin: Dataset | None = None,
+    meanwhile: Callable[[], object] = object,
 ) -> TrackingStudy:
     """Tune every policy on the training routes, then score it on all the others.
 
     The paper's scenarios have budgets and runs of their own. In the realistic study, where a run is
-    long however few its routes, they go along with the others.
+    long however few its routes, they go along with the others. `meanwhile` is called once, while
+    any other processes are at work.
     """
     conditions, realistic = setup.conditions, setup.conditions.realistic
     along = [scenario.role for scenario in SCENARIOS if realistic]
@@ -92,7 +107,7 @@ def run_tracking_study(
     specs = built_in(setup.distance, stride_of(dataset, conditions))
     if not realistic:
         specs["skeleton_distance_literal"] = literal_reading(setup.distance, realisation)
-    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m)
+    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m, meanwhile)
     chosen = {each.policy: each for each in tuned if _is_at(each, [setup.budget])}
     shown = [
         chosen[name] for name in (_SHOWN_IF_REALISTIC if realistic else MAIN) if name in chosen
@@ -105,9 +120,8 @@ def run_tracking_study(
         _scenario_along(role, chosen, realisation, setup) for role in along if role in segments.role
     ]
     others = [*(() if realistic else (scenario.role for scenario in SCENARIOS)), "user"]
-    work = partial(
-        _other_routes, dataset, setup, realisation.database, specs, tuned, shown, length_m
-    )
+    trained = _Trained(specs, tuned, shown, length_m, realisation.database)
+    work = partial(_other_routes, dataset, setup, trained)
     with mapping(work, others, worth_processes=_is_long(realisation)) as parts:
         for scenario_part, step_part in parts:
             scenario_parts, step_tables = scenario_parts + scenario_part, step_tables + step_part
@@ -151,18 +165,28 @@ def _score_all(
     realisation: ChannelRealisation,
     setup: TrackingSetup,
     length_m: float,
+    meanwhile: Callable[[], object],
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[TunedPolicy]]:
     """The trade-off and efficiency tables, and the tuned policies that other routes will use."""
-    names = [*specs, *(() if setup.conditions.realistic else ["hindsight"]), "optimum"]
-    work = partial(_score, specs, realisation, reference_run(realisation), setup, length_m)
-    _ = realisation.best_power  # once for all processes
-    scored = {}
+    reference, sites = reference_run(realisation), realisation.segments.site_id.tolist()
+    contenders: dict[str, Callable[[], list[TunedPolicy]]] = {
+        name: partial(tune, spec, realisation, sorted({*setup.budgets, *_papers(length_m, name)}))
+        for name, spec in specs.items()
+    }
+    every_point = TunedPolicy("every_point", np.nan, dict.fromkeys(sites, 0.0), reference)
+    contenders["every_point"] = [every_point].copy
+    if not setup.conditions.realistic:
+        contenders["hindsight"] = partial(hindsight_bounds, realisation, setup.budgets)
+    contenders["optimum"] = [TunedPolicy("optimum", np.nan, {}, optimum_run(realisation))].copy
+    names, scored = list(contenders), {}
+    work = partial(_score, contenders, realisation, reference, setup, length_m)
     # The slowest go first, so that no process is left alone with one at the end.
     order = sorted(names, key=lambda name: (name not in _SLOWEST, -names.index(name)))
     with (
         progress("Tracking policies", len(names)) as advance,
         mapping(work, order, worth_processes=_is_long(realisation)) as results,
     ):
+        meanwhile()
         for name, result in zip(order, results, strict=True):
             scored[name] = result
             advance(1)
@@ -172,7 +196,7 @@ def _score_all(
 
 
 def _score(
-    specs: Mapping[str, PolicySpec],
+    contenders: Mapping[str, Callable[[], list[TunedPolicy]]],
     realisation: ChannelRealisation,
     reference: Run,
     setup: TrackingSetup,
@@ -180,42 +204,37 @@ def _score(
     name: str,
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[TunedPolicy]]:
     """One policy's share of `_score_all`. Few of its runs are kept, as all take gigabytes."""
-    papers = [scenario.budget(length_m, name) for scenario in SCENARIOS]
-    if name == "hindsight":
-        policies = hindsight_bounds(realisation, setup.budgets)
-    elif name in ("every_point", "optimum"):
-        run = optimum_run(realisation) if name == "optimum" else reference
-        sites = () if name == "optimum" else realisation.segments.site_id.tolist()
-        policies = [TunedPolicy(name, np.nan, dict.fromkeys(sites, 0.0), run)]
-    else:
-        policies = tune(specs[name], realisation, sorted({*setup.budgets, *papers}))
+    policies = contenders[name]()
     listed = [each for each in policies if _is_at(each, setup.budgets)]
     wanted = name in (*MAIN, *TRAINED, *COMPARED, "optimum")
     return (
         tradeoff_table(listed, reference, realisation) if listed else None,
         efficiency_table(listed, realisation) if listed and name != "optimum" else None,
-        [each for each in policies if wanted and _is_at(each, [setup.budget, *papers])],
+        [
+            each
+            for each in policies
+            if wanted and _is_at(each, [setup.budget, *_papers(length_m, name)])
+        ],
     )
 
 
+def _papers(length_m: float, policy: str) -> list[float]:
+    """The scenarios' budgets, for routes of this length."""
+    return [scenario.budget(length_m, policy) for scenario in SCENARIOS]
+
+
 def _other_routes(
-    dataset: Dataset,
-    setup: TrackingSetup,
-    database: GridDatabase,
-    specs: Mapping[str, PolicySpec],
-    tuned: Sequence[TunedPolicy],
-    shown: Sequence[TunedPolicy],
-    length_m: float,
-    role: str,
+    dataset: Dataset, setup: TrackingSetup, trained: _Trained, role: str
 ) -> tuple[list[tuple[pd.DataFrame, pd.DataFrame]], list[pd.DataFrame]]:
-    """The tables of a role's routes: a scenario's own two, and the steps of the `shown`."""
+    """The tables of a role's routes: a scenario's own two, and the steps of the shown policies."""
+    specs, tuned, shown, length_m, database = trained
     if (own := draw_realisation(dataset, setup.conditions, [role], database)) is None:
         return [], []
     tables = []
     for scenario in (scenario for scenario in SCENARIOS if scenario.role == role):
-        trained = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
+        fitting = [at for at in tuned if at.budget == scenario.budget(length_m, at.policy)]
         tables.append(
-            scenario_tables(run_scenario(scenario, own, specs, trained), own, setup.distance)
+            scenario_tables(run_scenario(scenario, own, specs, fitting), own, setup.distance)
         )
     everyone = own.segments.role == role
     runs = {at.policy: run_with_settings(specs[at.policy], own, at.settings) for at in shown}

@@ -1,9 +1,10 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
+from importlib import import_module
+
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.registry import MAIN_CURVES
-from pathskel.analysis.tracking.results import write_results
 from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
 from pathskel.analysis.tracking.worth import worth_metrics
 from pathskel.common.atomic import replacing_folder
@@ -27,7 +28,9 @@ def run(city: City) -> None:
     )
     dataset = load(city.data("dataset"))
     with arguments_from(DATASET_KEYS):
-        study = run_tracking_study(dataset, setup, load_twin(city))
+        study = run_tracking_study(dataset, setup, load_twin(city), _import_drawing)
+    from pathskel.analysis.tracking.results import write_results
+
     notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
     notices += skipped_scenarios(study)
     for notice in notices:
@@ -39,3 +42,9 @@ def run(city: City) -> None:
     table = study.tradeoff
     plotted = table[(table["split"] == "test") & table["policy"].isin(MAIN_CURVES)]
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))
+
+
+def _import_drawing() -> None:
+    """This takes a second, for which the other cores need not wait."""
+    for name in ("figure", "backends.backend_pdf", "backends.backend_svg"):
+        import_module(f"matplotlib.{name}")

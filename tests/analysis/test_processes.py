@@ -43,3 +43,13 @@ def test_little_work_stays_in_this_process(items, worth):
 def test_a_worker_that_dies_is_explained():
     with pytest.raises(PathskelError, match="a worker process was killed"):
         mapped(os._exit, [1, 1], True)
+
+
+def test_work_goes_on_meanwhile_only_where_a_fork_costs_nothing():
+    with processes.meanwhile(os.getpid) as result:
+        assert (result() != os.getpid()) == processes.CAN_FORK
+
+
+def test_only_workers_know_themselves_as_such():
+    assert mapped(call, [processes.in_worker] * 2, True) == [True, True]
+    assert not processes.in_worker()

@@ -12,7 +12,8 @@ from pathskel.analysis.tracking.policies.position import straight_line
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policies.tracks import FOUND, Tracks, in_db
 from pathskel.analysis.tracking.policy import Policy, Probe, Requests, Sweep, View
-from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.compiled import compiled
 
 _CREDIT = 100  # the pilots that a user starts with
 _DEBT = 90  # and those that it may borrow
@@ -60,7 +61,7 @@ class LocalSearch(Policy):
         yield from self.propose(steering)
         yield from self._paying(self._search(steering))
         self._used = self.tracks.best()
-        best_db = in_db(self.tracks.snr.max(axis=1))
+        best_db = in_db(self.tracks.top_snr())
         self.recent_db += (0.3 if view.step else 1) * (best_db - self.recent_db)
 
     def propose(self, steering: Steering) -> Requests:
@@ -74,14 +75,14 @@ class LocalSearch(Policy):
         with suppress(StopIteration):
             while True:
                 reply = yield search.send(reply)
-                self._saved -= np.count_nonzero(reply.reshape(len(reply), -1), axis=1)
+                self._saved -= _count_pilots(reply.reshape(len(reply), -1))
 
     def _search(self, steering: Steering) -> _Asking:
         tracks, step, enough = self.tracks, steering.view.step, steering.enough_snr
         side = 1 if step % 2 else -1
 
         def wanting() -> Bools:
-            return np.asarray(tracks.snr.max(axis=1) < enough)
+            return np.asarray(tracks.top_snr() < enough)
 
         def refine(pair: Floats, snr: Floats, where: Bools, side: int = side) -> _Asking:
             if where.any():
@@ -94,7 +95,7 @@ class LocalSearch(Policy):
         others = np.where(self._saved > 0, _OTHERS, 1)
         yield from tracks.probe(tracks.promising(others * wanting()))
 
-        fallen = in_db(tracks.snr.max(axis=1) + _NOISY_SNR) < self.recent_db - _SCAN_FALL_DB
+        fallen = in_db(tracks.top_snr() + _NOISY_SNR) < self.recent_db - _SCAN_FALL_DB
         due = fallen | (step - self._scanned_at >= _SCAN_STEPS)
         # A scan's pilots are worth more as refinements, unless it is cheap or they are to spare.
         cost = steering.site.columns * len(_scan_sines(steering.user))
@@ -102,12 +103,12 @@ class LocalSearch(Policy):
             peaks = yield from self._scan(steering, scanning)
             heard = yield from probe(peaks, scanning)
             for peak, snr in enumerate(heard.T):
-                likely = scanning & wanting() & (_PEAK_WITHIN * snr > tracks.snr.max(axis=1))
+                likely = scanning & wanting() & (_PEAK_WITHIN * snr > tracks.top_snr())
                 yield from refine(peaks[..., peak, None], snr, likely)
 
         first, second = map(tracks.at, np.argsort(-tracks.snr)[:, :2].T)
         yield from refine(*first, (wanting() | (step % _TIDY_STEPS == 0)) & (self._saved > -_DEBT))
-        close = second[1] * _SECOND_WITHIN > tracks.snr.max(axis=1)
+        close = second[1] * _SECOND_WITHIN > tracks.top_snr()
         yield from refine(*second, wanting() & close & (self._saved > 0))
         rich = self._saved > _SAVED_FOR_REPEAT
         yield from refine(*tracks.at(tracks.best()), wanting() & rich, -side)
@@ -138,9 +139,17 @@ class LocalSearch(Policy):
         """Mostly the row near the horizon, and now and then each of the others."""
         tilt_deg = steering.view.site_tilt_deg
         usual = np.sin(np.radians((0 if tilt_deg is None else tilt_deg) + 90 - _SCAN_ZENITH_DEG))
-        rises = np.unique(steering.site.grid(1).rise)
+        rises = np.unique(steering.grids()[0].rise)
         turn, place = np.divmod(self._scans, _SCANS_PER_OTHER_ROW)
         return np.where(place == _SCANS_PER_OTHER_ROW - 1, rises[turn % len(rises)], usual)
+
+
+@compiled
+def _count_pilots(received: Complexes) -> Ints:
+    counts = np.zeros(len(received), np.intp)
+    for user, pilot in np.ndindex(received.shape):
+        counts[user] += received[user, pilot] != 0
+    return counts
 
 
 def _scan_sines(user: Panels) -> Floats:

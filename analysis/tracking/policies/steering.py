@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,7 @@ class Steering:
             held_deg[1, :, 0] = view.heading_deg[users]
         else:
             held_deg[1] = view.device_deg[users]
-        self.elements = np.array(
-            [self.site.columns, self.site.rows, self.user.columns, self.user.rows], np.float32
-        )
+        self.elements = _elements(self.site, self.user)
         """Along each axis. A beam's first null is 2 / elements from its peak."""
 
     def aims(self, directions: Floats) -> Floats:
@@ -71,15 +69,14 @@ class Steering:
 
     def moves(self, axes: tuple[int, ...], nulls: float) -> Floats:
         """Changes of aim (4, 1, moves), both ways along each axis that has several elements."""
-        steps = np.diag(2 * nulls / self.elements)[:, [at for at in axes if self.elements[at] > 1]]
-        return (steps[..., None] * _BOTH_WAYS).reshape(4, 1, -1)
+        return _moves(self.site, self.user, axes, nulls)
 
     def sweep(
         self, tx: Aims, rx: Aims, where: Bools | bool = True
     ) -> Generator[Sweep, Any, Floats]:
         """The SNR (N, T, R) of each of the site's beams (T,) or (N, T) with the user's (R,)."""
-        aod_deg, down_deg = self.site.directions(*tx, self._site)
-        aoa_deg, up_deg = self.user.directions(*rx, self._device)
+        aod_deg, down_deg = self.site.directions(*np.atleast_2d(*tx), self._site)
+        aoa_deg, up_deg = self.user.directions(*np.atleast_2d(*rx), self._device)
         pilots = yield Sweep(
             aod_deg, aoa_deg, where, aod_zenith_deg=down_deg, aoa_zenith_deg=up_deg
         )
@@ -110,9 +107,9 @@ class Steering:
         two powers give x. `side` is ±1. Returns the strongest pair that was probed, which is mostly
         the corrected one.
         """
-        axes = np.flatnonzero(self.elements > 1)
+        axes = (self.elements > 1).nonzero()[0]
         elements, aims = self.elements[axes], self.aims(pair)
-        moves = self.moves(tuple(axes), _ASIDE_NULLS)[..., int(side < 0) :: 2]
+        moves = self.moves((*SITE_AXES, *USER_AXES), _ASIDE_NULLS)[..., int(side < 0) :: 2]
         near = self.directions(aims + moves)
         heard = yield from probe(near, where)
         aside, rise = moves.sum(axis=0), np.log((heard + 1) / (snr[:, None] + 1))
@@ -130,13 +127,13 @@ class Steering:
         gaps *= (self.elements * (self.elements > 1) / 2)[:, None, None]
         return np.where(np.isnan(pairs[0] + others[0]), np.inf, gaps.max(axis=0))
 
-    @property
+    @cached_property
     def pilot_gain(self) -> float:
         """A pilot's SNR over that of data between the same beams."""
         radio = self.view.radio
         return radio.pilot_snr(self.view.database.skeleton_size) / radio.aligned_snr
 
-    @property
+    @cached_property
     def enough_snr(self) -> float:
         """The pilot's SNR from which a stronger beam gives no more rate."""
         if (most := self.view.radio.max_bits_per_s_per_hz) is None:
@@ -149,7 +146,7 @@ def probe(directions: Floats, where: Bools | bool = True) -> Generator[Probe, An
     aod_deg, down_deg, aoa_deg, up_deg = directions
     if not np.count_nonzero(where):
         return np.zeros(aod_deg.shape, np.float32)
-    unknown_db = np.full_like(aod_deg, np.nan)
+    unknown_db = aod_deg + np.nan
     pilots = yield Probe(
         unchecked_skeletons([aod_deg, aoa_deg, unknown_db, down_deg, up_deg]), where
     )
@@ -167,6 +164,18 @@ def directions_of(skeletons: Skeletons) -> Floats:
     aod_deg, aoa_deg, _, *zeniths_deg = columns_of(skeletons)
     down_deg, up_deg = zeniths_deg or np.full((2, *aod_deg.shape), 90, np.float32)
     return np.array([aod_deg, down_deg, aoa_deg, up_deg])
+
+
+@cache
+def _elements(site: Panels, user: Panels) -> Floats:
+    return np.array([site.columns, site.rows, user.columns, user.rows], np.float32)
+
+
+@cache
+def _moves(site: Panels, user: Panels, axes: tuple[int, ...], nulls: float) -> Floats:
+    elements = _elements(site, user)
+    steps = np.diag(2 * nulls / elements)[:, [at for at in axes if elements[at] > 1]]
+    return (steps[..., None] * _BOTH_WAYS).reshape(4, 1, -1)
 
 
 @cache

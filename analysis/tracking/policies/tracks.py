@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pathskel.analysis.channel.panels import single
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policy import Probe
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 
 FOUND = 6
 """The slots for pairs that pilots have found. Those for proposals follow."""
@@ -40,6 +42,10 @@ class Tracks:
         """The slot (N,) with this step's strongest pilot."""
         return np.asarray(self.snr.argmax(axis=1))
 
+    def top_snr(self) -> Floats:
+        """That pilot's SNR (N,). `max` is slow along so short an axis."""
+        return np.asarray(self.snr[self._user, self.best()])
+
     def at(self, slot: Ints) -> tuple[Floats, Floats]:
         """The pair (4, N, 1) and the SNR (N,) in one slot of each user."""
         return self.pairs[:, self._user, slot, None], self.snr[self._user, slot]
@@ -62,18 +68,42 @@ class Tracks:
 
     def keep(self, pair: Floats, snr: Floats, where: Bools, steering: Steering) -> None:
         """Let a pair (4, N, 1) that was just probed replace those like it, or else the weakest."""
-        found = np.s_[:, :FOUND]
-        alike = (steering.apart(self.pairs[:, :, :FOUND], pair) < _SAME_NULLS) & where[:, None]
-        where = where & (snr >= (self.snr[found] * alike).max(axis=1))
-        alike &= where[:, None]
-        self.pairs[:, :, :FOUND][:, alike] = np.nan
-        self.level_db[found][alike], self.snr[found][alike] = _UNKNOWN_DB, 0
-        worth_db = (
-            self.level_db[found] - self.age[found] / 10 + 99 * (self.snr[found] > snr[:, None])
-        )
-        at = self._user[where], worth_db.argmin(axis=1)[where]
-        self.pairs[:, *at] = pair[:, where, 0]
-        self.level_db[at], self.age[at], self.snr[at] = in_db(snr[where]), 0, snr[where]
+        alike = steering.apart(self.pairs[:, :, :FOUND], pair) < _SAME_NULLS
+        new = single(pair[..., 0]), single(snr), single(in_db(snr))
+        _keep(*new, where, alike, self.pairs, self.snr, self.level_db, self.age)
+
+
+@compiled
+def _keep(
+    pair: Floats,
+    snr: Floats,
+    snr_db: Floats,
+    where: Bools,
+    alike: Bools,
+    pairs: Floats,
+    heard: Floats,
+    level_db: Floats,
+    age: Floats,
+) -> None:
+    for user in np.flatnonzero(where):
+        beaten = False
+        for slot in range(FOUND):
+            beaten |= alike[user, slot] and heard[user, slot] > snr[user]
+        if beaten:
+            continue
+        weakest, least_db = 0, np.inf
+        for slot in range(FOUND):
+            if alike[user, slot]:
+                pairs[:, user, slot] = np.nan
+                level_db[user, slot], heard[user, slot] = _UNKNOWN_DB, 0
+            stronger = heard[user, slot] > snr[user]
+            worth_db = level_db[user, slot] - age[user, slot] / 10 + 99 * stronger
+            if worth_db < least_db:
+                weakest, least_db = slot, worth_db
+        for angle in range(len(pair)):
+            pairs[angle, user, weakest] = pair[angle, user]
+        level_db[user, weakest], age[user, weakest] = snr_db[user], 0
+        heard[user, weakest] = snr[user]
 
 
 def in_db(snr: Floats) -> Floats:

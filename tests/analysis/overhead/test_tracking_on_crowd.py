@@ -59,7 +59,7 @@ def test_an_entry_holds_what_its_search_found_until_it_ages(dataset):
     # Until 10 s a van stands on the line of sight from site 0, at (-25, -7.5), to the cell.
     van = Obstacles(np.array([[-19.0, -1.5]]), np.array([-50.0]), np.array([10.0]))
     x_m, y_m = np.array([-15.0]), np.array([3.0])
-    entries = DatabaseEntries.near([realisation.segments], realisation.database, scenario, van)
+    entries = DatabaseEntries.near(realisation.segments, realisation.database, scenario, van)
     cell = scenario.crowd.cells.at(np.c_[x_m, y_m])
     searched = ValidIntervals(cell.repeat(2), np.array([-5.0, 40]), np.array([25.0, 70]))
     times_s = np.array([0.0, 20, 30, 50])
