@@ -107,7 +107,7 @@ def scenarios(
     sites: Sequence[Site],
     choices_m: Sequence[Lengths],
     seed: int,
-    meanwhile: Callable[[], object],
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> list[Route]:
     """The paper's scenarios, which depend on the first two masts only.
 

@@ -91,6 +91,8 @@ def test_room_is_the_distance_to_the_clearance_or_the_edge():
     outdoors = Outdoors.around(prisms(shapely.box(0, -50, 10, 50)), 100)
     room_m = outdoors.room_m(np.array([[-2.0, 0], [-49, 0], [5, 0]]))
     assert room_m == pytest.approx([1.7, 1, 0])
+    points_m, enough_m = np.array([[-2.0, 0], [-2, 0]]), np.array([1.6, 1.8])
+    assert outdoors.room_m(points_m, enough_m) == pytest.approx([1.6, 1.7])
 
 
 def test_a_site_sees_over_a_building_that_is_lower_than_itself():

@@ -7,9 +7,11 @@ import shapely
 from towns import assert_like_a_walk, blocks, prisms, ways
 
 from pathskel.common.errors import PathskelError
+from pathskel.pipeline.city.layout.network import Network
 from pathskel.pipeline.city.layout.outdoors import Outdoors
 from pathskel.pipeline.city.layout.plan import find_candidates, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
+from pathskel.pipeline.city.layout.sampler import straightened
 from pathskel.pipeline.city.layout.sites import Site
 from pathskel.pipeline.params.layout import RoutesParams
 
@@ -120,3 +122,12 @@ def test_the_scenarios_are_the_papers():
     assert [route.role for route in scenarios(candidates, sites[:1], [(140, 200)], 1)] == [
         "scenario_1"
     ]
+
+
+def test_a_way_is_pulled_straight_across_open_ground_only():
+    square = shapely.box(0, 0, 30, 30) - shapely.box(10, 10, 30, 20)
+    line_m = np.array(
+        [(-9, 5), (-4, 9), (25, 5), (9, 2), (5, 5), (2, 15), (5, 25), (25, 25), (40, 9)]
+    )
+    network = Network(line_m, np.empty((0, 2), int), np.empty(0, bool), np.empty(0, bool), square)
+    assert straightened(network, line_m).tolist() == line_m[[0, 1, 2, 4, 6, 7, 8]].tolist()
