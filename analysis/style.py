@@ -4,25 +4,34 @@ import io
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from pathskel.common.processes import CAN_FORK, mapping
+from pathskel.common.style import figure_style
 
 
-def save_figures(figures: Mapping[str, Figure | Callable[[], Figure]], folder: Path) -> None:
-    """Write a PDF and an SVG file under each name. That takes longer than drawing the figure."""
+def save_figures(drawings: Mapping[str, Callable[[], Figure]], folder: Path) -> None:
+    """Draw each figure, on all cores, and write a PDF and an SVG file under its name."""
     folder.mkdir(parents=True, exist_ok=True)
-    with mapping(partial(_save, folder), list(figures.items()), worth_processes=CAN_FORK) as saved:
+    with mapping(partial(_save, folder), list(drawings.items()), worth_processes=CAN_FORK) as saved:
         list(saved)
 
 
-def _save(folder: Path, named: tuple[str, Figure | Callable[[], Figure]]) -> None:
+def warm_up() -> None:
+    """Load the fonts and the writers, which each process that saves would otherwise do itself."""
+    with figure_style(), TemporaryDirectory() as folder:
+        figure = Figure()
+        figure.text(0, 0, "0")
+        _save(Path(folder), ("blank", lambda: figure))
+
+
+def _save(folder: Path, named: tuple[str, Callable[[], Figure]]) -> None:
     name, draw = named
-    figure = draw() if callable(draw) else draw
-    _freeze_layout(figure)
+    _freeze_layout(figure := draw())
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     (folder / f"{name}.svg").write_bytes(as_svg(figure))
 

@@ -1,20 +1,39 @@
-"""How the analyses' inner loops are compiled."""
+"""Compiling inner loops, and keeping the compiled code on disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning,
-# but `np.isfinite` subtracts its argument from itself, which may be simplified away.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-
 
 def compiled(function: _Function) -> _Function:
-    """Compile on first use. The disk cache watches only its own file, so call none of another."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # There is no folder to write a cache to.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    """A loop of the analyses. The disk cache watches only its own file, so call none of another."""
+    # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their
+    # meaning, but `np.isfinite` subtracts its argument from itself, which may be simplified away.
+    return cached(function, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+
+
+def cached(function: _Function, **options: Any) -> _Function:
+    """Compile on first use with numba's `options`, or load what an earlier process compiled."""
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # There is no folder to write a cache to.
+        dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    return cast(_Function, dispatcher)
+
+
+class _Cache(FunctionCache):
+    """numba's disk cache, which loads a function without first setting up the whole compiler.
+
+    That takes ten times as long as the loading, and compiling does it anyway.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(AttributeError, OSError):  # numba's own way is the one to fall back on
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]

@@ -1,7 +1,7 @@
 """The figures of the predictors' scores."""
 
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,11 @@ from pathskel.common.style import COLUMN_IN, figure_style
 def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -> None:
     """Save `accuracy` and `tracking`."""
     with figure_style():
-        drawn = {"accuracy": _accuracy_figure(accuracy), "tracking": _tracking_figure(tradeoff)}
-        save_figures(drawn, folder)
-
-
-def warm_up() -> None:
-    """Load the fonts and the writers, which takes longer than drawing both figures."""
-    with figure_style(), TemporaryDirectory() as folder:
-        figure = Figure()
-        figure.add_subplot()
-        save_figures({"blank": figure}, Path(folder))
+        drawings = {
+            "accuracy": partial(_accuracy_figure, accuracy),
+            "tracking": partial(_tracking_figure, tradeoff),
+        }
+        save_figures(drawings, folder)
 
 
 def _accuracy_figure(table: pd.DataFrame) -> Figure:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pathskel.analysis.overhead.cells import CoveredCells, cut
 from pathskel.analysis.overhead.lanes import LANE_OFFSETS_M, Lanes, build_lanes
-from pathskel.analysis.overhead.ragged import items_of
 from pathskel.analysis.overhead.visits import Visits, merged, stays
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 from pathskel.common.errors import ArgumentError
 
 SPEED_SPREAD = 0.2  # a user's speed is uniform within this share of the mean
@@ -91,17 +91,16 @@ class Crowd:
         lengths_m = lanes.lengths_m
         speed = self.speeds_m_per_s[kind] * rng.uniform(1 - SPEED_SPREAD, 1 + SPEED_SPREAD, count)
         lane = rng.integers(len(LANE_OFFSETS_M), size=count)
-        legs: list[Ints] = [rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum())]
-        begins_s = [span_s[0] - rng.random(count) * lengths_m[legs[0]] / speed]
-        while begins_s[-1].min() < span_s[1]:
-            begins_s.append(begins_s[-1] + lengths_m[legs[-1]] / speed)
+        legs = [rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum()).astype(np.int32)]
+        next_s = first_s = span_s[0] - rng.random(count) * lengths_m[legs[0]] / speed
+        while next_s.min() < span_s[1]:
+            next_s = next_s + lengths_m.take(legs[-1]) / speed
             legs.append(lanes.next_legs(legs[-1], rng))
 
-        user, hop = np.nonzero(np.transpose(begins_s) < span_s[1])
-        leg, begin_s = np.array(legs)[hop, user], np.array(begins_s)[hop, user]
-        trip, piece = items_of(lanes.piece_starts, lane[user] * len(lengths_m) + leg)
-        enter_s = begin_s[trip] + lanes.pieces.share[piece] * (lengths_m[leg] / speed[user])[trip]
-        return stays(ids[user][trip], lanes.pieces.cell[piece], enter_s, span_s, len(self.cells))
+        pieces = lanes.piece_starts, lanes.pieces.share, lanes.pieces.cell
+        travels = np.array(legs), lane * len(lengths_m), speed, first_s
+        counts, cell, enter_s = _entered(*travels, lengths_m, *pieces, span_s[1])
+        return stays(ids.repeat(counts), cell, enter_s, span_s, len(self.cells))
 
     def shuttle(self, route_m: Floats, user: int, span_s: tuple[float, float]) -> Visits:
         """A pedestrian at the mean speed who walks a route (N, 2) to and fro."""
@@ -113,3 +112,41 @@ class Crowd:
         cell = np.tile(pieces.cell, len(laps_s))
         enter_s = np.add.outer(laps_s, in_lap_s).ravel()
         return stays(np.full(len(cell), user, np.int32), cell, enter_s, span_s, len(self.cells))
+
+
+@compiled
+def _entered(
+    legs: Ints,
+    first_line: Ints,
+    speed: Floats,
+    first_s: Floats,
+    lengths_m: Floats,
+    piece_starts: Ints,
+    share: Floats,
+    cell: Ints,
+    end_s: float,
+) -> tuple[Ints, Ints, Floats]:
+    """How many cells each user enters along `legs` (hops, users), and which and when.
+
+    The first leg begins at `first_s`, and a leg's line in `Lanes` is counted from `first_line`.
+    """
+    most = 0
+    for hop, user in np.ndindex(legs.shape):
+        line = first_line[user] + legs[hop, user]
+        most += piece_starts[line + 1] - piece_starts[line]
+    counts, done = np.zeros(len(speed), np.int64), 0
+    cells, enter_s = np.empty(most, cell.dtype), np.empty(most)
+    for user in range(len(speed)):
+        begin_s, here = first_s[user], -1
+        for leg in legs[:, user].copy():
+            if begin_s >= end_s:
+                break
+            line, takes_s = first_line[user] + leg, lengths_m[leg] / speed[user]
+            for piece in range(piece_starts[line], piece_starts[line + 1]):
+                if cell[piece] != here:
+                    cells[done] = here = cell[piece]
+                    enter_s[done] = begin_s + share[piece] * takes_s
+                    counts[user] += 1
+                    done += 1
+            begin_s += takes_s
+    return counts, cells[:done], enter_s[:done]

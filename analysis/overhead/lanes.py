@@ -1,6 +1,7 @@
 """The streets as users travel them: one-way legs, lanes beside each other, and turns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from pathskel.analysis.overhead.cells import CoveredCells, LinePieces, cut
 from pathskel.analysis.overhead.ragged import items_of, row_starts
 from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.common.compiled import compiled
 
 # To the side of the mapped line. The layout's routes stray as far.
 LANE_OFFSETS_M = (-1.5, -0.5, 0.5, 1.5)
@@ -32,13 +34,15 @@ class Lanes:
     pieces: LinePieces
     piece_starts: Ints
 
+    @cached_property
+    def _chance_up_to(self) -> Floats:
+        return self.turn_chance.cumsum(axis=1)
+
     def next_legs(self, legs: Ints, rng: np.random.Generator) -> Ints:
         """Where users at the end of these legs go on."""
-        chance = self.turn_chance[legs].cumsum(axis=1)
-        draw = rng.random(len(legs)) * chance[:, -1]
-        onward: Ints = self.turn_to[legs, (chance < draw[:, None]).sum(axis=1)]
-        if (stuck := chance[:, -1] == 0).any():
-            onward[stuck] = rng.choice(self.entrances, stuck.sum())
+        onward = _turned(self._chance_up_to, self.turn_to, legs, rng.random(len(legs)))
+        if len(stuck := np.flatnonzero(onward < 0)):
+            onward[stuck] = self.entrances[rng.integers(len(self.entrances), size=len(stuck))]
         return onward
 
     def entries_per_m(self, cells: int) -> Floats:
@@ -52,6 +56,18 @@ class Lanes:
             last.ravel(), stays.ravel(), cells + 1
         )
         return np.asarray(entries[:cells].clip(0) / (len(LANE_OFFSETS_M) * self.lengths_m.sum()))
+
+
+@compiled
+def _turned(chance_up_to: Floats, turn_to: Ints, legs: Ints, draws: Floats) -> Ints:
+    """The leg that each uniform draw leads to, or -1 at a dead end."""
+    onward = np.empty(len(legs), np.int32)
+    for user, leg in enumerate(legs):
+        whole, turn = chance_up_to[leg, -1], 0
+        for other in range(chance_up_to.shape[1]):
+            turn += chance_up_to[leg, other] < draws[user] * whole
+        onward[user] = turn_to[leg, turn] if whole else -1
+    return onward
 
 
 def build_lanes(streets: pd.DataFrame, cells: CoveredCells) -> Lanes:

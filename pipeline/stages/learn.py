@@ -84,7 +84,7 @@ def _learn(city: City, submit: Submit) -> None:
 
 def _warm_up_figures() -> None:
     """Matplotlib is slow to import, so it waits until the network trains."""
-    from pathskel.analysis.learn.figures import warm_up
+    from pathskel.analysis.style import warm_up
 
     warm_up()
 

@@ -77,9 +77,9 @@ def _count(
     users.to_csv(folder / "users.csv", index=False)
     timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
     drawn = {
-        "grid": figures.grid_figure(scenario, timeline, experiment),
-        "requests_over_time": figures.timeline_figure(timeline, params.window_s),
-        "requests_against_users": figures.users_figure(users),
+        "grid": partial(figures.grid_figure, scenario, timeline, experiment),
+        "requests_over_time": partial(figures.timeline_figure, timeline, params.window_s),
+        "requests_against_users": partial(figures.users_figure, users),
     }
     save_figures(drawn, folder / "figures")
     return users, timeline
@@ -136,6 +136,6 @@ def _track(
         tracked = track_on_crowd(scenario, setup)
     if tracked is not None:
         tracked.round(4).to_csv(folder / "loop.csv", index=False)
-        drawn = {"rate_against_users": figures.crowd_tracking_figure(tracked)}
+        drawn = {"rate_against_users": partial(figures.crowd_tracking_figure, tracked)}
         save_figures(drawn, folder / "figures")
     return tracked

@@ -1,7 +1,5 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
-from importlib import import_module
-
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.registry import MAIN_CURVES
@@ -28,7 +26,7 @@ def run(city: City) -> None:
     )
     dataset = load(city.data("dataset"))
     with arguments_from(DATASET_KEYS):
-        study = run_tracking_study(dataset, setup, load_twin(city), _import_drawing)
+        study = run_tracking_study(dataset, setup, load_twin(city), _warm_up_figures)
     from pathskel.analysis.tracking.results import write_results
 
     notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
@@ -44,7 +42,8 @@ def run(city: City) -> None:
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))
 
 
-def _import_drawing() -> None:
+def _warm_up_figures() -> None:
     """This takes a second, for which the other cores need not wait."""
-    for name in ("figure", "backends.backend_pdf", "backends.backend_svg"):
-        import_module(f"matplotlib.{name}")
+    from pathskel.analysis.style import warm_up
+
+    warm_up()

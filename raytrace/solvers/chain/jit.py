@@ -2,16 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime.nrt import rtsys
 from numba.extending import register_jitable
 
 from pathskel.common import arrays
+from pathskel.common.compiled import cached
 from pathskel.raytrace import slab
 from pathskel.raytrace.solvers import ranking, surfaces, types
 
@@ -57,20 +55,4 @@ def kernel(function: _Function) -> _Function:
     # numba's cache notices a change to the kernel's own file only, not to the files of what it
     # calls. The name, which the cache is filed under, is made to depend on them all.
     function.__qualname__ += f"_{_DIGEST}"
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # There is no folder to write a cache to.
-        dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
-    return cast(_Function, dispatcher)
-
-
-class _Cache(FunctionCache):
-    """numba's disk cache, which loads a kernel without first setting up the whole compiler.
-
-    That takes ten times as long as the loading, and compiling does it anyway.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(AttributeError, OSError):  # numba's own way is the one to fall back on
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
-        return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+    return cached(function, nogil=True, **_OPTIONS)

@@ -22,5 +22,5 @@ def test_each_condition_changes_the_result_and_passes_through_the_base_case(
     assert rates["position_error_m", "5"] < rates["position_error_m", "0"]
     assert rates["blockers_per_m2", "0.3"] < rates["blockers_per_m2", "0"]
     with figure_style():
-        save_figures({"sweeps": sensitivity_figure(table)}, tmp_path)
+        save_figures({"sweeps": lambda: sensitivity_figure(table)}, tmp_path)
     assert "Blockers per m²" in (tmp_path / "sweeps.svg").read_text(encoding="utf-8")
