@@ -1,10 +1,11 @@
 """Time `dvc repro` stage by stage, beside that of an earlier commit, and compare their results.
 
-Both run in this environment, in new workspaces, once their compiled code is cached. A stage's time
-includes what DVC does after it. The output is the table of docs/performance.md. Exits with status 1
-if a result differs from the earlier commit's by more than its interval.
+Both run in this environment, in new workspaces, once their compiled code is cached. They take
+turns, since a machine's speed drifts, and each stage's median counts. A stage's time includes what
+DVC does after it. The output is the table of docs/performance.md. Exits with status 1 if a result
+differs from the earlier commit's by more than its interval.
 
-    python benchmarks/whole_run.py [--against 2d3042a] [--city helsinki] [--realistic]
+    python benchmarks/whole_run.py [--against 2d3042a] [--city helsinki] [--realistic] [--turns 3]
 """
 
 import argparse
@@ -15,7 +16,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -76,21 +79,30 @@ def timed_repro(root: Path, environment: dict[str, str]) -> dict[str, float]:
     return {stage: end - start for (stage, start), end in zip(starts.items(), ends, strict=True)}
 
 
-def measure(folder: Path, commit: str | None, city: str, *profile: str) -> dict[str, float]:
-    """The second of two runs from nothing. Its workspace is left in `folder`/study."""
-    folder.mkdir()
-    environment, root = environment_of(commit, folder), folder / "study"
+def measure(
+    folder: Path, environment: dict[str, str], city: str, *profile: str
+) -> dict[str, float]:
+    """A run from nothing. Its workspace is left in `folder`/study."""
+    root = folder / "study"
     place = ["--file", str(map_file(city)), "--center", source[1]] if (source := MAPS[city]) else []
-    for turn in ("warm-up", "timed"):
-        print(f"{commit or 'This checkout'} {' '.join(profile)}: {turn}", file=sys.stderr)
-        for old in (root, folder / "site_cache"):
-            shutil.rmtree(old, ignore_errors=True)
-        quietly = {"env": environment, "check": True, "capture_output": True}
-        subprocess.run(["pathskel", "init", root], **quietly)
-        add = ["pathskel", "city", "add", city, *place, "--only", *profile]
-        subprocess.run(add, cwd=root, **quietly)
-        times_s = timed_repro(root, environment)
-    return times_s
+    for old in (root, folder / "site_cache"):
+        shutil.rmtree(old, ignore_errors=True)
+    quietly = {"env": environment, "check": True, "capture_output": True}
+    subprocess.run(["pathskel", "init", root], **quietly)
+    add = ["pathskel", "city", "add", city, *place, "--only", *profile]
+    subprocess.run(add, cwd=root, **quietly)
+    return timed_repro(root, environment)
+
+
+def medians(runs: dict[str, Callable[[], dict[str, float]]], turns: int) -> pd.DataFrame:
+    """Each stage's seconds in each of the runs, after a turn that fills the caches."""
+    times_s = {}
+    for turn, (title, run) in product(range(turns + 1), runs.items()):
+        times_s[title, turn] = run()
+        total_s = sum(times_s[title, turn].values())
+        print(f"{title}, {f'turn {turn}' if turn else 'warm-up'}: {total_s:.1f}", file=sys.stderr)
+    table = pd.DataFrame(times_s).drop(columns=0, level=1)
+    return pd.DataFrame({title: table[title].median(axis=1) for title in runs})
 
 
 def differences(earlier: Path, now: Path) -> Iterator[str]:
@@ -111,18 +123,23 @@ def main() -> None:
     parser.add_argument("--against", default=RELEASED, metavar="COMMIT")
     parser.add_argument("--city", choices=list(MAPS), default="helsinki")
     parser.add_argument("--realistic", action="store_true", help="time that profile too")
+    parser.add_argument("--turns", type=int, default=3, help="timed runs of each")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         earlier, now, realistic = (Path(scratch, name) for name in ("earlier", "now", "realistic"))
-        columns = {
-            f"At {options.against} (s)": measure(earlier, options.against, options.city),
-            "Paper profile (s)": measure(now, None, options.city),
+
+        def run(folder: Path, commit: str | None, *profile: str) -> Callable[[], dict[str, float]]:
+            folder.mkdir()
+            return partial(measure, folder, environment_of(commit, folder), options.city, *profile)
+
+        runs = {
+            f"At {options.against} (s)": run(earlier, options.against),
+            "Paper profile (s)": run(now, None),
         }
         if options.realistic:
-            profile = "--profile", "realistic"
-            columns["Realistic profile (s)"] = measure(realistic, None, options.city, *profile)
+            runs["Realistic profile (s)"] = run(realistic, None, "--profile", "realistic")
+        table = medians(runs, options.turns).reindex([START, *Stage])
         faults = list(differences(*(it / "study/results" / options.city for it in (earlier, now))))
-    table = pd.DataFrame(columns).reindex([START, *Stage])
     table.loc["**All**"] = table.sum()
     cells = table.map("{:.1f}".format, na_action="ignore").fillna("-")
     print(markdown(["Stage", *table], cells.itertuples()))
