@@ -91,8 +91,9 @@ class Crowd:
         lengths_m = lanes.lengths_m
         speed = self.speeds_m_per_s[kind] * rng.uniform(1 - SPEED_SPREAD, 1 + SPEED_SPREAD, count)
         lane = rng.integers(len(LANE_OFFSETS_M), size=count)
-        legs = [rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum()).astype(np.int32)]
-        next_s = first_s = span_s[0] - rng.random(count) * lengths_m[legs[0]] / speed
+        first = rng.choice(len(lengths_m), count, p=lengths_m / lengths_m.sum())
+        next_s = first_s = span_s[0] - rng.random(count) * lengths_m[first] / speed
+        legs: list[Ints] = [first.astype(np.int32)]
         while next_s.min() < span_s[1]:
             next_s = next_s + lengths_m.take(legs[-1]) / speed
             legs.append(lanes.next_legs(legs[-1], rng))

@@ -16,7 +16,6 @@ from pathskel.analysis.tracking.skeletons import (
     Skeletons,
     blank_skeletons,
     columns_of,
-    put_skeletons,
 )
 from pathskel.common.arrays import Ints
 from pathskel.dataset.read.arrays import PathArrays
@@ -55,20 +54,8 @@ class PathSource:
 
     def skeletons(self, site_id: int, point_ids: Ints) -> Skeletons:
         """The skeleton of each point, (N, L)."""
-        found = blank_skeletons(len(point_ids), self.skeleton_size, zeniths=self.zeniths)
-        polarised = effects_of(self.dataset.manifest).polarised
-        if self.propagation.gain_model == "traced" and not polarised:
-            paths = self.dataset.skeleton_arrays(site_id, point_ids, size=self.skeleton_size)
-            put_skeletons(found, ..., self._directions(paths))
-            return found
-
-        # The paper's gains put the paths in another order than their ranks, and so does one
-        # polarisation of two. The skeleton is then selected again.
-        stored = self._directions(self.paths(site_id, point_ids))
-        order = np.argsort(-stored.gain_db, axis=1, kind="stable")
-        ranked = stored[np.arange(len(point_ids))[:, None], order]
-        link, place = np.nonzero(ranked.valid)
-        listed = ranked[link, place]
+        distinct, row = np.unique(point_ids, return_inverse=True)
+        link, listed = self._strongest_first(site_id, distinct)
         table = pa.table(
             {
                 "point_id": link,
@@ -80,9 +67,10 @@ class PathSource:
         chosen = select_skeletons(table, size=self.skeleton_size, min_separation_deg=separation_deg)
         link = link[chosen]
         slot = np.arange(len(link)) - np.searchsorted(link, link)
+        found = blank_skeletons(len(distinct), self.skeleton_size, zeniths=self.zeniths)
         for column, values in zip(columns_of(found), columns_of(listed), strict=True):
             column[link, slot] = values[chosen]
-        return found
+        return found[row]
 
     def database(self, site_ids: Iterable[int]) -> GridDatabase:
         """The complete database of these sites. Other sites' cells are not known."""
@@ -102,6 +90,22 @@ class PathSource:
             first_centre_m=(1 - grid.columns) / 2 * grid.spacing_m,
         )
 
-    def _directions(self, paths: PathArrays) -> Skeletons:
-        zeniths_deg = (paths.aod_zenith_deg, paths.aoa_zenith_deg) if self.zeniths else ()
-        return Skeletons(paths.aod_azimuth_deg, paths.aoa_azimuth_deg, paths.gain_db, *zeniths_deg)
+    def _strongest_first(self, site_id: int, point_ids: Ints) -> tuple[Ints, Skeletons]:
+        """All paths (P,) to some sorted points, with each one's place in `point_ids`."""
+        names = ["aod_azimuth_deg", "aoa_azimuth_deg", "gain_db"]
+        names += ["aod_zenith_deg", "aoa_zenith_deg"] if self.zeniths else []
+        polarised = effects_of(self.dataset.manifest).polarised
+        if self.propagation.gain_model == "traced" and not polarised:
+            columns = ["point_id", *names]
+            rows = self.dataset.read("paths", sites=site_id, points=point_ids, columns=columns)
+            listed = Skeletons(*(rows[name].to_numpy() for name in names))
+            return np.searchsorted(point_ids, rows["point_id"]), listed
+
+        # The paper's gains put the paths in another order than their ranks, and so does one
+        # polarisation of two.
+        paths = self.paths(site_id, point_ids)
+        stored = Skeletons(*(getattr(paths, name) for name in names))
+        order = np.argsort(-stored.gain_db, axis=1, kind="stable")
+        ranked = stored[np.arange(len(point_ids))[:, None], order]
+        link, place = np.nonzero(ranked.valid)
+        return link, ranked[link, place]
