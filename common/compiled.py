@@ -1,10 +1,12 @@
 """Compiling inner loops, and keeping the compiled code on disk."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
 
@@ -22,18 +24,35 @@ def cached(function: _Function, **options: Any) -> _Function:
     """Compile on first use with numba's `options`, or load what an earlier process compiled."""
     dispatcher: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # There is no folder to write a cache to.
-        dispatcher._cache = _Cache(function)  # type: ignore[no-untyped-call]
+        dispatcher._cache = _Cache(function)
     return cast(_Function, dispatcher)
 
 
 class _Cache(FunctionCache):
     """numba's disk cache, which loads a function without first setting up the whole compiler.
 
-    That takes ten times as long as the loading, and compiling does it anyway.
+    That takes ten times as long as the loading, and compiling does it anyway. Processes take turns:
+    numba writes the index before the code, and two that compile for different types at once would
+    choose the same file, so that a later run could load the one for the other.
     """
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        self._lock_file = Path(self.cache_path, f"{function.__module__}.{function.__name__}.lock")
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(AttributeError, OSError):  # numba's own way is the one to fall back on
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
-        return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        with self._turn():
+            with suppress(AttributeError, OSError):  # numba's own way is the one to fall back on
+                rtsys.initialize(target_context)
+                return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with self._turn():
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+    def _turn(self) -> ExitStack:
+        held = ExitStack()
+        with suppress(NotImplementedError, OSError):  # Some file systems have no locks.
+            held.enter_context(FileLock(self._lock_file).acquire(poll_interval=0.001))
+        return held
