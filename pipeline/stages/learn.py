@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import Submit, tensorflow_aside
+from pathskel.analysis.style import warm_up
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
@@ -52,7 +53,7 @@ def _learn(city: City, submit: Submit) -> None:
     dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)
     training = Training(**city.params.learn.model_dump(exclude={"tasks"}))
     inputs = dataset, given.for_papers_study(), training, tracking.all_budgets
-    from_position = cache(partial(run_learning_study, *inputs, submit, _warm_up_figures))
+    from_position = cache(partial(run_learning_study, *inputs, submit, warm_up))
     with replacing_folder(city.results("learn")) as draft, arguments_from(DATASET_KEYS):
         tasks = make_city_tasks(city, dataset, draft, when_idle=from_position)
         study = from_position()
@@ -80,13 +81,6 @@ def _learn(city: City, submit: Submit) -> None:
     city.write_metrics("learn", figures)
     for notice in notices:
         say(f"{city.name}: {notice}")
-
-
-def _warm_up_figures() -> None:
-    """Matplotlib is slow to import, so it waits until the network trains."""
-    from pathskel.analysis.style import warm_up
-
-    warm_up()
 
 
 def _notices(study: "LearningStudy") -> list[str]:

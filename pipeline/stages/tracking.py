@@ -1,5 +1,6 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
+from pathskel.analysis.style import warm_up
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.registry import MAIN_CURVES
@@ -26,7 +27,8 @@ def run(city: City) -> None:
     )
     dataset = load(city.data("dataset"))
     with arguments_from(DATASET_KEYS):
-        study = run_tracking_study(dataset, setup, load_twin(city), _warm_up_figures)
+        study = run_tracking_study(dataset, setup, load_twin(city), warm_up)
+    # Imported late, so that Matplotlib loads while other cores run the policies.
     from pathskel.analysis.tracking.results import write_results
 
     notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
@@ -40,10 +42,3 @@ def run(city: City) -> None:
     table = study.tradeoff
     plotted = table[(table["split"] == "test") & table["policy"].isin(MAIN_CURVES)]
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))
-
-
-def _warm_up_figures() -> None:
-    """This takes a second, for which the other cores need not wait."""
-    from pathskel.analysis.style import warm_up
-
-    warm_up()
