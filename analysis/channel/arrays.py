@@ -38,9 +38,8 @@ def beam_pattern(beam_sine: Floats, path_sine: Floats, antennas: int) -> Floats:
     """
     lead = np.broadcast_shapes(np.shape(beam_sine)[:-1], np.shape(path_sine)[:-1])
     beams, paths = (_rows(sine, lead) for sine in (beam_sine, path_sine))
-    return patterns(beams, paths, np.float32(antennas)).reshape(
-        *lead, beams.shape[1], paths.shape[1]
-    )
+    found = patterns(beams, paths, np.float32(antennas))
+    return found.reshape(*lead, beams.shape[1], paths.shape[1])
 
 
 def _rows(sine: Floats, lead: tuple[int, ...]) -> Floats:

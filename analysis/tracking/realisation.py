@@ -40,6 +40,7 @@ from pathskel.analysis.tracking.walks import (
 )
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.errors import ArgumentError
+from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.element import has_horizontal_field
@@ -50,6 +51,7 @@ ERROR_MEMORY_M = 10.0
 """Of a satellite fix and of a compass, both of which the surroundings disturb."""
 MOST_STEPS = 1_000_000
 """Of all routes together. Each takes about 3 kB."""
+STEPS_WORTH_PROCESSES = 8000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -262,10 +264,13 @@ def _measured_serving(
     """Each walk's serving sites, by what the user measures of all."""
     model, seed = conditions.propagation, conditions.noise_seed
     step_s = step_length_m(model, source.dataset.route_spacing_m) / model.speed_m_per_s
-    gains_db = [
-        [links.strongest_db() for links in site_links(site_id, walks, source, sites, conditions)]
-        for site_id in sites["site_id"].tolist()
-    ]
+
+    def heard_db(site_id: int) -> list[Floats]:
+        return [it.strongest_db() for it in site_links(site_id, walks, source, sites, conditions)]
+
+    worth = CAN_FORK and sum(len(walk.step) for walk in walks) > STEPS_WORTH_PROCESSES
+    with mapping(heard_db, sites["site_id"].tolist(), worth_processes=worth) as by_site:
+        gains_db = list(by_site)
     return [
         handover.serving(
             np.column_stack(heard), step_s, generator(seed, RandomStream.HANDOVER, walk.route_id[0])

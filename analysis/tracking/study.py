@@ -14,7 +14,12 @@ from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.efficiency import efficiency_table
 from pathskel.analysis.tracking.hindsight import hindsight_bounds
 from pathskel.analysis.tracking.imperfections import COMPARED, imperfection_table
-from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation, stride_of
+from pathskel.analysis.tracking.realisation import (
+    STEPS_WORTH_PROCESSES,
+    ChannelRealisation,
+    draw_realisation,
+    stride_of,
+)
 from pathskel.analysis.tracking.registry import MAIN, built_in, literal_reading
 from pathskel.analysis.tracking.route_steps import point_rows
 from pathskel.analysis.tracking.runs import Run, rows_of
@@ -38,7 +43,6 @@ from pathskel.dataset.read.dataset import Dataset
 SHOWN_TEST_ROUTES = 3
 _SHOWN_IF_REALISTIC = ("every_point", "lookahead", "closed_loop", "nr_procedure")
 _SLOWEST = ("hindsight", "lookahead", "lookahead_timer", "closed_loop", "local_search")
-_STEPS_WORTH_PROCESSES = 8000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,12 +92,12 @@ def run_tracking_study(
     dataset: Dataset,
     setup: TrackingSetup,
     twin: Dataset | None = None,
-    meanwhile: Callable[[], object] = object,
+    when_idle: Callable[[], object] = lambda: None,
 ) -> TrackingStudy:
     """Tune every policy on the training routes, then score it on all the others.
 
     The paper's scenarios have budgets and runs of their own. In the realistic study, where a run is
-    long however few its routes, they go along with the others. `meanwhile` is called once, while
+    long however few its routes, they go along with the others. `when_idle` is called once, while
     any other processes are at work.
     """
     conditions, realistic = setup.conditions, setup.conditions.realistic
@@ -107,7 +111,7 @@ def run_tracking_study(
     specs = built_in(setup.distance, stride_of(dataset, conditions))
     if not realistic:
         specs["skeleton_distance_literal"] = literal_reading(setup.distance, realisation)
-    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m, meanwhile)
+    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m, when_idle)
     chosen = {each.policy: each for each in tuned if _is_at(each, [setup.budget])}
     shown = [
         chosen[name] for name in (_SHOWN_IF_REALISTIC if realistic else MAIN) if name in chosen
@@ -165,7 +169,7 @@ def _score_all(
     realisation: ChannelRealisation,
     setup: TrackingSetup,
     length_m: float,
-    meanwhile: Callable[[], object],
+    when_idle: Callable[[], object],
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[TunedPolicy]]:
     """The trade-off and efficiency tables, and the tuned policies that other routes will use."""
     reference, sites = reference_run(realisation), realisation.segments.site_id.tolist()
@@ -186,7 +190,7 @@ def _score_all(
         progress("Tracking policies", len(names)) as advance,
         mapping(work, order, worth_processes=_is_long(realisation)) as results,
     ):
-        meanwhile()
+        when_idle()
         for name, result in zip(order, results, strict=True):
             scored[name] = result
             advance(1)
@@ -244,7 +248,7 @@ def _other_routes(
 
 
 def _is_long(realisation: ChannelRealisation) -> bool:
-    return bool(realisation.segments.active.sum() > _STEPS_WORTH_PROCESSES)
+    return bool(realisation.segments.active.sum() > STEPS_WORTH_PROCESSES)
 
 
 def _is_at(each: TunedPolicy, budgets: Sequence[float]) -> bool:

@@ -81,7 +81,7 @@ def _lay_out(
     chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
     sites = chosen + own
     routes = [
-        *scenarios(candidates, sites, choices_m, wanted.seed, meanwhile=_picture),
+        *scenarios(candidates, sites, choices_m, wanted.seed, when_idle=_picture),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)

@@ -107,11 +107,11 @@ def scenarios(
     sites: Sequence[Site],
     choices_m: Sequence[Lengths],
     seed: int,
-    meanwhile: Callable[[], object] = lambda: None,
+    when_idle: Callable[[], object] = lambda: None,
 ) -> list[Route]:
     """The paper's scenarios, which depend on the first two masts only.
 
-    `meanwhile` is called in this process while others draw them.
+    `when_idle` is called in this process while others draw them.
     """
     sampler = candidates.sampler
     lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= candidates.length_m]
@@ -123,7 +123,7 @@ def scenarios(
         return next(filter(None, tries), None)
 
     with mapping(draw, (1, 2)[: len(sites)], worth_processes=CAN_FORK) as drawn:
-        meanwhile()
+        when_idle()
         routes = list(drawn)
     found = [route for route in routes if route is not None]
     if len(found) < len(routes):

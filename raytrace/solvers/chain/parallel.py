@@ -54,11 +54,11 @@ def thread_pool(query: SiteQuery, threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def search_site(
-    scene: SceneArrays, query: SiteQuery, wanted: int, threads: int, meanwhile: Callable[[], object]
+    scene: SceneArrays, query: SiteQuery, wanted: int, threads: int, when_idle: Callable[[], object]
 ) -> TopPaths:
     """Find the `wanted` strongest paths of each point, by their estimates.
 
-    `meanwhile` is called on this thread while the others search.
+    `when_idle` is called on this thread while the others search.
     """
     top = empty_top_paths(len(query.points), wanted, max(query.max_depth, 1))
     shares = [top.for_thread() for _ in range(threads)]
@@ -70,7 +70,7 @@ def search_site(
         for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
             pending = iter(azimuths_rad)
             tasks = [pool.submit(_search, scene, query, own, kind, pending) for own in shares]
-            meanwhile()
+            when_idle()
             for task in tasks:
                 task.result()
     for name in Work.dtype.names or ():

@@ -106,7 +106,7 @@ class Scattering:
         parts = []
         for rows in np.array_split(np.arange(len(patches)), -(-len(patches) // size)):
             query = make_query(scene, site_m, centres_m[rows], settings, own_wall)
-            top = search_site(scene, query, _LIGHTS, self._threads, meanwhile=lambda: None)
+            top = search_site(scene, query, _LIGHTS, self._threads, when_idle=lambda: None)
             close(top, np.zeros(len(rows)))
             flat = flatten(scene, query, top, self._threads)
             found = flat.as_found(rows.repeat(top.counts), flat.estimate, self._surfaces)

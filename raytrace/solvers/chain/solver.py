@@ -90,7 +90,7 @@ class ChainSolver:
         own_wall = None if settings.own_wall_bounce else self._surfaces.own_wall(site_m)
         query = make_query(scene, site_m, points_m, settings, own_wall)
         scattered = [self._scattering.paths(site_m, points_m, query)] if self._scattering else []
-        top = search_site(scene, query, wanted, self._threads, meanwhile=lambda: self._fields)
+        top = search_site(scene, query, wanted, self._threads, when_idle=lambda: self._fields)
         cutoffs = np.zeros(len(points_m))
         close(top, cutoffs)
         flat = flatten(scene, query, top, self._threads)

@@ -62,7 +62,7 @@ def test_sixty_four_threads_do_little_more_work_than_one_and_list_the_same(city)
     found = []
     for threads in (1, 64):
         query = make_query(scene, site_m, points_m, settings)
-        top = parallel.search_site(scene, query, 8, threads, meanwhile=int)
+        top = parallel.search_site(scene, query, 8, threads, when_idle=int)
         close(top, np.zeros(len(points_m)))
         listed = np.arange(top.entries.shape[1]) < top.counts[:, None]
         found.append((top.work, top.counts.tolist(), top.entries["amplitude"][listed].tolist()))
@@ -132,7 +132,7 @@ def test_sionna_is_within_the_margin_of_the_estimates_that_choose_the_paths(requ
     settings = TraceSettings(diffraction=True, exact_diffraction=False)
     solver = ChainSolver(folder, settings)
     query = make_query(solver._scene, site_m, points_m, settings)
-    top = parallel.search_site(solver._scene, query, 25, threads=1, meanwhile=int)
+    top = parallel.search_site(solver._scene, query, 25, threads=1, when_idle=int)
     flat = parallel.flatten(solver._scene, query, top, threads=1)
 
     targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
@@ -185,7 +185,7 @@ def test_ctrl_c_stops_a_search_that_is_under_way(street, monkeypatch):
     monkeypatch.setattr(parallel, "search", slow_search)
     monkeypatch.setattr(parallel, "ThreadPoolExecutor", Pool)
     with pytest.raises(KeyboardInterrupt):
-        parallel.search_site(scene, query, 25, threads=1, meanwhile=interrupt)
+        parallel.search_site(scene, query, 25, threads=1, when_idle=interrupt)
 
     # The point is in sight, and in the very beam that had been begun.
     assert not query.los.any()
