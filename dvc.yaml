@@ -108,6 +108,7 @@ stages:
         - ${code}/raytrace/solvers
         - ${code}/dataset/read/orientation.py
         - ${code}/dataset/schema.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
       outs:
         - data/${key}/trace: {persist: true}
@@ -207,6 +208,7 @@ stages:
         - ${code}/dataset/splits.py
         - ${code}/dataset/statistics
         - ${code}/common/colours.py
+        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
@@ -371,14 +373,12 @@ stages:
         - ${code}/analysis/channel
         - ${code}/analysis/report
         - ${code}/analysis/style.py
-        - ${code}/analysis/tracking/distance.py
         - ${code}/dataset/read
         - ${code}/dataset/schema.py
         - ${code}/dataset/skeleton.py
         - ${code}/dataset/splits.py
         - ${code}/dataset/statistics
         - ${code}/common/colours.py
-        - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
         - ${code}/common/path_loss.py
