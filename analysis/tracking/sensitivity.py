@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from pathskel.analysis.tracking.registry import built_in
 from pathskel.analysis.tracking.scores import reference_run
 from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
 from pathskel.analysis.tracking.tuning import tune
+from pathskel.common.processes import mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
@@ -58,20 +60,34 @@ def sensitivity_table(
     distance: Distance,
     budgets: Sequence[float],
     twin: Dataset | None = None,
+    parallel: bool = False,
 ) -> pd.DataFrame:
     """The test rows of the trade-off table for each variation, against its own `every_point`."""
     cases = list(variations(base, distance, dataset))
-    tables = dict.fromkeys((case[2:] for case in cases), pd.DataFrame())
-    with progress("Varying the conditions", len(tables) * len(COMPARED)) as advance:
-        for conditions, measure in tables:
-            realisation, policies = load_splits(dataset, conditions, twin), []
-            for name in COMPARED:
-                policies += tune(built_in(measure)[name], realisation, budgets)
-                advance(1)
-            table = tradeoff_table(policies, reference_run(realisation), realisation)
-            tables[conditions, measure] = table[table["split"] == "test"]
+    distinct, tables = list(dict.fromkeys(case[2:] for case in cases)), {}
+    work = partial(_test_rows, dataset, twin, budgets)
+    with (
+        progress("Varying the conditions", len(distinct)) as advance,
+        mapping(work, distinct, worth_processes=parallel) as results,
+    ):
+        for case, table in zip(distinct, results, strict=True):
+            tables[case] = table
+            advance(1)
     rows = pd.concat(
         {(sweep, str(value)): tables[case, measure] for sweep, value, case, measure in cases},
         names=["sweep", "value"],
     )
     return rows.reset_index(["sweep", "value"]).reset_index(drop=True)
+
+
+def _test_rows(
+    dataset: Dataset,
+    twin: Dataset | None,
+    budgets: Sequence[float],
+    case: tuple[Conditions, Distance],
+) -> pd.DataFrame:
+    conditions, distance = case
+    realisation, specs = load_splits(dataset, conditions, twin), built_in(distance)
+    policies = [each for name in COMPARED for each in tune(specs[name], realisation, budgets)]
+    table = tradeoff_table(policies, reference_run(realisation), realisation)
+    return table[table["split"] == "test"]

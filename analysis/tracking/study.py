@@ -103,7 +103,7 @@ def run_tracking_study(
     conditions, realistic = setup.conditions, setup.conditions.realistic
     along = [scenario.role for scenario in SCENARIOS if realistic]
     realisation = load_splits(dataset, conditions, twin, along)
-    segments = realisation.segments
+    segments, parallel = realisation.segments, _is_long(realisation)
     split = np.isin(segments.role, SPLITS)
     length_m = (
         segments.active[split].sum() * realisation.step_m / len(set(segments.route_id[split]))
@@ -126,18 +126,18 @@ def run_tracking_study(
     others = [*(() if realistic else (scenario.role for scenario in SCENARIOS)), "user"]
     trained = _Trained(specs, tuned, shown, length_m, realisation.database)
     work = partial(_other_routes, dataset, setup, trained)
-    with mapping(work, others, worth_processes=_is_long(realisation)) as parts:
+    with mapping(work, others, worth_processes=parallel) as parts:
         for scenario_part, step_part in parts:
             scenario_parts, step_tables = scenario_parts + scenario_part, step_tables + step_part
 
     sweeps = pd.DataFrame()
     if setup.sweeps and realistic:
         compared = list(chosen.values())
-        sweeps = imperfection_table(
-            dataset, realisation.database, conditions, compared, _is_long(realisation)
-        )
+        sweeps = imperfection_table(dataset, realisation.database, conditions, compared, parallel)
     elif setup.sweeps:
-        sweeps = sensitivity_table(dataset, conditions, setup.distance, setup.budgets, twin)
+        sweeps = sensitivity_table(
+            dataset, conditions, setup.distance, setup.budgets, twin, parallel
+        )
     pair_distances = point_pairs(realisation, setup.distance)
     totals, steps = (
         pd.concat([part[index] for part in scenario_parts] or [pd.DataFrame()], ignore_index=True)
