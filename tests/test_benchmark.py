@@ -43,6 +43,8 @@ from pathskel.dataset.tasks.wording import score_tables
 from pathskel.pipeline.prediction_file import read_predictions
 from pathskel.pipeline.tasks import freeze_tasks
 
+pytestmark = pytest.mark.slow
+
 REALISTIC = PROFILES["realistic"]
 SETTINGS = TaskSettings(
     measurement_error_db=2, speed_km_per_h=30, gap_m=5, steps=300, max_places=1000, seed=1

@@ -24,6 +24,7 @@ PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", *MANUAL]
 RUN_HERE = [page for page in PAGES if program(page) and page.name != "benchmark.md"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("git_identity")
 @pytest.mark.parametrize("page", RUN_HERE, ids=lambda p: p.name)
 def test_examples_run(page, small_city, tmp_path):

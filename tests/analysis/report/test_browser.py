@@ -13,6 +13,8 @@ from pathskel.common.colours import SITE_COLOURS
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.stages import report
 
+pytestmark = pytest.mark.slow
+
 PAINTED = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 READ_PIXEL = """({x, y}) => {
   const pen = new OffscreenCanvas(1, 1).getContext("2d");

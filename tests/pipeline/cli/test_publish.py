@@ -17,6 +17,8 @@ from pathskel.pipeline.stages import trace as trace_stage
 from pathskel.pipeline.workspace import open_city
 from pathskel.raytrace.solvers.chain.solver import ChainSolver
 
+pytestmark = pytest.mark.slow
+
 
 def pathskel(*arguments):
     return CliRunner().invoke(app, arguments, catch_exceptions=False).output

@@ -13,6 +13,8 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import learn
 from pathskel.pipeline.workspace import open_city
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def city(tmp_path):

@@ -18,6 +18,8 @@ from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.tasks import current_tasks
 from pathskel.pipeline.workspace import open_city
 
+pytestmark = pytest.mark.slow
+
 TINY = BRIEF | {
     "map.size_m": 100,
     "map.margin_m": 10,
