@@ -12,6 +12,7 @@ export MYPYPATH := $(VENV)/typing
 .PHONY: repro test lint docs tutorial setup peers params constraints lowest
 
 repro: setup
+	$(VENV)/bin/pathskel upgrade
 	$(VENV)/bin/dvc repro
 	@echo "Open results/index.html, or one city's page:" results/*/report.html
 

@@ -20,6 +20,7 @@ stages:
         - ${code}/pipeline/city/layout/text_file.py
         - ${code}/pipeline/city/osm
         - ${code}/common/credit.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/map: {persist: true}
       metrics:
@@ -38,6 +39,7 @@ stages:
         - ${code}/pipeline/params/load.py
         - ${code}/pipeline/params/materials.py
         - ${code}/pipeline/city/materials.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/materials: {persist: true}
 
@@ -53,10 +55,12 @@ stages:
         - data/${key}/materials
         - ${code}/pipeline/stages/scene.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/scene.py
         - ${code}/raytrace/scene
         - ${code}/raytrace/slab.py
         - ${code}/common/constants.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/scene: {persist: true}
 
@@ -82,6 +86,7 @@ stages:
         - ${code}/pipeline/city/osm
         - ${code}/dataset/schema.py
         - ${code}/common/colours.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/layout: {persist: true}
         - results/${key}/map_check.png: {persist: true}
@@ -95,12 +100,14 @@ stages:
       params:
         - trace
         - cities.${key}.trace
+        - scene
+        - cities.${key}.scene
       deps:
         - data/${key}/scene
         - data/${key}/layout
-        - ${code}/constraints.txt
         - ${code}/pipeline/stages/trace.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/trace.py
         - ${code}/raytrace/jobs
         - ${code}/raytrace/llvm.py
@@ -110,6 +117,7 @@ stages:
         - ${code}/dataset/schema.py
         - ${code}/common/compiled.py
         - ${code}/common/constants.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/trace: {persist: true}
 
@@ -138,6 +146,7 @@ stages:
         - data/${key}/trace
         - ${code}/pipeline/stages/dataset.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/skeleton.py
         - ${code}/raytrace/jobs/columns.py
         - ${code}/raytrace/jobs/encode.py
@@ -153,6 +162,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/dataset: {persist: true}
       metrics:
@@ -176,23 +186,20 @@ stages:
       deps:
         - data/${key}/map
         - data/${key}/dataset
-        - ${code}/constraints.txt
         - ${code}/pipeline/stages/twin.py
         - ${code}/pipeline/stages/materials.py
         - ${code}/pipeline/stages/scene.py
         - ${code}/pipeline/stages/trace.py
         - ${code}/pipeline/stages/dataset.py
         - ${code}/pipeline/params/load.py
-        - ${code}/pipeline/params/dotted.py
-        - ${code}/pipeline/params/materials.py
         - ${code}/pipeline/params/profiles.py
+        - ${code}/pipeline/params/materials.py
         - ${code}/pipeline/params/scene.py
         - ${code}/pipeline/params/skeleton.py
         - ${code}/pipeline/params/trace.py
         - ${code}/pipeline/params/twin.py
         - ${code}/pipeline/twin.py
         - ${code}/pipeline/twin_data.py
-        - ${code}/pipeline/yaml_text.py
         - ${code}/pipeline/city/layout
         - ${code}/pipeline/city/materials.py
         - ${code}/pipeline/city/shifts.py
@@ -212,6 +219,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - data/${key}/twin: {persist: true}
 
@@ -229,6 +237,7 @@ stages:
         - data/${key}/twin
         - ${code}/pipeline/stages/tracking.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/tracking.py
         - ${code}/pipeline/params/twin.py
@@ -250,6 +259,7 @@ stages:
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - results/${key}/tracking: {persist: true}
       metrics:
@@ -277,6 +287,7 @@ stages:
         - data/${key}/dataset
         - ${code}/pipeline/stages/overhead.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/overhead.py
         - ${code}/pipeline/params/tracking.py
@@ -298,6 +309,7 @@ stages:
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - results/${key}/overhead: {persist: true}
       metrics:
@@ -326,6 +338,7 @@ stages:
         - data/${key}/twin
         - ${code}/pipeline/stages/learn.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
         - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/learn.py
         - ${code}/pipeline/params/tracking.py
@@ -352,6 +365,7 @@ stages:
         - ${code}/common/intervals.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - results/${key}/learn: {persist: true}
       metrics:
@@ -383,5 +397,6 @@ stages:
         - ${code}/common/credit.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/constraints.txt
       outs:
         - results/${key}/report.html: {persist: true}

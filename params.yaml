@@ -1,5 +1,6 @@
 # Every setting of the pipeline. After an edit, `dvc repro` reruns only the stages that read it.
-# Units end each name. A key that is left out takes the default shown here.
+# Units end each name. A key that is left out takes the value shown here. Where that is `profile`,
+# the comment gives the values of the two profiles, as (paper | realistic). Any value of yours wins.
 
 # Add a city with `pathskel city add`. Its sections override the shared ones below, key by key,
 # as in `trace: {max_depth: 3}`. Leave an unused section as {}, since DVC needs it to exist.
@@ -51,8 +52,9 @@ materials:
   seed: 1                          # with a building's OSM id, decides its draw
   by_osm_id: {}                    # set buildings yourself, as in {way/123: glass}
 
-# The carrier and what walls do to it.
+# The profile, the carrier and what walls do to it.
 scene:
+  profile: paper                   # paper or realistic: sets each key that says `profile`
   frequency_hz: 28e9               # carrier
   loss_frequency_hz: 28e9          # where the losses below hold, whatever the carrier
   brick:                           # walls and roofs of brick buildings
@@ -60,22 +62,22 @@ scene:
     conductivity_s_per_m: null     # null: from ITU-R P.2040
     loss_db: 28.3                  # through one wall, head-on
     thickness_m: null              # null: the thinnest wall with that loss
-    scattering_coefficient: 0      # S: a share S² of the reflected power is diffuse
-    xpd_coefficient: 0             # share of that which changes polarisation
+    scattering_coefficient: profile # (0 | 0.4) S: a share S² of the reflected power is diffuse
+    xpd_coefficient: profile       # (0 | 0.14) share of that which changes polarisation
   glass:                           # walls and roofs of glass buildings
     relative_permittivity: null    # null: from ITU-R P.2040
     conductivity_s_per_m: null     # null: from ITU-R P.2040
-    loss_db: 3.9                   # through one wall, head-on
+    loss_db: profile               # (3.9 | coated) through one wall, head-on
     thickness_m: null              # null: the thinnest wall with that loss
-    scattering_coefficient: 0      # S: a share S² of the reflected power is diffuse
-    xpd_coefficient: 0             # share of that which changes polarisation
-    coated: false                  # true: TR 38.901's loss at the carrier, not loss_db
+    scattering_coefficient: profile # (0 | 0.4) S: a share S² of the reflected power is diffuse
+    xpd_coefficient: profile       # (0 | 0.14) share of that which changes polarisation
+    coated: profile                # (false | true) true: TR 38.901's loss at the carrier, not loss_db
   ground:                          # flat; concrete unless set here
     relative_permittivity: null    # null: from ITU-R P.2040
     conductivity_s_per_m: null     # null: from ITU-R P.2040
-  indoor_loss_db_per_m: 0          # along a path inside a building
+  indoor_loss_db_per_m: profile    # (0 | 0.5) along a path inside a building
   trees:                           # single trees, rows and woods
-    enabled: false                 # true: paths lose power in the map's trees
+    enabled: profile               # (false | true) true: paths lose power in the map's trees
     leaves: true                   # false: all trees are bare, as in winter
     loss_db_per_m: null            # in a crown; null: ITU-R P.833's at the carrier
 
@@ -111,16 +113,16 @@ layout:
 trace:
   solver: chain                    # chain, or reference: stock Sionna, and far slower
   max_depth: 5                     # interactions per path; crossing a building takes two
-  max_paths: 25                    # strongest paths stored per link
-  diffraction: false               # let a path bend round one corner or roof edge
+  max_paths: profile               # (25 | 40) strongest paths stored per link
+  diffraction: profile             # (false | true) let a path bend round one corner or roof edge
   exact_diffraction: true          # false gives Sionna 2.2's diffracted gains, several dB off
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result
-  mixed_edges: false               # also diffract where brick meets glass
-  diffraction_detour_m: null       # most that a diffracted path exceeds the straight line; null: any
-  own_wall_bounce: true            # false: no site bounces off the wall it is on
-  polarisation: vertical           # vertical, or both: 2 x 2 coefficients per path
+  mixed_edges: profile             # (false | true) also diffract where brick meets glass
+  diffraction_detour_m: profile    # (null | 200) most that a diffracted path exceeds the straight line; null: any
+  own_wall_bounce: profile         # (true | false) false: no site bounces off the wall it is on
+  polarisation: profile            # (vertical | both) vertical, or both: 2 x 2 coefficients per path
   scattered_paths: 12              # that carry a link's diffuse power, if walls scatter
   reflections_after_scattering: 2  # off walls and the ground; each more is slower
   seed: 1                          # of the scattered paths' places and phases
@@ -128,38 +130,38 @@ trace:
 # Which paths make a skeleton.
 skeleton:
   size: 5                          # paths in a skeleton, the paper's L
-  min_separation_deg: 1            # paths nearer in both azimuths share one slot
+  min_separation_deg: profile      # (1 | 12.7) paths nearer in both azimuths share one slot
 
 # Arrays, link budget and fading.
 channel:
   tx_antennas: 8                   # elements in a row of the site's array
-  rx_antennas: 8                   # elements in a row of the user's array
-  tx_rows: 1                       # of the site's array; 1: linear
-  rx_rows: 1                       # of each of the user's panels
-  rx_panels: 1                     # facing evenly around the device
-  tx_tilt_deg: 0                   # downward, of a panel whose site has no tilt
+  rx_antennas: profile             # (8 | 2) elements in a row of the user's array
+  tx_rows: profile                 # (1 | 8) of the site's array; 1: linear
+  rx_rows: profile                 # (1 | 2) of each of the user's panels
+  rx_panels: profile               # (1 | 2) facing evenly around the device
+  tx_tilt_deg: profile             # (0 | 10) downward, of a panel whose site has no tilt
   tx_element:                      # of the site's array
-    polarisation: null             # V, H, VH or cross; null: ideal, with no pattern
+    polarisation: profile          # (null | cross) V, H, VH or cross; null: ideal, with no pattern
     beamwidth_deg: 65              # at half power
     gain_dbi: 8                    # straight ahead
   rx_element:                      # of the user's panels
-    polarisation: null             # V, H, VH or cross; null: ideal, with no pattern
-    beamwidth_deg: 65              # at half power
-    gain_dbi: 8                    # straight ahead
-  tx_power_dbm: 30                 # of the site
+    polarisation: profile          # (null | VH) V, H, VH or cross; null: ideal, with no pattern
+    beamwidth_deg: profile         # (65 | 90) at half power
+    gain_dbi: profile              # (8 | 5) straight ahead
+  tx_power_dbm: profile            # (30 | 23) of the site
   bandwidth_hz: 500e6              # of data and pilots
-  noise_dbm_per_hz: -174           # thermal noise; add a noise figure here
-  max_bits_per_s_per_hz: null      # of the best modulation and code; null: no limit
-  pilot_gain_db: 0                 # processing gain; 0: one symbol
+  noise_dbm_per_hz: profile        # (-174 | -164) thermal noise; add a noise figure here
+  max_bits_per_s_per_hz: profile   # (null | 7.4) of the best modulation and code; null: no limit
+  pilot_gain_db: profile           # (0 | 20) processing gain; 0: one symbol
   codebook_oversampling: 2         # beams per antenna in the searches' DFT codebooks
   gain_model: traced               # traced, or paper: path loss exponent plus wall losses
   path_loss_exponent: 3            # of gain_model: paper
-  fading: rayleigh                 # rayleigh: a draw per path and point; traced: the rays' own phases
+  fading: profile                  # (rayleigh | traced) rayleigh: a draw per path and point; traced: the rays' own phases
   speed_km_per_h: 5                # of the user
-  step_s: null                     # between choices of beams; null: one at each point
-  turn_deg_per_s: 0                # RMS, of the device; 0: it faces along the route
-  sway_deg: 0                      # RMS of the device's tilt and roll
-  body_loss_db: 0                  # on paths that the user's body cuts
+  step_s: profile                  # (null | 0.1) between choices of beams; null: one at each point
+  turn_deg_per_s: profile          # (0 | 30) RMS, of the device; 0: it faces along the route
+  sway_deg: profile                # (0 | 15) RMS of the device's tilt and roll
+  body_loss_db: profile            # (0 | 30) on paths that the user's body cuts
   blockers_per_m2: 0               # people who walk past the user
   blocker_loss_db: 20              # on a path that one of them cuts
   seed: 1                          # of the fading, the blockers and the hand
@@ -167,23 +169,23 @@ channel:
 # Beam tracking along the routes.
 tracking:
   budgets: [4, 6, 8, 10, 12, 14, 17, 20, 25, 30, 40, 50] # mean updates per route to tune each policy for, the first one included
-  budget: 25                       # the one that metrics and sweeps use
+  budget: profile                  # (25 | 10) the one that metrics and sweeps use
   distance_norm: frobenius         # of Algorithm 1's skeleton distance: frobenius or spectral
-  position_error_m: 0              # RMS, of what the user reports
-  compass_error_deg: 0             # RMS, of the way that the device takes itself to face
+  position_error_m: profile        # (0 | 3) RMS, of what the user reports
+  compass_error_deg: profile       # (0 | 20) RMS, of the way that the device takes itself to face
   sweeps: false                    # also run the sensitivity study, which is slow
   seed: 1                          # of the pilots' noise and the sensors' errors
   handover:                        # which site serves a user
-    enabled: false                 # false: a route keeps the layout's sites
+    enabled: profile               # (false | true) false: a route keeps the layout's sites
     hysteresis_db: 3               # by which another site has to lead
     time_to_trigger_s: 0.32        # for which it has to lead
   twin:                            # the imperfect city behind the database
-    enabled: false                 # false: the database comes from the dataset itself
+    enabled: profile               # (false | true) false: the database comes from the dataset itself
     footprint_error_m: 1           # RMS shift of each building
     seed: 1                        # of the shifts and of the twin's own materials
   cost:                            # what pilots and messages cost
     interval_s: 0.02               # of a step, if channel.step_s is null
-    pilot_s: 1.5909e-05            # an 802.11ad sweep frame and its gap
+    pilot_s: profile               # (1.5909e-05 | 8.92e-06) an 802.11ad sweep frame and its gap
     message_s: 1.5909e-05          # a report or update, less its bits
     control_rate_bps: 27.5e6       # of reports and updates
     bits_per_path: 32              # in an update: its angles and a gain

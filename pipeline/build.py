@@ -18,11 +18,12 @@ from pathskel.pipeline.city.osm.coverage import MapError
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import CityParams
-from pathskel.pipeline.params.dotted import has_key, with_key
+from pathskel.pipeline.params.dotted import has_key, value_at, with_key
+from pathskel.pipeline.params.effect import check_effect, departures
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
-from pathskel.pipeline.params.profiles import PROFILES, departures, keys_to_set
+from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILE_KEY, PROFILES
 from pathskel.pipeline.params.twin import TwinParams
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace, twin
 from pathskel.pipeline.stages import map as map_stage
@@ -215,11 +216,12 @@ def _params(
 def _with_profile(
     sections: Mapping[str, Any], window: Mapping[str, Any], profile: str
 ) -> CityParams:
-    given = merged_params(sections, window)
-    for key, setting in keys_to_set(profile, sections, given).items():
-        sections = with_key(sections, key, setting.value)
-    checked = merged_params(sections, window)
-    for key, remark in departures(profile, checked).items():
+    if value_at(sections, PROFILE_KEY, profile) != profile != DEFAULT_PROFILE:
+        raise ArgumentError("profile", f"params has another {PROFILE_KEY}; give only one")
+    named = {} if has_key(sections, PROFILE_KEY) else with_key({}, PROFILE_KEY, profile)
+    checked = merged_params(sections, {**window, **named})
+    check_effect(checked)
+    for key, remark in departures(checked).items():
         if not has_key(sections, key):  # a key that the caller gave is no news
             say(f"params: {remark}.")
     return checked

@@ -1,9 +1,12 @@
 """Links from a workspace to the installed code, so that DVC sees an upgrade as a change.
 
 DVC follows no imports, and a path into site-packages would tie dvc.yaml and dvc.lock to one
-machine. The stages therefore depend on the code through git-ignored links in the workspace.
+machine. The stages therefore depend on the code, and on the versions of the packages that decide
+results, through git-ignored links in the workspace.
 """
 
+import shutil
+import sysconfig
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +16,6 @@ from pathskel.pipeline.workspace import STAGES_FILE
 
 CODE_FOLDER = ".pathskel/code"
 PACKAGES = ("pipeline", "raytrace", "analysis", "dataset", "common")
-NUMERICS_VERSIONS, TRACER_VERSIONS = "versions/numerics", "versions/tracer"
 NOT_LINKED = (
     f"its stages are not linked to this installation; delete {CODE_FOLDER} and run "
     "`pathskel init .` there"
@@ -21,16 +23,26 @@ NOT_LINKED = (
 
 # The file in which each package that decides results states its version. A package's metadata
 # would not do: its folder is renamed by an upgrade, and DVC stops at a link that leads nowhere.
-# Sionna RT pins the versions of Mitsuba and Dr.Jit.
+# Sionna RT pins the versions of Mitsuba and Dr.Jit, and pyogrio's wheels bring their own GDAL.
 VERSION_FILES = {
-    f"{NUMERICS_VERSIONS}/numba": "numba/_version.py",
-    f"{NUMERICS_VERSIONS}/numpy": "numpy/version.py",
-    f"{NUMERICS_VERSIONS}/osmium": "osmium/version.py",
-    f"{NUMERICS_VERSIONS}/pyproj": "pyproj/__init__.py",
-    f"{NUMERICS_VERSIONS}/scipy": "scipy/version.py",
-    f"{NUMERICS_VERSIONS}/shapely": "shapely/_version.py",
-    f"{TRACER_VERSIONS}/sionna-rt": "sionna/rt/__init__.py",
+    "versions/numerics/geopandas": "geopandas/_version.py",
+    "versions/numerics/numba": "numba/_version.py",
+    "versions/numerics/numpy": "numpy/version.py",
+    "versions/numerics/osmium": "osmium/version.py",
+    "versions/numerics/pandas": "pandas/_version_meson.py",
+    "versions/numerics/pyarrow": "pyarrow/_generated_version.py",
+    "versions/numerics/pyogrio": "pyogrio/_version.py",
+    "versions/numerics/pyproj": "pyproj/__init__.py",
+    "versions/numerics/scipy": "scipy/version.py",
+    "versions/numerics/shapely": "shapely/_version.py",
+    "versions/tracer/sionna-rt": "sionna/rt/__init__.py",
 }
+
+# TensorFlow is optional. Where there is no file of it to link, its link leads to the folder of the
+# environment's commands, in which DVC is told to see only one that TensorFlow will install.
+LEARN_VERSION = "versions/learn"
+_TENSORFLOW_VERSION = "tensorflow/tools/pip_package/setup.py"
+_DVCIGNORE = f"/{LEARN_VERSION}/*\n!/{LEARN_VERSION}/saved_model_cli*\n"
 
 
 def link_code(root: Path) -> None:
@@ -40,6 +52,8 @@ def link_code(root: Path) -> None:
         if link.exists() and not link.is_symlink():  # the copy made for a queued experiment
             continue
         make_link(link, installed()[name])
+        if name == LEARN_VERSION:
+            (root / CODE_FOLDER / ".dvcignore").write_text(_DVCIGNORE, encoding="utf-8")
 
 
 def make_link(link: Path, target: Path) -> None:
@@ -73,11 +87,19 @@ def uses_links(root: Path) -> bool:
 def installed() -> dict[str, Path]:
     """Where each link should lead. Nothing is imported to find out."""
     targets = {name: _folder_of(f"pathskel.{name}") for name in PACKAGES}
-    for name, file in VERSION_FILES.items():
+    files = dict(VERSION_FILES)
+    if find_spec("tensorflow"):
+        files[LEARN_VERSION] = _TENSORFLOW_VERSION
+    else:
+        targets[LEARN_VERSION] = Path(sysconfig.get_path("scripts"))
+    for name, file in files.items():
         package, _, within = file.partition("/")
         target = _folder_of(package) / within
         # Should a later version move that file, the package's front page is the best guess.
         targets[name] = target if target.is_file() else target.with_name("__init__.py")
+    # A pyogrio from conda or from source uses a GDAL that is installed apart from it.
+    apart = not (_folder_of("pyogrio") / "gdal_data").is_dir() and shutil.which("gdal-config")
+    targets["versions/numerics/gdal"] = Path(apart or targets["versions/numerics/pyogrio"])
     return {name: target.resolve() for name, target in targets.items()}
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.code_links import NOT_LINKED, stale_links, uses_links
-from pathskel.pipeline.upgrade import UPGRADE_IS_DUE, upgrade_is_due
+from pathskel.pipeline.upgrade import check_format
 from pathskel.pipeline.workspace import city_names, find_root, open_city
 from pathskel.raytrace.llvm import choose_llvm
 from pathskel.raytrace.solvers.device import NO_OPTIX, VARIABLE, chosen_device
@@ -33,11 +33,10 @@ print(next((name for name, backend in gpus.items() if dr.has_backend(backend)), 
 
 
 class Status(StrEnum):
-    """`absent` marks something optional, and `due` something that works but should change."""
+    """`absent` marks something optional."""
 
     OK = auto()
     ABSENT = auto()
-    DUE = auto()
     PROBLEM = auto()
 
 
@@ -132,9 +131,8 @@ def _workspace() -> Finding:
     except PathskelError as error:
         return Finding(Status.ABSENT, "workspace", str(error))
     try:
+        check_format(root)
         names = [open_city(root, name).name for name in city_names(root)]
-        if upgrade_is_due(root):
-            return Finding(Status.DUE, "workspace", f"{root}: {UPGRADE_IS_DUE}")
     except PathskelError as error:
         return Finding(Status.PROBLEM, "workspace", str(error))
     if uses_links(root) and stale_links(root):

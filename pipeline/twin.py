@@ -21,8 +21,8 @@ from pathskel.pipeline.city.layout.tables import as_table, grid_table
 from pathskel.pipeline.city.shifts import shift_buildings
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.dotted import value_at, with_key
-from pathskel.pipeline.params.load import merged_params
-from pathskel.pipeline.params.profiles import PROFILES
+from pathskel.pipeline.params.load import merged_params, without_retired
+from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILE_KEY, PROFILES
 from pathskel.pipeline.stages import dataset, materials, scene, trace
 from pathskel.pipeline.twin_data import twin_inputs
 from pathskel.pipeline.workspace import City
@@ -79,9 +79,11 @@ def make_twin(city: City) -> dict[str, Any]:
 
 def twin_params(sections: Mapping[str, Any], seed: int) -> CityParams:
     """A dataset's params with the paper's physics, and with another draw of the materials."""
+    sections = without_retired(sections)
     own, defaults = merged_params(sections, {}), merged_params({}, {})
     physics = [key for key in PROFILES["realistic"] if key.startswith(("scene.", "trace."))]
     changes = {key: value_at(defaults.model_dump(), key) for key in physics} | {
+        PROFILE_KEY: DEFAULT_PROFILE,
         "trace.own_wall_bounce": own.trace.own_wall_bounce,
         "trace.solver": "chain",
         "trace.max_paths": max(defaults.trace.max_paths, own.skeleton.size),

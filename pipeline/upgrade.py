@@ -1,42 +1,27 @@
 """Bringing a workspace of an earlier release up to this one.
 
-In format 1, the stages of dvc.yaml name single source files. In format 2 they name the top-level
-folders, which never move, and the versions of the packages that decide results. Format 3 adds the
-`twin` stage for `tracking`, and in format 4 `learn` reads it too.
+One migration serves every format: pathskel's own stages get the template's deps on code, and any
+params and data that they lack. All else in dvc.yaml is the user's, and stays.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pathskel.common.errors import PathskelError
-from pathskel.common.progress import say
-from pathskel.pipeline.code_links import (
-    CODE_FOLDER,
-    NOT_LINKED,
-    NUMERICS_VERSIONS,
-    PACKAGES,
-    TRACER_VERSIONS,
-    link_code,
-    stale_links,
-    uses_links,
-)
-from pathskel.pipeline.params.edit import refresh_comments
-from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE, city_names, open_city
+from pathskel.pipeline.code_links import CODE_FOLDER, NOT_LINKED, link_code, stale_links, uses_links
+from pathskel.pipeline.params.load import read_document
+from pathskel.pipeline.params.migration import upgrade_params
+from pathskel.pipeline.workspace import PARAMS_FILE, STAGES_FILE
 from pathskel.pipeline.yaml_text import Editor, ListEdit, editing, parse_yaml, read_yaml
 
-WORKSPACE_FORMAT = 4
-UPGRADE_IS_DUE = (
-    f"{STAGES_FILE} is of an earlier release, and DVC misses some of what changes a result; "
-    "run `pathskel upgrade`, which keeps your edits and data"
-)
+WORKSPACE_FORMAT = 5
 
 _FORMAT_VAR = "workspace_format"
 _STATED_FORMAT = re.compile(rf"^[^#\n]*\b{_FORMAT_VAR}\W+(\d+)", re.MULTILINE)
 _TEMPLATE = Path(__file__).with_name("templates") / "stages.yaml"
-_DATASET_DEP, _TWIN_DEP = "data/${key}/dataset", "data/${key}/twin"
 _OUR_COMMAND = re.compile(r"\bpathskel stage (\w+) ")
 _OUR_MODULE = re.compile(r"/pipeline/stages/(\w+)\.py\b")
 _CODE_DEP = re.compile(rf"(\$\{{code\}}|{re.escape(CODE_FOLDER)})/([^/]+)")
@@ -64,39 +49,32 @@ def upgrade_is_due(root: Path) -> bool:
     return found < WORKSPACE_FORMAT
 
 
-def remind_of_upgrade(root: Path) -> None:
-    """Say that an upgrade is due, in the first stage that finds it so."""
-    said = root / ".pathskel" / f"upgrade-{WORKSPACE_FORMAT}.said"
-    if upgrade_is_due(root) and not said.exists():
-        say(f"Note: {UPGRADE_IS_DUE}.")
-        said.touch()
+def check_format(root: Path) -> None:
+    """Refuse a workspace in which DVC would miss some of what changes a result."""
+    if upgrade_is_due(root):
+        raise PathskelError(
+            f"{STAGES_FILE} is of an earlier release; run `pathskel upgrade`, which keeps your "
+            "edits and data"
+        )
 
 
 def upgrade(root: Path) -> Iterator[str]:
     """Upgrade a workspace, and yield a sentence for each change. No data or result is touched."""
-    # A broken file stops the upgrade before anything changes.
-    for name in city_names(root):
-        open_city(root, name)
+    read_document(root / PARAMS_FILE)
     document = read_yaml(root / STAGES_FILE)
     if not isinstance(document, dict) or not isinstance(document.get("stages"), dict):
         raise PathskelError(
             f"{STAGES_FILE}: stages: missing; restore the file from git, or delete it and run "
             "`pathskel init .`"
         )
-    if upgrade_is_due(root):
-        with editing(root / STAGES_FILE, refusal=_REFUSAL) as editor:
-            stages = _depend_on_folders(editor) if _format_of(editor.text) < 2 else []
-            about_twin = _add_twin(editor)
-            _state_format(editor)
-        yield f"{STAGES_FILE}: {_FORMAT_VAR} is {WORKSPACE_FORMAT}."
-        if stages:
-            yield (
-                f"{STAGES_FILE}: {', '.join(stages)}: they depend on pathskel's top-level folders "
-                "and on package versions, instead of single source files."
-            )
-        yield f"{STAGES_FILE}: twin: {about_twin}."
-    if keys := refresh_comments(root / PARAMS_FILE):
-        yield f"{PARAMS_FILE}: {', '.join(keys)}: the comments are today's, and no value changed."
+    changes = []
+    # params.yaml is saved within the editing of dvc.yaml, so a fault in either changes neither.
+    with editing(root / STAGES_FILE, refusal=_REFUSAL) as editor:
+        if upgrade_is_due(root):
+            changes += [f"{STAGES_FILE}: {change}" for change in _upgrade_stages(editor)]
+        quoted = re.findall(r"\$\{\s*([\w.]+)\s*\}", editor.text)
+        changes += [f"{PARAMS_FILE}: {it}" for it in upgrade_params(root / PARAMS_FILE, quoted)]
+    yield from changes
     if uses_links(root) and stale_links(root):
         link_code(root)
         if stale_links(root):
@@ -119,17 +97,8 @@ def missing_code(root: Path) -> Iterator[str]:
 
 @cache
 def new_stages_yaml() -> str:
-    """A new workspace's dvc.yaml: the checkout's, with deps on the installed top-level folders."""
-    text = _TEMPLATE.read_text(encoding="utf-8").replace("- code: .\n", f"- code: {CODE_FOLDER}\n")
-    editor = Editor(text, parse_yaml(text))
-    _depend_on_folders(editor)
-    _state_format(editor)
-    return editor.text
-
-
-@cache
-def _twin_stage() -> str:
-    return Editor(new_stages_yaml(), {}).entry_text(("stages", "twin"))
+    """A new workspace's dvc.yaml: the clone's, with deps on the installed top-level folders."""
+    return _TEMPLATE.read_text(encoding="utf-8")
 
 
 def _format_of(text: str) -> int:
@@ -152,49 +121,49 @@ def _state_format(editor: Editor) -> None:
     editor.edit_lists({("vars",): ListEdit((), [{_FORMAT_VAR: WORKSPACE_FORMAT}])})
 
 
-def _depend_on_folders(editor: Editor) -> list[str]:
-    """Turn the deps on source files into those of format 2, and return the stages that changed.
-
-    Only pathskel's stages change, and only in their deps on its code.
-    """
-    stages = _stages(editor.expected)
-    edits = {(*path, "deps"): edit for path, stage in stages if (edit := _folder_deps(stage))}
-    editor.edit_lists(edits)
-    return [path[1] for path in edits]
-
-
-def _add_twin(editor: Editor) -> str:
-    """Add the `twin` stage and the deps on its output, and say what was done."""
-    definitions = editor.expected["stages"]
-    stages = {path[1]: stage for path, stage in _stages(editor.expected)}
-    # In format 2, a stage whose command is wrapped is known only by its name.
-    readers = [
-        name
-        for name, stage in stages.items()
-        if {"tracking", "learn"} & {name, *_OUR_COMMAND.findall(str(stage.get("cmd")))}
-        and definitions[name].get("foreach") == "${cities}"
-        and _DATASET_DEP in (stage.get("deps") or ())
+def _upgrade_stages(editor: Editor) -> list[str]:
+    text = new_stages_yaml()
+    if "${code}" not in editor.text:
+        text = text.replace("${code}", CODE_FOLDER)
+    template = Editor(text, parse_yaml(text))
+    wanted = {path[1]: stage for path, stage in _stages(template.expected)}
+    ours = {
+        path: name
+        for path, stage in _stages(editor.expected)
+        if (name := _which_of_ours(path[1], stage)) in wanted
+    }
+    for_each_city = [
+        path for path in ours if editor.expected["stages"][path[1]].get("foreach") == "${cities}"
     ]
-    if not readers:
-        return (
-            "not added, as no stage runs tracking or learn for each of ${cities}; either makes a "
-            "twin that it needs"
-        )
-    if "twin" not in definitions:
-        entry = _twin_stage()
-        if "${code}" not in editor.text:
-            entry = entry.replace("${code}", CODE_FOLDER)
-        editor.insert_before(("stages", readers[0]), entry)
-    elif "twin" not in _ours(stages.get("twin", {})):
-        raise PathskelError(
-            f"{STAGES_FILE}: stages.twin: this release has a stage of that name, so nothing was "
-            "changed; rename yours, and run `pathskel upgrade` again"
-        )
-    for name in readers:
-        if _TWIN_DEP not in (deps := stages[name]["deps"]):
-            edit = ListEdit((), [_TWIN_DEP], after=deps.index(_DATASET_DEP))
-            editor.edit_lists({("stages", name, "do", "deps"): edit})
-    return f"this stage is there, as a dep of {' and '.join(readers)}"
+    stages, changes = dict(_stages(editor.expected)), []
+    readers = [path for path in for_each_city if "data/${key}/twin" in wanted[ours[path]]["deps"]]
+    if readers and "twin" not in ours.values():
+        if "twin" in editor.expected["stages"]:
+            raise PathskelError(
+                f"{STAGES_FILE}: stages.twin: this release has a stage of that name, so nothing "
+                "was changed; rename yours, and run `pathskel upgrade` again"
+            )
+        editor.insert_before(readers[0][:2], template.entry_text(("stages", "twin")))
+        changes.append("the stage twin is added.")
+    lacking = {
+        (*path, key): _with_inputs(stages[path][key], wanted[ours[path]].get(key, ()))
+        for path in for_each_city
+        for key in ("params", "deps")
+        if stages[path].get(key)
+    }
+    editor.edit_lists({path: edit for path, edit in lacking.items() if edit})
+    outdated = {
+        (*path, "deps"): _with_code(stages[path].get("deps") or (), wanted[name]["deps"])
+        for path, name in ours.items()
+    }
+    editor.edit_lists({path: edit for path, edit in outdated.items() if edit})
+    edits = (*lacking.items(), *outdated.items())
+    if changed := dict.fromkeys(path[1] for path, edit in edits if edit):
+        changes.append(f"{', '.join(changed)}: they depend on what this release reads.")
+    _state_format(editor)
+    if parse_yaml(editor.text) != editor.expected:
+        raise PathskelError(f"{STAGES_FILE}: {_REFUSAL}")
+    return [*changes, f"{_FORMAT_VAR} is {WORKSPACE_FORMAT}."]
 
 
 def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
@@ -207,20 +176,29 @@ def _stages(document: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapp
             yield path, stage
 
 
-def _ours(stage: Mapping[str, Any]) -> list[str]:
-    """Which of pathskel's stages this runs. If its command is wrapped, its deps may still tell."""
-    return _OUR_COMMAND.findall(str(stage.get("cmd"))) + _OUR_MODULE.findall(str(stage.get("deps")))
+def _which_of_ours(name: str, stage: Mapping[str, Any]) -> str | None:
+    """The stage of pathskel's that this runs. If its command is wrapped, its deps may tell."""
+    deps = str(stage.get("deps"))
+    named = _OUR_COMMAND.findall(str(stage.get("cmd"))) + _OUR_MODULE.findall(deps)
+    # Before format 3, `twin` may have been the name of a stage of the user's.
+    by_name = "/versions/numerics" in deps or (name != "twin" and "data/${key}/" in deps)
+    return named[0] if named else name if by_name else None
 
 
-def _folder_deps(stage: Mapping[str, Any]) -> ListEdit | None:
-    ours = _ours(stage)
-    deps = enumerate(stage.get("deps") or ())
-    code = {index: match for index, dep in deps if (match := _CODE_DEP.match(str(dep)))}
-    if not ours or not code:
-        return None
-    named = {"pipeline", "common", *(match[2] for match in code.values())}
-    folders = [*(package for package in PACKAGES if package in named), NUMERICS_VERSIONS]
-    if "trace" in ours:
-        folders.append(TRACER_VERSIONS)
-    prefix = code[min(code)][1]
-    return ListEdit(list(code), [f"{prefix}/{folder}" for folder in folders])
+def _is_code(dep: object) -> bool:
+    return str(dep).startswith(("${code}/", f"{CODE_FOLDER}/"))
+
+
+def _with_inputs(listed: Sequence[Any], wanted: Sequence[str]) -> ListEdit | None:
+    """Add the params or the data that a list lacks, after those that it has."""
+    inputs = [item for item in wanted if not _is_code(item)]
+    places = [index for index, item in enumerate(listed) if item in inputs]
+    lacking = [item for item in inputs if item not in listed]
+    return ListEdit((), lacking, after=max(places, default=None)) if lacking else None
+
+
+def _with_code(listed: Sequence[Any], wanted: Sequence[str]) -> ListEdit | None:
+    """Replace a stage's deps on pathskel's code and on versions, unless they are the wanted."""
+    old = {index: dep for index, dep in enumerate(listed) if _is_code(dep)}
+    new = list(filter(_is_code, wanted))
+    return ListEdit(list(old), new) if old and list(old.values()) != new else None

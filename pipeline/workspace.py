@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pathskel.common.atomic import replacing_file, write_json
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.effect import check_city_effect
 from pathskel.pipeline.params.load import city_params, read_document
 
 if TYPE_CHECKING:
@@ -106,4 +107,6 @@ def open_city(root: Path, name: str | None = None) -> City:
             names = ", ".join(map(str, document["cities"])) or "none"
             raise PathskelError(f"params.yaml: cities: say which one with --city (there: {names})")
         (name,) = document["cities"]
-    return City(root, name, city_params(document, name))
+    params = city_params(document, name)
+    check_city_effect(document, name, params)
+    return City(root, name, params)

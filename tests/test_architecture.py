@@ -10,6 +10,8 @@ from ruamel.yaml import YAML
 from workspaces import run
 
 from pathskel.pipeline.cli.stage import Stage
+from pathskel.pipeline.code_links import PACKAGES
+from pathskel.pipeline.upgrade import new_stages_yaml
 
 CHECKOUT = Path(__file__).parents[1]
 STAGES = YAML(typ="safe").load(CHECKOUT / "dvc.yaml")["stages"]
@@ -31,6 +33,7 @@ PLUMBING = {
     "pathskel.common.processes",
     "pathskel.common.progress",
     "pathskel.pipeline.params.city",
+    "pathskel.pipeline.params.dotted",
     "pathskel.pipeline.params.errors",
     "pathskel.pipeline.params.load",
     "pathskel.pipeline.params.section",
@@ -110,3 +113,19 @@ def test_a_stage_lists_the_params_it_reads_with_the_citys_overrides(graph, stage
         if file.is_relative_to(CHECKOUT / "pipeline")
     )
     assert set(re.findall(r"city\.params\.(?!model_)(\w+)", code)) <= sections
+
+
+@pytest.mark.parametrize("stage", Stage)
+def test_a_workspaces_stage_is_the_clones_with_top_level_folders_for_files(stage):
+    clones = STAGES[stage]["do"]
+    named = {dep.split("/")[1] for dep in clones["deps"] if "{code}" in dep}
+    folders = [f"${{code}}/{name}" for name in PACKAGES if name in {"pipeline", "common", *named}]
+    others = [dep for dep in clones["deps"] if "{code}" not in dep]
+    own = YAML(typ="safe").load(new_stages_yaml())["stages"][stage]["do"]
+    assert {dep for dep in own["deps"] if "/versions/" not in dep} == {*folders, *others}
+    assert own | {"deps": None} == clones | {"deps": None}
+
+
+def test_the_packages_hold_no_symbolic_link_which_some_clones_cannot_make():
+    files = (file for name in PACKAGES for file in (CHECKOUT / name).rglob("*"))
+    assert [file for file in files if file.is_symlink()] == []

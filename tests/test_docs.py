@@ -19,7 +19,7 @@ from pathskel.pipeline.yaml_text import read_yaml
 
 CHECKOUT = Path(__file__).parents[1]
 MANUAL = sorted(set((CHECKOUT / "docs").glob("*.md")) - {CHECKOUT / "docs/index.md"})
-PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", *MANUAL]
+PAGES = [CHECKOUT / "README.md", CHECKOUT / "CONTRIBUTING.md", CHECKOUT / "CHANGELOG.md", *MANUAL]
 # test_benchmark.py runs that page, which needs PyTorch and a publication with tasks.
 RUN_HERE = [page for page in PAGES if program(page) and page.name != "benchmark.md"]
 

@@ -24,7 +24,7 @@ def site(tmp_path_factory):
     for package in PACKAGES:
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(CHECKOUT / package, source / package, symlinks=True, ignore=ignore)
-    for name in ("LICENSE", "README.md", "dvc.yaml", "pyproject.toml", "setup.py"):
+    for name in ("LICENSE", "README.md", "pyproject.toml", "setup.py"):
         shutil.copy(CHECKOUT / name, source)
     run(source, f"'{sys.executable}' -m build --no-isolation")
     (wheel,) = (source / "dist").glob("*.whl")

@@ -63,9 +63,8 @@ def add(
         str | None,
         typer.Option(
             metavar="paper|realistic",
-            help="The physics and the radio: realistic writes its keys into the city's sections, "
-            "and paper takes them out. Without it, a new city has the paper's, and another keeps "
-            "its own.",
+            help="The physics and the radio, as the city's scene.profile. Without it, a new city "
+            "has the shared one, and another keeps its own.",
         ),
     ] = None,
     overpass_url: OverpassUrl = None,
@@ -100,11 +99,13 @@ def add(
     """
     from pathskel.pipeline.city.sources.request import CityRequest, obtain
     from pathskel.pipeline.params.profiles import PROFILES
+    from pathskel.pipeline.upgrade import check_format
     from pathskel.pipeline.workspace import city_names, find_root
 
     if profile is not None:
         check_choice("--profile", profile, PROFILES)
     root = find_root()
+    check_format(root)
     typed = {
         "layer": layer,
         "height_column": height_column,
@@ -125,10 +126,10 @@ def add(
     obtained = obtain(root, request)
     before = city_names(root)
     also = ["size_m"] * (size is not None)
-    cleared = _store(root, name, obtained, also=also, only=only, profile=profile)
+    _store(root, name, obtained, also=also, only=only, profile=profile)
     _announce(f"{'Updated' if name in before else 'Added'} {name}", obtained)
     if profile is not None:
-        _announce_profile(root, name, profile, cleared)
+        _announce_profile(root, name, profile)
     if only:
         _after_removing(root, [other for other in before if other != name])
     typer.echo(f"Next: `dvc repro layout@{name}` draws the map check, `dvc repro` runs it all.")
@@ -210,7 +211,7 @@ def _store(
     also: Sequence[str] = (),
     only: bool = False,
     profile: str | None = None,
-) -> list[str]:
+) -> None:
     """Write a city's file and centre, and whichever other keys have changed, by `set_city`."""
     from pathskel.pipeline.city.sources.linked import linked
     from pathskel.pipeline.params.edit import set_city, with_city
@@ -223,7 +224,7 @@ def _store(
     after = linked(obtained.params, root, name).model_dump(mode="json")
     changed = [key for key in CONTENT_KEYS if after[key] != before.get(key)]
     keys = {key: after[key] for key in ("file", "center", *also, *changed)}
-    return set_city(root / PARAMS_FILE, name, keys, only=only, profile=profile)
+    set_city(root / PARAMS_FILE, name, keys, only=only, profile=profile)
 
 
 def _announce(what: str, obtained: "Obtained") -> None:
@@ -235,16 +236,15 @@ def _announce(what: str, obtained: "Obtained") -> None:
         say(remark)
 
 
-def _announce_profile(root: Path, name: str, profile: str, cleared: list[str]) -> None:
+def _announce_profile(root: Path, name: str, profile: str) -> None:
     from pathskel.common.progress import say
-    from pathskel.pipeline.params.profiles import departures
-    from pathskel.pipeline.workspace import open_city
+    from pathskel.pipeline.params.effect import departures
+    from pathskel.pipeline.params.load import city_params, read_document
+    from pathskel.pipeline.workspace import PARAMS_FILE
 
-    typer.echo(f"{name} has the {profile} profile; see cities.{name} in params.yaml.")
-    if cleared:
-        typer.echo(f"Removed from there: {', '.join(cleared)}.")
-    for remark in departures(profile, open_city(root, name).params).values():
-        say(f"params.yaml: {remark}; for the profile's, delete yours and run this again.")
+    typer.echo(f"{name} has the {profile} profile.")
+    for remark in departures(city_params(read_document(root / PARAMS_FILE), name)).values():
+        say(f"params.yaml: {remark}; for the profile's, write `profile` as its value.")
 
 
 def _after_removing(root: Path, names: list[str]) -> None:

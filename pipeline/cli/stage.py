@@ -56,20 +56,27 @@ def stage(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from pathskel.common.errors import PathskelError
+    from pathskel.common.progress import say
     from pathskel.pipeline.code_links import link_code, uses_links
+    from pathskel.pipeline.params.effect import overridden_keys
+    from pathskel.pipeline.params.load import read_document
     from pathskel.pipeline.recorded_code import run_recorded_code, runs_recorded_code
-    from pathskel.pipeline.upgrade import remind_of_upgrade
-    from pathskel.pipeline.workspace import find_root, open_city
+    from pathskel.pipeline.upgrade import check_format
+    from pathskel.pipeline.workspace import PARAMS_FILE, find_root, open_city
 
     if scheduler:
         os.environ["PATHSKEL_SCHEDULER"] = scheduler
     root = find_root()
+    check_format(root)
     if uses_links(root):
         link_code(root)
-        remind_of_upgrade(root)
     if not runs_recorded_code(root):
         raise typer.Exit(run_recorded_code(root, ["stage", name, city]))
     opened = open_city(root, city)
+    document = read_document(root / PARAMS_FILE)
+    for section in _SECTIONS.get(name, (name,)):
+        for key in overridden_keys(document, section):
+            say(f"{PARAMS_FILE}: {key} is not used, as each city has its own; set that instead.")
     for earlier in _INPUTS[name]:
         if not (opened.data(earlier).is_dir() or opened.results(earlier).is_dir()):
             raise PathskelError(
@@ -89,6 +96,13 @@ def stage(
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)
 
 
+# The sections of params.yaml that a stage is the first to read, if not that of its own name.
+_SECTIONS: dict[Stage, tuple[str, ...]] = {
+    Stage.DATASET: ("skeleton",),
+    Stage.TWIN: (),
+    Stage.TRACKING: ("channel", "tracking"),
+    Stage.REPORT: (),
+}
 _INPUTS: dict[Stage, tuple[Stage, ...]] = {
     Stage.MAP: (),
     Stage.MATERIALS: (Stage.MAP,),

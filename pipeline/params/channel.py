@@ -1,8 +1,8 @@
 """The `channel` section of params.yaml."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from pathskel.analysis.channel import defaults
 from pathskel.pipeline.params.section import Section
@@ -16,13 +16,6 @@ class ElementParams(Section):
     )
     beamwidth_deg: float = Field(65.0, gt=0, le=360, description="at half power")
     gain_dbi: float = Field(8.0, ge=-30, le=30, description="straight ahead")
-
-    @model_validator(mode="after")
-    def _has_a_use(self) -> Self:
-        fields = type(self).model_fields
-        if not self.polarisation and any(value != fields[name].default for name, value in self):
-            raise ValueError("an ideal element has no pattern; set polarisation too, say to V")
-        return self
 
 
 class ChannelParams(Section):

@@ -17,6 +17,15 @@ def has_key(sections: Mapping[str, Any], key: str) -> bool:
     return value_at(sections, key, ...) is not ...
 
 
+def flattened(sections: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Every value by its dotted key."""
+    found: dict[str, Any] = {}
+    for name, value in sections.items():
+        key = f"{prefix}{name}"
+        found |= flattened(value, f"{key}.") if isinstance(value, Mapping) else {key: value}
+    return found
+
+
 def with_key(sections: Mapping[str, Any], key: str, value: object) -> dict[str, Any]:
     """A copy with a key set, and with the sections that lead to it."""
     name, _, rest = key.partition(".")

@@ -1,39 +1,41 @@
-"""Changing the cities and the comments in params.yaml."""
+"""Changing the cities and the keys in params.yaml."""
 
 import copy
 from collections.abc import Collection, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.dotted import value_at, with_key, without_key
-from pathskel.pipeline.params.load import city_params
-from pathskel.pipeline.params.profiles import keys_to_clear, keys_to_set
-from pathskel.pipeline.params.render import descriptions
+from pathskel.pipeline.params.profiles import PROFILE_KEY
 from pathskel.pipeline.yaml_text import Editor, editing, literal_of
 
 _REFUSAL = (
     "cities: this change would disturb other keys, as when cities share an &anchor; write the "
     "shared keys out in each city, or make the change by hand"
 )
-_OUTDATED_COMMENTS = {
-    "map.file": "map file, absolute or relative to params.yaml",
-    "layout.point_height_m": "of a user's antenna",
-    "layout.sites.count": "sites put on walls to cover the streets",
-    "layout.routes": "walks along the streets",
-    "layout.routes.seed": "of the walks",
-    "trace.solver": "chain, or reference: stock Sionna, hundreds of times slower",
-    "trace.exact_diffraction": "diffracted gains by the UTD; Sionna 2.2's are several dB off",
-    "channel.tx_antennas": "elements of the site's linear array",
-    "channel.rx_antennas": "elements of the user's linear array",
-    "channel.pilot_gain_db": "processing gain; 0: one symbol at power P/L",
-    "channel.speed_km_per_h": "of the user among the blockers",
-    "channel.seed": "of the fading and the blockers",
-    "tracking.seed": "of the pilots' noise and the position error",
-    "tracking.cost.interval_s": "beams are chosen once in each",
-    "tracking.cost.bits_per_path": "in an update: two angles and a gain",
-    "tracking.sweeps": "also run the robustness sweeps, which take minutes",
-}
+
+
+def editing_params(file: Path) -> AbstractContextManager[Editor]:
+    """An editor of params.yaml, which saves it if the block succeeds."""
+    return editing(file, refusal=_REFUSAL)
+
+
+def set_key(editor: Editor, key: str, value: object) -> None:
+    """Set a dotted key, with the groups that lead to it."""
+    editor.expected = with_key(editor.expected, key, value)
+    *groups, last = key.split(".")
+    editor.update(groups, {last: literal_of(value)})
+
+
+def remove_key(editor: Editor, key: str) -> None:
+    """Remove a dotted key. A group that this empties goes too, but DVC needs a section to stay."""
+    path = key.split(".")
+    while path[-2] not in SECTIONS and len(value_at(editor.expected, ".".join(path[:-1]))) == 1:
+        path.pop()
+    editor.expected = without_key(editor.expected, ".".join(path))
+    editor.remove(path)
 
 
 def with_city(
@@ -55,45 +57,23 @@ def set_city(
     *,
     only: bool = False,
     profile: str | None = None,
-) -> list[str]:
-    """Add a city, or set some keys of its `map` section. With `only`, remove the other cities.
-
-    With a `profile`, the city's other sections gain its keys, and lose those of other profiles.
-    The keys that they lose are returned.
-    """
-    with editing(file, refusal=_REFUSAL) as editor:
+) -> None:
+    """Add a city, or set some keys of its `map` section. With `only`, remove the other cities."""
+    with editing_params(file) as editor:
         editor.expected = with_city(editor.expected, name, map_keys)
         literals = {key: literal_of(value) for key, value in map_keys.items()}
         editor.update(("cities", name, "map"), literals)
         lacking = [section for section in SECTIONS if not editor.has(("cities", name, section))]
         editor.update(("cities", name), dict.fromkeys(lacking, "{}"))
-        cleared = [] if profile is None else _set_profile(editor, name, profile)
+        if profile is not None:
+            set_key(editor, f"cities.{name}.{PROFILE_KEY}", profile)
         if only:
             _remove(editor, [other for other in editor.expected["cities"] if other != name])
-    return cleared
-
-
-def _set_profile(editor: Editor, name: str, profile: str) -> list[str]:
-    cleared = keys_to_clear(profile, editor.expected["cities"][name])
-    for key in cleared:
-        path = ["cities", name, *key.split(".")]
-        # A group that this empties, such as `glass`, goes too. DVC needs the section to stay.
-        while path[2:-2] and len(value_at(editor.expected, ".".join(path[:-1]))) == 1:
-            path.pop()
-        editor.expected = without_key(editor.expected, ".".join(path))
-        editor.remove(path)
-    own, params = editor.expected["cities"][name], city_params(editor.expected, name)
-    for key, setting in keys_to_set(profile, own, params).items():
-        editor.expected = with_key(editor.expected, f"cities.{name}.{key}", setting.value)
-        *groups, last = key.split(".")
-        commented = f"{literal_of(setting.value)}  # {profile}: {setting.source}"
-        editor.update(("cities", name, *groups), {last: commented})
-    return cleared
 
 
 def remove_city(file: Path, name: str) -> None:
     """Remove a city with its overrides."""
-    with editing(file, refusal=_REFUSAL) as editor:
+    with editing_params(file) as editor:
         _remove(editor, [name])
 
 
@@ -101,13 +81,3 @@ def _remove(editor: Editor, names: Collection[str]) -> None:
     for name in names:
         del editor.expected["cities"][name]
         editor.remove(("cities", name))
-
-
-def refresh_comments(file: Path) -> list[str]:
-    """Replace the outdated comments that an earlier release wrote, and return their keys."""
-    changed = []
-    with editing(file, refusal=_REFUSAL) as editor:
-        for key, outdated in _OUTDATED_COMMENTS.items():
-            if editor.replace_comment(key.split("."), outdated, descriptions()[key]):
-                changed.append(key)
-    return changed

@@ -1,4 +1,8 @@
-"""Reading params.yaml, with errors that name the key and the remedy."""
+"""Reading params.yaml, with errors that name the key and the remedy.
+
+A key's value is the first that there is of the city's own, the shared one, the profile's and the
+default.
+"""
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,10 +14,17 @@ from pydantic_core import ErrorDetails
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS, CityParams, check_city_name
+from pathskel.pipeline.params.dotted import has_key, without_key
 from pathskel.pipeline.params.errors import ParamsError
+from pathskel.pipeline.params.profiles import with_profile
 from pathskel.pipeline.yaml_text import read_yaml
 
 Key = tuple[str | int, ...]
+
+RETIRED_KEYS = {
+    "trace.exact_diffraction": "diffraction is always exact, and `solver: reference` has Sionna's",
+}
+"""The keys that earlier releases had, and why they are gone."""
 
 
 def read_document(file: Path) -> dict[str, Any]:
@@ -53,18 +64,26 @@ def city_params(document: Mapping[str, Any], name: str) -> CityParams:
 def merged_params(
     shared: Mapping[str, Any], own: Mapping[str, Any], *, own_key: Key = ()
 ) -> CityParams:
-    """Validate the defaults, overridden key by key by `shared` and then by `own`.
+    """Validate the profile's values, overridden key by key by `shared` and then by `own`.
 
     An error in `own` is reported under `own_key`, its place in the document.
     """
+    given = _merge({key: {} for key in SECTIONS}, shared, own)
     try:
-        return CityParams.model_validate(_merge({key: {} for key in SECTIONS}, shared, own))
+        return CityParams.model_validate(with_profile(given))
     except ValidationError as error:
         # A misspelt key often causes the other errors, so it is reported first.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         key = first["loc"]
         where = (*own_key, *key) if not key or _holds(own, key) else key
         raise ParamsError(_dotted(where), explain(first)) from None
+
+
+def without_retired(sections: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Sections that an earlier release wrote, less the keys that are gone."""
+    for key in RETIRED_KEYS:
+        sections = without_key(sections, key) if has_key(sections, key) else sections
+    return sections
 
 
 def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,6 +103,8 @@ def _merge(*layers: Mapping[str, Any]) -> dict[str, Any]:
 def explain(error: ErrorDetails) -> str:
     """What is wrong with a value, and the remedy."""
     if error["type"] == "extra_forbidden":
+        if reason := RETIRED_KEYS.get(_dotted(error["loc"])):
+            return f"this key is gone: {reason}; remove it, as `pathskel upgrade` does"
         return f"unknown key; {_suggest(error['loc'])}"
     message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "value_error":

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pathskel.pipeline.params.city import CityParams
-from pathskel.pipeline.params.dotted import has_key, value_at
-from pathskel.pipeline.params.load import merged_params
-from pathskel.pipeline.yaml_text import literal_of
+from pathskel.pipeline.params.dotted import value_at, with_key, without_key
+
+PROFILE_KEY = "scene.profile"
+DEFAULT_PROFILE = "paper"
+OF_THE_PROFILE = "profile"
+"""The value that leaves a key to each city's profile. `dvc exp run -S` needs the key to exist."""
 
 
 class Setting(NamedTuple):
-    """A key's value, its comment in params.yaml, and the keys that it would put out of use."""
+    """A key's value, its source or reason, and the keys that it would put out of use."""
 
     value: bool | float | str
     source: str
@@ -70,58 +72,27 @@ PROFILES: dict[str, dict[str, Setting]] = {
 }
 """The dotted keys in which each profile differs from the defaults. No value is fitted."""
 
-
-def keys_to_set(profile: str, own: Mapping[str, Any], params: CityParams) -> dict[str, Setting]:
-    """A profile's keys, less those that the user has decided.
-
-    Those are the keys of a city's `own` sections, and any others in which its `params` differ from
-    the defaults, since params.yaml spells out every shared key.
-    """
-    actual, defaults = params.model_dump(), merged_params({}, {}).model_dump()
-
-    def is_decided(key: str) -> bool:
-        # A null is a choice only where the profile has another value for it.
-        is_given = has_key(own, key) if key in PROFILES[profile] else value_at(own, key) is not None
-        return is_given or value_at(actual, key) != value_at(defaults, key)
-
-    return {
-        key: setting
-        for key, setting in PROFILES[profile].items()
-        if not any(map(is_decided, (key, *setting.displaces)))
-    }
+PROFILE_KEYS = {key for settings in PROFILES.values() for key in settings} | {"scene.glass.loss_db"}
+"""The keys that the user may leave to the profile. Any `loss_db` of theirs rules out a coat."""
 
 
-def keys_to_clear(profile: str, own: Mapping[str, Any]) -> list[str]:
-    """The keys of a city's `own` sections whose value is that of another profile only."""
-    wanted = _wanted(profile)
-    return [
-        key
-        for settings in PROFILES.values()
-        for key, setting in settings.items()
-        if value_at(own, key) == setting.value != wanted[key]
-    ]
+def with_profile(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's sections, with their profile's value for each key that they leave to it."""
+    sections = dict(given)
+    for key in PROFILE_KEYS:
+        if value_at(sections, key) == OF_THE_PROFILE:
+            sections = without_key(sections, key)
+    name = value_at(sections, PROFILE_KEY, DEFAULT_PROFILE)
+    for key, setting in (PROFILES.get(name, {}) if isinstance(name, str) else {}).items():
+        is_displaced = any(value_at(sections, other) is not None for other in setting.displaces)
+        if _is_open(sections, key) and not is_displaced:
+            sections = with_key(sections, key, setting.value)
+    return sections
 
 
-def departures(profile: str, params: CityParams) -> dict[str, str]:
-    """A remark for each key of any profile in which `params` differ from this one."""
-    actual, remarks = params.model_dump(), {}
-    for key, wanted in _wanted(profile).items():
-        if (value := value_at(actual, key)) != wanted:
-            displaced = PROFILES[profile][key].displaces if key in PROFILES[profile] else ()
-            remarks[key] = (
-                f"{key} stays {literal_of(value)}, not the {profile} profile's "
-                f"{literal_of(wanted)}, as you have set {' or '.join(('it', *displaced))}"
-            )
-    if params.trace.mixed_edges and not params.trace.exact_diffraction:
-        remarks["trace.exact_diffraction"] = (
-            "trace.exact_diffraction is false, so diffracted gains are stock Sionna's and "
-            "trace.mixed_edges has no effect; set it to true"
-        )
-    return remarks
-
-
-def _wanted(profile: str) -> dict[str, object]:
-    """What one profile has for the keys of all."""
-    defaults = merged_params({}, {}).model_dump()
-    usual = {key: value_at(defaults, key) for keys in PROFILES.values() for key in keys}
-    return usual | {key: setting.value for key, setting in PROFILES[profile].items()}
+def _is_open(sections: object, key: str) -> bool:
+    """Whether a key is left out. A group that is no mapping stays, for validation to refuse."""
+    name, _, rest = key.partition(".")
+    if not isinstance(sections, Mapping):
+        return False
+    return name not in sections or (bool(rest) and _is_open(sections[name], rest))

@@ -1,17 +1,21 @@
 """Writing the default params.yaml and its manual page from the sections' models."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from pathskel.pipeline.params.city import SECTIONS, CityParams
+from pathskel.pipeline.params.profiles import OF_THE_PROFILE, PROFILE_KEYS, PROFILES
 from pathskel.pipeline.yaml_text import literal_of
 
-_COMMENT_COLUMN = 34
+COMMENT_COLUMN = 34
+_REALISTIC = PROFILES["realistic"]
 _HEADER = """\
 # Every setting of the pipeline. After an edit, `dvc repro` reruns only the stages that read it.
-# Units end each name. A key that is left out takes the default shown here.
+# Units end each name. A key that is left out takes the value shown here. Where that is `profile`,
+# the comment gives the values of the two profiles, as (paper | realistic). Any value of yours wins.
 
 # Add a city with `pathskel city add`. Its sections override the shared ones below, key by key,
 # as in `trace: {max_depth: 3}`. Leave an unused section as {}, since DVC needs it to exist.
@@ -32,11 +36,11 @@ def default_params_yaml(city: str, map_file: str, center: tuple[float, float]) -
         lines += ["", f"# {_summary(section)}", f"{name}:"]
         for key, value, description in _keys(section):
             setting = f"{'  ' * len(key)}{key[-1]}:"
-            if not isinstance(value, BaseModel):
+            if (dotted := ".".join((name, *key))) in PROFILE_KEYS:
+                setting, description = f"{setting} {OF_THE_PROFILE}", comments()[dotted]
+            elif not isinstance(value, BaseModel):
                 setting += f" {_literal(value)}"
-            lines.append(
-                f"{setting:<{_COMMENT_COLUMN}} # {description}" if description else setting
-            )
+            lines.append(f"{setting:<{COMMENT_COLUMN}} # {description}" if description else setting)
     return "\n".join(lines) + "\n"
 
 
@@ -49,18 +53,24 @@ def params_tables() -> str:
         for key, value, description in _keys(section):
             if not isinstance(value, BaseModel):
                 meaning = description.replace("|", "\\|")
+                if setting := _REALISTIC.get(".".join((name, *key))):
+                    meaning += f". Realistic: `{_literal(setting.value)}` ({setting.source})"
                 lines.append(f"| `{'.'.join(key)}` | `{_literal(value)}` | {meaning} |")
         lines.append("")
     return "\n".join(lines)
 
 
-def descriptions() -> dict[str, str]:
-    """The comment of each dotted key."""
-    return {
-        ".".join(key): description
-        for name, section in _default_sections()
-        for key, _, description in _keys(section, (name,))
-    }
+@cache
+def comments() -> dict[str, str]:
+    """The comment of each dotted key in params.yaml."""
+    found = {}
+    for name, section in _default_sections():
+        for parts, value, description in _keys(section, (name,)):
+            found[key := ".".join(parts)] = description
+            if key in PROFILE_KEYS:
+                second = _literal(_REALISTIC[key].value) if key in _REALISTIC else "coated"
+                found[key] = f"({_literal(value)} | {second}) {description}"
+    return found
 
 
 def _default_sections() -> Iterator[tuple[str, BaseModel]]:

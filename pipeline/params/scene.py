@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILES
 from pathskel.pipeline.params.section import Section
 
 
@@ -78,8 +79,12 @@ class TreeParams(Section):
 
 
 class SceneParams(Section):
-    """The carrier and what walls do to it."""
+    """The profile, the carrier and what walls do to it."""
 
+    profile: str = Field(
+        DEFAULT_PROFILE,
+        description=f"{' or '.join(PROFILES)}: sets each key that says `profile`",
+    )
     frequency_hz: float = Field(28e9, ge=1e8, le=1e12, description="carrier")
     loss_frequency_hz: float = Field(
         28e9, ge=1e8, le=1e12, description="where the losses below hold, whatever the carrier"
@@ -91,6 +96,13 @@ class SceneParams(Section):
         0.0, ge=0, le=100, description="along a path inside a building"
     )
     trees: TreeParams = Field(TreeParams(), description="single trees, rows and woods")
+
+    @field_validator("profile")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in PROFILES:
+            raise ValueError(f"{name[:40]!r} is no profile; write {' or '.join(PROFILES)}")
+        return name
 
     @field_validator("frequency_hz", "loss_frequency_hz", mode="before")
     @classmethod

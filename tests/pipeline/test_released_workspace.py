@@ -1,11 +1,12 @@
-"""A workspace made by the first release still works. Never edit the files in workspace_1/."""
+"""Workspaces made by earlier releases still work. Never edit the files in workspace_*/."""
 
 import json
 import re
 
 import pytest
-from workspaces import BRIEF, copy_released_workspace, run, set_params
+from workspaces import BRIEF, copy_released_workspace, run, set_params, stages_until
 
+from pathskel.dataset import load
 from pathskel.pipeline.cli.stage import Stage
 
 pytestmark = pytest.mark.slow
@@ -13,33 +14,22 @@ pytestmark = pytest.mark.slow
 COARSE = {"layout.grid_spacing_m": 8, "layout.routes.train": 2, "layout.routes.test": 2}
 
 
-def results(root):
-    files = [*root.glob("data/*/dataset/**/*.parquet"), *root.glob("results/**/*.csv")]
-    return {file: file.read_bytes() for file in files if file.is_file()}
-
-
 @pytest.mark.usefixtures("git_identity")
-def test_it_runs_as_it_is_and_again_once_upgraded(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("workspace_format", "last"), [(1, Stage.REPORT), (4, Stage.TWIN)])
+def test_it_asks_for_its_upgrade_and_then_runs(tmp_path, monkeypatch, workspace_format, last):
     monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site_cache"))
-    root = copy_released_workspace(tmp_path / "study")
+    root = copy_released_workspace(tmp_path / "study", workspace_format)
+    name = "helsinki" if workspace_format == 1 else "esplanadi"
     set_params(root, BRIEF | COARSE)
     run(root, "git init -q && dvc init -q")
-    run(root, "dvc stage add -n mine -d data/helsinki/map -o mine.txt 'date +%N > mine.txt'")
-
-    output = run(root, "dvc repro")
-    assert len(re.findall("Running stage", output)) == len({*Stage, "mine"} - {Stage.TWIN})
-    assert output.count("pathskel upgrade") == 1
-    assert json.loads(run(root, "dvc status --json")) == {}
-    assert re.search(r"^due +workspace .*`pathskel upgrade`", run(root, "pathskel doctor"), re.M)
-    before = results(root)
-    assert len(before) > 10
+    run(root, f"dvc stage add -n mine -d data/{name}/map -o mine.txt 'date +%N > mine.txt'")
+    assert "run `pathskel upgrade`" in run(root, "dvc repro", status=255)
 
     run(root, "pathskel upgrade")
-    assert results(root) == before
-    output = run(root, "dvc repro")
-    assert "pathskel upgrade" not in output
-    assert "Running stage 'twin@helsinki'" in output
-    assert "Stage 'mine' didn't change" in output
-    assert re.search(r"(\d+) of \1 tiles are already traced", output)
-    assert json.loads(run(root, "dvc status --json")) == {}
-    assert results(root) == before
+    targets = f"{last}@{name} mine"
+    ran = re.findall("Running stage '([^'@]+)", run(root, f"dvc repro {targets}"))
+    assert set(ran) == {*stages_until(last), "mine"}
+    assert json.loads(run(root, f"dvc status --json --with-deps {targets}")) == {}
+    params = load(root / "data" / name / "dataset").manifest["params"]
+    assert params["layout"]["grid_spacing_m"] == 8
+    assert params["trace"]["diffraction"] == (name == "esplanadi")

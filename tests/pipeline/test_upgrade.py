@@ -1,4 +1,4 @@
-"""`pathskel upgrade` on the files of the first release, as people have edited and saved them."""
+"""`pathskel upgrade` on the files of earlier releases, as people have edited and saved them."""
 
 import codecs
 import re
@@ -7,12 +7,12 @@ from importlib.metadata import version
 
 import pytest
 from typer.testing import CliRunner
-from workspaces import copy_released_workspace, run
+from workspaces import copy_released_workspace, run, set_params
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.code_links import CODE_FOLDER, VERSION_FILES, stale_links
-from pathskel.pipeline.params.dotted import has_key
+from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.upgrade import upgrade, upgrade_is_due
 from pathskel.pipeline.workspace import open_city
@@ -57,43 +57,71 @@ def files(root):
     return [(root / name).read_bytes() for name in ("dvc.yaml", "params.yaml")]
 
 
-def lines_with_keys_of(document, text):
-    """The lines of a generated params.yaml, less those of keys that `document` lacks."""
-    path = []
-    for line in text.splitlines(keepends=True):
-        if key := re.match(r"( *)(\w+):", line):
-            path[len(key[1]) // 2 :] = [key[2]]
-        if not key or has_key(document, ".".join(path)):
-            yield line
+@pytest.fixture
+def fourth(tmp_path):
+    """A workspace of format 4, with Helsinki and the realistic city `esplanadi`."""
+    return copy_released_workspace(tmp_path / "fourth", 4)
 
 
 @pytest.fixture
-def second(new, tmp_path):
+def second(fourth):
     """A workspace of format 2."""
-    root = shutil.copytree(new, tmp_path / "second", symlinks=True)
-    text = (root / "dvc.yaml").read_text().replace("workspace_format: 4", "workspace_format: 2")
+    text = (fourth / "dvc.yaml").read_text().replace("workspace_format: 4", "workspace_format: 2")
     text = re.sub(r"(?ms)^  twin:.*?\n\n", "", text).replace("        - data/${key}/twin\n", "")
     assert "twin" not in text
-    (root / "dvc.yaml").write_text(text)
-    return root
+    (fourth / "dvc.yaml").write_text(text)
+    return fourth
 
 
-def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
-    before = read_yaml(old / "params.yaml")
-    changes = list(upgrade(old))
-    assert {change.partition(":")[0] for change in changes} == {
-        "dvc.yaml",
-        "params.yaml",
-        CODE_FOLDER,
+@pytest.mark.parametrize("workspace_format", [1, 4])
+def test_an_upgraded_workspace_is_a_new_one(new, tmp_path, workspace_format):
+    root = copy_released_workspace(tmp_path, workspace_format)
+    changed = {change.partition(":")[0] for change in upgrade(root)}
+    assert changed == {"dvc.yaml", "params.yaml", CODE_FOLDER}
+    assert not stale_links(root)
+    assert files(root)[0].decode() == files(new)[0].decode()
+    assert "exact_diffraction" not in (root / "params.yaml").read_text()
+    assert open_city(root, "helsinki").params == open_city(new).params
+    for workspace in (root, fresh := shutil.copytree(new, tmp_path / "new", symlinks=True)):
+        set_city(workspace / "params.yaml", "helsinki", {}, profile="realistic")
+    assert open_city(root, "helsinki").params == open_city(fresh).params
+
+
+def test_a_copied_profile_becomes_its_name_and_shared_edits_reach_the_city(fourth):
+    list(upgrade(fourth))
+    own = read_yaml(fourth / "params.yaml")["cities"]["esplanadi"]
+    assert {name: keys for name, keys in own.items() if keys and name != "map"} == {
+        "scene": {"profile": "realistic"}
     }
-    assert read_yaml(old / "params.yaml") == before
-    assert stale_links(old) == []
-    edit(old / "params.yaml", "exact_diffraction: false ", "exact_diffraction: true  ")
-    (stages, params), (new_stages, new_params) = files(old), files(new)
-    assert stages.decode() == new_stages.decode()
-    # Keys that came later are left out, and take their defaults.
-    assert params.decode() == "".join(lines_with_keys_of(before, new_params.decode()))
-    assert open_city(old).params == open_city(new).params
+    assert open_city(fourth, "esplanadi").params.channel.tx_power_dbm == 23
+    set_params(fourth, {"channel.tx_power_dbm": 30})
+    assert list(upgrade(fourth)) == []
+    assert open_city(fourth, "esplanadi").params.channel.tx_power_dbm == 30
+
+
+def test_the_users_departures_from_a_copied_profile_stay(fourth):
+    edit(fourth / "params.yaml", "tx_rows: 8 ", "tx_rows: 4 ")
+    edit(fourth / "params.yaml", "      sway_deg: 15  # realistic: assumed\n", "")
+    edit(fourth / "params.yaml", "tx_power_dbm: 30 ", "tx_power_dbm: 40 ")
+    said = " ".join(upgrade(fourth))
+    channel = open_city(fourth, "esplanadi").params.channel
+    assert (channel.tx_rows, channel.sway_deg, channel.tx_power_dbm) == (4, 0, 40)
+    assert "esplanadi now has channel.tx_power_dbm: 40, not 23" in said
+    assert said.count("now has") == 1
+
+
+def test_a_key_that_a_stage_of_the_users_quotes_keeps_its_value(fourth):
+    edit(fourth / "dvc.yaml", "stages:\n", "stages:\n  n: {cmd: 'echo ${trace.max_paths}'}\n")
+    list(upgrade(fourth))
+    assert read_yaml(fourth / "params.yaml")["trace"]["max_paths"] == 25
+    assert open_city(fourth, "esplanadi").params.trace.max_paths == 40
+
+
+@pytest.mark.parametrize("command", ["stage map helsinki", "city add helsinki --profile realistic"])
+def test_an_old_workspace_asks_for_the_upgrade(fourth, command):
+    before = files(fourth)
+    assert "run `pathskel upgrade`" in run(fourth, f"pathskel {command}", status=1)
+    assert files(fourth) == before
 
 
 @pytest.mark.parametrize(
@@ -103,7 +131,6 @@ def test_an_upgraded_workspace_is_a_new_one_with_its_old_values(old, new):
         {
             "  tracking:\n": "  # Slow.\n  tracking:\n",
             "pathskel stage tracking ${key}": "sbatch --wait track.sh ${key}",
-            "- ${code}/analysis\n": "- ${code}/analysis/tracking  # enough\n",
             "  - code: .pathskel/code\n": "  - code: .pathskel/code\n  - mine: 2\n",
         },
     ],
@@ -114,7 +141,7 @@ def test_format_2_gains_the_twin_and_keeps_its_edits(second, new, edits):
         edit(second / "dvc.yaml", old_text, new_text)
         expected = expected.replace(old_text, new_text)
     assert upgrade_is_due(second)
-    assert "as a dep of tracking and learn" in " ".join(upgrade(second))
+    assert "the stage twin is added" in " ".join(upgrade(second))
     assert files(second)[0].decode() == expected
 
 
@@ -131,7 +158,7 @@ def test_the_twin_fits_into_any_indent_and_a_list_in_brackets(second, new):
 
 def test_a_second_upgrade_changes_nothing(old, monkeypatch):
     monkeypatch.chdir(old)
-    assert "exact_diffraction is false" in CliRunner().invoke(app, ["upgrade"]).output
+    assert "trace.exact_diffraction is removed" in CliRunner().invoke(app, ["upgrade"]).output
     before = files(old)
     assert CliRunner().invoke(app, ["upgrade"]).output == "The workspace is up to date.\n"
     assert files(old) == before
@@ -144,8 +171,9 @@ def test_a_new_workspace_names_only_top_level_folders_and_versions(new):
         assert {dep for dep in code if "/" in dep or "." in dep} == {
             "versions/numerics",
             *(["versions/tracer"] if name in ("trace", "twin") else []),
+            *(["versions/learn"] if name == "learn" else []),
         }
-        assert all((new / CODE_FOLDER / dep).is_dir() for dep in code)
+        assert all((new / CODE_FOLDER / dep).exists() for dep in code)
     assert not upgrade_is_due(new)
 
 
@@ -197,19 +225,16 @@ def test_comments_within_brackets_stay(old):
 def test_a_file_without_vars_gets_them(old):
     stage = {"cmd": "pathskel stage map helsinki", "deps": [f"{CODE_FOLDER}/pipeline/city"]}
     (old / "dvc.yaml").write_text(f"stages:\n  map: {stage}\n")
-    assert "twin: not added" in " ".join(upgrade(old))
+    assert "twin" not in " ".join(upgrade(old))
     assert not upgrade_is_due(old)
 
 
-def test_it_warns_of_gains_that_will_change_and_of_code_that_has_gone(old, monkeypatch):
+def test_it_warns_of_code_that_has_gone(old, monkeypatch):
     monkeypatch.chdir(old)
     edit(old / "dvc.yaml", "stages:\n", f"stages:{OWN_STAGE.replace('style', 'tracking/bench')}")
-    edit(old / "params.yaml", "  exact_diffraction: false", "  # exact_diffraction: false")
-    edit(old / "params.yaml", "  diffraction: false", "  diffraction: true")
     output = CliRunner().invoke(app, ["upgrade"]).output
-    assert "helsinki: trace.exact_diffraction is left out" in output
     assert "count: ${code}/analysis/tracking/bench.py is not in this release" in output
-    assert output.count("Warning") == 2
+    assert output.count("Warning") == 1
 
 
 def test_a_bad_key_stops_it_before_any_change(old):
@@ -236,8 +261,8 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
         ("stages:\n", "stages: [\n", r"dvc.yaml: line \d+: "),
         (
             "vars:\n",
-            "vars:\n  - workspace_format: 5\n",
-            "workspace_format: 5 is of a later release",
+            "vars:\n  - workspace_format: 6\n",
+            "workspace_format: 6 is of a later release",
         ),
         (
             "stages:\n",
@@ -263,10 +288,9 @@ def test_a_copy_of_another_version_of_sionna_is_refused(new, tmp_path):
     assert "another version of sionna-rt" in run(root, "pathskel stage map helsinki", status=1)
 
 
-def test_format_3_gains_learns_dep_on_the_twin(new, tmp_path):
-    root = shutil.copytree(new, tmp_path / "third", symlinks=True)
-    before, _, after = files(new)[0].decode().rpartition("        - data/${key}/twin\n")
-    (root / "dvc.yaml").write_text(before.replace("_format: 4", "_format: 3") + after)
-    assert "data/${key}/twin" not in read_yaml(root / "dvc.yaml")["stages"]["learn"]["do"]["deps"]
-    list(upgrade(root))
-    assert files(root) == files(new)
+def test_format_3_gains_learns_dep_on_the_twin(fourth, new):
+    before, _, after = files(fourth)[0].decode().rpartition("        - data/${key}/twin\n")
+    (fourth / "dvc.yaml").write_text(before.replace("_format: 4", "_format: 3") + after)
+    assert "data/${key}/twin" not in read_yaml(fourth / "dvc.yaml")["stages"]["learn"]["do"]["deps"]
+    list(upgrade(fourth))
+    assert files(fourth)[0] == files(new)[0]

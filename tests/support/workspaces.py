@@ -10,7 +10,7 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.code_links import CODE_FOLDER
+from pathskel.pipeline.code_links import CODE_FOLDER, LEARN_VERSION
 from pathskel.pipeline.scaffold import write_workspace_files
 
 SMALL = {
@@ -56,12 +56,15 @@ def small_params():
     return _set_keys({}, SMALL)
 
 
-def copy_released_workspace(root):
-    """The files and links that the first release's `pathskel init` made."""
-    released = Path(__file__).parents[1] / "pipeline/workspace_1"
+def copy_released_workspace(root, workspace_format=1):
+    """The files and links that a release's `pathskel init` made."""
+    released = Path(__file__).parents[1] / f"pipeline/workspace_{workspace_format}"
     write_workspace_files(root)
-    (root / CODE_FOLDER / "common").unlink()
-    shutil.rmtree(root / CODE_FOLDER / "versions")
+    (root / CODE_FOLDER / LEARN_VERSION).unlink()
+    (root / CODE_FOLDER / "versions/numerics/pyogrio").unlink()
+    if workspace_format == 1:
+        (root / CODE_FOLDER / "common").unlink()
+        shutil.rmtree(root / CODE_FOLDER / "versions")
     # The stages are stored under another name, or DVC would take them for the checkout's own.
     for stored, name, in_checkout, in_workspace in (
         ("params.yaml", "params.yaml", b"pipeline/data/helsinki", b"maps/helsinki"),

@@ -107,7 +107,7 @@ def test_a_profile_is_set_offline_and_stays_until_another_is_named(root, server)
     city("add", "cape", "--file", "town.osm", *CENTER)
     set_params(root, {"cities.helsinki.skeleton.min_separation_deg": 5})
     output = city("add", "helsinki", "--profile", "realistic")
-    assert "skeleton.min_separation_deg stays 5, not the realistic profile's 12.7" in output
+    assert "skeleton.min_separation_deg is 5, not the realistic profile's 12.7" in output
     assert open_city(root, "helsinki").params.scene.glass.coated
     assert not open_city(root, "cape").params.scene.glass.coated
     assert server.requests == []
@@ -117,7 +117,7 @@ def test_a_profile_is_set_offline_and_stays_until_another_is_named(root, server)
     cape = open_city(root, "cape").params
     assert (cape.trace.polarisation, cape.channel.tx_element.polarisation) == ("both", "cross")
     assert cape.tracking.twin.enabled
-    assert "trace.polarisation" in city("add", "cape", "--profile", "paper")
+    assert "cape has the paper profile" in city("add", "cape", "--profile", "paper")
     cape = open_city(root, "cape").params
     assert (cape.trace.polarisation, cape.channel.tx_element.polarisation) == ("vertical", None)
     assert not cape.tracking.twin.enabled

@@ -1,0 +1,113 @@
+"""Whether what the user has set takes effect.
+
+A key that another switches off would leave the user with a result that seems to be of that setting.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from pathskel.pipeline.params.city import CityParams
+from pathskel.pipeline.params.dotted import flattened, has_key, value_at
+from pathskel.pipeline.params.errors import ParamsError
+from pathskel.pipeline.params.load import city_params, merged_params
+from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, OF_THE_PROFILE, PROFILES
+from pathskel.pipeline.yaml_text import literal_of
+
+
+def check_effect(params: CityParams) -> None:
+    """Refuse a value of the user's that can have no effect."""
+    for key, problem in idle_keys(params).items():
+        raise ParamsError(key, problem)
+
+
+def check_city_effect(document: Mapping[str, Any], name: str, params: CityParams) -> None:
+    """As `check_effect`, in params.yaml. A shared key needs to take effect in only one city."""
+    cities = document["cities"]
+    for key, problem in idle_keys(params).items():
+        if has_key(cities[name], key):
+            raise ParamsError(f"cities.{name}.{key}", problem)
+        reached = (other for other in cities if not has_key(cities[other], key))
+        if all(key in idle_keys(city_params(document, other)) for other in reached):
+            raise ParamsError(key, problem)
+
+
+def overridden_keys(document: Mapping[str, Any], section: str) -> list[str]:
+    """The shared keys of a section that the user has changed, and that every city overrides."""
+    cities, usual = document["cities"].values(), _values_of(DEFAULT_PROFILE)
+    return [
+        key
+        for key, value in flattened({section: document[section]}).items()
+        if value not in (OF_THE_PROFILE, to_jsonable_python(value_at(usual, key)))
+        and all(value_at(own, key, value) != value for own in cities)
+    ]
+
+
+def idle_keys(params: CityParams) -> dict[str, str]:
+    """The keys that the user has changed to no effect, each with the cause and the remedy."""
+    actual, problems = params.model_dump(), {}
+    usual = [_values_of(profile) for profile in (params.scene.profile, DEFAULT_PROFILE)]
+    for group, names, switch in _switched_off(params):
+        for key in (f"{group}.{name}" for name in names.split()):
+            if all(value_at(actual, key) != value_at(values, key) for values in usual):
+                problems[key] = (
+                    f"it has no effect while {switch} is {literal_of(value_at(actual, switch))}; "
+                    "change that, or remove this key"
+                )
+    return problems
+
+
+def departures(params: CityParams) -> dict[str, str]:
+    """A remark for each key of any profile in which `params` differ from their own profile."""
+    profile, actual, remarks = params.scene.profile, params.model_dump(), {}
+    for settings in PROFILES.values():
+        for key, setting in settings.items():
+            value, wanted = value_at(actual, key), value_at(_values_of(profile), key)
+            if value != wanted:
+                displaced = setting.displaces if key in PROFILES[profile] else ()
+                remarks[key] = (
+                    f"{key} is {literal_of(value)}, not the {profile} profile's "
+                    f"{literal_of(wanted)}, as you have set {' or '.join(('it', *displaced))}"
+                )
+    return remarks
+
+
+def _switched_off(params: CityParams) -> Iterator[tuple[str, str, str]]:
+    """Each group with keys that nothing reads, their names, and the key that is the cause."""
+    scene, channel, tracking = params.scene, params.channel, params.tracking
+    for name, wall in (("scene.brick", scene.brick), ("scene.glass", scene.glass)):
+        if wall.thickness_m is not None:
+            yield name, "loss_db", f"{name}.thickness_m"
+        if not wall.scattering_coefficient:
+            yield name, "xpd_coefficient", f"{name}.scattering_coefficient"
+    if scene.glass.coated:
+        yield "scene.glass", "loss_db", "scene.glass.coated"
+    if not scene.trees.enabled:
+        yield "scene.trees", " ".join(set(dict(scene.trees)) - {"enabled"}), "scene.trees.enabled"
+    if not params.trace.diffraction:
+        yield "trace", "mixed_edges diffraction_detour_m", "trace.diffraction"
+    if not (scene.brick.scattering_coefficient or scene.glass.scattering_coefficient):
+        diffuse = "scattered_paths reflections_after_scattering seed"
+        yield "trace", diffuse, "scene.brick.scattering_coefficient"
+    for name, element in (("tx", channel.tx_element), ("rx", channel.rx_element)):
+        if element.polarisation is None:
+            group = f"channel.{name}_element"
+            yield group, "beamwidth_deg gain_dbi", f"{group}.polarisation"
+    # The sensitivity study tries the paper's gains and a crowd, whatever these two keys say.
+    if channel.gain_model == "traced" and not tracking.sweeps:
+        yield "channel", "path_loss_exponent", "channel.gain_model"
+    if not channel.blockers_per_m2 and not tracking.sweeps:
+        yield "channel", "blocker_loss_db", "channel.blockers_per_m2"
+    if channel.step_s is not None:
+        yield "tracking.cost", "interval_s", "channel.step_s"
+    if not tracking.handover.enabled:
+        yield "tracking.handover", "hysteresis_db time_to_trigger_s", "tracking.handover.enabled"
+    if not tracking.twin.enabled:
+        yield "tracking.twin", "footprint_error_m seed", "tracking.twin.enabled"
+
+
+@cache
+def _values_of(profile: str) -> dict[str, Any]:
+    return merged_params({"scene": {"profile": profile}}, {}).model_dump()

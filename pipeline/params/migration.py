@@ -1,0 +1,101 @@
+"""Bringing the params.yaml of an earlier release up to this one.
+
+Those had no `scene.profile`. They spelt out each shared key, and copied a profile's values into the
+city, where they overrode any edit of the shared ones.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from pathskel.pipeline.params.dotted import has_key, value_at
+from pathskel.pipeline.params.edit import editing_params, remove_key, set_key
+from pathskel.pipeline.params.load import RETIRED_KEYS, city_params, merged_params
+from pathskel.pipeline.params.profiles import (
+    DEFAULT_PROFILE,
+    OF_THE_PROFILE,
+    PROFILE_KEY,
+    PROFILE_KEYS,
+    PROFILES,
+)
+from pathskel.pipeline.params.render import COMMENT_COLUMN, comments
+from pathskel.pipeline.yaml_text import Editor, literal_of
+
+
+def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
+    """Migrate a params.yaml, and return a sentence for each change. A bad key stops it whole.
+
+    Args:
+        file: The params.yaml.
+        spelt_out: Dotted keys that must keep a value of their own, as other files quote it.
+    """
+    with editing_params(file) as editor:
+        changes = _drop_retired(editor)
+        before = _resolved(editor)
+        if not has_key(editor.expected, PROFILE_KEY):
+            changes += _leave_to_profiles(editor, spelt_out)
+        for name, values in before.items():
+            changes += _name_profile(editor, name, values)
+    return changes
+
+
+def _resolved(editor: Editor) -> dict[str, dict[str, Any]]:
+    document = editor.expected
+    return {name: city_params(document, name).model_dump() for name in document["cities"]}
+
+
+def _drop_retired(editor: Editor) -> list[str]:
+    changes = []
+    for prefix in ("", *(f"cities.{name}." for name in editor.expected["cities"])):
+        for key, reason in RETIRED_KEYS.items():
+            if has_key(editor.expected, prefix + key):
+                remove_key(editor, prefix + key)
+                changes.append(f"{prefix}{key} is removed: {reason}.")
+    return changes
+
+
+def _leave_to_profiles(editor: Editor, spelt_out: Collection[str]) -> list[str]:
+    """Write `profile` for each shared key that a profile sets and the user has not changed."""
+    defaults = merged_params({}, {}).model_dump()
+    keys = [
+        key
+        for key in sorted(PROFILE_KEYS - set(spelt_out))
+        if value_at(editor.expected, key, ...) == value_at(defaults, key)
+    ]
+    for key in keys:
+        set_key(editor, key, OF_THE_PROFILE)
+        editor.replace_comment(key.split("."), comments()[key].partition(") ")[2], comments()[key])
+    commented = re.compile(rf"^( +\w+: {OF_THE_PROFILE}) +#", re.MULTILINE)
+    editor.text = commented.sub(lambda line: f"{line[1]:<{COMMENT_COLUMN}} #", editor.text)
+    set_key(editor, PROFILE_KEY, DEFAULT_PROFILE)
+    return [
+        f"{PROFILE_KEY} is added, and {len(keys)} shared keys that had their default say "
+        f"`{OF_THE_PROFILE}` instead, which leaves them to each city's profile."
+    ]
+
+
+def _name_profile(editor: Editor, name: str, before: Mapping[str, Any]) -> list[str]:
+    """Replace the copy of a profile in a city by its name. What the user had set stays."""
+    own, prefix = editor.expected["cities"][name], f"cities.{name}."
+    settings, defaults = PROFILES["realistic"], merged_params({}, {}).model_dump()
+    copied = [key for key, setting in settings.items() if value_at(own, key) == setting.value]
+    if has_key(own, PROFILE_KEY) or 2 * len(copied) <= len(settings):
+        return []
+    for key in copied:
+        remove_key(editor, prefix + key)
+    set_key(editor, prefix + PROFILE_KEY, "realistic")
+    changes = [f"{prefix}{PROFILE_KEY} is realistic, in place of {len(copied)} keys of the city."]
+    after = city_params(editor.expected, name).model_dump()
+    for key, setting in settings.items():
+        if (old := value_at(before, key)) == (new := value_at(after, key)):
+            continue
+        shared = ((value_at(editor.expected, at, ...), at) for at in (key, *setting.displaces))
+        if any(value not in (..., OF_THE_PROFILE, value_at(defaults, at)) for value, at in shared):
+            changes.append(
+                f"{name} now has {key}: {literal_of(new)}, not {literal_of(old)}, as your shared "
+                "value takes effect there."
+            )
+        else:
+            set_key(editor, prefix + key, old)
+    return changes
