@@ -1,18 +1,26 @@
-"""Sharing out work that holds Python's lock among a process for each core."""
+"""Sharing out work that holds Python's lock among a process for each core.
+
+Each worker has a pipe of its own, which closes when it dies. The workers of a ProcessPoolExecutor
+share one, so there the rest of a dead worker's result is awaited for ever.
+"""
 
 import gc
 import multiprocessing
 import operator
 import os
+import pickle
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from pathskel.common.cores import count_cores
@@ -24,12 +32,22 @@ Result = TypeVar("Result")
 CAN_FORK = sys.platform == "linux"
 """Whether a worker starts at no cost. Elsewhere it imports all anew, and is sent its work."""
 _MOST_PROCESSES = 16 if CAN_FORK else 4
-_task: tuple[Callable[[Any], Any], Sequence[Any]] | None = None
+_errands: list[Callable[[], object]] | None = None  # of a worker, for its parent
+
+_Task = tuple[Callable[[Any], Any], Sequence[Any]]
 
 
 def in_worker() -> bool:
     """Whether this process is one of `mapping`'s."""
-    return _task is not None
+    return _errands is not None
+
+
+def in_parent(errand: Callable[[], object]) -> None:
+    """Call `errand` now or, from a worker, have the parent call it when the result arrives."""
+    if _errands is None:
+        errand()
+    else:
+        _errands.append(errand)
 
 
 def mapping(
@@ -58,37 +76,109 @@ def _sharing(
     if count_cores() < 2 or not worth_processes or multiprocessing.parent_process():
         yield map(work, items)
         return
-    context = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
-    pool = ProcessPoolExecutor(count, context, partial(_start, work, items))
+    pool, threads = _Pool(), ThreadPoolExecutor(count)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* is multi-threaded, use of fork")
-            results = pool.map(_do, range(len(items)))
-        yield results
-    except BrokenProcessPool:
-        raise PathskelError(
-            "a worker process was killed, most likely for lack of memory; free some, or use fewer "
-            "cores, as with PATHSKEL_CORES=1"
-        ) from None
+        for _ in range(count):
+            pool.add((work, items))
+        yield map(_opened, threads.map(pool.ask, range(len(items))))
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.kill()
+        threads.shutdown(cancel_futures=True)
+        pool.close()
 
 
-def _start(work: Callable[[Any], Any], items: Sequence[Any]) -> None:
-    global _task
-    _task = work, items
+class _Pool:
+    """Workers, each of which is asked for one item's result at a time."""
+
+    def __init__(self) -> None:
+        self._workers: list[tuple[BaseProcess, Connection]] = []
+        self._idle: SimpleQueue[Connection] = SimpleQueue()
+
+    def add(self, task: _Task) -> None:
+        ours, theirs = multiprocessing.Pipe()
+        context: Any = multiprocessing.get_context("fork" if CAN_FORK else "spawn")
+        process = context.Process(target=_serve, args=(theirs, task if CAN_FORK else None))
+        with theirs, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* is multi-threaded, use of fork")
+            process.start()
+        self._workers.append((process, ours))
+        self._idle.put(ours)
+        if not CAN_FORK:
+            with self._watching():
+                ours.send(task)
+
+    def ask(self, index: int) -> bytes:
+        pipe = self._idle.get()
+        try:
+            with self._watching():
+                pipe.send(index)
+                return pipe.recv_bytes()
+        finally:
+            self._idle.put(pipe)
+
+    def kill(self) -> None:
+        for process, _ in self._workers:
+            process.kill()
+
+    def close(self) -> None:
+        for process, pipe in self._workers:
+            process.join()
+            pipe.close()
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError):
+            self.kill()  # or the results before the lost one would be awaited first
+            raise PathskelError(
+                "a worker process was killed, most likely for lack of memory; free some, or use "
+                "fewer cores, as with PATHSKEL_CORES=1"
+            ) from None
+
+
+class _WorkerError(Exception):
+    """The traceback of an error in a worker, which pickling would lose."""
+
+
+def _opened(answer: bytes) -> Any:
+    outcome, trace, errands = pickle.loads(answer)
+    for errand in errands:
+        errand()
+    if trace:
+        raise outcome from _WorkerError(trace)
+    return outcome
+
+
+def _serve(pipe: Connection, task: _Task | None) -> None:
+    global _errands
     gc.freeze()  # or the collector would touch, and so copy, every page that is shared
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):  # the parent is gone
+        work, items = task or pipe.recv()
+        while True:
+            index, _errands = pipe.recv(), []
+            try:
+                answer = pickle.dumps((work(items[index]), None, _errands))
+            except BaseException as error:
+                answer = _failure(error)
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()  # a worker ends by being killed
+            pipe.send_bytes(answer)
+
+
+def _failure(error: BaseException) -> bytes:
+    """An error of a user's own class may not survive pickling, and then goes as text."""
+    trace = "".join(traceback.format_exception(error))
+    try:
+        pickle.loads(answer := pickle.dumps((error, trace, [])))
+    except Exception:
+        answer = pickle.dumps((RuntimeError(f"{type(error).__name__}: {error}"), trace, []))
+    return answer
 
 
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-def _do(index: int) -> Any:
-    assert _task
-    work, items = _task
-    return work(items[index])
