@@ -70,10 +70,10 @@ def label_sites(axes: Axes, sites: pd.DataFrame) -> None:
     for sectors in _masts(sites):
         x_m, y_m = sectors[["x_m", "y_m"]].iloc[0]
         ids = sectors["site_id"].astype(str)
-        text = f"Site{'s' * (len(ids) > 1)} {', '.join(ids)}"
+        text = by_id = f"Site{'s' * (len(ids) > 1)} {', '.join(ids)}"
         if sectors["name"].notna().any() and len(ids) <= _MOST_NAMES:
             text = "\n".join((ids + ": " + sectors["name"]).fillna("Site " + ids))
-        label_point(axes, text, x_m, y_m)
+        label_point(axes, verbatim(text, instead=by_id)[0], x_m, y_m)
         for angle_rad in np.radians(sectors["boresight_deg"]) if len(ids) > 1 else ():
             pointer = [(0, 0), (np.cos(angle_rad), np.sin(angle_rad))]
             axes.plot(x_m, y_m, marker=Path(pointer), ms=_POINTER_PT, color=BLACK, zorder=1.5)
@@ -89,6 +89,7 @@ def label_point(axes: Axes, text: str, x_m: float, y_m: float, *, flip: bool = F
         for at_m, (low_m, high_m) in ((x_m, axes.get_xlim()), (y_m, axes.get_ylim()))
     )
     up = -up if flip else up
+    text, style = verbatim(text)
     label = axes.annotate(
         text,
         (x_m, y_m),
@@ -97,7 +98,7 @@ def label_point(axes: Axes, text: str, x_m: float, y_m: float, *, flip: bool = F
         ha="left" if right > 0 else "right",
         va="bottom" if up > 0 else "top",
         path_effects=[withStroke(linewidth=2, foreground="white")],
-        **verbatim(text),
+        **style,
     )
     label.set_in_layout(False)
 

@@ -26,6 +26,7 @@ from pathskel.common.colours import (
     PURPLE,
     TREE_COLOUR,
 )
+from pathskel.common.lettering import verbatim, wrapped
 from pathskel.pipeline.city.layout.masts import sectors_of
 from pathskel.pipeline.city.layout.plan import Layout
 from pathskel.pipeline.city.osm.heights import GUESSED
@@ -41,7 +42,6 @@ _ROLES = {
 _REASONS_SHOWN = 4
 _MOST_NAMED = 12  # more sites than this show their ids alone
 _NAME_LETTERS = 16
-_LAST_LETTER = "\u04ff"  # the font has Latin, Greek and Cyrillic
 
 
 def draw_map_check(
@@ -72,7 +72,8 @@ def draw_map_check(
     title = f"{title}: {2 * half_m:g} m around {lat:.5f}, {lon:.5f}"
     if layout.outdoors.airborne:
         title += f", {layout.outdoors.point_height_m:g} m up"
-    axes.set_title(title, loc="left")
+    title, style = verbatim(title)
+    axes.set_title(title, loc="left", **style)
     handles, labels = axes.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))  # one of all the handovers
     figure.legend(
@@ -83,8 +84,8 @@ def draw_map_check(
         frameon=False,
         fontsize=9,
     )
-    text = _summary(about_map, facts)
-    figure.text(0.725, 0.07, text, fontsize=9, va="bottom", linespacing=1.4, parse_math=False)
+    text, style = verbatim(_summary(about_map, facts))
+    figure.text(0.725, 0.07, text, fontsize=9, va="bottom", linespacing=1.4, **style)
     figure.savefig(file, format="png", metadata={"Software": None})
 
 
@@ -151,10 +152,11 @@ def _draw_sites(axes: Axes, layout: Layout) -> None:
             site_id
         )
     for first, *others in labels.values():
-        text = ", ".join(map(str, [first, *others]))
+        text = by_id = ", ".join(map(str, [first, *others]))
         name = layout.sites[first].name
-        if name and max(name) <= _LAST_LETTER and not others and len(x_m) <= _MOST_NAMED:
+        if name and not others and len(x_m) <= _MOST_NAMED:
             text += f" {name}" if len(name) <= _NAME_LETTERS else f" …{name[1 - _NAME_LETTERS :]}"
+        text, style = verbatim(text, instead=by_id)
         # A lone site's label is behind it, and a sector's is at the tip of its arrow.
         ahead_pt = 22 if len(sectors_of(layout.sites, first)) > 1 else -9
         right_pt, up_pt = ahead_pt * east[first], ahead_pt * north[first]
@@ -168,8 +170,8 @@ def _draw_sites(axes: Axes, layout: Layout) -> None:
             weight="bold",
             size=9,
             zorder=6,
-            parse_math=False,
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            **style,
         )
 
 
@@ -191,7 +193,7 @@ def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
         kept = sum(trees["kept"].values())
         lines.append(f"{kept:,} trees, rows and woods, {len(trees['dropped']):,} dropped")
     lines += [
-        textwrap.fill(f"Warning: {warning}", 42, max_lines=3, placeholder="…")
+        textwrap.fill(verbatim(f"Warning: {warning}")[0], 42, max_lines=3, placeholder="…")
         for warning in about_map["warnings"][:2]
     ]
     lines += [
@@ -201,6 +203,6 @@ def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
         f"{facts['route_in_sight_share']:.0%} of these in sight of their site",
         f"the farthest {facts['farthest_from_site_m']:,} m from it",
         "",
-        textwrap.fill(about_map["attribution"], 38),
+        wrapped(verbatim(about_map["attribution"])[0], 38),
     ]
     return "\n".join(lines)
