@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import shown
 
 
 def check_number(
@@ -20,7 +21,10 @@ def check_number(
     """Refuse anything but a finite number within the bounds. `whole` admits 8 and 8.0, not 8.5."""
     scalar = _scalar(value)
     if isinstance(scalar, Real) and not isinstance(scalar, bool):
-        number = float(scalar)
+        try:
+            number = float(scalar)
+        except OverflowError:
+            number = math.inf
         within = math.isfinite(number) and at_least <= number <= at_most and number > above
         if within and (number.is_integer() or not whole):
             return
@@ -29,14 +33,14 @@ def check_number(
     wanted = "a whole number" if whole else "a finite number"
     if limits:
         wanted += f" that is {' and '.join(limits)}"
-    raise ArgumentError(argument, f"{value!r} will not do; it should be {wanted}")
+    raise ArgumentError(argument, f"{shown(value)} will not do; it should be {wanted}")
 
 
 def check_choice(argument: str, value: object, choices: Collection[object]) -> None:
     """Refuse anything but one of the choices."""
     if not isinstance(scalar := _scalar(value), str | Real) or scalar not in tuple(choices):
         wanted = " or ".join(map(repr, choices))
-        raise ArgumentError(argument, f"{value!r} will not do; it should be {wanted}")
+        raise ArgumentError(argument, f"{shown(value)} will not do; it should be {wanted}")
 
 
 def check_type(argument: str, value: object, kind: type, remedy: str) -> None:

@@ -1,7 +1,6 @@
 """Turning what a caller passes into arrays and paths, with an error that names the argument."""
 
 import os
-import reprlib
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import shown
 
 
 def as_floats(argument: str, value: object) -> NDArray[np.float64]:
@@ -20,10 +20,11 @@ def as_floats(argument: str, value: object) -> NDArray[np.float64]:
             if isinstance(value, np.ma.MaskedArray):
                 return np.where(np.ma.getmaskarray(value), np.nan, floats)
             return floats
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         pass
-    shown = " ".join(reprlib.repr(value).split())
-    raise ArgumentError(argument, f"{shown} will not do; give real numbers, in rows of one length")
+    raise ArgumentError(
+        argument, f"{shown(value)} will not do; give real numbers, in rows of one length"
+    )
 
 
 def as_array(argument: str, value: Any) -> NDArray[Any]:
@@ -60,7 +61,7 @@ def as_pair(
 def as_path(argument: str, value: object) -> Path:
     """A path given as text or as a path object, with `~` expanded."""
     if not isinstance(value, str | os.PathLike):
-        raise ArgumentError(argument, f"{reprlib.repr(value)} will not do; it should be a path")
+        raise ArgumentError(argument, f"{shown(value)} will not do; it should be a path")
     try:
         return Path(value).expanduser()
     except RuntimeError:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import MAX_DIGITS, shown
 
 VARIABLE = "PATHSKEL_CORES"
 _MOST = 4096
@@ -15,10 +16,10 @@ _MOST = 4096
 def count_cores() -> int:
     """PATHSKEL_CORES, or else the cores that this process may run on, within any CPU quota."""
     if given := os.environ.get(VARIABLE, "").strip():
-        if not (given.isdecimal() and 1 <= int(given) <= _MOST):
+        if not (given.isdecimal() and len(given) <= MAX_DIGITS and 1 <= int(given) <= _MOST):
             raise PathskelError(
-                f"{VARIABLE}: {given!r} will not do; give a whole number from 1 to {_MOST}, or "
-                "unset it to use all cores"
+                f"{VARIABLE}: {shown(given)} will not do; give a whole number from 1 to {_MOST}, "
+                "or unset it to use all cores"
             )
         return int(given)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

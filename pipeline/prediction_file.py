@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import check_packed
 from pathskel.pipeline.city.layout.text_file import TextFile
 
 _DELIMITERS = ",;\t| "
@@ -18,6 +19,7 @@ def read_predictions(file: Path) -> pd.DataFrame:
     with file.open("rb") as stream:
         is_parquet = stream.read(4) == b"PAR1"
     try:
+        check_packed(file)
         return pd.read_parquet(file) if is_parquet else _read_csv(TextFile.at(file))
     except (pa.ArrowException, csv.Error, OSError):
         raise PathskelError(f"{file} is damaged or cut short; write it again") from None

@@ -17,11 +17,16 @@ from typing import Any, NamedTuple, cast
 
 from filelock import FileLock
 from ruamel.yaml import YAML
+from ruamel.yaml.constructor import ConstructorError, SafeConstructor
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from pathskel.common.atomic import replacing_file
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import LimitError, Parts, check_value, parsing, shown
+
+# What ruamel.yaml lets through from Python's own conversions, and from its check of `%YAML`.
+_UNREADABLE = (AssertionError, LookupError, OverflowError, TypeError, ValueError)
 
 
 class ListEdit(NamedTuple):
@@ -53,18 +58,52 @@ def read_yaml(file: Path) -> Any:
         raise PathskelError(
             f"{file.name} is not UTF-8, which DVC needs; save it as UTF-8"
         ) from None
-    except YAMLError as error:
+    except LimitError as error:
+        raise PathskelError(f"{file.name}: {error}") from None
+    except (YAMLError, *_UNREADABLE) as error:
         mark = getattr(error, "problem_mark", None)
         line = f"line {mark.line + 1}: " if mark else ""
-        problem = " ".join(str(getattr(error, "problem", error)).split())[:120]
-        raise PathskelError(
-            f"{file.name}: {line}{problem}; correct the YAML (indent with spaces, each key once)"
-        ) from None
+        problem = " ".join(str(getattr(error, "problem", error)).split())[:140]
+        remedy = "correct the YAML (indent with spaces, each key once)"
+        if isinstance(error, _ScalarError):
+            remedy = "correct it, or put it in quotation marks if it is text"
+        raise PathskelError(f"{file.name}: {line}{problem}; {remedy}") from None
 
 
 def parse_yaml(text: str) -> Any:
-    """The plain dicts, lists and values of a YAML text."""
-    return YAML(typ="safe", pure=True).load(text)
+    """The plain dicts, lists and values of a YAML text that is within the limits on input."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _Constructor
+    with parsing():
+        document = yaml.load(text)
+    check_value(document)
+    return document
+
+
+class _ScalarError(ConstructorError):
+    """Text such as 2024-13-45, which looks like a date or a number and is none."""
+
+
+class _Constructor(SafeConstructor):
+    def construct_document(self, node: Node) -> Any:
+        check_value(node, _parts_of_node)  # first, since `<<` copies what its aliases hold
+        return super().construct_document(node)
+
+    def construct_object(self, node: Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except _UNREADABLE:
+            if not isinstance(node, ScalarNode):
+                raise
+            kind = "date" if str(node.tag).endswith("timestamp") else "value"
+            problem = f"{shown(node.value)} is not a {kind} that can be read"
+            raise _ScalarError(problem=problem, problem_mark=node.start_mark) from None
+
+
+def _parts_of_node(node: Node) -> Parts:
+    if isinstance(node, MappingNode):
+        return [part for key, value in node.value for part in ((None, key), (key.value, value))]
+    return [(None, item) for item in node.value] if isinstance(node, SequenceNode) else ()
 
 
 @contextmanager
@@ -83,7 +122,7 @@ def editing(file: Path, *, refusal: str) -> Iterator["Editor"]:
         try:
             yield editor
             sound = parse_yaml(editor.text) == editor.expected
-        except (YAMLError, KeyError):
+        except (YAMLError, KeyError, LimitError):
             sound = False
         if not sound:
             raise PathskelError(f"{file.name}: {refusal}")

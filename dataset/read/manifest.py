@@ -1,6 +1,6 @@
 """Finding a dataset and reading its manifest.json."""
 
-import json
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import parse_json, shown
 from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.schema import (
     ABSORPTION_COLUMNS,
@@ -84,9 +85,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest of a dataset whose format this release can read."""
     file = folder / MANIFEST
     try:
-        manifest = json.loads(file.read_bytes(), parse_constant=_refuse_constant)
+        manifest = parse_json(file.read_bytes(), parse_constant=_refuse_constant)
     except (OSError, ValueError) as error:
-        raise PathskelError(f"{file} cannot be read ({error}); {RESTORE}") from None
+        cause = str(error).partition(";")[0]
+        raise PathskelError(f"{file} cannot be read ({cause}); {RESTORE}") from None
     _require(file, manifest, "format_version", int)
     if manifest["format_version"] > FORMAT_VERSION:
         raise PathskelError(
@@ -104,7 +106,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
     # The name becomes a folder in exports and publications.
     if not re.fullmatch(r"[\w-]+", manifest["city"]):
-        raise PathskelError(f"{file}: city: {manifest['city']!r} is not a city's name; {RESTORE}")
+        raise PathskelError(
+            f"{file}: city: {shown(manifest['city'])} is not a city's name; {RESTORE}"
+        )
     return dict(manifest)
 
 
@@ -163,7 +167,7 @@ def _refuse_constant(name: str) -> None:
 def _require(file: Path, value: object, key: str, kind: type | tuple[type, ...]) -> None:
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
-    if not isinstance(value, kind):
+    if not isinstance(value, kind) or value in (math.inf, -math.inf):
         raise PathskelError(f"{file}: {key}: missing or of the wrong type; {RESTORE}")
     if key in _POSITIVE and isinstance(value, _NUMBER) and value <= 0:
         raise PathskelError(f"{file}: {key}: {value} is not above 0; {RESTORE}")

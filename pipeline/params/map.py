@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from pathskel.common.limits import shown
 from pathskel.pipeline.params.section import Section
 
 MIN_SIZE_M = 20.0
@@ -111,7 +112,7 @@ class MapParams(Section):
                 pyproj.CRS(crs)
             except pyproj.exceptions.CRSError:
                 raise ValueError(
-                    f"{crs!r} is no known CRS; give a code such as EPSG:32633"
+                    f"{shown(crs)} is no known CRS; give a code such as EPSG:32633"
                 ) from None
         return crs
 

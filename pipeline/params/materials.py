@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from pathskel.common.limits import shown
 from pathskel.pipeline.params.section import Section
 
 Material = Literal["brick", "glass"]
@@ -28,7 +29,7 @@ class MaterialsParams(Section):
         for osm_id in materials if isinstance(materials, dict) else ():
             if not re.fullmatch(r"(way|relation|feature)/\S+", str(osm_id)):
                 raise ValueError(
-                    f"{osm_id!r} is not a building's id, as ways and relations are numbered "
+                    f"{shown(osm_id)} is not a building's id, as ways and relations are numbered "
                     "separately; write it like way/123 or relation/123"
                 )
         return materials

@@ -8,7 +8,13 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.osm.extract import extract, needed_bounds
 from pathskel.pipeline.city.osm.formats.files import checksum, main_files
-from pathskel.pipeline.city.osm.reading import height_rules, map_paths, read_map, unwatched
+from pathskel.pipeline.city.osm.reading import (
+    check_logs_are_watched,
+    height_rules,
+    map_paths,
+    read_map,
+    unwatched,
+)
 from pathskel.pipeline.city.osm.window import Window
 from pathskel.pipeline.workspace import City
 
@@ -28,6 +34,8 @@ def run(city: City) -> None:
             f"would miss a change there; run `pathskel city add {city.name}`, which links a map's "
             "files into one folder, or make map.file a folder that holds them all"
         )
+    if city.is_watched:
+        check_logs_are_watched(params, city.root)
     city_map = read_map(params, city.root, needed_bounds(window), source=params.file)
     found = extract(city_map, window, height_rules(params), source=params.file)
     paths = list(map_paths(params, city.root).values())

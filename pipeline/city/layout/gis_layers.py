@@ -27,9 +27,15 @@ from pyproj.exceptions import CRSError
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
+from pathskel.common.limits import JsonDecoder
 from pathskel.pipeline.city.layout.text_file import NotTextError, TextFile, check_size
 from pathskel.pipeline.city.osm.features import FormatError
-from pathskel.pipeline.city.osm.formats.files import files_of, main_files, unzip
+from pathskel.pipeline.city.osm.formats.files import (
+    check_holds_its_data,
+    files_of,
+    main_files,
+    unzip,
+)
 
 pyogrio = lazy_loader.load("pyogrio")  # GDAL is slow to load, and most cities have no use for it
 
@@ -117,6 +123,7 @@ def _starts_with(file: Path, start: bytes) -> bool:
 def _layers(file: Path, notes: list[str]) -> Layers:
     if file.is_dir():
         return _gdal(file)
+    check_holds_its_data(file)
     if _starts_with(file, b"PAR1"):
         return {file.stem: _parquet(file)}
     try:
@@ -167,7 +174,7 @@ def _json_documents(file: TextFile) -> Iterator[Any]:
     """The file's one document, or one for each line."""
     with file.open() as stream:
         text = stream.read()
-    decoder, end = json.JSONDecoder(), 0
+    decoder, end = JsonDecoder(), 0
     while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
         try:
             document, end = decoder.raw_decode(text, gap.end())

@@ -34,6 +34,7 @@ from pathskel.pipeline.city.layout.gis_layers import (
     read_layers,
 )
 from pathskel.pipeline.city.layout.text_file import LINES_PER_REPORT, TextFile, lines_read
+from pathskel.pipeline.city.osm.formats.files import check_file
 
 Heads = tuple[str, str]  # of the latitude or northing, and of the longitude or easting
 Chooser = Callable[[list[Heads]], Heads]
@@ -117,6 +118,7 @@ def read_point_table(
 
     `choose` is asked if the rows have several positions.
     """
+    check_file(file)
     is_text = Path(file.name.lower().removesuffix(".gz")).suffix in _TEXT_SUFFIXES
     if is_text and (text := TextFile.at(file, MAX_BYTES)).start and not text.is_json:
         try:

@@ -19,6 +19,7 @@ from pathskel.pipeline.city.layout.text_file import (
 )
 from pathskel.pipeline.city.layout.track import IN_METRES, SUMO_IN_METRES, Choices, Track, has_fix
 from pathskel.pipeline.city.layout.wording import counted, label, some
+from pathskel.pipeline.city.osm.formats.files import check_file
 
 _OUTAGE = 5  # times the usual count of rows from one fix to the next is a break in the recording
 
@@ -33,6 +34,7 @@ def read_route_file(file: Path, choices: Choices, where: str, notes: list[str]) 
         notes: Gains a sentence, to follow the file's name, for whatever is chosen or skipped.
     """
     try:
+        check_file(file)
         tracks = _with_fix(_tracks(file, choices, notes), notes)
     except OSError as error:
         raise PathskelError(f"{where}: {error.strerror}; make the file readable") from None

@@ -8,7 +8,7 @@ from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.features import Feature, MapData
 from pathskel.pipeline.city.osm.formats.detect import Finder, blaming
-from pathskel.pipeline.city.osm.formats.files import files_of
+from pathskel.pipeline.city.osm.formats.files import closing, files_of, writes_ahead
 from pathskel.pipeline.city.osm.gis.columns import ColumnChoice
 from pathskel.pipeline.city.osm.heights import HeightRules
 from pathskel.pipeline.city.osm.layers import Wanted, read_sources, read_trees
@@ -53,6 +53,21 @@ def unwatched(params: MapParams, root: Path) -> list[Path]:
     paths = map_paths(params, root)
     files = (file for path in paths.values() for file in files_of(path))
     return [file for file in files if not _is_within(file, paths["file"])]
+
+
+def check_logs_are_watched(params: MapParams, root: Path) -> None:
+    """Refuse a database whose write-ahead log would appear outside `file`, where DVC cannot look.
+
+    Switching to such a log changes the database itself, so DVC then runs this check again.
+    """
+    paths = map_paths(params, root)
+    for key, path in paths.items():
+        for file in filter(Path.is_file, files_of(path)):
+            if writes_ahead(file) and paths["file"].resolve() not in file.resolve().parents:
+                raise PathskelError(
+                    f"map.{key}: {file.name} is in SQLite's WAL mode, in which DVC would miss an "
+                    f"edit; {closing(file)}"
+                )
 
 
 def _is_within(file: Path, path: Path) -> bool:

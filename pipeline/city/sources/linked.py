@@ -4,14 +4,14 @@ A stage of dvc.yaml can depend on `map.file`, but not on keys that a city may le
 DVC sees a change to any file of a map, they must all lie within `map.file`.
 """
 
-import json
 import os
 from pathlib import Path
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import parse_json
 from pathskel.pipeline.city.osm.formats.files import files_of
-from pathskel.pipeline.city.osm.reading import map_paths, unwatched
+from pathskel.pipeline.city.osm.reading import check_logs_are_watched, map_paths, unwatched
 from pathskel.pipeline.code_links import make_link
 from pathskel.pipeline.params.map import MapParams
 
@@ -27,6 +27,7 @@ _SUBFOLDERS = {
 
 def linked(params: MapParams, root: Path, name: str) -> MapParams:
     """The params with files that DVC can watch, as links in `maps/NAME.linked` if need be."""
+    check_logs_are_watched(params, root)
     if not unwatched(params, root):
         return params
     folder = root / MAPS_FOLDER / f"{name}.linked"
@@ -55,7 +56,7 @@ def linked(params: MapParams, root: Path, name: str) -> MapParams:
 def unlinked(params: MapParams, root: Path) -> MapParams:
     """The params with the paths that `linked` was given."""
     try:
-        origins = json.loads((root / (params.file or "") / _RECORD).read_bytes())
+        origins = parse_json((root / (params.file or "") / _RECORD).read_bytes())
     except (OSError, ValueError):
         return params
     typed = {key: getattr(params, key) for key in _SUBFOLDERS}

@@ -1,7 +1,6 @@
 """Asking a public server for JSON: again while that may help, and never sooner than it allows."""
 
 import html
-import json
 import re
 import time
 from contextlib import suppress
@@ -15,6 +14,7 @@ from urllib3.exceptions import InvalidHeader, MaxRetryError
 from urllib3.util import Retry
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import parse_json
 from pathskel.common.progress import say
 from pathskel.pipeline.city.sources.pacing import BUSY_PAUSE_S, Pacer
 
@@ -138,7 +138,7 @@ class Service:
         if is_page:
             raise self.error("answered with a web page (a wrong URL, or a network's sign-in page?)")
         try:
-            return json.loads(response.content)
+            return parse_json(response.content)
         except ValueError:
             raise self.error("gave an answer that is cut short or not JSON") from None
 

@@ -14,8 +14,16 @@ from tempfile import mkdtemp
 from typing import NamedTuple
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import LimitError, parsing
 from pathskel.pipeline.city.osm.features import FormatError, MapData, NotAMapError
-from pathskel.pipeline.city.osm.formats.files import files_of, main_files, unzip
+from pathskel.pipeline.city.osm.formats.files import (
+    SideFileError,
+    check_file,
+    check_holds_its_data,
+    files_of,
+    main_files,
+    unzip,
+)
 from pathskel.pipeline.city.osm.formats.overpass_json import read_overpass_json
 from pathskel.pipeline.city.osm.formats.pbf import read_pbf
 from pathskel.pipeline.city.osm.formats.streams import head_of, is_compressed, open_bytes
@@ -64,8 +72,9 @@ class Source(NamedTuple):
 def blaming(label: str) -> Iterator[None]:
     """Turn whatever a bad file makes a reader raise into one line that names the file."""
     try:
-        yield
-    except FormatError as error:
+        with parsing():
+            yield
+    except (FormatError, LimitError, SideFileError) as error:
         remedy = "" if ";" in str(error) else f"; {_FORMATS}"
         raise PathskelError(f"{label}: {error}{remedy}") from None
     except (FileNotFoundError, NotADirectoryError):
@@ -81,7 +90,6 @@ def blaming(label: str) -> Iterator[None]:
         ValueError,
         TypeError,
         AttributeError,
-        RecursionError,
         OverflowError,
     ) as error:
         cause = f"lacks {error}" if isinstance(error, KeyError) else f"is malformed ({error})"
@@ -108,10 +116,16 @@ class Finder:
 
     def sources(self, path: Path, label: str, *, leave_out: tuple[Path, ...] = ()) -> list[Source]:
         """The layers at a path, but for those in the files to `leave_out`."""
+        for file in files_of(path):
+            within = f"/{file.relative_to(path).as_posix()}" if path.is_dir() else ""
+            with blaming(label + within):
+                check_file(file)
         with blaming(label):
-            return self._sources(path, label, leave_out)
+            return self._sources(path, label, leave_out, alone=True)
 
-    def _sources(self, path: Path, label: str, leave_out: tuple[Path, ...] = ()) -> list[Source]:
+    def _sources(
+        self, path: Path, label: str, leave_out: tuple[Path, ...] = (), *, alone: bool = False
+    ) -> list[Source]:
         if path.is_dir():
             is_database = any(path.glob("*.gdbtable"))
             return self._gdal(path, label) if is_database else self._folder(path, label, leave_out)
@@ -153,7 +167,9 @@ class Finder:
         suffix = next((end for mark, end in _SUFFIX_OF.items() if head.startswith(mark)), None)
         if suffix and path.suffix.lower() in (".sqlite", ".db", ".mbtiles"):
             suffix = None
-        return self._gdal(self._linked(path, suffix) if suffix or kind else path, label)
+        check_holds_its_data(path)
+        # Among links, GDAL finds no other neighbours of a file than those that DVC watches.
+        return self._gdal(self._linked(path, suffix) if suffix or kind or alone else path, label)
 
     def _folder(self, folder: Path, label: str, leave_out: tuple[Path, ...]) -> list[Source]:
         sources = []

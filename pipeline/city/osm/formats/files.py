@@ -2,19 +2,30 @@
 
 import hashlib
 import os
+import re
+import shlex
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from pathskel.common.limits import check_packed
 from pathskel.pipeline.city.osm.features import FormatError
 from pathskel.pipeline.city.osm.formats.streams import reading
 
 _SIDECARS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj", ".qmd", ".shp.xml"),
-    ".tab": (".dat", ".map", ".id", ".ind"),
+    ".tab": (".dat", ".dbf", ".map", ".id", ".ind"),
     ".mif": (".mid",),
     ".gml": (".xsd", ".gfs"),
 }
+_SQLITE = b"SQLite format 3\0"
+_WAL_MODE = b"\2\2"  # bytes 18 and 19 of its header
+_POINTERS = re.compile(rb"(?i)<(\w+:)?(OGR(VRT|WFS)DataSource|WFS_Capabilities)|gdal_streamed_alg")
+_HEAD_BYTES = 4096
+
+
+class SideFileError(ValueError):
+    """What would be read is not all in the files that DVC watches and a checksum covers."""
 
 
 def files_of(path: Path) -> list[Path]:
@@ -27,6 +38,40 @@ def files_of(path: Path) -> list[Path]:
     # Where the file system ignores case, both spellings of one file exist.
     distinct = {file.name.lower(): file for file in reversed(beside) if file.is_file()}
     return [path, *sorted(distinct.values())]
+
+
+def check_file(file: Path) -> None:
+    """Raise ValueError unless a user's file is within the limits, and holds its latest edits.
+
+    SQLite keeps those in a log beside a GeoPackage, and reading one may write them into the file.
+    """
+    check_packed(file)
+    if _head(file).startswith(_SQLITE):
+        for log in (Path(f"{file.resolve()}{end}") for end in ("-wal", "-journal")):
+            if log.is_file() and any(_head(log)[:8]):
+                raise SideFileError(f"some of its edits are in {log.name}; {closing(file)}")
+
+
+def writes_ahead(file: Path) -> bool:
+    """Whether this is a database that can be edited while its own bytes stay the same."""
+    return (head := _head(file)).startswith(_SQLITE) and head[18:20] == _WAL_MODE
+
+
+def closing(database: Path) -> str:
+    """How to bring all of a database into its one file, and keep it so."""
+    command = shlex.join(["sqlite3", str(database.resolve()), "PRAGMA journal_mode=DELETE"])
+    return f"close QGIS or whatever has it open, and if that does not help, run `{command}`"
+
+
+def check_holds_its_data(file: Path) -> None:
+    """Raise ValueError for a file that would send GDAL to other files or servers, unseen by DVC."""
+    if _POINTERS.search(_head(file)):
+        raise SideFileError("it only points to other data; name that file, or export it")
+
+
+def _head(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(_HEAD_BYTES)
 
 
 def main_files(folder: Path) -> list[Path]:
