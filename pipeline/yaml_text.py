@@ -91,6 +91,8 @@ class _Constructor(SafeConstructor):
 
     def construct_object(self, node: Node, deep: bool = False) -> Any:
         try:
+            if isinstance(node, ScalarNode):
+                node.value.encode()  # an escape may spell half a character
             return super().construct_object(node, deep)
         except _UNREADABLE:
             if not isinstance(node, ScalarNode):

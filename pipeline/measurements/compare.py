@@ -12,6 +12,7 @@ from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_choice, check_number
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.common.limits import check_argument
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline.city.layout.csv_table import bare
@@ -60,6 +61,8 @@ def compare(
         PathskelError: If the log cannot be read or is ambiguous, if no cell has a site, or if no
             sample can be used.
     """
+    for argument, value in (("cells", cells), ("crs", crs), ("layer", layer)):
+        check_argument(argument, value)
     opened = dataset if isinstance(dataset, Dataset) else load(as_path("dataset", dataset))
     given, named = checked_cells({} if cells is None else cells), _checked_columns(columns)
     if floor_dbm is not None:

@@ -80,11 +80,12 @@ def aliases(levels, template):
         (f"a: 1\nseed: {LONG}", "line 2: '9999"),
         (f"trace: {{seed: 0x{LONG}}}", "trace.seed: a number has more than 100 digits"),
         ("map:\n  credit: 2024-13-45", "line 2: '2024-13-45' is not a date"),
+        ('a: "\\ud800"', "line 1"),
         ("a: !!bool perhaps", "quotation marks"),
         ('a: "\\UFFFFFFFF"', "correct the YAML"),
         ("? [[a]]\n: 1", "correct the YAML"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_yaml(tmp_path, text, message):
     (file := tmp_path / "params.yaml").write_text(text)
