@@ -86,6 +86,7 @@ stages:
         - ${code}/pipeline/city/osm
         - ${code}/dataset/schema.py
         - ${code}/common/colours.py
+        - ${code}/common/lettering.py
         - ${code}/constraints.txt
       outs:
         - data/${key}/layout: {persist: true}

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.common.limits import shown
 from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.mimo import AntennaArray
@@ -61,7 +62,7 @@ def tf_dataset(
     if not isinstance(dataset, Dataset):
         raise ArgumentError("dataset", "give what `pathskel.dataset.load(folder)` returns")
     if table not in ("skeletons", "paths"):
-        raise ArgumentError("table", f"{table!r} will not do; use 'skeletons' or 'paths'")
+        raise ArgumentError("table", f"{shown(table)} will not do; use 'skeletons' or 'paths'")
     if arrays is not None and not (
         isinstance(arrays, Sequence)
         and len(arrays) == 2

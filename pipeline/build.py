@@ -12,6 +12,7 @@ import numpy as np
 from pathskel.common.checks import check_choice
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import check_argument, shown
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.city.osm.coverage import MapError
@@ -78,9 +79,12 @@ def build_dataset(
     if not os.fspath(folder):
         raise ArgumentError("folder", "it is empty; name a folder")
     if city is not None and (not isinstance(city, str) or not city.strip()):
-        raise ArgumentError("city", f"{city!r} will not do; it should be a name")
+        raise ArgumentError("city", f"{shown(city)} will not do; it should be a name")
     check_choice("profile", profile, PROFILES)
     window = {"file": map_file, "center": center, "size_m": size_m}
+    check_argument("params", params)
+    for key, value in window.items():
+        check_argument(_ARGUMENT_OF[key], value)
     try:
         checked = _params(params, window, city, profile)
         dataset.check_skeleton_size(checked)
@@ -131,6 +135,8 @@ def build_twin(
         PathskelError: For a bad argument. The message names it and the remedy.
     """
     target = as_path("folder", folder)
+    check_argument("footprint_error_m", footprint_error_m)
+    check_argument("seed", seed)
     keys = _plain({"enabled": True, "footprint_error_m": footprint_error_m, "seed": seed})
     try:
         params = merged_params({"tracking": {"twin": keys}}, {})
@@ -193,7 +199,7 @@ def _params(
         )
     keys = {key: _plain(value) for key, value in window.items() if value is not None}
     if isinstance(center := keys.get("center"), list) and len(center) != 2:
-        raise ArgumentError("center", f"{center} will not do; give (latitude, longitude)")
+        raise ArgumentError("center", f"{shown(center)} will not do; give (latitude, longitude)")
     own = sections["map"] if isinstance(sections.get("map"), dict) else {}
     for key, value in keys.items():
         if own.get(key) not in (None, value):

@@ -30,6 +30,7 @@ PLUMBING = {
     "pathskel.common.conversion",
     "pathskel.common.cores",
     "pathskel.common.errors",
+    "pathskel.common.limits",
     "pathskel.common.processes",
     "pathskel.common.progress",
     "pathskel.pipeline.params.city",

@@ -6,7 +6,6 @@ holds the route points. A path has one coefficient there, so a scenario is of on
 polarisations.
 """
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 from pyproj import Transformer
 
 from pathskel.common.atomic import write_json
+from pathskel.common.limits import parse_json
 from pathskel.common.progress import progress
 from pathskel.dataset.export.deepmimo_scene import material_params, write_scene
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
@@ -97,7 +97,7 @@ def write_deepmimo(dataset: Dataset, folder: Path, pair: str = "vv") -> None:
 def is_export(folder: Path) -> bool:
     """Whether `write_deepmimo` made this folder, as opposed to a scenario from elsewhere."""
     try:
-        params = json.loads((folder / "params.json").read_bytes())
+        params = parse_json((folder / "params.json").read_bytes())
         return "pathskel" in params["rt_params"]["raw_params"]
     except (OSError, ValueError, KeyError, TypeError):
         return False

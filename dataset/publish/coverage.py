@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.colours import GREEN, VERMILION, YELLOW
-from pathskel.common.lettering import draw_credit
+from pathskel.common.lettering import draw_credit, verbatim
 from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
@@ -55,7 +55,9 @@ def draw_coverage(dataset: Dataset, file: Path) -> None:
     if len(dataset.sites) <= _MOST_LABELS:
         label_sites(left, full_sites(dataset))
     carrier_ghz = dataset.frequency_hz / 1e9
-    left.set(title=f"{dataset.manifest['city']}, {carrier_ghz:g} GHz", ylabel="North (m)")
+    title, style = verbatim(f"{dataset.manifest['city']}, {carrier_ghz:g} GHz")
+    left.set_title(title, **style)
+    left.set_ylabel("North (m)")
     right.set(title="Spatial splits")
 
     marks = [Line2D([], [], label="Site", **_SITE), Patch(color=_NO_PATH, label="No path")]

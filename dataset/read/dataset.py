@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.common.limits import shown
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position, reach_height
@@ -244,7 +245,7 @@ class Dataset:
         rule = self.manifest["params"]["skeleton"]
         size = rule["size"] if size is None else size
         if not isinstance(size, int | np.integer) or size < 1:
-            raise ArgumentError("size", f"{size!r} will not do; a skeleton has 1 path or more")
+            raise ArgumentError("size", f"{shown(size)} will not do; a skeleton has 1 path or more")
         paths = self._paths(site, points)
         chosen = select_skeletons(paths, size=size, min_separation_deg=rule["min_separation_deg"])
         return self._pad(paths.filter(chosen), site, points, size)

@@ -11,6 +11,7 @@ from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_type
 from pathskel.common.conversion import as_floats, as_pair
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import shown
 from pathskel.dataset.read.element import (
     SLANTS_DEG,
     AntennaElement,
@@ -110,7 +111,8 @@ class AntennaArray:
         spacing = as_floats("spacing_wavelengths", spacing_wavelengths)
         if spacing.size != 1 or not 0 < spacing.item() < np.inf:
             raise ArgumentError(
-                "spacing_wavelengths", f"{spacing_wavelengths!r} will not do; give a number above 0"
+                "spacing_wavelengths",
+                f"{shown(spacing_wavelengths)} will not do; give a number above 0",
             )
         column, row = np.divmod(np.arange(rows * columns), rows)
         steps = [np.zeros(len(row)), column - (columns - 1) / 2, (rows - 1) / 2 - row]
@@ -268,7 +270,9 @@ def _needs_both_polarisations(
 def _check_count(argument: str, value: object) -> None:
     count = as_floats(argument, value)
     if isinstance(value, str) or count.ndim or not (count >= 1 and count.item().is_integer()):
-        raise ArgumentError(argument, f"{value!r} will not do; arrays take whole numbers from 1")
+        raise ArgumentError(
+            argument, f"{shown(value)} will not do; arrays take whole numbers from 1"
+        )
 
 
 def _per_link(end: str, angles_deg: Sequence[ArrayLike], links: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.common.limits import shown
 from pathskel.dataset.read.manifest import readable_schema
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, KNOWN_TABLES, POLARISATION_COLUMNS
 from pathskel.dataset.splits import SPLITS, split_at
@@ -34,7 +35,9 @@ def check_query(
 ) -> list[str]:
     """The columns to read, once the table is known to have them and to take the filters."""
     if not isinstance(table, str) or table not in KNOWN_TABLES:
-        raise ArgumentError("table", f"no table {table!r}; use one of {', '.join(KNOWN_TABLES)}")
+        raise ArgumentError(
+            "table", f"no table {shown(table)}; use one of {', '.join(KNOWN_TABLES)}"
+        )
     known: list[str] = readable_schema(manifest, table).names
     for used, key, filters in (
         (by_site, "site_id", "`sites`"),
@@ -52,7 +55,7 @@ def check_query(
         remedy = f"use {', '.join(known)}"
         if table == "paths" and (needed := _NEEDED.get(str(unknown[0]))):
             remedy = f"build the dataset with {needed}"
-        raise ArgumentError("columns", f"{table} has no column {unknown[0]!r}; {remedy}")
+        raise ArgumentError("columns", f"{table} has no column {shown(unknown[0])}; {remedy}")
     return list(dict.fromkeys(names))
 
 
@@ -116,6 +119,6 @@ def choose_points(
         ids = ids[((xy_m[ids] >= area[:2]) & (xy_m[ids] <= area[2:])).all(axis=1)]
     if split is not None:
         if not isinstance(split, str) or split not in SPLITS:
-            raise ArgumentError("split", f"no split {split!r}; use one of {', '.join(SPLITS)}")
+            raise ArgumentError("split", f"no split {shown(split)}; use one of {', '.join(SPLITS)}")
         ids = ids[split_at(*xy_m[ids].T) == split]
     return ids

@@ -6,7 +6,6 @@ tasks/<city>/<task>/baselines/<predictor>.parquet    trained in this city
 tasks/<city>/<task>/holdout/<predictor>.parquet      trained in the others
 """
 
-import json
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ import pyarrow as pa
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError, PathskelError
+from pathskel.common.limits import parse_json
 from pathskel.dataset.build.parquet import parquet_writer, sha256, write_group
 from pathskel.dataset.read.manifest import RESTORE
 from pathskel.dataset.read.tables import open_parquet
@@ -106,9 +106,10 @@ def tasks_in(folder: Path) -> dict[str, CityTasks]:
     found = {}
     for city in sorted(folder.glob("tasks/[!._]*/")):
         try:
-            facts = json.loads((city / FACTS).read_bytes())
+            facts = parse_json((city / FACTS).read_bytes())
         except (OSError, ValueError) as error:
-            raise PathskelError(f"{city / FACTS} cannot be read ({error}); {RESTORE}") from None
+            cause = str(error).partition(";")[0]
+            raise PathskelError(f"{city / FACTS} cannot be read ({cause}); {RESTORE}") from None
         version = facts.get("format_version") if isinstance(facts, dict) else None
         if isinstance(version, int) and version > TASKS_FORMAT:
             raise PathskelError(f"{city / FACTS} is of a later release; install a newer pathskel")

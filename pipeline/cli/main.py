@@ -74,6 +74,8 @@ def main() -> None:
         app(prog_name="pathskel")
     except PathskelError as error:
         sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: out of memory; free some, or use a smaller input or PATHSKEL_CORES=1")
     except OSError as error:
         if error.errno is None:
             raise

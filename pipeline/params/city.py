@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import shown
 from pathskel.pipeline.params.channel import ChannelParams
 from pathskel.pipeline.params.layout import LayoutParams
 from pathskel.pipeline.params.learn import LearnParams
@@ -46,6 +47,7 @@ def check_city_name(name: object) -> None:
     """Refuse a name that is not safe as a folder, a DVC stage name and a shell word."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", name):
         raise PathskelError(
-            f"params.yaml: cities: {name!r} cannot name a city, as it goes into paths and stage "
-            "commands; use up to 64 ASCII letters, digits, _ and -, a letter first (sao_paulo)"
+            f"params.yaml: cities: {shown(name)} cannot name a city, as it goes into paths and "
+            "stage commands; use up to 64 ASCII letters, digits, _ and -, a letter first "
+            "(sao_paulo)"
         )

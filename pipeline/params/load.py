@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import shown
 from pathskel.pipeline.params.city import SECTIONS, CityParams, check_city_name
 from pathskel.pipeline.params.dotted import has_key, without_key
 from pathskel.pipeline.params.errors import ParamsError
@@ -45,7 +46,7 @@ def city_params(document: Mapping[str, Any], name: str) -> CityParams:
         check_city_name(other)
     if name not in cities:
         raise PathskelError(
-            f"params.yaml: cities: no city {name!r} (there: {', '.join(cities) or 'none'}); "
+            f"params.yaml: cities: no city {shown(name)} (there: {', '.join(cities) or 'none'}); "
             "add it with `pathskel city add`"
         )
     shared = {key: value for key, value in document.items() if key != "cities"}
@@ -113,7 +114,7 @@ def explain(error: ErrorDetails) -> str:
         return "missing; add it (docs/params.md lists every key)"
     if error["type"] == "model_type":
         message = "Input should be a section of `key: value` pairs"
-    return f"{error['input']!r} will not do; {message.replace('Input should', 'it should')}"
+    return f"{shown(error['input'])} will not do; {message.replace('Input should', 'it should')}"
 
 
 def _holds(value: Any, key: Key) -> bool:

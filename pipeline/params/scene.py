@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pathskel.common.limits import shown
 from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILES
 from pathskel.pipeline.params.section import Section
 
@@ -101,7 +102,7 @@ class SceneParams(Section):
     @classmethod
     def _known(cls, name: str) -> str:
         if name not in PROFILES:
-            raise ValueError(f"{name[:40]!r} is no profile; write {' or '.join(PROFILES)}")
+            raise ValueError(f"{shown(name)} is no profile; write {' or '.join(PROFILES)}")
         return name
 
     @field_validator("frequency_hz", "loss_frequency_hz", mode="before")

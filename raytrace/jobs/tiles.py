@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import parse_json
 from pathskel.raytrace.solvers.surfaces import TREES_FILE
 from pathskel.raytrace.solvers.types import TraceSettings
 
@@ -91,7 +92,7 @@ def software() -> dict[str, str]:
 def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
     """The content of the files that a solver opens, by their paths within the scene's folder."""
     try:
-        description = json.loads((scene_folder / "scene.json").read_bytes())
+        description = parse_json((scene_folder / "scene.json").read_bytes())
         check_number("frequency_hz", description["frequency_hz"], above=0)
         materials = description["materials"].values()
         for material in materials:

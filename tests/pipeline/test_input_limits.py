@@ -18,6 +18,8 @@ from pathskel.common.checks import check_choice, check_number
 from pathskel.common.conversion import as_floats
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
+from pathskel.dataset.tasks.folder import tasks_in
+from pathskel.pipeline.build import build_dataset
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.route_files import read_route_file
 from pathskel.pipeline.city.layout.site_list import read_site_list
@@ -126,6 +128,23 @@ def test_a_bad_argument_is_shown_briefly():
         for check in checks + [as_floats] * (value is not wide):
             with pytest.raises(PathskelError, match=r"^size: .{1,200}$"):
                 check("size", value)
+
+
+def test_params_from_python(tmp_path):
+    wide, endless = [1], []
+    endless.append(endless)
+    for _ in range(7):
+        wide = [wide] * 9
+    for value in (wide, endless, 10**5000, [1] * 10**4):
+        with pytest.raises(PathskelError, match=r"^params: map\.credit: .{1,200}$"):
+            build_dataset(tmp_path / "out", city="helsinki", params={"map": {"credit": value}})
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_facts_of_tasks(tmp_path):
+    (file := tmp_path / "tasks/town/tasks.json").parent.mkdir(parents=True)
+    file.write_text(DEEP)
+    assert "nested more than 50" in refusal(lambda _: tasks_in(tmp_path), file)
 
 
 def zipped(name, content, method=zipfile.ZIP_DEFLATED):
