@@ -2,19 +2,22 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
+from pathskel.common.atomic import sole_writer
 from pathskel.common.checks import check_choice
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError
+from pathskel.common.ownership import ForeignFileError, check_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.city.osm.coverage import MapError
+from pathskel.pipeline.city.osm.reading import map_paths
 from pathskel.pipeline.city.sources.choose import choose_center
 from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.city import CityParams
@@ -24,13 +27,16 @@ from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.profiles import PROFILES, departures, keys_to_set
 from pathskel.pipeline.params.twin import TwinParams
+from pathskel.pipeline.provenance import DATA_STAGES, claim
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace, twin
 from pathskel.pipeline.stages import map as map_stage
+from pathskel.pipeline.used_inputs import layout_files
 from pathskel.pipeline.workspace import City
 
 _STAGES = (map_stage, materials, scene, layout, trace, dataset)
-_OUTPUTS = ("map", "materials", "scene", "layout", "trace", "dataset", "metrics", "map_check.png")
+_OUTPUTS = (*DATA_STAGES, "metrics", "map_check.png")
 _MARK = ".pathskel/built"
+_LOCK = ".pathskel.lock"
 _TWIN_MARK = ".pathskel/built-twin"
 _ARGUMENT_OF = {"file": "map_file", "center": "center", "size_m": "size_m"}
 
@@ -47,9 +53,11 @@ def build_dataset(
 ) -> Dataset:
     """Trace a window of a map, and return the dataset that `dvc repro` would make of it.
 
-    A second call on the same folder replaces its contents, and traces only the links whose scene,
-    position or settings changed. A call that was interrupted continues in the same way. As in a
-    workspace, the environment variable `PATHSKEL_SCHEDULER` sends the tracing to a Dask cluster.
+    A later call on the same folder replaces what the first wrote, and traces only the links whose
+    scene, position or settings changed. A call that was interrupted continues in the same way. A
+    call is refused if it would replace a file of yours, or while another works in the folder. As
+    in a workspace, the environment variable `PATHSKEL_SCHEDULER` sends the tracing to a Dask
+    cluster.
 
     Args:
         folder: Where to write `dataset/`, the `scene/` that `Tracer` opens, `map_check.png` and
@@ -88,11 +96,10 @@ def build_dataset(
             raise ArgumentError("map_file", f"there is no file {file}; correct the path")
         name = city or file.name.lstrip(".").partition(".")[0]
         opened = _FolderCity(Path.cwd(), name, _with_window(checked, file), target.absolute())
-        for index, route in enumerate(checked.layout.routes.user):
-            if route.file is not None:
-                opened.route_file(route.file, opened.name_key(f"layout.routes.user[{index}]"))
-        with _claiming(target, file):
+        _check_inputs(opened)
+        with _alone_in(target), _claiming(opened, target):
             _run_stages(opened)
+            return load(opened.data("dataset"))
     except MapError as error:
         problem = f"{error.source}: {error.problem}"
         raise ArgumentError(_ARGUMENT_OF[error.keys[0]], problem) from None
@@ -102,7 +109,6 @@ def build_dataset(
             raise ArgumentError(argument, error.problem) from None
         problem = f"{error.key}: {error.problem}" if error.key else error.problem
         raise ArgumentError("params", problem) from None
-    return load(opened.data("dataset"))
 
 
 def build_twin(
@@ -141,17 +147,15 @@ def build_twin(
             "folder",
             f"build_dataset made no dataset in {target}; name the folder that it was given",
         )
-    if opened.data("twin").exists() and not (target / _TWIN_MARK).exists():
-        raise ArgumentError(
-            "folder",
-            f"{target / 'twin'} would be replaced, and build_twin did not write it; move it away",
-        )
-    (target / _TWIN_MARK).touch()
-    try:
-        twin.run(opened)
-    except ParamsError as error:
-        raise ArgumentError("folder", f"its twin: {error.key}: {error.problem}") from None
-    return load(opened.data("twin") / "dataset")
+    with _alone_in(target):
+        if not (target / _TWIN_MARK).exists():
+            check_folder(target / "twin", {})
+            (target / _TWIN_MARK).touch()
+        try:
+            twin.run(opened)
+        except ParamsError as error:
+            raise ArgumentError("folder", f"its twin: {error.key}: {error.problem}") from None
+        return load(opened.data("twin") / "dataset")
 
 
 @dataclass(frozen=True)
@@ -236,27 +240,49 @@ def _plain(value: object) -> object:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _check_inputs(city: _FolderCity) -> None:
+    """Refuse an input that the call would itself replace, even if an earlier call wrote it."""
+    files = {f"map.{key}": path for key, path in map_paths(city.params.map, city.root).items()}
+    files |= {f"{key}.file": path for key, path in layout_files(city).items()}
+    for key, file in files.items():
+        for output in map(city.data, _OUTPUTS):
+            if file.resolve().is_relative_to(output.resolve()):
+                raise ParamsError(key, f"it lies in {output}, which would be replaced; move it out")
+
+
 @contextmanager
-def _claiming(folder: Path, map_file: Path) -> Iterator[None]:
-    """Refuse to replace what no earlier call wrote, and keep a list of what this one writes."""
-    mark = folder / _MARK
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Keep every other call out of the folder."""
     if folder.exists() and not folder.is_dir():
         raise ArgumentError("folder", f"{folder} is a file; name a folder")
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(sole_writer(folder, folder / _LOCK))
+        except OSError as error:
+            problem = f"cannot write to {folder} ({error.strerror}); name another"
+            raise ArgumentError("folder", problem) from None
+        try:
+            yield
+        except ForeignFileError as error:
+            raise ArgumentError("folder", str(error)) from None
+
+
+@contextmanager
+def _claiming(city: City, folder: Path) -> Iterator[None]:
+    """Refuse to replace what no earlier call wrote, and keep a list of what this one writes."""
+    mark = folder / _MARK
     ours = mark.read_text(encoding="utf-8").split() if mark.is_file() else []
-    for output in (folder / name for name in _outputs_in(folder)):
-        if output.name not in ours:
-            raise ArgumentError(
-                "folder",
-                f"{output} would be replaced, and build_dataset did not write it; name another",
+    for name in _outputs_in(folder):
+        if name in DATA_STAGES and name in ours:
+            claim(city, name)
+        elif name not in ours and (folder / name).is_dir():
+            check_folder(folder / name)
+        elif name not in ours:
+            raise ForeignFileError(
+                f"{folder / name} would be replaced, and pathskel did not write it; move it away"
             )
-        if map_file.resolve().is_relative_to(output.resolve()):
-            raise ArgumentError("map_file", f"it lies in {output}, which is replaced; move it out")
-    try:
-        mark.parent.mkdir(parents=True, exist_ok=True)
-        mark.write_text("\n".join(_OUTPUTS), encoding="utf-8")  # lest the process be killed
-    except OSError as error:
-        problem = f"cannot write to {folder} ({error.strerror}); name another"
-        raise ArgumentError("folder", problem) from None
+    mark.parent.mkdir(exist_ok=True)
+    mark.write_text("\n".join(_OUTPUTS), encoding="utf-8")  # lest the process be killed
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,17 +20,29 @@ from pathskel.pipeline.city.layout.sampler import RouteSampler
 from pathskel.pipeline.city.layout.track import Choices, Track
 from pathskel.pipeline.city.layout.track_pieces import Cutter
 from pathskel.pipeline.city.layout.user_routes import street_notes, user_route
-from pathskel.pipeline.city.layout.wording import some
+from pathskel.pipeline.city.layout.wording import label, some
 from pathskel.pipeline.params.user_route import UserRoute
 from pathskel.pipeline.workspace import City
 
 _MAX_POINTS_PER_FILE = 1_000_000
+_DECIMALS = 12  # of a degree: 0.1 micrometres, and far more than a projection's rounding
+_EDGE_M = 2e-4  # a line that keeps this far inside the window is not clipped when it is read again
 
 Line = tuple[str, Floats]  # a route's name, and its positions or points in metres
 
 
-def own_routes(city: City, sampler: RouteSampler, frame: Frame, notes: list[str]) -> Iterator[Line]:
-    """Each route's name and points. What was skipped or cut is added to `notes`."""
+def own_routes(
+    city: City,
+    sampler: RouteSampler,
+    frame: Frame,
+    notes: list[str],
+    used: dict[str, list[dict[str, Any]]] | None = None,
+) -> Iterator[Line]:
+    """Each route's name and points. What was skipped or cut is added to `notes`.
+
+    `used` gains the lines that were taken from each file, as GeoJSON features under its key. Read
+    in the file's place, they give the same points to the last bit.
+    """
     on_streets = None
     for index, route in enumerate(city.params.layout.routes.user):
         source = f"layout.routes.user[{index}]"
@@ -42,8 +55,13 @@ def own_routes(city: City, sampler: RouteSampler, frame: Frame, notes: list[str]
             lines = [(route.name or f"route {index + 1}", frame.to_metres(lat_lon))]
         else:
             file = city.route_file(route.file, where)
-            where, source = f"{city.name_path(file)} ({source})", file.name
+            where = f"{city.name_path(file)} ({source})"
             lines = _file_lines(file, route, sampler, frame, where, remarks)
+            in_degrees = _in_degrees(lines, frame, sampler.outdoors.size_m / 2)
+            lines = [(name, frame.to_metres(lat_lon)) for name, lat_lon in in_degrees.items()]
+            if used is not None:
+                used[source] = [_feature(name, lat_lon) for name, lat_lon in in_degrees.items()]
+            source = file.name
             if sampler.outdoors.airborne:
                 remarks.append("points are at layout.point_height_m, whatever heights it gives.")
         made = []
@@ -98,6 +116,23 @@ def _file_lines(
         )
     notes += cutter.notes()
     return lines
+
+
+def _in_degrees(lines: list[Line], frame: Frame, half_side_m: float) -> dict[str, Floats]:
+    """Each line's latitudes and longitudes, in a form that reading them again does not change."""
+    names = _numbered([label(name) or "route" for name, _ in lines])
+    named = {}
+    for name, (_, line_m) in zip(names, lines, strict=True):
+        inside_m = np.sign(line_m) * (half_side_m - 2 * _EDGE_M)
+        line_m = np.where(np.abs(line_m) > half_side_m - _EDGE_M, inside_m, line_m)
+        lat_lon = frame.to_lat_lon(line_m).round(_DECIMALS)
+        named[name] = lat_lon[np.append(True, np.diff(lat_lon, axis=0).any(axis=1))]
+    return named
+
+
+def _feature(name: str, lat_lon: Floats) -> dict[str, Any]:
+    line = {"type": "LineString", "coordinates": lat_lon[:, ::-1].tolist()}
+    return {"type": "Feature", "properties": {"name": name}, "geometry": line}
 
 
 def _chosen(tracks: list[Track], route: UserRoute, file: Path, where: str) -> dict[str, Track]:

@@ -15,8 +15,11 @@ from pathskel.pipeline.workspace import City
 
 def own_sites(
     city: City, outdoors: Outdoors, frame: Frame, margin_m: float, notes: list[str]
-) -> list[Site]:
-    """The file's sites and then the placed ones. How they were read is added to `notes`."""
+) -> list[tuple[PlacedSite, Site]]:
+    """The file's sites and then the placed ones, each after the entry that gave it.
+
+    How they were read is added to `notes`.
+    """
     params, half_side_m = city.params.layout.sites, outdoors.size_m / 2 + margin_m
     entries: list[tuple[str, str, PlacedSite]] = []  # as a note and as an error names each
     if params.file is not None:
@@ -39,13 +42,13 @@ def own_sites(
     for name, where, entry in entries:
         position_m = frame.to_metres(np.array([[entry.lat, entry.lon]]))[0]
         try:
-            sites.append(place_site(outdoors, position_m, entry, params.height_m, where))
+            sites.append((entry, place_site(outdoors, position_m, entry, params.height_m, where)))
         except IndoorsError as error:
             indoors.append((name, error))
             if params.indoors == "move":
                 to_m = moved_outdoors(outdoors, error.site_m)
-                entry = entry.model_copy(update={"height_m": None, "above_roof_m": None})
-                sites.append(place_site(outdoors, to_m[:2], entry, to_m[2], where))
+                moved = entry.model_copy(update={"height_m": None, "above_roof_m": None})
+                sites.append((entry, place_site(outdoors, to_m[:2], moved, to_m[2], where)))
                 how = "up onto the roof" if to_m[2] > error.site_m[2] else "out through a wall"
                 notes.append(
                     f"Moved site {name} {np.linalg.norm(to_m - error.site_m):.1f} m {how}."

@@ -62,9 +62,11 @@ def write_workspace_files(root: Path) -> None:
     _add(root / "routes" / "README.md", (_TEMPLATES / "routes.md").read_bytes())
     for name, patterns in _IGNORED.items():
         file = root / name
-        present = file.read_bytes().splitlines() if file.exists() else []
-        if missing := [line.encode() for line in patterns if line.encode() not in present]:
-            file.write_bytes(b"\n".join([*present, *missing, b""]))
+        present = file.read_bytes() if file.exists() else b""
+        if missing := [line for line in patterns if line.encode() not in present.splitlines()]:
+            ended = not present or present.endswith(b"\n")
+            with file.open("ab") as stream:
+                stream.write("\n".join([*[""] * (not ended), *missing, ""]).encode())
     link_code(root)
 
 

@@ -23,6 +23,7 @@ from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.dotted import value_at, with_key
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.profiles import PROFILES
+from pathskel.pipeline.provenance import DATA_STAGES, claim, recording
 from pathskel.pipeline.stages import dataset, materials, scene, trace
 from pathskel.pipeline.twin_data import twin_inputs
 from pathskel.pipeline.workspace import City
@@ -33,6 +34,10 @@ class _TwinCity(City):
     """A city whose outputs all lie in the `twin` folder of another."""
 
     original: City
+
+    @property
+    def rebuild(self) -> str:
+        return "make the twin again"
 
     def data(self, stage: str) -> Path:
         return self.original.data("twin") / stage
@@ -53,7 +58,10 @@ def make_twin(city: City) -> dict[str, Any]:
     sections = with_key(
         truth.manifest["params"], "trace.tile_points", city.params.trace.tile_points
     )
+    sections["trace"].pop("exact_diffraction", None)  # which earlier releases had
     twin = _TwinCity(city.root, f"{name}-twin", twin_params(sections, wanted.seed), city)
+    for stage in DATA_STAGES:
+        claim(twin, stage)
     buildings, held = shift_buildings(
         gpd.read_parquet(city.data("map") / "buildings.parquet"),
         truth.sites[["x_m", "y_m"]].to_numpy(),
@@ -65,14 +73,17 @@ def make_twin(city: City) -> dict[str, Any]:
         f"{wanted.footprint_error_m:g} m off; {len(held):,} of "
         f"{buildings['building_id'].nunique():,} buildings stay in place, as they are at a site"
     )
-    with replacing_folder(twin.data("map")) as draft:
+    with recording(twin, "map"), replacing_folder(twin.data("map")) as draft:
         buildings.to_parquet(draft / "buildings.parquet", index=False)
         shutil.copyfile(city.data("map") / "map.json", draft / "map.json")
-    _lay_out(twin, truth, buildings)
-    for stage in (materials, scene, trace):
-        stage.run(twin)
+    materials.run(twin)
+    with recording(twin, "layout"):
+        _lay_out(twin, truth, buildings)
+    scene.run(twin)
+    trace.run(twin)
     about = {"of": name, **inputs, "unshifted_buildings": held, "routes": "not traced"}
-    rows = dataset.write(twin, {"twin": about})["rows"]
+    with recording(twin, "dataset"):
+        rows = dataset.write(twin, {"twin": about})["rows"]
     say(f"{twin.name}: {rows['links']:,} links in {city.name_path(twin.data('dataset'))}")
     return about
 
@@ -97,10 +108,9 @@ def _check_map(city: City, truth: Dataset) -> None:
     found = checksums(city.data("map"))
     for name in ("buildings.parquet", "map.json"):
         if name not in found or found[name] != truth.manifest["inputs"].get(f"map/{name}"):
-            remedy = f"run `dvc repro dataset@{city.name}`"
             raise PathskelError(
                 f"{city.name_path(city.data('map') / name)} is missing, or is not the one that "
-                f"the dataset was made from; {remedy if city.is_watched else 'build it again'}"
+                f"the dataset was made from; {city.rebuild}"
             )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from pathskel.common.atomic import replacing_file, write_json
+from pathskel.common.csv_file import write_csv
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.load import city_params, read_document
@@ -71,6 +72,11 @@ class City:
         """What a message calls a file or folder."""
         return (path.relative_to(self.root) if path.is_relative_to(self.root) else path).as_posix()
 
+    @property
+    def rebuild(self) -> str:
+        """The remedy for a dataset, or a folder before it, that is out of date."""
+        return f"run `dvc repro dataset@{self.name}`" if self.is_watched else "build it again"
+
     def write_metrics(self, stage: str, metrics: Mapping[str, object]) -> None:
         """Write the figures that `dvc metrics show` lists for a stage."""
         write_json(self.results("metrics") / f"{stage}.json", metrics)
@@ -78,7 +84,7 @@ class City:
     def write_plot(self, name: str, table: "pd.DataFrame") -> None:
         """Write the table behind one plot of `dvc plots show`."""
         with replacing_file(self.results("plots") / f"{name}.csv") as draft:
-            table.to_csv(draft, index=False)
+            write_csv(draft, table)
 
 
 def find_root() -> Path:

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,13 +13,22 @@ from pathskel.analysis.measurements.bins import bin_samples
 from pathskel.analysis.measurements.cell import Cell
 from pathskel.analysis.measurements.figures import error_map, scatter_plot
 from pathskel.analysis.measurements.models import MODELS, SIGHTS, predict, rms, score
-from pathskel.common.atomic import replacing_file, write_json
+from pathskel.common.atomic import json_text, replacing_own_file
 from pathskel.common.conversion import as_path
+from pathskel.common.csv_file import write_csv
 from pathskel.common.errors import ArgumentError
+from pathskel.common.ownership import ForeignFileError, check_file
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
 
-BINS_FILE = "bins.csv"
+_FILES = (
+    "summary.json",
+    "bins.csv",
+    "error_map.png",
+    "error_map.pdf",
+    "scatter.png",
+    "scatter.pdf",
+)
 _NOTABLE_SHARE = 0.01  # of bins at the floor
 _HEADS = {
     "sight": "Bins",
@@ -103,24 +113,39 @@ class Comparison:
         """Write `summary.json`, `bins.csv`, and each figure as PNG and PDF.
 
         Args:
-            folder: Made if need be. Files of these names in it are replaced, and others stay.
+            folder: Made if need be. An earlier comparison's files in it are replaced, and others
+                stay.
+
+        Raises:
+            PathskelError: If a file of these names is yours, or you have changed it.
         """
         place = as_path("folder", folder)
-        if place.exists() and not place.is_dir():
-            raise ArgumentError("folder", f"{place} is a file; name a folder")
+        check_output(place)
         summary = {
             "scores": json.loads(self.scores.reset_index().to_json(orient="records")),
             "offsets": json.loads(self.offsets.to_json(orient="records")),
             **{key: getattr(self, key) for key in ("exponent", "floor_dbm", "unused", "notes")},
         }
-        write_json(place / "summary.json", summary)
-        with replacing_file(place / BINS_FILE) as draft:
-            self.bins.to_csv(draft, index=False, float_format="%.10g")
+        with replacing_own_file(place / "summary.json") as draft:
+            draft.write_text(json_text(summary), encoding="utf-8")
+        with replacing_own_file(place / "bins.csv") as draft:
+            write_csv(draft, self.bins, "%.10g")
         with figure_style():
             for name, figure in self.figures().items():
                 for kind in ("png", "pdf"):
-                    with replacing_file(place / f"{name}.{kind}") as draft:
+                    with replacing_own_file(place / f"{name}.{kind}") as draft:
                         figure.savefig(draft)
+
+
+def check_output(folder: Path) -> None:
+    """Refuse a folder in which `Comparison.save` would replace a file of the user's."""
+    if folder.exists() and not folder.is_dir():
+        raise ArgumentError("folder", f"{folder} is a file; name a folder")
+    try:
+        for name in _FILES:
+            check_file(folder / name)
+    except ForeignFileError as error:
+        raise ArgumentError("folder", str(error)) from None
 
 
 def compare_samples(

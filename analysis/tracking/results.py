@@ -24,6 +24,7 @@ from pathskel.analysis.tracking.study import TrackingStudy
 from pathskel.analysis.tracking.tradeoff import scored_at
 from pathskel.analysis.tracking.worth import worth_findings, worth_headline, worth_tables
 from pathskel.common.atomic import write_json
+from pathskel.common.csv_file import write_csv
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
 
@@ -52,7 +53,7 @@ def write_results(
     """Fill an empty folder. The entries of `about` are added to the summary as they are."""
     for name in ("tradeoff", "efficiency", "scenarios", "scenario_steps", "pairs", "sweeps"):
         if len(table := getattr(study, name)):
-            table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
+            write_csv(folder / f"{name}.csv", table, "%.6g")
     study.route_steps.to_parquet(folder / "walks.parquet", index=False)
     realistic = study.setup.conditions.realistic
     with figure_style():

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.metadata import version
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,7 @@ def render_card(
     return templates.get_template("card.md.jinja").render(
         front_matter=to_yaml(front_matter),
         release=release,
+        pathskel_version=version("pathskel"),
         abstract=abstract(datasets),
         cities=[
             {

@@ -1,15 +1,13 @@
 """Assembling a publication, all or nothing."""
 
-import json
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from pathskel.common.atomic import replacing_file, replacing_folder, write_json
+from pathskel.common.atomic import drafting, replacing_folder, write_json
 from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress, say
@@ -18,6 +16,7 @@ from pathskel.dataset.build.parquet import checksums, sha256
 from pathskel.dataset.publish.card import abstract, overlapping, render_card
 from pathskel.dataset.publish.coverage import draw_coverage
 from pathskel.dataset.publish.croissant import croissant
+from pathskel.dataset.publish.earlier import CROISSANT, SEAL_KEY, check_earlier, seal
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import write_samples
 from pathskel.dataset.publish.terms import Terms, licences_of
@@ -28,9 +27,9 @@ from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
-_CROISSANT = "croissant.json"
+Content = Path | str | bytes  # a file to copy, or what to write
+
 _FIGURE_DPI = 150
-_MAP_FACTS = "map/map.json"
 _OTHER_ARCHIVES = (".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z")
 
 
@@ -38,19 +37,21 @@ def publish(
     target: Path,
     datasets: Sequence[Dataset],
     release: Release,
-    extras: Mapping[str, Path | str],
+    extras: Mapping[str, Content],
     *,
     replace: bool = False,
     add_tasks: Callable[[Path], None] = lambda folder: None,
 ) -> None:
     """Write a publication to the folder `target`, or into it as an archive if it ends in .zip.
 
-    `extras` are further files by their path in the publication: a file to copy, or the text.
-    Each manifest is published as its `Dataset` holds it, so with what `set_credit` has put there.
+    `extras` are further files by their path in the publication. Each manifest is published as
+    its `Dataset` holds it, but with the checksums of the map and the scene among the `extras`.
     `add_tasks` writes any tasks into the unfinished folder that it is given.
     """
     archive = target.suffix.lower() == ".zip"
-    _check_target(target, archive, replace)
+    _check_target(target)
+    check = partial(check_earlier, archive=archive, replace=replace)
+    check(target)
     terms = _terms(datasets)
     for dataset in datasets:
         if faults := find_faults(dataset.folder):
@@ -59,31 +60,28 @@ def publish(
             )
     for a, b in overlapping(datasets):
         say(f"The windows of {a} and {b} overlap, so holding one out leaks; the card says so.")
-    target = target.resolve()
     if not archive:
-        with replacing_folder(target) as draft:
+        with replacing_folder(target, check=check) as draft:
             add_tasks(draft)
             _assemble(draft, datasets, release, terms, extras, served=True)
         return
-    # The temporary folder is beside the target, since /tmp is often small.
-    with (
-        replacing_file(target) as draft,
-        tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as scratch,
-    ):
-        add_tasks(Path(scratch))
-        _assemble(Path(scratch), datasets, release, terms, extras, served=False)
-        with zipfile.ZipFile(draft, "w") as packed:
-            for name in [CHECKSUMS, *read_checksums(Path(scratch))]:
+    with drafting(target) as draft:
+        folder, packed_file = draft / "files", draft / "files.zip"
+        folder.mkdir()
+        add_tasks(folder)
+        _assemble(folder, datasets, release, terms, extras, served=False)
+        with zipfile.ZipFile(packed_file, "w") as packed:
+            for name in [CHECKSUMS, *read_checksums(folder)]:
                 method = zipfile.ZIP_STORED if name.endswith(".parquet") else zipfile.ZIP_DEFLATED
-                packed.write(Path(scratch, name), f"{target.stem}/{name}", method)
+                packed.write(folder / name, f"{target.stem}/{name}", method)
+        check(target)
+        packed_file.replace(target.resolve())
 
 
 def set_credit(dataset: Dataset, credit: Credit) -> None:
     """Give the opened dataset's map another credit, to publish it with. No file is changed."""
     manifest = dataset.manifest
     manifest["attribution"], manifest["map"]["credit"] = credit.attribution, asdict(credit)
-    warnings = manifest["map"].get("warnings", [])
-    manifest["map"]["warnings"] = [text for text in warnings if "map.credit" not in text]
     manifest["params"].setdefault("map", {}).update(credit=credit.text, licence=credit.licence)
 
 
@@ -106,36 +104,12 @@ def _terms(datasets: Sequence[Dataset]) -> Terms:
     return terms
 
 
-def _check_target(target: Path, archive: bool, replace: bool) -> None:
+def _check_target(target: Path) -> None:
     if target.suffix.lower() in _OTHER_ARCHIVES:
         raise PathskelError(f"{target}: the only archive written is .zip; name one, or a folder")
     # The finished folder takes the target's place, which would leave the shell in a deleted one.
     if Path.cwd().is_relative_to(target.resolve()):
         raise PathskelError(f"{target} holds the current folder; name a new folder")
-    if not target.exists() or (not archive and target.is_dir() and not any(target.iterdir())):
-        return
-    if not (_is_our_archive(target) if archive else (target / CHECKSUMS).is_file()):
-        raise PathskelError(f"{target} exists and is not a publication; choose another place")
-    if not replace:
-        raise PathskelError(
-            f"{target} is already published; give a new --version and place, or add --force to "
-            "replace it"
-        )
-    if not archive:
-        ours = {CHECKSUMS, *read_checksums(target)}
-        for file in sorted(target.rglob("*")):
-            if file.is_file() and (name := file.relative_to(target).as_posix()) not in ours:
-                raise PathskelError(
-                    f"{target} also holds {name}, which replacing it would delete; move that "
-                    "away, or choose another place"
-                )
-
-
-def _is_our_archive(file: Path) -> bool:
-    if not zipfile.is_zipfile(file):
-        return False
-    with zipfile.ZipFile(file) as packed:
-        return any(name.endswith(f"/{CHECKSUMS}") for name in packed.namelist())
 
 
 def _assemble(
@@ -143,7 +117,7 @@ def _assemble(
     datasets: Sequence[Dataset],
     release: Release,
     terms: Terms,
-    extras: Mapping[str, Path | str],
+    extras: Mapping[str, Content],
     *,
     served: bool,
 ) -> None:
@@ -155,7 +129,13 @@ def _assemble(
             city = dataset.manifest["city"]
             for name in dataset.manifest["checksums"]:
                 _put(folder / "cities" / city / name, dataset.folder / name)
-            _write_manifest(folder / "cities" / city, dataset.manifest)
+            inputs = {
+                name: sha256(folder / "cities" / city / name)
+                for name in dataset.manifest["inputs"]
+                if f"cities/{city}/{name}" in extras
+            }
+            manifest = dataset.manifest | ({"inputs": inputs} if inputs else {})
+            write_json(folder / "cities" / city / MANIFEST, manifest)
             draw_coverage(dataset, folder / "cities" / city / "coverage.png")
             statistics[city] = channel_statistics(dataset)
             with figure_style():
@@ -168,26 +148,15 @@ def _assemble(
     _put(folder / "CITATION.cff", release.citation_file(summary, terms))
     _put(folder / "LICENSE", f"{terms.notice()}\n")
     sums = checksums(folder)
-    write_json(
-        folder / _CROISSANT, croissant(release, terms, datasets, summary, sums, served=served)
-    )
-    sums[_CROISSANT] = sha256(folder / _CROISSANT)
+    metadata = croissant(release, terms, datasets, summary, sums, served=served)
+    write_json(folder / CROISSANT, metadata | {SEAL_KEY: seal(sums)})
+    sums[CROISSANT] = sha256(folder / CROISSANT)
     _put(folder / CHECKSUMS, "".join(f"{sums[name]}  {name}\n" for name in sorted(sums)))
 
 
-def _write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
-    """Write a city's manifest, and bring its frozen map's credit into line with it."""
-    if "credit" in manifest["map"] and (file := folder / _MAP_FACTS).is_file():
-        credited = {key: manifest["map"][key] for key in ("credit", "warnings")}
-        credited["attribution"] = manifest["attribution"]
-        write_json(file, json.loads(file.read_bytes()) | credited)
-        manifest = {**manifest, "inputs": manifest["inputs"] | {_MAP_FACTS: sha256(file)}}
-    write_json(folder / MANIFEST, manifest)
-
-
-def _put(file: Path, content: Path | str) -> None:
+def _put(file: Path, content: Content) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, Path):
         shutil.copyfile(content, file)
     else:
-        file.write_bytes(content.encode())
+        file.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -20,9 +20,13 @@ CHECKSUMS = "SHA256SUMS"
 
 def read_checksums(folder: Path) -> dict[str, str]:
     """The checksums that a published folder lists, by relative path."""
-    file = folder / CHECKSUMS
+    return parse_checksums((folder / CHECKSUMS).read_bytes(), str(folder / CHECKSUMS))
+
+
+def parse_checksums(content: bytes, file: str) -> dict[str, str]:
+    """The same from the list's content. `file` begins any error message."""
     listed = {}
-    for number, line in enumerate(file.read_text("utf-8-sig", "replace").splitlines(), start=1):
+    for number, line in enumerate(content.decode("utf-8-sig", "replace").splitlines(), start=1):
         if entry := re.fullmatch(r"([0-9a-fA-F]{64}) [ *](.+)", line.strip()):
             listed[entry[2]] = entry[1].lower()
         elif line.strip():

@@ -58,12 +58,13 @@ def compare(
 
     Example: pathskel compare data/campus/dataset drive.csv --cell A,B:site=0,azimuth_deg=212
     """
-    from pathskel.analysis.measurements.comparison import BINS_FILE
+    from pathskel.analysis.measurements.comparison import check_output
     from pathskel.pipeline.measurements.compare import compare
 
     try:
-        if (output / BINS_FILE).resolve() == measurements.resolve():
+        if (output / "bins.csv").resolve() == measurements.resolve():
             raise ArgumentError("folder", f"the log {measurements} would be replaced; name another")
+        check_output(output)
         comparison = compare(
             dataset,
             measurements,

@@ -27,13 +27,17 @@ def evaluate(
 
     Example: pathskel evaluate my_policy:WeakPilots --city helsinki
     """
-    from pathskel.common.atomic import replacing_file
+    from pathskel.common.atomic import replacing_own_file
+    from pathskel.common.csv_file import write_csv
+    from pathskel.common.ownership import check_file
     from pathskel.pipeline.own_policy import comparison, score_own_policy
     from pathskel.pipeline.workspace import find_root, open_city
 
     chosen = open_city(find_root(), city)
+    if output:
+        check_file(output)
     table, rivals = score_own_policy(policy, chosen)
     typer.echo(comparison(table, rivals))
     if output:
-        with replacing_file(output) as draft:
-            table.to_csv(draft, index=False, float_format="%.6g")
+        with replacing_own_file(output) as draft:
+            write_csv(draft, table, "%.6g")

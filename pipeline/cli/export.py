@@ -6,8 +6,12 @@ from typing import Annotated
 import typer
 
 from pathskel.common.errors import PathskelError
+from pathskel.common.ownership import KnownNames, adopt
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+_SCENARIO_FILES = KnownNames(
+    "params.json", r"objects\.json|(vertices|faces|materials|[a-z_]+_t000_tx\d+_r\d+)\.npz"
+)
 
 
 @app.callback()
@@ -35,7 +39,9 @@ def deepmimo(
             help="Received, then sent: vv, or vh, hv or hh for the scenario <city>_<pair>.",
         ),
     ] = "vv",
-    force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace an earlier export that is unchanged.")
+    ] = False,
 ) -> None:
     """Write a scenario that DeepMIMO 4 opens with deepmimo.load("<city>").
 
@@ -60,10 +66,12 @@ def deepmimo(
             f"--polarisation: {dataset.folder} has only vv; build it with trace.polarisation: both"
         )
     target = out / (name if pair == "vv" else f"{name}_{pair}")
-    if target.exists() and not is_export(target):
+    is_taken = target.is_file() or any(target.glob("*"))
+    if is_taken and not is_export(target):
         raise PathskelError(f"{target} exists and is not pathskel's export; give another --out")
-    if target.exists() and not force:
-        raise PathskelError(f"{target} exists; add --force to replace it, or give another --out")
+    if is_taken and not force:
+        raise PathskelError(f"{target} is already exported; give another --out")
+    adopt(target, _SCENARIO_FILES)
     with replacing_folder(target) as draft:
         write_deepmimo(dataset, draft, pair)
     rows = dataset.manifest["rows"]

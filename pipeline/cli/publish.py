@@ -1,9 +1,8 @@
 """`pathskel publish`."""
 
-import copy
 import datetime
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,7 +54,9 @@ def publish(
             help="The licence of a map that has none yet: an SPDX id such as CC-BY-4.0, or text.",
         ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an earlier publication.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace an earlier publication that is unchanged.")
+    ] = False,
 ) -> None:
     """Write this workspace's datasets as a self-contained, citable folder or archive.
 
@@ -65,6 +66,7 @@ def publish(
     from pathskel.dataset.publish import folder
     from pathskel.dataset.publish.release import Release, to_yaml
     from pathskel.pipeline.params.city import SECTIONS
+    from pathskel.pipeline.published_inputs import published_inputs
     from pathskel.pipeline.tasks import current_tasks, freeze_tasks
     from pathskel.pipeline.workspace import PARAMS_FILE, city_names, find_root, open_city
 
@@ -81,12 +83,11 @@ def publish(
     tasks = [made for made in map(current_tasks, cities, datasets) if made]
     _complete_credits(datasets, {"credit": credit, "licence": licence})
 
-    extras: dict[str, Path | str] = {}
+    extras: dict[str, folder.Content] = {}
     document: dict[str, Any] = {"cities": {}, **{section: {} for section in SECTIONS}}
     for opened, dataset in zip(cities, datasets, strict=True):
-        params = {section: {} for section in SECTIONS} | copy.deepcopy(dataset.manifest["params"])
-        document["cities"][opened.name] = params
-        extras |= _inputs(opened, dataset) | _layout_files(opened, params)
+        document["cities"][opened.name], files = published_inputs(opened, dataset)
+        extras |= files
     extras[PARAMS_FILE] = to_yaml(document)
 
     if target is None:
@@ -158,108 +159,22 @@ def _one_line(text: str) -> str:
 
 
 def _current_dataset(city: "City") -> "Dataset":
-    """The city's dataset, unless params.yaml has moved on since it was built."""
-    from pathskel.dataset.build.description import shareable
+    """The city's dataset, unless its params or files have moved on since it was built."""
     from pathskel.dataset.publish.folder import set_credit
     from pathskel.dataset.read.credit import map_credit
     from pathskel.dataset.read.dataset import load
+    from pathskel.pipeline.published_inputs import check_current
 
-    remedy = f"run `dvc repro dataset@{city.name}`"
     if not city.data("dataset").is_dir():
-        raise PathskelError(f"{city.name} has no dataset yet; {remedy}, or choose with --city")
+        raise PathskelError(
+            f"{city.name} has no dataset yet; {city.rebuild}, or choose with --city"
+        )
     dataset = load(city.data("dataset"))
-    params = shareable(city.params.model_dump(mode="json"))
-    params["trace"] |= asdict(city.params.trace.settings())  # a manifest has what was really used
-    params["trace"]["exact_diffraction"] = _exact_diffraction(city, dataset)
+    check_current(city, dataset)
     # A credit changes no table, so stating or correcting one takes no new build.
     credit, text, licence = map_credit(dataset), city.params.map.credit, city.params.map.licence
     if credit.other and (text or licence):
         set_credit(
             dataset, replace(credit, text=text or credit.text, licence=licence or credit.licence)
         )
-    for section, recorded in dataset.manifest["params"].items():
-        used = _with_defaults(city, section, recorded)
-        if params.get(section) != used:
-            key = _first_change(section, used, params.get(section))
-            raise PathskelError(
-                f"params.yaml: {key}: changed since {city.name}'s dataset was built; {remedy}"
-            )
     return dataset
-
-
-def _with_defaults(city: "City", section: str, recorded: object) -> object:
-    """A section of a manifest's params, with the keys that came after the dataset was built."""
-    from pydantic import ValidationError
-
-    from pathskel.dataset.build.description import shareable
-
-    try:
-        model = getattr(city.params, section).model_validate(recorded)
-    except (AttributeError, ValidationError):  # a later release wrote it
-        return recorded
-    used = asdict(model.settings()) if section == "trace" else {}
-    return shareable(model.model_dump(mode="json") | used)
-
-
-def _exact_diffraction(city: "City", dataset: "Dataset") -> bool:
-    """The value of `trace.exact_diffraction` that params.yaml asks of this dataset."""
-    from pathskel.dataset.read.manifest import records_truncation
-
-    trace = city.params.trace
-    if not trace.diffraction:  # then either value gives the same paths
-        return bool(dataset.manifest["params"]["trace"].get("exact_diffraction"))
-    # A dataset without `truncated` was made by pathskel 0.1, whose default was false.
-    if "exact_diffraction" not in trace.model_fields_set and not records_truncation(
-        dataset.manifest
-    ):
-        return False
-    return trace.settings().exact_diffraction
-
-
-def _first_change(key: str, used: object, now: object) -> str:
-    """The dotted key of the first value that differs within a section."""
-    if isinstance(used, dict) and isinstance(now, dict):
-        for name in used | now:
-            if name not in used or name not in now or used[name] != now[name]:
-                return _first_change(f"{key}.{name}", used.get(name), now.get(name))
-    return key
-
-
-def _inputs(city: "City", dataset: "Dataset") -> dict[str, Path]:
-    """The frozen map and the scene, which must be those that the dataset was traced in."""
-    from pathskel.dataset.build.parquet import sha256
-
-    files = {}
-    for name, checksum in dataset.manifest["inputs"].items():
-        file = city.data(name)
-        if not file.is_file() or sha256(file) != checksum:
-            raise PathskelError(
-                f"data/{city.name}/{name} is missing or has changed since the dataset was built; "
-                f"run `dvc repro dataset@{city.name}`"
-            )
-        files[f"cities/{city.name}/{name}"] = file
-    return files
-
-
-def _layout_files(city: "City", params: dict[str, Any]) -> dict[str, Path]:
-    """The user's routes and site list; `params` is changed to name them as the publication does."""
-    from pathskel.common.progress import say
-    from pathskel.pipeline.city.osm.formats.files import files_of
-
-    layout, published = city.params.layout, params["layout"]
-    named = [("sites", layout.sites.file, published["sites"], "it may hold more than was read")]
-    for index, route in enumerate(layout.routes.user):
-        caution = "a recorded track may hold times and places of yours"
-        named.append(
-            (f"routes.user[{index}]", route.file, published["routes"]["user"][index], caution)
-        )
-    files: dict[str, Path] = {}
-    for key, typed, entry, caution in named:
-        if typed is None:
-            continue
-        file = city.route_file(typed, f"params.yaml: layout.{key}")
-        entry["file"] = file.relative_to(city.root).as_posix()
-        if entry["file"] not in files:
-            say(f"Including {entry['file']} as it is; {caution}.")
-        files |= {part.relative_to(city.root).as_posix(): part for part in files_of(file)}
-    return files

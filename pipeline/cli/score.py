@@ -36,7 +36,9 @@ def score(
     """
     from textwrap import fill
 
-    from pathskel.common.atomic import replacing_file
+    from pathskel.common.atomic import replacing_own_file
+    from pathskel.common.csv_file import write_csv
+    from pathskel.common.ownership import check_file
     from pathskel.dataset.tasks.folder import require_tasks
     from pathskel.dataset.tasks.scores import score_cities
     from pathskel.dataset.tasks.wording import HEADS, LEGEND, score_tables
@@ -45,6 +47,8 @@ def score(
     cities = require_tasks(folder)
     if output and predictions and output.resolve() == predictions.resolve():
         raise PathskelError(f"--output: {output} holds the predictions; name another file")
+    if output:
+        check_file(output)
     given = read_predictions(predictions) if predictions else None
     try:
         table = score_cities(cities, given, holdout)
@@ -59,5 +63,5 @@ def score(
         typer.echo()
     typer.echo(fill(LEGEND, 100))
     if output:
-        with replacing_file(output) as draft:
-            table.to_csv(draft, index=False, float_format="%.6g")
+        with replacing_own_file(output) as draft:
+            write_csv(draft, table, "%.6g")

@@ -10,7 +10,6 @@ from pathskel.common.atomic import replacing_folder
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.build.description import describe
-from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read.dataset import load
 from pathskel.dataset.read.effects import effects_of
@@ -19,6 +18,7 @@ from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.statistics.table import as_metrics
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.errors import ParamsError
+from pathskel.pipeline.provenance import agreeing_inputs, own_files, recorded
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.store import read_tiles
 
@@ -32,6 +32,7 @@ _SOURCES = {
 }
 
 
+@recorded("dataset")
 def run(city: City) -> None:
     """Write data/<city>/dataset, and its counts and channel statistics as metrics."""
     manifest = write(city, {})
@@ -60,6 +61,7 @@ def run(city: City) -> None:
 def write(city: City, further: Mapping[str, Any]) -> dict[str, Any]:
     """Write the dataset alone, with `further` keys in its manifest, and return that."""
     check_skeleton_size(city.params)
+    made_of = agreeing_inputs(city)
     description = describe(
         city.name,
         city.params.model_dump(mode="json", include=_SECTIONS),
@@ -70,7 +72,8 @@ def write(city: City, further: Mapping[str, Any]) -> dict[str, Any]:
         inputs={
             f"{stage}/{name}": checksum
             for stage in ("map", "scene")
-            for name, checksum in checksums(city.data(stage)).items()
+            for name, checksum in own_files(city, stage).items()
+            if checksum
         },
     )
     with_trees = effects_of(description).foliage_db_per_m > 0
@@ -81,7 +84,10 @@ def write(city: City, further: Mapping[str, Any]) -> dict[str, Any]:
     }
     with replacing_folder(city.data("dataset")) as draft:
         tiles = read_tiles(city.data("trace"))
-        return write_dataset(draft, tables, tiles, {**description, **further})
+        manifest = write_dataset(draft, tables, tiles, {**description, **further})
+        if agreeing_inputs(city) != made_of:
+            raise PathskelError(f"another run changed {city.name} meanwhile; {city.rebuild}")
+    return manifest
 
 
 def check_skeleton_size(params: CityParams) -> None:
@@ -98,5 +104,5 @@ def check_skeleton_size(params: CityParams) -> None:
 def _facts(city: City, stage: str) -> dict[str, Any]:
     file = city.data(stage) / f"{stage}.json"
     if not file.is_file():
-        raise PathskelError(f"{file} is missing; run `dvc repro dataset@{city.name}`")
+        raise PathskelError(f"{file} is missing; {city.rebuild}")
     return dict(json.loads(file.read_bytes()))

@@ -17,9 +17,12 @@ from pathskel.pipeline.city.layout.sites import choose_sites
 from pathskel.pipeline.city.layout.tables import layout_tables
 from pathskel.pipeline.own_routes import own_routes
 from pathskel.pipeline.own_sites import own_sites
+from pathskel.pipeline.provenance import recorded
+from pathskel.pipeline.used_inputs import UsedInputs, layout_checksums
 from pathskel.pipeline.workspace import City
 
 
+@recorded("layout")
 def run(city: City) -> None:
     """Lay out a city on its map."""
     about_map = json.loads((city.data("map") / "map.json").read_text(encoding="utf-8"))
@@ -27,7 +30,8 @@ def run(city: City) -> None:
     buildings = gpd.read_parquet(city.data("materials") / "buildings.parquet")
     outdoors = Outdoors.around(buildings, about_map["size_m"], city.params.layout.point_height_m)
     remarks: list[str] = []
-    layout = _lay_out(city, outdoors, frame, about_map["margin_m"], remarks)
+    used = UsedInputs(layout_checksums(city))
+    layout = _lay_out(city, outdoors, frame, about_map["margin_m"], remarks, used)
     remarks += notes(layout)
 
     facts = map_check(layout, about_map["buildings"])
@@ -49,6 +53,7 @@ def run(city: City) -> None:
         for name, table in layout_tables(layout, frame).items():
             pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
         write_json(folder / "layout.json", about_layout)
+        used.save(folder)
         _picture().draw_map_check(picture, layout, crowns, city.name, about_map, facts)
     city.write_metrics("layout", facts)
 
@@ -61,10 +66,16 @@ def _picture() -> ModuleType:
 
 
 def _lay_out(
-    city: City, outdoors: Outdoors, frame: Frame, margin_m: float, remarks: list[str]
+    city: City,
+    outdoors: Outdoors,
+    frame: Frame,
+    margin_m: float,
+    remarks: list[str],
+    used: UsedInputs,
 ) -> Layout:
     params, wanted = city.params.layout, city.params.layout.routes
     own = own_sites(city, outdoors, frame, margin_m, remarks)
+    used.sites.extend(entry.model_dump(mode="json") for entry, _ in own)
     grid = outdoor_grid(outdoors, params.grid_spacing_m)
     choices_m = wanted.length_choices_m(outdoors.size_m)
     streets = gpd.read_parquet(city.data("map") / "streets.parquet")
@@ -79,13 +90,13 @@ def _lay_out(
     sampler = candidates.sampler
     covered = ground_network(streets, candidates)
     chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
-    sites = chosen + own
+    sites = chosen + [site for _, site in own]
     routes = [
         *scenarios(candidates, sites, choices_m, wanted.seed, when_idle=_picture),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)
-            for name, points_m in own_routes(city, sampler, frame, remarks)
+            for name, points_m in own_routes(city, sampler, frame, remarks, used.routes)
         ),
     ]
     return Layout(

@@ -7,10 +7,12 @@ from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import Submit, tensorflow_aside
 from pathskel.analysis.style import warm_up
 from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.csv_file import write_csv
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.dataset.tensorflow import INSTALL
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ _WITHOUT_VALIDATION = (
 )
 
 
+@recorded("learn")
 def run(city: City) -> None:
     """Write results/<city>/learn."""
     with tensorflow_aside() as submit:
@@ -74,7 +77,7 @@ def _learn(city: City, submit: Submit) -> None:
             figures |= task_metrics(scores)
         for name, table in tables.items():
             if table is not None:
-                table.to_csv(draft / f"{name}.csv", index=False, float_format="%.6g")
+                write_csv(draft / f"{name}.csv", table, "%.6g")
         write_json(
             draft / "summary.json", about | {"notices": notices, "params": {"learn": params}}
         )

@@ -7,9 +7,11 @@ import pyarrow.parquet as pq
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.pipeline.city.materials import assign_materials
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 
 
+@recorded("materials")
 def run(city: City) -> None:
     """Write the map's buildings with a `material` column."""
     params = city.params.materials

@@ -18,15 +18,18 @@ from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.csv_file import write_csv
 from pathskel.common.processes import meanwhile
 from pathskel.common.progress import say
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 
 
+@recorded("overhead")
 def run(city: City) -> None:
     """Count the requests that keep the database, and track on what they leave in it."""
     params = city.params.overhead
@@ -74,8 +77,8 @@ def _count(
         users = against_users(scenario, experiment, params.sweep_users).round(4)
     with _crowd_from("overhead.users"):
         timeline = over_time(scenario, experiment, params.users)
-    users.to_csv(folder / "users.csv", index=False)
-    timeline.table.round(4).to_csv(folder / "timeline.csv", index=False)
+    write_csv(folder / "users.csv", users)
+    write_csv(folder / "timeline.csv", timeline.table.round(4))
     drawn = {
         "grid": partial(figures.grid_figure, scenario, timeline, experiment),
         "requests_over_time": partial(figures.timeline_figure, timeline, params.window_s),
@@ -135,7 +138,7 @@ def _track(
     with _crowd_from("overhead.loop.users"):
         tracked = track_on_crowd(scenario, setup)
     if tracked is not None:
-        tracked.round(4).to_csv(folder / "loop.csv", index=False)
+        write_csv(folder / "loop.csv", tracked.round(4))
         drawn = {"rate_against_users": partial(figures.crowd_tracking_figure, tracked)}
         save_figures(drawn, folder / "figures")
     return tracked

@@ -1,6 +1,7 @@
 """The `twin` stage: the imperfect model of a city from which an operator traces its database."""
 
-from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.atomic import write_json
+from pathskel.pipeline.provenance import remove_twin
 from pathskel.pipeline.workspace import City
 
 
@@ -11,5 +12,5 @@ def run(city: City) -> None:
 
         write_json(city.data("twin") / "twin.json", {"enabled": True, **make_twin(city)})
     else:
-        with replacing_folder(city.data("twin")) as draft:
-            write_json(draft / "twin.json", {"enabled": False})
+        remove_twin(city)
+        write_json(city.data("twin") / "twin.json", {"enabled": False})

@@ -1,8 +1,11 @@
+import shutil
+from functools import partial
+
 import numpy as np
 import pytest
 from workspaces import small_params
 
-from pathskel.dataset import PathskelError
+from pathskel.dataset import PathskelError, load
 from pathskel.pipeline import build, build_dataset, build_twin
 from pathskel.pipeline.city.sources.presets import PRESETS
 
@@ -56,9 +59,10 @@ def test_a_twin_is_built_only_on_request_and_replaces_no_folder_of_the_users(tmp
     params = TINY | {"tracking": {"twin": {"enabled": True}}}
     dataset = build_dataset(tmp_path, city="helsinki", size_m=100, params=params)
     (tmp_path / "twin").mkdir()
+    (tmp_path / "twin/twin.json").touch()
     with pytest.raises(PathskelError, match=r"^folder: .*twin would be replaced"):
         build_twin(tmp_path)
-    (tmp_path / "twin").rmdir()
+    (tmp_path / "twin/twin.json").unlink()
     twin = build_twin(tmp_path, footprint_error_m=0, seed=np.int64(4))
     assert twin.folder == tmp_path / "twin/dataset"
     assert twin.manifest["trace"]["max_depth"] == 1
@@ -142,6 +146,7 @@ def test_a_failed_call_claims_only_what_it_wrote(tmp_path):
     with pytest.raises(PathskelError, match=r"^center"):
         build_dataset(tmp_path, city="helsinki", center=(48.1, 11.5))
     (tmp_path / "dataset").mkdir()
+    (tmp_path / "dataset/manifest.json").touch()
     with pytest.raises(PathskelError, match=r"^folder: .*dataset would be replaced"):
         build_dataset(tmp_path, city="helsinki")
 
@@ -150,3 +155,64 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(PathskelError, match=r"^folder: cannot write to"):
         build_dataset(tmp_path / "file/out", city="helsinki")
+
+
+def build_tiny(folder, **sections):
+    return build_dataset(folder, city="helsinki", size_m=100, params=TINY | sections)
+
+
+@pytest.fixture(scope="module")
+def first_build(tmp_path_factory):
+    return build_tiny(tmp_path_factory.mktemp("built")).folder.parent
+
+
+@pytest.fixture
+def built(first_build, tmp_path):
+    return shutil.copytree(first_build, tmp_path / "out")
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("name", ["dataset/study.ipynb", "layout/masts.csv", "scene/scene.xml"])
+def test_a_users_file_in_an_earlier_build_is_refused_before_any_work(built, name):
+    (built / name).write_text("mine")
+    before = contents(built)
+    with pytest.raises(PathskelError, match=f"^folder: .* holds {name.partition('/')[2]}, which"):
+        build_tiny(built, materials={"glass_share": 0})
+    assert contents(built) == before
+
+
+def test_an_input_that_the_call_would_replace_is_refused(built):
+    with pytest.raises(PathskelError, match=r"^params: map\.streets_file: it lies in"):
+        build_tiny(built, map={"streets_file": built / "map/streets.parquet"})
+    with pytest.raises(PathskelError, match=r"^params: layout\.sites\.file: it lies in"):
+        build_tiny(built, layout={"sites": {"file": built / "dataset/sites.parquet"}})
+
+
+def test_an_earlier_releases_folder_is_built_again_through_its_link(built, tmp_path):
+    for record in built.glob("*/.pathskel-record"):
+        record.unlink()
+    (built / "dataset").symlink_to((built / "dataset").rename(tmp_path / "elsewhere"))
+    for size in (2, 3):
+        build_tiny(built, skeleton={"size": size})
+    assert (built / "dataset").is_symlink()
+    assert load(tmp_path / "elsewhere").manifest["params"]["skeleton"]["size"] == 3
+
+
+def test_a_second_call_is_refused_while_the_first_works_and_touches_nothing(built, monkeypatch):
+    trace = build.trace.run
+
+    def trace_after_other_calls(city):
+        monkeypatch.undo()
+        before = contents(built)
+        for call in (partial(build_tiny, materials={"glass_share": 1}), build_twin):
+            with pytest.raises(PathskelError, match="another run is writing it"):
+                call(built)
+        assert contents(built) == before
+        trace(city)
+
+    monkeypatch.setattr(build.trace, "run", trace_after_other_calls)
+    assert set(build_tiny(built, materials={"glass_share": 0}).buildings["material"]) == {"brick"}
+    assert not (built / "scene/meshes/glass.ply").exists()

@@ -1,8 +1,11 @@
 import datetime
+import errno
 import hashlib
 import json
 import re
 import shutil
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
 from functools import partial
@@ -252,14 +255,14 @@ def test_an_archive_unpacks_to_a_sound_folder(coarse, tmp_path):
 @pytest.mark.usefixtures("without_picture")
 def test_nothing_is_overwritten_unasked_or_left_half_done(coarse, published, tmp_path):
     target = shutil.copytree(published, tmp_path / "streets")
-    with pytest.raises(PathskelError, match=r"already published.*--force"):
+    with pytest.raises(PathskelError, match="already published"):
         publish(target, [coarse], RELEASE, {})
     with pytest.raises(FileNotFoundError):
         publish(target, [coarse], RELEASE, {"x": tmp_path / "absent"}, replace=True)
     with pytest.raises(PathskelError, match="is not a publication"):
         publish(tmp_path, [coarse], RELEASE, {}, replace=True)
     (target / "notes.txt").touch()
-    with pytest.raises(PathskelError, match=r"also holds notes\.txt"):
+    with pytest.raises(PathskelError, match=r"holds notes\.txt"):
         publish(target, [coarse], RELEASE, {}, replace=True)
     assert list(tmp_path.iterdir()) == [target]
     assert (target / "SHA256SUMS").read_bytes() == (published / "SHA256SUMS").read_bytes()
@@ -326,3 +329,87 @@ result = {
     result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=target, scratch=tmp_path)
     assert result == {"paths.coarse": [15, 15], "paths.leafy": [23, 23], "trees.leafy": [6, 6]}
     assert "trees.coarse" not in card
+
+
+def sum_again(folder):
+    files = sorted(f for f in folder.rglob("*") if f.is_file() and f.name != "SHA256SUMS")
+    sums = (f"{hashlib.sha256(f.read_bytes()).hexdigest()}  {f.relative_to(folder)}" for f in files)
+    (folder / "SHA256SUMS").write_text("\n".join(sums))
+
+
+def unseal(folder):
+    """As the releases before the seal wrote it."""
+    about = json.loads((folder / "croissant.json").read_bytes())
+    about.pop("identifier", None)
+    (folder / "croissant.json").write_text(json.dumps(about))
+    sum_again(folder)
+
+
+@pytest.mark.usefixtures("without_picture")
+@pytest.mark.parametrize("archive", [False, True])
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ("", None),
+        ("unseal", None),
+        ("empty add sum", "not a publication"),
+        ("edit", "README.md, which was changed"),
+        ("edit sum", "not a publication"),
+        ("add", "thesis.tex, which pathskel did not write"),
+        ("add unseal", "thesis.tex, which pathskel did not write"),
+    ],
+)
+def test_only_an_untouched_publication_is_replaced(
+    coarse, published, tmp_path, archive, steps, message
+):
+    target = folder = shutil.copytree(published, tmp_path / "streets")
+    actions = {
+        "empty": lambda: (shutil.rmtree(folder), folder.mkdir()),
+        "add": (folder / "thesis.tex").touch,
+        "edit": lambda: (folder / "README.md").write_text("mine"),
+        "sum": partial(sum_again, folder),
+        "unseal": partial(unseal, folder),
+    }
+    for step in steps.split():
+        actions[step]()
+    if archive:
+        target = Path(shutil.make_archive(folder, "zip", tmp_path, "streets"))
+
+    def contents():
+        return {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
+
+    before = contents()
+    with pytest.raises(PathskelError) as unasked:
+        publish(target, [coarse], RELEASE, {})
+    assert "--force" not in str(unasked.value)
+    if message:
+        with pytest.raises(PathskelError, match=message):
+            publish(target, [coarse], RELEASE, {}, replace=True)
+    else:
+        publish(target, [coarse], RELEASE, {}, replace=True)
+    assert (contents() == before) == bool(message)
+
+
+@pytest.mark.parametrize("name", ["out", "out.zip"])
+def test_a_full_disk_names_the_publication(coarse, tmp_path, name):
+    def fill(folder):
+        raise OSError(errno.ENOSPC, "No space left on device", "sites.parquet")
+
+    with pytest.raises(PathskelError, match=f"^{tmp_path / name}: the disk is full"):
+        publish(tmp_path / name, [coarse], RELEASE, {}, add_tasks=fill)
+    assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("without_picture")
+def test_what_a_killed_archive_left_is_cleared(coarse, tmp_path):
+    code = f"""
+import datetime, os, pathlib, signal
+from pathskel.dataset import load
+from pathskel.dataset.publish.folder import Release, publish
+release, dataset = Release("a", "1.0.0", datetime.date.today()), load({str(coarse.folder)!r})
+kill = lambda folder: os.kill(os.getpid(), signal.SIGKILL)
+publish(pathlib.Path("out.zip"), [dataset], release, {{}}, add_tasks=kill)"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path)
+    assert any(tmp_path.iterdir())
+    publish(tmp_path / "out.zip", [coarse], RELEASE, {})
+    assert list(tmp_path.iterdir()) == [tmp_path / "out.zip"]

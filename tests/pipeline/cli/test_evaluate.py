@@ -74,6 +74,17 @@ def test_a_class_is_tuned_and_scored(command, target, tmp_path):
     assert rows["updates_per_route"].tolist() == [4, 8]
 
 
+def test_only_its_own_output_is_replaced(command, tmp_path):
+    file = tmp_path / "rows.csv"
+    for _ in range(2):
+        command("mine:Every", "--output", str(file))
+    for mine, fault in ((file, "was changed after"), (tmp_path / "own.csv", "has no record")):
+        mine.write_text("mine")
+        with pytest.raises(PathskelError, match=f"{mine.name} would be replaced.* {fault}"):
+            command("mine:Broken", "--output", str(mine))
+        assert mine.read_text() == "mine"
+
+
 def test_python_gives_the_commands_figures(command, canyon_root, tmp_path):
     command(f"{FixedDistance.__module__}:FixedDistance", "--output", str(tmp_path / "rows.csv"))
     table = evaluate(FixedDistance, load(canyon_root / "data/helsinki/dataset"), budgets=(4, 8))

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import pytest
 from typer.testing import CliRunner
-from workspaces import run, set_params
+from workspaces import run, run_stage, set_params
 
 from pathskel.common.credit import Credit
 from pathskel.dataset import PathskelError, load
@@ -33,8 +33,12 @@ def root(small_city, tmp_path, monkeypatch):
     return root
 
 
-def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root):
-    set_params(root, {"cities.helsinki.map.file": str(root / "private/map.pbf")})
+def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root, small_city):
+    shutil.copytree(small_city("dataset").root / "maps", root / "private")
+    set_params(root, {"cities.helsinki.map.file": str(root / "private/helsinki.osm.pbf")})
+    for stage in ("map", "dataset"):
+        run_stage(stage, open_city(root))
+    (root / "data/helsinki/map/notes.txt").write_text(str(root))
     dataset_stage.run(open_city(root))
     assert "names no author" in pathskel("publish")
     published = root / "published/helsinki-1.0.0"
@@ -56,10 +60,11 @@ def uncredit(root):
     facts = {
         "attribution": credit.attribution,
         "credit": asdict(credit),
-        "warnings": ["set map.credit", "other"],
+        "warnings": ["set map.credit", "the column `owner` is not used"],
     }
     file.write_text(json.dumps(json.loads(file.read_bytes()) | facts))
-    dataset_stage.run(open_city(root))
+    for stage in ("materials", "scene", "layout", "trace", "dataset"):
+        run_stage(stage, open_city(root))
 
 
 def test_a_missing_credit_is_asked_for_and_then_published_everywhere(root, monkeypatch):
@@ -77,7 +82,7 @@ def test_a_missing_credit_is_asked_for_and_then_published_everywhere(root, monke
     credit = {"openstreetmap": False, "other": True, "text": "A Survey", "licence": "CC0-1.0"}
     manifest, frozen = load("out").manifest, root / "out/cities/helsinki/map/map.json"
     about_map = json.loads(frozen.read_bytes())
-    assert manifest["map"]["warnings"] == about_map["warnings"] == ["other"]
+    assert manifest["map"]["warnings"] == about_map["warnings"] == []
     assert manifest["map"]["credit"] == about_map["credit"] == credit
     assert (
         manifest["attribution"] == about_map["attribution"] == "Map data: A Survey, under CC0-1.0"
@@ -111,19 +116,9 @@ def test_a_key_that_came_after_the_dataset_is_no_change_while_at_its_default(roo
         _current_dataset(open_city(root))
 
 
-def test_route_files_and_site_lists_travel_with_the_params(root):
-    (root / "routes").mkdir()
-    (root / "routes/walk.csv").write_text("lat,lon\n")
-    set_params(root, {"layout.routes.user": [{"file": str(root / "routes/walk.csv")}]})
-    for name in ("masts.shp", "masts.DBF", "masts.xlsx"):
-        (root / "routes" / name).touch()
-    set_params(root, {"layout.sites.file": "masts.shp"})
-    dataset_stage.run(open_city(root))
-    assert "Including routes/walk.csv" in pathskel("publish", "out", "--author", "A Lab")
-    (route,) = open_city(root / "out").params.layout.routes.user
-    assert (root / "out" / route.file).read_text() == "lat,lon\n"
-    assert open_city(root / "out").params.layout.sites.file == "routes/masts.shp"
-    assert {file.name for file in root.glob("out/routes/masts.*")} == {"masts.shp", "masts.DBF"}
+def replace_map(root):
+    (root / "maps").mkdir()
+    (root / "maps/helsinki.osm.pbf").write_bytes(b"another")
 
 
 @pytest.mark.parametrize(
@@ -131,6 +126,8 @@ def test_route_files_and_site_lists_travel_with_the_params(root):
     [
         (lambda root: set_params(root, {"trace.max_depth": 1}), "trace.max_depth: changed since"),
         (lambda root: (root / "data/helsinki/scene/scene.xml").write_text(""), "has changed since"),
+        (lambda root: (root / "data/helsinki/layout/layout.json").write_text(""), "was edited"),
+        (replace_map, "the map in maps/helsinki.osm.pbf has changed"),
         (lambda root: shutil.rmtree(root / "data/helsinki/dataset"), "has no dataset yet"),
     ],
 )
@@ -144,43 +141,37 @@ def test_a_stale_workspace_is_not_published(root, spoil, message):
 def test_the_reference_solvers_diffraction_is_recorded_as_stock(root, capsys, monkeypatch):
     # The chain solver stands in for the slow one; with these settings it has the same gains.
     monkeypatch.setattr("pathskel.raytrace.solvers.open.open_solver", ChainSolver)
-    settings = {"solver": "reference", "diffraction": True, "exact_diffraction": True}
+    settings = {"solver": "reference", "diffraction": True}
     set_params(root, {"trace": settings | {"mixed_edges": True, "max_depth": 1, "range_m": 10}})
     trace_stage.run(open_city(root))
     assert "stock Sionna 2.2's gains" in capsys.readouterr().err
     dataset_stage.run(open_city(root))
     pathskel("publish", "out")
-    manifest = load(root / "out").manifest
-    assert manifest["trace"]["exact_diffraction"] is False
-    assert manifest["params"]["trace"]["exact_diffraction"] is False
     assert "Sionna's uncorrected gains" in pathskel("info", "out")
     assert "have Sionna RT 2.2's gains" in (root / "out/README.md").read_text()
 
 
 @pytest.mark.parametrize(
-    ("diffraction", "released", "asked", "current"),
+    ("section", "keys", "stale"),
     [
-        (True, True, None, True),
-        (True, True, False, True),
-        (True, True, True, False),
-        (True, False, None, False),
-        (False, True, None, True),
-        (False, False, True, True),
+        ("trace", {}, None),
+        ("trace", {"diffraction": True}, "diffraction .* corrected"),
+        ("layout", {"sites": {"file": "masts.csv"}}, "which of your sites and routes are used"),
     ],
 )
-def test_stock_gains_are_current_if_params_yaml_meant_them(
-    root, diffraction, released, asked, current
+def test_an_earlier_releases_dataset_is_published_if_this_one_rebuilds_it(
+    root, section, keys, stale
 ):
+    for record in root.glob("data/*/*/.pathskel-record"):
+        record.unlink()
+    set_params(root, {f"{section}.{key}": value for key, value in keys.items()})
     file = root / "data/helsinki/dataset/manifest.json"
     manifest = json.loads(file.read_bytes())
-    manifest["params"]["trace"] |= {"diffraction": diffraction, "exact_diffraction": False}
-    if released:
-        del manifest["statistics"]["truncated_links"]
+    manifest["params"][section] = open_city(root).params.model_dump(mode="json")[section]
+    manifest["params"]["trace"]["exact_diffraction"] = False
     file.write_text(json.dumps(manifest))
-    section = {"max_depth": 3, "diffraction": diffraction}
-    set_params(root, {"trace": section | ({} if asked is None else {"exact_diffraction": asked})})
-    if current:
-        assert _current_dataset(open_city(root)).manifest == manifest
+    if stale:
+        with pytest.raises(PathskelError, match=f"{stale}.*dvc repro dataset@helsinki"):
+            pathskel("publish")
     else:
-        with pytest.raises(PathskelError, match=r"trace\.exact_diffraction: changed since"):
-            _current_dataset(open_city(root))
+        assert "Wrote" in pathskel("publish")

@@ -2,11 +2,13 @@ import json
 import shutil
 
 import pytest
-from workspaces import set_params
+from workspaces import run_stage, set_params
 
 from pathskel.dataset import PathskelError, channel_statistics, load
 from pathskel.dataset.verify.check import find_faults
+from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.stages import dataset as stage
+from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import scene, trace
 from pathskel.pipeline.workspace import open_city
 
@@ -41,11 +43,11 @@ def test_the_manifest_and_the_metrics_describe_the_tables(small_city):
 
 
 def test_neither_the_machine_nor_the_tile_size_reaches_the_manifest(root, small_dataset):
-    set_params(root, {"cities.helsinki.map.file": str(root / "a.pbf"), "trace.tile_points": 7})
+    file = shutil.copy(PRESETS["helsinki"].file, root)
+    set_params(root, {"cities.helsinki.map.file": file, "trace.tile_points": 7})
+    map_stage.run(open_city(root))
     stage.run(open_city(root))
-    expected = (
-        (small_dataset / "manifest.json").read_text().replace("maps/helsinki.osm.pbf", "a.pbf")
-    )
+    expected = (small_dataset / "manifest.json").read_text().replace("maps/helsinki", "helsinki")
     assert (root / "data/helsinki/dataset/manifest.json").read_text() == expected
 
 
@@ -78,3 +80,51 @@ def test_a_skeleton_larger_than_the_stored_paths_is_refused(root):
     with pytest.raises(PathskelError, match=r"skeleton\.size: 26 .* raise trace\.max_paths"):
         stage.run(open_city(root))
     assert len(load(root / "data/helsinki/dataset").links)
+
+
+@pytest.mark.parametrize(
+    ("changes", "rerun", "fault"),
+    [
+        ({"materials.glass_share": 0}, [], "materials was made with another materials.glass_share"),
+        ({"materials.glass_share": 0}, ["materials"], "scene was not made from the present"),
+        ({"scene.frequency_hz": 3e10}, ["scene"], "trace was not made from .*scene"),
+        ({"layout.sites.height_m": 5}, ["layout"], "trace was not made from .*layout"),
+        ({"trace.max_depth": 1}, [], "trace was made with another trace.max_depth"),
+        ({"map.level_height_m": 4}, [], "map was made with another map.level_height_m"),
+    ],
+)
+def test_inputs_that_disagree_make_no_dataset(root, changes, rerun, fault):
+    before = (root / "data/helsinki/dataset/manifest.json").read_bytes()
+    set_params(root, changes)
+    for name in rerun:
+        run_stage(name, open_city(root))
+    with pytest.raises(PathskelError, match=f"{fault}.*; run `dvc repro dataset@helsinki`"):
+        stage.run(open_city(root))
+    assert (root / "data/helsinki/dataset/manifest.json").read_bytes() == before
+
+
+def test_a_stage_keeps_a_users_file_and_replaces_an_earlier_releases_folder(root):
+    city = open_city(root)
+    mine = city.data("scene") / "meshes/statue.ply"
+    mine.write_text("mine")
+    for _ in ("with a record", "without"):
+        with pytest.raises(PathskelError, match=r"holds meshes/statue\.ply, which pathskel did"):
+            scene.run(city)
+        (city.data("scene") / ".pathskel-record").unlink(missing_ok=True)
+    mine.unlink()
+    with pytest.raises(PathskelError, match=r"scene is .* an earlier release wrote it"):
+        stage.run(city)
+    scene.run(city)
+    stage.run(city)
+
+    (city.data("scene") / "scene.xml").write_text("edited")
+    with pytest.raises(PathskelError, match=r"scene\.xml, which was changed after"):
+        scene.run(city)
+
+
+def test_a_twin_that_is_switched_off_takes_no_file_of_the_users_along(root):
+    twin = open_city(root).data("twin")
+    shutil.copytree(twin.with_name("scene"), twin / "scene")
+    (twin / "notes.txt").touch()
+    run_stage("twin", open_city(root))
+    assert sorted(path.name for path in twin.iterdir()) == ["notes.txt", "twin.json"]
