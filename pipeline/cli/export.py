@@ -72,6 +72,10 @@ def deepmimo(
     if is_taken and not force:
         raise PathskelError(f"{target} is already exported; give another --out")
     adopt(target, _SCENARIO_FILES)
+    # A scenario is made to be shared, and these keys name what the dataset left out too.
+    layout = dataset.manifest["params"].get("layout", {})
+    layout.pop("sites", None)
+    layout.get("routes", {}).pop("user", None)
     with replacing_folder(target) as draft:
         write_deepmimo(dataset, draft, pair)
     rows = dataset.manifest["rows"]

@@ -3,7 +3,7 @@
 import gzip
 import json
 import re
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -360,3 +360,20 @@ def test_following_the_streets_says_where_it_falls_short(run):
 def test_keys_that_would_have_no_effect_are_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         UserRoute(**keys)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_lines_that_were_used_give_the_same_points_to_the_last_bit(run, tmp_path, seed):
+    rng, used = np.random.default_rng(seed), {}
+    lap_m = np.column_stack([np.linspace(-70, 70, 15), np.zeros(15)])
+    laps_m = np.concatenate([lap_m[::way] for way in (1, -1) * 10]) + rng.uniform(-2, 2, (300, 2))
+    rows = "".join(f"{lat},{lon}\n" for lat, lon in FRAME.to_lat_lon(laps_m))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(module, "own_routes", partial(module.own_routes, used=used))
+        first, _ = run(f"lat,lon\n{rows}", name="2024-05-01  10:00", jumps="join")
+    (features,) = used.values()
+    again, _ = run(json.dumps({"type": "FeatureCollection", "features": features}), jumps="join")
+    assert len(first) == 20
+    assert [(k, v.tolist()) for k, v in again.items()] == [
+        (k, v.tolist()) for k, v in first.items()
+    ]

@@ -52,6 +52,17 @@ def test_each_pair_of_polarisations_is_a_scenario_of_its_own(tmp_path, monkeypat
         export("plain", "--polarisation", "hh")
 
 
+def test_a_scenario_names_none_of_the_users_sites_and_routes_by_its_params(tmp_path):
+    file = write_canyon(tmp_path / "data", spacing_m=10.0) / "manifest.json"
+    manifest = json.loads(file.read_bytes())
+    own = {"sites": {"file": "SECRET.csv"}, "routes": {"seed": 7, "user": [{"only": ["SECRET"]}]}}
+    manifest["params"]["layout"] = own
+    file.write_text(json.dumps(manifest))
+    export(str(file.parent), "--out", str(tmp_path))
+    params = json.loads((tmp_path / "canyon/params.json").read_bytes())
+    assert params["rt_params"]["raw_params"]["pathskel"]["layout"] == {"routes": {"seed": 7}}
+
+
 def test_a_city_without_a_dataset_is_told_how_to_get_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sections = {section: {} for section in SECTIONS}
