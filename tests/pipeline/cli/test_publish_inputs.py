@@ -16,6 +16,7 @@ from pathskel.dataset import PathskelError, load
 from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.params.edit import set_city
+from pathskel.pipeline.params.sites import PlacedSite
 from pathskel.pipeline.workspace import open_city
 
 pytestmark = pytest.mark.slow
@@ -117,6 +118,7 @@ def test_it_holds_nothing_that_was_not_used(published):
             assert private.encode() not in bytes(file.relative_to(published)) + content, file
     dataset, layout = load(published), open_city(published).params.layout
     assert [site.name for site in layout.sites.placed] == ["=north", "south"]
+    assert [site.tilt_deg for site in layout.sites.placed] == [PlacedSite(lat=0, lon=0).tilt_deg, 4]
     (file,) = published.glob("routes/*/*")
     (line,) = json.loads(file.read_bytes())["features"]
     lat_lon = np.array(line["geometry"]["coordinates"])[:, ::-1]
