@@ -58,7 +58,6 @@ def make_twin(city: City) -> dict[str, Any]:
     sections = with_key(
         truth.manifest["params"], "trace.tile_points", city.params.trace.tile_points
     )
-    sections["trace"].pop("exact_diffraction", None)  # which earlier releases had
     twin = _TwinCity(city.root, f"{name}-twin", twin_params(sections, wanted.seed), city)
     for stage in DATA_STAGES:
         claim(twin, stage)
