@@ -34,6 +34,8 @@ _INPUTS = {
     "trace": ("scene", "layout"),
     "dataset": ("map", "materials", "scene", "layout", "trace"),
 }
+# A stage reads the section of its name, and these: a site without a tilt gets the radio's.
+_OTHER_KEYS = {"layout": {"channel": {"tx_tilt_deg"}}}
 DATA_STAGES = tuple(_INPUTS)
 _FILES = {
     "map": KnownNames("map.json", r"(buildings|streets|trees)\.parquet"),
@@ -133,6 +135,12 @@ def is_recorded(city: City, stage: str) -> bool:
     return "inputs" in read_record(city.data(stage))
 
 
+def changed_key(city: City, stage: str) -> str | None:
+    """A key that the stage reads, and that had another value when its folder was recorded."""
+    used, now = read_record(city.data(stage)).get("params"), _section(city, stage)
+    return None if used in (None, now) else first_change(used, now)
+
+
 def is_datasets_input(city: City, stage: str) -> bool:
     """Whether a stage's folder is as the stage wrote it, and as the dataset was made of it."""
     now = own_files(city, stage)
@@ -167,7 +175,8 @@ def _made_from(city: City, stage: str) -> dict[str, Any]:
 
 
 def _section(city: City, stage: str) -> dict[str, Any]:
-    return deciding(city.params.model_dump(mode="json", include={stage}))
+    keys: dict[str, Any] = {stage: True, **_OTHER_KEYS.get(stage, {})}
+    return deciding(city.params.model_dump(mode="json", include=keys))
 
 
 def _disagreement(city: City, stage: str, digests: Mapping[str, str]) -> str | None:

@@ -22,6 +22,7 @@ from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.sites import SitesParams
 from pathskel.pipeline.params.user_route import UserRoute
 from pathskel.pipeline.provenance import (
+    changed_key,
     deciding,
     first_change,
     is_datasets_input,
@@ -78,8 +79,12 @@ def _changed_params(city: City, dataset: Dataset) -> str | None:
     now["trace"] |= asdict(city.params.trace.settings())  # a manifest has what was really used
     if used != deciding(now):
         return f"params.yaml: {first_change(used, deciding(now))}: changed"
+    if key := changed_key(city, "layout"):
+        return f"params.yaml: {key}: changed"
     if is_recorded(city, "dataset"):
         return None
+    if city.params.channel.tx_tilt_deg:
+        return "pathskel has begun to store the tilt of every site"
     if city.params.trace.diffraction or city.params.scene.trees.enabled:
         return "pathskel's diffraction and its loss in trees were corrected"
     layout = city.params.layout

@@ -127,6 +127,7 @@ def replace_map(root):
         (lambda root: set_params(root, {"trace.max_depth": 1}), "trace.max_depth: changed since"),
         (lambda root: (root / "data/helsinki/scene/scene.xml").write_text(""), "has changed since"),
         (lambda root: (root / "data/helsinki/layout/layout.json").write_text(""), "was edited"),
+        (lambda root: set_params(root, {"channel.tx_tilt_deg": 5}), "tx_tilt_deg: changed since"),
         (replace_map, "the map in maps/helsinki.osm.pbf has changed"),
         (lambda root: shutil.rmtree(root / "data/helsinki/dataset"), "has no dataset yet"),
     ],
