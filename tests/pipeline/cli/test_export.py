@@ -23,9 +23,15 @@ def test_an_export_is_named_in_lower_case_and_replaces_only_its_like(tmp_path, m
     with pytest.raises(PathskelError, match="holds East, West; name one with --city"):
         export("all")
     assert "beyond trace.range_m" in export("all", "--city", "West")
-    with pytest.raises(PathskelError, match="add --force"):
+    with pytest.raises(PathskelError, match=r"already exported; give another --out$"):
         export("all/cities/West")
     assert "Wrote deepmimo_scenarios/west" in export("all/cities/West", "--force")
+
+    (tmp_path / "deepmimo_scenarios/west/.pathskel-record").unlink(missing_ok=True)
+    assert "Wrote" in export("all/cities/West", "--force")  # as an earlier release left it
+    (tmp_path / "deepmimo_scenarios/west/mine.npz").touch()
+    with pytest.raises(PathskelError, match=r"holds mine\.npz, which pathskel did not write"):
+        export("all/cities/West", "--force")
 
     (tmp_path / "deepmimo_scenarios/west/params.json").write_text('{"rt_params": {}}')
     with pytest.raises(PathskelError, match="is not pathskel's export"):
@@ -44,6 +50,17 @@ def test_each_pair_of_polarisations_is_a_scenario_of_its_own(tmp_path, monkeypat
         export("leafy", "--polarisation", "h")
     with pytest.raises(PathskelError, match=r"only vv; build it with trace\.polarisation: both"):
         export("plain", "--polarisation", "hh")
+
+
+def test_a_scenario_names_none_of_the_users_sites_and_routes_by_its_params(tmp_path):
+    file = write_canyon(tmp_path / "data", spacing_m=10.0) / "manifest.json"
+    manifest = json.loads(file.read_bytes())
+    own = {"sites": {"file": "SECRET.csv"}, "routes": {"seed": 7, "user": [{"only": ["SECRET"]}]}}
+    manifest["params"]["layout"] = own
+    file.write_text(json.dumps(manifest))
+    export(str(file.parent), "--out", str(tmp_path))
+    params = json.loads((tmp_path / "canyon/params.json").read_bytes())
+    assert params["rt_params"]["raw_params"]["pathskel"]["layout"] == {"routes": {"seed": 7}}
 
 
 def test_a_city_without_a_dataset_is_told_how_to_get_one(tmp_path, monkeypatch):
