@@ -82,6 +82,7 @@ stages:
         - ${code}/pipeline/params/user_route.py
         - ${code}/pipeline/own_routes.py
         - ${code}/pipeline/own_sites.py
+        - ${code}/pipeline/used_inputs.py
         - ${code}/pipeline/city/layout
         - ${code}/pipeline/city/osm
         - ${code}/dataset/schema.py
@@ -256,6 +257,7 @@ stages:
         - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/csv_file.py
         - ${code}/common/intervals.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
@@ -306,6 +308,7 @@ stages:
         - ${code}/common/compiled.py
         - ${code}/common/constants.py
         - ${code}/common/credit.py
+        - ${code}/common/csv_file.py
         - ${code}/common/intervals.py
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
@@ -363,6 +366,7 @@ stages:
         - ${code}/common/colours.py
         - ${code}/common/compiled.py
         - ${code}/common/constants.py
+        - ${code}/common/csv_file.py
         - ${code}/common/intervals.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py

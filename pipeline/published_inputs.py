@@ -18,6 +18,7 @@ from pathskel.dataset.read.dataset import Dataset
 from pathskel.pipeline.city.layout.wording import some
 from pathskel.pipeline.city.osm.formats.files import checksum
 from pathskel.pipeline.city.osm.reading import map_paths
+from pathskel.pipeline.params.load import without_retired
 from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.sites import SitesParams
 from pathskel.pipeline.params.user_route import UserRoute
@@ -73,7 +74,7 @@ def published_inputs(city: City, dataset: Dataset) -> tuple[dict[str, Any], dict
 
 
 def _changed_params(city: City, dataset: Dataset) -> str | None:
-    recorded = dataset.manifest["params"]
+    recorded = without_retired(dataset.manifest["params"])
     used = deciding({name: _as_today(city, name, recorded[name]) for name in recorded})
     now = city.params.model_dump(mode="json", include=set(recorded))
     now["trace"] |= asdict(city.params.trace.settings())  # a manifest has what was really used
@@ -96,9 +97,7 @@ def _changed_params(city: City, dataset: Dataset) -> str | None:
 def _as_today(city: City, section: str, recorded: Any) -> object:
     """A section of a manifest's params, with the keys that this release has."""
     try:
-        model = getattr(city.params, section)
-        kept = {key: value for key, value in recorded.items() if key != "exact_diffraction"}
-        model = model.model_validate(kept)
+        model = getattr(city.params, section).model_validate(recorded)
     except (AttributeError, ValidationError):  # a later release wrote it
         return recorded
     return model.model_dump(mode="json") | (asdict(model.settings()) if section == "trace" else {})

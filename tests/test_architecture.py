@@ -31,6 +31,7 @@ PLUMBING = {
     "pathskel.common.cores",
     "pathskel.common.errors",
     "pathskel.common.limits",
+    "pathskel.common.ownership",
     "pathskel.common.processes",
     "pathskel.common.progress",
     "pathskel.pipeline.params.city",
@@ -38,6 +39,7 @@ PLUMBING = {
     "pathskel.pipeline.params.errors",
     "pathskel.pipeline.params.load",
     "pathskel.pipeline.params.section",
+    "pathskel.pipeline.provenance",
     "pathskel.pipeline.workspace",
 }
 

@@ -16,9 +16,11 @@ from pathskel.pipeline.city.osm.reading import (
     unwatched,
 )
 from pathskel.pipeline.city.osm.window import Window
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 
 
+@recorded("map")
 def run(city: City) -> None:
     """Write buildings.parquet, streets.parquet, trees.parquet and map.json."""
     params = city.params.map

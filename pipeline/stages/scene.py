@@ -12,6 +12,7 @@ from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.params.scene import GlassParams, MediumParams, SceneParams, WallParams
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.scene.foliage import foliage_loss_db_per_m
 from pathskel.raytrace.scene.materials import Material, Medium, coat, make_material
@@ -22,6 +23,7 @@ from pathskel.raytrace.scene.write import write_scene
 _GROUND_THICKNESS_M = 1.0
 
 
+@recorded("scene")
 def run(city: City) -> None:
     """Write data/<city>/scene/."""
     params = city.params.scene

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.notices import tracing_notices
@@ -25,6 +26,7 @@ _KEYS = {
 }
 
 
+@recorded("trace")
 def run(city: City) -> None:
     """Write data/<city>/trace/, on the Dask scheduler in PATHSKEL_SCHEDULER if that is set."""
     params = city.params.trace

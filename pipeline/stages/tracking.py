@@ -11,10 +11,12 @@ from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
 from pathskel.pipeline.params.errors import arguments_from
+from pathskel.pipeline.provenance import recorded
 from pathskel.pipeline.twin_data import load_twin
 from pathskel.pipeline.workspace import City
 
 
+@recorded("tracking")
 def run(city: City) -> None:
     """Write results/<city>/tracking, its metrics and the `tradeoff` plot."""
     tracking = city.params.tracking

@@ -284,7 +284,7 @@ def test_a_full_disk_is_one_line_and_the_run_resumes(trace, solver, tmp_path, mo
     write_bytes = Path.write_bytes
 
     def write_until_full(file, data):
-        if len(content(tmp_path / "checkpoints")) < 6:
+        if len(list(tmp_path.glob("checkpoints/[!.]*"))) < 6:
             return write_bytes(file, data)
         write_bytes(file, data[:100])
         raise OSError(code, os.strerror(code))
