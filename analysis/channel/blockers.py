@@ -1,19 +1,17 @@
 """People who cut paths on their last stretch: those who walk past, and the user."""
 
-import math
-
 import numpy as np
 
 from pathskel.common.arrays import Bools, Floats
+from pathskel.dataset.read.orientation import Orientation, in_array_frame, wrapped_deg
 
 BLOCKER_RADIUS_M = 0.25
 BLOCKER_SPEED_M_PER_S = 5 / 3.6
 BLOCKER_HEIGHT_M = 1.8
 REACH_M = 10.0
-# The user is a blocker who hides 120° about the device's azimuth of 260°, as does the self-blocking
-# region of TR 38.901, Table 7.6.4.1-1, for a device held upright.
-_BODY_BEARING_DEG = 260.0
-_BODY_DISTANCE_M = BLOCKER_RADIUS_M / math.sin(math.radians(60))
+# The self-blocking region of TR 38.901, Table 7.6.4.1-1, in portrait mode: its middle and its span.
+_BODY_AZIMUTH_DEG, _BODY_WIDTH_DEG = 260.0, 120.0
+_BODY_ZENITH_DEG, _BODY_HEIGHT_DEG = 100.0, 80.0
 
 
 def blocked_paths(
@@ -39,28 +37,24 @@ def blocked_paths(
     velocity = BLOCKER_SPEED_M_PER_S * np.stack([np.cos(course_rad), np.sin(course_rad)], axis=-1)
     # The crowd repeats every side_m, which keeps its density around a user who walks on.
     offset_m = (start_m + time_s[:, None, None] * velocity - position_m[:, None]) % side_m
-    east_m, north_m = np.moveaxis(offset_m - side_m / 2, -1, 0)
-    return _cut(east_m, north_m, aoa_azimuth_deg, aoa_zenith_deg, antenna_height_m)
-
-
-def shadowed_paths(
-    facing_deg: Floats, aoa_azimuth_deg: Floats, aoa_zenith_deg: Floats, antenna_height_m: float
-) -> Bools:
-    """Which paths (S, P) pass through the user's own body, for a device that faces so (S,)."""
-    bearing_rad = np.radians(facing_deg + _BODY_BEARING_DEG)[:, None]
-    east_m, north_m = _BODY_DISTANCE_M * np.cos(bearing_rad), _BODY_DISTANCE_M * np.sin(bearing_rad)
-    return _cut(east_m, north_m, aoa_azimuth_deg, aoa_zenith_deg, antenna_height_m)
-
-
-def _cut(
-    east_m: Floats, north_m: Floats, azimuth_deg: Floats, zenith_deg: Floats, height_m: float
-) -> Bools:
-    """Whether any blocker, at these offsets (S, blockers) from the antenna, is on a path (S, P)."""
-    east_m, north_m = east_m[:, None], north_m[:, None]
-    azimuth_rad = np.radians(azimuth_deg)[..., None]
+    east_m, north_m = np.moveaxis(offset_m[:, None] - side_m / 2, -1, 0)
+    azimuth_rad = np.radians(aoa_azimuth_deg)[..., None]
     cos, sin = np.cos(azimuth_rad), np.sin(azimuth_rad)
     along_m, across_m = east_m * cos + north_m * sin, north_m * cos - east_m * sin
-    climb = np.tan(np.radians(90 - zenith_deg))[..., None]
-    low = height_m + along_m * climb < BLOCKER_HEIGHT_M
+    climb = np.tan(np.radians(90 - aoa_zenith_deg))[..., None]
+    low = antenna_height_m + along_m * climb < BLOCKER_HEIGHT_M
     cuts = (np.abs(across_m) < BLOCKER_RADIUS_M) & (along_m > 0) & (along_m < REACH_M) & low
     return np.asarray(cuts.any(axis=-1))
+
+
+def shadowed_paths(device: Orientation, aoa_azimuth_deg: Floats, aoa_zenith_deg: Floats) -> Bools:
+    """Which paths (S, P) the user's own body cuts, for a device that is held so (S, 1).
+
+    The region is fixed in the device's frame, so it turns and sways with it, at any height.
+    """
+    x, y, z = in_array_frame(aoa_azimuth_deg, aoa_zenith_deg, device)
+    aside_deg = wrapped_deg(np.degrees(np.arctan2(y, x)) - _BODY_AZIMUTH_DEG)
+    below_deg = np.degrees(np.arctan2(np.hypot(x, y), z)) - _BODY_ZENITH_DEG
+    return np.asarray(
+        (np.abs(aside_deg) < _BODY_WIDTH_DEG / 2) & (np.abs(below_deg) < _BODY_HEIGHT_DEG / 2)
+    )

@@ -107,8 +107,7 @@ class SiteLinks:
             where = walk.position_m[:, :2], walk.time_s, *self._arrivals_deg, height_m
             loss_db[blocked_paths(rng, model.blockers_per_m2, *where)] += model.blocker_loss_db
         if model.body_loss_db > 0:
-            shadowed = shadowed_paths(walk.device_deg[:, 0], *self._arrivals_deg, height_m)
-            loss_db[shadowed] += model.body_loss_db
+            loss_db[shadowed_paths(walk.orientation, *self._arrivals_deg)] += model.body_loss_db
         return loss_db
 
 

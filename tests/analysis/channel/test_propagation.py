@@ -2,9 +2,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from pathskel.analysis.channel.blockers import blocked_paths, shadowed_paths
 from pathskel.analysis.channel.propagation import paper_gain_db, rayleigh_fading, traced_fading
+from pathskel.dataset.read.orientation import Orientation, unit_vectors
 
 LIGHT = 299_792_458.0
 
@@ -56,16 +58,12 @@ def test_people_shadow_a_drone_only_where_its_ray_comes_up_from_among_them():
     assert not cut[:, 1:].any()
 
 
-@pytest.mark.parametrize("facing_deg", [0, 135, -70])
-def test_the_body_hides_120_degrees_about_the_devices_azimuth_of_260(facing_deg):
-    off_deg = np.arange(0.5, 360)[None]
-    level = np.full_like(off_deg, 90)
-    hidden = shadowed_paths(np.array([facing_deg]), facing_deg + off_deg, level, 1.5)
-    assert np.array_equal(hidden, (off_deg > 200) & (off_deg < 320))
-
-
-def test_a_steep_path_passes_over_the_users_head():
-    # The head is 0.3 m above the device and 0.25 / sin 60° = 0.29 m from it: 46° up.
-    zenith_deg = np.array([[120.0, 90, 45, 43]])
-    hidden = shadowed_paths(np.zeros(1), np.full((1, 4), 260.0), zenith_deg, 1.5)
-    assert hidden[0].tolist() == [True, True, True, False]
+@pytest.mark.parametrize("held_deg", [(0, 0, 0), (135, 0, 0), (-70, 40, 0), (20, -25, 60)])
+def test_the_body_hides_the_region_of_tr_38_901_in_the_devices_frame(held_deg):
+    # Table 7.6.4.1-1, portrait mode: 260 ± 60° in azimuth, and 100 ± 40° in zenith.
+    azimuth_deg, zenith_deg = np.mgrid[0.5:360, 0.5:180].reshape(2, -1)
+    turn = Rotation.from_euler("ZYX", held_deg, degrees=True)
+    x, y, z = turn.apply(unit_vectors(azimuth_deg, zenith_deg)).T
+    world_deg = np.degrees([np.arctan2(y, x), np.arccos(z)])
+    hidden = shadowed_paths(Orientation(*np.float64(held_deg)), *world_deg)
+    assert np.array_equal(hidden, (abs(azimuth_deg - 260) < 60) & (abs(zenith_deg - 100) < 40))
