@@ -31,7 +31,9 @@ class PlacedSite(Section):
     boresight_deg: float | None = Field(
         None, ge=-360, le=360, description="counter-clockwise from east, in place of azimuth_deg"
     )
-    tilt_deg: float = Field(0.0, ge=-90, le=90, description="downward")
+    tilt_deg: float | None = Field(
+        None, ge=-90, le=90, description="downward; null: `channel.tx_tilt_deg`"
+    )
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

@@ -130,7 +130,7 @@ class _RowReader:
             above_roof_m=None if height_m else self._value(row, "above_roof", 0.5, 200),
             azimuth_deg=self._value(row, "azimuth", -360, 360),
             boresight_deg=self._value(row, "boresight", -360, 360),
-            tilt_deg=self._value(row, "tilt", -90, 90) or 0.0,
+            tilt_deg=self._value(row, "tilt", -90, 90),
         )
 
     def account(self) -> str:
@@ -171,12 +171,16 @@ class _RowReader:
                 [at for at, site in sites if site.azimuth_deg is site.boresight_deg is None],
             ),
             (
+                "no tilt, so channel.tx_tilt_deg is used",
+                [at for at, site in sites if site.tilt_deg is None],
+            ),
+            (
                 "a negative tilt, which faces upward",
-                [at for at, site in sites if site.tilt_deg < 0],
+                [at for at, site in sites if (site.tilt_deg or 0) < 0],
             ),
             (
                 f"a tilt of {_STEEP_DEG} degrees or more; some vendors write tenths of a degree",
-                [at for at, site in sites if site.tilt_deg >= _STEEP_DEG],
+                [at for at, site in sites if (site.tilt_deg or 0) >= _STEEP_DEG],
             ),
         ):
             if lacking:

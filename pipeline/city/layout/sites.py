@@ -1,6 +1,6 @@
 """Choosing wall-mounted sites that cover the streets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -28,19 +28,24 @@ _HALF_WORTH_M = 80.0  # a street seen from this far is worth half of one at the 
 
 @dataclass(frozen=True)
 class Site:
-    """A base station, or one sector of it. `tilt_deg` is downward."""
+    """A base station, or one sector of it. `tilt_deg` is downward, and None until it is given."""
 
     x_m: float
     y_m: float
     z_m: float
     boresight_deg: float
-    tilt_deg: float = 0.0
+    tilt_deg: float | None = None
     name: str | None = None
 
     @property
     def position_m(self) -> Floats:
         """x, y and z."""
         return np.array([self.x_m, self.y_m, self.z_m])
+
+
+def with_tilts(sites: list[Site], tilt_deg: float) -> list[Site]:
+    """The sites, with this tilt for those that were given none. A tilt of 0 stays."""
+    return [replace(site, tilt_deg=tilt_deg) if site.tilt_deg is None else site for site in sites]
 
 
 def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:

@@ -174,7 +174,7 @@ def test_a_row_of_units_under_the_header_counts(from_text):
         ({"bearing": "SW", "Mechanical Tilt": "2", "Electrical Tilt": "4,5"}, 225, 6.5),
         ({"Azimut": "0", "M-Tilt": "", "E_TILT": "3"}, 0, 3),
         ({"az_deg": "omni", "mtilt": "2", "etilt": "3", "total tilt": "5"}, None, 5),
-        ({"azimuth_rad": "1.57", "uptilt": "3", "azimuth beamwidth": "65"}, None, 0),
+        ({"azimuth_rad": "1.57", "uptilt": "3", "azimuth beamwidth": "65"}, None, None),
     ],
 )
 def test_directions(one, cells, azimuth_deg, tilt_deg):
