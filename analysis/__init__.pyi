@@ -2,6 +2,7 @@ from .channel.radio import Radio as Radio
 from .measurements.comparison import Comparison as Comparison
 from .tracking.database import GridDatabase as GridDatabase
 from .tracking.evaluation import evaluate as evaluate
+from .tracking.policy import Listen as Listen
 from .tracking.policy import Pilots as Pilots
 from .tracking.policy import Policy as Policy
 from .tracking.policy import Probe as Probe

@@ -29,7 +29,6 @@ COMPARED = (
     "full_sweep",
     "nr_procedure",
     "kalman",
-    "nr_procedure_20ms",
 )
 
 
@@ -47,11 +46,12 @@ def worth_table(cities: dict[str, pd.DataFrame], results: Path) -> str:
                 percent(table["outage_share"]["optimum"]),
                 *map(percent, shares),
                 summary["headline"]["Throughput that the database adds"],
+                summary["headline"]["Throughput over NR's"],
             ]
         )
     header = [
         *("Window", "Steps in sight", "Outage of the optimum", "`lookahead`", "`local_search`"),
-        *("`closed_loop`", "Throughput that the database adds"),
+        *("`closed_loop`", "Throughput that the database adds", "Throughput over NR's"),
     ]
     return markdown(header, rows)
 

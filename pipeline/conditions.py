@@ -32,6 +32,7 @@ def conditions_from(channel: ChannelParams, tracking: TrackingParams) -> Conditi
         channel.model_dump(include={field.name for field in fields(part)})
         for part in (Radio, Propagation)
     )
+    del radio["tx_tilt_deg"]  # the layout has given it to the sites
     for end in ("tx_element", "rx_element"):
         radio[end] = AntennaElement(**radio[end]) if radio[end]["polarisation"] else None
     handover = Handover(**tracking.handover.model_dump(exclude={"enabled"}))

@@ -33,6 +33,7 @@ TIME_TO_TRIGGER_S: Final = 0.32
 # What pilots and messages cost, as docs/policies.md explains.
 INTERVAL_S: Final = 0.02
 PILOT_S: Final = 15.909e-6
+SSB_PERIOD_S: Final = 0.02  # what a user assumes at its first access: TS 38.213, 4.1
 MESSAGE_S: Final = 15.909e-6
 CONTROL_RATE_BPS: Final = 27.5e6
 BITS_PER_PATH: Final = 32

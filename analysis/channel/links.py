@@ -1,5 +1,6 @@
 """The narrowband channel of many links, and what a pair of beams receives over it."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -63,7 +64,7 @@ class Channel:
         sent = ends[0].pattern(tx, self.tx) ** 2 * power[:, None]
         return np.asarray(sent @ ends[1].pattern(rx, self.rx).swapaxes(1, 2) ** 2 / SCALE**2)
 
-    def best_power(self, ends: Ends) -> Floats:
+    def best_power(self, ends: Ends, advance: Callable[[int], None] = lambda links: None) -> Floats:
         """The most that any weights give one stream, on the user's best panel, (links,).
 
         This is H's largest singular value, squared, over the gains of both ends.
@@ -71,8 +72,12 @@ class Channel:
         paths, elements = self.gain.shape[-1], int(ends[1].columns) * ends[1].rows
         batch = max(1, _ENTRIES_PER_BATCH // max(paths, 2 * elements) ** 2)
         batches = (self[at : at + batch] for at in range(0, len(self.gain), batch))
+        parts = [np.zeros(0)]
         with ThreadPoolExecutor(count_cores()) as threads:
-            return np.concatenate([[], *threads.map(lambda some: some._best_power(*ends), batches)])
+            for part in threads.map(lambda some: some._best_power(*ends), batches):
+                parts.append(part)
+                advance(len(part))
+        return np.concatenate(parts)
 
     def _best_power(self, site: Panels, user: Panels) -> Floats:
         # H Hᴴ needs only how alike the site's responses to any two paths are, however many

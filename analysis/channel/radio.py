@@ -1,14 +1,17 @@
 """What both ends know of their own equipment: the arrays and the link budget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.arrays import beam_pattern
+from pathskel.analysis.channel.limits import check_array_sizes
 from pathskel.analysis.channel.links import Ends
-from pathskel.analysis.channel.panels import Panels, panel_of
+from pathskel.analysis.channel.panels import Aims, Panels, panel_of
 from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_number, check_type
 from pathskel.common.conversion import as_array, common_shape
@@ -18,7 +21,23 @@ from pathskel.dataset.read.element import AntennaElement
 # Pilots are simulated in single precision, which holds no amplitude above 3e38, or 770 dB.
 _HIGHEST_SNR_DB = 750.0
 
+Class = TypeVar("Class", bound=type[Any])
 
+
+def _noting_arguments(kind: Class) -> Class:
+    """Have objects keep their arguments' names, since a given value may equal the default."""
+    initialise = kind.__init__
+
+    @wraps(initialise)
+    def noting(self: object, *values: object, **given: object) -> None:
+        initialise(self, *values, **given)
+        vars(self)["_given"] = tuple(given)
+
+    kind.__init__ = noting
+    return kind
+
+
+@_noting_arguments
 @dataclass(frozen=True, kw_only=True)
 class Radio:
     """The arrays at both ends of a link, and its power budget.
@@ -27,6 +46,9 @@ class Radio:
     Such an array sees a direction only through its *sine*, sin(azimuth − the azimuth that the array
     faces). With more rows or an element, it is a planar panel as `AntennaArray.upa` makes it, and
     its beams have a zenith too. The first five defaults are those of the paper's Table I.
+
+    `evaluate` takes from a radio only the arguments that it was made with, and the others from its
+    profile. A copy by `dataclasses.replace` is made with all of them.
 
     Attributes:
         tx_antennas: The number of elements in a row of the site's array, N_Tx.
@@ -39,7 +61,8 @@ class Radio:
         tx_rows: The number of rows of the site's panel.
         tx_element: Its elements' pattern and polarisation. None is isotropic and vertical. Two
             polarisations carry the same beam, and are combined for the most power.
-        tx_tilt_deg: How far it faces downward, at a site that has no tilt of its own.
+        tx_tilt_deg: How far it faces downward at every site, in place of the sites' own tilts, as
+            in `Dataset.channels`. None leaves each site its `tilt_deg` of the dataset.
         rx_rows: The number of rows of each of the user's panels.
         rx_element: Their elements, as for `tx_element`.
         rx_panels: How many like panels face evenly around the device: two are back to back. A beam
@@ -47,7 +70,8 @@ class Radio:
         max_bits_per_s_per_hz: What the best modulation and code carry. None sets no limit.
 
     Raises:
-        PathskelError: If a value is no finite number, or is out of its range.
+        PathskelError: If a value is no finite number, or is out of its range, or if the arrays
+            are too large to simulate: over 65,536 pairs of beams, or 64 elements in a user's panel.
     """
 
     tx_antennas: int = defaults.TX_ANTENNAS
@@ -59,7 +83,7 @@ class Radio:
     codebook_oversampling: int = defaults.CODEBOOK_OVERSAMPLING
     tx_rows: int = 1
     tx_element: AntennaElement | None = None
-    tx_tilt_deg: float = 0.0
+    tx_tilt_deg: float | None = None
     rx_rows: int = 1
     rx_element: AntennaElement | None = None
     rx_panels: int = 1
@@ -75,7 +99,8 @@ class Radio:
         for name in ("tx_element", "rx_element"):
             if (element := getattr(self, name)) is not None:
                 check_type(name, element, AntennaElement, "give a pathskel.dataset.AntennaElement")
-        check_number("tx_tilt_deg", self.tx_tilt_deg, at_least=-90, at_most=90)
+        if self.tx_tilt_deg is not None:
+            check_number("tx_tilt_deg", self.tx_tilt_deg, at_least=-90, at_most=90)
         if self.max_bits_per_s_per_hz is not None:
             check_number("max_bits_per_s_per_hz", self.max_bits_per_s_per_hz, above=0)
         check_number("bandwidth_hz", self.bandwidth_hz, above=0)
@@ -89,6 +114,8 @@ class Radio:
                 "tx_power_dbm" if snr_db > _HIGHEST_SNR_DB else "pilot_gain_db",
                 f"it puts the SNR above {_HIGHEST_SNR_DB:g} dB; give powers and gains in decibels",
             )
+        if np.ndim(self.tx_antennas) == np.ndim(self.rx_antennas) == 0:  # else they plot a curve
+            check_array_sizes(self, ideal_user=self.rx_element is None)
 
     @property
     def _noise_dbm(self) -> float:
@@ -184,6 +211,21 @@ def ends_of(radio: Radio) -> Ends:
         Panels(radio.tx_antennas, int(radio.tx_rows), radio.tx_element),
         Panels(radio.rx_antennas, int(radio.rx_rows), radio.rx_element, int(radio.rx_panels)),
     )
+
+
+def grids_of(radio: Radio) -> tuple[Aims, Aims]:
+    """The site's grid of beams, and the user's. A user's panel is not oversampled."""
+    return _grids(*ends_of(radio), radio.codebook_oversampling)
+
+
+@cache
+def _grids(site: Panels, user: Panels, oversampling: int) -> tuple[Aims, Aims]:
+    return site.grid(oversampling), user.grid(oversampling if user.level else 1)
+
+
+def laid_over(radio: Radio, base: Radio) -> Radio:
+    """`base`, with the arguments that `radio` was made with."""
+    return replace(base, **{name: getattr(radio, name) for name in vars(radio)["_given"]})
 
 
 def is_linear(radio: Radio) -> bool:

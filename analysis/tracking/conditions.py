@@ -15,6 +15,7 @@ class Costs:
 
     interval_s: float = defaults.INTERVAL_S
     pilot_s: float = defaults.PILOT_S
+    ssb_period_s: float = defaults.SSB_PERIOD_S
     message_s: float = defaults.MESSAGE_S
     control_rate_bps: float = defaults.CONTROL_RATE_BPS
     bits_per_path: int = defaults.BITS_PER_PATH
@@ -65,7 +66,6 @@ PROFILES = {
         radio=Radio(
             tx_rows=8,
             tx_element=AntennaElement(polarisation="cross"),
-            tx_tilt_deg=10,
             rx_antennas=2,
             rx_rows=2,
             rx_element=AntennaElement(polarisation="VH", beamwidth_deg=90, gain_dbi=5),

@@ -1,7 +1,7 @@
 """The sites' skeleton database: one skeleton for each outdoor cell of the grid."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class GridDatabase:
 
     Attributes:
         skeletons: All stored skeletons, (entries, L). Row 0 is empty, and stands for every
-            unknown cell.
+            unknown cell. A policy that takes them pays as if it read them at every step.
         entries: Each cell's row in `skeletons`, as integers (sites, rows, columns). Rows run from
             south to north, and columns from west to east.
         spacing_m: The side of a cell, in metres.
@@ -75,7 +75,7 @@ class GridDatabase:
             Skeletons (..., L). One is empty if the cell has no path, or if it and its eight
             neighbours are all unknown.
         """
-        return self.skeletons[nearest_entries(self, site_id, x_m, y_m)]
+        return self._stored_at(nearest_entries(self, site_id, x_m, y_m))
 
     def around(self, site_id: Ints, x_m: Floats, y_m: Floats) -> tuple[Skeletons, Floats]:
         """Give the four cells whose centres surround each position, for interpolation.
@@ -92,7 +92,7 @@ class GridDatabase:
             the weights then add up to less than 1.
         """
         entries, weights = entries_around(self, site_id, x_m, y_m)
-        return self.skeletons[entries], weights
+        return self._stored_at(entries), weights
 
     def keeping(self, known: Bools) -> "GridDatabase":
         """Give a copy in which some cells are unknown.
@@ -110,7 +110,7 @@ class GridDatabase:
             or not np.isin(known, (0, 1)).all()
         ):
             raise ArgumentError("known", f"give booleans of shape {(sites, rows * columns)}")
-        return replace(self, entries=self.entries * known.astype(bool).reshape(-1, rows, columns))
+        return with_entries(self, self.entries * known.astype(bool).reshape(-1, rows, columns))
 
     def coarsened(self, stride: int) -> "GridDatabase":
         """Give the database of a coarser grid.
@@ -122,8 +122,17 @@ class GridDatabase:
             A database whose cells are `stride` times as wide.
         """
         check_number("stride", stride, at_least=1, whole=True)
-        entries = self.entries[:, :: int(stride), :: int(stride)].copy()
-        return replace(self, entries=entries, spacing_m=self.spacing_m * stride)
+        coarse = with_entries(self, self.entries[:, :: int(stride), :: int(stride)].copy())
+        object.__setattr__(coarse, "spacing_m", self.spacing_m * stride)
+        return coarse
+
+    def _stored_at(self, entries: Ints) -> Skeletons:
+        return self.skeletons[entries]
+
+
+def skeletons_at(database: GridDatabase, entries: Ints) -> Skeletons:
+    """The skeletons of some entries. A policy that reads them so pays for no others."""
+    return database._stored_at(entries)
 
 
 def nearest_entries(database: GridDatabase, site_id: Ints, x_m: Floats, y_m: Floats) -> Ints:

@@ -1,5 +1,6 @@
 """Scoring a user's own policy."""
 
+import hashlib
 import inspect
 import math
 from collections.abc import Sequence
@@ -10,14 +11,18 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.channel.radio import Radio
+from pathskel.analysis.channel.radio import Radio, laid_over
 from pathskel.analysis.tracking.conditions import PROFILES
 from pathskel.analysis.tracking.policy import Policy, PositionMessages
+from pathskel.analysis.tracking.realisation import path_source
 from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.tuning import PolicySpec
 from pathskel.common.checks import check_choice, check_number, check_type
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.dataset import Dataset
+from pathskel.common.progress import say
+from pathskel.dataset.read.dataset import Dataset, load
+from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import MANIFEST
 
 
 def evaluate(
@@ -27,7 +32,7 @@ def evaluate(
     budgets: Sequence[int] = (10, 14, 25, 50),
     radio: Radio | None = None,
     twin: Dataset | None = None,
-    profile: Literal["paper", "realistic"] = "paper",
+    profile: Literal["paper", "realistic"] | None = None,
 ) -> pd.DataFrame:
     """Tune a policy on a dataset's training routes, and score it on those and on the test routes.
 
@@ -37,12 +42,16 @@ def evaluate(
         policy: A subclass of `Policy`: the class itself, not an object of it.
         dataset: A dataset with training and test routes, from `pathskel.dataset.load`.
         budgets: The mean numbers of updates per route to tune the policy for.
-        radio: The arrays and the power budget. By default, the profile's.
+        radio: Changes to the profile's arrays and power budget. Only the arguments that it was made
+            with count, so `Radio(tx_antennas=16)` leaves all else as the profile has it.
         twin: Another dataset of the same sites, from which the database is read. The channel stays
-            that of `dataset`. By default, the database is true.
-        profile: "realistic" gives the panels, the steps in time, the hand, the body, the sensors'
-            errors and the handovers of that profile, and tunes for throughput. It needs a dataset
-            with both polarisations.
+            that of `dataset`, which may itself be given here for a true database. By default, the
+            paper's profile has a true database, and the realistic one that of the twin which
+            `build_twin` or the `twin` stage wrote beside the dataset.
+        profile: "paper", or "realistic" for the panels, the steps in time, the hand, the body, the
+            sensors' errors and the handovers of that profile, tuned for throughput. That needs both
+            polarisations. By default it is "realistic" for a dataset with that profile's physics:
+            both polarisations, scattering and absorption.
 
     Returns:
         A row for each `budget` and `split` (`train` or `test`), with the columns of `tradeoff.csv`.
@@ -56,7 +65,8 @@ def evaluate(
 
     Raises:
         PathskelError: If an argument will not do, if the dataset lacks a traced training or test
-            route, or if the policy yields a request that cannot be answered.
+            route, if the realistic profile finds no twin, or if the policy yields a request that
+            cannot be answered.
     """
     spec = own_policy_spec(policy)
     check_type("dataset", dataset, Dataset, "open the folder with pathskel.dataset.load")
@@ -64,17 +74,47 @@ def evaluate(
     if len(spec.settings) > 1:  # with one setting, there is nothing to tune for a budget
         for budget in listed:
             check_number("budgets", budget, at_least=0)
-    check_choice("profile", profile, PROFILES)
     if twin is not None:
         check_type("twin", twin, Dataset, "open the folder with pathskel.dataset.load")
-    radio = PROFILES[profile].radio if radio is None else radio
+    radio = Radio() if radio is None else radio
     check_type("radio", radio, Radio, "give a Radio, as in Radio(tx_antennas=16)")
+    profile = _profile_of(dataset) if profile is None else profile
+    check_choice("profile", profile, PROFILES)
+    conditions = replace(PROFILES[profile], radio=laid_over(radio, PROFILES[profile].radio))
     try:
-        realisation = load_splits(dataset, replace(PROFILES[profile], radio=radio), twin)
+        if twin is None and profile == "realistic":
+            path_source(dataset, conditions)  # no twin helps a dataset that this refuses
+            twin = _twin_beside(dataset)
+        realisation = load_splits(dataset, conditions, twin)
     except ArgumentError as error:
         argument = "twin" if error.argument == "twin" else "dataset"
         raise ArgumentError(argument, error.problem) from None
     return score_policy(spec, realisation, listed)
+
+
+def _profile_of(dataset: Dataset) -> Literal["paper", "realistic"]:
+    effects = effects_of(dataset.manifest)
+    if not (effects.polarised and effects.scattering and effects.absorbs):
+        return "paper"
+    say('evaluate: the dataset is realistic, so the profile is; `profile="paper"` overrules that.')
+    return "realistic"
+
+
+def _twin_beside(dataset: Dataset) -> Dataset:
+    """Where the `twin` stage and `build_twin` write it."""
+    folder = dataset.folder.parent / "twin" / "dataset"
+    if (folder / MANIFEST).is_file():
+        twin, checksum = load(folder), hashlib.sha256((dataset.folder / MANIFEST).read_bytes())
+        if twin.manifest.get("twin", {}).get("dataset_manifest_sha256") == checksum.hexdigest():
+            return twin
+        problem = f"that in {folder} is of another dataset"
+    else:
+        problem = f"there is none in {folder}"
+    raise ArgumentError(
+        "twin",
+        f"the realistic profile reads its database from a twin, and {problem}; make it with "
+        "`build_twin` or `dvc repro`, or give the dataset itself as `twin` for a true database",
+    )
 
 
 def own_policy_spec(policy: object) -> PolicySpec:

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pathskel.analysis.channel import defaults
-from pathskel.analysis.channel.radio import Radio, ends_of
+from pathskel.analysis.channel.radio import Radio, ends_of, grids_of
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.skeletons import Skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
@@ -30,6 +30,9 @@ class View:
 
     Positions are in metres east (x) and north (y) of the window's centre. Azimuths are in degrees,
     counter-clockwise from east. A handover ends one user and begins another.
+
+    Reading `x_m`, `y_m`, `skeleton` or the `database` may cost messages, as docs/policies.md
+    explains. `len(view.site_id)` gives N for nothing.
 
     Attributes:
         step: The number of steps since the start of the route or the last handover. It is the same
@@ -53,6 +56,10 @@ class View:
             far it faces downward, and its roll. None is upright along `heading_deg`.
         site_tilt_deg: How far the site's panel faces downward, (N,). None is upright.
         site_above_m: How much higher the site is than the user, (N,). None is level with it.
+        bursts: How many bursts of SSBs the sites have sent since the last step, for `Listen`. At
+            step 0 there is one for each beam of the user's grid.
+        bursts_are_free: Whether every policy pays for the bursts, so that listening costs nothing
+            more. That is so with real radios, and not in the paper's setting.
     """
 
     step: int
@@ -71,6 +78,8 @@ class View:
     device_deg: Floats | None = None
     site_tilt_deg: Floats | None = None
     site_above_m: Floats | None = None
+    bursts: int = 0
+    bursts_are_free: bool = False
 
     def __post_init__(self) -> None:
         check_number("step", self.step, at_least=0, whole=True)
@@ -82,6 +91,34 @@ class View:
         if self.exact is not None:
             return self.exact
         return self.database.lookup(self.site_id, self.x_m, self.y_m)
+
+    def database_for(self, users: Bools) -> GridDatabase:
+        """Give the `database` to be read for only some users, so that the others do not pay for it.
+
+        Args:
+            users: Which, as booleans (N,). A lookup should then have a row for each of them.
+
+        Returns:
+            The database.
+        """
+        if np.shape(users) != np.shape(self.site_id) or np.asarray(users).dtype != bool:
+            raise ArgumentError("users", f"give a bool for each of the {len(self.site_id)} users")
+        return self.database
+
+    def ssb_beams_deg(self) -> tuple[Floats, Floats]:
+        """Give the T beams on which each site sends its SSBs, in the order of `Listen`'s reply.
+
+        Returns:
+            Their azimuths and their zeniths of departure, both (N, T), in degrees.
+        """
+        held_deg = np.zeros((len(self.site_id), 3))
+        held_deg[:, 0] = self.boresight_deg
+        held_deg[:, 1] = 0 if self.site_tilt_deg is None else self.site_tilt_deg
+        sine, rise = grids_of(self.radio)[0]
+        azimuth_deg, zenith_deg = ends_of(self.radio)[0].directions(
+            sine[None], rise[None], held_deg
+        )
+        return azimuth_deg, zenith_deg
 
     def sines(self, skeletons: Skeletons) -> tuple[Floats, Floats]:
         """Give the directions of paths as the arrays see them: sin(azimuth − the array's facing).
@@ -196,15 +233,8 @@ class Sweep:
     aoa_zenith_deg: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name, other in (
-            ("aod_azimuth_deg", "aod_zenith_deg"),
-            ("aoa_azimuth_deg", "aoa_zenith_deg"),
-        ):
-            if len(shape := as_array(name, getattr(self, name)).shape) != 2:
-                raise ArgumentError(name, f"its shape is {shape}; give it as (users, beams)")
-            zenith_deg = getattr(self, other)
-            if zenith_deg is not None and as_array(other, zenith_deg).shape != shape:
-                raise ArgumentError(other, f"give it the shape of {name}, {shape}")
+        _check_beams("aod", self.aod_azimuth_deg, self.aod_zenith_deg)
+        _check_beams("aoa", self.aoa_azimuth_deg, self.aoa_zenith_deg)
         _check_where(self.where)
         for name in ("tx_antennas", "rx_antennas"):
             if getattr(self, name) is not None:
@@ -212,12 +242,35 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class Listen:
+    """A request to hear B of the `View.bursts`, each with one beam of the user.
+
+    A burst has an SSB on each of the T `View.ssb_beams_deg`, and can be heard once. The reply is
+    (N, T, B), as for a `Sweep` of those beams. It takes no pilots and no report.
+
+    Attributes:
+        aoa_azimuth_deg: The azimuths of the user's beams in degrees, (N, B). NaN skips a burst.
+        where: Which users listen, as booleans (N,) or one for all.
+        aoa_zenith_deg: The zeniths of those beams, (N, B), as in `Skeletons`.
+    """
+
+    aoa_azimuth_deg: Floats
+    where: Bools | bool = True
+    aoa_zenith_deg: Floats | None = None
+
+    def __post_init__(self) -> None:
+        _check_beams("aoa", self.aoa_azimuth_deg, self.aoa_zenith_deg)
+        _check_where(self.where)
+
+
+@dataclass(frozen=True)
 class Probe:
     """A request to send one pilot along each of some pairs of beams, which data may then use.
 
-    It is no update: use it for beams that both ends can work out from the held skeleton and from
-    earlier pilots. The reply is (N, K), in the units of `Pilots`, with new noise. A user who is
-    probed gets pilots along its held skeleton only if `Pilots` asks for them.
+    It is no update if both ends can work the beams out from the held skeleton and from earlier
+    pilots. Beams from the database cost the update that tells the user of them. The reply is
+    (N, K), in the units of `Pilots`, with new noise. A user who is probed gets pilots along its
+    held skeleton only if `Pilots` asks for them.
 
     Attributes:
         beams: K pairs for every user, (N, K). An unused slot costs nothing.
@@ -232,6 +285,14 @@ class Probe:
         _check_where(self.where)
 
 
+def _check_beams(end: str, azimuth_deg: Floats, zenith_deg: Floats | None) -> None:
+    name, other = f"{end}_azimuth_deg", f"{end}_zenith_deg"
+    if len(shape := as_array(name, azimuth_deg).shape) != 2:
+        raise ArgumentError(name, f"its shape is {shape}; give it as (users, beams)")
+    if zenith_deg is not None and as_array(other, zenith_deg).shape != shape:
+        raise ArgumentError(other, f"give it the shape of {name}, {shape}")
+
+
 def _check_where(where: Bools | bool) -> None:
     mask = np.asarray(where)
     if mask.dtype != bool or mask.ndim > 1:
@@ -242,7 +303,7 @@ def _check_where(where: Bools | bool) -> None:
 
 PositionMessages = Literal["every_step", "with_updates", "never"]
 
-Requests = Generator[Update | Pilots | Sweep | Probe, Any, None]
+Requests = Generator[Update | Pilots | Sweep | Listen | Probe, Any, None]
 """The return type of `Policy.step`: a generator that yields requests and is sent their replies."""
 
 
@@ -250,7 +311,7 @@ class Policy(ABC):
     """The base class of tracking policies, which decide when users get a new skeleton, and which.
 
     A subclass defines `step`, and usually `settings`. A new object is made for each run with each
-    setting, and serves all users at once.
+    setting, and serves many users at once.
 
     Args:
         setting: The value of the policy's one parameter, such as a threshold.
@@ -260,7 +321,8 @@ class Policy(ABC):
             updates, the one with the most rate on the training routes is chosen.
         setting: The value that this object was made with.
         position_messages: When the user has to send its position to the site, which throughput
-            pays for: "every_step", "with_updates" or "never". A class attribute.
+            pays for: "every_step", "with_updates" or "never". A class attribute. A position that
+            the policy uses at any other step is sent and paid for too.
     """
 
     settings: tuple[float, ...] = (0.0,)
@@ -280,6 +342,6 @@ class Policy(ABC):
             view: What is known at this step.
 
         Yields:
-            Any number of `Update`, `Pilots`, `Probe` and `Sweep` requests. The value of each
-            `yield` is the reply to its request.
+            Any number of `Update`, `Pilots`, `Probe`, `Sweep` and `Listen` requests. The value of
+            each `yield` is the reply to its request.
         """

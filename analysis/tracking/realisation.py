@@ -15,6 +15,7 @@ from pathskel.analysis.channel.radio import Radio, ends_of
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.handover import Handover
+from pathskel.analysis.tracking.long_work import remarking
 from pathskel.analysis.tracking.segments import (
     RouteSegments,
     as_segments,
@@ -52,6 +53,7 @@ ERROR_MEMORY_M = 10.0
 MOST_STEPS = 1_000_000
 """Of all routes together. Each takes about 3 kB."""
 STEPS_WORTH_PROCESSES = 8000
+_SAME_SITE_M = 5.0  # a twin may have a site where a survey puts it, a little off the true one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +107,8 @@ class ChannelRealisation:
     @cached_property
     def best_power(self) -> Floats:
         """The optimum's power gain, (N, S)."""
-        power = self.channel.best_power(ends_of(self.radio))
+        advance = remarking("The optimum", len(self.channel.gain))
+        power = self.channel.best_power(ends_of(self.radio), advance)
         return np.asarray(power[self.segments.link] * self.segments.active)
 
 
@@ -180,6 +183,11 @@ def read_database(
                 f"it has {len(twin.sites)} sites, and the dataset {len(dataset.sites)}; "
                 "trace it with the same ones",
             )
+        own_m, twins_m = (each.sites[["x_m", "y_m", "z_m"]] for each in (dataset, twin))
+        if not np.allclose(own_m, twins_m[: len(own_m)], rtol=0, atol=_SAME_SITE_M):
+            raise ArgumentError(
+                "twin", "its sites do not stand where the dataset's do; trace it with the same ones"
+            )
         source = PathSource(twin, source.propagation, source.skeleton_size, source.zeniths)
     return source.database(sites.tolist()).coarsened(conditions.grid_stride)
 
@@ -211,10 +219,9 @@ def path_source(dataset: Dataset, conditions: Conditions) -> PathSource:
 
 
 def tilted_sites(dataset: Dataset, conditions: Conditions) -> pd.DataFrame:
-    """The sites, with the radio's tilt for those that have none."""
-    sites = full_sites(dataset)
-    tilt_deg = sites["tilt_deg"].mask(sites["tilt_deg"] == 0, conditions.radio.tx_tilt_deg)
-    return sites.assign(tilt_deg=tilt_deg)
+    """The sites, each with its stored tilt unless the radio gives one for all."""
+    sites, tilt_deg = full_sites(dataset), conditions.radio.tx_tilt_deg
+    return sites if tilt_deg is None else sites.assign(tilt_deg=float(tilt_deg))
 
 
 def route_walks(dataset: Dataset, conditions: Conditions, route_ids: Collection[int]) -> list[Walk]:

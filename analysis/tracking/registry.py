@@ -105,16 +105,10 @@ _BUILT_IN = {
         LocalSearch, Style("Local search", SKY, "D"), realistic=(12, 15, 18), most_pilots=12
     ),
     "nr_procedure": _Row(
-        NrProcedure, Style("NR procedure", ORANGE, "h"), realistic=(80, 160), most_pilots=math.inf
-    ),
-    "nr_procedure_20ms": _Row(
-        NrProcedure,
-        Style("NR procedure, every 20 ms", ORANGE, "H"),
-        settings=(),
-        realistic=(20,),
+        NrProcedure, Style("NR procedure", ORANGE, "h"), realistic=(1,), most_pilots=math.inf
     ),
     "kalman": _Row(
-        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(1.5, 3), most_pilots=math.inf
+        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(0, 1.5), most_pilots=math.inf
     ),
     "full_sweep": _Row(
         FullSweep, Style("Full sweep", VERMILION, ">"), realistic=(6,), most_pilots=math.inf

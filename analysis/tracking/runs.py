@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from pathskel.analysis.tracking.bursts import burst_share
 from pathskel.analysis.tracking.conditions import Conditions, Costs
 from pathskel.common.arrays import Floats, Ints
 
@@ -23,6 +24,8 @@ class Run:
     """Rounds of pilots, each of which the user answers."""
     positions: Ints
     """Messages in which the user gives its position."""
+    listening_s: Floats
+    """The air time of the SSBs that it heard, where the listener pays for them."""
     tx_beam_azimuth_deg: Floats
     rx_beam_azimuth_deg: Floats
 
@@ -38,6 +41,7 @@ def blank_run(shape: tuple[int, ...]) -> Run:
         pilots=filled(0, np.int32),
         reports=filled(0, np.int32),
         positions=filled(0, np.int8),
+        listening_s=filled(0, np.float32),
         tx_beam_azimuth_deg=filled(np.nan, np.float32),
         rx_beam_azimuth_deg=filled(np.nan, np.float32),
     )
@@ -69,12 +73,13 @@ def latency_s(run: Run, costs: Costs) -> Floats:
     """The air time of each step's search for beams: its pilots, updates and reports."""
     messages_s = (run.updates + run.reports) * costs.message_s
     bits_s = signalling_bits(run, costs) / costs.control_rate_bps
-    return np.asarray(run.pilots * costs.pilot_s + messages_s + bits_s)
+    return np.asarray(run.pilots * costs.pilot_s + run.listening_s + messages_s + bits_s)
 
 
 def throughput_bps(run: Run, conditions: Conditions) -> Floats:
-    """Each step's rate over its whole interval, of which the search and the position take some."""
+    """Each step's rate over its whole interval, less the search, the position and the bursts."""
     costs = conditions.costs
     position_s = costs.message_s + costs.bits_per_position / costs.control_rate_bps
     spent_s = latency_s(run, costs) + run.positions * position_s
-    return np.asarray(run.rate_bps * np.maximum(0, 1 - spent_s / conditions.interval_s))
+    left = 1 - burst_share(conditions) - spent_s / conditions.interval_s
+    return np.asarray(run.rate_bps * np.maximum(0, left))

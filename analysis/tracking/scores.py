@@ -29,7 +29,7 @@ def reference_run(realisation: ChannelRealisation) -> Run:
 
 
 def optimum_run(realisation: ChannelRealisation) -> Run:
-    """The best weights on the true channel, for nothing."""
+    """The best weights on the true channel, with no pilot or message."""
     power = realisation.best_power
     return replace(blank_run(power.shape), power=power, rate_bps=realisation.radio.rate_bps(power))
 

@@ -31,6 +31,8 @@ def variations(
     """Each varied condition's name and value, with the conditions that stand for it."""
     if base.skeleton_size is None:  # so that the base case is recognised, and run only once
         base = replace(base, skeleton_size=dataset.manifest["params"]["skeleton"]["size"])
+    # None of these policies uses a codebook, and a fine one is too large for 64 × 64 antennas.
+    base = replace(base, radio=replace(base.radio, codebook_oversampling=1))
     for error_m in (0, 1, 2, 3, 5):
         yield "position_error_m", error_m, replace(base, position_error_m=error_m), distance
     for per_m2 in (0, 0.05, 0.1, 0.3):

@@ -9,7 +9,7 @@ import numpy as np
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.conversion import as_array, common_shape
 
-_COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
+COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
 
 if TYPE_CHECKING:
     _Zeniths = Floats | None
@@ -47,7 +47,7 @@ class Skeletons:
 
     def __post_init__(self, *zeniths_deg: Floats | None) -> None:
         if any(given is not None for given in zeniths_deg):
-            vars(self).update(zip(_COLUMNS[3:], zeniths_deg, strict=True))
+            vars(self).update(zip(COLUMNS[3:], zeniths_deg, strict=True))
         vars(self).update({name: as_array(name, given) for name, given in vars(self).items()})
         common_shape(**{name: column.shape for name, column in vars(self).items()})
 
@@ -88,7 +88,7 @@ def columns_of(skeletons: Skeletons) -> tuple[Floats, ...]:
 def unchecked_skeletons(columns: Iterable[Floats]) -> Skeletons:
     """Skeletons of arrays that are known to fit. The checks would take a fifth of a run."""
     made = object.__new__(Skeletons)
-    vars(made).update(zip(_COLUMNS, columns, strict=False))
+    vars(made).update(zip(COLUMNS, columns, strict=False))
     return made
 
 

@@ -68,6 +68,8 @@ class TrackingStudy:
     efficiency: pd.DataFrame
     database_gain: tuple[float, float]
     """Of `closed_loop`'s throughput over `local_search`'s, with the half width of its interval."""
+    lead_over_nr: tuple[float, float]
+    """The same over `nr_procedure`'s."""
     scenarios: pd.DataFrame
     scenario_steps: pd.DataFrame
     pair_distances: pd.DataFrame
@@ -143,14 +145,15 @@ def run_tracking_study(
         pd.concat([part[index] for part in scenario_parts] or [pd.DataFrame()], ignore_index=True)
         for index in (0, 1)
     )
-    with_and_without = chosen["closed_loop"].run, chosen["local_search"].run
+    gain_over = partial(throughput_gain, chosen["closed_loop"].run, realisation=realisation)
     return TrackingStudy(
         setup=setup,
         realisation=realisation,
         has_twin=twin is not None,
         tradeoff=tradeoff,
         efficiency=efficiency,
-        database_gain=throughput_gain(*with_and_without, realisation),
+        database_gain=gain_over(chosen["local_search"].run),
+        lead_over_nr=gain_over(chosen["nr_procedure"].run),
         scenarios=totals,
         scenario_steps=steps,
         pair_distances=pair_distances,

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pathskel.analysis.channel.radio import grids_of
+from pathskel.analysis.tracking.long_work import remarking
 from pathskel.analysis.tracking.policy import Policy
 from pathskel.analysis.tracking.realisation import ChannelRealisation
 from pathskel.analysis.tracking.runs import Run, blank_run, splice, throughput_bps
@@ -18,6 +21,7 @@ MIN_ROUTES_PER_SITE = 5
 _PILOT_MARGIN = 0.9
 _PILOT_UNITS = 200  # in which a route's limit is shared out
 _USERS_AT_ONCE = 1300  # more no longer fit the cache
+_PAIRS_AT_ONCE = 2**22  # of all users' full sweeps, each of which takes about 50 bytes
 _LENGTH_CLASSES = (4, 16)  # times shorter than the longest segment
 
 
@@ -47,28 +51,37 @@ class PolicySpec:
         """One run for each of its settings, or of these."""
         left = list(settings or self.settings)
         runs: list[Run] = []
-        most = (
-            max(1, _USERS_AT_ONCE // len(realisation.segments.site_id)) if self.side_by_side else 1
-        )
+        active, (site, user) = realisation.segments.active, grids_of(realisation.radio)
+        fitting = max(1, _PAIRS_AT_ONCE // (len(site.sine) * len(user.sine)))
+        most = max(1, min(_USERS_AT_ONCE, fitting) // len(active)) if self.side_by_side else 1
+        advance = remarking(self.name, len(left) * int(active.sum()))
         for batches in range(-(-len(left) // most), 0, -1):
             size = -(-len(left) // batches)
-            runs, left = runs + self._batch(realisation, left[:size]), left[size:]
+            runs, left = runs + self._batch(realisation, left[:size], fitting, advance), left[size:]
         return runs
 
-    def _batch(self, realisation: ChannelRealisation, settings: Sequence[float]) -> list[Run]:
-        active = realisation.segments.active
-        if len(settings) == 1 and realisation.conditions.handover is None:
-            return [run_policy(self.make(settings[0]), realisation, oracle=self.oracle)]
+    def _batch(
+        self,
+        realisation: ChannelRealisation,
+        settings: Sequence[float],
+        most_users: int,
+        advance: Callable[[int], None],
+    ) -> list[Run]:
+        active, has_handovers = realisation.segments.active, bool(realisation.conditions.handover)
+        simulate = partial(run_policy, oracle=self.oracle, advance=advance)
+        if len(settings) == 1 and not has_handovers and len(active) <= most_users:
+            return [simulate(self.make(settings[0]), realisation)]
         # Handovers leave many short segments, which a policy would carry to the longest's end.
         shortness = np.digitize(active.shape[1] / active.sum(axis=1), _LENGTH_CLASSES)
         runs = [blank_run(active.shape) for _ in settings]
-        shortness *= realisation.conditions.handover is not None
-        for rows in (np.flatnonzero(shortness == each) for each in np.unique(shortness)):
-            policy = self.make(np.repeat(settings, len(rows)) if len(runs) > 1 else settings[0])
-            copies = realisation.of(np.tile(rows, len(runs)))
-            for name, values in vars(run_policy(policy, copies, oracle=self.oracle)).items():
-                for run, own in zip(runs, np.split(values, len(runs)), strict=True):
-                    getattr(run, name)[rows, : own.shape[1]] = own
+        shortness *= has_handovers
+        for alike in (np.flatnonzero(shortness == each) for each in np.unique(shortness)):
+            for rows in np.array_split(alike, -(-len(alike) // most_users)):
+                policy = self.make(np.repeat(settings, len(rows)) if len(runs) > 1 else settings[0])
+                copies = realisation.of(np.tile(rows, len(runs)))
+                for name, values in vars(simulate(policy, copies)).items():
+                    for run, own in zip(runs, np.split(values, len(runs)), strict=True):
+                        getattr(run, name)[rows, : own.shape[1]] = own
         return runs
 
 

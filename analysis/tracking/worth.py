@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pathskel.analysis.tracking.bursts import burst_share
 from pathskel.analysis.tracking.findings import percent
 from pathskel.analysis.tracking.imperfections import LABELS
 from pathskel.analysis.tracking.registry import SEARCHING, STYLES
@@ -22,7 +23,7 @@ def worth_findings(study: TrackingStudy) -> list[str]:
     """Plain sentences, the most important first."""
     rows = _rows(study)
     ours, alone, nr, sweep = (rows[name] for name in SEARCHING if name != "kalman")
-    gain, half_width = study.database_gain
+    (gain, half_width), conditions = study.database_gain, study.setup.conditions
     if np.isnan(gain):
         verdict = "has no throughput to add to"
     elif abs(gain) > half_width:
@@ -44,9 +45,16 @@ def worth_findings(study: TrackingStudy) -> list[str]:
         ),
         f"After every pilot and message, closed loop carries {_mbps(ours['throughput_bps'])} "
         f"Mbit/s, and 5G NR's procedure {_mbps(nr['throughput_bps'])} with a fifth "
-        f"percentile of {_mbps(nr['rate_p5_bps'], nr['rate_p5_bps_ci95'])}.",
+        f"percentile of {_mbps(nr['rate_p5_bps'], nr['rate_p5_bps_ci95'])}. Route by route, closed "
+        f"loop's lead is {_fine(*study.lead_over_nr)}. "
+        + (
+            f"Every policy loses the same {percent(burst_share(conditions))} of the air time to "
+            "the sites' synchronisation signals, and may listen to them."
+            if conditions.realistic
+            else "The paper's model has no synchronisation signals, so NR alone pays for its own."
+        ),
     ]
-    if study.setup.conditions.realistic:
+    if conditions.realistic:
         sentences.append(
             f"Of the test routes' steps, {percent(ours['los_share'])} have a line of sight, and "
             f"{percent(rows['optimum']['outage_share'])} are in outage whatever the beams. A route "
@@ -71,7 +79,11 @@ def worth_metrics(study: TrackingStudy) -> dict[str, float | None]:
 def worth_headline(study: TrackingStudy) -> dict[str, str]:
     """The columns of the index page."""
     rows = _rows(study)
-    return {"Throughput that the database adds": _fine(*study.database_gain)} | {
+    gains = {
+        "Throughput that the database adds": _fine(*study.database_gain),
+        "Throughput over NR's": _fine(*study.lead_over_nr),
+    }
+    return gains | {
         f"Share of the optimum: {STYLES[name].label}": percent(rows[name]["optimum_ratio"])
         for name in ("closed_loop", "lookahead", "nr_procedure")
         if name in rows

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from pathskel.analysis.channel import defaults
+from pathskel.analysis.channel.limits import check_array_sizes
 from pathskel.pipeline.params.section import Section
 
 
@@ -38,7 +39,7 @@ class ChannelParams(Section):
     rx_rows: int = Field(1, ge=1, le=8, description="of each of the user's panels")
     rx_panels: int = Field(1, ge=1, le=4, description="facing evenly around the device")
     tx_tilt_deg: float = Field(
-        0.0, ge=-90, le=90, description="downward, of a panel whose site has no tilt"
+        0.0, ge=-90, le=90, description="downward, of each site that is given no tilt"
     )
     tx_element: ElementParams = Field(ElementParams(), description="of the site's array")
     rx_element: ElementParams = Field(ElementParams(), description="of the user's panels")
@@ -93,3 +94,8 @@ class ChannelParams(Section):
         defaults.BLOCKER_LOSS_DB, ge=0, le=100, description="on a path that one of them cuts"
     )
     seed: int = Field(defaults.SEED, ge=0, description="of the fading, the blockers and the hand")
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        check_array_sizes(self, ideal_user=not self.rx_element.polarisation)
+        return self

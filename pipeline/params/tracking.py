@@ -18,6 +18,9 @@ class CostParams(Section):
     pilot_s: float = Field(
         defaults.PILOT_S, ge=0, le=1, description="an 802.11ad sweep frame and its gap"
     )
+    ssb_period_s: float = Field(
+        defaults.SSB_PERIOD_S, ge=0.005, le=0.16, description="between a site's bursts of SSBs"
+    )
     message_s: float = Field(
         defaults.MESSAGE_S, ge=0, le=1, description="a report or update, less its bits"
     )

@@ -10,7 +10,7 @@ from pathskel.common.style import PAGE_IN
 
 _COMPARED = (
     *SEARCHING,
-    *("closed_loop_8", "nr_procedure_20ms", "every_point", "every_point_database", "lookahead"),
+    *("closed_loop_8", "every_point", "every_point_database", "lookahead"),
 )
 _PANELS = {
     "optimum_ratio": ("Share of the\noptimum (%)", 100, "{:.1f}"),

@@ -11,8 +11,6 @@ from pathskel.common.arrays import Floats, Ints
 class Exhaustive(Periodic):
     """Every `setting` metres, try all codebook pairs and keep the L strongest lobes."""
 
-    position_messages = "never"
-
     def step(self, view: View) -> Requests:
         due = self.due(view)
         if not due.any():

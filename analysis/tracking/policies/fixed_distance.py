@@ -17,12 +17,15 @@ class Periodic(Policy):
 
     def due(self, view: View, able: Bools | bool = True) -> Bools:
         """Whose turn it is. Those who are not `able` to take it stay due."""
+        due: Bools = able & self._moved(view)
+        self._reference_m[due] = (view.x_m + 1j * view.y_m)[due]
+        return due
+
+    def _moved(self, view: View) -> Bools:
         position_m = view.x_m + 1j * view.y_m
         if view.step == 0:
             self._reference_m = np.full_like(position_m, np.inf)
-        due: Bools = able & (np.abs(position_m - self._reference_m) >= self.setting - _SLACK_M)
-        self._reference_m[due] = position_m[due]
-        return due
+        return np.asarray(np.abs(position_m - self._reference_m) >= self.setting - _SLACK_M)
 
 
 class FixedDistance(Periodic):
@@ -31,5 +34,10 @@ class FixedDistance(Periodic):
     settings = tuple(sorted((*Periodic.settings, 1, 2, 9, 11, 16, 20, 28, 47, 70)))
 
     def step(self, view: View) -> Requests:
-        # Where no path is known, the old skeleton is better than none.
-        yield Update(view.skeleton, where=self.due(view, able=~view.skeleton.empty))
+        yield Update(view.skeleton, where=self.due_with_paths(view))
+
+    def due_with_paths(self, view: View) -> Bools:
+        """Where no path is known, the old skeleton is better than none."""
+        able = (asking := self._moved(view)).copy()
+        able[asking] = ~view.skeleton[asking].empty
+        return self.due(view, able)

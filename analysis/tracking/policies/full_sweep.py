@@ -7,7 +7,7 @@ from pathskel.analysis.tracking.policy import Policy, Requests, View
 
 
 class FullSweep(Policy):
-    """At every step, sweep all pairs of both grids, and refine the best in `setting` rounds."""
+    """At every step, try all pairs of both grids, and refine the best in `setting` rounds."""
 
     settings = (1, 3)
     position_messages = "never"

@@ -14,8 +14,6 @@ from pathskel.common.arrays import Bools, Floats
 class Hierarchical(Periodic):
     """Every `setting` metres, halve both beams' sectors until they are as fine as the codebook."""
 
-    position_messages = "never"
-
     def step(self, view: View) -> Requests:
         due = self.due(view)
         if not due.any():

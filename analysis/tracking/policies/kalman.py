@@ -25,7 +25,7 @@ class Kalman(Policy):
     position_messages = "never"
 
     def step(self, view: View) -> Requests:
-        steering, users = Steering(view), len(view.x_m)
+        steering, users = Steering(view), len(view.site_id)
         if view.step == 0:
             self._pair = np.full((4, users, 1), np.nan, np.float32)
             self._turn_deg = np.zeros_like(self._pair)

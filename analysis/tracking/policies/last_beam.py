@@ -20,7 +20,7 @@ class LastBeam(Policy):
     position_messages = "never"
 
     def step(self, view: View) -> Requests:
-        users = len(view.x_m)
+        users = len(view.site_id)
         if view.step == 0:
             self._weak_steps = np.full(users, _LOST_STEPS)
         held_snr = np.abs((yield Pilots())[:, 0]) ** 2

@@ -11,7 +11,7 @@ from pathskel.analysis.channel.panels import Aims, Panels
 from pathskel.analysis.tracking.policies.position import straight_line
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policies.tracks import FOUND, Tracks, in_db
-from pathskel.analysis.tracking.policy import Policy, Probe, Requests, Sweep, View
+from pathskel.analysis.tracking.policy import Listen, Policy, Probe, Requests, Sweep, View
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.compiled import compiled
 
@@ -35,7 +35,7 @@ _SCAN_ZENITH_DEG = 94.0  # long paths leave a site just under the horizon
 _SCANS_PER_OTHER_ROW = 8
 _PEAKS = 2
 
-_Asking = Generator[Probe | Sweep, Any, None]
+_Asking = Generator[Probe | Sweep | Listen, Any, None]
 
 
 class LocalSearch(Policy):

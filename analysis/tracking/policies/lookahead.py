@@ -10,7 +10,12 @@ import numpy as np
 
 from pathskel.analysis.channel.links import caught_by_pairs
 from pathskel.analysis.channel.panels import element_power, single
-from pathskel.analysis.tracking.database import entries_around, nearest_entries
+from pathskel.analysis.tracking.database import (
+    GridDatabase,
+    entries_around,
+    nearest_entries,
+    skeletons_at,
+)
 from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.skeletons import (
@@ -74,7 +79,7 @@ def update_for_stretch(view: View, due: Bools, horizon_m: Floats | float) -> Upd
     )
     weights = np.hstack([weights, horizon_m * _AHEAD_WEIGHTS], dtype=np.float32)
     entries, weights = _distinct(np.hstack([here, ahead]), weights)
-    paths = _paths_in(view, entries)
+    paths = _paths_in(view.database_for(due), entries)
     caught, snr, _ = _caught(paths, paths, Steering(view, due))
     picked = _pick(caught, snr, weights, paths.valid)
     composed = blank_skeletons(*view.held.gain_db.shape, zeniths=paths.aod_zenith_deg is not None)
@@ -160,7 +165,7 @@ def _added_rate(offered: Floats, beam: int, caught: Floats, weights: Floats, siz
 
 def _predicted_loss(view: View, entries: Ints) -> Floats:
     """The bit/s/Hz (N, C) that the held beams fall short of catching all paths of each cell."""
-    amplitude, snr, most = _caught(view.held, _paths_in(view, entries), Steering(view))
+    amplitude, snr, most = _caught(view.held, _paths_in(view.database, entries), Steering(view))
     share = np.square(amplitude).max(axis=1)[:, : snr.shape[1]]
     cells = np.array([most * snr, share * snr]).reshape(2, *entries.shape, -1)
     loss: Floats = np.log2(np.divide(*(1 + np.einsum("...l->...", cells))))
@@ -179,7 +184,7 @@ def _caught(beams: Skeletons, paths: Skeletons, steering: Steering) -> tuple[Flo
     return amplitude, single(paths.power * steering.view.radio.aligned_snr), element_power(*met)
 
 
-def _paths_in(view: View, entries: Ints) -> Skeletons:
+def _paths_in(database: GridDatabase, entries: Ints) -> Skeletons:
     """Those of each user's cells (N, C), as (N, C × L)."""
-    cells = columns_of(view.database.skeletons[entries])
+    cells = columns_of(skeletons_at(database, entries))
     return unchecked_skeletons([column.reshape(len(column), -1) for column in cells])

@@ -15,7 +15,7 @@ class LookaheadTimer(FixedDistance):
     """Every `setting` metres, send a skeleton that is composed for the stretch ahead."""
 
     def step(self, view: View) -> Requests:
-        due = self.due(view, able=~view.skeleton.empty)
+        due = self.due_with_paths(view)
         if due.any():
             horizon_m = np.minimum(_HORIZON_PER_PERIOD * self.setting, _LONGEST_HORIZON_M)
             yield update_for_stretch(view, due, horizon_m)

@@ -21,13 +21,12 @@ _REFINING_NULLS = (0.4, 0.27, 0.15)
 
 
 class NrProcedure(Policy):
-    """Hear a burst of SSBs every `setting` ms, refine at each end, and recover from a failure.
+    """Hear one of every `setting` bursts of SSBs, refine at each end, and recover from a failure.
 
     A burst sends each of the site's beams once, and the user hears it with one of its own, in turn.
-    3GPP's longest period is 160 ms. A longer one stands for a user who skips bursts.
     """
 
-    settings: tuple[float, ...] = (160, 320, 640)
+    settings: tuple[float, ...] = (1, 4)
     position_messages = "never"
 
     def step(self, view: View) -> Requests:
@@ -39,10 +38,11 @@ class NrProcedure(Policy):
             self._ranked = np.zeros((users, min(len(tx.sine), _CANDIDATES)), int)
             self._serving = np.full((4, users, 1), np.nan, np.float32)
             self._turn, bursts = np.zeros(users, int), np.full(users, beams)
+            self._sent = 0
         else:
-            ms = np.array([[view.step - 1], [view.step]]) * view.step_s * 1e3
-            before, now = np.floor((ms / np.broadcast_to(self.setting, users)).round(6))
-            bursts = np.minimum(beams, now - before).astype(int)
+            before, self._sent = self._sent, self._sent + view.bursts
+            every = np.broadcast_to(self.setting, users)
+            bursts = np.minimum(beams, self._sent // every - before // every).astype(int)
         for count in np.unique(bursts[bursts > 0]):
             yield from self._hear(steering, count, bursts == count)
 
@@ -65,9 +65,9 @@ class NrProcedure(Policy):
 
     def _hear(self, steering: Steering, bursts: int, where: Bools) -> Requests:
         """P-1. Each of the site's beams is reported with the user's beam that heard it best."""
-        (tx, rx), rows = steering.grids(), where.nonzero()[0]
+        rx, rows = steering.grids()[1], where.nonzero()[0]
         used = (self._turn[:, None] + np.arange(bursts)) % len(rx.sine)
-        snr = yield from steering.sweep(tx, Aims(rx.sine[used], rx.rise[used]), where)
+        snr = yield from steering.listen(Aims(rx.sine[used], rx.rise[used]), where)
         self._heard[rows[:, None], used[rows]] = snr[rows].swapaxes(1, 2)
         self._turn[rows] += bursts
         heard = self._heard[rows]

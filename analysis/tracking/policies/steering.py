@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
-from pathskel.analysis.channel.radio import ends_of
-from pathskel.analysis.tracking.policy import Probe, Sweep, View
+from pathskel.analysis.channel.radio import ends_of, grids_of
+from pathskel.analysis.tracking.policy import Listen, Probe, Sweep, View
 from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.dataset.read.orientation import Orientation
@@ -21,7 +21,7 @@ _TRUSTED = 0.8  # of a measured error, since several paths share a beam
 _NOISE_MARGIN = 1.05
 _BOTH_WAYS = np.array([1, -1], np.float32)
 
-Search = Generator[Probe | Sweep, Any, tuple[Floats, Floats]]
+Search = Generator[Probe | Sweep | Listen, Any, tuple[Floats, Floats]]
 """Yields requests, and returns each user's best pair (4, N, 1) with its pilot's SNR (N,)."""
 
 
@@ -35,7 +35,7 @@ class Steering:
     def __init__(self, view: View, users: Bools | slice = slice(None)) -> None:
         self.view = view
         self.site, self.user = ends_of(view.radio)
-        self.users = len(view.x_m[users])
+        self.users = len(view.site_id[users])
         self._site, self._device = held_deg = np.zeros((2, self.users, 3), np.float32)
         held_deg[0, :, 0] = view.boresight_deg[users]
         if view.site_tilt_deg is not None:
@@ -64,8 +64,8 @@ class Steering:
         return tx, self.user.incidence(directions[2], directions[3], device)
 
     def grids(self) -> tuple[Aims, Aims]:
-        """The site's grid of beams, and the user's. A user's panel is not oversampled."""
-        return _grids(self.site, self.user, self.view.radio.codebook_oversampling)
+        """The site's grid of beams, and the user's."""
+        return grids_of(self.view.radio)
 
     def moves(self, axes: tuple[int, ...], nulls: float) -> Floats:
         """Changes of aim (4, 1, moves), both ways along each axis that has several elements."""
@@ -82,10 +82,20 @@ class Steering:
         )
         return np.asarray(np.abs(pilots) ** 2)
 
+    def listen(self, rx: Aims, where: Bools | bool = True) -> Generator[Listen, Any, Floats]:
+        """The same for the site's grid, from a burst with each of the user's beams."""
+        aoa_deg, up_deg = self.user.directions(*np.atleast_2d(*rx), self._device)
+        return np.asarray(np.abs((yield Listen(aoa_deg, where, up_deg))) ** 2)
+
     def best_of_grids(self, where: Bools | bool = True) -> Search:
-        """Sweep all pairs of the `grids`."""
-        tx, rx = self.grids()
-        snr = (yield from self.sweep(tx, rx, where)).reshape(self.users, -1)
+        """Try all pairs of the `grids`: by free bursts as far as they go, and then by a sweep."""
+        (tx, rx), free = self.grids(), self.view.bursts * self.view.bursts_are_free
+        parts = []
+        if free:
+            parts.append((yield from self.listen(Aims(rx.sine[:free], rx.rise[:free]), where)))
+        if free < len(rx.sine):
+            parts.append((yield from self.sweep(tx, Aims(rx.sine[free:], rx.rise[free:]), where)))
+        snr = np.concatenate(parts, axis=-1).reshape(self.users, -1)
         return self.of_grids(snr.argmax(axis=1, keepdims=True)), snr.max(axis=1)
 
     def of_grids(self, pairs: Ints) -> Floats:
@@ -176,8 +186,3 @@ def _moves(site: Panels, user: Panels, axes: tuple[int, ...], nulls: float) -> F
     elements = _elements(site, user)
     steps = np.diag(2 * nulls / elements)[:, [at for at in axes if elements[at] > 1]]
     return (steps[..., None] * _BOTH_WAYS).reshape(4, 1, -1)
-
-
-@cache
-def _grids(site: Panels, user: Panels, oversampling: int) -> tuple[Aims, Aims]:
-    return site.grid(oversampling), user.grid(oversampling if user.level else 1)

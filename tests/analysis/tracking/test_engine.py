@@ -63,7 +63,8 @@ class ExplicitLink:
         self.radio, self.level = radio, radio.tx_rows == 1
         self.tx = AntennaArray.upa(radio.tx_rows, radio.tx_antennas, element=radio.tx_element)
         self.rx = AntennaArray.upa(radio.rx_rows, radio.rx_antennas, element=radio.rx_element)
-        self.site = rotation([segments.boresight_deg[segment], radio.tx_tilt_deg, 0])
+        tilt_deg = radio.tx_tilt_deg or dataset.sites["tilt_deg"][segments.site_id[segment]]
+        self.site = rotation([segments.boresight_deg[segment], tilt_deg, 0])
         sensed_deg = realisation.sensed_deg[segment, step, 1:]
         held_deg = sensed_deg if device_deg is None else device_deg
         self.panels, true_panels = (
@@ -82,6 +83,7 @@ class ExplicitLink:
             paths = dataset.path_arrays(*link)
             flat_deg = 90 + 0 * paths.aod_zenith_deg
             paths = replace(paths, aod_zenith_deg=flat_deg, aoa_zenith_deg=flat_deg)
+            ends["tx_tilt_deg"] = 0
             self.matrices = paths.channels(tx_azimuth_deg=segments.boresight_deg[segment], **ends)
         else:
             self.matrices = dataset.channels(*link, **ends)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from realisations import walk_east
 
-from pathskel.analysis import Probe, Radio, Skeletons, Sweep
+from pathskel.analysis import Listen, Probe, Radio, Skeletons
 from pathskel.analysis.tracking.conditions import PROFILES
 from pathskel.analysis.tracking.policies.closed_loop import ClosedLoop
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
@@ -53,7 +53,7 @@ def loss_db(policy, street):
 )
 @pytest.mark.parametrize(
     "policy",
-    [ClosedLoop(12), LocalSearch(12), NrProcedure(160), Kalman(1.5), FullSweep(6)],
+    [ClosedLoop(12), LocalSearch(12), NrProcedure(8), Kalman(1.5), FullSweep(6)],
     ids=lambda policy: type(policy).__name__,
 )
 def test_one_moving_path_is_found_and_followed_while_the_device_turns(policy, radio):
@@ -67,7 +67,7 @@ def test_one_moving_path_is_found_and_followed_while_the_device_turns(policy, ra
 
 @pytest.mark.parametrize(
     "policy",
-    [LocalSearch(12), NrProcedure(20), Kalman(1.5), FullSweep(6)],
+    [LocalSearch(12), NrProcedure(1), Kalman(1.5), FullSweep(6)],
     ids=lambda policy: type(policy).__name__,
 )
 def test_a_new_path_on_the_other_panel_is_found_when_the_old_one_ends(policy):
@@ -76,10 +76,10 @@ def test_a_new_path_on_the_other_panel_is_found_when_the_old_one_ends(policy):
     assert loss_db(policy, street_of(paths))[16:].max() < 1.5
 
 
-def test_a_full_sweep_pays_for_every_pair_at_every_step():
+def test_a_full_sweep_pays_for_every_pair_that_no_burst_gives_it():
     # The site has 16 × 4 beams, and each of two panels 2 × 2. A round has 8 neighbours.
     run = run_policy(FullSweep(3), street_of(one_path(20, 170, steps=3)))
-    assert run.pilots[0].tolist() == [64 * 8 + 1 + 3 * 8] * 3
+    assert run.pilots[0].tolist() == [64 * (8 - bursts) + 1 + 3 * 8 for bursts in (8, 5, 5)]
 
 
 class WatchedNr(NrProcedure):
@@ -98,21 +98,21 @@ class WatchedNr(NrProcedure):
 
 
 @pytest.mark.parametrize(
-    ("period_ms", "bursts"),
-    [(20, [5] * 8), (80, [1, 1, 1, 2] * 2), (160, [0, 1, 0, 1, 1, 0, 1, 1])],
+    ("every", "bursts"),
+    [(1, [5] * 8), (4, [1, 1, 1, 2] * 2), (8, [0, 1, 0, 1, 1, 0, 1, 1])],
 )
-def test_nr_hears_one_burst_of_64_ssbs_in_each_period(period_ms, bursts):
-    policy = WatchedNr(period_ms)
+def test_nr_hears_every_so_many_bursts_of_64_ssbs(every, bursts):
+    policy = WatchedNr(every)
     run = run_policy(policy, street_of(one_path(20, 170, gain_db=-85, steps=9)))
-    swept = [sum(policy.pilots[step, Sweep]) for step in range(9)]
-    assert swept == [64 * count for count in (8, *bursts)]
+    heard = [sum(policy.pilots[step, Listen]) for step in range(9)]
+    assert heard == [64 * count for count in (8, *bursts)]
     # At the highest rate: the serving beam, four reported ones, and four neighbours at each end.
-    assert (run.pilots[0] - swept)[1:].tolist() == [1 + 4 + 2 * 4] * 8
+    assert run.pilots[0, 1:].tolist() == [1 + 4 + 2 * 4] * 8
     assert run.positions.sum() == run.updates.sum() == 0
 
 
 def test_nr_tries_its_twelve_other_candidates_only_when_the_beam_fails():
-    policy, paths = WatchedNr(640), one_path(20, 170, gain_db=-100, steps=4)
+    policy, paths = WatchedNr(32), one_path(20, 170, gain_db=-100, steps=4)
     paths.gain_db[2] = -160
     run_policy(policy, street_of(paths))
     assert [12 in policy.pilots[step, Probe] for step in range(4)] == [False, False, True, False]

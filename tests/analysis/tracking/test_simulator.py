@@ -247,6 +247,6 @@ def test_the_noise_of_probes_is_one_stream_however_it_is_asked_for():
     ("kind", "sent"), [("every_step", [1, 1, 1]), ("with_updates", [0, 1, 0]), ("never", [0, 0, 0])]
 )
 def test_position_messages_are_counted_as_the_policy_declares(kind, sent):
-    policy = policy_of(lambda view: (yield Update(view.skeleton, where=view.step == 1)))
+    policy = policy_of(lambda view: (yield Update(one_beam(0, 0), where=view.step == 1)))
     policy.position_messages = kind
     assert run_policy(policy, straight_street([[PATH]] * 3)).positions[0].tolist() == sent

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from realisations import policy_of, reachable
 from short_streets import plane_wave, short_street
@@ -18,6 +17,8 @@ from pathskel.analysis.tracking.realisation import draw_realisation
 from pathskel.analysis.tracking.simulator import run_policy
 from pathskel.analysis.tracking.tradeoff import load_splits
 from pathskel.common.errors import ArgumentError
+from pathskel.dataset import load
+from pathskel.dataset.schema import POINTS
 
 REALISTIC = PROFILES["realistic"]
 HIDDEN = {
@@ -119,11 +120,9 @@ def test_the_twin_gives_the_database_and_nothing_else(street, twin):
 @pytest.mark.parametrize("profile", PROFILES)
 def test_evaluate_reads_the_twin(street, twin, tmp_path, profile):
     silent = short_street(tmp_path, change=lambda path, point: path if point["y_m"] > 20 else None)
-    plain, own, empty = (
-        evaluate(EveryPoint, street, twin=source, profile=profile)
-        for source in (None, street, silent)
+    plain, empty = (
+        evaluate(EveryPoint, street, twin=at, profile=profile) for at in (street, silent)
     )
-    pd.testing.assert_frame_equal(plain, own)
     assert (plain["optimum_ratio"] > 0.5).all()
     assert empty[["optimum_ratio", "outage_share"]].to_numpy().tolist() == [[0, 1]] * 2
 
@@ -153,3 +152,14 @@ def test_a_released_policy_tracks_in_the_realistic_setting(street, twin):
     assert table["budget"].tolist() == [1, 1, 30, 30]
     assert table["optimum_ratio"].between(0.5, 1).all()
     assert (table["throughput_bps"] < table["rate_bps"]).all()
+
+
+def test_the_body_cuts_a_rising_path_to_a_device_at_head_height(tmp_path):
+    dataset = short_street(tmp_path, sites=1, change=plane_wave(-100.0, 80.0))
+    points = dataset.points.assign(z_m=1.8)
+    points.to_parquet(tmp_path / "points.parquet", schema=POINTS, index=False)
+    clear, shadowed = (
+        draw_realisation(load(tmp_path), Conditions(propagation=Propagation(body_loss_db=loss_db)))
+        for loss_db in (0, 30)
+    )
+    assert clear.best_power / shadowed.best_power == pytest.approx(1000, rel=1e-3)

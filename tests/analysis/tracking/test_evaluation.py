@@ -1,0 +1,132 @@
+"""What `evaluate` takes from its caller, from the profile and from the dataset."""
+
+import copy
+import hashlib
+import inspect
+import json
+import pickle
+import shutil
+
+import pandas as pd
+import pytest
+from canyon import write_canyon
+from leafy_canyon import write_leafy_canyon
+from realisations import policy_of
+
+from pathskel.analysis import Radio, Update, evaluate
+from pathskel.analysis.tracking.policies.every_point import EveryPoint
+from pathskel.analysis.tracking.policies.full_sweep import FullSweep
+from pathskel.common.errors import ArgumentError
+from pathskel.dataset import load
+from pathskel.dataset.schema import SITES
+
+
+def views_of(dataset, **options):
+    views = []
+
+    def step(view):
+        views.append(view)
+        yield Update(view.skeleton)
+
+    evaluate(type(policy_of(step)), dataset, **options)
+    return views
+
+
+@pytest.mark.parametrize(
+    "carry", [lambda it: it, copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))]
+)
+def test_only_the_arguments_that_a_radio_was_given_change_the_profiles(street, carry):
+    given = carry(Radio(tx_antennas=16, tx_power_dbm=30))  # which is the paper's power too
+    radio = views_of(street, twin=street, profile="realistic", radio=given)[0].radio
+    assert (radio.tx_antennas, radio.tx_power_dbm) == (16, 30)
+    assert (radio.tx_rows, radio.rx_antennas, radio.rx_panels, radio.pilot_gain_db) == (8, 2, 2, 20)
+
+
+def test_a_radio_still_shows_its_arguments_and_equals_one_with_the_same_values():
+    assert inspect.signature(Radio).parameters["tx_antennas"].default == 8
+    assert Radio(tx_antennas=8) == Radio()
+
+
+@pytest.fixture
+def beside(street, twin, tmp_path):
+    """`street` as `build_dataset` leaves it, with `twin` as `build_twin` does."""
+    shutil.copytree(street.folder, tmp_path / "dataset")
+    manifest = shutil.copytree(twin.folder, tmp_path / "twin/dataset") / "manifest.json"
+    checksum = hashlib.sha256((street.folder / "manifest.json").read_bytes()).hexdigest()
+    manifest.write_text(json.dumps(twin.manifest | {"twin": {"dataset_manifest_sha256": checksum}}))
+    return tmp_path
+
+
+def test_the_realistic_profile_finds_the_twin_beside_the_dataset(beside, street, twin):
+    found = evaluate(EveryPoint, load(beside / "dataset"), profile="realistic")
+    named, true = (
+        evaluate(EveryPoint, street, twin=at, profile="realistic") for at in (twin, street)
+    )
+    pd.testing.assert_frame_equal(found, named)
+    assert (found["loss_db"] != true["loss_db"]).all()
+
+
+def test_a_twin_that_is_missing_or_another_datasets_is_asked_for(beside):
+    with (beside / "dataset/manifest.json").open("a") as manifest:
+        manifest.write("\n")
+    with pytest.raises(ArgumentError, match=r"^twin: .* is of another dataset; make it with"):
+        evaluate(EveryPoint, load(beside / "dataset"), profile="realistic")
+    shutil.rmtree(beside / "twin")
+    with pytest.raises(ArgumentError, match=r"^twin: .* there is none in .* the dataset itself"):
+        evaluate(EveryPoint, load(beside / "dataset"), profile="realistic")
+
+
+def test_the_twin_of_other_sites_is_refused(beside, street):
+    moved = street.sites.assign(x_m=street.sites["x_m"] + 30)
+    moved.to_parquet(beside / "twin/dataset/sites.parquet", schema=SITES, index=False)
+    with pytest.raises(ArgumentError, match=r"^twin: its sites do not stand where"):
+        evaluate(EveryPoint, street, twin=load(beside / "twin/dataset"))
+
+
+def test_the_profile_is_the_datasets_unless_it_is_given(tmp_path):
+    plain, leafy = (
+        load(write_canyon(tmp_path / "plain")),
+        load(write_leafy_canyon(tmp_path / "leafy")),
+    )
+    assert views_of(plain)[0].radio == views_of(leafy, profile="paper")[0].radio == Radio()
+    assert views_of(leafy, twin=leafy)[0].radio.tx_rows == 8
+
+
+@pytest.mark.parametrize(
+    ("radio", "tilts_deg"), [(None, {0: 4, 1: 0}), (Radio(tx_tilt_deg=0), {0: 0, 1: 0})]
+)
+def test_a_site_has_its_stored_tilt_unless_the_radio_gives_one(beside, street, radio, tilts_deg):
+    sites = street.sites.assign(tilt_deg=[4.0, 0.0])
+    sites.to_parquet(beside / "dataset/sites.parquet", schema=SITES, index=False)
+    views = views_of(load(beside / "dataset"), twin=street, profile="realistic", radio=radio)
+    found = {pair for view in views for pair in zip(view.site_id, view.site_tilt_deg, strict=True)}
+    assert found == set(tilts_deg.items())
+
+
+def test_arrays_too_large_with_the_profiles_other_values_are_refused(street):
+    radio = Radio(tx_antennas=1024)
+    with pytest.raises(ArgumentError, match=r"^tx_antennas: .* 131,072 pairs, and 65,536 can be"):
+        evaluate(EveryPoint, street, twin=street, profile="realistic", radio=radio)
+
+
+def test_large_arrays_are_run_a_few_users_at_a_time_with_the_same_scores(
+    street, monkeypatch, capsys
+):
+    radio, users = Radio(tx_antennas=32, tx_rows=32, rx_antennas=4, rx_rows=4), []
+
+    class Counted(FullSweep):
+        settings = (1,)
+
+        def step(self, view):
+            users.append(len(view.site_id))
+            return super().step(view)
+
+    options = {"twin": street, "profile": "realistic", "radio": radio}
+    together = evaluate(Counted, street, **options)
+    assert max(users) > 1
+    users.clear()
+    monkeypatch.setattr("pathskel.analysis.tracking.tuning._PAIRS_AT_ONCE", 1)
+    monkeypatch.setattr("pathskel.analysis.tracking.long_work._QUIET_S", -1)
+    pd.testing.assert_frame_equal(evaluate(Counted, street, **options), together, rtol=1e-4)
+    assert max(users) == 1
+    assert {"Counted: 100%", "The optimum: 100%"} <= set(capsys.readouterr().err.splitlines())
