@@ -71,12 +71,18 @@ stages:
       params:
         - layout
         - cities.${key}.layout
+        - scene
+        - cities.${key}.scene
+        - channel
+        - cities.${key}.channel
       deps:
         - data/${key}/map
         - data/${key}/materials
         - routes
         - ${code}/pipeline/stages/layout.py
         - ${code}/pipeline/params/load.py
+        - ${code}/pipeline/params/profiles.py
+        - ${code}/pipeline/params/channel.py
         - ${code}/pipeline/params/layout.py
         - ${code}/pipeline/params/sites.py
         - ${code}/pipeline/params/user_route.py

@@ -139,7 +139,7 @@ channel:
   tx_rows: profile                 # (1 | 8) of the site's array; 1: linear
   rx_rows: profile                 # (1 | 2) of each of the user's panels
   rx_panels: profile               # (1 | 2) facing evenly around the device
-  tx_tilt_deg: profile             # (0 | 10) downward, of a panel whose site has no tilt
+  tx_tilt_deg: profile             # (0 | 10) downward, of each site that is given no tilt
   tx_element:                      # of the site's array
     polarisation: profile          # (null | cross) V, H, VH or cross; null: ideal, with no pattern
     beamwidth_deg: 65              # at half power
@@ -186,6 +186,7 @@ tracking:
   cost:                            # what pilots and messages cost
     interval_s: 0.02               # of a step, if channel.step_s is null
     pilot_s: profile               # (1.5909e-05 | 8.92e-06) an 802.11ad sweep frame and its gap
+    ssb_period_s: 0.02             # between a site's bursts of SSBs
     message_s: 1.5909e-05          # a report or update, less its bits
     control_rate_bps: 27.5e6       # of reports and updates
     bits_per_path: 32              # in an update: its angles and a gain

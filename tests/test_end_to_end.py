@@ -103,9 +103,10 @@ def test_adding_a_city_marks_no_other(study):
     assert marked == {f"{stage}@second" for stage in Stage}
 
 
-def test_an_experiment_with_fewer_antennas_reruns_only_the_analyses(study):
+def test_an_experiment_with_fewer_antennas_reruns_the_analyses_and_does_not_trace(study):
+    """`layout` reads the same section for the sites' tilt, and its output stays as it was."""
     output = run(study, "dvc exp run -S channel.tx_antennas=4")
-    assert stages_run(output) == helsinki("tracking", "overhead", "learn", "report")
+    assert stages_run(output) == helsinki("layout", "tracking", "overhead", "learn", "report")
     assert json.loads(run(study, "dvc metrics diff --json"))[
         "results/helsinki/metrics/tracking.json"
     ]

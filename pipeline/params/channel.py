@@ -1,8 +1,8 @@
 """The `channel` section of params.yaml."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.limits import check_array_sizes

@@ -13,7 +13,7 @@ from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.city.layout.plan import Layout, find_candidates, ground_network, scenarios
 from pathskel.pipeline.city.layout.routes import served_route, split_routes
-from pathskel.pipeline.city.layout.sites import choose_sites
+from pathskel.pipeline.city.layout.sites import choose_sites, with_tilts
 from pathskel.pipeline.city.layout.tables import layout_tables
 from pathskel.pipeline.own_routes import own_routes
 from pathskel.pipeline.own_sites import own_sites
@@ -90,7 +90,7 @@ def _lay_out(
     sampler = candidates.sampler
     covered = ground_network(streets, candidates)
     chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
-    sites = chosen + [site for _, site in own]
+    sites = with_tilts(chosen + [site for _, site in own], city.params.channel.tx_tilt_deg)
     routes = [
         *scenarios(candidates, sites, choices_m, wanted.seed, when_idle=_picture),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),

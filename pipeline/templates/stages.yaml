@@ -61,6 +61,10 @@ stages:
       params:
         - layout
         - cities.${key}.layout
+        - scene
+        - cities.${key}.scene
+        - channel
+        - cities.${key}.channel
       deps:
         - data/${key}/map
         - data/${key}/materials
