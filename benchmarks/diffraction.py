@@ -7,7 +7,6 @@ docs/validation.md says where the maps come from, under "The outside files".
 
 import argparse
 import time
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -45,24 +44,17 @@ def trace_city(city: City, settings: TraceSettings) -> tuple[pd.DataFrame, pd.Se
 
 
 def measure(city: City) -> dict[str, str]:
-    """The rows of the table. Diffracted gains are the UTD's, unless a row says Sionna."""
+    """The rows of the table."""
     plain, los, plain_s = trace_city(city, TraceSettings())
-    settings = TraceSettings(diffraction=True, exact_diffraction=True)
-    exact, _, exact_s = trace_city(city, settings)
-    stock, _, _ = trace_city(city, replace(settings, exact_diffraction=False))
+    bent, _, bent_s = trace_city(city, TraceSettings(diffraction=True))
 
     def per_link(paths: pd.DataFrame, column: str, missing: float) -> pd.Series:
         return paths.groupby(LINK)[column].max().reindex(los.index, fill_value=missing)
 
-    before_db, after_db = (per_link(paths, "gain_db", -np.inf) for paths in (plain, exact))
-    changed = per_link(exact[exact["in_skeleton"]], "diffracted", False)
-    leads = per_link(exact[exact["rank"] == 0], "diffracted", False)
-    keys = [*LINK, "delay_s", "aod_azimuth_deg", "aoa_azimuth_deg"]
-    top = exact[exact["rank"] < TOP].merge(stock[[*keys, "gain_db"]], how="left", on=keys)
-    # A path that stock's gain drops from the stored ones is affected by an unknown amount.
-    error_db = top["gain_db_x"] - top["gain_db_y"]
-    affected = ~(error_db.abs() <= 0.1)
-    median_db, high_db = error_db[affected].abs().quantile([0.5, 0.95])
+    before_db, after_db = (per_link(paths, "gain_db", -np.inf) for paths in (plain, bent))
+    changed = per_link(bent[bent["in_skeleton"]], "diffracted", False)
+    leads = per_link(bent[bent["rank"] == 0], "diffracted", False)
+    top = bent[bent["rank"] < TOP]
     return {
         "Links": f"{len(los):,}",
         "Links without a line of sight": f"{(~los).mean():.0%}",
@@ -75,10 +67,8 @@ def measure(city: City) -> dict[str, str]:
         "The same, among links that end up above -130 dB": (
             f"{(after_db > before_db + 3)[after_db > -130].mean():.1%}"
         ),
-        "Solver's processor time, off → on": f"{plain_s:.1f} → {exact_s:.1f} s",
+        "Solver's processor time, off → on": f"{plain_s:.1f} → {bent_s:.1f} s",
         "Top-five paths that are diffracted": f"{top['diffracted'].mean():.1%}",
-        "Top-five paths whose gain in Sionna is over 0.1 dB off": f"{affected.mean():.1%}",
-        "Size of those errors: median, 95th percentile": f"{median_db:.1f}, {high_db:.1f} dB",
     }
 
 

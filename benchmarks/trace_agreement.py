@@ -1,7 +1,7 @@
 """Compare the chain solver with stock Sionna at its default ray count, on sampled links.
 
 A path that stock lacks is checked against every triangle by the tests' independent geometry.
-Diffracted paths get Sionna's gains in both solvers, since paths are matched by gain too.
+Diffracted paths are matched by their course alone, since Sionna's gains are not the UTD's.
 docs/validation.md says where the maps come from, under "The outside files".
 
     PATHSKEL_MAPS=folder/with/the/maps python benchmarks/trace_agreement.py [CITY ...]
@@ -69,11 +69,7 @@ def main() -> None:
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in options.cities or MAPS:
         with prepared_city(name) as city:
-            counts = compare(
-                city,
-                TraceSettings(diffraction=options.diffraction, exact_diffraction=False),
-                options.links,
-            )
+            counts = compare(city, TraceSettings(diffraction=options.diffraction), options.links)
         # Dr.Jit would compile the last city's materials into the next one's kernels.
         gc.collect()
         share = counts["found"] / counts["due"]

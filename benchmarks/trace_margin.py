@@ -23,9 +23,9 @@ from pathskel.raytrace.solvers.types import TraceSettings
 
 
 def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
-    """Sionna's gain less the amplitude that ranks it, for each path on a link's list."""
+    """Sionna's gain less the estimate that ranks it, for each path on a link's list."""
     surfaces, threads = read_surfaces(city.data("scene")), count_cores()
-    scene = make_scene_arrays(surfaces, diffraction=settings.diffraction)
+    scene = make_scene_arrays(surfaces, diffraction=False)
     fields = Fields(city.data("scene"), surfaces)
     ratios = []
     for site in shuffled_sites(city):
@@ -34,10 +34,8 @@ def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
         top = search_site(scene, query, settings.max_paths, threads, when_idle=lambda: None)
         flat = flatten(scene, query, top, threads)
         targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
-        sionna = fields.coefficients(site.site_m, targets_m, flat, exact_diffraction=False)
-        listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
-        ratio = (sionna / flat.estimate)[:, 0]
-        ratios.append(np.abs(ratio * listed["coefficient"]) / listed["amplitude"])
+        sionna = fields.coefficients(site.site_m, targets_m, flat)
+        ratios.append(np.abs(sionna / flat.estimate)[:, 0])
     with np.errstate(divide="ignore"):
         return 20 * np.log10(np.concatenate(ratios))
 
@@ -45,13 +43,12 @@ def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare estimated gains with Sionna's.")
     parser.add_argument("cities", nargs="*", metavar="CITY", help=f"of {', '.join(MAPS)}")
-    parser.add_argument("--diffraction", action="store_true")
     parser.add_argument("--links", type=int, default=5000, help="sampled for each site")
     options = parser.parse_args()
     if unknown := set(options.cities) - set(MAPS):
         parser.error(f"no city {', '.join(sorted(unknown))}; choose from {', '.join(MAPS)}")
 
-    settings = TraceSettings(diffraction=options.diffraction, exact_diffraction=False)
+    settings = TraceSettings()
     print(f"| City | Paths | Largest excess, dB | Paths over {MARGIN_DB} dB |\n|---|--:|--:|--:|")
     for name in options.cities or MAPS:
         with prepared_city(name) as city:

@@ -198,8 +198,7 @@ def main() -> None:
         if not options.realistic:
             yaml = YAML()
             params = yaml.load(city.root / "params.yaml")
-            # Paths are matched by gain too, so the stage must give Sionna's. That is slower.
-            keys = {"diffraction": options.diffraction, "exact_diffraction": False}
+            keys = {"diffraction": options.diffraction}
             params["trace"].update(keys)
             yaml.dump(params, city.root / "params.yaml")
             settings, per_calls = replace(settings, **keys), POINTS_PER_CALL

@@ -26,7 +26,8 @@ def summarize(dataset: Dataset) -> dict[str, str]:
 
     diffraction = "no diffraction"
     if trace["diffraction"]:
-        exact = trace.get("exact_diffraction")
+        # Only older datasets have this key. Their chain solver could give Sionna's gains too.
+        exact = trace.get("exact_diffraction", trace.get("solver") != "reference")
         diffraction = "UTD diffraction" if exact else "diffraction with Sionna's uncorrected gains"
 
     if records_truncation(manifest):

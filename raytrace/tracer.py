@@ -52,12 +52,9 @@ class Tracer:
             takes two.
         max_paths: How many of a link's strongest paths are kept, from 1 to 1,000.
         diffraction: Whether a path may diffract at one corner or roof edge.
-        exact_diffraction: Whether diffracted gains follow the uniform theory of diffraction.
-            False gives those of Sionna RT 2.2, which can be several dB off it. The reference
-            solver always gives Sionna's, and says so.
         gain_floor_db: Paths weaker than this are dropped. From -250 to -60.
         mixed_edges: Whether corners at which brick meets glass diffract too. It needs
-            `diffraction` and `exact_diffraction`.
+            `diffraction` and the chain solver.
         diffraction_detour_m: Diffracted paths that are longer than the straight line by more than
             this are not sought, which makes a large scene much faster. None seeks all.
         own_wall_bounce: Whether a path may begin with a bounce off a wall within 1 m of the site.
@@ -82,7 +79,6 @@ class Tracer:
         max_depth: int = TraceSettings.max_depth,
         max_paths: int = TraceSettings.max_paths,
         diffraction: bool = TraceSettings.diffraction,
-        exact_diffraction: bool = TraceSettings.exact_diffraction,
         gain_floor_db: float = TraceSettings.gain_floor_db,
         mixed_edges: bool = TraceSettings.mixed_edges,
         diffraction_detour_m: float | None = TraceSettings.diffraction_detour_m,
@@ -97,7 +93,6 @@ class Tracer:
             max_depth=max_depth,
             max_paths=max_paths,
             diffraction=diffraction,
-            exact_diffraction=exact_diffraction,
             gain_floor_db=gain_floor_db,
             mixed_edges=mixed_edges,
             diffraction_detour_m=diffraction_detour_m,

@@ -26,10 +26,6 @@ class TraceParams(Section):
     diffraction: bool = Field(
         TraceSettings.diffraction, description="let a path bend round one corner or roof edge"
     )
-    exact_diffraction: bool = Field(
-        TraceSettings.exact_diffraction,
-        description="false gives Sionna 2.2's diffracted gains, several dB off",
-    )
     gain_floor_db: float = _bounded("gain_floor_db", "weaker paths are dropped")
     range_m: float = Field(300.0, gt=0, description="a site is traced to points this near")
     tile_points: int = Field(

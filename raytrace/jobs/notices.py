@@ -1,5 +1,6 @@
 """What a user should know about the chosen settings before tracing begins."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,21 +16,21 @@ _QUICK_DETOUR_M = 200
 def tracing_notices(
     scene_folder: Path, settings: TraceSettings, spell: Callable[[str, object], str]
 ) -> list[str]:
-    """A sentence each for what stock Sionna will get wrong or leave out, and for a slow search.
+    """A sentence each for what stock Sionna or an old scene gets wrong, and for a slow search.
 
     `spell` writes a setting and its value in the way that the user would type them.
     """
-    if not settings.diffraction and settings.solver != "reference":
-        return []
     surfaces, notices = read_surfaces(scene_folder), []
-    if settings.diffraction and not settings.exact_diffraction:
-        remedy = spell("exact_diffraction", True)
-        if settings.solver == "reference":
-            remedy = f"{spell('solver', 'chain')} with {remedy}"
+    if surfaces.foliage_db_per_m and math.isinf(surfaces.foliage_max_db):
+        notices.append(
+            "this scene is from an earlier pathskel, and its loss in trees does not level off as "
+            "ITU-R P.833's does; build it again to correct that (docs/scene.md)"
+        )
+    if settings.diffraction and settings.solver == "reference":
         notices.append(
             "diffracted paths get stock Sionna 2.2's gains, which can be several dB off the "
             f"uniform theory of diffraction, and {spell('mixed_edges', True)} has no effect; set "
-            f"{remedy} to correct both (docs/tracing.md)"
+            f"{spell('solver', 'chain')} to correct both (docs/tracing.md)"
         )
     if surfaces.scatters and settings.solver == "reference":
         notices.append(

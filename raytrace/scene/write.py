@@ -12,6 +12,7 @@ import shapely
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError
+from pathskel.raytrace.scene.foliage import foliage_max_db
 from pathskel.raytrace.scene.materials import Material
 from pathskel.raytrace.scene.mesh import Mesh, ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import make_plan_view
@@ -43,7 +44,8 @@ def write_scene(
             footprint. None leaves it out.
         indoor_loss_db_per_m: What a path loses inside a building, besides the walls.
         trees: The crowns, with the columns of the dataset's `trees` table. They get no mesh.
-        foliage_loss_db_per_m: What a path loses inside a crown. Without trees it is not written.
+        foliage_loss_db_per_m: What a path loses in its first metres of crowns, before its loss
+            levels off. Without trees it is not written.
 
     Returns:
         Why each prism that shapes nothing is left out, by its index.
@@ -97,6 +99,7 @@ def write_scene(
         description["absorption"] = {
             "indoor_db_per_m": indoor_loss_db_per_m,
             "foliage_db_per_m": foliage_loss_db_per_m if has_trees else 0.0,
+            **({"foliage_max_db": foliage_max_db(frequency_hz)} if has_trees else {}),
         }
         root.insert(0, ET.Comment(" Sionna does not apply the absorption in scene.json "))
     root.insert(0, ET.Comment(f" After loading, set scene.frequency = {frequency_hz:g} "))

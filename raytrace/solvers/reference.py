@@ -20,7 +20,7 @@ from pathskel.raytrace.solvers.ranking import (
     take_paths,
 )
 from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
-from pathskel.raytrace.solvers.surfaces import read_surfaces
+from pathskel.raytrace.solvers.surfaces import SQUARE_COSINE, read_surfaces
 from pathskel.raytrace.solvers.types import (
     DIFFRACTION,
     REFLECTION,
@@ -51,9 +51,9 @@ class ReferenceSolver:
     paths without a warning as those fill. With one point a call, a link does not depend on its
     neighbours.
 
-    Its gains are always stock Sionna's, whatever `exact_diffraction` says. What Sionna lacks is
-    done to its paths afterwards, as in the chain solver: they are weakened indoors and in foliage,
-    those that the settings rule out are dropped, and the scattered ones are merged into a few.
+    Its gains are stock Sionna's, also those of diffracted paths. What Sionna lacks is done to its
+    paths afterwards, as in the chain solver: they are weakened indoors and in foliage, those that
+    the settings rule out are dropped, and the scattered ones are merged into a few.
     """
 
     def __init__(
@@ -160,6 +160,13 @@ class ReferenceSolver:
             found = replace(found, coefficient=coefficient, absorbing_m=absorbing_m)
         is_bounce = np.isin(interactions[:, 0], (REFLECTION, SCATTERING))
         is_bounce[is_bounce] = own_wall[triangles[is_bounce, 0]]
+        # As in `chain/own_wall.py`, earlier reflections that are square to the wall do not count.
+        is_leading = np.logical_and.accumulate(interactions == REFLECTION, axis=1)
+        for index in range(1, interactions.shape[1]):
+            rows = np.flatnonzero(is_leading[:, index])
+            walls = self._normals[triangles[rows, : index + 1]]
+            is_square = np.abs((walls[:, :-1] * walls[:, -1:]).sum(axis=2)) < SQUARE_COSINE
+            is_bounce[rows] |= own_wall[triangles[rows, index]] & is_square.all(axis=1)
         detour_m = found.length_m - np.linalg.norm(ends_m - site_m, axis=1)
         is_long = detour_m > (self._settings.diffraction_detour_m or np.inf)
         return take_paths(

@@ -1,6 +1,7 @@
 """A scene folder read into arrays, without Sionna."""
 
 import json
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.errors import PathskelError
+from pathskel.common.foliage import foliage_loss_db
 from pathskel.raytrace.slab import complex_permittivity
 
 _PLY_HEADER = re.compile(rb"element vertex (\d+).*?element face (\d+).*?end_header\n", re.DOTALL)
@@ -22,6 +24,8 @@ _OWN_WALL_M = 1.0
 """A site this near a wall is mounted on it. pathskel puts its own sites half as far off."""
 _IN_LINE_COSINE = 0.985
 """A facade that bends by less than this, which is 10°, is still the same wall."""
+SQUARE_COSINE = 0.01
+"""Surfaces this near a right angle, which is 0.6°, are square but for the rounding of a map."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Surfaces:
     xpd_coefficient: tuple[float, ...]
     indoor_db_per_m: float
     foliage_db_per_m: float
+    foliage_max_db: float
     trees_file: Path
     vertices_m: Floats
     triangles: Ints
@@ -64,7 +69,8 @@ class Surfaces:
     ) -> NDArray[np.complex64]:
         """What is left of coefficients (P, n) after lengths (P, 2) indoors and in foliage."""
         indoor_m, foliage_m = absorbing_m[:, :1], absorbing_m[:, 1:]
-        loss_db = self.indoor_db_per_m * indoor_m + self.foliage_db_per_m * foliage_m
+        foliage_db = foliage_loss_db(foliage_m, self.foliage_db_per_m, self.foliage_max_db)
+        loss_db = self.indoor_db_per_m * indoor_m + foliage_db
         return np.asarray(coefficient * 10 ** (-loss_db / 20), np.complex64)
 
     def own_wall(self, site_m: Floats) -> Bools:
@@ -116,6 +122,7 @@ def read_surfaces(scene_folder: Path) -> Surfaces:
         xpd_coefficient=tuple(entry.get("xpd_coefficient", 0) for entry in materials),
         indoor_db_per_m=absorption.get("indoor_db_per_m", 0),
         foliage_db_per_m=absorption.get("foliage_db_per_m", 0),
+        foliage_max_db=absorption.get("foliage_max_db", math.inf),
         trees_file=scene_folder / TREES_FILE,
         vertices_m=vertices_m,
         triangles=triangles,

@@ -31,15 +31,13 @@ class TraceSettings:
     """Everything besides the scene that decides which paths a link has. `Tracer` describes each.
 
     The fields hold what the solver uses. The reference solver is stock Sionna, so with it
-    `exact_diffraction` is false and `reflections_after_scattering` is 0, whatever was asked for.
-    Without `exact_diffraction`, `mixed_edges` is false.
+    `mixed_edges` is false and `reflections_after_scattering` is 0, whatever was asked for.
     """
 
     solver: SolverName = "chain"
     max_depth: int = 5
     max_paths: int = 25
     diffraction: bool = False
-    exact_diffraction: bool = True
     gain_floor_db: float = -160.0
     mixed_edges: bool = False
     diffraction_detour_m: float | None = None
@@ -60,13 +58,11 @@ class TraceSettings:
         if self.diffraction_detour_m is not None:
             check_number("diffraction_detour_m", self.diffraction_detour_m, above=0)
             object.__setattr__(self, "diffraction_detour_m", float(self.diffraction_detour_m))
-        for name in ("diffraction", "exact_diffraction", "mixed_edges", "own_wall_bounce"):
+        for name in ("diffraction", "mixed_edges", "own_wall_bounce"):
             check_choice(name, getattr(self, name), (True, False))
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.solver == "reference":
-            object.__setattr__(self, "exact_diffraction", False)
             object.__setattr__(self, "reflections_after_scattering", 0)
-        if not self.exact_diffraction:
             object.__setattr__(self, "mixed_edges", False)
 
     @property

@@ -105,19 +105,12 @@ def test_links_without_any_path_are_empty_rows(scene):
     assert paths.channels(tx=one, rx=one, tx_azimuth_deg=0).tolist() == [[[0]]]
 
 
-@pytest.mark.parametrize(
-    ("settings", "remedy"),
-    [
-        ({}, None),
-        ({"exact_diffraction": False}, "set exact_diffraction=True"),
-        ({"solver": "reference"}, "set solver='chain' with exact_diffraction=True"),
-    ],
-)
-def test_stock_diffraction_gains_come_with_a_notice(scene, capsys, settings, remedy):
-    made = Tracer(scene, diffraction=True, **settings)
-    notice = capsys.readouterr().err
-    assert remedy in notice if remedy else notice == ""
-    assert f"exact_diffraction={remedy is None}" in repr(made)
+@pytest.mark.parametrize("solver", ["chain", "reference"])
+def test_only_the_reference_solver_has_sionnas_diffracted_gains(scene, capsys, solver):
+    Tracer(scene, diffraction=True, solver=solver)
+    assert ("set solver='chain'" in capsys.readouterr().err) == (solver == "reference")
+    with pytest.raises(TypeError, match="exact_diffraction"):
+        Tracer(scene, solver=solver, exact_diffraction=False)
 
 
 def test_the_reference_solver_diffracts_with_the_default_settings(scene):
@@ -161,7 +154,7 @@ def test_a_bad_position_is_named_before_any_work(scene, site_m, points_m, messag
         ("max_depth", 2.5),
         ("max_paths", 0),
         ("diffraction", "false"),
-        ("exact_diffraction", None),
+        ("mixed_edges", None),
         ("gain_floor_db", 160),
     ],
 )

@@ -6,4 +6,4 @@ from pathskel.raytrace.solvers.chain.solver import ChainSolver
 
 
 class EstimatingSolver(ChainSolver):
-    _fields = SimpleNamespace(coefficients=lambda _site, _points, flat, **_: flat.estimate)
+    _fields = SimpleNamespace(coefficients=lambda _site, _points, flat: flat.estimate)

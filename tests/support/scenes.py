@@ -13,6 +13,7 @@ from pathskel.raytrace.scene.write import write_scene
 
 SCATTERING, XPD = 0.4, 0.14
 INDOOR_DB_PER_M, FOLIAGE_DB_PER_M = 0.5, 2.0
+FOLIAGE_MAX_DB = 1.15 * 28_000**0.43  # ITU-R P.833's fit to Mulhouse
 CROSSROADS = [
     Prism(shapely.box(-40, 6, -6, 40), 18),
     Prism(shapely.box(6, 6, 40, 40), 12),
@@ -28,6 +29,11 @@ def paper_materials(frequency_hz=28e9):
         "glass": make_material("glass", frequency_hz, loss_db=3.9, loss_frequency_hz=28e9),
         "ground": make_material("ground", frequency_hz, thickness_m=1.0),
     }
+
+
+def foliage_db(length_m):
+    """Equation (1) of ITU-R P.833."""
+    return FOLIAGE_MAX_DB * (1 - np.exp(-FOLIAGE_DB_PER_M * length_m / FOLIAGE_MAX_DB))
 
 
 def fresnel(material, cosine):

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from pathskel.common.arrays import Floats
+from pathskel.common.foliage import foliage_loss_db
 from pathskel.raytrace.solvers.chain.foliage import foliage_length_m, foliage_lengths_m
 from pathskel.raytrace.solvers.chain.image_method import PathScratch
-from pathskel.raytrace.solvers.chain.jit import inner
+from pathskel.raytrace.solvers.chain.jit import allow_in_kernels, inner
 from pathskel.raytrace.solvers.chain.query import locate
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.top_paths import Entry
 from pathskel.raytrace.solvers.chain.vectors import Vector3, load, minus, norm
+
+allow_in_kernels(foliage_loss_db)
 
 
 @inner
@@ -20,7 +23,7 @@ def absorb(
 ) -> None:
     """Measure a path's lengths indoors and in foliage, and take their losses off its amplitude."""
     path.indoor_m = path.foliage_m = 0.0
-    if scene.indoor_decay_per_m == 0.0 and scene.foliage_decay_per_m == 0.0:
+    if scene.indoor_decay_per_m == 0.0 and scene.foliage_db_per_m == 0.0:
         return
     start_m = site_m
     for leg in range(path.depth + 1):
@@ -30,9 +33,19 @@ def absorb(
         else:
             path.foliage_m += foliage_length_m(scene.canopy, start_m, end_m)
         start_m = end_m
-    path.amplitude *= math.exp(
-        -scene.indoor_decay_per_m * path.indoor_m - scene.foliage_decay_per_m * path.foliage_m
-    )
+    path.amplitude *= math.exp(-scene.indoor_decay_per_m * path.indoor_m)
+    path.amplitude *= math.sqrt(left_by_foliage(scene, 0.0, path.foliage_m))
+
+
+@inner
+def left_by_foliage(scene: SceneArrays, before_m: float, further_m: float) -> float:
+    """The share of its power that a path keeps over a further length in foliage. It is at most 1.
+
+    The loss levels off over a path's whole length in foliage, so it depends on the length before.
+    """
+    before_db = foliage_loss_db(before_m, scene.foliage_db_per_m, scene.foliage_max_db)
+    after_db = foliage_loss_db(before_m + further_m, scene.foliage_db_per_m, scene.foliage_max_db)
+    return math.pow(10.0, 0.1 * (before_db - after_db))
 
 
 def absorbing_lengths_m(scene: SceneArrays, vertices_m: Floats) -> Floats:

@@ -14,6 +14,7 @@ from pathskel.raytrace.solvers.chain.estimate import estimate
 from pathskel.raytrace.solvers.chain.frustum import border_margins_m
 from pathskel.raytrace.solvers.chain.image_method import PathScratch, image_method
 from pathskel.raytrace.solvers.chain.jit import inlined, inner
+from pathskel.raytrace.solvers.chain.own_wall import is_own_bounce
 from pathskel.raytrace.solvers.chain.query import BLOCK_RADIUS_M, Block, SiteQuery
 from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
@@ -78,7 +79,10 @@ def _collect_in_block(
             ):
                 continue
             depth = validate_path(scene, query, scratch, count)
-            if depth == NONE:
+            if depth == NONE or (
+                beam.kind == SPECULAR
+                and is_own_bounce(scene, query, scratch.interactions, depth, NONE)
+            ):
                 continue
             if depth == 0:
                 query.los[point.index] = True

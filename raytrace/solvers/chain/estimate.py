@@ -1,14 +1,14 @@
 """A path's field by Sionna's model, to decide which paths are worth handing to Sionna.
 
-The field from here is stored only for diffracted paths, and only with `exact_diffraction`. Without
-it, the two errors of Sionna 2.2 that docs/tracing.md describes are repeated here, so that the
-estimate predicts what Sionna will say.
+The field from here is stored only for diffracted paths, since Sionna 2.2's has two errors there,
+which docs/tracing.md describes.
 """
 
 import math
 
 from pathskel.raytrace.solvers.chain.image_method import Interaction
 from pathskel.raytrace.solvers.chain.jit import inner
+from pathskel.raytrace.solvers.chain.own_wall import is_own_bounce
 from pathskel.raytrace.solvers.chain.polarisation import (
     apply_slab_coefficients,
     component,
@@ -16,15 +16,13 @@ from pathskel.raytrace.solvers.chain.polarisation import (
     perpendicular,
 )
 from pathskel.raytrace.solvers.chain.query import SiteQuery
-from pathskel.raytrace.solvers.chain.records import Records
+from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
-from pathskel.raytrace.solvers.chain.tables import slab_bound
 from pathskel.raytrace.solvers.chain.top_paths import Entry
-from pathskel.raytrace.solvers.chain.utd import SINGLE_PRECISION, diffract
+from pathskel.raytrace.solvers.chain.utd import diffract
 from pathskel.raytrace.solvers.chain.vectors import (
     Vector3,
     cross,
-    dot,
     load,
     minus,
     norm,
@@ -45,14 +43,12 @@ def estimate(
     path: Entry,
 ) -> None:
     """Fill in a path's coefficient, amplitude and length, given its depth."""
-    vv, hv, uncertainty, path.length_m = transport(
-        scene, query, point_m, interactions, path.depth, 0
-    )
-    path.coefficient, path.amplitude = vv, norm2(vv) + uncertainty
+    vv, hv, path.length_m = transport(scene, query, point_m, interactions, path.depth, 0)
+    path.coefficient, path.amplitude = vv, norm2(vv)
     if query.polarisations == 2:
-        vh, hh, other, _ = transport(scene, query, point_m, interactions, path.depth, 1)
-        from_v = norm((norm2(vv), norm2(hv), 0.0)) + uncertainty
-        from_h = norm((norm2(vh), norm2(hh), 0.0)) + other
+        vh, hh, _ = transport(scene, query, point_m, interactions, path.depth, 1)
+        from_v = norm((norm2(vv), norm2(hv), 0.0))
+        from_h = norm((norm2(vh), norm2(hh), 0.0))
         path.amplitude = math.sqrt(0.5 * (from_v * from_v + from_h * from_h))
 
 
@@ -64,14 +60,13 @@ def transport(
     interactions: Records[Interaction],
     depth: int,
     sent: int,
-) -> tuple[complex, complex, float, float]:
+) -> tuple[complex, complex, float]:
     """Follow the field from an isotropic antenna, which sends V if `sent` is 0 and H if it is 1.
 
     V is θ̂ and H is φ̂, both of the direction in which the path leaves its end.
 
     Returns:
-        The path coefficients a for receiving V and H, the uncertainty from `utd.diffract`, all
-        three times 4π / λ, and the path's length in metres.
+        The path coefficients a for receiving V and H, times 4π / λ, and the length in metres.
     """
     length_m, before_edge_m, previous_m = 0.0, 0.0, query.site_m
     for index in range(depth):
@@ -79,15 +74,11 @@ def transport(
         previous_m = load(interactions[index].position_m)
         if interactions[index].interaction_type == DIFFRACTION:
             before_edge_m = length_m
-    # Sionna's second error, which `flat_paths.py` explains.
-    overcounts = depth < query.max_depth and not query.exact_diffraction
-    overcount_m = 2.0 * (length_m - before_edge_m) if overcounts else 0.0
     length_m += norm(minus(point_m, previous_m))
-    after_edge_m = length_m - before_edge_m + overcount_m
+    after_edge_m = length_m - before_edge_m
 
     incoming = unit(minus(load(interactions[0].position_m) if depth else point_m, query.site_m))
     field = compose(-sent + 0j, 1 - sent + 0j, perpendicular(incoming, _UP), incoming)
-    uncertainty = 0.0
     for index in range(depth):
         interaction = interactions[index]
         next_m = load(interactions[index + 1].position_m) if index + 1 < depth else point_m
@@ -96,25 +87,21 @@ def transport(
         if interaction.interaction_type == DIFFRACTION:
             wedge = scene.wedges[interaction.primitive]
             distance_m = before_edge_m * after_edge_m / (before_edge_m + after_edge_m)
-            previous_m = load(interactions[index - 1].position_m) if index else query.site_m
-            shorter_m = min(norm(minus(at_m, previous_m)), norm(minus(next_m, at_m)))
-            error_rad = SINGLE_PRECISION * (1.0 + norm(at_m) / shorter_m)
-            exact = query.exact_diffraction
-            field, uncertainty = diffract(
-                scene, wedge, exact, field, incoming, outgoing, distance_m, error_rad
+            left_out = (
+                is_own_bounce(scene, query, interactions, depth, NONE),
+                is_own_bounce(scene, query, interactions, depth, wedge.triangle),
+                is_own_bounce(scene, query, interactions, depth, wedge.other_triangle),
             )
+            field = diffract(scene, wedge, left_out, field, incoming, outgoing, distance_m)
         else:
             triangle = scene.triangles[interaction.primitive]
             slab, normal = scene.slabs[triangle.material], load(triangle.normal)
             reflected = interaction.interaction_type == REFLECTION
             field = apply_slab_coefficients(slab, reflected, normal, field, incoming, outgoing)
-            if uncertainty > 0.0:
-                table = scene.reflection_bound if reflected else scene.transmission_bound
-                uncertainty *= slab_bound(table, triangle.material, abs(dot(incoming, normal)))
         incoming = outgoing
     across = perpendicular(incoming, _UP)
     vertical, horizontal = component(field, cross(incoming, across)), component(field, across)
     spreading = 1.0 / length_m
     if before_edge_m > 0.0:
         spreading = 1.0 / math.sqrt(before_edge_m * after_edge_m * (before_edge_m + after_edge_m))
-    return vertical * spreading, horizontal * spreading, uncertainty * spreading, length_m
+    return vertical * spreading, horizontal * spreading, length_m

@@ -10,7 +10,7 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.solvers.chain.flat_paths import FlatPaths
 from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi, rt
 from pathskel.raytrace.solvers.surfaces import Surfaces
-from pathskel.raytrace.solvers.types import DIFFRACTION, REFLECTION, TRANSMISSION
+from pathskel.raytrace.solvers.types import REFLECTION, TRANSMISSION
 
 _BOUNDARY_BYTES = 64
 """The width of the widest vector instruction."""
@@ -18,7 +18,6 @@ _BOUNDARY_BYTES = 64
 _TYPES = np.zeros(256, np.uint32)
 _TYPES[REFLECTION] = rt.InteractionType.SPECULAR
 _TYPES[TRANSMISSION] = rt.InteractionType.REFRACTION
-_TYPES[DIFFRACTION] = rt.InteractionType.DIFFRACTION
 
 
 class Fields:
@@ -33,37 +32,24 @@ class Fields:
         self._primitives = np.append(surfaces.primitive, 0).astype(np.uint32)
 
     def coefficients(
-        self,
-        site_m: Floats,
-        targets_m: NDArray[np.float32],
-        flat: FlatPaths,
-        *,
-        exact_diffraction: bool,
+        self, site_m: Floats, targets_m: NDArray[np.float32], flat: FlatPaths
     ) -> NDArray[np.complex64]:
         """The path coefficients a, as in `FoundPaths`, of paths that end at `targets_m` (P, 3).
 
-        With `exact_diffraction`, diffracted paths keep their estimates.
+        Diffracted paths keep their estimates.
         """
         result: NDArray[np.complex64] = flat.estimate.copy()
-        # The kernel without diffraction is much the cheaper, so the two kinds go separately.
-        for diffracted in (False,) if exact_diffraction else (False, True):
-            rows = np.flatnonzero(flat.diffracted == diffracted)
-            if len(rows):
-                # Dr.Jit treats an array of one value as a scalar, in a kernel of its own.
-                rows = rows.repeat(2) if len(rows) == 1 else rows
-                paths = self._buffer(flat, rows, diffracted)
-                result[rows] = self._evaluate(paths, site_m, targets_m.take(rows, 0), diffracted)
+        rows = np.flatnonzero(~flat.diffracted)
+        if len(rows):
+            # Dr.Jit treats an array of one value as a scalar, in a kernel of its own.
+            rows = rows.repeat(2) if len(rows) == 1 else rows
+            result[rows] = self._evaluate(self._buffer(flat, rows), site_m, targets_m.take(rows, 0))
         return result
 
-    def _buffer(self, flat: FlatPaths, rows: Ints, diffracted: bool) -> Any:
+    def _buffer(self, flat: FlatPaths, rows: Ints) -> Any:
         types, triangles = flat.interactions.take(rows, 0), flat.triangles.take(rows, 0)
         positions_m = flat.positions_m.take(rows, 0)
-        paths = rt.path_solvers.paths_buffer.PathsBuffer(*types.shape, diffracted)
-        if diffracted:
-            paths.diffracting_wedges.e_hat = _vectors(mi.Vector3f, flat.edges.take(rows, 0))
-            paths.diffracting_wedges.nn = _vectors(mi.Normal3f, flat.normals_n.take(rows, 0))
-            padding_m = flat.padding_m.take(rows, 0)[:, None]
-            positions_m = np.where(types[..., None] > 0, positions_m, padding_m)
+        paths = rt.path_solvers.paths_buffer.PathsBuffer(*types.shape, False)
         paths.valid = dr.full(mi.Bool, True, len(rows))
         paths._tgt_indices = dr.arange(mi.UInt, len(rows))
         paths._interaction_types = mi.TensorXu(_TYPES.take(types))
@@ -75,7 +61,7 @@ class Fields:
         return paths
 
     def _evaluate(
-        self, paths: Any, site_m: Floats, targets_m: NDArray[np.float32], diffracted: bool
+        self, paths: Any, site_m: Floats, targets_m: NDArray[np.float32]
     ) -> NDArray[np.complex64]:
         count = len(targets_m)
         source = _vectors(mi.Point3f, site_m[None])
@@ -86,7 +72,7 @@ class Fields:
             wavelength=self._scene.wavelength,
             paths=paths,
             samples_per_src=1,
-            diffraction=diffracted,
+            diffraction=False,
             src_positions=source,
             tgt_positions=_vectors(mi.Point3f, targets_m),
             src_orientations=dr.zeros(mi.Point3f, 1),

@@ -14,7 +14,7 @@ from pathskel.raytrace.solvers.chain.records import NONE, Records
 from pathskel.raytrace.solvers.chain.scene_records import SceneArrays
 from pathskel.raytrace.solvers.chain.top_paths import TopPaths
 from pathskel.raytrace.solvers.chain.utd import face_triangle, orient_wedge
-from pathskel.raytrace.solvers.chain.vectors import Vector3, load, minus, moved, norm, unit
+from pathskel.raytrace.solvers.chain.vectors import Vector3, load, minus
 from pathskel.raytrace.solvers.ranking import FoundPaths
 from pathskel.raytrace.solvers.surfaces import Surfaces
 from pathskel.raytrace.solvers.types import DIFFRACTION
@@ -35,13 +35,7 @@ class FlatPaths(NamedTuple):
     triangles: NDArray[np.int32]
     """(P, depth) The triangle of each interaction: a wedge's 0-face, and NONE in the padding."""
     diffracted: Bools
-    """(P,) Whether a path has a diffraction. Only then are its rows of the next three set."""
-    edges: NDArray[np.float32]
-    """(P, 3) The direction of the wedge's edge."""
-    normals_n: NDArray[np.float32]
-    """(P, 3) The normal of the wedge's n-face."""
-    padding_m: NDArray[np.float32]
-    """(P, 3) The position that stock Sionna has in the padding after the last interaction."""
+    """(P,) Whether a path has a diffraction."""
 
     def as_found(
         self, point_index: Ints, coefficient: NDArray[np.complex64], surfaces: Surfaces
@@ -74,9 +68,6 @@ def empty_flat_paths(count: int, depth: int, polarisations: int) -> FlatPaths:
         positions_m=np.zeros((count, depth, 3), np.float32),
         triangles=np.full((count, depth), NONE, np.int32),
         diffracted=np.zeros(count, np.bool_),
-        edges=np.empty((count, 3), np.float32),
-        normals_n=np.empty((count, 3), np.float32),
-        padding_m=np.empty((count, 3), np.float32),
     )
 
 
@@ -96,19 +87,15 @@ def fill_flat_paths(
         for place in range(top.counts[index]):
             entry, path = top.entries[index][place], first_path[index] + place
             interactions = top.interactions[index][entry.slot]
-            previous_m, from_edge_m = site_m, 0.0
+            previous_m = site_m
             for step in range(entry.depth):
                 interaction = interactions[step]
                 position_m, triangle = load(interaction.position_m), interaction.primitive
-                if flat.diffracted[path]:
-                    from_edge_m += norm(minus(position_m, previous_m))
                 if interaction.interaction_type == DIFFRACTION:
                     wedge = scene.wedges[interaction.primitive]
-                    edge, normal_0, normal_n = orient_wedge(wedge, minus(previous_m, position_m))
+                    _, normal_0, _ = orient_wedge(wedge, minus(previous_m, position_m))
                     triangle = face_triangle(wedge, normal_0)
                     flat.diffracted[path] = True
-                    _write(flat.edges[path], edge)
-                    _write(flat.normals_n[path], normal_n)
                 flat.interactions[path, step] = interaction.interaction_type
                 flat.triangles[path, step] = triangle
                 flat.materials[path, step] = scene.triangles[triangle].material
@@ -118,18 +105,12 @@ def fill_flat_paths(
             departure = minus(load(interactions[0].position_m) if entry.depth else point_m, site_m)
             flat.estimate[path, 0] = entry.coefficient * scale
             for sent in range(2 if query.polarisations == 2 else 0):
-                v, h, _, _ = transport(scene, query, point_m, interactions, entry.depth, sent)
+                v, h, _ = transport(scene, query, point_m, interactions, entry.depth, sent)
                 flat.estimate[path, sent], flat.estimate[path, 2 + sent] = v * scale, h * scale
             flat.absorbing_m[path, 0], flat.absorbing_m[path, 1] = entry.indoor_m, entry.foliage_m
             flat.length_m[path] = entry.length_m
             flat.angles_deg[path, 0], flat.angles_deg[path, 1] = _angles_deg(departure)
             flat.angles_deg[path, 2], flat.angles_deg[path, 3] = _angles_deg(arrival)
-            if flat.diffracted[path]:
-                # Sionna 2.2 measures the way from an edge to the point through the position after
-                # the last interaction, if its buffer has one. Its own solver leaves the edge's
-                # image there, so the way from the edge to the last interaction counts three
-                # times, and the path comes out too weak.
-                _write(flat.padding_m[path], moved(previous_m, from_edge_m, unit(arrival)))
 
 
 @inner

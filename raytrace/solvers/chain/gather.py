@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pathskel.common.arrays import Floats, Ints
+from pathskel.raytrace.solvers.chain.absorption import left_by_foliage
 from pathskel.raytrace.solvers.chain.beam import NEAREST_M, StackFullError
 from pathskel.raytrace.solvers.chain.clusters import (
     DELAY_SCALE_M,
@@ -392,11 +393,12 @@ def _sum_column(
         return
 
     left = 1.0
-    if scene.foliage_decay_per_m > 0.0:
+    if scene.foliage_db_per_m > 0.0:
         foliage_m = _follow(
             scene, scatterers, gates, point, glimpse, scratch.vertices_m, scratch.materials
         )
-        left = math.exp(-2.0 * scene.foliage_decay_per_m * foliage_m)
+        # The light is drawn by its share of the radiance, so on average this is right for all.
+        left = left_by_foliage(scene, lighting.foliage_m[glimpse.light], foliage_m)
     powers, climb_m = given.powers[row], glimpse.to_height_m - glimpse.from_height_m
     powers[0], powers[1], powers[2], powers[3] = left * vv, left * vh, left * hv, left * hh
     length_m = math.sqrt(range_m * range_m + climb_m * climb_m)

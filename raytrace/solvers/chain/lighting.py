@@ -39,6 +39,8 @@ class Lighting(NamedTuple):
     """(L, 3) The direction in which each path leaves the site."""
     length_m: Floats
     """(L,)"""
+    foliage_m: Floats
+    """(L,) The part of that length which is in foliage."""
     brightest: Floats
     """(facades,) The greatest radiance on each, summed over the four."""
     most: float
@@ -84,6 +86,7 @@ def light_patches(
         light=light,
         departure=unit_vectors(*lights.angles_deg[:, :2].T.astype(float)),
         length_m=lights.length_m,
+        foliage_m=lights.absorbing_m[:, 1:].sum(axis=1),
         brightest=brightest,
         most=float(brightest.max()),
         skyline=skyline,

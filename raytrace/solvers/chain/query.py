@@ -69,10 +69,9 @@ class SiteQuery(NamedTuple):
     layer: int
     """The layer that the site is in."""
     max_depth: int
-    exact_diffraction: bool
     polarisations: int
     own_wall: Bools
-    """(triangles,) Those that may not be a path's first reflector."""
+    """(triangles,) Those off which the site may not bounce. See `own_wall.py`."""
     detour_m: float
     """`diffraction_detour_m`, or infinity."""
     farthest_m: float
@@ -129,7 +128,6 @@ def make_query(
         cell=site["cell"].item(),
         layer=site["layer"].item(),
         max_depth=settings.max_depth,
-        exact_diffraction=settings.exact_diffraction,
         polarisations=settings.polarisations,
         own_wall=np.zeros(len(scene.triangles), np.bool_) if own_wall is None else own_wall,
         detour_m=settings.diffraction_detour_m or np.inf,

@@ -67,7 +67,8 @@ def make_scene_arrays(
         transition_function=transition_table() if diffraction else np.zeros(0, np.complex128),
         wavenumber_per_m=wavenumber_per_m,
         indoor_decay_per_m=surfaces.indoor_db_per_m * _NEPERS_PER_DB,
-        foliage_decay_per_m=surfaces.foliage_db_per_m * _NEPERS_PER_DB,
+        foliage_db_per_m=float(surfaces.foliage_db_per_m),
+        foliage_max_db=float(surfaces.foliage_max_db),
         canopy=read_canopy(surfaces.trees_file) if surfaces.foliage_db_per_m else NO_CANOPY,
     )
 

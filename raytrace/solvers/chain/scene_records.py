@@ -139,6 +139,7 @@ class SceneArrays(NamedTuple):
     """k = 2π / λ."""
     indoor_decay_per_m: float
     """A field falls by exp(−this × length) indoors."""
-    foliage_decay_per_m: float
-    """Likewise in the crowns of `canopy`."""
+    foliage_db_per_m: float
+    foliage_max_db: float
+    """The arguments of `foliage_loss_db`, for the crowns of `canopy`."""
     canopy: Canopy

@@ -56,7 +56,7 @@ def light_wedge(
     return Lighting(
         wedge.exterior_angle_rad,
         angle_round_rad(edge, normal_0, to_source),
-        # An unlit face is looked up at grazing, where the bound is 1: the weight that Sionna uses.
+        # An unlit face is looked up at grazing, where the bound is 1.
         (
             slab_bound(table, material_0, max(min_sine * dot(to_source, normal_0), 0.0)),
             slab_bound(table, material_n, max(min_sine * dot(to_source, normal_n), 0.0)),

@@ -98,9 +98,7 @@ class ChainSolver:
         del top  # The lists are as large as all that follows.
 
         targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
-        coefficient = self._fields.coefficients(
-            site_m, targets_m, flat, exact_diffraction=settings.exact_diffraction
-        )
+        coefficient = self._fields.coefficients(site_m, targets_m, flat)
         found = flat.as_found(np.arange(len(points_m)).repeat(counts), coefficient, self._surfaces)
         names = self._surfaces.material_names
         paths = rank_paths(join([found, *scattered]), query.los, names, settings)

@@ -26,8 +26,7 @@ class Entry(Record):
     """A path on a point's list."""
 
     amplitude: float
-    """What the list is sorted by, in 1/m: the estimate's magnitude plus its uncertainty, less
-    what is absorbed."""
+    """What the list is sorted by, in 1/m: the estimate's magnitude, less what is absorbed."""
     signature: float
     """A hash of its positions. It orders equal amplitudes, and shows a path that comes twice."""
     coefficient: complex

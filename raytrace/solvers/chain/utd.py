@@ -12,7 +12,8 @@ after it, L = s s' sin² β₀ / (s + s'). F is the transition function.
 The four terms have ε = π ± (φ − φ') and π ∓ (φ + φ'), taken modulo 2nπ: the angles from the
 boundaries where a face's shadow and its reflection end. The weight w is 1 for a shadow. For a
 reflection it is the face's reflection coefficient, after Luebbers (1984), but at the incident ray's
-angle on both faces.
+angle on both faces. A term makes up for the ray that ends at its boundary, so it is left out if
+that ray is: it would otherwise cause the very step that it is there to remove.
 """
 
 import cmath
@@ -36,11 +37,7 @@ from pathskel.raytrace.solvers.chain.vectors import (
     minus,
     moved,
     norm,
-    norm2,
 )
-
-SINGLE_PRECISION = 5e-7
-"""The relative error of a value that Sionna has rounded a few times: about four last places."""
 
 _OFF_BOUNDARY_RAD = 1e-15
 """A term has a limit on each side of its boundary. Right on it, it is taken this far off."""
@@ -80,21 +77,16 @@ def direction_round(edge: Vector3, normal_0: Vector3, angle_rad: float) -> Vecto
 def diffract(
     scene: SceneArrays,
     wedge: Wedge,
-    exact: bool,
+    left_out: tuple[bool, bool, bool],
     field: Field,
     incoming: Vector3,
     outgoing: Vector3,
     distance_m: float,
-    direction_error_rad: float,
-) -> tuple[Field, float]:
+) -> Field:
     """The field that leaves a wedge, before spreading.
 
-    `distance_m` is s s' / (s + s'), and `direction_error_rad` is how far Sionna's directions of the
-    two rays may be from the true ones.
-
-    Returns:
-        If `exact`, the UTD's field and 0. Otherwise Sionna 2.2's field, and its uncertainty: how
-        much Sionna's own value may differ in magnitude, as it rounds the angles.
+    `left_out` is whether the solver omits the ray that passes the edge, that which the wedge's
+    first face reflects, and that which its second does. `distance_m` is s s' / (s + s').
     """
     to_source = minus((0.0, 0.0, 0.0), incoming)
     edge, normal_0, normal_n = orient_wedge(wedge, to_source)
@@ -104,36 +96,17 @@ def diffract(
     table = scene.transition_function
     root = math.sqrt(2.0 * scene.wavenumber_per_m * distance_m) * sine
 
-    first, second, uncertainty, error_rad = 0j, 0j, 0.0, direction_error_rad / sine
-    if not exact:
-        # Sionna takes these angles as arc cosines, which magnify rounding near 0 and π.
-        for angle_rad in (incidence_rad, diffraction_rad, wedge.exterior_angle_rad):
-            slope = max(abs(math.sin(angle_rad)), math.sqrt(SINGLE_PRECISION))
-            error_rad += 2.0 * SINGLE_PRECISION / slope
+    first = second = 0j
     for face in range(2):
         sign, normal = (1.0, normal_0) if face == 0 else (-1.0, normal_n)
         shadow_rad = math.pi + sign * (diffraction_rad - incidence_rad)
         reflection_rad = math.pi - sign * (diffraction_rad + incidence_rad)
-        shadow, reflection = (
-            _term(table, n, root, shadow_rad),
-            _term(table, n, root, reflection_rad),
-        )
-        cosine = dot(to_source, normal)
-        if not exact:
-            # Sionna's first error: one field serves both terms, with opposite signs. It is the
-            # reflected field if the face is lit, and otherwise the incident one.
-            both = shadow - reflection
-            shadow, reflection = (0j, both) if cosine > 0.0 else (both, 0j)
-            # At grazing incidence those two fields are opposite, and rounding picks one. That is
-            # no rare case: a site 6 m up grazes every roof that is 6 m high.
-            if abs(cosine) < error_rad:
-                uncertainty += 2.0 * norm2(both)
-            # A term also changes quickly near its boundary, and changes sign across it.
-            for angle_rad in (shadow_rad, reflection_rad):
-                before = _term(table, n, root, angle_rad - error_rad)
-                uncertainty += norm2(_term(table, n, root, angle_rad + error_rad) - before)
-        mirrored = moved(incoming, 2.0 * cosine, normal)
-        slab = scene.slabs[scene.triangles[face_triangle(wedge, normal)].material]
+        triangle = face_triangle(wedge, normal)
+        no_reflection = left_out[1] if triangle == wedge.triangle else left_out[2]
+        shadow = 0j if left_out[0] else _term(table, n, root, shadow_rad)
+        reflection = 0j if no_reflection else _term(table, n, root, reflection_rad)
+        mirrored = moved(incoming, 2.0 * dot(to_source, normal), normal)
+        slab = scene.slabs[scene.triangles[triangle].material]
         reflected = apply_slab_coefficients(slab, True, normal, field, incoming, mirrored)
         for term, weighted, ray in ((shadow, field, incoming), (reflection, reflected, mirrored)):
             axis = perpendicular(edge, ray)
@@ -142,10 +115,7 @@ def diffract(
     scale = -cmath.exp(-0.25j * math.pi) / (
         2.0 * n * math.sqrt(2.0 * math.pi * scene.wavenumber_per_m) * sine
     )
-    if not exact:
-        uncertainty *= norm2(scale) * norm((norm2(field[0]), norm2(field[1]), norm2(field[2])))
-    diffracted = compose(first * scale, second * scale, perpendicular(edge, outgoing), outgoing)
-    return diffracted, uncertainty
+    return compose(first * scale, second * scale, perpendicular(edge, outgoing), outgoing)
 
 
 @inner

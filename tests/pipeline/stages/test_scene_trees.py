@@ -43,7 +43,7 @@ def test_trees_reach_the_scene_only_if_they_are_enabled(root, capsys):
     assert "lacks" not in capsys.readouterr().err
 
     absorption, file = scene_with(root, trees={"enabled": True})
-    assert absorption == {"indoor_db_per_m": 0, "foliage_db_per_m": 5.6}
+    assert absorption == {"indoor_db_per_m": 0, "foliage_db_per_m": 5.6, "foliage_max_db": 93.97}
     assert "the scene lacks 1 of the map's trees" in capsys.readouterr().err
     table, first = pq.read_table(file), file.read_bytes()
     assert table.schema.equals(TREES)

@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 import time
@@ -47,16 +46,11 @@ def test_every_point_in_range_of_a_site_has_one_link_in_table_order(small_city):
     assert len(paths) == links["num_paths"].sum() > len(links)
 
 
-@pytest.mark.parametrize("exact", [False, True, None])
-def test_stock_diffraction_gains_come_with_a_notice(small_city, tmp_path, capsys, exact):
-    section = {"max_depth": 3, "diffraction": True, "range_m": 10}
-    if exact is not None:
-        section["exact_diffraction"] = exact
-    city = untraced_copy(small_city("trace"), tmp_path, {"trace": section})
-    trace.run(city)
-    assert ("set trace.exact_diffraction: true" in capsys.readouterr().err) == (exact is False)
-    settings = json.loads((city.data("trace") / "trace.json").read_bytes())["settings"]
-    assert settings["exact_diffraction"] == (exact is not False)
+def test_stock_diffraction_gains_come_with_a_notice(small_city, tmp_path, capsys):
+    section = {"solver": "reference", "diffraction": True, "range_m": 0.001}
+    with pytest.raises(PathskelError, match="no point lies"):
+        trace.run(untraced_copy(small_city("trace"), tmp_path, {"trace": section}))
+    assert "set trace.solver: chain" in capsys.readouterr().err
 
 
 def test_a_librarys_complaint_names_the_key(small_city, tmp_path):

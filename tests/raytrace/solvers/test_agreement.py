@@ -34,20 +34,17 @@ def test_the_default_city(small_city, diffraction, recall):
     scene, site_m = city.data("scene"), positions_of(city, "sites")[0]
     points_m = np.random.default_rng(0).permutation(positions_of(city, "points"))[:48]
 
-    ours, stock = both(
-        scene,
-        TraceSettings(diffraction=diffraction, exact_diffraction=False),
-        site_m,
-        points_m,
-        50_000,
-    )
+    ours, stock = both(scene, TraceSettings(diffraction=diffraction), site_m, points_m, 50_000)
 
     # With few rays, stock misses strong paths, and its top five reach further down than ours.
     weakest_db = np.full(len(points_m), -np.inf)
     weakest_db[ours.point_index[ours.rank == 24]] = ours.gain_db[ours.rank == 24]
     due = (stock.rank < 5) & (stock.gain_db > weakest_db[stock.point_index])
     assert due.sum() > 100
-    assert found_in(stock, ours)[due].mean() >= recall
+    # A diffracted path that is strong by Sionna's gain can be tens of decibels weaker by the UTD.
+    deep = TraceSettings(diffraction=True, max_paths=1000, gain_floor_db=-200)
+    listed = open_solver(scene, deep).trace(site_m, points_m) if diffraction else ours
+    assert found_in(stock, listed)[due].mean() >= recall
     assert (ours.los == stock.los).all()
     oracle = Oracle(read_surfaces(scene))
     for index, point_m in enumerate(points_m[:24]):
@@ -67,7 +64,7 @@ def test_a_rooftop_site_at_other_carriers(tmp_path, frequency_hz):
     }
     write_scene(tmp_path, BLOCKS, materials, frequency_hz=frequency_hz, ground_size_m=300)
     points_m = np.array([(-7, 12, 1.5), (5, -8, 1.5), (45, -30, 1.5), (-60, 20, 1.5), (9, 40, 1.5)])
-    settings = TraceSettings(max_depth=3, max_paths=200, diffraction=True, exact_diffraction=False)
+    settings = TraceSettings(max_depth=3, max_paths=200, diffraction=True)
 
     ours, stock = both(tmp_path, settings, np.array([4.0, 6.0, 21.0]), points_m, 50_000)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 from estimating import EstimatingSolver
-from scenes import FOLIAGE_DB_PER_M, INDOOR_DB_PER_M, make_scene
+from scenes import INDOOR_DB_PER_M, foliage_db, make_scene
 from traced import coefficients_of, geometry_of, letters_of
 
 from pathskel.raytrace.scene.prism import Prism
@@ -54,7 +54,7 @@ def halls(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["chain", "reference"])
-def test_a_path_loses_by_the_metre_indoors_and_in_crowns(halls, tmp_path, name):
+def test_a_path_loses_by_its_lengths_indoors_and_in_crowns(halls, tmp_path, name):
     solver = solver_named(name, halls, SETTINGS)
     lossless = EstimatingSolver(make_scene(tmp_path, HALLS), SETTINGS)
     for case, (site_m, point_m, letters, indoor_m, foliage_m) in CASES.items():
@@ -63,7 +63,7 @@ def test_a_path_loses_by_the_metre_indoors_and_in_crowns(halls, tmp_path, name):
         row, bare_row = letters_of(paths).index(letters), letters_of(bare).index(letters)
         lengths_m = paths.extras[["indoor_m", "foliage_m"]][row].item()
         assert lengths_m == pytest.approx((indoor_m, foliage_m), abs=0.01), case
-        loss_db = INDOOR_DB_PER_M * indoor_m + FOLIAGE_DB_PER_M * foliage_m
+        loss_db = INDOOR_DB_PER_M * indoor_m + foliage_db(foliage_m)
         due = coefficients_of(bare)[bare_row] * 10 ** (-loss_db / 20)
         assert coefficients_of(paths)[row] == pytest.approx(due, abs=0.01 * abs(due).max()), case
 
@@ -90,13 +90,17 @@ def test_all_four_coefficients_are_stock_sionnas_and_so_are_their_estimates(hall
         assert_same_coefficients(solver(halls, SETTINGS).trace(site_m, points_m), stock)
 
 
-def test_the_estimates_of_diffracted_paths_have_sionnas_four_coefficients(halls):
-    settings = replace(SETTINGS, diffraction=True, exact_diffraction=False, gain_floor_db=-170)
-    site_m, points_m = np.array([-11.0, -27, 19]), np.array([(-23, 14, 1.5), (3, -12, 4)])
-    sionnas = ChainSolver(halls, settings).trace(site_m, points_m)
-    assert sum("D" in letters for letters in letters_of(sionnas)) > 20
-    estimates = EstimatingSolver(halls, replace(settings, gain_floor_db=-171, max_paths=200))
-    assert_same_coefficients(estimates.trace(site_m, points_m), sionnas)
+@pytest.mark.parametrize("name", ["chain", "reference"])
+def test_deep_woodland_takes_no_more_than_its_maximum_so_the_direct_path_stays(tmp_path, name):
+    scene = make_scene(tmp_path, [], crowns=[(shapely.box(10, -50, 90, 50), 0, 20)])
+    settings = TraceSettings(max_depth=1, max_paths=1, gain_floor_db=-180)
+    paths = solver_named(name, scene, settings).trace(
+        np.array([0.0, 0, 6]), np.array([[99.0, 0, 6]])
+    )
+    free_space_db = 20 * np.log10(C_M_PER_S / 28e9 / (4 * np.pi * 99))
+    # Without the maximum, 80 m would take 160 dB.
+    assert foliage_db(80) == pytest.approx(76.9, abs=0.1)
+    assert paths.gain_db == pytest.approx([free_space_db - foliage_db(80)], abs=0.02)
 
 
 def test_paths_are_ranked_and_cut_by_their_total(halls):

@@ -1,5 +1,7 @@
 """Diffraction at a building's edges against closed forms, and where Sionna departs from them."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import shapely
@@ -10,7 +12,8 @@ from traced import coefficients_of, letters_of
 from pathskel.raytrace.scene.materials import Medium, make_material
 from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.write import write_scene
-from pathskel.raytrace.solvers.open import open_solver
+from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.raytrace.solvers.reference import ReferenceSolver
 from pathskel.raytrace.solvers.types import TraceSettings
 
 C_M_PER_S = 299_792_458
@@ -19,11 +22,12 @@ BLOCK = Prism(shapely.box(0, 0, 100, 100), 80)
 SITE_M = (-15, 20, 6)
 
 
-def trace(scene, points_m, *, site_m=SITE_M, max_depth=3, exact=True):
+def trace(scene, points_m, *, site_m=SITE_M, max_depth=3, solver="chain"):
     settings = TraceSettings(
-        max_depth=max_depth, diffraction=True, exact_diffraction=exact, gain_floor_db=-200
+        solver=solver, max_depth=max_depth, diffraction=True, gain_floor_db=-200
     )
-    return open_solver(scene, settings).trace(np.array(site_m, float), np.array(points_m, float))
+    made = ChainSolver if solver == "chain" else partial(ReferenceSolver, rays=50_000)
+    return made(scene, settings).trace(np.array(site_m, float), np.array(points_m, float))
 
 
 def shortest_db(paths, letters):
@@ -80,13 +84,13 @@ def test_a_bounce_on_metal_ground_gives_the_gain_at_the_points_image(metal):
     assert found_db == pytest.approx([keller_db(SITE_M, (30, -10, -1.5))], abs=0.05)
 
 
-def jump(scene, x_m, *, exact):
+def jump(scene, x_m, *, solver="chain", step_m=1e-4):
     """The step in the summed field across a boundary at (x, -20), relative to free space."""
-    paths = trace(scene, [(x_m - 1e-4, -20, 6), (x_m + 1e-4, -20, 6)], exact=exact)
+    paths = trace(scene, [(x_m - step_m, -20, 6), (x_m + step_m, -20, 6)], solver=solver)
     excess_m = (
         paths.delay_s * C_M_PER_S
         - np.hypot(15, 20)
-        - np.hypot(x_m + (paths.point_index - 0.5) * 2e-4, 20)
+        - np.hypot(x_m + (paths.point_index - 0.5) * 2 * step_m, 20)
     )
     fields = 10 ** (paths.gain_db / 20) * np.exp(1j * (paths.phase_rad - WAVENUMBER * excess_m))
     near = np.abs(excess_m) < 0.01
@@ -96,20 +100,21 @@ def jump(scene, x_m, *, exact):
 
 @pytest.mark.parametrize("x_m", [15, -15], ids=["shadow", "reflection"])
 def test_the_field_is_continuous_across_the_boundaries_of_a_brick_corner(tmp_path, x_m):
-    assert jump(make_scene(tmp_path, [BLOCK]), x_m, exact=True) < 0.01
+    assert jump(make_scene(tmp_path, [BLOCK]), x_m) < 0.01
 
 
 def test_sionnas_gain_depends_on_the_depth_left_over(metal):
     at_2_db, at_3_db = (
-        shortest_db(trace(metal, [(30, -10, 1.5)], max_depth=depth, exact=False), "DR")
+        shortest_db(trace(metal, [(30, -10, 1.5)], max_depth=depth, solver="reference"), "DR")
         for depth in (2, 3)
     )
     assert at_3_db < at_2_db - 4
 
 
 def test_sionnas_field_doubles_the_step_at_a_reflection_boundary(metal):
-    assert jump(metal, 15, exact=False) < 0.01
-    assert jump(metal, -15, exact=False) == pytest.approx(2, abs=0.02)
+    # Sionna's geometry is in single precision, so its boundaries are millimetres wide.
+    assert jump(metal, -15, step_m=0.01) < 0.15
+    assert jump(metal, -15, solver="reference", step_m=0.01) == pytest.approx(2, abs=0.3)
 
 
 @pytest.mark.parametrize("materials", [("brick", "glass"), ("glass", "brick")], ids="-".join)

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from brute_force import Oracle, dot, unit, wall_elements
 from estimating import EstimatingSolver
-from scenes import CROSSROADS, FOLIAGE_DB_PER_M, SCATTERING, XPD, fresnel, make_scene
+from scenes import CROSSROADS, SCATTERING, XPD, foliage_db, fresnel, make_scene
 from shapely.affinity import rotate
 from traced import coefficients_of, geometry_of, is_scattered, letters_of, link_bytes, link_powers
 
@@ -192,7 +192,7 @@ def test_round_numbers_lose_no_scattered_power(tmp_path, prisms):
     assert decibels(on + 1e-20) == pytest.approx(decibels(beside + 1e-20), abs=0.1)
 
 
-def test_a_crown_weakens_the_way_to_a_wall_and_the_way_from_it(tmp_path):
+def test_the_loss_in_crowns_levels_off_over_the_way_to_a_wall_and_the_way_from_it(tmp_path):
     crowns = [(shapely.box(10, -40, 13, 40), 0, 200)]
     site_m, point_m = np.add((0, 0, 100), [level(30, 60), level(-45, 50)])
     bare, leafy = (
@@ -202,7 +202,7 @@ def test_a_crown_weakens_the_way_to_a_wall_and_the_way_from_it(tmp_path):
     foliage_m = 3 / np.cos(np.radians(30)) + 3 / np.cos(np.radians(45))
     assert leafy.extras["foliage_m"][is_scattered(leafy)] == pytest.approx([foliage_m], abs=0.01)
     loss_db = decibels(scattered_powers(bare) / scattered_powers(leafy))
-    assert loss_db == pytest.approx(FOLIAGE_DB_PER_M * foliage_m, abs=0.02)
+    assert loss_db == pytest.approx(foliage_db(foliage_m), abs=0.02)
 
 
 @pytest.mark.parametrize("town", ["crossroads", "views"])

@@ -72,15 +72,12 @@ def test_sixty_four_threads_do_little_more_work_than_one_and_list_the_same(city)
         assert 0 < many[kind] <= 1.2 * one[kind]
 
 
-@pytest.mark.parametrize(
-    ("diffraction", "exact", "max_depth"), [(False, False, 5), (True, False, 3), (True, True, 3)]
-)
-def test_pruning_loses_nothing(city, diffraction, exact, max_depth):
+@pytest.mark.parametrize(("diffraction", "max_depth"), [(False, 5), (True, 3)])
+def test_pruning_loses_nothing(city, diffraction, max_depth):
     scene, site_m, points_m = city
     settings = TraceSettings(
         max_depth=max_depth,
         diffraction=diffraction,
-        exact_diffraction=exact,
         max_paths=6,
         gain_floor_db=-150,
     )
@@ -100,7 +97,7 @@ def test_pruning_loses_nothing(city, diffraction, exact, max_depth):
 
 @pytest.fixture(scope="module")
 def low_roofs(tmp_path_factory):
-    """Roofs at the site's own height, whose grazed edges Sionna treats as rounding has it."""
+    """Roofs at the site's own height, so that its rays graze their edges."""
     rng = np.random.default_rng(0)
     centres_m = [(x, y) for x in (-30, -10, 10, 30) for y in (-30, -10, 10, 30)]
     blocks = [
@@ -112,9 +109,9 @@ def low_roofs(tmp_path_factory):
 
 
 @pytest.mark.parametrize("max_paths", [2, 25])
-def test_pruning_loses_nothing_where_sionnas_gain_hangs_on_rounding(low_roofs, max_paths):
+def test_pruning_loses_nothing_where_rays_graze_the_roofs(low_roofs, max_paths):
     scene, site_m, points_m = low_roofs
-    settings = TraceSettings(max_depth=3, diffraction=True, exact_diffraction=False)
+    settings = TraceSettings(max_depth=3, diffraction=True)
     pruned = ChainSolver(scene, replace(settings, max_paths=max_paths)).trace(site_m, points_m)
 
     unpruned = replace(settings, max_paths=1000, gain_floor_db=-200)
@@ -129,24 +126,18 @@ def test_pruning_loses_nothing_where_sionnas_gain_hangs_on_rounding(low_roofs, m
 @pytest.mark.parametrize("place", ["city", "low_roofs"])
 def test_sionna_is_within_the_margin_of_the_estimates_that_choose_the_paths(request, place):
     folder, site_m, points_m = request.getfixturevalue(place)
-    settings = TraceSettings(diffraction=True, exact_diffraction=False)
+    settings = TraceSettings()
     solver = ChainSolver(folder, settings)
     query = make_query(solver._scene, site_m, points_m, settings)
     top = parallel.search_site(solver._scene, query, 25, threads=1, when_idle=int)
     flat = parallel.flatten(solver._scene, query, top, threads=1)
 
     targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
-    sionna = solver._fields.coefficients(site_m, targets_m, flat, exact_diffraction=False)
+    sionna = solver._fields.coefficients(site_m, targets_m, flat)
 
-    listed = top.entries[np.arange(top.entries.shape[1]) < top.counts[:, None]]
-    uncertainty = listed["amplitude"] / np.abs(listed["coefficient"]) - 1
-    ratio, margin = np.abs(sionna / flat.estimate)[:, 0], 10 ** (MARGIN_DB / 20)
-    assert 500 < flat.diffracted.sum() < len(ratio) - 500
-    assert (ratio <= (1 + uncertainty) * margin).all()
-    assert (ratio >= (1 - uncertainty) / margin).all()
-    assert uncertainty[~flat.diffracted].max() < 1e-12
-    assert np.median(uncertainty[flat.diffracted]) < 0.05
-    assert np.quantile(np.abs(flat.estimate / sionna - 1)[uncertainty < 0.1], 0.99) < 0.005
+    assert len(sionna) > 500
+    assert np.abs(20 * np.log10(np.abs(sionna / flat.estimate))).max() <= MARGIN_DB
+    assert np.quantile(np.abs(flat.estimate / sionna - 1), 0.99) < 0.005
 
 
 def test_stacks_that_are_too_small_grow(city, monkeypatch):
