@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
+from types import EllipsisType
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +20,10 @@ from pathskel.common.conversion import as_floats, as_path
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import progress, say
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
+from pathskel.raytrace.dataset_settings import dataset_settings
 from pathskel.raytrace.jobs.encode import decode, encode
 from pathskel.raytrace.jobs.notices import tracing_notices
-from pathskel.raytrace.jobs.tiles import read_scene_files
+from pathskel.raytrace.jobs.scene_files import read_scene_files
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.surfaces import Surfaces, read_surfaces
 from pathskel.raytrace.solvers.types import (
@@ -28,7 +31,6 @@ from pathskel.raytrace.solvers.types import (
     Polarisation,
     Solver,
     SolverName,
-    TraceSettings,
 )
 
 # Progress is shown between calls to the solver, so a call should take seconds at most. The chain
@@ -39,6 +41,10 @@ _PATIENCE_S = 10.0
 
 class Tracer:
     """Finds the paths from a site to any points of a scene, as the pipeline does for a dataset.
+
+    A setting that is left out is that of the dataset beside the scene, so the dataset's own
+    positions give its own paths. A scene without a dataset gets the defaults of the `trace` params,
+    with a notice. Printing a tracer shows its settings.
 
     Making one is quick. The first `trace` loads Sionna RT and the scene, which takes seconds, so
     keep the tracer for further calls. It serves one call at a time, on all cores.
@@ -51,7 +57,8 @@ class Tracer:
         max_depth: The most interactions that a path may have, from 0 to 10. Crossing a building
             takes two.
         max_paths: How many of a link's strongest paths are kept, from 1 to 1,000.
-        diffraction: Whether a path may diffract at one corner or roof edge.
+        diffraction: Whether a path may diffract at one corner or roof edge. The reference solver
+            gives such paths Sionna RT 2.2's gains, which can be several dB off, and says so.
         gain_floor_db: Paths weaker than this are dropped. From -250 to -60.
         mixed_edges: Whether corners at which brick meets glass diffract too. It needs
             `diffraction` and the chain solver.
@@ -68,42 +75,45 @@ class Tracer:
         seed: Decides the places and phases of the scattered paths.
 
     Raises:
-        PathskelError: If the folder holds no whole scene, or a setting is out of its range.
+        PathskelError: If the folder holds no whole scene or an edited one, or if a setting is
+            out of its range.
     """
 
     def __init__(
         self,
         scene_folder: str | os.PathLike[str],
         *,
-        solver: SolverName = TraceSettings.solver,
-        max_depth: int = TraceSettings.max_depth,
-        max_paths: int = TraceSettings.max_paths,
-        diffraction: bool = TraceSettings.diffraction,
-        gain_floor_db: float = TraceSettings.gain_floor_db,
-        mixed_edges: bool = TraceSettings.mixed_edges,
-        diffraction_detour_m: float | None = TraceSettings.diffraction_detour_m,
-        own_wall_bounce: bool = TraceSettings.own_wall_bounce,
-        polarisation: Polarisation = TraceSettings.polarisation,
-        scattered_paths: int = TraceSettings.scattered_paths,
-        reflections_after_scattering: int = TraceSettings.reflections_after_scattering,
-        seed: int = TraceSettings.seed,
+        solver: SolverName | EllipsisType = ...,
+        max_depth: int | EllipsisType = ...,
+        max_paths: int | EllipsisType = ...,
+        diffraction: bool | EllipsisType = ...,
+        gain_floor_db: float | EllipsisType = ...,
+        mixed_edges: bool | EllipsisType = ...,
+        diffraction_detour_m: float | EllipsisType | None = ...,
+        own_wall_bounce: bool | EllipsisType = ...,
+        polarisation: Polarisation | EllipsisType = ...,
+        scattered_paths: int | EllipsisType = ...,
+        reflections_after_scattering: int | EllipsisType = ...,
+        seed: int | EllipsisType = ...,
     ) -> None:
-        self._settings = TraceSettings(
-            solver=solver,
-            max_depth=max_depth,
-            max_paths=max_paths,
-            diffraction=diffraction,
-            gain_floor_db=gain_floor_db,
-            mixed_edges=mixed_edges,
-            diffraction_detour_m=diffraction_detour_m,
-            own_wall_bounce=own_wall_bounce,
-            polarisation=polarisation,
-            scattered_paths=scattered_paths,
-            reflections_after_scattering=reflections_after_scattering,
-            seed=seed,
-        )
+        keywords: dict[str, Any] = {
+            "solver": solver,
+            "max_depth": max_depth,
+            "max_paths": max_paths,
+            "diffraction": diffraction,
+            "gain_floor_db": gain_floor_db,
+            "mixed_edges": mixed_edges,
+            "diffraction_detour_m": diffraction_detour_m,
+            "own_wall_bounce": own_wall_bounce,
+            "polarisation": polarisation,
+            "scattered_paths": scattered_paths,
+            "reflections_after_scattering": reflections_after_scattering,
+            "seed": seed,
+        }
+        given = {name: value for name, value in keywords.items() if value is not ...}
         self._folder = _checked_folder(as_path("scene_folder", scene_folder))
         self._files = read_scene_files(self._folder)
+        self._settings = replace(dataset_settings(self._folder, self._files), **given)
         self._surfaces = read_surfaces(self._folder)
         self._has_told_of_truncation = False
         for notice in tracing_notices(self._folder, self._settings, "{}={!r}".format):
@@ -158,7 +168,7 @@ class Tracer:
     def _solver(self) -> Solver:
         if read_scene_files(self._folder) != self._files:
             raise ArgumentError(
-                "scene_folder", f"{self._folder} was built again since; make a new Tracer"
+                "scene_folder", f"{self._folder} has changed since; make a new Tracer"
             )
         return open_solver(self._folder, self._settings)
 

@@ -13,6 +13,7 @@ from pathskel.pipeline.workspace import City
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.run import trace_links
+from pathskel.raytrace.jobs.scene_files import read_scene_files
 from pathskel.raytrace.jobs.tiles import Endpoints
 
 _SCHEDULER = "PATHSKEL_SCHEDULER"
@@ -29,6 +30,7 @@ def run(city: City) -> None:
     """Write data/<city>/trace/, on the Dask scheduler in PATHSKEL_SCHEDULER if that is set."""
     params = city.params.trace
     settings = params.settings()
+    read_scene_files(city.data("scene"))  # An edited scene is refused before it is described.
     for notice in tracing_notices(city.data("scene"), settings, _as_yaml):
         say(f"{city.name}: {notice}")
     points_file = city.data("layout") / "points.parquet"

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
@@ -11,9 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.common.checks import check_number
-from pathskel.common.errors import ArgumentError
-from pathskel.raytrace.solvers.surfaces import TREES_FILE
+from pathskel.raytrace.jobs.scene_files import read_scene_files
 from pathskel.raytrace.solvers.types import TraceSettings
 
 _PACKAGES = (
@@ -86,38 +83,6 @@ def software() -> dict[str, str]:
     # Text mode, so that a checkout with Windows line ends agrees with its Linux workers.
     code = _digest(*(file.read_text(encoding="utf-8").encode() for file in source_files()))
     return {**package_versions(), "pathskel's tracing code": code[:12]}
-
-
-def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
-    """The content of the files that a solver opens, by their paths within the scene's folder."""
-    try:
-        description = json.loads((scene_folder / "scene.json").read_bytes())
-        check_number("frequency_hz", description["frequency_hz"], above=0)
-        materials = description["materials"].values()
-        for material in materials:
-            for key in (
-                "relative_permittivity",
-                "conductivity_s_per_m",
-                "thickness_m",
-                "triangles",
-            ):
-                check_number(key, material[key], at_least=0)
-            for key in ("scattering_coefficient", "xpd_coefficient"):
-                check_number(key, material.get(key, 0), at_least=0, at_most=1)
-        absorption = description.get("absorption", {})
-        for key, loss_db_per_m in absorption.items():
-            check_number(key, loss_db_per_m, at_least=0)
-        names = ["scene.json", "scene.xml", *(material["mesh"] for material in materials)]
-        names += [TREES_FILE] if absorption.get("foliage_db_per_m") else []
-        files = {name: (scene_folder / name).read_bytes() for name in names}
-        ET.fromstring(files["scene.xml"])
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, ET.ParseError) as error:
-        raise ArgumentError(
-            "scene_folder",
-            f"{scene_folder} is not a whole scene as pathskel writes it "
-            f"({type(error).__name__}: {error}); build it again",
-        ) from None
-    return files
 
 
 def read_shared_inputs(scene_folder: Path, settings: TraceSettings) -> SharedInputs:

@@ -168,12 +168,19 @@ def thinnest_slab_m(medium: Medium, loss_db: float, frequency_hz: float) -> floa
     return None
 
 
-def _itu_medium(name: str, frequency_hz: float, argument: str) -> Medium:
-    itu_type = _ITU_TYPES[name]
+def itu_medium(itu_type: str, frequency_hz: float) -> Medium | None:
+    """The constants that Sionna takes from ITU-R P.2040, or None if it has none at a frequency."""
     ghz = frequency_hz / 1e9
     for fit in _ITU_FITS[itu_type]:
         if fit.low_ghz <= ghz <= fit.high_ghz:
             return Medium(fit.relative_permittivity, fit.scale_s_per_m * ghz**fit.exponent)
+    return None
+
+
+def _itu_medium(name: str, frequency_hz: float, argument: str) -> Medium:
+    itu_type, ghz = _ITU_TYPES[name], frequency_hz / 1e9
+    if medium := itu_medium(itu_type, frequency_hz):
+        return medium
     ranges = " and ".join(
         f"{fit.low_ghz:g} to {fit.high_ghz:g}" for fit in sorted(_ITU_FITS[itu_type])
     )

@@ -1,6 +1,6 @@
 """Writing a scene folder: scene.xml for Sionna, its meshes, and scene.json for pathskel."""
 
-import xml.etree.ElementTree as ET
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +13,7 @@ import shapely
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError
 from pathskel.raytrace.scene.foliage import foliage_max_db
+from pathskel.raytrace.scene.markup import ROUGHNESS, scene_xml
 from pathskel.raytrace.scene.materials import Material
 from pathskel.raytrace.scene.mesh import Mesh, ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import make_plan_view
@@ -69,28 +70,24 @@ def write_scene(
         meshes["ground"] = ground_mesh(*bounds_m.round())
 
     (folder / "meshes").mkdir(parents=True, exist_ok=True)
-    root = ET.Element("scene", version="2.1.0")
-    described = {}
+    described, checksums = {}, {}
     for name, mesh in meshes.items():
         material, mesh_file = materials[name], f"meshes/{name}.ply"
-        (folder / mesh_file).write_bytes(_as_ply(mesh))
-        bsdf_id = _add_material(root, name, material)
-        shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}")
-        ET.SubElement(shape, "string", name="filename", value=mesh_file)
-        ET.SubElement(shape, "boolean", name="face_normals", value="true")
-        ET.SubElement(shape, "ref", name="bsdf", id=bsdf_id)
+        content = _as_ply(mesh)
+        (folder / mesh_file).write_bytes(content)
+        checksums[mesh_file] = hashlib.sha256(content).hexdigest()
         described[name] = {
             **asdict(material.medium),
             "thickness_m": material.thickness_m,
             "loss_db": round(loss_db[name], 3),
             **_roughness(material),
             "itu_type": material.itu_type,
-            "bsdf_id": bsdf_id,
+            "bsdf_id": _bsdf_id(name, material),
             "mesh": mesh_file,
             "triangles": len(mesh.triangles),
         }
 
-    description = {"frequency_hz": frequency_hz, "materials": described}
+    description = {"frequency_hz": frequency_hz, "materials": described, "checksums": checksums}
     if has_trees:
         pq.write_table(trees, folder / "trees.parquet", compression="zstd")
     else:
@@ -101,10 +98,7 @@ def write_scene(
             "foliage_db_per_m": foliage_loss_db_per_m if has_trees else 0.0,
             **({"foliage_max_db": foliage_max_db(frequency_hz)} if has_trees else {}),
         }
-        root.insert(0, ET.Comment(" Sionna does not apply the absorption in scene.json "))
-    root.insert(0, ET.Comment(f" After loading, set scene.frequency = {frequency_hz:g} "))
-    ET.indent(root)
-    (folder / "scene.xml").write_bytes(ET.tostring(root) + b"\n")
+    (folder / "scene.xml").write_bytes(scene_xml(description))
     write_json(folder / "scene.json", description)
     return plan.left_out
 
@@ -124,25 +118,13 @@ def _as_ply(mesh: Mesh) -> bytes:
 
 
 def _roughness(material: Material) -> dict[str, float]:
-    """The coefficients of a material that scatters, by Sionna's names."""
-    names = ("scattering_coefficient", "xpd_coefficient") if material.scattering_coefficient else ()
-    return {name: getattr(material, name) for name in names}
+    """The coefficients of a material that scatters."""
+    return {name: getattr(material, name) for name in ROUGHNESS if material.scattering_coefficient}
 
 
-def _add_material(root: ET.Element, name: str, material: Material) -> str:
-    """Add a material's element and return its id. Sionna reserves the bare ITU names."""
-    if material.itu_type:
-        # Sionna keeps only the thickness of a material whose id begins with "itu".
-        bsdf_id = f"{'rough' if material.scattering_coefficient else 'itu'}_{material.itu_type}"
-        bsdf = ET.SubElement(root, "bsdf", type="itu-radio-material", id=bsdf_id)
-        ET.SubElement(bsdf, "string", name="type", value=material.itu_type)
-    else:
-        bsdf = ET.SubElement(root, "bsdf", type="radio-material", id=f"own_{name}")
-        permittivity = material.medium.relative_permittivity
-        conductivity = material.medium.conductivity_s_per_m
-        ET.SubElement(bsdf, "float", name="relative_permittivity", value=str(permittivity))
-        ET.SubElement(bsdf, "float", name="conductivity", value=str(conductivity))
-    ET.SubElement(bsdf, "float", name="thickness", value=str(material.thickness_m))
-    for key, value in _roughness(material).items():
-        ET.SubElement(bsdf, "float", name=key, value=str(value))
-    return bsdf.attrib["id"]
+def _bsdf_id(name: str, material: Material) -> str:
+    """A material's id in scene.xml. Sionna reserves the bare ITU names."""
+    if not material.itu_type:
+        return f"own_{name}"
+    # Sionna keeps only the thickness of a material whose id begins with "itu".
+    return f"{'rough' if material.scattering_coefficient else 'itu'}_{material.itu_type}"

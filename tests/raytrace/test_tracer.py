@@ -187,7 +187,7 @@ def test_a_scene_that_lacks_a_key_or_is_replaced_is_refused(scene, tmp_path):
     file = shutil.copytree(scene, tmp_path / "copy") / "scene.json"
     made = Tracer(file.parent)
     file.write_text(file.read_text() + " ")
-    with pytest.raises(PathskelError, match="was built again"):
+    with pytest.raises(PathskelError, match="has changed since; make a new"):
         made.trace(SITE_M, [[1, 1, 1]])
     file.write_text(file.read_text().replace("thickness_m", "thickness"))
     with pytest.raises(PathskelError, match=r"^scene_folder: .*thickness_m"):
