@@ -121,10 +121,13 @@ stages:
         - ${code}/raytrace/llvm.py
         - ${code}/raytrace/slab.py
         - ${code}/raytrace/solvers
+        - ${code}/raytrace/scene/markup.py
+        - ${code}/raytrace/scene/materials.py
         - ${code}/dataset/read/orientation.py
         - ${code}/dataset/schema.py
         - ${code}/common/compiled.py
         - ${code}/common/constants.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - data/${key}/trace: {persist: true}
@@ -170,6 +173,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - data/${key}/dataset: {persist: true}
@@ -227,6 +231,7 @@ stages:
         - ${code}/common/constants.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - data/${key}/twin: {persist: true}
@@ -268,6 +273,7 @@ stages:
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - results/${key}/tracking: {persist: true}
@@ -319,6 +325,7 @@ stages:
         - ${code}/common/lettering.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - results/${key}/overhead: {persist: true}
@@ -376,6 +383,7 @@ stages:
         - ${code}/common/intervals.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - results/${key}/learn: {persist: true}
@@ -408,6 +416,7 @@ stages:
         - ${code}/common/credit.py
         - ${code}/common/path_loss.py
         - ${code}/common/style.py
+        - ${code}/common/foliage.py
         - ${code}/constraints.txt
       outs:
         - results/${key}/report.html: {persist: true}

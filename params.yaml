@@ -115,7 +115,6 @@ trace:
   max_depth: 5                     # interactions per path; crossing a building takes two
   max_paths: profile               # (25 | 40) strongest paths stored per link
   diffraction: profile             # (false | true) let a path bend round one corner or roof edge
-  exact_diffraction: true          # false gives Sionna 2.2's diffracted gains, several dB off
   gain_floor_db: -160              # weaker paths are dropped
   range_m: 300                     # a site is traced to points this near
   tile_points: 32768               # points per checkpoint; changes no result

@@ -1,8 +1,11 @@
 """Which effects a dataset has, beyond reflection and transmission by smooth, empty buildings."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+from pathskel.common.foliage import foliage_loss_db
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,6 +14,8 @@ class Effects:
 
     indoor_db_per_m: float
     foliage_db_per_m: float
+    foliage_max_db: float
+    """Where the loss in trees levels off. It is infinite if the manifest has none."""
     coated_glass: bool
     scattering: dict[str, float]
     """The scattering coefficient of each material that has one above 0."""
@@ -24,14 +29,16 @@ class Effects:
 
     def absorbed_db(self, indoor_m: Any, foliage_m: Any) -> Any:
         """What paths lose over these lengths, which are numbers or arrays."""
-        return self.indoor_db_per_m * indoor_m + self.foliage_db_per_m * foliage_m
+        foliage_db = foliage_loss_db(foliage_m, self.foliage_db_per_m, self.foliage_max_db)
+        return self.indoor_db_per_m * indoor_m + foliage_db
 
     def __str__(self) -> str:
         rough = " and ".join(f"{name} (S = {value:g})" for name, value in self.scattering.items())
+        most = f", {self.foliage_max_db:.3g} dB at most" * math.isfinite(self.foliage_max_db)
         named = {
             f"interiors ({self.indoor_db_per_m:.3g} dB/m)": self.indoor_db_per_m,
             "coated glass": self.coated_glass,
-            f"trees ({self.foliage_db_per_m:.3g} dB/m)": self.foliage_db_per_m,
+            f"trees ({self.foliage_db_per_m:.3g} dB/m{most})": self.foliage_db_per_m,
             f"diffuse scattering by {rough}": rough,
             "diffraction": self.diffraction,
             "both polarisations": self.polarised,
@@ -47,6 +54,7 @@ def effects_of(manifest: Mapping[str, Any]) -> Effects:
     return Effects(
         indoor_db_per_m=absorption.get("indoor_db_per_m", 0.0),
         foliage_db_per_m=absorption.get("foliage_db_per_m", 0.0),
+        foliage_max_db=absorption.get("foliage_max_db", math.inf),
         coated_glass="glass" in manifest["materials"] and glass.get("coated", False),
         scattering={
             name: material["scattering_coefficient"]

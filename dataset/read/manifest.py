@@ -52,6 +52,7 @@ _REQUIRED: dict[str, type | tuple[type, ...]] = {
     "checksums": dict,
 }
 _POSITIVE = (
+    "absorption.foliage_max_db",
     "format_version",
     "frequency_hz",
     "route_spacing_m",
@@ -151,6 +152,8 @@ def _require_effects(file: Path, manifest: Mapping[str, Any]) -> None:
     if "absorption" in manifest:
         _require(file, manifest, "absorption.indoor_db_per_m", _NUMBER)
         _require(file, manifest, "absorption.foliage_db_per_m", _NUMBER)
+        if "foliage_max_db" in manifest["absorption"]:
+            _require(file, manifest, "absorption.foliage_max_db", _NUMBER)
     if "trees" in manifest["rows"]:
         _require(file, manifest, "rows.trees", int)
     for name, material in manifest["materials"].items():

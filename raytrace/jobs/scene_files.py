@@ -4,7 +4,6 @@ The search reads scene.json and its meshes, and knows only upright prisms. Sionn
 """
 
 import hashlib
-import json
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -16,6 +15,7 @@ import numpy as np
 
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError
+from pathskel.common.limits import parse_json
 from pathskel.raytrace.scene.markup import ROUGHNESS, scene_xml
 from pathskel.raytrace.scene.materials import itu_medium
 from pathskel.raytrace.solvers.surfaces import TREES_FILE, read_surfaces
@@ -30,7 +30,7 @@ def read_scene_files(scene_folder: Path) -> dict[str, bytes]:
         ArgumentError: A file is missing, damaged or edited.
     """
     try:
-        description = json.loads((scene_folder / "scene.json").read_bytes())
+        description = parse_json((scene_folder / "scene.json").read_bytes())
         check_number("frequency_hz", description["frequency_hz"], above=0)
         materials = description["materials"].values()
         for material in materials:
