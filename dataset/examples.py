@@ -1,6 +1,7 @@
 """A published folder's samples and tasks as arrays, for PyTorch's `DataLoader` or any other."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from pathskel.dataset.read.manifest import RESTORE, find_datasets, read_manifest
 from pathskel.dataset.read.tables import open_parquet
 from pathskel.dataset.splits import SPLITS, held_out
 from pathskel.dataset.tasks.folder import CityTasks, require_tasks
+from pathskel.dataset.tasks.holdout import off_ground, say_overlap
 from pathskel.dataset.tasks.schema import TASKS
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
@@ -68,8 +70,9 @@ def load_examples(
         table: "samples", or one of the tasks "spatial" and "temporal".
         split: "train", "validation" or "test".
         city: The one city to read. By default, all.
-        holdout: Whether to hold `city` out. "test" is then all of it, "validation" the other
-            cities' validation splits, and "train" the rest of those.
+        holdout: Whether to hold `city` out. "test" then covers all of it, "validation" is the
+            other cities' validation splits, and "train" the rest of those. Their rows that overlap
+            the ground of `city` are left out, and a notice counts them.
 
     Returns:
         The rows, in stored order.
@@ -87,15 +90,22 @@ def load_examples(
         sizes, read = _task(tasks, table)
     if city is not None:
         check_choice("city", city, sizes)
-    parts = [(name, split) for name in ([city] if city else sizes)]
-    if holdout:
+    if not holdout:
+        found = [rows for name in ([city] if city else sizes) for rows in read(name, split)]
+    else:
         if city is None or len(sizes) < 2:
             raise ArgumentError("holdout", "it needs several cities, and one named as `city`")
         others = sorted({*sizes} - {city}) if table == "samples" else tasks[city].holdout_from()
         if missing := [name for name in others if name not in sizes]:
             raise PathskelError(f"{place / 'tasks' / missing[0]} is missing; {RESTORE}")
-        parts = held_out(split, city, others)
-    if not (tables := [rows for part in parts for rows in read(*part) if len(rows)]):
+        if table == "samples":
+            found, left_out = _held_out_samples(place, read, split, city, others)
+        elif split == "test":
+            found, left_out = [tasks[city].tested(table, holdout)], Counter()
+        else:
+            found, left_out = tasks[city].of_others(table, split, {it: tasks[it] for it in others})
+        say_overlap(city, f"{table} {split}", left_out)
+    if not (tables := [rows for rows in found if len(rows)]):
         raise PathskelError(
             f"{place}: {table} has no {split} rows here; choose another split or city"
         )
@@ -133,6 +143,18 @@ def _task(cities: Mapping[str, CityTasks], task: str) -> tuple[dict[str, int], _
         return [cities[city].examples(task, split)]
 
     return {name: it.facts["skeleton_size"] for name, it in cities.items()}, read
+
+
+def _held_out_samples(
+    folder: Path, read: _Reader, split: str, city: str, others: list[str]
+) -> tuple[list[pa.Table], Counter[str]]:
+    """A split of the samples with `city` held out, and by city how many overlap its ground."""
+    tables, left_out, cities = [], Counter[str](), folder / "cities"
+    for name, part in held_out(split, city, others):
+        for rows in read(name, part):
+            tables.append(rows if name == city else off_ground(rows, cities / name, cities / city))
+            left_out[name] += len(rows) - len(tables[-1])
+    return tables, left_out
 
 
 def _samples(folder: Path) -> tuple[dict[str, int], _Reader]:

@@ -1,29 +1,40 @@
 """A city's benchmark tasks: making them from its params, and freezing them in a publication."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pathskel.analysis.learn.limits import check_beams
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.learn.tasks.study import hold_out_in_turn, make_tasks
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.tasks.folder import CityTasks, tasks_in
+from pathskel.dataset.tasks.folder import TASKS_FORMAT, CityTasks, tasks_in
 from pathskel.dataset.tensorflow import INSTALL
 from pathskel.pipeline.conditions import conditions_from
+from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.twin_data import load_twin
 from pathskel.pipeline.workspace import City
 
 _TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
+_ARRAY_KEYS = {
+    name: f"channel.{name}" for name in ("codebook_oversampling", "tx_antennas", "rx_antennas")
+}
 
 
 def make_city_tasks(
     city: City, dataset: Dataset, folder: Path, when_idle: Callable[[], object]
 ) -> CityTasks | None:
-    """Write the tasks under `folder`, unless the city has the paper's radio. See `make_tasks`."""
+    """Write the tasks under `folder`, unless the city has the paper's radio. See `make_tasks`.
+
+    A radio with too many beams for the stage is refused, with or without tasks.
+    """
     conditions = conditions_from(city.params.channel, city.params.tracking)
+    with arguments_from(_ARRAY_KEYS):
+        check_beams(conditions.radio)
     if not conditions.realistic:
         return None
     learn = city.params.learn
@@ -42,19 +53,24 @@ def current_tasks(city: City, dataset: Dataset) -> CityTasks | None:
         say(
             f"{city.name} is published without tasks, as none are made yet; to have them, {remedy}."
         )
-    elif tasks.facts["made_from"] != _made_from(city, dataset):
+        return None
+    if tasks.facts["format_version"] != TASKS_FORMAT:
+        raise PathskelError(
+            f"{city.name}'s tasks are of an earlier pathskel, and leak their answers; {remedy}"
+        )
+    if tasks.facts["made_from"] != _made_from(city, dataset):
         raise PathskelError(f"{city.name}'s tasks are of an earlier dataset or params; {remedy}")
-    return tasks
+    return replace(tasks, dataset=dataset.folder)
 
 
 def freeze_tasks(cities: Sequence[CityTasks], folder: Path) -> None:
     """Copy the tasks into a publication, and there hold each city out in turn."""
-    for tasks in cities:
-        tasks.copy_to(folder / "tasks" / tasks.city)
+    by_name = sorted(cities, key=lambda tasks: tasks.city)
+    copies = {tasks.city: tasks.copy_to(folder / "tasks" / tasks.city) for tasks in by_name}
     if len(cities) > 1:
         if find_spec("tensorflow") is None:
             say(f"TensorFlow is not installed, so held-out cities get no network; {INSTALL}.")
-        hold_out_in_turn(tasks_in(folder))
+        hold_out_in_turn(copies)
 
 
 def _made_from(city: City, dataset: Dataset) -> dict[str, Any]:

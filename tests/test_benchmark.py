@@ -13,6 +13,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import canyon
+import cheats
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +29,7 @@ from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.learn.tasks.study import make_tasks
 from pathskel.analysis.tracking.conditions import PROFILES
+from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import (
     AntennaArray,
     AntennaElement,
@@ -36,8 +39,10 @@ from pathskel.dataset import (
     load_examples,
     score,
 )
+from pathskel.dataset.examples import as_columns
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.release import Release
+from pathskel.dataset.splits import SPLITS
 from pathskel.dataset.tasks.folder import tasks_in
 from pathskel.dataset.tasks.wording import score_tables
 from pathskel.pipeline.prediction_file import read_predictions
@@ -50,6 +55,8 @@ SETTINGS = TaskSettings(
     measurement_error_db=2, speed_km_per_h=30, gap_m=5, steps=300, max_places=1000, seed=1
 )
 READERS = "PATHSKEL_READERS_PYTHON"
+OTHER_EAST_M = 41
+SUBCARRIERS_DB = 10 * np.log10(500e6 / 120e3)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +68,9 @@ def street(tmp_path_factory):
 def published(street, tmp_path_factory):
     """Two cities. Only the first one's own baselines include networks, which are slow."""
     root = tmp_path_factory.mktemp("benchmark")
-    other = load(write_leafy_canyon(root / "other", "other", 4.0))
+    with pytest.MonkeyPatch.context() as patch:  # the two windows share a third
+        patch.setattr(canyon, "CRS", f"{canyon.CRS} +x_0=-{OTHER_EAST_M}")
+        other = load(write_leafy_canyon(root / "other", "other", 4.0))
     tasks = [make_tasks(root / "a", street, street, REALISTIC, SETTINGS, {})]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(baselines, "start_tensorflow", lambda: False)
@@ -84,11 +93,15 @@ def labels_as_entry(published, task="spatial", **options):
     return pd.DataFrame({"example_id": test["example_id"], "beam_1": test["best_beam"]})
 
 
+def true_places(dataset, rows):
+    return (dataset.points["x_m"] + 1j * dataset.points["y_m"]).to_numpy()[rows["point_id"]]
+
+
 def entry_rows(*arguments, **options):
     return score(*arguments, **options).query("predictor == 'entry'")
 
 
-def test_rsrp_is_the_mean_power_of_the_mimo_channel_over_a_wide_band(street):
+def test_rsrp_is_the_mean_power_of_the_mimo_channel_on_one_subcarrier(street):
     """The user has one ideal antenna, so that how it is held makes no difference."""
     radio = replace(REALISTIC.radio, rx_antennas=1, rx_rows=1, rx_panels=1, rx_element=None)
     model = replace(REALISTIC.propagation, body_loss_db=0)
@@ -101,7 +114,8 @@ def test_rsrp_is_the_mean_power_of_the_mimo_channel_over_a_wide_band(street):
     def rsrp_dbm(site_id, point_id):
         cir, _ = street.cir(site_id, point_id, tx=panel, rx=AntennaArray.ula(1), tx_tilt_deg=10)
         by_port = cir.reshape(2, 64, -1).swapaxes(1, 2) @ weights
-        return 23 + 10 * np.log10((abs(by_port) ** 2).sum(axis=1).mean(axis=0) + 1e-30)
+        gain = (abs(by_port) ** 2).sum(axis=1).mean(axis=0)
+        return 23 - SUBCARRIERS_DB + 10 * np.log10(gain + 1e-30)
 
     for task in ("spatial", "temporal"):
         for row in drawn[task].tables["test"].to_pylist()[::4]:
@@ -117,18 +131,18 @@ def test_measurements_and_positions_have_their_stated_errors(published, street):
     train, facts = examples(published, "spatial", "train"), tasks_in(published)["street"].facts
     assert len(set(facts["measured_beams"])) == 16
     true_dbm = train["rsrp_dbm"][:, facts["measured_beams"]]
-    error_db = (train["measured_dbm"] - true_dbm)[true_dbm > -75]
+    error_db = (train["measured_dbm"] - true_dbm)[true_dbm > -111]
     assert (error_db.mean(), error_db.std()) == pytest.approx((0, (4 + 1 / 12) ** 0.5), abs=0.1)
     assert (train["measured_dbm"] % 1 == 0).all()
-    # −164 dBm/Hz in 500 MHz, less 20 dB of processing gain.
-    assert train["measured_dbm"][true_dbm < -115].mean() == pytest.approx(-97, abs=0.3)
+    # −164 dBm/Hz in 120 kHz, less 20 dB of processing gain.
+    assert train["measured_dbm"][true_dbm < -151].mean() == pytest.approx(-133.2, abs=0.3)
     true = street.points.iloc[train["point_id"]]
     off_m = np.hypot(train["reported_x_m"] - true["x_m"], train["reported_y_m"] - true["y_m"])
     assert (off_m**2).mean() ** 0.5 == pytest.approx(3, rel=0.1)
 
 
 def test_the_twins_skeleton_is_that_of_the_reported_place(published):
-    test = examples(published, "spatial")
+    test = examples(published, "spatial", "train")
     inside = (abs(test["reported_y_m"]) < 7) & (abs(test["reported_x_m"]) < 15) & test["los"]
     line_m = np.column_stack([test[f"reported_{x}_m"] - test[f"site_{x}_m"] for x in "xy"])[inside]
     azimuth_rad = np.radians(test["twin_aod_azimuth_deg"][inside])
@@ -137,11 +151,14 @@ def test_the_twins_skeleton_is_that_of_the_reported_place(published):
     assert np.where(test["twin_valid"][inside], aside_m, 9).min(axis=1).max() < 2**0.5
 
 
-def test_a_horizon_is_that_far_along_the_route(published, street):
-    test = examples(published, "temporal")
-    x_m = street.points["x_m"].to_numpy()[test["point_id"]].reshape(-1, 3)
+def test_a_horizon_is_that_far_along_the_reported_heading(published, street):
+    test = examples(published, "temporal", "train")
+    moved = np.diff(true_places(street, test).reshape(-1, 3))
+    ahead_m = (moved / np.exp(1j * np.radians(test["reported_heading_deg"][::3, None]))).real
     assert test["horizon_s"][:3] == pytest.approx([0.2, 0.4, 0.8])
-    assert np.diff(x_m).mean(axis=0) == pytest.approx(np.array([0.2, 0.4]) * 30 / 3.6, abs=0.2)
+    # The mean cosine of the compass's Gaussian error of 20° is exp(-σ² / 2).
+    expected_m = np.array([0.2, 0.4]) * 30 / 3.6 * np.exp(-(np.radians(20) ** 2) / 2)
+    assert ahead_m.mean(axis=0) == pytest.approx(expected_m, abs=0.25)
     assert test["measured_dbm"].shape[1] == 4 * 64
 
 
@@ -150,6 +167,66 @@ def test_no_test_example_is_near_a_training_one(published, street, task):
     xy_m = street.points[["x_m", "y_m"]].to_numpy()
     train, test = (xy_m[examples(published, task, s)["point_id"]] for s in ("train", "test"))
     assert KDTree(train).query(test)[0].min() >= 5
+
+
+@pytest.fixture(scope="module")
+def draws(street):
+    """A street has few scored walks, so its temporal task is drawn with several seeds."""
+    seeded = (replace(SETTINGS, max_places=60, seed=seed) for seed in range(10))
+    return [draw_tasks(street, None, REALISTIC, it)["temporal"].tables for it in seeded]
+
+
+@pytest.mark.parametrize("table", ["test", "holdout"])
+@pytest.mark.parametrize("cheat", [cheats.along_ids, cheats.along_sweeps, cheats.across_walks])
+def test_reading_ahead_is_no_better_than_holding_the_last_beam(draws, cheat, table):
+    leads, counts = [], []
+    for tables in draws:
+        rows = as_columns(tables[table], 1)
+        near = rows["rsrp_dbm"] >= rows["rsrp_dbm"].max(axis=1, keepdims=True) - 1
+        chosen = np.column_stack([cheat(rows), rows["measured_dbm"][:, -64:].argmax(axis=1)])
+        leads.append(np.take_along_axis(near, chosen, axis=1).sum(axis=0) @ [1, -1])
+        counts.append(len(near))
+    lead, half_width = ratio_interval(np.array(leads), np.array(counts))
+    assert lead <= half_width < 0.1
+
+
+@pytest.mark.parametrize("holdout", [False, True])
+def test_pooling_rows_does_not_lessen_the_positions_error(published, street, holdout):
+    test = examples(published, "spatial", holdout=holdout)
+    true = true_places(street, test)
+    own_m = np.linalg.norm(cheats.reported(test) - true)
+    for pooled in (*cheats.pooled_by_order(test), cheats.pooled_by_likeness(test)):
+        assert np.linalg.norm(pooled - true) > 0.9 * own_m
+    assert len(set(true)) == len(true)
+    assert abs(np.corrcoef(np.arange(len(true)), true.imag)[0, 1]) < 3 / len(true) ** 0.5
+
+
+@pytest.mark.parametrize("speed_km_per_h", [5, 30])
+def test_nobody_measures_nearer_to_a_scored_answer_than_its_own_walk(street, speed_km_per_h):
+    from pathskel.analysis.learn.tasks.places import on_walks
+
+    model = replace(REALISTIC.propagation, speed_km_per_h=speed_km_per_h)
+    conditions, rng = replace(REALISTIC, propagation=model), np.random.default_rng(1)
+    places = on_walks(street, conditions, SETTINGS, rng)
+    place = true_places(street, {"point_id": places.of_steps("point_id")})
+    scored = np.isin(places.split, ["test", "holdout"])
+    assert min(np.sum(places.split == name) for name in ("train", "test", "holdout")) >= 10
+    for walk in np.flatnonzero(scored):
+        seen = place[scored & (np.arange(len(place)) != walk), :4].ravel()
+        assert abs(seen[:, None] - place[walk, :4]).min() >= 2
+        if places.split[walk] == "test":
+            seen = np.r_[seen, place[places.split != "test"].ravel()]
+        own_m = abs(place[walk, 4:] - place[walk, 3])
+        assert (abs(seen[:, None] - place[walk, 4:]).min(axis=0) > own_m - 0.01).all()
+
+
+def test_a_fine_grid_is_scored_at_cells_2_m_apart(tmp_path):
+    from pathskel.analysis.learn.tasks.places import in_cells
+
+    fine = load(canyon.write_canyon(tmp_path, spacing_m=1.5))
+    places = in_cells(fine, REALISTIC, SETTINGS, np.random.default_rng(1))
+    xy_m = places.of_steps("position_m")[np.isin(places.split, ["test", "holdout"]), 0]
+    assert KDTree(xy_m).query(xy_m, 2)[0][:, 1].min() == 3
 
 
 def test_a_seed_gives_the_same_examples_and_another_does_not(street):
@@ -237,7 +314,7 @@ def test_changed_labels_and_a_later_format_are_refused(published, tmp_path):
     shutil.copy(city / "spatial/train.parquet", city / "spatial/test.parquet")
     with pytest.raises(PathskelError, match=r"test.parquet is not the file that tasks.json lists"):
         score(tmp_path)
-    (city / "tasks.json").write_text('{"format_version": 2}')
+    (city / "tasks.json").write_text('{"format_version": 3}')
     with pytest.raises(PathskelError, match="of a later release"):
         score(tmp_path)
     with pytest.raises(PathskelError, match=r"has no tasks; .*--profile realistic"):
@@ -272,17 +349,41 @@ def test_the_command_needs_neither_tensorflow_nor_sionna(published, tmp_path):
     assert run(tmp_path, command, status=1).startswith("error: entry.csv: 1 example_id is missing")
 
 
-def test_a_held_out_city_is_in_no_training_row(published):
+@pytest.mark.parametrize(
+    ("table", "margin_m"), [("samples", 0), ("spatial", 5), ("temporal", 5 + 1.1 * 30 / 3.6)]
+)
+def test_a_held_out_citys_ground_is_in_no_row_to_learn_from(published, capsys, table, margin_m):
+    east_m = load(published / "cities/other").points["x_m"].to_numpy() + OTHER_EAST_M
+    held, left_out = partial(load_examples, published, table, city="street", holdout=True), 0
+    for split, own in (("train", ["train", "test"]), ("validation", ["validation"])):
+        rows = [load_examples(published, table, it, city="other").columns for it in own]
+        point_id = np.concatenate([it["point_id"] for it in rows])
+        outside = east_m[point_id] > canyon.SIZE_M / 2 + margin_m
+        assert outside.any() or split == "validation"
+        assert held(split).columns["point_id"].tolist() == point_id[outside].tolist()
+        assert (f": {(~outside).sum():,} of other." in capsys.readouterr().err) != outside.all()
+        left_out += (~outside).sum()
+    assert left_out > 0
+    if table != "samples":
+        assert f"{left_out:,} {table} examples of other" in (published / "README.md").read_text()
+
+
+def test_held_out_baselines_learn_from_the_rows_that_an_entrant_gets(published, monkeypatch):
+    cities, read = tasks_in(published), []
+    monkeypatch.setattr(
+        baselines, "_baselines", lambda *given: read.append(given[2]("train")) or []
+    )
+    baselines._predict(baselines.Contest(cities["street"], "spatial", {"other": cities["other"]}))
+    expected = examples(published, "spatial", "train", holdout=True)["rsrp_dbm"]
+    assert np.array_equal(read[0][1][:, 0], expected)
+
+
+def test_a_held_out_city_is_scored_on_the_ground_of_all_its_splits(published):
     for table in ("samples", "spatial"):
-        count = {
-            (city, split): len(load_examples(published, table, split, city=city))
-            for city in ("street", "other")
-            for split in ("train", "validation", "test")
-        }
-        held = partial(load_examples, published, table, city="street", holdout=True)
-        assert len(held("train")) == count["other", "train"] + count["other", "test"]
-        assert len(held("test")) == sum(n for (city, _), n in count.items() if city == "street")
-    assert all("/other/" in name for name in held("train").columns["example_id"])
+        own = [examples(published, table, split)["point_id"] for split in SPLITS]
+        held = examples(published, table, holdout=True)["point_id"]
+        assert set(own[-1]) <= set(held)
+        assert len(set(held)) == pytest.approx(len(set(np.concatenate(own))), rel=0.05)
     with pytest.raises(PathskelError, match="holdout: it needs several cities, and one named"):
         load_examples(published, "spatial", "test", holdout=True)
 
@@ -349,7 +450,8 @@ for h in (direct, generated):
     for table in ("samples", "temporal"):
         assert result[table] == load_examples(published, table, "test").columns["point_id"].tolist()
     held = partial(load_examples, published, "spatial", city="other", holdout=True)
-    assert result["hub"] == {split: len(held(split)) for split in ("train", "validation", "test")}
+    # A configuration lists whole files, so it has none of a city that overlaps.
+    assert result["hub"] == {"test": len(held("test"))}
     facts = json.loads((published / "tasks/street/tasks.json").read_bytes())
     assert result["croissant"] == facts["tasks"]["temporal"]["examples"]["test"]
     assert max(result["errors"]) < 1e-4

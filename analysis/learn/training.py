@@ -53,11 +53,11 @@ def fit(
         for numbers, own in zip(rounds, calls, strict=True):
             reported = sum(float(descend(rates[it], *next(drawn).result())) for it in own)
             history.append((numbers[-1] + 1, reported / len(numbers), float(validate())))
-            weights.append(model.get_weights())
+            if np.argmin([loss for *_, loss in history]) == len(history) - 1:
+                weights = model.get_weights()
             advance(len(numbers))
-    table = pd.DataFrame(history, columns=["step", "train_loss", "validation_loss"])
-    model.set_weights(weights[table["validation_loss"].argmin()])
-    return table
+    model.set_weights(weights)
+    return pd.DataFrame(history, columns=["step", "train_loss", "validation_loss"])
 
 
 def _rates(steps: int) -> Floats:

@@ -47,7 +47,7 @@ def aligned(guesses: pd.DataFrame, ids: Sequence[str], beams: int, holdout: bool
     _refuse(
         wanted.difference(guesses.index, sort=False),
         "missing",
-        f"give all {len(wanted):,} examples of {'every split' if holdout else 'the test split'}",
+        f"give all {len(wanted):,} test examples{' of the held-out city' * holdout}",
     )
     given = guesses.loc[wanted]
     # By way of text, or a truth value would pass for the beam 0 or 1.

@@ -24,7 +24,7 @@ _WHERE = [
 # What a predictor may learn from, but may not read of an example that it predicts.
 _LABELS = [
     column("best_beam", pa.int64(), "Label: the beam with the highest `rsrp_dbm`"),
-    column("rsrp_dbm", _LIST, "Label: every beam's true RSRP"),
+    column("rsrp_dbm", _LIST, "Label: every beam's true RSRP, per resource element"),
     column("los", pa.bool_(), "Label: whether the link has a line of sight"),
     column("point_id", pa.int32(), "Label: the dataset's point at which the device truly is"),
     column("block", pa.string(), "Label: the block of the splits that holds the device"),
@@ -54,5 +54,5 @@ SCHEMAS = {
 TASKS = tuple(SCHEMAS)
 QUESTIONS = {
     "spatial": "the best of all the site's beams, from the RSRP of a quarter of them",
-    "temporal": "the best beam some time ahead, from the last sweeps along a route",
+    "temporal": "the best beam some time ahead, from the last sweeps of a moving device",
 }

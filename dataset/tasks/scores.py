@@ -35,7 +35,8 @@ def score(
         predictions: A row for each test example, in any order, with its `example_id` and the
             predicted beam as `beam_1`. Next guesses may follow as `beam_2`, `beam_3` and so on.
             The ids tell the tasks and the cities. None gives the baselines of all.
-        holdout: Whether each city was held out from training. All its examples are then scored.
+        holdout: Whether each city was held out from training. The test examples are then those of
+            `load_examples(..., holdout=True)`, which cover all of it.
         name: What to call the predictions.
 
     Returns:

@@ -12,11 +12,11 @@ from pathskel.analysis.learn.ranking import top_pairs
 from pathskel.analysis.learn.startup import start_tensorflow
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.clues import Clues, Labelled, clues_of
+from pathskel.analysis.learn.tasks.settings import for_beams
 from pathskel.common.arrays import Floats
 from pathskel.common.processes import mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.examples import as_columns
-from pathskel.dataset.splits import held_out
 from pathskel.dataset.tasks.folder import CityTasks
 from pathskel.dataset.tasks.predictions import TOP, as_table
 from pathskel.dataset.tasks.scores import gaps_of, is_near
@@ -65,19 +65,20 @@ def add_baselines(
 
 def _predict(contest: Contest) -> list[tuple[str, pa.Table, dict[str, object]]]:
     tasks, task, others = contest
-    holdout, cities = bool(others), {tasks.city: tasks, **others}
-    seen = tasks.examples(task, "train")[: 0 if holdout else None]
+    holdout, at_once = bool(others), for_beams(_AT_ONCE, len(tasks.facts["beam_sine"]))
+    seen = tasks.examples(task, "train").select(["site_id", "best_beam"])[: 0 if holdout else None]
 
     def labelled(split: str) -> Labelled | None:
-        parts = held_out(split, tasks.city, list(others)) if others else [(tasks.city, split)]
-        return _labelled([cities[city].examples(task, part) for city, part in parts], tasks, seen)
+        if holdout:
+            return _labelled(tasks.of_others(task, split, others)[0], tasks, seen)
+        return _labelled([tasks.examples(task, split)], tasks, seen)
 
-    if (test := labelled("test")) is None:
+    if (test := _labelled([tasks.tested(task, holdout)], tasks, seen)) is None:
         return []
     ids, found = tasks.tested(task, holdout)["example_id"].to_pylist(), []
     for name, about, sweeps, merit in _baselines(tasks, task, labelled):
-        starts = range(0, len(ids), _AT_ONCE)
-        ranked = [top_pairs(merit(test[0][at : at + _AT_ONCE]), max(TOP)) for at in starts]
+        starts = range(0, len(ids), at_once)
+        ranked = [top_pairs(merit(test[0][at : at + at_once]), max(TOP)) for at in starts]
         facts = {"about": about, "sweeps": sweeps}
         found.append((name, as_table(ids, np.concatenate(ranked)), facts))
     return found
@@ -87,6 +88,7 @@ def _labelled(tables: Sequence[pa.Table], tasks: CityTasks, seen: pa.Table) -> L
     """`seen` are the training examples of the same sites, whose labels may be used."""
     if not any(map(len, tables)):
         return None
+    pa.default_memory_pool().release_unused()  # reading took several times what the tables hold
     columns = as_columns(pa.concat_tables(tables), tasks.facts["skeleton_size"])
     site_id, beam = seen["site_id"].to_numpy(), seen["best_beam"].to_numpy()
     sites = 1 + max(site_id.max(initial=0), columns["site_id"].max())

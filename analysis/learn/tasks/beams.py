@@ -15,6 +15,9 @@ from pathskel.dataset.read.orientation import Orientation
 
 DB_PER_LOG = 10 / math.log(10)
 """Of a power. In single precision `exp` and `log` are four times as fast as with the base 10."""
+SUBCARRIER_HZ = 120e3
+"""NR's spacing for data at 28 GHz. An RSRP is the power on one subcarrier (TS 38.215, 5.1.1)."""
+_ENTRIES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,14 +29,15 @@ class Beams:
     lossless_dbm: float
     """The RSRP of a path of 0 dB that both ends' beams point straight at."""
     noise_dbm: float
-    """On a measurement, after the pilot's processing gain."""
+    """On one resource element of a measurement, after the pilot's processing gain."""
     error_db: float
 
     @classmethod
     def of(cls, radio: Radio, error_db: float) -> "Beams":
-        """Those of a radio."""
+        """Those of a radio, whose power is spread evenly over the subcarriers of its band."""
         site, user = ends_of(radio)
-        lossless_dbm = radio.tx_power_dbm + 10 * math.log10(site.gain * user.gain)
+        subcarriers = max(1, radio.bandwidth_hz / SUBCARRIER_HZ)
+        lossless_dbm = radio.tx_power_dbm + 10 * math.log10(site.gain * user.gain / subcarriers)
         return cls(
             panel=site,
             oversampling=radio.codebook_oversampling,
@@ -76,6 +80,7 @@ class Beams:
         """For tasks.json."""
         return {
             "radio": asdict(self),
+            "subcarrier_hz": SUBCARRIER_HZ,
             "beam_sine": self.aims.sine.tolist(),
             "beam_rise": self.aims.rise.tolist(),
             "measured_beams": self.quarter.tolist(),
@@ -100,13 +105,23 @@ class Beams:
     ) -> Floats:
         """The RSRP (N, beams) of paths (N, P) that a device faces. A gain of -inf is no path."""
         paths = self.panel.incidence(azimuth_deg, zenith_deg, site)
-        caught = self.panel.pattern(repeated(self.aims, len(gain_db)), paths) ** 2
-        return self.in_dbm(np.einsum("nbp,np->nb", caught, 10 ** (gain_db / 10)))
+        found = []
+        for rows in pieces(len(gain_db), len(self.aims.sine) * gain_db.shape[1]):
+            power = 10 ** (gain_db[rows] / 10)
+            caught = self.panel.pattern(repeated(self.aims, len(power)), paths.of(rows)) ** 2
+            found.append(self.in_dbm(np.einsum("nbp,np->nb", caught, power)))
+        return np.concatenate(found)
 
     def in_dbm(self, power: Floats) -> Floats:
         """The RSRP of linear gains. It stops 100 dB under the noise, so that no path is finite."""
         least = math.pow(10, (self.noise_dbm - 100 - self.lossless_dbm) / 10)
         return np.asarray(self.lossless_dbm + 10 * np.log10(np.maximum(power, least)), np.float32)
+
+
+def pieces(links: int, entries: int) -> list[slice]:
+    """So few links at a time that so many numbers for each take little memory."""
+    at_once = max(1, _ENTRIES_AT_ONCE // max(1, entries))
+    return [slice(start, start + at_once) for start in range(0, links, at_once)]
 
 
 def repeated(aims: Aims, links: int) -> Aims:

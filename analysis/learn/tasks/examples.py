@@ -7,16 +7,23 @@ import numpy as np
 import pyarrow as pa
 
 from pathskel.analysis.channel.radio import ends_of
-from pathskel.analysis.learn.tasks.beams import Beams, repeated
+from pathskel.analysis.learn.tasks.beams import Beams, pieces, repeated
 from pathskel.analysis.learn.tasks.clues import expected_place
-from pathskel.analysis.learn.tasks.places import Places, in_cells, on_routes
-from pathskel.analysis.learn.tasks.settings import HORIZONS, PERIOD_S, SWEEPS, TaskSettings
+from pathskel.analysis.learn.tasks.places import Places, in_cells, on_walks
+from pathskel.analysis.learn.tasks.settings import (
+    HORIZONS,
+    PERIOD_S,
+    SWEEPS,
+    TaskSettings,
+    for_beams,
+)
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.handover import Handover
 from pathskel.analysis.tracking.realisation import (
     path_source,
     read_database,
+    sensor_readings,
     site_links,
     tilted_sites,
 )
@@ -25,12 +32,13 @@ from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS, block_at
+from pathskel.dataset.tasks.folder import HOLDOUT, TABLES
 from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON, SCHEMAS
 
 
 @dataclass(frozen=True)
 class DrawnTask:
-    """A task's examples by split, and by split how many places and examples were left out."""
+    """A task's `TABLES`, and by split how many places and examples were left out."""
 
     tables: dict[str, pa.Table]
     unsampled_places: dict[str, int]
@@ -61,8 +69,9 @@ def draw_tasks(
     conditions = replace(conditions, propagation=model, handover=Handover())  # any site may serve
     database = read_database(dataset, conditions, twin) if twin else None
     beams = Beams.of(conditions.radio, settings.measurement_error_db)
+    settings = replace(settings, max_places=for_beams(settings.max_places, len(beams.aims.sine)))
     drawn = {}
-    for number, (task, find) in enumerate((("spatial", in_cells), ("temporal", on_routes))):
+    for number, (task, find) in enumerate((("spatial", in_cells), ("temporal", on_walks))):
         rng = np.random.default_rng([settings.seed, number])
         places = find(dataset, conditions, settings, rng)
         drawn[task] = _draw(task, dataset, database, conditions, beams, places, rng)
@@ -80,20 +89,24 @@ def _draw(
 ) -> DrawnTask:
     if not len(places.steps):
         nothing = dict.fromkeys(SPLITS, 0)
-        return DrawnTask(dict.fromkeys(SPLITS, SCHEMAS[task].empty_table()), nothing, nothing)
+        return DrawnTask(dict.fromkeys(TABLES, SCHEMAS[task].empty_table()), nothing, nothing)
     now, horizons = (0, (0,)) if task == "spatial" else (SWEEPS - 1, HORIZONS)
     heard = _serve(dataset, conditions, beams, places, now)
     swept = beams.quarter if task == "spatial" else slice(None)
     swept_dbm = heard.rsrp_dbm[:, : now + 1, swept].reshape(len(places.steps), -1)
 
-    # An example for each place and horizon, unless even a sweep of all beams would hear only noise.
+    # An example for each place and horizon, unless at one of them even a sweep of all beams would
+    # hear only noise. The order is random, since that of the cells would tell where each place is.
     labelled = slice(-len(horizons), None)
-    audible = heard.rsrp_dbm[:, labelled].max(axis=2) >= beams.noise_dbm
-    place, horizon = np.nonzero(audible)
+    audible = (heard.rsrp_dbm[:, labelled].max(axis=2) >= beams.noise_dbm).all(axis=1)
+    place = rng.permutation(np.flatnonzero(audible)).repeat(len(horizons))
+    horizon = np.arange(len(place)) % len(horizons)
     horizon_s = np.array(horizons)[horizon] * PERIOD_S
-    rsrp_dbm = heard.rsrp_dbm[:, labelled][audible].round(2)
+    rsrp_dbm = heard.rsrp_dbm[:, labelled][place, horizon].round(2)
     site_id, sites = heard.site_id[place], tilted_sites(dataset, conditions)
-    x_m, y_m, heading_deg = places.readings[places.steps[place, now], :3].T
+    # Errors that drift from step to step would chain the examples, so each step has new ones.
+    readings = np.concatenate([sensor_readings(walk, np.inf, conditions) for walk in places.walks])
+    x_m, y_m, heading_deg = readings[places.steps[place, now], :3].T
     true_m = places.of_steps("position_m")[place, now]
     ahead_m = conditions.propagation.speed_m_per_s * horizon_s
     errors = rng.standard_normal(swept_dbm.shape, np.float32)
@@ -112,17 +125,18 @@ def _draw(
             "best_beam": rsrp_dbm.argmax(axis=1),
             "rsrp_dbm": _lists(rsrp_dbm),
             "swept_dbm": _lists(swept_dbm[place].round(1)),
-            "los": heard.los[:, labelled][audible],
-            "point_id": places.of_steps("point_id")[:, labelled][audible],
+            "los": heard.los[:, labelled][place, horizon],
+            "point_id": places.of_steps("point_id")[:, labelled][place, horizon],
             "block": block_at(true_m[:, 0], true_m[:, 1]),
         }
     )
     table = table.select(SCHEMAS[task].names).cast(SCHEMAS[task])
-    own = {split: places.split == split for split in SPLITS}
+    own = {split: places.split == split for split in TABLES}
+    own[HOLDOUT] |= own["test"]
     return DrawnTask(
-        {split: table.filter(own[split][place]) for split in SPLITS},
+        {split: table.filter(own[split][place]) for split in TABLES},
         places.unsampled,
-        {split: int((~audible[own[split]]).sum()) for split in SPLITS},
+        {split: len(horizons) * int((~audible[own[split]]).sum()) for split in SPLITS},
     )
 
 
@@ -146,10 +160,13 @@ def _serve(
         for site_id in sites["site_id"].tolist():
             found: list[Any] = []
             for links in site_links(site_id, walks, source, sites, conditions):
-                tx, rx = (repeated(end, len(links.row)) for end in (beams.aims, user_beams))
-                power = links.channel().mean_power(tx, rx, ends).max(axis=2)
-                paths = links.paths
-                found.append((beams.in_dbm(power), paths.los[links.row], paths.traced[links.row]))
+                channel, paths = links.channel(), links.paths
+                entries = len(beams.aims.sine) * max(len(user_beams.sine), paths.valid.shape[1])
+                for some in pieces(len(links.row), entries):
+                    at = links.row[some]
+                    tx, rx = (repeated(end, len(at)) for end in (beams.aims, user_beams))
+                    power = channel[some].mean_power(tx, rx, ends).max(axis=2)
+                    found.append((beams.in_dbm(power), paths.los[at], paths.traced[at]))
             rsrp_dbm, los, traced = (np.concatenate(part)[row] for part in zip(*found, strict=True))
             leads = rsrp_dbm[:, now].max(axis=1) > best.rsrp_dbm[:, now].max(axis=1)
             leads &= traced.all(axis=1)

@@ -18,6 +18,7 @@ import tensorflow as tf
 
 from pathskel.analysis.learn.tasks.beams import DB_PER_LOG, Beams
 from pathskel.analysis.learn.tasks.clues import Clues, Labelled
+from pathskel.analysis.learn.tasks.settings import for_beams
 from pathskel.analysis.learn.training import BATCH, fit, silu
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.compiled import compiled
@@ -26,7 +27,7 @@ Ranker = Callable[..., Floats]
 """Gives clues merits (N, beams). `known` is 0, 1 with the position, or 2 with the twin too."""
 
 _LAYERS = 3
-# The routes of the temporal task overlap, so it has less ground to learn from.
+# The walks of the temporal task overlap, so it has less ground to learn from.
 _SPATIAL_DROPOUT, _TEMPORAL_DROPOUT = 0.1, 0.25
 _UNITS = 192
 _ALL_KEPT = [np.ones((1, _UNITS), np.float32)] * _LAYERS
@@ -64,7 +65,7 @@ def train_ranker(
         return loss, loss
 
     dropout = _TEMPORAL_DROPOUT if training[0].measured.shape[1] > 1 else _SPATIAL_DROPOUT
-    rows = rng.permutation(len(validation[0]))[:_MOST_VALIDATED]
+    rows = rng.permutation(len(validation[0]))[: for_beams(_MOST_VALIDATED, len(beams.aims.sine))]
     held_out = batch_of(validation[0][rows], validation[1][rows, -1])
     variations = _Variations(training, beams, rng)
     with tf.device("CPU"):

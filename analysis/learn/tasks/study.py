@@ -1,5 +1,6 @@
 """Making a city's tasks with their baselines, and holding each of several cities out in turn."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 from pathskel.analysis.learn.tasks.baselines import Contest, add_baselines
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.examples import draw_tasks
-from pathskel.analysis.learn.tasks.settings import PERIOD_S, SWEEPS, TaskSettings
+from pathskel.analysis.learn.tasks.settings import PERIOD_S, SWEEPS, USUAL_BEAMS, TaskSettings
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.tasks.folder import TASKS_FORMAT, CityTasks
+from pathskel.dataset.tasks.holdout import say_overlap
 from pathskel.dataset.tasks.schema import TASKS
 
 # A network trained in one city can be used in another only if they agree in these.
@@ -43,6 +45,7 @@ def make_tasks(
         "frequency_hz": dataset.frequency_hz,
         "skeleton_size": dataset.manifest["params"]["skeleton"]["size"],
         "period_s": PERIOD_S,
+        "grid_spacing_m": dataset.grid.spacing_m,
         "speed_m_per_s": settings.speed_km_per_h / 3.6,
         **beams.describe(),
         "tasks": {
@@ -53,16 +56,23 @@ def make_tasks(
                 "unsampled_places": made.unsampled_places,
                 "baselines": {},
                 "holdout": {},
+                "overlapping_examples": {},
             }
             for task, made in drawn.items()
         },
         "holdout_from": [],
         "checksums": {},
     }
-    tasks = CityTasks(folder / "tasks" / dataset.manifest["city"], facts)
-    for task, made in drawn.items():
-        for split, table in made.tables.items():
-            tasks.put_examples(task, split, table)
+    tasks = CityTasks(folder / "tasks" / dataset.manifest["city"], facts, dataset.folder)
+    for task in TASKS:
+        tables = drawn.pop(task).tables
+        while tables:  # each is let go once it is stored, to leave the memory to the training
+            tasks.put_examples(task, *tables.popitem())
+    if (count := len(beams.aims.sine)) > 4 * USUAL_BEAMS:
+        say(
+            f"The tasks have {count:,} beams, so any networks take minutes to train; "
+            "`learn.tasks.steps` sets how long."
+        )
     add_baselines([Contest(tasks, task) for task in TASKS], when_idle)
     return tasks
 
@@ -80,7 +90,12 @@ def hold_out_in_turn(cities: Mapping[str, CityTasks]) -> None:
             say(f"The tasks of {name} and {', '.join(unlike)} differ in radio, speed or twin.")
         if others:
             tasks.facts["holdout_from"] = list(others)
-            contests += [Contest(tasks, task, others) for task in TASKS]
+            for task in TASKS:
+                counts = (tasks.of_others(task, it, others)[1] for it in ("train", "validation"))
+                left_out = sum(counts, Counter[str]())
+                tasks.facts["tasks"][task]["overlapping_examples"] = dict(left_out)
+                say_overlap(name, task, left_out)
+                contests.append(Contest(tasks, task, others))
     if contests:
         say("Holding each city out in turn, and training the baselines in the others.")
         add_baselines(contests)

@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 from pathskel.analysis.learn.tasks.baselines import NETWORKS
+from pathskel.analysis.learn.tasks.settings import HORIZONS
+from pathskel.dataset.splits import SPLITS
 from pathskel.dataset.tasks.folder import CityTasks
 from pathskel.dataset.tasks.wording import HEADS, LEGEND, percent, score_tables
 
@@ -35,16 +37,24 @@ def task_notices(tasks: CityTasks) -> list[str]:
     notices = []
     if not tasks.facts["twin"]:
         notices.append("The tasks have no twin's skeletons, as `tracking.twin.enabled` is false.")
+    ahead_m = min(HORIZONS) * tasks.facts["period_s"] * tasks.facts["speed_m_per_s"]
+    if (spacing_m := tasks.facts["grid_spacing_m"]) > 2 * ahead_m:
+        notices.append(
+            f"The temporal task's first horizon is {ahead_m:.2g} m ahead, and so mostly in the "
+            f"{spacing_m:g} m cell of the last sweep, with the same paths. Lower "
+            "`layout.grid_spacing_m`, or raise `learn.tasks.speed_km_per_h`."
+        )
     for task, facts in tasks.facts["tasks"].items():
-        if empty := [split for split, count in facts["examples"].items() if not count]:
-            more = "or `layout.routes.length_m`, " * (task == "temporal")
+        counts = {split: facts["examples"][split] for split in SPLITS}
+        if empty := [split for split, count in counts.items() if not count]:
+            more = " or `learn.tasks.speed_km_per_h`" * (task == "temporal")
             notices.append(
                 f"The {task} task has no example in its {' or '.join(empty)} split. Raise "
-                f"`map.size_m`, {more}or lower `learn.tasks.gap_m`."
+                f"`map.size_m`, or lower `learn.tasks.gap_m`{more}."
             )
         if unheard := sum(facts["unheard_examples"].values()):
             notices.append(
-                f"The {task} task has {sum(facts['examples'].values()):,} examples, and leaves out "
+                f"The {task} task has {sum(counts.values()):,} examples, and leaves out "
                 f"{unheard:,} in which every beam is under the noise, or no site is in range."
             )
         if unsampled := sum(facts["unsampled_places"].values()):

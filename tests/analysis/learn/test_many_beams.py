@@ -1,0 +1,62 @@
+"""Large arrays give tasks in bounded memory, or one line before any work."""
+
+import tracemalloc
+from dataclasses import replace
+
+import pytest
+from canyon import write_canyon
+from leafy_canyon import write_leafy_canyon
+from workspaces import make_small_workspace, run
+
+from pathskel.analysis.learn.tasks.examples import draw_tasks
+from pathskel.analysis.learn.tasks.settings import TaskSettings
+from pathskel.analysis.tracking.conditions import PROFILES
+from pathskel.dataset import PathskelError, load
+
+REALISTIC = PROFILES["realistic"]
+LARGEST = replace(REALISTIC.radio, tx_antennas=32, tx_rows=32, rx_antennas=4, rx_rows=4)
+
+
+@pytest.mark.slow
+def test_the_largest_panels_give_a_sample_in_little_memory(tmp_path):
+    street = load(write_leafy_canyon(tmp_path, "street", 2.0))
+    settings = TaskSettings(
+        measurement_error_db=2, speed_km_per_h=30, gap_m=5, steps=20, max_places=3600, seed=1
+    )
+    tracemalloc.start()
+    try:
+        drawn = draw_tasks(street, None, replace(REALISTIC, radio=LARGEST), settings)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 150e6
+    for task in drawn.values():
+        assert len(task.tables["test"]["rsrp_dbm"][0]) == 64 * 18  # the rows within ±32.5°
+        assert task.unsampled_places["train"] > 0
+
+
+@pytest.mark.parametrize(
+    ("change", "argument"),
+    [
+        ({"codebook_oversampling": 4}, "codebook_oversampling"),
+        ({"tx_antennas": 256}, "tx_antennas"),
+        ({"rx_antennas": 8, "rx_panels": 4}, "rx_antennas"),
+    ],
+)
+def test_more_beams_are_refused_under_the_key_to_lower(change, argument):
+    from pathskel.analysis.learn.limits import check_beams
+
+    largest = replace(LARGEST, tx_element=None, rx_element=None)
+    check_beams(largest)
+    with pytest.raises(PathskelError, match=f"^{argument}: .*; lower it"):
+        check_beams(replace(largest, **change))
+
+
+@pytest.mark.slow
+def test_the_stage_refuses_them_in_one_line(tmp_path):
+    arrays = {"channel.tx_antennas": 256, "channel.tx_rows": 32, "channel.rx_antennas": 1}
+    make_small_workspace(tmp_path, arrays)
+    write_canyon(tmp_path / "data/helsinki/dataset", spacing_m=10.0)
+    (said,) = run(tmp_path, "pathskel stage learn helsinki", status=1).splitlines()
+    assert said.startswith("error: params.yaml: channel.tx_antennas: the site would have 16,384")
+    assert not (tmp_path / "results/helsinki/learn").exists()
