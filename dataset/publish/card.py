@@ -34,7 +34,7 @@ from pathskel.dataset.statistics.channel import ChannelStatistics
 from pathskel.dataset.statistics.figures import CAPTIONS
 from pathskel.dataset.statistics.table import worded
 from pathskel.dataset.summary import summarize
-from pathskel.dataset.tasks.folder import CityTasks, tasks_in
+from pathskel.dataset.tasks.folder import HOLDOUT, CityTasks, tasks_in
 from pathskel.dataset.tasks.schema import QUESTIONS, SCHEMAS
 from pathskel.dataset.tasks.scores import score
 from pathskel.dataset.tasks.wording import HEADS, LEGEND, ScoreTable, score_tables
@@ -59,7 +59,7 @@ def abstract(datasets: Sequence[Dataset]) -> str:
 
 
 def overlapping(datasets: Sequence[Dataset]) -> list[tuple[str, str]]:
-    """The pairs of cities whose windows share ground, so that holding one out leaks."""
+    """The pairs of cities whose windows share ground, so that neither may train for the other."""
     pairs = []
     for a, b in combinations(datasets, 2):
         ends = (*a.manifest["map"]["center"][::-1], *b.manifest["map"]["center"][::-1])
@@ -155,7 +155,10 @@ def _configs(
     configs = {"default": {split: files(product(cities, [split])) for split in SPLITS}}
     for dataset, city in zip(datasets, cities, strict=True):
         configs[f"city.{city}"] = {split: files([(city, split)]) for split in SPLITS}
-        if others := [other for other in cities if other != city]:
+        if len(cities) > 1:
+            # A configuration lists whole files, so a city that overlaps has to go altogether.
+            near = {other for pair in overlapping(datasets) if city in pair for other in pair}
+            others = [other for other in cities if other != city and other not in near]
             configs[f"holdout.{city}"] = {
                 split: files(held_out(split, city, others)) for split in SPLITS
             }
@@ -184,10 +187,10 @@ def _task_configs(tasks: Mapping[str, CityTasks]) -> Iterator[tuple[str, dict[st
     for task, city in product(SCHEMAS, tasks):
         yield f"{task}.{city}", {split: files(task, [(city, split)]) for split in SPLITS}
         if others := tasks[city].facts["holdout_from"]:
-            yield (
-                f"{task}.holdout.{city}",
-                {s: files(task, held_out(s, city, others)) for s in SPLITS},
-            )
+            near = tasks[city].facts["tasks"][task]["overlapping_examples"]
+            apart = [other for other in others if other not in near]
+            parts = {s: held_out(s, city, apart) for s in SPLITS} | {"test": [(city, HOLDOUT)]}
+            yield f"{task}.holdout.{city}", {s: files(task, own) for s, own in parts.items()}
 
 
 def _scores(folder: Path, tasks: Mapping[str, CityTasks]) -> dict[str, list[ScoreTable]]:

@@ -59,7 +59,7 @@ def publish(
                 f"{dataset.folder}: {faults[0]} (`pathskel verify` lists every fault); {RESTORE}"
             )
     for a, b in overlapping(datasets):
-        say(f"The windows of {a} and {b} overlap, so holding one out leaks; the card says so.")
+        say(f"The windows of {a} and {b} overlap, so neither trains for the other there.")
     if not archive:
         with replacing_folder(target, check=check) as draft:
             add_tasks(draft)

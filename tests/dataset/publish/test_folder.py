@@ -231,11 +231,7 @@ result = {
     result = run_peer("PATHSKEL_READERS_PYTHON", code, cwd=published, scratch=tmp_path)
     own, other = (grid_links(dataset)["split"].value_counts() for dataset in (canyon, coarse))
     assert result["default"] == dict(own + other)
-    assert result["held_out"] == {
-        "train": [own["train"] + own["test"], ["canyon"]],
-        "validation": [own["validation"], ["canyon"]],
-        "test": [other.sum(), ["coarse"]],
-    }
+    assert result["held_out"] == {"test": [other.sum(), ["coarse"]]}  # the two share their ground
     assert result["delays"] == canyon.paths["delay_s"].tolist()
     assert result["buildings"] == 2
 

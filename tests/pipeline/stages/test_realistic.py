@@ -30,6 +30,7 @@ TINY = BRIEF | {
     "layout.routes.spacing_m": 1,
     "trace.max_depth": 2,
     "channel.speed_km_per_h": 12,
+    "learn.tasks.speed_km_per_h": 200,  # too fast for a walk to stay in one block
 }
 
 
