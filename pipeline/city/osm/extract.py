@@ -1,21 +1,26 @@
 """One window of a map file: its buildings, streets and trees, and the facts of the map check."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
+import shapely
 
 from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.osm.buildings import Buildings, build_buildings
 from pathskel.pipeline.city.osm.coverage import MapError, check_coverage
+from pathskel.pipeline.city.osm.features import Feature
 from pathskel.pipeline.city.osm.heights import BORROWED, GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
 from pathskel.pipeline.city.osm.reading import CityMap
 from pathskel.pipeline.city.osm.streets import build_streets
+from pathskel.pipeline.city.osm.tags import why_absent
 from pathskel.pipeline.city.osm.trees import Trees, build_trees
 from pathskel.pipeline.city.osm.window import Bounds, Window
 
 # A building that reaches into the margin has parts and neighbours beyond it.
 _BUILDING_LENGTH_M = 150.0
+_ON_A_WALL_M = 0.1  # as an entrance is
 
 
 @dataclass(frozen=True)
@@ -94,10 +99,14 @@ def extract(city_map: CityMap, window: Window, rules: HeightRules, *, source: st
             "map.size_m",
         )
     if lost := buildings.unreadable:
-        examples = ", ".join(lost[:3]) + (", ..." if len(lost) > 3 else "")
         warnings.append(
             f"the scene lacks {len(lost):,} of the map's buildings, whose outlines are cut off or "
-            f"broken ({examples}); export a larger area, or mend them"
+            f"broken ({_examples(lost)}); export a larger area, or mend them"
+        )
+    if lost := _only_points(data.building_points, buildings.prisms, window):
+        warnings.append(
+            f"the scene lacks {len(lost):,} of the map's buildings, which are mapped only as "
+            f"points ({_examples(lost)}); draw their outlines"
         )
     if second_map is not None:
         warnings += _on_second_map(second_map, buildings.prisms, window)
@@ -117,6 +126,22 @@ def extract(city_map: CityMap, window: Window, rules: HeightRules, *, source: st
         )
     notes = [*data.notes, *trees.notes()]
     return Extract(buildings, streets, trees, city_map.credit, notes, warnings)
+
+
+def _examples(osm_ids: Sequence[str]) -> str:
+    return ", ".join(osm_ids[:3]) + (", ..." if len(osm_ids) > 3 else "")
+
+
+def _only_points(points: Sequence[Feature], prisms: gpd.GeoDataFrame, window: Window) -> list[str]:
+    """The ids of the points that stand for a building where the scene has none."""
+    area = window.square(window.margin_m)
+    return sorted(
+        each.osm_id
+        for each in points
+        if why_absent(each.tags) is None
+        and area.intersects(place := shapely.Point(window.to_local(each.lines[0].points)[0]))
+        and not len(prisms.sindex.query(place, "dwithin", distance=_ON_A_WALL_M))
+    )
 
 
 def _on_second_map(

@@ -53,6 +53,8 @@ class MapData:
     warnings: tuple[str, ...] = ()
     trees: list[Feature] = field(default_factory=list)
     """The trees, rows and woods, which are kept apart so that they can change no other feature."""
+    building_points: list[Feature] = field(default_factory=list)
+    """The points with a building's tags. They have no outline, and are only counted."""
 
 
 class FormatError(Exception):
@@ -71,6 +73,11 @@ def is_building(tags: Tags) -> bool:
 def is_wanted(tags: Tags) -> bool:
     """Whether an element may become a building, a street or a square."""
     return is_building(tags) or "highway" in tags or tags.get("place") == "square"
+
+
+def is_wanted_node(tags: Tags) -> bool:
+    """Whether a node is a tree or stands for a building."""
+    return tags.get("natural") == "tree" or "building" in tags
 
 
 def tree_kind(tags: Tags) -> str | None:

@@ -281,6 +281,7 @@ def _of_layer(layer: Layer, has_buildings: bool, has_streets: bool, wanted: Want
         osm_numbers=(_osm_number(layer.seen),),
         notes=tuple(notes),
         warnings=tuple(warnings),
+        building_points=[each for each in layer.points if has_buildings and is_building(each.tags)],
     )
 
 
@@ -320,4 +321,5 @@ def _joined(one: MapData, other: MapData) -> MapData:
         notes=one.notes + other.notes,
         warnings=one.warnings + other.warnings,
         trees=one.trees + other.trees,
+        building_points=one.building_points + other.building_points,
     )

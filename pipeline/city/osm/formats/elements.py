@@ -1,6 +1,6 @@
 """OpenStreetMap's ways and relations, and how they combine into features."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +49,20 @@ class Relation(NamedTuple):
 def map_data(
     ways: Mapping[int, Way],
     relations: Mapping[int, Relation],
-    trees: Iterable[Feature],
+    nodes: Collection[Feature],
     bounds: Bounds,
     survey: Survey,
 ) -> MapData:
-    """The features that some ways and relations make within a box, with its single `trees`."""
+    """The features that some ways and relations make within a box, with its tagged `nodes`."""
     features = within(combine(ways, relations), bounds)
-    trees = [*trees, *within(_rows_and_woods(ways, relations), bounds)]
-    return MapData(features, survey, osm_numbers=(max(ways, default=0),), trees=trees)
+    trees = [node for node in nodes if node.tags.get("natural") == "tree"]
+    return MapData(
+        features,
+        survey,
+        osm_numbers=(max(ways, default=0),),
+        trees=[*trees, *within(_rows_and_woods(ways, relations), bounds)],
+        building_points=[node for node in nodes if node.tags.get("natural") != "tree"],
+    )
 
 
 def point_feature(osm_id: str, tags: Tags, lon: float, lat: float) -> Feature:

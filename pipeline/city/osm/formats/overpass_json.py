@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
-from pathskel.pipeline.city.osm.features import FormatError, MapData, Tags
+from pathskel.pipeline.city.osm.features import FormatError, MapData, Tags, is_wanted_node
 from pathskel.pipeline.city.osm.formats.elements import MISSING, Member, Relation
 from pathskel.pipeline.city.osm.formats.json_stream import Json, json_items
 from pathskel.pipeline.city.osm.formats.spool import Spool
@@ -48,8 +48,8 @@ def _add(spool: Spool, element: Json) -> None:
         if "lat" in element:
             position = float(element["lon"]), float(element["lat"])
             spool.add_node(number, *position)
-        if isinstance(own := element.get("tags"), dict) and own.get("natural") == "tree":
-            spool.add_tree(number, _tags(element), *position)
+        if isinstance(own := element.get("tags"), dict) and is_wanted_node(own):
+            spool.add_tagged_node(number, _tags(element), *position)
         return
     tags = _tags(element)
     if kind == "way" and "geometry" in element:

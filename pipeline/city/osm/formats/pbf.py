@@ -14,7 +14,13 @@ import numpy as np
 import osmium
 from osmium.osm import NODE, RELATION, WAY, osm_entity_bits
 
-from pathskel.pipeline.city.osm.features import Feature, FormatError, MapData, is_building
+from pathskel.pipeline.city.osm.features import (
+    Feature,
+    FormatError,
+    MapData,
+    is_building,
+    is_wanted_node,
+)
 from pathskel.pipeline.city.osm.formats.elements import (
     MISSING,
     Member,
@@ -31,11 +37,12 @@ from pathskel.pipeline.city.osm.window import NOWHERE, Bounds, Points
 
 _LONGEST_WAY_DEG = 0.25
 _PIECE_BYTES = 4_000_000
+_NODE_KEYS = ("natural", "building")
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 
 
-class _Trees:
-    """A handler that keeps the trees within a box."""
+class _TaggedNodes:
+    """A handler that keeps the trees, and the points that are buildings, within a box."""
 
     def __init__(self, bounds: Bounds) -> None:
         self._bounds = bounds
@@ -47,8 +54,10 @@ class _Trees:
             try:
                 tags = dict(node.tags)
             except UnicodeDecodeError:
-                tags = {"natural": "tree", "height": "not UTF-8"}
-            self.found.append(point_feature(f"node/{node.id}", tags, *position))
+                tags = {key: node.tags[key] for key in _NODE_KEYS if key in node.tags}
+                tags["height"] = "not UTF-8"
+            if is_wanted_node(tags):
+                self.found.append(point_feature(f"node/{node.id}", tags, *position))
 
 
 class _Stream:
@@ -61,11 +70,11 @@ class _Stream:
         self._locations = osmium.NodeLocationsForWays(self._store)
         self._locations.ignore_errors()
         self._new_nodes: dict[int, tuple[float, float]] | None = None
-        self.trees = _Trees(bounds)
-        only_trees = osmium.filter.TagFilter(("natural", "tree"))
+        self.nodes = _TaggedNodes(bounds)
+        tagged = osmium.filter.KeyFilter(*_NODE_KEYS)
         for piece in self._pieces("nodes"):
             with osmium.io.Reader(piece, NODE) as reader:
-                osmium.apply(reader, self._locations, only_trees, self.trees)
+                osmium.apply(reader, self._locations, tagged, self.nodes)
 
     def read(self, kinds: osm_entity_bits, what: str) -> Iterator[Any]:
         """Elements of some kinds, each valid only until the next. Ways come with positions."""
@@ -158,7 +167,7 @@ def _read(stream: _Stream, bounds: Bounds) -> MapData:
                     keep(way)
                 else:  # of a wood, which needs only its shape
                     ways[way.id] = Way({}, stream.points(way))
-    data = map_data(ways, relations, stream.trees.found, bounds, Survey())
+    data = map_data(ways, relations, stream.nodes.found, bounds, Survey())
     if not declared or bounds == NOWHERE:  # only then is the survey needed, and it takes a pass
         _survey(stream, data)
     date = stream.header.get("osmosis_replication_timestamp")[:10] or max(dates) or None

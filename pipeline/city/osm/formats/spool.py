@@ -54,17 +54,17 @@ class Spool:
         self._by_ids: list[tuple[int, Tags, Sequence[int]]] = []
         self._by_positions: list[tuple[int, Tags, Sequence[Position]]] = []
         self._relations: dict[int, Relation] = {}
-        self._trees: dict[int, Feature] = {}
+        self._tagged_nodes: dict[int, Feature] = {}
 
     def add_node(self, node_id: int, lon: float, lat: float) -> None:
         """Take a node."""
         self._node_ids.append(node_id)
         self._positions.extend((lon, lat))
 
-    def add_tree(self, node_id: int, tags: Tags, lon: float, lat: float) -> None:
-        """Take a node that is a tree, unless it is known to be far away."""
+    def add_tagged_node(self, node_id: int, tags: Tags, lon: float, lat: float) -> None:
+        """Take a node that is a tree or a building, unless it is known to be far away."""
         if not self._bounds.excludes(lon, lat):
-            self._trees[node_id] = point_feature(f"node/{node_id}", tags, lon, lat)
+            self._tagged_nodes[node_id] = point_feature(f"node/{node_id}", tags, lon, lat)
 
     def add_way(self, way_id: int, tags: Tags, nodes: Sequence[int]) -> None:
         """Take a way by its nodes' ids."""
@@ -108,7 +108,7 @@ class Spool:
         }
         wanted.update(m.ref for r in relations.values() for m in r.members if m.kind == "way")
         ways = self._ways(list(wanted), locate)
-        data = map_data(ways, relations, self._trees.values(), bounds, survey)
+        data = map_data(ways, relations, self._tagged_nodes.values(), bounds, survey)
         return replace(data, declared=self.declared, date=self.stamp[:10] or None)
 
     def _ways(self, ids: list[int], locate: "_NodeIndex") -> dict[int, Way]:

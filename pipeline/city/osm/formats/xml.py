@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from xml.parsers import expat
 
-from pathskel.pipeline.city.osm.features import FormatError, MapData
+from pathskel.pipeline.city.osm.features import FormatError, MapData, is_wanted_node
 from pathskel.pipeline.city.osm.formats.elements import MISSING, Member, Relation
 from pathskel.pipeline.city.osm.formats.overpass_json import BOUNDS_KEYS, check_remark
 from pathskel.pipeline.city.osm.formats.spool import Position, Spool
@@ -90,8 +90,10 @@ class _Handler:
     def end(self, name: str) -> None:
         self._depth -= 1
         if self._owner is None:
-            if name == "node" and self._node and self._tags.get("natural") == "tree":
-                self._spool.add_tree(int(self._node["id"]), self._tags, *_position(self._node))
+            if name == "node" and self._node and is_wanted_node(self._tags):
+                self._spool.add_tagged_node(
+                    int(self._node["id"]), self._tags, *_position(self._node)
+                )
             elif name == "remark":
                 self._parser.CharacterDataHandler = None
                 check_remark("".join(self._remark))
