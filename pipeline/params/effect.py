@@ -24,14 +24,19 @@ def check_effect(params: CityParams) -> None:
 
 
 def check_city_effect(document: Mapping[str, Any], name: str, params: CityParams) -> None:
-    """As `check_effect`, in params.yaml. A shared key needs to take effect in only one city."""
+    """As `check_effect`, in params.yaml. A value needs to take effect in only one city.
+
+    It may be shared or, as in a publication's params, repeated in each.
+    """
     cities = document["cities"]
     for key, problem in idle_keys(params).items():
-        if has_key(cities[name], key):
-            raise ParamsError(f"cities.{name}.{key}", problem)
-        reached = (other for other in cities if not has_key(cities[other], key))
+        given = {
+            other: value_at(own, key, value_at(document, key)) for other, own in cities.items()
+        }
+        reached = (other for other in cities if given[other] == given[name])
         if all(key in idle_keys(city_params(document, other)) for other in reached):
-            raise ParamsError(key, problem)
+            prefix = f"cities.{name}." if has_key(cities[name], key) else ""
+            raise ParamsError(prefix + key, problem)
 
 
 def overridden_keys(document: Mapping[str, Any], section: str) -> list[str]:

@@ -33,7 +33,9 @@ def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
     with editing_params(file) as editor:
         changes = _drop_retired(editor)
         before = _resolved(editor)
-        if not has_key(editor.expected, PROFILE_KEY):
+        # Beside a city that names its profile, a shared key at its default is the user's choice.
+        places = (editor.expected, *editor.expected["cities"].values())
+        if not any(has_key(sections, PROFILE_KEY) for sections in places):
             changes += _leave_to_profiles(editor, spelt_out)
         for name, values in before.items():
             changes += _name_profile(editor, name, values)
@@ -69,6 +71,8 @@ def _leave_to_profiles(editor: Editor, spelt_out: Collection[str]) -> list[str]:
     commented = re.compile(rf"^( +\w+: {OF_THE_PROFILE}) +#", re.MULTILINE)
     editor.text = commented.sub(lambda line: f"{line[1]:<{COMMENT_COLUMN}} #", editor.text)
     set_key(editor, PROFILE_KEY, DEFAULT_PROFILE)
+    if not keys:
+        return [f"{PROFILE_KEY} is added."]
     return [
         f"{PROFILE_KEY} is added, and {len(keys)} shared keys that had their default say "
         f"`{OF_THE_PROFILE}` instead, which leaves them to each city's profile."

@@ -110,6 +110,14 @@ def test_the_users_departures_from_a_copied_profile_stay(fourth):
     assert said.count("now has") == 1
 
 
+def test_a_shared_key_at_the_papers_value_stays_if_only_a_city_names_its_profile(fourth):
+    list(upgrade(fourth))
+    edit(fourth / "params.yaml", "  profile: paper\n", "")
+    set_params(fourth, {"channel.tx_power_dbm": 30})
+    assert list(upgrade(fourth)) == []
+    assert open_city(fourth, "esplanadi").params.channel.tx_power_dbm == 30
+
+
 def test_a_key_that_a_stage_of_the_users_quotes_keeps_its_value(fourth):
     edit(fourth / "dvc.yaml", "stages:\n", "stages:\n  n: {cmd: 'echo ${trace.max_paths}'}\n")
     list(upgrade(fourth))

@@ -131,6 +131,15 @@ def test_a_shared_key_needs_to_take_effect_in_only_one_city(root):
         open_city(root, "helsinki")
 
 
+def test_so_does_a_value_that_is_repeated_in_each_city_as_in_a_publication(root):
+    apply(root, "realistic", "espoo")
+    set_params(root, {"cities.espoo.trace.seed": 2, "cities.helsinki.trace.seed": 2})
+    assert open_city(root, "helsinki").params.trace.seed == 2
+    set_params(root, {"cities.helsinki.trace.mixed_edges": True})
+    with pytest.raises(PathskelError, match=r"helsinki\.trace\.mixed_edges: it has no effect"):
+        open_city(root, "helsinki")
+
+
 def test_switching_off_a_part_of_the_profile_leaves_its_other_values_no_fault(root):
     off = {"trace.diffraction": False, "channel.rx_element.polarisation": None}
     set_params(root, off | {"scene.brick.scattering_coefficient": 0})
