@@ -22,6 +22,8 @@ def write_csv(file: Path, table: "pd.DataFrame", float_format: str | None = None
 
 
 def _as_text(cell: object) -> object:
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    # Python 3.11 puts no quotes around a lone carriage return, which would begin a new row.
+    text = re.sub(r"\r(?!\n)", "\n", cell)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

@@ -24,6 +24,14 @@ def test_text_is_no_formula_and_numbers_stay_numbers(tmp_path, kind):
     assert table.equals(before)
 
 
+@pytest.mark.parametrize("line_end", ["\r", "\n", "\r\n"])
+def test_a_line_end_within_text_begins_no_row(tmp_path, line_end):
+    write_csv(tmp_path / "table.csv", pd.DataFrame({"cell": [f"a{line_end}=1+1"], "bins": 2}))
+    with (tmp_path / "table.csv").open(newline="", encoding="utf-8") as stream:
+        _, (cell, bins) = csv.reader(stream)
+    assert (cell.splitlines(), bins) == (["a", "=1+1"], "2")
+
+
 def test_no_other_module_writes_csv():
     root = Path(__file__).parents[2]
     layers = ("analysis", "common", "dataset", "pipeline", "raytrace")
