@@ -52,12 +52,15 @@ def _check(target: Path, found: Found, replace: bool) -> None:
         raise ForeignFileError(
             f"{target} exists and is not a publication as pathskel wrote it; choose another place"
         )
-    if not replace:
-        raise PathskelError(f"{target} is already published; give a new --version and place")
     try:
         check_ours(target, found, written)
     except zipfile.BadZipFile:
         raise ForeignFileError(f"{target} is damaged; move it away") from None
+    if not replace:
+        raise PathskelError(
+            f"{target} is already published; give a new --version and place, or --force to "
+            "replace it"
+        )
 
 
 def _written(found: Found) -> Written:

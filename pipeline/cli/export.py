@@ -69,9 +69,9 @@ def deepmimo(
     is_taken = target.is_file() or any(target.glob("*"))
     if is_taken and not is_export(target):
         raise PathskelError(f"{target} exists and is not pathskel's export; give another --out")
-    if is_taken and not force:
-        raise PathskelError(f"{target} is already exported; give another --out")
     adopt(target, _SCENARIO_FILES)
+    if is_taken and not force:
+        raise PathskelError(f"{target} exists; add --force to replace it, or give another --out")
     # A scenario is made to be shared, and these keys name what the dataset left out too.
     layout = dataset.manifest["params"].get("layout", {})
     layout.pop("sites", None)

@@ -381,7 +381,7 @@ def test_only_an_untouched_publication_is_replaced(
     before = contents()
     with pytest.raises(PathskelError) as unasked:
         publish(target, [coarse], RELEASE, {})
-    assert "--force" not in str(unasked.value)
+    assert ("--force" in str(unasked.value)) == (message is None)
     if message:
         with pytest.raises(PathskelError, match=message):
             publish(target, [coarse], RELEASE, {}, replace=True)

@@ -23,15 +23,16 @@ def test_an_export_is_named_in_lower_case_and_replaces_only_its_like(tmp_path, m
     with pytest.raises(PathskelError, match="holds East, West; name one with --city"):
         export("all")
     assert "beyond trace.range_m" in export("all", "--city", "West")
-    with pytest.raises(PathskelError, match=r"already exported; give another --out$"):
+    with pytest.raises(PathskelError, match="exists; add --force"):
         export("all/cities/West")
     assert "Wrote deepmimo_scenarios/west" in export("all/cities/West", "--force")
 
     (tmp_path / "deepmimo_scenarios/west/.pathskel-record").unlink(missing_ok=True)
     assert "Wrote" in export("all/cities/West", "--force")  # as an earlier release left it
     (tmp_path / "deepmimo_scenarios/west/mine.npz").touch()
-    with pytest.raises(PathskelError, match=r"holds mine\.npz, which pathskel did not write"):
-        export("all/cities/West", "--force")
+    for flags in ([], ["--force"]):
+        with pytest.raises(PathskelError, match=r"holds mine\.npz, which pathskel did not write"):
+            export("all/cities/West", *flags)
 
     (tmp_path / "deepmimo_scenarios/west/params.json").write_text('{"rt_params": {}}')
     with pytest.raises(PathskelError, match="is not pathskel's export"):
