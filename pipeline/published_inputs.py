@@ -18,6 +18,8 @@ from pathskel.dataset.read.dataset import Dataset
 from pathskel.pipeline.city.layout.wording import some
 from pathskel.pipeline.city.osm.formats.files import checksum
 from pathskel.pipeline.city.osm.reading import map_paths
+from pathskel.pipeline.params.dotted import without_key
+from pathskel.pipeline.params.effect import idle_keys
 from pathskel.pipeline.params.load import without_retired
 from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.sites import SitesParams
@@ -39,7 +41,9 @@ _READING_NOTES = ("read", "warnings")
 
 def check_current(city: City, dataset: Dataset) -> None:
     """Refuse a dataset that the city's params and files would no longer give."""
-    if change := _changed_params(city, dataset) or _changed_files(city, dataset):
+    if change := (
+        _changed_release(city) or _changed_params(city, dataset) or _changed_files(city, dataset)
+    ):
         raise PathskelError(f"{change} since {city.name}'s dataset was built; {city.rebuild}")
 
 
@@ -64,6 +68,8 @@ def published_inputs(city: City, dataset: Dataset) -> tuple[dict[str, Any], dict
     )
     params["materials"]["by_osm_id"] = {key: chosen[key] for key in chosen if key in ids}
     manifest["params"] |= {name: params[name] for name in ("map", "materials", "layout")}
+    for key in idle_keys(city.params):  # shared for another city's sake; an error as this one's own
+        params = without_key(params, key)
 
     routes = dataset.routes
     own = (dataset.sites["name"].dropna(), routes["name"][routes["role"] == "user"])
@@ -82,6 +88,10 @@ def _changed_params(city: City, dataset: Dataset) -> str | None:
         return f"params.yaml: {first_change(used, deciding(now))}: changed"
     if key := changed_key(city, "layout"):
         return f"params.yaml: {key}: changed"
+    return None
+
+
+def _changed_release(city: City) -> str | None:
     if is_recorded(city, "dataset"):
         return None
     if city.params.channel.tx_tilt_deg:

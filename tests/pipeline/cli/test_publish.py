@@ -12,6 +12,7 @@ from pathskel.common.credit import Credit
 from pathskel.dataset import PathskelError, load
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.cli.publish import _current_dataset
+from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.stages import dataset as dataset_stage
 from pathskel.pipeline.stages import trace as trace_stage
 from pathskel.pipeline.workspace import open_city
@@ -51,6 +52,13 @@ def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root, small_city):
     assert (
         load(root / "published/rebuilt/data/helsinki/dataset").manifest == load(published).manifest
     )
+
+
+def test_a_key_that_is_shared_for_another_citys_sake_does_not_stop_the_rebuild(root):
+    set_city(root / "params.yaml", "leafy", {}, profile="realistic")
+    set_params(root, {"tracking.twin.footprint_error_m": 7})
+    pathskel("publish", "out", "--city", "helsinki")
+    assert not open_city(root / "out").params.tracking.twin.enabled
 
 
 def uncredit(root):
@@ -157,6 +165,7 @@ def test_the_reference_solvers_diffraction_is_recorded_as_stock(root, capsys, mo
     [
         ("trace", {}, None),
         ("trace", {"diffraction": True}, "diffraction .* corrected"),
+        ("scene", {"profile": "realistic"}, "has begun to store the tilt"),
         ("layout", {"sites": {"file": "masts.csv"}}, "which of your sites and routes are used"),
     ],
 )

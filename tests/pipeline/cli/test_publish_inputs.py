@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 SIZE_M = 100
 TINY = BRIEF | {
     "map.size_m": SIZE_M,
-    "map.margin_m": 10,
+    "map.margin_m": 45,
     "layout.grid_spacing_m": 8,
     "layout.routes.train": 2,
     "layout.routes.test": 2,
@@ -133,6 +133,7 @@ def test_its_cards_commands_rebuild_its_tables_and_tasks(city, published):
     for section in ("channel", "tracking", "overhead", "learn"):
         assert getattr(rebuilt.params, section) == getattr(city.params, section)
     manifest = load(published).manifest
+    assert manifest["rows"]["trees"]
     assert load(rebuilt.data("dataset")).manifest == manifest
     assert manifest["checksums"] == load(city.data("dataset")).manifest["checksums"]
     theirs, ours = (
