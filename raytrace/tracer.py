@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from types import EllipsisType
@@ -20,7 +20,7 @@ from pathskel.common.conversion import as_floats, as_path
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import progress, say
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
-from pathskel.raytrace.dataset_settings import dataset_settings
+from pathskel.raytrace.dataset_settings import scene_settings
 from pathskel.raytrace.jobs.encode import decode, encode
 from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.scene_files import read_scene_files
@@ -43,8 +43,9 @@ class Tracer:
     """Finds the paths from a site to any points of a scene, as the pipeline does for a dataset.
 
     A setting that is left out is that of the dataset beside the scene, so the dataset's own
-    positions give its own paths. A scene without a dataset gets the defaults of the `trace` params,
-    with a notice. Printing a tracer shows its settings.
+    positions give its own paths. A scene without its dataset gets the defaults of the `trace`
+    params, with a notice, and a realistic one asks for those that its profile sets. Printing a
+    tracer shows its settings.
 
     Making one is quick. The first `trace` loads Sionna RT and the scene, which takes seconds, so
     keep the tracer for further calls. It serves one call at a time, on all cores.
@@ -76,7 +77,7 @@ class Tracer:
 
     Raises:
         PathskelError: If the folder holds no whole scene or an edited one, or if a setting is
-            out of its range.
+            out of its range, or is needed and left out.
     """
 
     def __init__(
@@ -113,7 +114,7 @@ class Tracer:
         given = {name: value for name, value in keywords.items() if value is not ...}
         self._folder = _checked_folder(as_path("scene_folder", scene_folder))
         self._files = read_scene_files(self._folder)
-        self._settings = replace(dataset_settings(self._folder, self._files), **given)
+        self._settings = scene_settings(self._folder, self._files, given)
         self._surfaces = read_surfaces(self._folder)
         self._has_told_of_truncation = False
         for notice in tracing_notices(self._folder, self._settings, "{}={!r}".format):

@@ -50,8 +50,7 @@ def evaluate(
             `build_twin` or the `twin` stage wrote beside the dataset.
         profile: "paper", or "realistic" for the panels, the steps in time, the hand, the body, the
             sensors' errors and the handovers of that profile, tuned for throughput. That needs both
-            polarisations. By default it is "realistic" for a dataset with that profile's physics:
-            both polarisations, scattering and absorption.
+            polarisations. By default it is the one that the dataset was built with.
 
     Returns:
         A row for each `budget` and `split` (`train` or `test`), with the columns of `tradeoff.csv`.
@@ -93,8 +92,10 @@ def evaluate(
 
 
 def _profile_of(dataset: Dataset) -> Literal["paper", "realistic"]:
+    """The manifest of an earlier release names none, so there its physics tell."""
     effects = effects_of(dataset.manifest)
-    if not (effects.polarised and effects.scattering and effects.absorbs):
+    likely = "realistic" if effects.polarised and effects.scattering and effects.absorbs else None
+    if dataset.manifest["params"].get("scene", {}).get("profile", likely) != "realistic":
         return "paper"
     say('evaluate: the dataset is realistic, so the profile is; `profile="paper"` overrules that.')
     return "realistic"

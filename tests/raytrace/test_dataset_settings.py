@@ -1,5 +1,6 @@
 """A tracer's settings that are left out are those of its scene's dataset."""
 
+import hashlib
 import json
 import shutil
 from dataclasses import fields
@@ -7,8 +8,10 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
+from pathskel.common.ownership import RECORD
 from pathskel.dataset import PathArrays, PathskelError, load
 from pathskel.pipeline import build_dataset
+from pathskel.pipeline.params.profiles import PROFILES
 from pathskel.raytrace import Tracer
 
 XYZ = ["x_m", "y_m", "z_m"]
@@ -81,25 +84,55 @@ def test_they_are_found_through_a_link_and_from_within(built, tmp_path, monkeypa
         assert settings_of(Tracer(scene))["seed"] == "7"
 
 
-def test_a_scene_without_its_dataset_is_told(built, tmp_path, published, capsys):
+@pytest.mark.parametrize("left_behind", [(), (RECORD,)], ids=["moved", "published"])
+def test_a_realistic_scene_without_its_dataset_asks_for_the_profiles_settings(
+    built, tmp_path, left_behind
+):
+    ignore = shutil.ignore_patterns(*left_behind)
+    alone = shutil.copytree(built / "scene", tmp_path / "scene", ignore=ignore)
+    own = {
+        key.removeprefix("trace."): setting.value
+        for key, setting in PROFILES["realistic"].items()
+        if key.startswith("trace.")
+    }
+    for name in own:
+        with pytest.raises(PathskelError, match=rf"is realistic, and no dataset .* give {name} \("):
+            Tracer(alone, **{key: value for key, value in own.items() if key != name})
+    assert settings_of(Tracer(alone, **own))["max_paths"] == "40"
+    Tracer(alone, max_paths=9, own_wall_bounce=True, polarisation="both", diffraction=False)
+
+
+def test_the_dataset_of_an_earlier_scene_does_not_count(built, tmp_path, capsys):
+    build_dataset(
+        tmp_path, city="helsinki", size_m=100, params=PARAMS | {"trace": {"max_depth": 0}}
+    )
+    plain = shutil.move(tmp_path / "scene", tmp_path / "elsewhere/scene")
+    shutil.copytree(built / "scene", tmp_path / "scene")
+    with pytest.raises(PathskelError, match="is realistic, and no dataset"):
+        Tracer(tmp_path / "scene")
+    shutil.copytree(built / "dataset", tmp_path / "elsewhere/dataset")
+    assert settings_of(Tracer(plain))["diffraction"] == "False"
+    assert "settings left out are the defaults" in capsys.readouterr().err
+
+
+def test_the_recorded_profile_counts_whatever_the_physics(built, tmp_path):
     alone = shutil.copytree(built / "scene", tmp_path / "scene")
-    assert settings_of(Tracer(alone))["seed"] == "1"
-    assert "settings left out are the paper profile's" in capsys.readouterr().err
-    change(published / "scene.json", "absorption", indoor_db_per_m=1)
-    assert settings_of(Tracer(published))["seed"] == "7"
-    assert "traced in another scene" in capsys.readouterr().err
+    change(alone / RECORD, "params", scene={"profile": "paper"})
+    assert settings_of(Tracer(alone))["max_paths"] == "25"
 
 
 def test_what_an_earlier_release_made_opens_and_its_errors_are_told(published, capsys):
-    change(published.parent / "manifest.json", "trace", exact_diffraction=True)
-    assert settings_of(Tracer(published))["own_wall_bounce"] == "False"
-    assert "errors in diffracted gains" in capsys.readouterr().err
-
     description = json.loads((published / "scene.json").read_text())
     del description["absorption"]["foliage_max_db"], description["checksums"]
     (published / "scene.json").write_text(json.dumps(description))
-    assert Tracer(published, max_depth=0).trace([0, 0, 90], [[9, 0, 80]]).los.all()
-    assert "its loss in trees does not level off" in capsys.readouterr().err
+    checksum = hashlib.sha256((published / "scene.json").read_bytes()).hexdigest()
+    change(published.parent / "manifest.json", "inputs", **{"scene/scene.json": checksum})
+    change(published.parent / "manifest.json", "trace", exact_diffraction=True)
+    tracer, told = Tracer(published, max_depth=0), capsys.readouterr().err
+    assert settings_of(tracer)["own_wall_bounce"] == "False"
+    assert tracer.trace([0, 0, 90], [[9, 0, 80]]).los.all()
+    assert "errors in diffracted gains" in told
+    assert "its loss in trees does not level off" in told
 
 
 def test_a_damaged_manifest_is_named_and_not_the_callers_argument(published):

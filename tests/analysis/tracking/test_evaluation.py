@@ -92,6 +92,22 @@ def test_the_profile_is_the_datasets_unless_it_is_given(tmp_path):
     assert views_of(leafy, twin=leafy)[0].radio.tx_rows == 8
 
 
+@pytest.mark.parametrize(("profile", "tx_rows"), [("paper", 1), ("realistic", 8)])
+def test_a_profile_that_the_manifest_names_counts_whatever_the_physics(
+    street, tmp_path, profile, tx_rows
+):
+    folder = tmp_path / "dataset"
+    write_leafy_canyon(folder) if profile == "paper" else shutil.copytree(street.folder, folder)
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["params"].setdefault("scene", {})["profile"] = profile
+    if profile == "realistic":
+        for material in manifest["materials"].values():
+            material.pop("scattering_coefficient", None)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    dataset = load(folder)
+    assert views_of(dataset, twin=dataset)[0].radio.tx_rows == tx_rows
+
+
 @pytest.mark.parametrize(
     ("radio", "tilts_deg"), [(None, {0: 4, 1: 0}), (Radio(tx_tilt_deg=0), {0: 0, 1: 0})]
 )
