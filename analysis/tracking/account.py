@@ -116,6 +116,13 @@ class _SealedSkeletons(Skeletons):
             account.note(True, _plain(self, Skeletons))
         return _own(self, name)
 
+    @property
+    def valid(self) -> Bools:
+        """The site needs the position for this, but it gives away no beam."""
+        if self._account:
+            self._account.looked_up[:] = True
+        return _plain(self, Skeletons).valid
+
     def __getitem__(self, index: Any) -> Skeletons:
         found = _plain(self, Skeletons)[index]
         rows = index[0] if isinstance(index, tuple) and index else index

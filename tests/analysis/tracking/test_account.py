@@ -122,6 +122,15 @@ def test_refining_what_was_sent_costs_no_more_than_sending_it():
     assert run.updates[0].tolist() == run.positions[0].tolist() == [0, 1, 0, 0]
 
 
+def test_asking_whether_there_is_a_path_costs_the_position_and_no_update():
+    def step(view):
+        yield Update(view.skeleton, where=~view.skeleton.empty & (view.step == 1))
+        yield Probe(nudged(view.held))
+
+    run = run_of(step)
+    assert (run.positions[0].tolist(), run.updates[0].tolist()) == ([1] * STEPS, [0, 1, 0, 0])
+
+
 def test_steering_by_the_position_costs_it_and_a_timer_on_it_does_not():
     def step(view):
         if view.x_m[0] % 2:
