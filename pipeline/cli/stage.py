@@ -54,6 +54,8 @@ def stage(
     # Arrow counts the host's cores. A stage fills its own with processes, so BLAS needs no threads.
     os.environ.setdefault("OMP_NUM_THREADS", str(count_cores()))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's allocator would reserve 1 GiB of addresses at once, which `ulimit -v` counts.
+    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "64MiB")
 
     from pathskel.common.errors import PathskelError
     from pathskel.common.progress import say
