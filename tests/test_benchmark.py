@@ -26,6 +26,7 @@ from workspaces import run
 
 from pathskel.analysis.learn.tasks import baselines
 from pathskel.analysis.learn.tasks.examples import draw_tasks
+from pathskel.analysis.learn.tasks.places import in_cells, on_walks
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.learn.tasks.study import make_tasks
 from pathskel.analysis.tracking.conditions import PROFILES
@@ -203,17 +204,20 @@ def test_pooling_rows_does_not_lessen_the_positions_error(published, street, hol
 
 @pytest.mark.parametrize("speed_km_per_h", [5, 30])
 def test_nobody_measures_nearer_to_a_scored_answer_than_its_own_walk(street, speed_km_per_h):
-    from pathskel.analysis.learn.tasks.places import on_walks
-
     model = replace(REALISTIC.propagation, speed_km_per_h=speed_km_per_h)
     conditions, rng = replace(REALISTIC, propagation=model), np.random.default_rng(1)
     places = on_walks(street, conditions, SETTINGS, rng)
     place = true_places(street, {"point_id": places.of_steps("point_id")})
     scored = np.isin(places.split, ["test", "holdout"])
     assert min(np.sum(places.split == name) for name in ("train", "test", "holdout")) >= 10
+    devices = in_cells(street, conditions, SETTINGS, rng, places)
+    stood = true_places(street, {"point_id": devices.of_steps("point_id")})
+    stood = stood[np.isin(devices.split, ["test", "holdout"]), 0]
+    assert np.sum(devices.split == "test") >= 10
     for walk in np.flatnonzero(scored):
         seen = place[scored & (np.arange(len(place)) != walk), :4].ravel()
         assert abs(seen[:, None] - place[walk, :4]).min() >= 2
+        seen = np.r_[seen, stood]
         if places.split[walk] == "test":
             seen = np.r_[seen, place[places.split != "test"].ravel()]
         own_m = abs(place[walk, 4:] - place[walk, 3])
@@ -221,10 +225,9 @@ def test_nobody_measures_nearer_to_a_scored_answer_than_its_own_walk(street, spe
 
 
 def test_a_fine_grid_is_scored_at_cells_2_m_apart(tmp_path):
-    from pathskel.analysis.learn.tasks.places import in_cells
-
     fine = load(canyon.write_canyon(tmp_path, spacing_m=1.5))
-    places = in_cells(fine, REALISTIC, SETTINGS, np.random.default_rng(1))
+    rng = np.random.default_rng(1)
+    places = in_cells(fine, REALISTIC, SETTINGS, rng, on_walks(fine, REALISTIC, SETTINGS, rng))
     xy_m = places.of_steps("position_m")[np.isin(places.split, ["test", "holdout"]), 0]
     assert KDTree(xy_m).query(xy_m, 2)[0][:, 1].min() == 3
 
@@ -343,7 +346,7 @@ def test_the_command_needs_neither_tensorflow_nor_sionna(published, tmp_path):
         (tmp_path / f"{name}.py").write_text("raise SystemExit(__name__)")
     entry, command = labels_as_entry(published), f"pathskel score '{published}' entry.csv"
     entry.to_csv(tmp_path / "entry.csv")
-    said = run(tmp_path, command, PYTHONPATH=str(tmp_path))
+    said = run(tmp_path, command, PYTHONPATH=f"{tmp_path}:{linked_pathskel(tmp_path / 'links')}")
     assert re.search(r"^best_measured .*\n(.+\n)+entry +100.0 +- +- +100.0 ± 0.0", said, re.M)
     entry[1:].to_csv(tmp_path / "entry.csv")
     assert run(tmp_path, command, status=1).startswith("error: entry.csv: 1 example_id is missing")
@@ -383,7 +386,8 @@ def test_a_held_out_city_is_scored_on_the_ground_of_all_its_splits(published):
         own = [examples(published, table, split)["point_id"] for split in SPLITS]
         held = examples(published, table, holdout=True)["point_id"]
         assert set(own[-1]) <= set(held)
-        assert len(set(held)) == pytest.approx(len(set(np.concatenate(own))), rel=0.05)
+        assert all(set(held) & set(point_id) for point_id in own)
+        assert table == "spatial" or set(held) == set(np.concatenate(own))
     with pytest.raises(PathskelError, match="holdout: it needs several cities, and one named"):
         load_examples(published, "spatial", "test", holdout=True)
 

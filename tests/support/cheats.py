@@ -1,4 +1,4 @@
-"""Entries that train nothing, and look for each answer in the other rows of a task."""
+"""Entries that train nothing, and look for each answer in the other rows of the tasks."""
 
 import numpy as np
 
@@ -12,13 +12,16 @@ def reported(rows):
 
 def _sweeps(rows):
     """(N, 4, beams), in dB under each sweep's best beam."""
-    sweeps = rows["measured_dbm"].reshape(len(rows["site_id"]), 4, -1)
-    return np.maximum(sweeps - sweeps.max(axis=2, keepdims=True), -20)
+    return _shape(rows["measured_dbm"].reshape(len(rows["site_id"]), 4, -1))
 
 
-def _apart(rows):
+def _shape(rsrp_dbm, floor_db=-20):
+    return np.maximum(rsrp_dbm - rsrp_dbm.max(axis=-1, keepdims=True), floor_db)
+
+
+def _apart(rows, others=None):
     """0 for two rows of one site, and otherwise infinite."""
-    return np.where(rows["site_id"][:, None] == rows["site_id"], 0, np.inf)
+    return np.where(rows["site_id"][:, None] == (others or rows)["site_id"], 0, np.inf)
 
 
 def _unlike(one, other):
@@ -64,6 +67,33 @@ def across_walks(rows, width_m=2.0):
     return merit.argmax(axis=1)
 
 
+def across_devices(rows, spatial, width_m=3.0):
+    """The same with a map of the spatial rows' labels, which tell more than their inputs can."""
+    way = np.exp(1j * np.radians(rows["reported_heading_deg"]))
+    ahead = reported(rows) + way * rows["horizon_s"] * 10 * SWEEP_M
+    off_m = abs(ahead[:, None] - reported(spatial)) + _apart(rows, spatial)
+    power = 10 ** (_shape(spatial["rsrp_dbm"]) / 10)
+    return (np.exp(-((off_m / width_m) ** 2) / 2) @ power).argmax(axis=1)
+
+
+def like_training_rows(spatial, train):
+    """An honest merit (N, beams): the mean of the training rows that measured most alike."""
+    unlike = _unlike(_shape(spatial["measured_dbm"]), _shape(train["measured_dbm"]))
+    return (10 ** (_shape(train["rsrp_dbm"]) / 10))[unlike.argsort(axis=1)[:, :15]].mean(axis=1)
+
+
+def like_sweeps(spatial, temporal, measured_beams):
+    """A merit to add to that: the mean of the walks' sweeps that are near and most alike."""
+    sweeps, way = _sweeps(temporal), np.exp(1j * np.radians(temporal["reported_heading_deg"]))
+    xy = reported(temporal)[:, None] - way[:, None] * np.arange(3, -1, -1) * SWEEP_M
+    sweeps = sweeps.reshape(xy.size, -1)
+    cost = _unlike(_shape(spatial["measured_dbm"]), _shape(sweeps[:, measured_beams]))
+    cost += abs(reported(spatial)[:, None] - xy.ravel()) ** 2 / 18
+    cost += np.minimum(_apart(spatial, temporal), 1e6).repeat(4, axis=1)
+    weights = np.exp((cost.min(axis=1, keepdims=True) - cost) / 2)
+    return weights @ 10 ** (sweeps / 10) / weights.sum(axis=1, keepdims=True)
+
+
 def pooled_by_order(rows):
     """Each spatial row's position, as the mean of the rows beside it that report much the same."""
     xy, number = reported(rows), np.arange(len(rows["site_id"]))
@@ -77,8 +107,7 @@ def pooled_by_order(rows):
 
 def pooled_by_likeness(rows, count=4):
     """The same of the rows that measured and report most alike."""
-    xy, measured = reported(rows), rows["measured_dbm"]
-    shape = np.maximum(measured - measured.max(axis=1, keepdims=True), -30)
+    xy, shape = reported(rows), _shape(rows["measured_dbm"], -30)
     cost = _unlike(shape, shape) + abs(xy[:, None] - xy) ** 2 / 18 + _apart(rows)
     alike = cost.argsort(axis=1)[:, :count]
     return xy[alike].mean(axis=1)

@@ -33,7 +33,7 @@ from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS, block_at
 from pathskel.dataset.tasks.folder import HOLDOUT, TABLES
-from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON, SCHEMAS
+from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON, SCHEMAS, TASKS
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,13 @@ def draw_tasks(
     database = read_database(dataset, conditions, twin) if twin else None
     beams = Beams.of(conditions.radio, settings.measurement_error_db)
     settings = replace(settings, max_places=for_beams(settings.max_places, len(beams.aims.sine)))
-    drawn = {}
-    for number, (task, find) in enumerate((("spatial", in_cells), ("temporal", on_walks))):
-        rng = np.random.default_rng([settings.seed, number])
-        places = find(dataset, conditions, settings, rng)
-        drawn[task] = _draw(task, dataset, database, conditions, beams, places, rng)
-    return drawn
+    rngs = {task: np.random.default_rng([settings.seed, n]) for n, task in enumerate(TASKS)}
+    walking = on_walks(dataset, conditions, settings, rngs["temporal"])
+    standing = in_cells(dataset, conditions, settings, rngs["spatial"], walking)
+    return {
+        task: _draw(task, dataset, database, conditions, beams, places, rngs[task])
+        for task, places in (("spatial", standing), ("temporal", walking))
+    }
 
 
 def _draw(

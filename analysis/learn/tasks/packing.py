@@ -1,7 +1,8 @@
-"""Choosing many walks of which none tells of another's answer."""
+"""Choosing many walks, and cells, of which none tells of a walk's answer."""
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from pathskel.analysis.learn.tasks.settings import SWEEPS
 from pathskel.common.arrays import Bools, Complexes, Floats
@@ -22,7 +23,7 @@ def clear_of_each_other(place: Complexes, tested: Bools) -> tuple[Bools, Bools]:
     sweeps, now, answers = place[:, :SWEEPS], place[:, SWEEPS - 1], place[:, SWEEPS:]
     # Each walk claims a disc about each of its steps, in which no other may sweep.
     radius_m = np.full(place.shape, APART_M)
-    radius_m[:, SWEEPS:] = np.abs(answers - now[:, None]) - _ROUNDING_M
+    radius_m[:, SWEEPS:] = _answer_radii_m(place)
     reach_m = 3 * np.abs(place - now[:, None]).max(initial=0) + APART_M
     scored, telling, free = np.zeros((3, len(place)), bool)
     free[:] = True
@@ -52,6 +53,19 @@ def clear_of_each_other(place: Complexes, tested: Bools) -> tuple[Bools, Bools]:
             )
             scored[walk] = True
     return scored, telling
+
+
+def clear_of_answers(cells: Complexes, place: Complexes) -> Bools:
+    """Which cells are no nearer to any answer of these walks than that walk's last sweep is."""
+    tree, answers = KDTree(np.c_[cells.real, cells.imag]), place[:, SWEEPS:].ravel()
+    radii_m, clear = _answer_radii_m(place).ravel(), np.ones(len(cells), bool)
+    for answer, radius_m in zip(answers[radii_m > 0], radii_m[radii_m > 0], strict=True):
+        clear[tree.query_ball_point([answer.real, answer.imag], radius_m)] = False
+    return clear
+
+
+def _answer_radii_m(place: Complexes) -> Floats:
+    return np.asarray(np.abs(place[:, SWEEPS:] - place[:, SWEEPS - 1, None]) - _ROUNDING_M)
 
 
 def _within(points: Complexes, centres: Complexes, radius_m: Floats | float) -> Bools:

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.learn.tasks.packing import APART_M, clear_of_each_other
+from pathskel.analysis.learn.tasks.packing import APART_M, clear_of_answers, clear_of_each_other
 from pathskel.analysis.learn.tasks.settings import HORIZONS, POSES, SWEEPS, TaskSettings
 from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.walks import Walk, step_length_m, walk_along
@@ -50,13 +50,23 @@ class Places:
 
 
 def in_cells(
-    dataset: Dataset, conditions: Conditions, settings: TaskSettings, rng: np.random.Generator
+    dataset: Dataset,
+    conditions: Conditions,
+    settings: TaskSettings,
+    rng: np.random.Generator,
+    walking: Places,
 ) -> Places:
-    """Devices at the centres of the grid's cells: `POSES` in each to learn from, one to score."""
+    """Devices at the centres of the grid's cells: `POSES` in each to learn from, one to score.
+
+    Those to score would map the answers of the scored places of `walking`, so they keep clear.
+    """
     cells, ground = _cells(dataset, settings)
     stride = math.ceil(APART_M / dataset.grid.spacing_m)
     lines = np.divmod(cells["grid_id"].to_numpy(np.int64), dataset.grid.columns)
     apart = (np.remainder(lines, stride) == 0).all(axis=0)
+    if (rivals := np.isin(walking.split, ("test", HOLDOUT))).any():
+        passed = _centres(dataset.points)[walking.of_steps("point_id")[rivals]]
+        apart &= clear_of_answers(_centres(cells), passed)
     kept, unsampled = _sample(np.where(apart | (ground != "test"), ground, ""), settings, rng)
     learnt, scored = kept[ground[kept] != "test"].repeat(POSES), kept[apart[kept]]
     split = np.r_[ground[learnt], np.where(ground[scored] == "test", "test", HOLDOUT)]
@@ -80,8 +90,7 @@ def on_walks(
     step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
     now, stride, passed = _straight_walks(dataset, cells, ground, step_m, rng)
     own = ground[passed[:, 0]]
-    centres = cells["x_m"].to_numpy() + 1j * cells["y_m"].to_numpy()
-    scored, telling = clear_of_each_other(centres[passed[:, _USED]], own == "test")
+    scored, telling = clear_of_each_other(_centres(cells)[passed[:, _USED]], own == "test")
     split = np.where(scored, np.where(own == "test", "test", HOLDOUT), "").astype(own.dtype)
     for name in ("train", "validation"):
         free = np.flatnonzero((own == name) & ~scored & ~telling)
@@ -108,6 +117,10 @@ def _cells(dataset: Dataset, settings: TaskSettings) -> tuple[pd.DataFrame, NDAr
     """The grid's points, and each one's split, or "" in the gap."""
     cells = dataset.points[dataset.points["kind"] == "grid"]
     return cells, split_apart(cells["x_m"], cells["y_m"], settings.gap_m)
+
+
+def _centres(points: pd.DataFrame) -> Complexes:
+    return np.asarray(points["x_m"].to_numpy() + 1j * points["y_m"].to_numpy())
 
 
 def _straight_walks(
