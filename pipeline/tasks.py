@@ -20,9 +20,6 @@ from pathskel.pipeline.twin_data import load_twin
 from pathskel.pipeline.workspace import City
 
 _TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
-_ARRAY_KEYS = {
-    name: f"channel.{name}" for name in ("codebook_oversampling", "tx_antennas", "rx_antennas")
-}
 
 
 def make_city_tasks(
@@ -33,7 +30,7 @@ def make_city_tasks(
     A radio with too many beams for the stage is refused, with or without tasks.
     """
     conditions = conditions_from(city.params.channel, city.params.tracking)
-    with arguments_from(_ARRAY_KEYS):
+    with arguments_from({"tx_antennas": "channel.tx_antennas"}):
         check_beams(conditions.radio)
     if not conditions.realistic:
         return None

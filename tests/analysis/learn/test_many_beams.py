@@ -8,6 +8,7 @@ from canyon import write_canyon
 from leafy_canyon import write_leafy_canyon
 from workspaces import make_small_workspace, run
 
+from pathskel.analysis.learn.limits import check_beams
 from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.tracking.conditions import PROFILES
@@ -35,21 +36,11 @@ def test_the_largest_panels_give_a_sample_in_little_memory(tmp_path):
         assert task.unsampled_places["train"] > 0
 
 
-@pytest.mark.parametrize(
-    ("change", "argument"),
-    [
-        ({"codebook_oversampling": 4}, "codebook_oversampling"),
-        ({"tx_antennas": 256}, "tx_antennas"),
-        ({"rx_antennas": 8, "rx_panels": 4}, "rx_antennas"),
-    ],
-)
-def test_more_beams_are_refused_under_the_key_to_lower(change, argument):
-    from pathskel.analysis.learn.limits import check_beams
-
+def test_more_beams_at_the_site_are_refused():
     largest = replace(LARGEST, tx_element=None, rx_element=None)
     check_beams(largest)
-    with pytest.raises(PathskelError, match=f"^{argument}: .*; lower it"):
-        check_beams(replace(largest, **change))
+    with pytest.raises(PathskelError, match=r"^tx_antennas: the site would have 2,112 beams"):
+        check_beams(replace(largest, tx_antennas=33, rx_panels=1))
 
 
 @pytest.mark.slow
