@@ -212,12 +212,11 @@ def test_nobody_measures_nearer_to_a_scored_answer_than_its_own_walk(street, spe
     assert min(np.sum(places.split == name) for name in ("train", "test", "holdout")) >= 10
     devices = in_cells(street, conditions, SETTINGS, rng, places)
     stood = true_places(street, {"point_id": devices.of_steps("point_id")})
-    stood = stood[np.isin(devices.split, ["test", "holdout"]), 0]
     assert np.sum(devices.split == "test") >= 10
     for walk in np.flatnonzero(scored):
         seen = place[scored & (np.arange(len(place)) != walk), :4].ravel()
         assert abs(seen[:, None] - place[walk, :4]).min() >= 2
-        seen = np.r_[seen, stood]
+        seen = np.r_[seen, stood[np.isin(devices.split, [places.split[walk], "holdout"]), 0]]
         if places.split[walk] == "test":
             seen = np.r_[seen, place[places.split != "test"].ravel()]
         own_m = abs(place[walk, 4:] - place[walk, 3])

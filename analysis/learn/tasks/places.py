@@ -64,9 +64,12 @@ def in_cells(
     stride = math.ceil(APART_M / dataset.grid.spacing_m)
     lines = np.divmod(cells["grid_id"].to_numpy(np.int64), dataset.grid.columns)
     apart = (np.remainder(lines, stride) == 0).all(axis=0)
-    if (rivals := np.isin(walking.split, ("test", HOLDOUT))).any():
-        passed = _centres(dataset.points)[walking.of_steps("point_id")[rivals]]
-        apart &= clear_of_answers(_centres(cells), passed)
+    if walking.walks:
+        passed = _centres(dataset.points)[walking.of_steps("point_id")]
+        test, held = (passed[walking.split == name] for name in ("test", HOLDOUT))
+        apart &= clear_of_answers(_centres(cells), test)
+        # The gap parts the test split from the others, and a fast walk there must not empty it.
+        apart &= clear_of_answers(_centres(cells), held) | (ground == "test")
     kept, unsampled = _sample(np.where(apart | (ground != "test"), ground, ""), settings, rng)
     learnt, scored = kept[ground[kept] != "test"].repeat(POSES), kept[apart[kept]]
     split = np.r_[ground[learnt], np.where(ground[scored] == "test", "test", HOLDOUT)]
