@@ -18,7 +18,7 @@ from pathskel.dataset.read.manifest import RESTORE, find_datasets, read_manifest
 from pathskel.dataset.read.tables import open_parquet
 from pathskel.dataset.splits import SPLITS, held_out
 from pathskel.dataset.tasks.folder import CityTasks, require_tasks
-from pathskel.dataset.tasks.holdout import off_ground, say_overlap
+from pathskel.dataset.tasks.holdout import off_ground, say_left_out
 from pathskel.dataset.tasks.schema import TASKS
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 
@@ -69,7 +69,8 @@ def load_examples(
         folder: A published folder. For a task, a workspace's `results/<city>/learn` will also do.
         table: "samples", or one of the tasks "spatial" and "temporal".
         split: "train", "validation" or "test".
-        city: The one city to read. By default, all.
+        city: The one city to read. By default all, and then ground that several windows share
+            belongs to the first of them by name, as their splits would disagree there.
         holdout: Whether to hold `city` out. "test" then covers all of it, "validation" is the
             other cities' validation splits, and "train" the rest of those. Their rows that overlap
             the ground of `city` are left out, and a notice counts them.
@@ -91,7 +92,7 @@ def load_examples(
     if city is not None:
         check_choice("city", city, sizes)
     if not holdout:
-        found = [rows for name in ([city] if city else sizes) for rows in read(name, split)]
+        found = read(city, split) if city else _pooled(place, read, split, sorted(sizes))
     else:
         if city is None or len(sizes) < 2:
             raise ArgumentError("holdout", "it needs several cities, and one named as `city`")
@@ -104,7 +105,7 @@ def load_examples(
             found, left_out = [tasks[city].tested(table, holdout)], Counter()
         else:
             found, left_out = tasks[city].of_others(table, split, {it: tasks[it] for it in others})
-        say_overlap(city, f"{table} {split}", left_out)
+        say_left_out(f"{table} {split} rows that overlap {city}, which is held out", left_out)
     if not (tables := [rows for rows in found if len(rows)]):
         raise PathskelError(
             f"{place}: {table} has no {split} rows here; choose another split or city"
@@ -143,6 +144,22 @@ def _task(cities: Mapping[str, CityTasks], task: str) -> tuple[dict[str, int], _
         return [cities[city].examples(task, split)]
 
     return {name: it.facts["skeleton_size"] for name, it in cities.items()}, read
+
+
+def _pooled(folder: Path, read: _Reader, split: str, names: list[str]) -> list[pa.Table]:
+    """A split of all cities. Windows with one centre have the same splits, and keep their rows."""
+    tables, left_out, cities = [], Counter[str](), folder / "cities"
+    crs = {name: read_manifest(cities / name)["crs"] for name in names if cities.is_dir()}
+    for index, name in enumerate(names):
+        for rows in read(name, split):
+            count = len(rows)
+            for first in names[:index]:
+                if crs.get(first) != crs.get(name):
+                    rows = off_ground(rows, cities / name, cities / first)
+            tables.append(rows)
+            left_out[name] += count - len(rows)
+    say_left_out(f"{split} rows that lie in another city's window", left_out)
+    return tables
 
 
 def _held_out_samples(

@@ -152,7 +152,11 @@ def _configs(
         return [samples_file(city, split) for city, split in parts if samples[city][split]]
 
     cities = list(samples)
-    configs = {"default": {split: files(product(cities, [split])) for split in SPLITS}}
+    # Windows with one centre have the same splits. Of others that overlap, the first stays.
+    crs = {it.manifest["city"]: it.manifest["crs"] for it in datasets}
+    shifted = {max(a, b) for a, b in overlapping(datasets) if crs[a] != crs[b]}
+    pooled = [city for city in cities if city not in shifted]
+    configs = {"default": {split: files(product(pooled, [split])) for split in SPLITS}}
     for dataset, city in zip(datasets, cities, strict=True):
         configs[f"city.{city}"] = {split: files([(city, split)]) for split in SPLITS}
         if len(cities) > 1:

@@ -26,12 +26,9 @@ def off_ground(rows: pa.Table, own: Path, held_out: Path, margin_m: float = 0.0)
     return rows.filter(~(np.abs(place_m) <= other.grid.size_m / 2 + margin_m).all(axis=0))
 
 
-def say_overlap(city: str, table: str, left_out: Mapping[str, int]) -> None:
-    """Tell how many rows of each other city were left out, if any were."""
+def say_left_out(rows: str, left_out: Mapping[str, int]) -> None:
+    """Tell how many rows of each city were left out, if any were."""
     if counts := [f"{count:,} of {other}" for other, count in left_out.items() if count]:
         from pathskel.common.progress import say
 
-        say(
-            f"With {city} held out, these {table} rows are left out, as they overlap its ground: "
-            f"{', '.join(counts)}."
-        )
+        say(f"Left out, as {rows}: {', '.join(counts)}.")

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 WITHOUT_TENSORFLOW = (
     "TensorFlow is not installed, so no neural network was trained. To add it, "
-    f"{INSTALL}, then run `dvc repro --force --downstream learn`."
+    f"{INSTALL}, then run `dvc repro` (in a clone of pathskel, `dvc repro --force`)."
 )
 _WITHOUT_SPLITS = (
     "Nothing was learnt, as no path reaches a cell of the training blocks or none of the test "

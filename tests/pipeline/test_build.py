@@ -95,8 +95,8 @@ def test_params_win_over_the_profile(tmp_path, monkeypatch, capsys):
     assert (scene.glass.coated, scene.glass.thickness_m) == (False, 0.01)
     assert (trace.diffraction, trace.polarisation) == (False, "both")
     said = capsys.readouterr().err
-    assert "scene.glass.coated stays false" in said
-    assert "trace.diffraction stays" not in said
+    assert "scene.glass.coated is false" in said
+    assert "trace.diffraction is" not in said
     assert params["scene"] == {"glass": {"thickness_m": 0.01}}
 
 

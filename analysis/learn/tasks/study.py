@@ -14,7 +14,7 @@ from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.tasks.folder import TASKS_FORMAT, CityTasks
-from pathskel.dataset.tasks.holdout import say_overlap
+from pathskel.dataset.tasks.holdout import say_left_out
 from pathskel.dataset.tasks.schema import TASKS
 
 # A network trained in one city can be used in another only if they agree in these.
@@ -94,7 +94,7 @@ def hold_out_in_turn(cities: Mapping[str, CityTasks]) -> None:
                 counts = (tasks.of_others(task, it, others)[1] for it in ("train", "validation"))
                 left_out = sum(counts, Counter[str]())
                 tasks.facts["tasks"][task]["overlapping_examples"] = dict(left_out)
-                say_overlap(name, task, left_out)
+                say_left_out(f"{task} rows that overlap {name}, which is held out", left_out)
                 contests.append(Contest(tasks, task, others))
     if contests:
         say("Holding each city out in turn, and training the baselines in the others.")

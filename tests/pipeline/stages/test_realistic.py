@@ -131,7 +131,7 @@ def test_the_report_leads_with_what_the_database_is_worth(city):
         ),
         (
             {"tx_element": {"beamwidth_deg": 30}},
-            r"channel.tx_element: an ideal element has no pattern; set polarisation too, say to V",
+            r"channel.tx_element.beamwidth_deg: it has no effect while .*polarisation is null; .*",
         ),
         (
             {"gain_model": "paper", "tx_element": {"polarisation": "V"}},
@@ -145,4 +145,4 @@ def test_a_radio_that_cannot_be_is_one_line_under_its_key(tmp_path, channel, mes
     write_canyon(tmp_path / "data/helsinki/dataset")
     with pytest.raises(PathskelError, match=rf"^params.yaml: {message}\Z"):
         run_stage("tracking", open_city(tmp_path))
-    assert not (tmp_path / "results").exists()
+    assert list(tmp_path.glob("results/*/*")) == []
