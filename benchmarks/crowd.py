@@ -25,8 +25,8 @@ from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_da
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.dataset import load
 from pathskel.pipeline.params.overhead import OverheadParams
-from pathskel.pipeline.scaffold import write_workspace_files
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 USERS = (1250, 2500, 5000, 10_000)
 LIMIT_S = 20.0

@@ -14,9 +14,9 @@ import pyarrow as pa
 from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.dataset.skeleton import select_skeletons
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.raytrace.fields.types import DIFFRACTION, TraceSettings
 from pathskel.raytrace.solvers.open import open_solver
-from pathskel.raytrace.solvers.types import DIFFRACTION, TraceSettings
 
 TOP = 5
 LINK = ["site_id", "point_id"]

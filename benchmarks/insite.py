@@ -22,10 +22,10 @@ from pathskel.common.arrays import Floats
 from pathskel.common.progress import progress
 from pathskel.dataset import PathArrays
 from pathskel.raytrace import Tracer
+from pathskel.raytrace.fields.types import SHORTEST_SEGMENT_M
 from pathskel.raytrace.scene.materials import Material, Medium
 from pathskel.raytrace.scene.snap import CORNER_M
 from pathskel.raytrace.scene.write import write_scene
-from pathskel.raytrace.solvers.types import SHORTEST_SEGMENT_M
 
 CITIES = {"la": "Los Angeles", "nyc": "New York"}
 PATH_FILES = [f"insite.paths.t001_0{site}.r004.p2m" for site in (1, 2, 3)]

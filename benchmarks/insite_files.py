@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from pathskel.common.arrays import Floats
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from pathskel.common.arrays import Floats
 from pathskel.dataset import Dataset
 from pathskel.pipeline import build_dataset
 from pathskel.raytrace import Tracer
-from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
+from pathskel.raytrace.sionna.scene import load_scene, rt
 
 RAYS = 20_000_000
 STRONG_DB = -110.0

@@ -18,9 +18,9 @@ from tracking_tables import DOCS, markdown, parse_arguments, title, write_tables
 from pathskel.analysis.learn.tasks.baselines import NETWORKS
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import load_examples, score
-from pathskel.dataset.tasks.folder import tasks_in
-from pathskel.dataset.tasks.scores import gaps_of, is_near
-from pathskel.dataset.tasks.wording import percent
+from pathskel.dataset.benchmark.folder import tasks_in
+from pathskel.dataset.benchmark.scores import gaps_of, is_near
+from pathskel.dataset.benchmark.wording import percent
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 import cheats

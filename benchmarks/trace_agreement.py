@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 from trace_cities import MAPS, prepared_city, shuffled_sites
 
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.surfaces import read_surfaces
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from brute_force import Oracle

@@ -19,7 +19,7 @@ import pandas as pd
 from pathskel.common.arrays import Floats, Ints
 from pathskel.pipeline.params.dotted import with_key
 from pathskel.pipeline.params.profiles import PROFILES
-from pathskel.pipeline.workspace import City, open_city
+from pathskel.pipeline.workspace.city import City, open_city
 
 MAPS = {
     "helsinki": None,

@@ -13,13 +13,13 @@ from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.common.arrays import Floats
 from pathskel.common.cores import count_cores
-from pathskel.pipeline.workspace import City
-from pathskel.raytrace.solvers.chain.fields import Fields
-from pathskel.raytrace.solvers.chain.parallel import flatten, search_site
-from pathskel.raytrace.solvers.chain.query import MARGIN_DB, make_query
-from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.pipeline.workspace.city import City
+from pathskel.raytrace.beams.parallel import flatten, search_site
+from pathskel.raytrace.fields.query import MARGIN_DB, make_query
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
+from pathskel.raytrace.scene.surfaces import read_surfaces
+from pathskel.raytrace.sionna.fields import Fields
 
 
 def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:

@@ -26,12 +26,12 @@ from ruamel.yaml import YAML
 from trace_cities import MAPS, Site, prepared_city, run_pathskel, shuffled_sites
 
 from pathskel.common.arrays import Floats
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.raytrace.fields.types import SCATTERING, TracedPaths, TraceSettings
 from pathskel.raytrace.jobs.store import read_tiles
+from pathskel.raytrace.sionna.scene import dr
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.reference import DEFAULT_BUFFER_PATHS, DEFAULT_RAYS, ReferenceSolver
-from pathskel.raytrace.solvers.sionna_scene import dr
-from pathskel.raytrace.solvers.types import SCATTERING, TracedPaths, TraceSettings
 
 TOP = 5
 POINTS_PER_CALL = (16, 64, 256)

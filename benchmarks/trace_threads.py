@@ -16,8 +16,10 @@ import numpy as np
 from trace_cities import MAPS, prepared_city, shuffled_sites
 from tracking_tables import markdown
 
-from pathskel.pipeline.workspace import City
-from pathskel.raytrace.solvers.chain import parallel, scattering, solver
+from pathskel.pipeline.workspace.city import City
+from pathskel.raytrace.beams import parallel
+from pathskel.raytrace.scattering import diffuse as scattering
+from pathskel.raytrace.solvers import chain as solver
 
 THREADS = (1, 2, 16, 64)
 MOST_WORK = 1.2

@@ -26,7 +26,7 @@ from trace_cities import MAPS, map_file
 from tracking_tables import markdown
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.code_links import PACKAGES
+from pathskel.pipeline.workspace.code_links import PACKAGES
 
 CHECKOUT = Path(__file__).parents[1]
 RELEASED = "2d3042a"

@@ -17,10 +17,9 @@ from pathskel.common.limits import check_argument, shown
 from pathskel.common.ownership import ForeignFileError, check_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
-from pathskel.pipeline.city.osm.coverage import MapError
-from pathskel.pipeline.city.osm.reading import map_paths
-from pathskel.pipeline.city.sources.choose import choose_center
-from pathskel.pipeline.city.sources.presets import PRESETS
+from pathskel.pipeline.city.coverage import MapError
+from pathskel.pipeline.download.center import choose_center
+from pathskel.pipeline.inputs.maps.reading import map_paths
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.dotted import has_key, value_at, with_key
 from pathskel.pipeline.params.effect import check_effect, departures
@@ -28,12 +27,13 @@ from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.map import FILE_KEYS
 from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILE_KEY, PROFILES
-from pathskel.pipeline.params.twin import TwinParams
-from pathskel.pipeline.provenance import DATA_STAGES, claim
+from pathskel.pipeline.params.tracking import TwinParams
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace, twin
 from pathskel.pipeline.stages import map as map_stage
-from pathskel.pipeline.used_inputs import layout_files
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.presets import PRESETS
+from pathskel.pipeline.workspace.provenance import DATA_STAGES, claim
+from pathskel.pipeline.workspace.used_inputs import layout_files
 
 _STAGES = (map_stage, materials, scene, layout, trace, dataset)
 _OUTPUTS = (*DATA_STAGES, "metrics", "map_check.png")

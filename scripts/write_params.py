@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.params.render import default_params_yaml, params_tables
+from pathskel.pipeline.workspace.presets import PRESETS
 
 root = Path(__file__).parents[1]
 defaults = default_params_yaml(

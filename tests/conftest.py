@@ -6,7 +6,7 @@ import pytest
 from filelock import FileLock
 from workspaces import make_small_workspace, run_stage, stages_until
 
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 # The manual needs every stage of `small_city`, and the next two files need none. So one worker
 # runs those stages while the other has work, instead of waiting for them.

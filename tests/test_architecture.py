@@ -2,6 +2,7 @@
 
 import re
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import grimp
@@ -10,8 +11,8 @@ from ruamel.yaml import YAML
 from workspaces import run
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.code_links import PACKAGES
-from pathskel.pipeline.upgrade import new_stages_yaml
+from pathskel.pipeline.workspace.code_links import PACKAGES
+from pathskel.pipeline.workspace.upgrade import new_stages_yaml
 
 CHECKOUT = Path(__file__).parents[1]
 STAGES = YAML(typ="safe").load(CHECKOUT / "dvc.yaml")["stages"]
@@ -22,26 +23,8 @@ MAY_IMPORT = {
     "dataset": {"common"},
     "common": set(),
 }
-# These decide where a result goes and what is printed, never what the result is.
-PLUMBING = {
-    "pathskel.common.arrays",
-    "pathskel.common.atomic",
-    "pathskel.common.checks",
-    "pathskel.common.conversion",
-    "pathskel.common.cores",
-    "pathskel.common.errors",
-    "pathskel.common.limits",
-    "pathskel.common.ownership",
-    "pathskel.common.processes",
-    "pathskel.common.progress",
-    "pathskel.pipeline.params.city",
-    "pathskel.pipeline.params.dotted",
-    "pathskel.pipeline.params.errors",
-    "pathskel.pipeline.params.load",
-    "pathskel.pipeline.params.section",
-    "pathskel.pipeline.provenance",
-    "pathskel.pipeline.workspace",
-}
+# Every stage is given the params of all, whose models import the other stages' defaults.
+ALL_PARAMS = "pathskel.pipeline.params.city"
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +44,7 @@ def code_read_by(graph, stage):
     while pending:
         found |= pending
         imported = set().union(*map(graph.find_modules_directly_imported_by, pending))
-        pending = {name for name in imported if name.startswith("pathskel.")} - PLUMBING - found
+        pending = {name for name in imported if name.startswith("pathskel.")} - {ALL_PARAMS} - found
     return {source(module) for module in found}
 
 
@@ -93,16 +76,33 @@ def test_dvc_yaml_has_every_stage_in_order():
     assert list(STAGES) == list(Stage)
 
 
+def test_no_folders_import_each_other(graph):
+    def folder(module):
+        return module if graph.find_children(module) else module.rpartition(".")[0]
+
+    order = TopologicalSorter()
+    ours = {name for name in graph.modules if name.startswith("pathskel.")}
+    for module in ours:
+        imported = {
+            folder(other) for other in ours & graph.find_modules_directly_imported_by(module)
+        }
+        order.add(folder(module), *imported - {folder(module)})
+    assert "pathskel.raytrace.beams" in list(order.static_order())  # a cycle would raise
+
+
 @pytest.mark.parametrize("stage", Stage)
-def test_a_stage_lists_exactly_the_code_it_reads(graph, stage):
-    deps = [dep.removeprefix("${code}/") for dep in STAGES[stage]["do"]["deps"] if "{code}" in dep]
-    read = code_read_by(graph, stage)
-    unlisted = [file for file in read if not any(file.is_relative_to(CHECKOUT / d) for d in deps)]
-    assert sorted(unlisted) == []
-    # A section's module reaches the stage through `City`, so no import shows it.
-    unread = [dep for dep in deps if not any(file.is_relative_to(CHECKOUT / dep) for file in read)]
-    assert [d for d in unread if not d.startswith(("pipeline/params/", "constraints.txt"))] == []
-    assert ("pipeline/params/load.py" in deps) == ("params" in STAGES[stage]["do"])
+def test_a_stage_lists_exactly_the_packages_that_it_imports(graph, stage):
+    read = {file.relative_to(CHECKOUT).parts[0] for file in code_read_by(graph, stage)}
+    assert read == set(STAGES[stage]["do"]["deps"]) & set(PACKAGES)
+
+
+def test_editing_a_policy_does_not_trace_again():
+    assert [name for name in STAGES if "analysis" in STAGES[name]["do"]["deps"]] == [
+        "tracking",
+        "overhead",
+        "learn",
+        "report",
+    ]
 
 
 @pytest.mark.parametrize("stage", Stage)
@@ -118,15 +118,10 @@ def test_a_stage_lists_the_params_it_reads_with_the_citys_overrides(graph, stage
     assert set(re.findall(r"city\.params\.(?!model_)(\w+)", code)) <= sections
 
 
-@pytest.mark.parametrize("stage", Stage)
-def test_a_workspaces_stage_is_the_clones_with_top_level_folders_for_files(stage):
-    clones = STAGES[stage]["do"]
-    named = {dep.split("/")[1] for dep in clones["deps"] if "{code}" in dep}
-    folders = [f"${{code}}/{name}" for name in PACKAGES if name in {"pipeline", "common", *named}]
-    others = [dep for dep in clones["deps"] if "{code}" not in dep]
-    own = YAML(typ="safe").load(new_stages_yaml())["stages"][stage]["do"]
-    assert {dep for dep in own["deps"] if "/versions/" not in dep} == {*folders, *others}
-    assert own | {"deps": None} == clones | {"deps": None}
+def test_a_workspaces_stages_are_the_clones_with_links_to_the_code_and_the_versions():
+    linked = re.sub(r".*\$\{code\}/versions/.*\n", "", new_stages_yaml()).replace("${code}/", "")
+    pinned = re.sub(r".*- constraints.txt\n", "", (CHECKOUT / "dvc.yaml").read_text())
+    assert YAML(typ="safe").load(linked)["stages"] == YAML(typ="safe").load(pinned)["stages"]
 
 
 def test_the_packages_hold_no_symbolic_link_which_some_clones_cannot_make():

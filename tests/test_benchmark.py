@@ -29,7 +29,7 @@ from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.places import in_cells, on_walks
 from pathskel.analysis.learn.tasks.settings import TaskSettings
 from pathskel.analysis.learn.tasks.study import make_tasks
-from pathskel.analysis.tracking.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import (
     AntennaArray,
@@ -40,14 +40,14 @@ from pathskel.dataset import (
     load_examples,
     score,
 )
-from pathskel.dataset.examples import as_columns
+from pathskel.dataset.benchmark.examples import as_columns
+from pathskel.dataset.benchmark.folder import tasks_in
+from pathskel.dataset.benchmark.wording import score_tables
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.splits import SPLITS
-from pathskel.dataset.tasks.folder import tasks_in
-from pathskel.dataset.tasks.wording import score_tables
-from pathskel.pipeline.prediction_file import read_predictions
-from pathskel.pipeline.tasks import freeze_tasks
+from pathskel.pipeline.inputs.lists.prediction_file import read_predictions
+from pathskel.pipeline.stages.tasks import freeze_tasks
 
 pytestmark = pytest.mark.slow
 

@@ -15,7 +15,7 @@ import pytest
 from manual import BLOCK, program
 from workspaces import run
 
-from pathskel.pipeline.yaml_text import read_yaml
+from pathskel.pipeline.params.yaml_text import read_yaml
 
 CHECKOUT = Path(__file__).parents[1]
 MANUAL = sorted(set((CHECKOUT / "docs").glob("*.md")) - {CHECKOUT / "docs/index.md"})

@@ -8,7 +8,7 @@ import pytest
 from workspaces import BRIEF, make_small_workspace, run, run_stage, set_params, stages_until
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from workspaces import run
 
-from pathskel.pipeline.code_links import PACKAGES
+from pathskel.pipeline.workspace.code_links import PACKAGES
 
 pytestmark = pytest.mark.slow
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, wrapped_deg
+from pathskel.dataset.antennas.orientation import Orientation, in_array_frame, wrapped_deg
 
 BLOCKER_RADIUS_M = 0.25
 BLOCKER_SPEED_M_PER_S = 5 / 3.6

@@ -14,8 +14,8 @@ import numpy as np
 from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, codebook_sines, sine_of
 from pathskel.analysis.channel.kernels import aims_of, directions_of
 from pathskel.common.arrays import Floats
-from pathskel.dataset.read.element import AntennaElement, pattern_db
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, rotated
+from pathskel.dataset.antennas.element import AntennaElement, pattern_db
+from pathskel.dataset.antennas.orientation import Orientation, in_array_frame, rotated
 
 # A direction in a panel's own plane belongs to the panel behind it as well.
 _NEAR_EDGE = 0.9999

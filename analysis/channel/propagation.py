@@ -10,8 +10,8 @@ from pathskel.analysis.channel import defaults
 from pathskel.common.arrays import Complexes, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.path_loss import close_in_loss_db
+from pathskel.dataset.antennas.orientation import unit_vectors
 from pathskel.dataset.read.arrays import PathArrays
-from pathskel.dataset.read.orientation import unit_vectors
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_number, check_type
 from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.element import AntennaElement
+from pathskel.dataset.antennas.element import AntennaElement
 
 # Pilots are simulated in single precision, which holds no amplitude above 3e38, or 770 dB.
 _HIGHEST_SNR_DB = 750.0

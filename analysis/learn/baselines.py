@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.learn.examples import Examples, pair_power
 from pathskel.analysis.learn.users import Predictor, Users
-from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons
 from pathskel.common.arrays import Floats
 
 # Puts the cells of two sites farther apart in the tree than any two cells of one site.

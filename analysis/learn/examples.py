@@ -10,8 +10,12 @@ from pathskel.analysis.channel.arrays import sine_of
 from pathskel.analysis.channel.radio import Radio
 from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.learn.users import Users
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, put_skeletons
-from pathskel.analysis.tracking.sources import PathSource
+from pathskel.analysis.tracking.simulation.skeletons import (
+    Skeletons,
+    blank_skeletons,
+    put_skeletons,
+)
+from pathskel.analysis.tracking.simulation.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset

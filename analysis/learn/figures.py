@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pathskel.analysis.learn.accuracy import TOP
 from pathskel.analysis.learn.summary import STYLES
-from pathskel.analysis.style import save_figures
+from pathskel.common.figures import save_figures
 from pathskel.common.style import COLUMN_IN, figure_style
 
 

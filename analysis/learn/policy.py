@@ -4,9 +4,9 @@ import numpy as np
 
 from pathskel.analysis.learn.ranking import Ranking
 from pathskel.analysis.learn.users import Users
-from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
-from pathskel.analysis.tracking.realisation import ChannelRealisation
-from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons
 from pathskel.common.arrays import Floats, Ints
 
 

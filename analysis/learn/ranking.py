@@ -15,7 +15,7 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import say
 
 if TYPE_CHECKING:
-    from pathskel.analysis.tracking.policy import View
+    from pathskel.analysis.tracking.simulation.policy import View
 
 _LISTED_PAIRS = 64
 _FIELDS = tuple(field.name for field in fields(Users))

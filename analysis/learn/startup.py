@@ -13,7 +13,7 @@ from typing import Any
 from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
 from pathskel.common.processes import CAN_FORK, meanwhile
-from pathskel.dataset.tensorflow import INSTALL
+from pathskel.dataset.benchmark.tensorflow import INSTALL
 
 # Keras loads these for sound, sparse data, plots and notebooks if it finds them, in 1.5 s.
 _OPTIONAL = ("scipy.signal", "scipy.sparse", "matplotlib", "matplotlib.pyplot", "IPython")

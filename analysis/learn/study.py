@@ -14,14 +14,14 @@ from pathskel.analysis.learn.policy import Predicted, users_along
 from pathskel.analysis.learn.ranking import Ranking, rank_by_network
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import Submit
-from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
-from pathskel.analysis.tracking.realisation import ChannelRealisation
-from pathskel.analysis.tracking.runs import Run
-from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.sources import PathSource
-from pathskel.analysis.tracking.tradeoff import load_splits, tradeoff_table
-from pathskel.analysis.tracking.tuning import PolicySpec, tune
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.scoring.tradeoff import load_splits, tradeoff_table
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec, tune
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.runs import Run
+from pathskel.analysis.tracking.simulation.sources import PathSource
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS
 

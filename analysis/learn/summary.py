@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from pathskel.analysis.learn.study import LearningStudy
-from pathskel.analysis.tracking.registry import Style
+from pathskel.analysis.tracking.study.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
+from pathskel.dataset.benchmark.wording import percent
 from pathskel.dataset.splits import BLOCK_M
-from pathskel.dataset.tasks.wording import percent
 
 STYLES = {
     "network": Style("Neural network", BLUE),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathskel.common.arrays import Floats
-from pathskel.dataset.read.element import AntennaElement, pattern_db
-from pathskel.dataset.read.orientation import Orientation, in_array_frame
+from pathskel.dataset.antennas.element import AntennaElement, pattern_db
+from pathskel.dataset.antennas.orientation import Orientation, in_array_frame
 
 
 @dataclass(frozen=True, kw_only=True)

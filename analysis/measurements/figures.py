@@ -11,7 +11,7 @@ from pathskel.analysis.measurements.models import MODELS, SIGHTS
 from pathskel.common.colours import BLACK, GREY, SIGHT_COLOURS
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import PAGE_IN
-from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
+from pathskel.dataset.describe.drawing import draw_buildings, draw_trees, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites

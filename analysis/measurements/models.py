@@ -7,8 +7,8 @@ from pathskel.analysis.measurements.bins import FEWEST_BINS
 from pathskel.analysis.measurements.fit import fit_offsets
 from pathskel.common.arrays import Floats
 from pathskel.common.path_loss import close_in_loss_db
+from pathskel.dataset.describe import table
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.statistics import table
 
 MODELS = {"dataset": "The dataset", "log_distance": "Log-distance"}
 SIGHTS = {"all": "All", **table.SIGHTS}

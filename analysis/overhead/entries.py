@@ -10,9 +10,9 @@ from pathskel.analysis.overhead.maintenance import ValidIntervals
 from pathskel.analysis.overhead.obstacles import Blockages, Obstacles
 from pathskel.analysis.overhead.ragged import expand, items_of, row_starts
 from pathskel.analysis.overhead.scenario import CrowdScenario
-from pathskel.analysis.tracking.database import GridDatabase, with_entries
-from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
+from pathskel.analysis.tracking.simulation.database import GridDatabase, with_entries
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons, blank_skeletons, columns_of
+from pathskel.analysis.tracking.simulation.walks import RouteSegments
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.compiled import compiled
 

@@ -10,7 +10,7 @@ from pathskel.analysis.channel.ranking import strongest_first
 from pathskel.analysis.overhead.cells import CoveredCells
 from pathskel.analysis.overhead.crowd import Crowd, Traffic
 from pathskel.analysis.overhead.obstacles import HEIGHT_M, Blockages, Obstacles, draw_obstacles
-from pathskel.analysis.tracking.sources import PathSource
+from pathskel.analysis.tracking.simulation.sources import PathSource
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.read.dataset import Dataset

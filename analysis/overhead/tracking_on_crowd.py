@@ -16,14 +16,14 @@ from pathskel.analysis.overhead.maintenance import (
 )
 from pathskel.analysis.overhead.obstacles import Blockages, Obstacles
 from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
-from pathskel.analysis.tracking.runs import Run, rows_of
-from pathskel.analysis.tracking.scores import reference_run, score
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
-from pathskel.analysis.tracking.tradeoff import SPLITS
-from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.analysis.tracking.scoring.scores import reference_run, score
+from pathskel.analysis.tracking.scoring.tradeoff import SPLITS
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation, draw_realisation
+from pathskel.analysis.tracking.simulation.runs import Run, rows_of
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import blank_skeletons, put_skeletons
 from pathskel.common.arrays import Floats
 from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.progress import progress

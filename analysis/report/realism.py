@@ -2,13 +2,13 @@
 
 from pathskel.analysis.report.content import PageSection, PageTable
 from pathskel.analysis.report.results import svg_figure
-from pathskel.analysis.style import as_svg
+from pathskel.common.figures import as_svg
 from pathskel.common.processes import CAN_FORK, mapping
 from pathskel.common.style import figure_style
+from pathskel.dataset.describe.channel import channel_statistics
+from pathskel.dataset.describe.figures import CAPTIONS
+from pathskel.dataset.describe.table import worded
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.statistics.channel import channel_statistics
-from pathskel.dataset.statistics.figures import CAPTIONS
-from pathskel.dataset.statistics.table import worded
 
 
 def statistics_section(dataset: Dataset) -> PageSection:

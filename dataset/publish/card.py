@@ -14,7 +14,15 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from pathskel.dataset.examples import samples_file
+from pathskel.dataset.benchmark.examples import samples_file
+from pathskel.dataset.benchmark.folder import HOLDOUT, CityTasks, tasks_in
+from pathskel.dataset.benchmark.schema import QUESTIONS, SCHEMAS
+from pathskel.dataset.benchmark.scores import score
+from pathskel.dataset.benchmark.wording import HEADS, LEGEND, ScoreTable, score_tables
+from pathskel.dataset.describe.channel import ChannelStatistics
+from pathskel.dataset.describe.figures import CAPTIONS
+from pathskel.dataset.describe.summary import summarize
+from pathskel.dataset.describe.table import worded
 from pathskel.dataset.publish.licences import hub_fields
 from pathskel.dataset.publish.release import Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES
@@ -30,14 +38,6 @@ from pathskel.dataset.read.manifest import (
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import KNOWN_TABLES, ROW_MEANINGS
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS, held_out
-from pathskel.dataset.statistics.channel import ChannelStatistics
-from pathskel.dataset.statistics.figures import CAPTIONS
-from pathskel.dataset.statistics.table import worded
-from pathskel.dataset.summary import summarize
-from pathskel.dataset.tasks.folder import HOLDOUT, CityTasks, tasks_in
-from pathskel.dataset.tasks.schema import QUESTIONS, SCHEMAS
-from pathskel.dataset.tasks.scores import score
-from pathskel.dataset.tasks.wording import HEADS, LEGEND, ScoreTable, score_tables
 
 Samples = Mapping[str, Counter[str]]  # rows by city and split
 _Table = tuple[str, str, list[tuple[str, str, str]]]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.colours import GREEN, VERMILION, YELLOW
 from pathskel.common.lettering import draw_credit, verbatim
-from pathskel.dataset.drawing import draw_buildings, draw_trees, label_sites, map_keys
+from pathskel.dataset.describe.drawing import draw_buildings, draw_trees, label_sites, map_keys
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import pyarrow as pa
 
+from pathskel.dataset.benchmark.schema import QUESTIONS, SCHEMAS
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.publish.terms import Terms
@@ -17,7 +18,6 @@ from pathskel.dataset.read.manifest import stored_schema, stored_tables
 from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS
 from pathskel.dataset.splits import RULE
-from pathskel.dataset.tasks.schema import QUESTIONS, SCHEMAS
 
 _PARQUET = "application/x-parquet"
 _TERMS = (

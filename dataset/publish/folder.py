@@ -13,6 +13,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress, say
 from pathskel.common.style import figure_style
 from pathskel.dataset.build.parquet import checksums, sha256
+from pathskel.dataset.describe.channel import channel_statistics
 from pathskel.dataset.publish.card import abstract, overlapping, render_card
 from pathskel.dataset.publish.coverage import draw_coverage
 from pathskel.dataset.publish.croissant import croissant
@@ -23,7 +24,6 @@ from pathskel.dataset.publish.terms import Terms, licences_of
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
-from pathskel.dataset.statistics.channel import channel_statistics
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 

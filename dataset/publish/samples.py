@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pathskel.dataset.benchmark.examples import samples_file
+from pathskel.dataset.benchmark.schema import OF_SITE, OF_SKELETON
 from pathskel.dataset.build.parquet import parquet_writer, write_group
-from pathskel.dataset.examples import samples_file
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
 from pathskel.dataset.splits import SPLITS
-from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON
 
 _OF_POINT = ("x_m", "y_m", "z_m", "lat", "lon")
 _ROWS_PER_GROUP = 16_384

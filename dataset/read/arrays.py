@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.read.mimo import AntennaArray, Ends, channel_matrices, impulse_responses
+from pathskel.dataset.antennas.mimo import AntennaArray, Ends, channel_matrices, impulse_responses
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_PAIRS
 
 MEASURES = (

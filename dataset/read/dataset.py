@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import shown
+from pathskel.dataset.antennas.mimo import AntennaArray
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import Locator, local_position, reach_height
@@ -25,7 +26,6 @@ from pathskel.dataset.read.manifest import (
     stored_schema,
     stored_tables,
 )
-from pathskel.dataset.read.mimo import AntennaArray
 from pathskel.dataset.read.selection import (
     BoundingBox,
     Ids,

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
+from pathskel.dataset.antennas.orientation import unit_vectors
 from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
 from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.manifest import MANIFEST
-from pathskel.dataset.read.orientation import unit_vectors
 from pathskel.dataset.read.tables import table_file
 from pathskel.dataset.schema import POLARISATION_PAIRS
 from pathskel.dataset.verify.faults import Faults

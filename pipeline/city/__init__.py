@@ -1,1 +1,1 @@
-"""From OpenStreetMap to buildings, streets, materials, sites, grid and routes."""
+"""From a map's features to a city: buildings, heights, streets, trees and materials."""

@@ -10,7 +10,7 @@ from pathskel.common.checks import check_choice
 from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
-    from pathskel.pipeline.city.sources.obtain import Obtained
+    from pathskel.pipeline.download.obtain import Obtained
 
 app = typer.Typer(no_args_is_help=True)
 
@@ -97,10 +97,10 @@ def add(
 
     Example: pathskel city add munich --center 48.1374,11.5755
     """
-    from pathskel.pipeline.city.sources.request import CityRequest, obtain
+    from pathskel.pipeline.download.request import CityRequest, obtain
     from pathskel.pipeline.params.profiles import PROFILES
-    from pathskel.pipeline.upgrade import check_format
-    from pathskel.pipeline.workspace import city_names, find_root
+    from pathskel.pipeline.workspace.city import city_names, find_root
+    from pathskel.pipeline.workspace.upgrade import check_format
 
     if profile is not None:
         check_choice("--profile", profile, PROFILES)
@@ -141,9 +141,9 @@ def refresh(name: Name, overpass_url: OverpassUrl = None) -> None:
 
     Example: pathskel city refresh stockholm
     """
-    from pathskel.pipeline.city.sources.linked import unlinked
-    from pathskel.pipeline.city.sources.obtain import MapSource, is_download
-    from pathskel.pipeline.workspace import find_root, open_city
+    from pathskel.pipeline.download.linked import unlinked
+    from pathskel.pipeline.download.obtain import MapSource, is_download
+    from pathskel.pipeline.workspace.city import find_root, open_city
 
     root = find_root()
     params = unlinked(open_city(root, name).params.map, root)
@@ -165,7 +165,7 @@ def list_cities() -> None:
 
     Example: pathskel city list
     """
-    from pathskel.pipeline.workspace import city_names, find_root, open_city
+    from pathskel.pipeline.workspace.city import city_names, find_root, open_city
 
     root = find_root()
     rows = [("city", "center", "size_m", "reached", "file")]
@@ -193,7 +193,7 @@ def remove(name: Name) -> None:
     Example: pathskel city remove helsinki
     """
     from pathskel.pipeline.params.edit import remove_city
-    from pathskel.pipeline.workspace import PARAMS_FILE, city_names, find_root
+    from pathskel.pipeline.workspace.city import PARAMS_FILE, city_names, find_root
 
     root = find_root()
     if name not in (names := city_names(root)):
@@ -213,11 +213,11 @@ def _store(
     profile: str | None = None,
 ) -> None:
     """Write a city's file and centre, and whichever other keys have changed, by `set_city`."""
-    from pathskel.pipeline.city.sources.linked import linked
+    from pathskel.pipeline.download.linked import linked
     from pathskel.pipeline.params.edit import set_city, with_city
     from pathskel.pipeline.params.load import read_document
     from pathskel.pipeline.params.map import CONTENT_KEYS
-    from pathskel.pipeline.workspace import PARAMS_FILE
+    from pathskel.pipeline.workspace.city import PARAMS_FILE
 
     document = with_city(read_document(root / PARAMS_FILE), name, {})
     before = (document["map"] or {}) | document["cities"][name]["map"]
@@ -240,7 +240,7 @@ def _announce_profile(root: Path, name: str, profile: str) -> None:
     from pathskel.common.progress import say
     from pathskel.pipeline.params.effect import departures
     from pathskel.pipeline.params.load import city_params, read_document
-    from pathskel.pipeline.workspace import PARAMS_FILE
+    from pathskel.pipeline.workspace.city import PARAMS_FILE
 
     typer.echo(f"{name} has the {profile} profile.")
     for remark in departures(city_params(read_document(root / PARAMS_FILE), name)).values():
@@ -248,7 +248,7 @@ def _announce_profile(root: Path, name: str, profile: str) -> None:
 
 
 def _after_removing(root: Path, names: list[str]) -> None:
-    from pathskel.pipeline.index import refresh_index
+    from pathskel.pipeline.workspace.index import refresh_index
 
     for name in names:
         folders = [f"{top}/{name}" for top in ("data", "results") if (root / top / name).exists()]

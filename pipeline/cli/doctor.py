@@ -8,7 +8,7 @@ def doctor() -> None:
 
     Example: pathskel doctor
     """
-    from pathskel.pipeline.diagnosis import Status, diagnose
+    from pathskel.pipeline.workspace.diagnosis import Status, diagnose
 
     failed = False
     for finding in diagnose():

@@ -30,8 +30,8 @@ def evaluate(
     from pathskel.common.atomic import replacing_own_file
     from pathskel.common.csv_file import write_csv
     from pathskel.common.ownership import check_file
-    from pathskel.pipeline.own_policy import comparison, score_own_policy
-    from pathskel.pipeline.workspace import find_root, open_city
+    from pathskel.pipeline.cli.own_policy import comparison, score_own_policy
+    from pathskel.pipeline.workspace.city import find_root, open_city
 
     chosen = open_city(find_root(), city)
     if output:

@@ -95,7 +95,7 @@ def deepmimo(
 
 def _choose(folder: Path | None, city: str | None) -> Path:
     from pathskel.dataset.read.manifest import find_datasets, read_manifest
-    from pathskel.pipeline.workspace import find_root, open_city
+    from pathskel.pipeline.workspace.city import find_root, open_city
 
     if folder is None:
         opened = open_city(find_root(), city)

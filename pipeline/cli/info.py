@@ -15,9 +15,9 @@ def info(
 
     Example: pathskel info data/helsinki/dataset
     """
+    from pathskel.dataset.describe.summary import summarize
     from pathskel.dataset.read.dataset import load
     from pathskel.dataset.read.manifest import find_datasets
-    from pathskel.dataset.summary import summarize
 
     blocks = []
     for dataset in map(load, find_datasets(folder)):

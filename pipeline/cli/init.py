@@ -14,7 +14,7 @@ def init(folder: Annotated[Path, typer.Argument(help="Where the workspace goes."
 
     Example: pathskel init my-study
     """
-    from pathskel.pipeline.scaffold import make_workspace
+    from pathskel.pipeline.workspace.scaffold import make_workspace
 
     make_workspace(folder)
     typer.echo(f"The workspace is ready in {folder.resolve()}. Run `dvc repro` there.")

@@ -13,7 +13,7 @@ from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
     from pathskel.dataset.read.dataset import Dataset
-    from pathskel.pipeline.workspace import City
+    from pathskel.pipeline.workspace.city import City
 
 # The flag and the question for each key of the params' `map` section that a publication needs.
 _QUESTIONS = {
@@ -66,9 +66,9 @@ def publish(
     from pathskel.dataset.publish import folder
     from pathskel.dataset.publish.release import Release, to_yaml
     from pathskel.pipeline.params.city import SECTIONS
-    from pathskel.pipeline.published_inputs import published_inputs
-    from pathskel.pipeline.tasks import current_tasks, freeze_tasks
-    from pathskel.pipeline.workspace import PARAMS_FILE, city_names, find_root, open_city
+    from pathskel.pipeline.stages.tasks import current_tasks, freeze_tasks
+    from pathskel.pipeline.workspace.city import PARAMS_FILE, city_names, find_root, open_city
+    from pathskel.pipeline.workspace.published import published_inputs
 
     root = find_root()
     names = list(dict.fromkeys(city or city_names(root)))
@@ -163,7 +163,7 @@ def _current_dataset(city: "City") -> "Dataset":
     from pathskel.dataset.publish.folder import set_credit
     from pathskel.dataset.read.credit import map_credit
     from pathskel.dataset.read.dataset import load
-    from pathskel.pipeline.published_inputs import check_current
+    from pathskel.pipeline.workspace.published import check_current
 
     if not city.data("dataset").is_dir():
         raise PathskelError(

@@ -39,10 +39,10 @@ def score(
     from pathskel.common.atomic import replacing_own_file
     from pathskel.common.csv_file import write_csv
     from pathskel.common.ownership import check_file
-    from pathskel.dataset.tasks.folder import require_tasks
-    from pathskel.dataset.tasks.scores import score_cities
-    from pathskel.dataset.tasks.wording import HEADS, LEGEND, score_tables
-    from pathskel.pipeline.prediction_file import read_predictions
+    from pathskel.dataset.benchmark.folder import require_tasks
+    from pathskel.dataset.benchmark.scores import score_cities
+    from pathskel.dataset.benchmark.wording import HEADS, LEGEND, score_tables
+    from pathskel.pipeline.inputs.lists.prediction_file import read_predictions
 
     cities = require_tasks(folder)
     if output and predictions and output.resolve() == predictions.resolve():

@@ -59,12 +59,16 @@ def stage(
 
     from pathskel.common.errors import PathskelError
     from pathskel.common.progress import say
-    from pathskel.pipeline.code_links import link_code, uses_links
     from pathskel.pipeline.params.effect import overridden_keys
     from pathskel.pipeline.params.load import read_document
-    from pathskel.pipeline.recorded_code import run_recorded_code, runs_recorded_code
-    from pathskel.pipeline.upgrade import check_format
-    from pathskel.pipeline.workspace import PARAMS_FILE, find_root, open_city
+    from pathskel.pipeline.workspace.city import PARAMS_FILE, find_root, open_city
+    from pathskel.pipeline.workspace.code_links import (
+        link_code,
+        run_recorded_code,
+        runs_recorded_code,
+        uses_links,
+    )
+    from pathskel.pipeline.workspace.upgrade import check_format
 
     if scheduler:
         os.environ["PATHSKEL_SCHEDULER"] = scheduler
@@ -86,13 +90,13 @@ def stage(
             )
     if name in (Stage.TRACKING, Stage.LEARN):
         from pathskel.pipeline.stages import twin
-        from pathskel.pipeline.twin_data import twin_fault
+        from pathskel.pipeline.workspace.twin import twin_fault
 
         # The workspaces and scripts of earlier releases have no `twin` stage.
         if twin_fault(opened):
             twin.run(opened)
     if name is Stage.TRACE and not scheduler:  # Dask looks for a notebook among them
-        from pathskel.raytrace.viewers import leave_out_viewers
+        from pathskel.raytrace.sionna.viewers import leave_out_viewers
 
         leave_out_viewers()
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)

@@ -10,9 +10,9 @@ def upgrade() -> None:
 
     Example: pathskel upgrade && git diff
     """
-    from pathskel.pipeline import upgrade as migration
-    from pathskel.pipeline.code_links import CODE_FOLDER, uses_links
-    from pathskel.pipeline.workspace import city_names, find_root, open_city
+    from pathskel.pipeline.workspace import upgrade as migration
+    from pathskel.pipeline.workspace.city import city_names, find_root, open_city
+    from pathskel.pipeline.workspace.code_links import CODE_FOLDER, uses_links
 
     root = find_root()
     changes = list(migration.upgrade(root))

@@ -1,1 +1,1 @@
-"""Reading a drive-test log and its cells, for `pathskel compare`."""
+"""`compare`: a dataset against a drive-test log."""

@@ -15,11 +15,11 @@ from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import check_argument
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.dataset.read.sites import full_sites
-from pathskel.pipeline.city.layout.csv_table import bare
-from pathskel.pipeline.city.layout.frame import Frame
+from pathskel.pipeline.geometry.window import Frame
+from pathskel.pipeline.inputs.lists.columns import KEYS
+from pathskel.pipeline.inputs.lists.csv_table import bare
+from pathskel.pipeline.inputs.lists.log import read_log
 from pathskel.pipeline.measurements.cells import checked_cells, resolve_cells, sites_by_name
-from pathskel.pipeline.measurements.columns import KEYS
-from pathskel.pipeline.measurements.log import read_log
 
 
 def compare(

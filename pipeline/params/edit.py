@@ -9,7 +9,7 @@ from typing import Any
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.dotted import value_at, with_key, without_key
 from pathskel.pipeline.params.profiles import PROFILE_KEY
-from pathskel.pipeline.yaml_text import Editor, editing, literal_of
+from pathskel.pipeline.params.yaml_text import Editor, editing, literal_of
 
 _REFUSAL = (
     "cities: this change would disturb other keys, as when cities share an &anchor; write the "

@@ -14,7 +14,7 @@ from pathskel.pipeline.params.dotted import flattened, has_key, value_at
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import city_params, merged_params
 from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, OF_THE_PROFILE, PROFILES
-from pathskel.pipeline.yaml_text import literal_of
+from pathskel.pipeline.params.yaml_text import literal_of
 
 
 def check_effect(params: CityParams) -> None:

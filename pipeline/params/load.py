@@ -18,7 +18,7 @@ from pathskel.pipeline.params.city import SECTIONS, CityParams, check_city_name
 from pathskel.pipeline.params.dotted import has_key, without_key
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.profiles import with_profile
-from pathskel.pipeline.yaml_text import read_yaml
+from pathskel.pipeline.params.yaml_text import read_yaml
 
 Key = tuple[str | int, ...]
 

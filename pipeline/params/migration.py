@@ -20,7 +20,7 @@ from pathskel.pipeline.params.profiles import (
     PROFILES,
 )
 from pathskel.pipeline.params.render import COMMENT_COLUMN, comments
-from pathskel.pipeline.yaml_text import Editor, literal_of
+from pathskel.pipeline.params.yaml_text import Editor, literal_of
 
 
 def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:

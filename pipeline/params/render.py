@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 
 from pathskel.pipeline.params.city import SECTIONS, CityParams
 from pathskel.pipeline.params.profiles import OF_THE_PROFILE, PROFILE_KEYS, PROFILES
-from pathskel.pipeline.yaml_text import literal_of
+from pathskel.pipeline.params.yaml_text import literal_of
 
 COMMENT_COLUMN = 34
 _REALISTIC = PROFILES["realistic"]

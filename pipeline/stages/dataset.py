@@ -11,15 +11,15 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.writer import write_dataset
+from pathskel.dataset.describe.channel import channel_statistics
+from pathskel.dataset.describe.table import as_metrics
 from pathskel.dataset.read.dataset import load
 from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.schema import KNOWN_TABLES
-from pathskel.dataset.statistics.channel import channel_statistics
-from pathskel.dataset.statistics.table import as_metrics
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.errors import ParamsError
-from pathskel.pipeline.provenance import agreeing_inputs, own_files, recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import agreeing_inputs, own_files, recorded
 from pathskel.raytrace.jobs.store import read_tiles
 
 _SECTIONS = {"map", "materials", "scene", "layout", "trace", "skeleton"}

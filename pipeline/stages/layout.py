@@ -8,18 +8,18 @@ import pyarrow.parquet as pq
 
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.progress import say
-from pathskel.pipeline.city.layout.check import map_check, notes
-from pathskel.pipeline.city.layout.frame import Frame
-from pathskel.pipeline.city.layout.outdoors import Outdoors, outdoor_grid
-from pathskel.pipeline.city.layout.plan import Layout, find_candidates, ground_network, scenarios
-from pathskel.pipeline.city.layout.routes import served_route, split_routes
-from pathskel.pipeline.city.layout.sites import choose_sites, with_tilts
-from pathskel.pipeline.city.layout.tables import layout_tables
-from pathskel.pipeline.own_routes import own_routes
-from pathskel.pipeline.own_sites import own_sites
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.used_inputs import UsedInputs, layout_checksums
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.geometry.window import Frame
+from pathskel.pipeline.layout.map_check import map_check, notes
+from pathskel.pipeline.layout.outdoors import Outdoors, outdoor_grid
+from pathskel.pipeline.layout.own_routes import own_routes
+from pathskel.pipeline.layout.own_sites import own_sites
+from pathskel.pipeline.layout.plan import Layout, find_candidates, ground_network, scenarios
+from pathskel.pipeline.layout.routes import served_route, split_routes
+from pathskel.pipeline.layout.sites import choose_sites, with_tilts
+from pathskel.pipeline.layout.tables import layout_tables
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
+from pathskel.pipeline.workspace.used_inputs import UsedInputs, layout_checksums
 
 
 @recorded("layout")
@@ -60,7 +60,7 @@ def run(city: City) -> None:
 
 def _picture() -> ModuleType:
     # Imported late, so that Matplotlib loads while other cores draw the scenarios.
-    from pathskel.pipeline.city.layout import picture
+    from pathskel.pipeline.layout import map_check as picture
 
     return picture
 

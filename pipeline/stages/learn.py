@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.startup import Submit, tensorflow_aside
-from pathskel.analysis.style import warm_up
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.csv_file import write_csv
+from pathskel.common.figures import warm_up
 from pathskel.common.progress import say
+from pathskel.dataset.benchmark.tensorflow import INSTALL
 from pathskel.dataset.read.dataset import load
-from pathskel.dataset.tensorflow import INSTALL
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
 
 if TYPE_CHECKING:
     from pathskel.analysis.learn.study import LearningStudy
@@ -48,9 +48,9 @@ def _learn(city: City, submit: Submit) -> None:
     from pathskel.analysis.learn.study import run_learning_study
     from pathskel.analysis.learn.summary import accuracy_table, metrics, summary
     from pathskel.analysis.learn.tasks.summary import task_metrics, task_notices, task_summary
-    from pathskel.dataset.tasks.scores import score
-    from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from
-    from pathskel.pipeline.tasks import make_city_tasks
+    from pathskel.dataset.benchmark.scores import score
+    from pathskel.pipeline.params.conditions import DATASET_KEYS, conditions_from
+    from pathskel.pipeline.stages.tasks import make_city_tasks
 
     tracking, params = city.params.tracking, city.params.learn.model_dump()
     dataset, given = load(city.data("dataset")), conditions_from(city.params.channel, tracking)

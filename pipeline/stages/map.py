@@ -6,18 +6,18 @@ from pathlib import Path
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
-from pathskel.pipeline.city.osm.extract import extract, needed_bounds
-from pathskel.pipeline.city.osm.formats.files import checksum, main_files
-from pathskel.pipeline.city.osm.reading import (
+from pathskel.pipeline.city.extract import extract, needed_bounds
+from pathskel.pipeline.geometry.window import Window
+from pathskel.pipeline.inputs.maps.files import checksum, main_files
+from pathskel.pipeline.inputs.maps.reading import (
     check_logs_are_watched,
     height_rules,
     map_paths,
     read_map,
     unwatched,
 )
-from pathskel.pipeline.city.osm.window import Window
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
 
 
 @recorded("map")

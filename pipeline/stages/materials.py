@@ -7,8 +7,8 @@ import pyarrow.parquet as pq
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.pipeline.city.materials import assign_materials
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
 
 
 @recorded("materials")

@@ -13,20 +13,20 @@ from pathskel.analysis.overhead.maintenance import MaintenanceRules
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
 from pathskel.analysis.overhead.summary import metrics, summary
 from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
-from pathskel.analysis.style import save_figures
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.registry import built_in
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.study.registry import built_in
 from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.csv_file import write_csv
+from pathskel.common.figures import save_figures
 from pathskel.common.processes import meanwhile
 from pathskel.common.progress import say
 from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
+from pathskel.pipeline.params.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
 
 
 @recorded("overhead")

@@ -8,8 +8,8 @@ from pathskel.common.atomic import replacing_file
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.index import refresh_index
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.index import refresh_index
 
 
 def run(city: City) -> None:

@@ -12,11 +12,16 @@ from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.params.scene import GlassParams, MediumParams, SceneParams, WallParams
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
-from pathskel.raytrace.scene.foliage import foliage_loss_db_per_m
-from pathskel.raytrace.scene.materials import Material, Medium, coat, make_material
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
+from pathskel.raytrace.scene.materials import (
+    Material,
+    Medium,
+    coat,
+    foliage_loss_db_per_m,
+    make_material,
+)
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.write import write_scene
 
 # Thick enough that nothing comes back from the far side, even at 1 GHz.

@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.run import trace_links
-from pathskel.raytrace.jobs.scene_files import read_scene_files
 from pathskel.raytrace.jobs.tiles import Endpoints
+from pathskel.raytrace.scene.files import read_scene_files
 
 _SCHEDULER = "PATHSKEL_SCHEDULER"
 _KEYS = {

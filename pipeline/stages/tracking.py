@@ -1,19 +1,19 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
-from pathskel.analysis.style import warm_up
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.findings import metrics, skipped_scenarios
-from pathskel.analysis.tracking.registry import MAIN_CURVES
-from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
-from pathskel.analysis.tracking.worth import worth_metrics
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.study.findings import metrics, skipped_scenarios
+from pathskel.analysis.tracking.study.registry import MAIN_CURVES
+from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
+from pathskel.analysis.tracking.study.worth import worth_metrics
 from pathskel.common.atomic import replacing_folder
+from pathskel.common.figures import warm_up
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.conditions import DATASET_KEYS, conditions_from, untraced_notice
+from pathskel.pipeline.params.conditions import DATASET_KEYS, conditions_from, untraced_notice
 from pathskel.pipeline.params.errors import arguments_from
-from pathskel.pipeline.provenance import recorded
-from pathskel.pipeline.twin_data import load_twin
-from pathskel.pipeline.workspace import City
+from pathskel.pipeline.workspace.city import City
+from pathskel.pipeline.workspace.provenance import recorded
+from pathskel.pipeline.workspace.twin import load_twin
 
 
 @recorded("tracking")
@@ -31,7 +31,7 @@ def run(city: City) -> None:
     with arguments_from(DATASET_KEYS):
         study = run_tracking_study(dataset, setup, load_twin(city), warm_up)
     # Imported late, so that Matplotlib loads while other cores run the policies.
-    from pathskel.analysis.tracking.results import write_results
+    from pathskel.analysis.tracking.study.results import write_results
 
     notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
     notices += skipped_scenarios(study)

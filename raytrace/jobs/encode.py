@@ -11,8 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LINKS, PATHS, POLARISATION_COLUMNS
+from pathskel.raytrace.fields.types import TracedPaths
 from pathskel.raytrace.jobs.columns import flags, numbers, offsets_of, strings, table_of, values_of
-from pathskel.raytrace.solvers.types import TracedPaths
 
 _PATH_NUMBERS = {
     "rank": np.int16,

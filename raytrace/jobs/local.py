@@ -5,9 +5,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 
+from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
 from pathskel.raytrace.jobs.store import pack_tile
 from pathskel.raytrace.jobs.tiles import Tile
-from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
 
 
 def trace_here(

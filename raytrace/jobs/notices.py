@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.surfaces import read_surfaces
 
 # Beyond both, the search for diffracted paths slows from seconds a site to minutes.
 _MANY_TRIANGLES = 15_000

@@ -11,6 +11,7 @@ import numpy as np
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import progress, say
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.jobs.columns import values_of
 from pathskel.raytrace.jobs.local import trace_here
 from pathskel.raytrace.jobs.store import DISK_FULL, is_whole, read_table, tile_file, write_index
@@ -22,7 +23,6 @@ from pathskel.raytrace.jobs.tiles import (
     plan_tiles,
     read_shared_inputs,
 )
-from pathskel.raytrace.solvers.types import TraceSettings
 
 
 def trace_links(

@@ -17,9 +17,9 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
+from pathskel.raytrace.fields.types import TracedPaths
 from pathskel.raytrace.jobs.columns import numbers, offsets_of, strings, table_of
 from pathskel.raytrace.jobs.encode import decode, encode
-from pathskel.raytrace.solvers.types import TracedPaths
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.raytrace.jobs.scene_files import read_scene_files
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.files import read_scene_files
 
 _PACKAGES = (
     "pathskel",
@@ -25,7 +25,12 @@ _PACKAGES = (
     "shapely",
 )
 # Whole layers, so that no module which a solver comes to import can be overlooked.
-_SOURCES = ("raytrace/**/*.py", "common/*.py", "dataset/schema.py", "dataset/read/orientation.py")
+_SOURCES = (
+    "raytrace/**/*.py",
+    "common/*.py",
+    "dataset/schema.py",
+    "dataset/antennas/orientation.py",
+)
 
 
 @dataclass(frozen=True)

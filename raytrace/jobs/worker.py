@@ -12,9 +12,9 @@ from distributed import get_worker
 from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
+from pathskel.raytrace.fields.types import Solver, TracedPaths
 from pathskel.raytrace.jobs.store import DISK_FULL, pack_tile
 from pathskel.raytrace.jobs.tiles import SharedInputs, software
-from pathskel.raytrace.solvers.types import Solver, TracedPaths
 
 # A solver keeps state between calls and uses all cores, so a worker's threads queue up for it.
 _tracing_thread = ThreadPoolExecutor(max_workers=1)

@@ -11,9 +11,25 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely import Polygon
 
-from pathskel.raytrace.scene.prism import Prism
 from pathskel.raytrace.scene.snap import GAP_M, Outlines, snap
+
+
+@dataclass(frozen=True)
+class Prism:
+    """A footprint, which may have holes, extruded from `min_height_m` up to `height_m`.
+
+    Prisms with the same `building_id` are parts of one building and have no walls between them.
+    A prism without one is a building of its own.
+    """
+
+    footprint: Polygon
+    height_m: float
+    material: str = "brick"
+    min_height_m: float = 0.0
+    building_id: str | None = None
+
 
 STRAIGHT_M = 0.03
 """A wall that strays less than this from a straight line is made straight.

@@ -12,12 +12,10 @@ import shapely
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError
-from pathskel.raytrace.scene.foliage import foliage_max_db
 from pathskel.raytrace.scene.markup import ROUGHNESS, scene_xml
-from pathskel.raytrace.scene.materials import Material
+from pathskel.raytrace.scene.materials import Material, foliage_max_db
 from pathskel.raytrace.scene.mesh import Mesh, ground_mesh, make_meshes
-from pathskel.raytrace.scene.plan import make_plan_view
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism, make_plan_view
 
 _GROUND_RIM_M = 10.0
 """The ground reaches this far past everything else, so that no wall stands on its rim."""

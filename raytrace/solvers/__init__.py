@@ -1,1 +1,1 @@
-"""Path solvers: from a scene, a site and points to the paths between them."""
+"""The two solvers: pathskel's own, and stock Sionna as its yardstick."""

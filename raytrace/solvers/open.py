@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pathskel.raytrace.solvers.types import Solver, TraceSettings
+from pathskel.raytrace.fields.types import Solver, TraceSettings
 
 
 def open_solver(scene_folder: Path, settings: TraceSettings) -> Solver:
@@ -12,6 +12,6 @@ def open_solver(scene_folder: Path, settings: TraceSettings) -> Solver:
         from pathskel.raytrace.solvers.reference import ReferenceSolver
 
         return ReferenceSolver(scene_folder, settings)
-    from pathskel.raytrace.solvers.chain.solver import ChainSolver
+    from pathskel.raytrace.solvers.chain import ChainSolver
 
     return ChainSolver(scene_folder, settings)

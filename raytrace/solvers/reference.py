@@ -8,10 +8,9 @@ import numpy as np
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
-from pathskel.raytrace.solvers.chain.absorption import absorbing_lengths_m
-from pathskel.raytrace.solvers.chain.clusters import merge_scattered
-from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
-from pathskel.raytrace.solvers.ranking import (
+from pathskel.raytrace.fields.absorption import absorbing_lengths_m
+from pathskel.raytrace.fields.clusters import merge_scattered
+from pathskel.raytrace.fields.ranking import (
     FoundPaths,
     join,
     no_paths,
@@ -19,9 +18,7 @@ from pathskel.raytrace.solvers.ranking import (
     rank_paths,
     take_paths,
 )
-from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
-from pathskel.raytrace.solvers.surfaces import SQUARE_COSINE, read_surfaces
-from pathskel.raytrace.solvers.types import (
+from pathskel.raytrace.fields.types import (
     DIFFRACTION,
     REFLECTION,
     SCATTERING,
@@ -29,6 +26,9 @@ from pathskel.raytrace.solvers.types import (
     TracedPaths,
     TraceSettings,
 )
+from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
+from pathskel.raytrace.scene.surfaces import SQUARE_COSINE, read_surfaces
+from pathskel.raytrace.sionna.scene import load_scene, rt
 
 # Both are Sionna's own defaults.
 DEFAULT_RAYS = 1_000_000

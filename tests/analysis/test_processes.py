@@ -9,7 +9,7 @@ import pytest
 from realisations import straight_street
 
 from pathskel.analysis.tracking.policies.local_search import LocalSearch
-from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec
 from pathskel.common import processes
 from pathskel.common.errors import PathskelError
 

@@ -5,7 +5,7 @@ from io import BytesIO
 from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
 
-from pathskel.analysis.style import save_figures, warm_up
+from pathskel.common.figures import save_figures, warm_up
 from pathskel.common.style import figure_style
 
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from pathskel.analysis.tracking.findings import budgets_won, throughput_finding
+from pathskel.analysis.tracking.study.findings import budgets_won, throughput_finding
 
 TABLES = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "tracking_tables.py")
 READINGS = [

@@ -13,10 +13,10 @@ DRAW = f"""
 import pathlib
 import pandas as pd
 from matplotlib.figure import Figure
-from pathskel.analysis.style import save_figures
+from pathskel.common.figures import save_figures
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import figure_style
-from pathskel.dataset.drawing import label_sites
+from pathskel.dataset.describe.drawing import label_sites
 
 def draw():
     figure = Figure()

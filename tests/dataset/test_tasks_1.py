@@ -8,8 +8,8 @@ import pytest
 from workspaces import make_small_workspace, run
 
 from pathskel.dataset import PathskelError, load, load_examples, score
-from pathskel.pipeline.tasks import current_tasks
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.stages.tasks import current_tasks
+from pathskel.pipeline.workspace.city import open_city
 
 FOLDER = Path(__file__).with_name("tasks_1")
 LEAKS = "The temporal task of street leaks"

@@ -5,7 +5,7 @@ import pytest
 from canyon import write_canyon
 
 from pathskel.dataset import AntennaArray, PathskelError, load, tf_dataset
-from pathskel.dataset import tensorflow as loader
+from pathskel.dataset.benchmark import tensorflow as loader
 
 
 @pytest.fixture(scope="module")

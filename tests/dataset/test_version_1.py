@@ -9,11 +9,11 @@ import pytest
 from peers import run_peer
 
 from pathskel.dataset import AntennaArray, PathArrays, load
+from pathskel.dataset.describe.summary import summarize
 from pathskel.dataset.export.deepmimo import write_deepmimo
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.read.arrays import MEASURES
-from pathskel.dataset.summary import summarize
 from pathskel.dataset.verify.check import find_faults
 
 FOLDER = Path(__file__).with_name("version_1")

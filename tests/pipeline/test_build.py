@@ -7,7 +7,7 @@ from workspaces import small_params
 
 from pathskel.dataset import PathskelError, load
 from pathskel.pipeline import build, build_dataset, build_twin
-from pathskel.pipeline.city.sources.presets import PRESETS
+from pathskel.pipeline.workspace.presets import PRESETS
 
 HELSINKI = PRESETS["helsinki"]
 TINY = {

@@ -7,9 +7,9 @@ from importlib.metadata import distribution, packages_distributions
 import pytest
 from workspaces import run
 
-from pathskel.pipeline.code_links import CODE_FOLDER, LEARN_VERSION, installed, make_link
-from pathskel.pipeline.scaffold import write_workspace_files
-from pathskel.pipeline.yaml_text import read_yaml
+from pathskel.pipeline.params.yaml_text import read_yaml
+from pathskel.pipeline.workspace.code_links import CODE_FOLDER, LEARN_VERSION, installed, make_link
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 
 def watching(root, stage):
@@ -55,7 +55,7 @@ def test_another_gdal_marks_the_map(tmp_path):
     (other / "__init__.py").touch()
     (config := other.parent / "gdal-config").write_text("3.10.0")
     config.chmod(0o755)
-    link = "from pathskel.pipeline.code_links import *; link_code(Path.cwd())"
+    link = "from pathskel.pipeline.workspace.code_links import *; link_code(Path.cwd())"
     path = os.pathsep.join([str(other.parent), os.environ.get("PYTHONPATH", "")])
     run(root, f"PATH={other.parent}:$PATH python -c '{link}' && dvc repro", PYTHONPATH=path)
     config.write_text("3.11.0.")

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pathskel.pipeline import diagnosis
+from pathskel.pipeline.workspace import diagnosis
 
 NO_OPTIX = "RuntimeError: Could not initialize OptiX!\n(near line 1)"
 

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from pathskel.pipeline.code_links import CODE_FOLDER, stale_links
 from pathskel.pipeline.params.render import params_tables
-from pathskel.pipeline.scaffold import make_workspace, write_workspace_files
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.code_links import CODE_FOLDER, stale_links
+from pathskel.pipeline.workspace.scaffold import make_workspace, write_workspace_files
 
 CHECKOUT = Path(__file__).parents[2]
 

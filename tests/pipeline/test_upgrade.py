@@ -11,12 +11,12 @@ from workspaces import copy_released_workspace, run, set_params
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli.main import app
-from pathskel.pipeline.code_links import CODE_FOLDER, VERSION_FILES, stale_links
 from pathskel.pipeline.params.edit import set_city
-from pathskel.pipeline.scaffold import write_workspace_files
-from pathskel.pipeline.upgrade import upgrade, upgrade_is_due
-from pathskel.pipeline.workspace import open_city
-from pathskel.pipeline.yaml_text import read_yaml
+from pathskel.pipeline.params.yaml_text import read_yaml
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.code_links import CODE_FOLDER, VERSION_FILES, stale_links
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
+from pathskel.pipeline.workspace.upgrade import upgrade, upgrade_is_due
 
 OWN_STAGE = """
   # Mine.

@@ -12,7 +12,7 @@ from traces import untraced_copy
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
 from pathskel.raytrace import Tracer
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
 
 REFUSAL = "cannot trace an edited scene; put buildings into the map"
 BUS = '<shape type="cube" id="bus"><ref name="bsdf" id="itu_concrete"/></shape></scene>'

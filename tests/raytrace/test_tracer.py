@@ -12,7 +12,7 @@ from shapely import box
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset import AntennaArray, PathArrays, PathskelError, load
 from pathskel.raytrace import Tracer, tracer
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.open import open_solver
 
 XYZ = ["x_m", "y_m", "z_m"]

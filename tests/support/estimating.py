@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.raytrace.solvers.chain import ChainSolver
 
 
 class EstimatingSolver(ChainSolver):

@@ -7,14 +7,14 @@ import numpy as np
 
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.radio import Radio, ends_of
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.database import GridDatabase
 from pathskel.analysis.tracking.policies.steering import directions_of
-from pathskel.analysis.tracking.policy import Policy
-from pathskel.analysis.tracking.realisation import ChannelRealisation
-from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.skeletons import Skeletons, blank_skeletons, columns_of
-from pathskel.dataset.read.orientation import Orientation
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.database import GridDatabase
+from pathskel.analysis.tracking.simulation.policy import Policy
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons, blank_skeletons, columns_of
+from pathskel.analysis.tracking.simulation.walks import RouteSegments
+from pathskel.dataset.antennas.orientation import Orientation
 
 
 def at_sine(sine):

@@ -14,7 +14,7 @@ from workspaces import make_small_workspace
 
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.workspace import City, open_city
+from pathskel.pipeline.workspace.city import City, open_city
 
 MARKUP = '</script><!--<script><img src=x onerror="document.title=1"> & {{ 7 * 7 }} Å'
 UPDATE_EVERY = {"every_point": 1, "fixed_distance": 4, "lookahead": 10}

@@ -8,7 +8,7 @@ import shapely
 
 from pathskel.dataset.schema import TREES
 from pathskel.raytrace.scene.materials import make_material
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.write import write_scene
 
 SCATTERING, XPD = 0.4, 0.14

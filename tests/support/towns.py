@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 from pyproj import Geod
 
-from pathskel.pipeline.city.layout.outdoors import Outdoors
+from pathskel.pipeline.layout.outdoors import Outdoors
 
 CRS = "+proj=aeqd +lat_0=-33.45 +lon_0=-70.66 +datum=WGS84 +units=m +no_defs"
 

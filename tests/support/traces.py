@@ -5,7 +5,7 @@ import shutil
 import pyarrow as pa
 from workspaces import set_params
 
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 from pathskel.raytrace.jobs.store import read_tiles
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from ruamel.yaml import YAML
 
 from pathskel.pipeline.cli.stage import Stage
-from pathskel.pipeline.code_links import CODE_FOLDER, LEARN_VERSION
-from pathskel.pipeline.scaffold import write_workspace_files
+from pathskel.pipeline.workspace.code_links import CODE_FOLDER, LEARN_VERSION
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 SMALL = {
     "layout.grid_spacing_m": 4,

@@ -16,10 +16,10 @@ from pathskel.analysis.learn.tasks.settings import for_beams
 from pathskel.common.arrays import Floats
 from pathskel.common.processes import mapping
 from pathskel.common.progress import progress
-from pathskel.dataset.examples import as_columns
-from pathskel.dataset.tasks.folder import CityTasks
-from pathskel.dataset.tasks.predictions import TOP, as_table
-from pathskel.dataset.tasks.scores import gaps_of, is_near
+from pathskel.dataset.benchmark.examples import as_columns
+from pathskel.dataset.benchmark.folder import CityTasks
+from pathskel.dataset.benchmark.predictions import TOP, as_table
+from pathskel.dataset.benchmark.scores import gaps_of, is_near
 
 NETWORKS = {
     "network": "A small network on the measurements and, unless held out, the site's usual beams",

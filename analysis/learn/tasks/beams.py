@@ -10,8 +10,8 @@ import numpy as np
 from pathskel.analysis.channel.panels import Aims, Panels
 from pathskel.analysis.channel.radio import Radio, ends_of
 from pathskel.common.arrays import Floats, Ints
-from pathskel.dataset.read.element import AntennaElement
-from pathskel.dataset.read.orientation import Orientation
+from pathskel.dataset.antennas.element import AntennaElement
+from pathskel.dataset.antennas.orientation import Orientation
 
 DB_PER_LOG = 10 / math.log(10)
 """Of a power. In single precision `exp` and `log` are four times as fast as with the base 10."""

@@ -9,8 +9,8 @@ import numpy as np
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.common.arrays import Floats
 from pathskel.common.path_loss import close_in_loss_db
-from pathskel.dataset.examples import Columns
-from pathskel.dataset.read.orientation import Orientation
+from pathskel.dataset.antennas.orientation import Orientation
+from pathskel.dataset.benchmark.examples import Columns
 
 # The straight line is taken to these places about the reported one, since that is a few metres off.
 _AROUND_M = 2.0 * np.array([[0, 1, 1, -1, -1], [0, 1, -1, 1, -1]])

@@ -17,23 +17,22 @@ from pathskel.analysis.learn.tasks.settings import (
     TaskSettings,
     for_beams,
 )
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.database import GridDatabase
-from pathskel.analysis.tracking.handover import Handover
-from pathskel.analysis.tracking.realisation import (
+from pathskel.analysis.tracking.simulation.conditions import Conditions, Handover
+from pathskel.analysis.tracking.simulation.database import GridDatabase
+from pathskel.analysis.tracking.simulation.realisation import (
     path_source,
     read_database,
     sensor_readings,
     site_links,
     tilted_sites,
 )
-from pathskel.analysis.tracking.skeletons import blank_skeletons
+from pathskel.analysis.tracking.simulation.skeletons import blank_skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.progress import progress
+from pathskel.dataset.benchmark.folder import HOLDOUT, TABLES
+from pathskel.dataset.benchmark.schema import OF_SITE, OF_SKELETON, SCHEMAS, TASKS
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS, block_at
-from pathskel.dataset.tasks.folder import HOLDOUT, TABLES
-from pathskel.dataset.tasks.schema import OF_SITE, OF_SKELETON, SCHEMAS, TASKS
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.learn.tasks.packing import APART_M, clear_of_answers, clear_of_each_other
 from pathskel.analysis.learn.tasks.settings import HORIZONS, POSES, SWEEPS, TaskSettings
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.walks import Walk, step_length_m, walk_along
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.walks import Walk, step_length_m, walk_along
 from pathskel.common.arrays import Complexes, Ints
+from pathskel.dataset.benchmark.folder import HOLDOUT, TABLES
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.splits import SPLITS, split_apart
-from pathskel.dataset.tasks.folder import HOLDOUT, TABLES
 
 _JUMPS_PER_WALK = 4096
 # A walk's steps, counted from its last sweep. The first only gives the next its heading.

@@ -10,12 +10,12 @@ from pathskel.analysis.learn.tasks.baselines import Contest, add_baselines
 from pathskel.analysis.learn.tasks.beams import Beams
 from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.settings import PERIOD_S, SWEEPS, USUAL_BEAMS, TaskSettings
-from pathskel.analysis.tracking.conditions import Conditions
+from pathskel.analysis.tracking.simulation.conditions import Conditions
 from pathskel.common.progress import say
+from pathskel.dataset.benchmark.folder import TASKS_FORMAT, CityTasks
+from pathskel.dataset.benchmark.holdout import say_left_out
+from pathskel.dataset.benchmark.schema import TASKS
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.tasks.folder import TASKS_FORMAT, CityTasks
-from pathskel.dataset.tasks.holdout import say_left_out
-from pathskel.dataset.tasks.schema import TASKS
 
 # A network trained in one city can be used in another only if they agree in these.
 _SHARED_FACTS = ("radio", "frequency_hz", "speed_m_per_s", "skeleton_size", "twin")

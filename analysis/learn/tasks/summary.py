@@ -6,9 +6,9 @@ import pandas as pd
 
 from pathskel.analysis.learn.tasks.baselines import NETWORKS
 from pathskel.analysis.learn.tasks.settings import HORIZONS
+from pathskel.dataset.benchmark.folder import CityTasks
+from pathskel.dataset.benchmark.wording import HEADS, LEGEND, percent, score_tables
 from pathskel.dataset.splits import SPLITS
-from pathskel.dataset.tasks.folder import CityTasks
-from pathskel.dataset.tasks.wording import HEADS, LEGEND, percent, score_tables
 
 
 def task_summary(scores: pd.DataFrame) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from pathskel.analysis.tracking.policies.local_search import LocalSearch
 from pathskel.analysis.tracking.policies.lookahead import update_for_stretch
 from pathskel.analysis.tracking.policies.steering import Steering, directions_of
 from pathskel.analysis.tracking.policies.tracks import FOUND, in_db
-from pathskel.analysis.tracking.policy import Requests, View
+from pathskel.analysis.tracking.simulation.policy import Requests, View
 
 _HELD = np.s_[FOUND + 1 :]
 _NEWS_AGE = 10  # a new proposal is as doubtful as a pair that has had no pilot for so many steps

@@ -1,6 +1,6 @@
 """The paper's first benchmark."""
 
-from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, Update, View
 
 
 class EveryPoint(Policy):

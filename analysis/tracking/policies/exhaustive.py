@@ -3,8 +3,8 @@
 import numpy as np
 
 from pathskel.analysis.tracking.policies.fixed_distance import Periodic
-from pathskel.analysis.tracking.policy import Requests, Sweep, Update, View
-from pathskel.analysis.tracking.skeletons import Skeletons
+from pathskel.analysis.tracking.simulation.policy import Requests, Sweep, Update, View
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons
 from pathskel.common.arrays import Floats, Ints
 
 

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from pathskel.analysis.tracking.policy import Policy, PositionMessages, Requests, Update, View
+from pathskel.analysis.tracking.simulation.policy import (
+    Policy,
+    PositionMessages,
+    Requests,
+    Update,
+    View,
+)
 from pathskel.common.arrays import Bools
 
 # On a bend, points 3 m apart along the route are a little nearer in a straight line.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathskel.analysis.tracking.policies.steering import SITE_AXES, USER_AXES, Steering, probe
-from pathskel.analysis.tracking.policy import Policy, Requests, View
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, View
 
 
 class FullSweep(Policy):

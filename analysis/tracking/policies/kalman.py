@@ -4,8 +4,8 @@ import numpy as np
 
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policies.tracks import in_db
-from pathskel.analysis.tracking.policy import Policy, Requests, View
-from pathskel.dataset.read.orientation import wrapped_deg
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, View
+from pathskel.dataset.antennas.orientation import wrapped_deg
 
 # Variances of a step, in units of that of a strong path's measurement, which fading sets.
 _ANGLE_VARIANCE = 3.0

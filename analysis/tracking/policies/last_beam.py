@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathskel.analysis.tracking.policies.hierarchical import single_beam, strongest_pair
-from pathskel.analysis.tracking.policy import Pilots, Policy, Requests, Update, View
+from pathskel.analysis.tracking.simulation.policy import Pilots, Policy, Requests, Update, View
 
 # A link whose pilots sink this low for this long is lost, and its neighbours are only noise.
 _LOST_SNR = 4.0

@@ -11,7 +11,14 @@ from pathskel.analysis.channel.panels import Aims, Panels
 from pathskel.analysis.tracking.policies.position import straight_line
 from pathskel.analysis.tracking.policies.steering import Steering, probe
 from pathskel.analysis.tracking.policies.tracks import FOUND, Tracks, in_db
-from pathskel.analysis.tracking.policy import Listen, Policy, Probe, Requests, Sweep, View
+from pathskel.analysis.tracking.simulation.policy import (
+    Listen,
+    Policy,
+    Probe,
+    Requests,
+    Sweep,
+    View,
+)
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.compiled import compiled
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from pathskel.analysis.channel.links import caught_by_pairs
 from pathskel.analysis.channel.panels import element_power, single
-from pathskel.analysis.tracking.database import (
+from pathskel.analysis.tracking.policies.steering import Steering, directions_of
+from pathskel.analysis.tracking.simulation.database import (
     GridDatabase,
     entries_around,
     nearest_entries,
     skeletons_at,
 )
-from pathskel.analysis.tracking.policies.steering import Steering, directions_of
-from pathskel.analysis.tracking.policy import Policy, Requests, Update, View
-from pathskel.analysis.tracking.skeletons import (
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, Update, View
+from pathskel.analysis.tracking.simulation.skeletons import (
     Skeletons,
     blank_skeletons,
     columns_of,

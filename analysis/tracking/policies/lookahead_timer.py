@@ -4,7 +4,7 @@ import numpy as np
 
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.lookahead import update_for_stretch
-from pathskel.analysis.tracking.policy import Requests, View
+from pathskel.analysis.tracking.simulation.policy import Requests, View
 
 # Of 0.25, 0.35, 0.5, 0.7 and 1, this gave the most rate on the training routes.
 _HORIZON_PER_PERIOD = 0.5

@@ -10,7 +10,7 @@ from pathskel.analysis.tracking.policies.steering import (
     probe,
     strongest,
 )
-from pathskel.analysis.tracking.policy import Policy, Requests, View
+from pathskel.analysis.tracking.simulation.policy import Policy, Requests, View
 from pathskel.common.arrays import Bools
 
 _REPORTED = 4  # the most beams in one L1-RSRP report (TS 38.214, 5.2.1.4.3)

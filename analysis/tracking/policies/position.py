@@ -4,7 +4,7 @@ import numpy as np
 
 from pathskel.analysis.tracking.policies.fixed_distance import Periodic
 from pathskel.analysis.tracking.policies.hierarchical import single_beam
-from pathskel.analysis.tracking.policy import Requests, Update, View
+from pathskel.analysis.tracking.simulation.policy import Requests, Update, View
 from pathskel.common.arrays import Floats
 
 

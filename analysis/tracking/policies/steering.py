@@ -9,10 +9,14 @@ import numpy as np
 
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.analysis.channel.radio import ends_of, grids_of
-from pathskel.analysis.tracking.policy import Listen, Probe, Sweep, View
-from pathskel.analysis.tracking.skeletons import Skeletons, columns_of, unchecked_skeletons
+from pathskel.analysis.tracking.simulation.policy import Listen, Probe, Sweep, View
+from pathskel.analysis.tracking.simulation.skeletons import (
+    Skeletons,
+    columns_of,
+    unchecked_skeletons,
+)
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.dataset.read.orientation import Orientation
+from pathskel.dataset.antennas.orientation import Orientation
 
 SITE_AXES, USER_AXES = (0, 1), (2, 3)
 

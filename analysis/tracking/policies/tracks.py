@@ -7,7 +7,7 @@ import numpy as np
 
 from pathskel.analysis.channel.panels import single
 from pathskel.analysis.tracking.policies.steering import Steering, probe
-from pathskel.analysis.tracking.policy import Probe
+from pathskel.analysis.tracking.simulation.policy import Probe
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.compiled import compiled
 

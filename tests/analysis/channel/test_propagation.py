@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from pathskel.analysis.channel.blockers import blocked_paths, shadowed_paths
 from pathskel.analysis.channel.propagation import paper_gain_db, rayleigh_fading, traced_fading
-from pathskel.dataset.read.orientation import Orientation, unit_vectors
+from pathskel.dataset.antennas.orientation import Orientation, unit_vectors
 
 LIGHT = 299_792_458.0
 

@@ -11,7 +11,7 @@ from workspaces import make_small_workspace, run
 from pathskel.analysis.learn.limits import check_beams
 from pathskel.analysis.learn.tasks.examples import draw_tasks
 from pathskel.analysis.learn.tasks.settings import TaskSettings
-from pathskel.analysis.tracking.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
 from pathskel.dataset import PathskelError, load
 
 REALISTIC = PROFILES["realistic"]

@@ -16,11 +16,11 @@ from pathskel.analysis.learn.policy import Predicted, users_along
 from pathskel.analysis.learn.ranking import Ranking
 from pathskel.analysis.learn.settings import Training
 from pathskel.analysis.learn.users import Users
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.skeletons import Skeletons
-from pathskel.analysis.tracking.sources import PathSource
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Skeletons
+from pathskel.analysis.tracking.simulation.sources import PathSource
 from pathskel.dataset import load
 from pathskel.dataset.build.writer import write_dataset
 

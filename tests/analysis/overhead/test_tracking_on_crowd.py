@@ -14,13 +14,13 @@ from pathskel.analysis.overhead.tracking_on_crowd import (
     first_setting_within,
     track_on_crowd,
 )
-from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
 from pathskel.dataset import load
 
 

@@ -2,8 +2,8 @@ import pytest
 from canyon import write_canyon
 from short_streets import short_street
 
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
 from pathskel.dataset import load
 
 

@@ -9,11 +9,11 @@ import pytest
 from realisations import one_beam, policy_of, straight_street
 
 from pathskel.analysis import Probe, Skeletons, Sweep, Update, evaluate
-from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.realisation import draw_realisation, stride_of
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation, stride_of
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.registry import built_in
 
 STEPS = 4
 STREET = straight_street([[(20.0 + step, -35.0 - step, -90.0)] for step in range(STEPS)])

@@ -10,7 +10,7 @@ from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
 from pathskel.analysis.tracking.policies.last_beam import LastBeam
 from pathskel.analysis.tracking.policies.position import Position
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.simulator import run_policy
 
 
 def on_beams(tx, rx, gain_db=-80.0):

@@ -8,11 +8,11 @@ from realisations import one_beam, policy_of, skeletons_of, straight_street, wal
 
 from pathskel import analysis
 from pathskel.analysis import Probe, Radio, Sweep
-from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.runs import latency_s, throughput_bps
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.runs import latency_s, throughput_bps
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.registry import built_in
 from pathskel.common.errors import PathskelError
 
 REALISTIC = PROFILES["realistic"]

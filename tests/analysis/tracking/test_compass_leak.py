@@ -4,9 +4,9 @@ import numpy as np
 from realisations import policy_of
 
 from pathskel.analysis import Pilots
-from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
 
 
 def test_the_heading_does_not_give_away_the_compasss_error(street):

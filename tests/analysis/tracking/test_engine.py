@@ -12,13 +12,13 @@ from pathskel.analysis import Radio, Skeletons
 from pathskel.analysis.channel.panels import Panels
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import ends_of
-from pathskel.analysis.tracking.conditions import PROFILES, Conditions
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.realisation import draw_realisation, stride_of
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.sounder import Sounder
+from pathskel.analysis.tracking.simulation.conditions import PROFILES, Conditions
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation, stride_of
+from pathskel.analysis.tracking.simulation.sounder import Sounder
+from pathskel.analysis.tracking.study.registry import built_in
 from pathskel.dataset import AntennaArray, AntennaElement
-from pathskel.dataset.read.orientation import Orientation, in_array_frame, rotated
+from pathskel.dataset.antennas.orientation import Orientation, in_array_frame, rotated
 
 REALISTIC = PROFILES["realistic"].radio
 RADIOS = {

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from short_streets import short_street
 
-from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.handover import Handover
 from pathskel.analysis.tracking.policies.local_search import LocalSearch
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.tuning import PolicySpec
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec
+from pathskel.analysis.tracking.simulation.conditions import PROFILES, Handover
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.registry import built_in
 
 NO_ERROR = SimpleNamespace(normal=lambda mean, deviation, shape: np.zeros(shape))
 LONG_STEP_S = 10.0  # after which the filter has forgotten all

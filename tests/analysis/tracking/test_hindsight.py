@@ -3,10 +3,14 @@ import itertools
 import numpy as np
 import pytest
 
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.hindsight import best_schedules, candidate_rates, hindsight_bounds
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.scores import reference_run
+from pathskel.analysis.tracking.scoring.hindsight import (
+    best_schedules,
+    candidate_rates,
+    hindsight_bounds,
+)
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.study.registry import built_in
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from realisations import aligned_rate_bps, at_sine, straight_street
 
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.analysis.tracking.policies.lookahead import Lookahead
 from pathskel.analysis.tracking.policies.lookahead_timer import LookaheadTimer
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.tradeoff import load_splits, score_policy
+from pathskel.analysis.tracking.scoring.tradeoff import load_splits, score_policy
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.registry import built_in
 from pathskel.dataset import load
 
 # Paths that eight antennas tell apart completely.

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.segments import traced_routes
-from pathskel.analysis.tracking.tradeoff import load_splits
-from pathskel.analysis.tracking.walks import drift
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.scoring.tradeoff import load_splits
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.walks import drift, traced_routes
 from pathskel.dataset import AntennaArray, PathskelError
 
 SITE = np.array([0])

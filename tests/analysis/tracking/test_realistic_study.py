@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 from short_streets import ROUTES, short_street
 
-from pathskel.analysis.tracking.conditions import PROFILES
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.imperfections import COMPARED, LABELS, of_another_street
-from pathskel.analysis.tracking.registry import SEARCHING
-from pathskel.analysis.tracking.results import write_results
-from pathskel.analysis.tracking.study import TrackingSetup, run_tracking_study
-from pathskel.analysis.tracking.worth import worth_findings, worth_headline, worth_metrics
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.study.imperfections import COMPARED, LABELS, of_another_street
+from pathskel.analysis.tracking.study.registry import SEARCHING
+from pathskel.analysis.tracking.study.results import write_results
+from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
+from pathskel.analysis.tracking.study.worth import worth_findings, worth_headline, worth_metrics
 
 # With 30 dB less power, the links of this short street are under the highest rate.
 BASE = PROFILES["realistic"]

@@ -9,15 +9,15 @@ import pytest
 from realisations import walk_east
 
 from pathskel.analysis import Listen, Probe, Radio, Skeletons
-from pathskel.analysis.tracking.conditions import PROFILES
 from pathskel.analysis.tracking.policies.closed_loop import ClosedLoop
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.full_sweep import FullSweep
 from pathskel.analysis.tracking.policies.kalman import Kalman
 from pathskel.analysis.tracking.policies.local_search import LocalSearch
 from pathskel.analysis.tracking.policies.nr_procedure import NrProcedure
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.skeletons import blank_skeletons, put_skeletons
+from pathskel.analysis.tracking.simulation.conditions import PROFILES
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import blank_skeletons, put_skeletons
 
 REALISTIC = PROFILES["realistic"]
 STEPS = 40

@@ -1,9 +1,9 @@
-from pathskel.analysis.style import save_figures
-from pathskel.analysis.tracking import sensitivity
-from pathskel.analysis.tracking.conditions import Conditions
-from pathskel.analysis.tracking.distance import Distance
-from pathskel.analysis.tracking.figures.curves import CONDITION_LABELS, sensitivity_figure
 from pathskel.analysis.tracking.policies.skeleton_distance import SkeletonDistance
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.study import sensitivity
+from pathskel.analysis.tracking.study.figures import CONDITION_LABELS, sensitivity_figure
+from pathskel.common.figures import save_figures
 from pathskel.common.style import figure_style
 
 

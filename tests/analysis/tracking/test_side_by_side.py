@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.lookahead import _pick
-from pathskel.analysis.tracking.registry import built_in
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.registry import built_in
 
 SPECS = built_in(Distance())
 

@@ -15,14 +15,14 @@ from realisations import (
 from pathskel.analysis import Pilots, Probe, Radio, Skeletons, Sweep, Update
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.conditions import Conditions
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
 from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
 from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
 from pathskel.analysis.tracking.policies.last_beam import LastBeam
-from pathskel.analysis.tracking.realisation import ChannelRealisation, draw_realisation
-from pathskel.analysis.tracking.segments import RouteSegments
-from pathskel.analysis.tracking.simulator import run_policy
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation, draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.walks import RouteSegments
 from pathskel.dataset import Dataset, PathskelError
 
 HIDDEN = (ChannelRealisation, Channel, RouteSegments, Dataset, Propagation)

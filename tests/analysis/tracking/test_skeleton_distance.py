@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from realisations import aligned_rate_bps, at_sine, straight_street
 
-from pathskel.analysis.tracking.distance import Distance
 from pathskel.analysis.tracking.policies.skeleton_distance import (
     PilotSkeletonDistance,
     SkeletonDistance,
 )
-from pathskel.analysis.tracking.scores import reference_run
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.spatial_correlation import distance_between
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.study.scenarios import distance_between
 
 # Eight antennas cannot hear a path whose sine is off by a multiple of 1/4, so a and b are
 # orthogonal, and a skeleton is the vector of their amplitudes (in units of 1e-5, or -100 dB).

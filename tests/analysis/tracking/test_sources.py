@@ -4,7 +4,7 @@ from canyon import SPEED_OF_LIGHT
 from leafy_canyon import write_leafy_canyon
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.sources import PathSource
+from pathskel.analysis.tracking.simulation.sources import PathSource
 from pathskel.dataset import load
 
 

@@ -9,10 +9,10 @@ from realisations import straight_street
 
 from pathskel.analysis import Radio
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.conditions import Conditions, Costs
-from pathskel.analysis.tracking.runs import blank_run, throughput_bps
-from pathskel.analysis.tracking.scores import optimum_run, throughput_gain, true_scores
-from pathskel.analysis.tracking.tuning import PolicySpec, tune
+from pathskel.analysis.tracking.scoring.scores import optimum_run, throughput_gain, true_scores
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec, tune
+from pathskel.analysis.tracking.simulation.conditions import Conditions, Costs
+from pathskel.analysis.tracking.simulation.runs import blank_run, throughput_bps
 
 # The SNR of a path of 0 dB under Table I: 30 dBm, 8 × 8 antennas, 500 MHz and -174 dBm/Hz.
 ALIGNED_DB = 30 + 10 * np.log10(64) + 174 - 10 * np.log10(500e6)

@@ -7,12 +7,11 @@ import pytest
 from realisations import straight_street
 from scipy import stats
 
-from pathskel.analysis.tracking.conditions import Conditions, Costs
-from pathskel.analysis.tracking.efficiency import efficiency
-from pathskel.analysis.tracking.runs import blank_run
-from pathskel.analysis.tracking.scenarios import diff_nr
-from pathskel.analysis.tracking.scores import score
-from pathskel.analysis.tracking.tuning import allocations, choose_settings
+from pathskel.analysis.tracking.scoring.scores import efficiency, score
+from pathskel.analysis.tracking.scoring.tuning import allocations, choose_settings
+from pathskel.analysis.tracking.simulation.conditions import Conditions, Costs
+from pathskel.analysis.tracking.simulation.runs import blank_run
+from pathskel.analysis.tracking.study.scenarios import diff_nr
 from pathskel.common.intervals import ratio_interval
 
 

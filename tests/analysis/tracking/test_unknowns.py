@@ -11,11 +11,11 @@ from short_streets import plane_wave, short_street
 
 from pathskel.analysis import Pilots, Probe, Sweep, Update, evaluate
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.tracking.conditions import PROFILES, Conditions
 from pathskel.analysis.tracking.policies.every_point import EveryPoint
-from pathskel.analysis.tracking.realisation import draw_realisation
-from pathskel.analysis.tracking.simulator import run_policy
-from pathskel.analysis.tracking.tradeoff import load_splits
+from pathskel.analysis.tracking.scoring.tradeoff import load_splits
+from pathskel.analysis.tracking.simulation.conditions import PROFILES, Conditions
+from pathskel.analysis.tracking.simulation.realisation import draw_realisation
+from pathskel.analysis.tracking.simulation.simulator import run_policy
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset import load
 from pathskel.dataset.schema import POINTS

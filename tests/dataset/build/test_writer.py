@@ -8,7 +8,7 @@ from canyon import canyon_description, canyon_tables, canyon_tiles, write_canyon
 from pathskel.dataset import PathskelError, load
 from pathskel.dataset.build import writer
 from pathskel.dataset.build.description import shareable
-from pathskel.dataset.summary import summarize
+from pathskel.dataset.describe.summary import summarize
 from pathskel.dataset.verify.check import find_faults
 
 

@@ -15,6 +15,7 @@ from ruamel.yaml import YAML
 
 from pathskel.common.credit import Credit
 from pathskel.dataset import PathskelError, load
+from pathskel.dataset.describe.summary import summarize
 from pathskel.dataset.export.deepmimo import write_deepmimo
 from pathskel.dataset.publish import coverage
 from pathskel.dataset.publish.card import _literal
@@ -24,7 +25,6 @@ from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.schema import BUILDINGS
-from pathskel.dataset.summary import summarize
 
 RELEASE = Release("Streets", "1.0.0", datetime.date(2026, 1, 2))
 ODBL_URL = "https://opendatacommons.org/licenses/odbl/1-0/"

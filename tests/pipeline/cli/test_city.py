@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 from workspaces import run, set_params
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.cli.city import app
-from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import materials as materials_stage
-from pathskel.pipeline.workspace import city_names, open_city
+from pathskel.pipeline.workspace.city import city_names, open_city
+from pathskel.pipeline.workspace.presets import PRESETS
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 CENTER = ("--center", "-33.92,18.42")
 GOOD = (200, town().overpass())

@@ -12,9 +12,9 @@ from workspaces import run, set_params
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli.city import app
-from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.stages import map as map_stage
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 WINDOW = ("--center", "-33.92,18.42", "--size", "100", "--only")
 

@@ -12,7 +12,7 @@ from pathskel.analysis import evaluate
 from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
 from pathskel.dataset import PathskelError, load
 from pathskel.pipeline.cli.main import app
-from pathskel.pipeline.scaffold import write_workspace_files
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 MINE = """from pathskel.analysis import Policy, Update
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from workspaces import run
 
 from pathskel.pipeline.cli.main import app
-from pathskel.pipeline.scaffold import write_workspace_files
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 
 def commands(command, words=()):

@@ -15,8 +15,8 @@ from pathskel.pipeline.cli.publish import _current_dataset
 from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.stages import dataset as dataset_stage
 from pathskel.pipeline.stages import trace as trace_stage
-from pathskel.pipeline.workspace import open_city
-from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.raytrace.solvers.chain import ChainSolver
 
 pytestmark = pytest.mark.slow
 

@@ -13,11 +13,11 @@ from typer.testing import CliRunner
 from workspaces import BRIEF, make_small_workspace, run, run_stage, set_params, stages_until
 
 from pathskel.dataset import PathskelError, load
-from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.geometry.window import Frame
 from pathskel.pipeline.params.edit import set_city
-from pathskel.pipeline.params.sites import PlacedSite
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.params.layout import PlacedSite
+from pathskel.pipeline.workspace.city import open_city
 
 pytestmark = pytest.mark.slow
 

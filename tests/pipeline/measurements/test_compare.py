@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 from pathskel.dataset import PathskelError, load
 from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline import compare
-from pathskel.pipeline.city.layout.frame import Frame
 from pathskel.pipeline.cli.main import app
+from pathskel.pipeline.geometry.window import Frame
 
 EAST = {"site": 0, "azimuth_deg": 90}
 

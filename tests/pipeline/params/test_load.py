@@ -7,7 +7,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS, CityParams
 from pathskel.pipeline.params.load import city_params, read_document
 from pathskel.pipeline.params.render import default_params_yaml
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 CLEAN = default_params_yaml("town", "maps/town.osm", (-33.45, -70.66))
 

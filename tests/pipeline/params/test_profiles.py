@@ -10,8 +10,8 @@ from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.params.effect import departures, overridden_keys
 from pathskel.pipeline.params.load import merged_params, read_document
 from pathskel.pipeline.params.profiles import PROFILES
-from pathskel.pipeline.scaffold import write_workspace_files
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 DEFAULTS = merged_params({}, {}).model_dump()
 

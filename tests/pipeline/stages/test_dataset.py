@@ -6,11 +6,11 @@ from workspaces import run_stage, set_params
 
 from pathskel.dataset import PathskelError, channel_statistics, load
 from pathskel.dataset.verify.check import find_faults
-from pathskel.pipeline.city.sources.presets import PRESETS
 from pathskel.pipeline.stages import dataset as stage
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import scene, trace
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.presets import PRESETS
 
 
 @pytest.fixture

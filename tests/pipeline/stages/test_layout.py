@@ -15,7 +15,7 @@ from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import TABLES
 from pathskel.pipeline.stages import layout, materials
 from pathskel.pipeline.stages import map as map_stage
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 
 def table(city, name):

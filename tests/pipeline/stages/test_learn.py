@@ -11,7 +11,7 @@ from pathskel.analysis.learn import study
 from pathskel.analysis.learn.examples import split_links
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import learn
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from workspaces import make_small_workspace, set_params
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import overhead
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 
 def city_with(root, settings):

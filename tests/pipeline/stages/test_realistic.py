@@ -10,13 +10,13 @@ import pytest
 from canyon import write_canyon
 from workspaces import BRIEF, make_small_workspace, run, run_stage, set_params, stages_until
 
-from pathskel.analysis.tracking.registry import SEARCHING
+from pathskel.analysis.tracking.study.registry import SEARCHING
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
-from pathskel.pipeline.own_policy import comparison, score_own_policy
+from pathskel.pipeline.cli.own_policy import comparison, score_own_policy
 from pathskel.pipeline.params.edit import set_city
-from pathskel.pipeline.tasks import current_tasks
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.stages.tasks import current_tasks
+from pathskel.pipeline.workspace.city import open_city
 
 pytestmark = pytest.mark.slow
 

@@ -12,9 +12,9 @@ from pathskel.analysis.report import results, route_player
 from pathskel.analysis.report.index import read_card
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import channel_statistics, load
-from pathskel.pipeline.index import refresh_index
 from pathskel.pipeline.stages import report
 from pathskel.pipeline.stages.learn import WITHOUT_TENSORFLOW
+from pathskel.pipeline.workspace.index import refresh_index
 
 
 @pytest.fixture

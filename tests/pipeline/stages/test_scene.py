@@ -16,8 +16,8 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.scene import SceneParams
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import materials, scene
-from pathskel.pipeline.workspace import open_city
-from pathskel.raytrace.solvers.sionna_scene import mi, rt
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.raytrace.sionna.scene import mi, rt
 
 HOUSES = [(box(0, 0, 10, 10), 9.0, "brick"), (box(20, 0, 30, 10), 9.0, "glass")]
 

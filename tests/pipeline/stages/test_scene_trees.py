@@ -10,10 +10,10 @@ from workspaces import make_small_workspace, set_params
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import TREES
-from pathskel.pipeline.city.sources.linked import linked, unlinked
+from pathskel.pipeline.download.linked import linked, unlinked
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.stages import materials, scene
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
 
 
 @pytest.fixture

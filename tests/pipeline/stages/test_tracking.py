@@ -6,17 +6,17 @@ import pytest
 from canyon import write_canyon
 from workspaces import set_params
 
-from pathskel.analysis.tracking.conditions import PROFILES, Conditions
-from pathskel.analysis.tracking.registry import SEARCHING
+from pathskel.analysis.tracking.simulation.conditions import PROFILES, Conditions
+from pathskel.analysis.tracking.study.registry import SEARCHING
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
-from pathskel.pipeline.conditions import conditions_from
 from pathskel.pipeline.params.channel import ChannelParams
+from pathskel.pipeline.params.conditions import conditions_from
 from pathskel.pipeline.params.edit import set_city
 from pathskel.pipeline.params.tracking import TrackingParams
-from pathskel.pipeline.scaffold import write_workspace_files
 from pathskel.pipeline.stages import tracking
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.scaffold import write_workspace_files
 
 
 @pytest.fixture(scope="module")

@@ -16,9 +16,9 @@ from pathskel.pipeline.params.dotted import with_key
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.profiles import PROFILES
 from pathskel.pipeline.stages import twin as stage
-from pathskel.pipeline.twin import twin_params
-from pathskel.pipeline.twin_data import load_twin
-from pathskel.pipeline.workspace import open_city
+from pathskel.pipeline.stages.twin import twin_params
+from pathskel.pipeline.workspace.city import open_city
+from pathskel.pipeline.workspace.twin import load_twin
 
 
 def copy_of(city, root, settings):

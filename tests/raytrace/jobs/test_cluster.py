@@ -19,10 +19,10 @@ from traces import traced_tables, untraced_copy
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.jobs import cluster, run
 from pathskel.raytrace.jobs.tiles import Endpoints, SharedInputs
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.scene.plan import Prism
 
 pytestmark = pytest.mark.slow
 

@@ -19,12 +19,12 @@ from traces import traced_tables
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import LINKS, PATHS
+from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
 from pathskel.raytrace.jobs import tiles
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.store import is_whole, read_table
 from pathskel.raytrace.jobs.tiles import Endpoints
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.types import TracedPaths, TraceSettings
+from pathskel.raytrace.scene.plan import Prism
 
 
 def endpoints(*xs_m, first_id=0):

@@ -2,7 +2,7 @@ import pytest
 
 from pathskel.common.errors import ArgumentError
 from pathskel.common.foliage import foliage_loss_db
-from pathskel.raytrace.scene.foliage import foliage_loss_db_per_m, foliage_max_db
+from pathskel.raytrace.scene.materials import foliage_loss_db_per_m, foliage_max_db
 
 
 @pytest.mark.parametrize("ghz", [1, 3.6, 11, 28, 30])

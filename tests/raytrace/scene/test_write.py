@@ -15,8 +15,8 @@ from surfaces import (
     split_triangles,
 )
 
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.sionna_scene import dr, load_scene, mi
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.sionna.scene import dr, load_scene, mi
 
 
 def build(folder, *prisms):

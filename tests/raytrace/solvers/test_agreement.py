@@ -7,14 +7,14 @@ from brute_force import Oracle
 from scenes import make_scene
 from traced import geometry_of, positions_of
 
+from pathskel.raytrace.fields.types import DIFFRACTION, TraceSettings
 from pathskel.raytrace.scene.materials import Medium, make_material
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.scene.surfaces import read_surfaces
 from pathskel.raytrace.scene.write import write_scene
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import DIFFRACTION, TraceSettings
 
 BLOCKS = [
     Prism(shapely.box(0, 0, 30, 21), 18, "brick"),

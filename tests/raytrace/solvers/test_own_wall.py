@@ -7,9 +7,9 @@ from estimating import EstimatingSolver
 from scenes import make_scene
 from traced import coefficients_of, geometry_of, link_powers
 
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.types import TraceSettings
 
 SITE_M = np.array([0, -0.5, 6])
 IMAGE_M = SITE_M * (1, -1, 1)

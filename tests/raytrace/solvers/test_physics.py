@@ -6,10 +6,10 @@ import shapely
 from scenes import fresnel, make_scene
 from traced import letters_of
 
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.types import TraceSettings
 
 C_M_PER_S = 299_792_458
 WAVELENGTH_M = C_M_PER_S / 28e9

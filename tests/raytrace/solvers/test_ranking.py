@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pathskel.raytrace.fields.ranking import FoundPaths, rank_paths
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.solvers.agreement import found_in
-from pathskel.raytrace.solvers.ranking import FoundPaths, rank_paths
-from pathskel.raytrace.solvers.types import TraceSettings
 
 
 def ranked(*rows, spots_m=None, residuals=None, **settings):

@@ -9,11 +9,11 @@ from traced import geometry_of, is_scattered, letters_of, link_powers
 
 from pathskel.dataset.verify.faults import Faults
 from pathskel.dataset.verify.physics import check_paths
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.jobs.encode import decode, encode
-from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.raytrace.sionna.scene import load_scene, rt
+from pathskel.raytrace.solvers.chain import ChainSolver
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.sionna_scene import load_scene, rt
-from pathskel.raytrace.solvers.types import TraceSettings
 
 SETTINGS = TraceSettings(max_depth=3, max_paths=200, gain_floor_db=-200, polarisation="both")
 SITE_M = np.array([-30, 5.5, 6.0])

@@ -12,11 +12,11 @@ from scenes import make_scene
 from shapely.affinity import rotate, translate
 from traced import coefficients_of, geometry_of, letters_of
 
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.chain.absorption import absorbing_lengths_m
-from pathskel.raytrace.solvers.chain.scene_arrays import make_scene_arrays
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.fields.absorption import absorbing_lengths_m
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.scene.surfaces import read_surfaces
 
 C_M_PER_S = 299_792_458
 

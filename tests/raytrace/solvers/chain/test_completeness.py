@@ -8,12 +8,12 @@ from scenes import make_scene
 from shapely.affinity import rotate, translate
 from traced import geometry_of, letters_of
 
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.scene.materials import make_material
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.scene.surfaces import read_surfaces
 from pathskel.raytrace.scene.write import write_scene
 from pathskel.raytrace.solvers.open import open_solver
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
 
 EVERYTHING = {"max_paths": 1000, "gain_floor_db": -250.0}
 

@@ -9,12 +9,12 @@ from estimating import EstimatingSolver
 from scenes import make_scene
 from traced import coefficients_of, letters_of
 
+from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.scene.materials import Medium, make_material
-from pathskel.raytrace.scene.prism import Prism
+from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.write import write_scene
-from pathskel.raytrace.solvers.chain.solver import ChainSolver
+from pathskel.raytrace.solvers.chain import ChainSolver
 from pathskel.raytrace.solvers.reference import ReferenceSolver
-from pathskel.raytrace.solvers.types import TraceSettings
 
 C_M_PER_S = 299_792_458
 WAVENUMBER = 2 * np.pi * 28e9 / C_M_PER_S

@@ -11,10 +11,10 @@ from scenes import CROSSROADS, SCATTERING, XPD, foliage_db, fresnel, make_scene
 from shapely.affinity import rotate
 from traced import coefficients_of, geometry_of, is_scattered, letters_of, link_bytes, link_powers
 
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.chain import scattering
-from pathskel.raytrace.solvers.surfaces import read_surfaces
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scattering import diffuse as scattering
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.scene.surfaces import read_surfaces
 
 C_M_PER_S = 299_792_458
 APERTURE_M2 = (C_M_PER_S / 28e9) ** 2 / (4 * np.pi)

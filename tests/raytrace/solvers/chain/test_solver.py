@@ -12,13 +12,13 @@ from shapely.affinity import rotate
 from traced import letters_of, link_bytes, positions_of
 
 from pathskel.common.errors import ArgumentError, PathskelError
-from pathskel.raytrace.scene.prism import Prism
-from pathskel.raytrace.solvers.chain import parallel
-from pathskel.raytrace.solvers.chain import solver as chain
-from pathskel.raytrace.solvers.chain.query import BLOCK_RADIUS_M, MARGIN_DB, make_query
-from pathskel.raytrace.solvers.chain.solver import ChainSolver
-from pathskel.raytrace.solvers.chain.top_paths import close
-from pathskel.raytrace.solvers.types import TraceSettings
+from pathskel.raytrace.beams import parallel
+from pathskel.raytrace.fields.query import BLOCK_RADIUS_M, MARGIN_DB, make_query
+from pathskel.raytrace.fields.top_paths import close
+from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.scene.plan import Prism
+from pathskel.raytrace.solvers import chain
+from pathskel.raytrace.solvers.chain import ChainSolver
 
 SITE_M = np.array([0.0, 0.0, 6.0])
 
@@ -253,7 +253,7 @@ def test_a_mesh_from_elsewhere_is_refused(tmp_path):
 
 
 def test_sionnas_kernel_is_compiled_once_wherever_its_inputs_lie_in_memory(street):
-    from pathskel.raytrace.solvers.sionna_scene import dr
+    from pathskel.raytrace.sionna.scene import dr
 
     solver, kernels = ChainSolver(street, TraceSettings()), []
     for count in range(20, 30):

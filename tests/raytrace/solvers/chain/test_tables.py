@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import modfresnelm
 
-from pathskel.raytrace.solvers.chain.scene_records import Slab
-from pathskel.raytrace.solvers.chain.tables import COSINE_BINS, slab_bounds, transition_table
+from pathskel.raytrace.compiled.tables import COSINE_BINS, slab_bounds, transition_table
+from pathskel.raytrace.geometry.scene_records import Slab
 
 
 def transfer_matrix_amplitudes(permittivity, phase, cosine):

@@ -1,1 +1,0 @@
-"""The figures of the tracking analyses. Each function returns one, unsaved."""

@@ -1,0 +1,127 @@
+"""Everything but the dataset that decides a policy's score, and the two named settings."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pathskel.analysis.channel import defaults
+from pathskel.analysis.channel.propagation import Propagation
+from pathskel.analysis.channel.radio import Radio, is_linear
+from pathskel.common.arrays import Floats, Ints
+from pathskel.dataset.antennas.element import AntennaElement
+
+MEASUREMENT_ERROR_DB = 2.0
+# The layer 3 filter of TS 38.331, 5.5.3.2, at its default coefficient, halves the past so often.
+_FILTER_HALF_LIFE_S = 0.2
+_UNHEARD_DB = -180.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Handover:
+    """A user goes to a site that has led its own by the hysteresis for the time to trigger."""
+
+    hysteresis_db: float = defaults.HYSTERESIS_DB
+    time_to_trigger_s: float = defaults.TIME_TO_TRIGGER_S
+
+    def serving(self, gain_db: Floats, step_s: float, rng: np.random.Generator) -> Ints:
+        """The serving site (S,), from every site's gain (S, sites).
+
+        A gain is NaN where the link was not traced. Nothing is known there, so the user leaves.
+        """
+        error_db = rng.normal(0, MEASUREMENT_ERROR_DB, gain_db.shape[::-1]).T
+        measured_db = np.fmax(gain_db, _UNHEARD_DB) + error_db
+        kept = 0.5 ** (step_s / _FILTER_HALF_LIFE_S)
+        wait = math.ceil(round(self.time_to_trigger_s / step_s, 6))
+        known_db, ahead_for = np.full(gain_db.shape[1], -np.inf), np.zeros(gain_db.shape[1], int)
+        serving, site = np.empty(len(gain_db), np.int64), -1
+        for step, untraced in enumerate(np.isnan(gain_db)):
+            # The filter starts from a site's first measurement.
+            past_db = np.where(np.isinf(known_db), measured_db[step], known_db)
+            known_db = np.where(untraced, -np.inf, kept * past_db + (1 - kept) * measured_db[step])
+            if site < 0 or untraced[site]:
+                site = int(known_db.argmax())
+            ahead_for = (ahead_for + 1) * (known_db > known_db[site] + self.hysteresis_db)
+            if ahead_for.max() > wait:
+                site = int(np.where(ahead_for > wait, known_db, -np.inf).argmax())
+                ahead_for[:] = 0
+            serving[step] = site
+        return serving
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """Air times and powers. Each step stands for one interval, which pays for all done in it."""
+
+    interval_s: float = defaults.INTERVAL_S
+    pilot_s: float = defaults.PILOT_S
+    ssb_period_s: float = defaults.SSB_PERIOD_S
+    message_s: float = defaults.MESSAGE_S
+    control_rate_bps: float = defaults.CONTROL_RATE_BPS
+    bits_per_path: int = defaults.BITS_PER_PATH
+    bits_per_report: int = defaults.BITS_PER_REPORT
+    bits_per_position: int = defaults.BITS_PER_POSITION
+    site_power_w: float = defaults.SITE_POWER_W
+    user_power_w: float = defaults.USER_POWER_W
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """The defaults are the paper's setting."""
+
+    radio: Radio = field(default_factory=Radio)
+    propagation: Propagation = field(default_factory=Propagation)
+    costs: Costs = field(default_factory=Costs)
+    noise_seed: int = defaults.SEED
+    position_error_m: float = defaults.POSITION_ERROR_M
+    compass_error_deg: float = 0.0
+    handover: Handover | None = None
+    """None: the sites that the layout gave the routes."""
+    skeleton_size: int | None = None
+    """None: the dataset's."""
+    grid_stride: int = 1
+    """The database keeps every so many rows and columns of the dataset's grid."""
+
+    @property
+    def realistic(self) -> bool:
+        """Whether the paper's study does not apply: it has linear arrays and a step a point."""
+        return not is_linear(self.radio) or self.propagation.step_s is not None
+
+    @property
+    def interval_s(self) -> float:
+        """The air time of a step."""
+        return self.propagation.step_s or self.costs.interval_s
+
+    def for_papers_study(self) -> "Conditions":
+        """These, or if they are realistic, the paper's own with the same seeds."""
+        if not self.realistic:
+            return self
+        propagation = Propagation(seed=self.propagation.seed)
+        return Conditions(propagation=propagation, noise_seed=self.noise_seed)
+
+
+PROFILES = {
+    "paper": Conditions(),
+    "realistic": Conditions(
+        radio=Radio(
+            tx_rows=8,
+            tx_element=AntennaElement(polarisation="cross"),
+            rx_antennas=2,
+            rx_rows=2,
+            rx_element=AntennaElement(polarisation="VH", beamwidth_deg=90, gain_dbi=5),
+            rx_panels=2,
+            tx_power_dbm=23,
+            noise_dbm_per_hz=-164,
+            pilot_gain_db=20,
+            max_bits_per_s_per_hz=7.4,
+        ),
+        propagation=Propagation(
+            fading="traced", step_s=0.1, body_loss_db=30, turn_deg_per_s=30, sway_deg=15
+        ),
+        costs=Costs(pilot_s=8.92e-6),
+        position_error_m=3,
+        compass_error_deg=20,
+        handover=Handover(),
+    ),
+}
+"""What the profiles of params.yaml come to. docs/radios.md has the sources."""

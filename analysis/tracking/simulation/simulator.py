@@ -1,0 +1,329 @@
+"""Runs a policy along routes: answers its requests, counts what they cost, and sends the data."""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pathskel.analysis.channel.panels import single
+from pathskel.analysis.tracking.simulation.account import Account, StoredPaths, opened, watched_view
+from pathskel.analysis.tracking.simulation.database import GridDatabase
+from pathskel.analysis.tracking.simulation.pilots import NoiseStreams, offer, send
+from pathskel.analysis.tracking.simulation.policy import (
+    Listen,
+    Pilots,
+    Policy,
+    Probe,
+    Sweep,
+    Update,
+    View,
+)
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.runs import Run, blank_run, bursts_at, listening_s
+from pathskel.analysis.tracking.simulation.skeletons import (
+    Skeletons,
+    blank_skeletons,
+    columns_of,
+    put_skeletons,
+    unchecked_skeletons,
+)
+from pathskel.analysis.tracking.simulation.sounder import Directions, Sounder
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
+from pathskel.common.errors import PathskelError
+
+_Counts = tuple[Ints, Ints]
+"""Each user's pilots and reports at a step."""
+
+
+def run_policy(
+    policy: Policy,
+    realisation: ChannelRealisation,
+    *,
+    oracle: bool = False,
+    database_at: Callable[[int], GridDatabase] | None = None,
+    most_updates: float = np.inf,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> Run:
+    """Run a new policy object along all the route segments at once.
+
+    With `oracle`, it is shown the exact skeleton of the current point. `database_at` gives the
+    database at each step, in place of the complete one. The run breaks off once it has more than
+    `most_updates`. `advance` is told of each step, with its number of users.
+    """
+    segments = realisation.segments
+    simulator = _LinkSimulator(realisation, type(policy).__name__)
+    for step in range(segments.active.shape[1]):
+        # Copies, because a slice would lead back to the whole route through its `base`.
+        view = View(
+            step=step,
+            x_m=realisation.reported_m[:, step, 0].copy(),
+            y_m=realisation.reported_m[:, step, 1].copy(),
+            heading_deg=realisation.sensed_deg[:, step, 0].copy(),
+            site_id=segments.site_id.copy(),
+            site_x_m=segments.site_x_m.copy(),
+            site_y_m=segments.site_y_m.copy(),
+            boresight_deg=segments.boresight_deg.copy(),
+            held=simulator.held[:],
+            database=database_at(step) if database_at else realisation.database,
+            radio=realisation.radio,
+            exact=realisation.exact[:, step] if oracle else None,
+            step_s=realisation.step_s,
+            device_deg=realisation.sensed_deg[:, step, 1:].copy(),
+            site_tilt_deg=segments.site_tilt_deg.copy(),
+            site_above_m=segments.site_z_m - segments.z_m[:, step],
+            bursts=bursts_at(step, realisation.step_s, realisation.conditions),
+            bursts_are_free=realisation.conditions.realistic,
+        )
+        simulator.serve(view, policy.step(watched_view(view, simulator.account)))
+        advance(int(segments.active[:, step].sum()))
+        if (most_updates := most_updates - simulator.run.updates[:, step].sum()) < 0:
+            break
+    run = simulator.run
+    sent = {
+        "every_step": segments.active,
+        "with_updates": run.updates > 0,
+        "never": np.zeros_like(segments.active),
+    }
+    run.positions[:] = (run.positions & segments.active) | sent[policy.position_messages]
+    return replace(run, rate_bps=realisation.radio.rate_bps(run.power))
+
+
+class _LinkSimulator:
+    """The side of the link that no policy sees."""
+
+    def __init__(self, realisation: ChannelRealisation, policy_name: str) -> None:
+        self.realisation = realisation
+        self.policy_name = policy_name
+        self.users = len(realisation.segments.site_id)
+        self.size = realisation.database.skeleton_size
+        self.sounder = Sounder(realisation)
+        self.pilot_amplitude = realisation.radio.pilot_snr(self.size) ** 0.5
+        self.run = blank_run(realisation.segments.active.shape)
+        self.held = blank_skeletons(
+            self.users, self.size, zeniths=realisation.exact.aod_zenith_deg is not None
+        )
+        self.response = np.zeros((self.users, self.size), np.complex64)
+        self.received = np.zeros_like(self.response)
+        self.sounded = np.zeros(self.users, bool)
+        self.data = np.zeros((self.users, 4), np.float32)
+        """As `offer` takes it."""
+        self.step = 0
+        self.account = Account(self.users)
+        self.stored = StoredPaths(realisation.database)
+        self.unheard = np.zeros(self.users, int)
+        """The step's bursts that each user may still listen to."""
+
+    def serve(self, view: View, requests: object) -> None:
+        """Answer one step's requests, then send data along the strongest pilot."""
+        if not isinstance(requests, Generator):
+            raise self._misuse("it must `yield` its requests, as in `yield Update(view.skeleton)`")
+        self.step = step = view.step
+        self.unheard[:] = view.bursts
+        self.sounded[:], self.data[:] = False, (-1, 0, np.nan, np.nan)
+        reply: Complexes | None = None
+        while True:
+            try:
+                request = requests.send(reply)
+            except StopIteration as stop:
+                if stop.value is not None:
+                    raise self._misuse("it returned a value; `yield` each request") from None
+                break
+            reply = self._answer(request, view)
+        self._sound(self._chosen(self.data[:, 0] < 0))  # those who had no probe
+        if (rows := self.sounded.nonzero()[0]).size:
+            self._offer(rows, self.held[rows], self.response.take(rows, 0), self.received)
+        run = self.run
+        followed = run.power, run.tx_beam_azimuth_deg, run.rx_beam_azimuth_deg
+        for column, values in zip(followed, self.data.T[1:], strict=True):
+            column[:, step] = values
+        run.positions[:, step] |= self.account.looked_up
+        self.account.next_step(run.updates[:, step] > 0)
+
+    def _answer(self, request: object, view: View) -> Complexes | None:
+        match request:
+            case Update():
+                chosen = self._chosen(request.where)
+                self._update(opened(request.skeletons, chosen), chosen)
+                return None
+            case Pilots():
+                chosen = self._chosen(request.where)
+                self._sound(chosen)
+                return self.received * chosen[:, None]
+            case Sweep():
+                return self._sweep(request, self._chosen(request.where))
+            case Probe():
+                chosen = self._chosen(request.where)
+                return self._probe(opened(request.beams, chosen), chosen)
+            case Listen():
+                return self._listen(request, view, self._chosen(request.where))
+        kind = "Skeletons" if isinstance(request, Skeletons) else type(request).__name__
+        raise self._misuse(f"it yielded a {kind}; yield Update, Pilots, Probe, Sweep or Listen")
+
+    def _chosen(self, where: Bools | bool) -> Bools:
+        mask = np.asarray(where)
+        if mask.shape not in ((), (self.users,)):
+            raise self._misuse(
+                f"`where` has the shape {mask.shape}; give one bool, or one for each of the "
+                f"{self.users} users"
+            )
+        chosen: Bools = mask & self.realisation.segments.active[:, self.step]
+        return chosen
+
+    def _check(self, request: str, skeletons: Skeletons, most: float = np.inf) -> None:
+        shapes = {np.shape(column) for column in columns_of(skeletons)}
+        shape = min(shapes)
+        if len(shapes) > 1 or shape[:-1] != (self.users,) or shape[-1] > most:
+            raise self._misuse(
+                f"{request} got arrays of shape {' and '.join(map(str, sorted(shapes)))}; give "
+                f"each the shape ({self.users} users, {f'at most {most} ' * (most < np.inf)}paths)"
+            )
+
+    def _update(self, skeletons: Skeletons, chosen: Bools) -> None:
+        self._check("Update", skeletons, self.size)
+        if (rows := chosen.nonzero()[0]).size:
+            sent = _rows_of(skeletons, rows)
+            put_skeletons(self.held, rows, sent)
+            self.sounded[rows] = False
+            self.run.updates[:, self.step] += chosen
+            self.run.sent_paths[:, self.step][rows] += sent.valid.sum(axis=1)
+            self.stored.send(rows, sent)
+            self._pay_for_position(rows)
+
+    def _sound(self, chosen: Bools) -> None:
+        if (rows := (chosen & ~self.sounded).nonzero()[0]).size:
+            valid = (held := self.held[rows]).valid
+            self._pay_for_zeniths(rows, valid, held.aod_zenith_deg)
+            self.response[rows] = response = self.sounder.paired(rows, self.step, held, valid)
+            noise = self.realisation.pilot_noise[:, self.step].take(rows, 0)
+            self._send(rows, valid, response, noise, self.received)
+            self.sounded[rows] = True
+
+    def _probe(self, beams: Skeletons, chosen: Bools) -> Complexes:
+        self._check("Probe", beams)
+        received = np.zeros(beams.gain_db.shape, np.complex64)
+        if (rows := chosen.nonzero()[0]).size:
+            valid = (beams := _rows_of(beams, rows)).valid
+            self._pay_for_beams(rows, valid, beams)
+            response = self.sounder.paired(rows, self.step, beams, valid)
+            self._send(rows, valid, response, self._noise.take(rows, valid), received)
+            self._offer(rows, beams, response, received)
+        return received
+
+    def _sweep(self, sweep: Sweep, chosen: Bools) -> Complexes:
+        aod_deg, aoa_deg = np.asarray(sweep.aod_azimuth_deg), np.asarray(sweep.aoa_azimuth_deg)
+        if aod_deg.shape[:-1] != (self.users,) or aoa_deg.shape[:-1] != (self.users,):
+            raise self._misuse(
+                f"Sweep got azimuths of shape {aod_deg.shape} and {aoa_deg.shape}; give each as "
+                f"({self.users} users, beams)"
+            )
+        antennas = (self.realisation.radio.tx_antennas, self.realisation.radio.rx_antennas)
+        used = (sweep.tx_antennas or antennas[0], sweep.rx_antennas or antennas[1])
+        if used[0] > antennas[0] or used[1] > antennas[1]:
+            raise self._misuse(f"Sweep asks for {used} antennas; the arrays have {antennas}")
+        rows = np.flatnonzero(chosen)
+        tx = _directions(rows, aod_deg, sweep.aod_zenith_deg)
+        rx = _directions(rows, aoa_deg, sweep.aoa_zenith_deg)
+        valid = np.isfinite(tx[0]) & np.isfinite(rx[0]).any(axis=1, keepdims=True)
+        self._pay_for_position(rows[valid.any(axis=1)])
+        self._pay_for_zeniths(rows, valid, tx[1])
+        self._pay_for_paths(rows, self.size * (self._owing(rows) & valid.any(axis=1)))
+        return self._swept(rows, tx, rx, used, self._costs)
+
+    def _listen(self, listen: Listen, view: View, chosen: Bools) -> Complexes:
+        if (shape := np.shape(listen.aoa_azimuth_deg))[:-1] != (self.users,):
+            raise self._misuse(
+                f"Listen got azimuths of shape {shape}; give them as ({self.users} users, bursts)"
+            )
+        rows, radio = np.flatnonzero(chosen), view.radio
+        rx = _directions(rows, listen.aoa_azimuth_deg, listen.aoa_zenith_deg)
+        self.unheard[rows] -= (bursts := np.isfinite(rx[0]).sum(axis=1))
+        if self.unheard.min() < 0:
+            raise self._misuse(
+                f"it listens to {view.bursts - self.unheard.min()} bursts at a step that has "
+                f"{view.bursts}; keep to `view.bursts`"
+            )
+        each_s = listening_s(self.realisation.conditions, view.step_s)
+        self.run.listening_s[rows, self.step] += bursts * each_s
+        tx, uncounted = _directions(rows, *view.ssb_beams_deg()), np.zeros_like(self._costs)
+        return self._swept(rows, tx, rx, (radio.tx_antennas, radio.rx_antennas), tuple(uncounted))
+
+    def _swept(
+        self, rows: Ints, tx: Directions, rx: Directions, used: tuple[int, int], costs: _Counts
+    ) -> Complexes:
+        received = np.zeros((self.users, tx[0].shape[1], rx[0].shape[1]), np.complex64)
+        if not rows.size * received.size:
+            return received
+        valid = (np.isfinite(tx[0])[:, :, None] & np.isfinite(rx[0])[:, None]).reshape(
+            len(rows), -1
+        )
+        response = self.sounder.swept(rows, self.step, tx, rx, used).reshape(valid.shape)
+        noise = self._noise.take(rows, valid)
+        flat = received.reshape(self.users, -1)
+        send(rows, valid, response, self.pilot_amplitude, noise, flat, *costs)
+        return received
+
+    def _pay_for_beams(self, rows: Ints, valid: Bools, beams: Skeletons) -> None:
+        """The messages without which the two ends could not both know a probe's beams."""
+        if self.account.position_read.any():
+            self._pay_for_position(rows[valid.any(axis=1)])
+        self._pay_for_zeniths(rows, valid, beams.aod_zenith_deg)
+        if not self.account.has_read:
+            return
+        paths = self.stored.unsent(rows, beams)
+        if (owing := self._owing(rows) & (paths == 0)).any():
+            held = beams.aoa_azimuth_deg[..., None] == self.held.aoa_azimuth_deg[rows, None]
+            paths += self.size * (owing & (valid & ~held.any(axis=-1)).any(axis=1))
+        self._pay_for_paths(rows, paths)
+
+    def _owing(self, rows: Ints) -> Bools:
+        return np.asarray(self.account.owing[rows] & (self.run.updates[rows, self.step] == 0))
+
+    def _pay_for_paths(self, rows: Ints, paths: Ints) -> None:
+        """An update for each L, which leaves the held skeleton as it is."""
+        self.run.updates[rows, self.step] += -(-paths // self.size)
+        self.run.sent_paths[rows, self.step] += paths
+
+    def _pay_for_position(self, rows: Ints) -> None:
+        """These users' beams are being steered, perhaps by a position that was read."""
+        self.run.positions[rows, self.step] |= self.account.position_read[rows]
+        self.account.position_read[rows] = False
+
+    def _pay_for_zeniths(self, rows: Ints, valid: Bools, zenith_deg: Floats | None) -> None:
+        """A site's panel takes any that is missing from the reported position."""
+        if not self.sounder.ends[0].level:
+            missing = valid if zenith_deg is None else valid & np.isnan(zenith_deg)
+            if missing.any():
+                self.run.positions[rows, self.step] |= missing.any(axis=1)
+
+    @property
+    def _costs(self) -> _Counts:
+        return self.run.pilots[:, self.step], self.run.reports[:, self.step]
+
+    @cached_property
+    def _noise(self) -> NoiseStreams:
+        return NoiseStreams(self.realisation)
+
+    def _send(
+        self, rows: Ints, sent: Bools, response: Complexes, noise: Complexes, received: Complexes
+    ) -> None:
+        send(rows, sent, response, self.pilot_amplitude, noise, received, *self._costs)
+
+    def _offer(
+        self, rows: Ints, beams: Skeletons, response: Complexes, received: Complexes
+    ) -> None:
+        offer(rows, beams.aod_azimuth_deg, beams.aoa_azimuth_deg, response, received, self.data)
+
+    def _misuse(self, problem: str) -> PathskelError:
+        return PathskelError(f"{self.policy_name}.step: {problem} (see docs/policies.md)")
+
+
+def _directions(rows: Ints, azimuth_deg: Floats, zenith_deg: Floats | None) -> Directions:
+    return np.asarray(azimuth_deg)[rows], None if zenith_deg is None else np.asarray(zenith_deg)[
+        rows
+    ]
+
+
+def _rows_of(skeletons: Skeletons, rows: Ints) -> Skeletons:
+    """A policy's columns may be any kind of array."""
+    return unchecked_skeletons([single(column).take(rows, 0) for column in columns_of(skeletons)])

@@ -1,0 +1,180 @@
+"""The figures of the policies' scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, NullLocator
+
+from pathskel.analysis.tracking.study.registry import SEARCHING, STYLES
+from pathskel.common.colours import GREY
+from pathskel.common.style import PAGE_IN
+
+RATE_LABEL = "Rate, % of updating at every point"
+CONDITION_LABELS = {
+    "position_error_m": "Position error (m)",
+    "blockers_per_m2": "Blockers per m²",
+    "antennas": "Antennas at each end",
+    "skeleton_size": "Paths in a skeleton",
+    "grid_spacing_m": "Grid spacing (m)",
+    "gain_model": "Gain model",
+    "fading": "Fading",
+    "distance_norm": "Norm of the distance",
+}
+
+
+def tradeoff_figure(tradeoff: pd.DataFrame, policies: Sequence[str]) -> Figure:
+    """The rate and the share of dropped points on test routes, with 95% intervals."""
+    figure = Figure(figsize=(PAGE_IN, 3.1))
+    rate_axes, drop_axes = figure.subplots(1, 2)
+    test = tradeoff[tradeoff["split"] == "test"]
+    for axes, column in ((rate_axes, "rate_ratio"), (drop_axes, "drop_share")):
+        for policy in policies:
+            rows = test[test["policy"] == policy].sort_values("updates_per_route")
+            _curve(axes, rows["updates_per_route"], rows, column, policy)
+        shown = test.loc[test["policy"].isin(policies), "updates_per_route"]
+        _updates_axis(axes, max(shown.min(), 1), max(shown.max(), 2))
+    rate_axes.axhline(99, color=GREY, linewidth=0.6)
+    rate_axes.set_ylabel(RATE_LABEL)
+    _stretch_near_100(rate_axes)
+    drop_axes.set_ylabel("Points under 80% of that rate (%)")
+    drop_axes.set_ylim(bottom=0)
+    _legend_above(figure, rate_axes)
+    return figure
+
+
+def efficiency_figure(rows: pd.DataFrame) -> Figure:
+    """Bars for the rows of the efficiency table, which are indexed by policy."""
+    panels = {
+        "pilots": ("Pilots", 1.0),
+        "signalling_bits": ("Signalling\n(bit)", 1.0),
+        "latency_s": ("Latency\n(ms)", 1e3),
+        "energy_j": ("Energy\n(mJ)", 1e3),
+        "throughput_bps": ("Throughput\n(Gbit/s)", 1e-9),
+    }
+    figure = Figure(figsize=(PAGE_IN, 2.6))
+    styles = [STYLES[policy] for policy in rows.index]
+    for axes, column in zip(figure.subplots(1, len(panels), sharey=True), panels, strict=True):
+        label, scale = panels[column]
+        values = rows[column] * scale
+        bars = axes.barh(
+            [style.label for style in styles], values, color=[at.colour for at in styles]
+        )
+        axes.bar_label(bars, fmt="%.3g", padding=2, size=7)
+        axes.set(xlim=(0, 1.45 * values.max() or 1), xticks=[], title=label)
+        axes.spines["bottom"].set_visible(False)
+        axes.tick_params(length=0)
+        axes.grid(visible=False)
+    axes.invert_yaxis()
+    return figure
+
+
+def sensitivity_figure(sweeps: pd.DataFrame) -> Figure:
+    """A panel for each varied condition, from the rows of one budget."""
+    figure = Figure(figsize=(PAGE_IN, 4.4))
+    panels = figure.subplots(2, len(CONDITION_LABELS) // 2, sharey=True).ravel()
+    for axes, (sweep, label) in zip(panels, CONDITION_LABELS.items(), strict=True):
+        for policy, rows in sweeps[sweeps["sweep"] == sweep].groupby("policy", sort=False):
+            values = pd.to_numeric(rows["value"], errors="coerce")
+            _curve(
+                axes,
+                rows["value"] if values.isna().any() else values,
+                rows,
+                "rate_ratio",
+                str(policy),
+            )
+        axes.set_xlabel(label)
+        axes.margins(x=0.15)
+        _stretch_near_100(axes)
+    figure.supylabel(RATE_LABEL, size=8)
+    _legend_above(figure, panels[0])
+    return figure
+
+
+def _curve(axes: Axes, x: "pd.Series[float]", rows: pd.DataFrame, column: str, policy: str) -> None:
+    style = STYLES[policy]
+    mean, half = 100 * rows[column], 100 * rows[f"{column}_ci95"]
+    axes.plot(
+        x, mean, color=style.colour, marker=style.marker, linestyle=style.line, label=style.label
+    )
+    axes.fill_between(x, mean - half, mean + half, color=style.colour, alpha=0.13, linewidth=0)
+
+
+def _stretch_near_100(axes: Axes) -> None:
+    """The last per cent is where good policies differ, and a linear axis would hide it."""
+    axes.set_yscale(
+        "function", functions=(lambda at: np.arcsinh(at - 100), lambda at: 100 + np.sinh(at))
+    )
+    axes.yaxis.set_major_locator(FixedLocator([0, 60, 80, 90, 95, 98, 99, 99.5, 100, 101, 105]))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.autoscale(axis="y")
+
+
+def _updates_axis(axes: Axes, fewest: float, most: float) -> None:
+    ticks = (1, 2, 4, 6, 10, 14, 25, 50, 100, 200, 500, 1000)
+    axes.set(xscale="log", xlabel="Updates per route")
+    axes.set_xticks(ticks, [str(tick) for tick in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(fewest / 1.1, most * 1.1)
+
+
+def _legend_above(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = len(labels) if len(labels) <= 4 else 3
+    figure.legend(handles, labels, loc="outside upper center", ncols=max(columns, 1))
+
+
+_COMPARED = (
+    *SEARCHING,
+    *("closed_loop_8", "every_point", "every_point_database", "lookahead"),
+)
+_PANELS = {
+    "optimum_ratio": ("Share of the\noptimum (%)", 100, "{:.1f}"),
+    "optimum_ratio_nlos": ("The same without\nline of sight (%)", 100, "{:.1f}"),
+    "throughput_bps": ("Throughput\n(Gbit/s)", 1e-9, "{:.2f}"),
+    "rate_p5_bps": ("Fifth percentile\n(Mbit/s)", 1e-6, "{:,.1f}"),
+    "pilots_per_point": ("Pilots\na step", 1, "{:.1f}"),
+}
+
+
+def optimum_figure(rows: pd.DataFrame) -> Figure:
+    """Bars for the test rows of the trade-off table, which are indexed by policy."""
+    rows = rows[rows.index.isin(_COMPARED)].sort_values("throughput_bps")
+    figure, styles = Figure(figsize=(PAGE_IN, 2.9)), [STYLES[policy] for policy in rows.index]
+    for axes, column in zip(figure.subplots(1, len(_PANELS), sharey=True), _PANELS, strict=True):
+        title, scale, form = _PANELS[column]
+        values = rows[column].fillna(0) * scale
+        half = rows.reindex(columns=[f"{column}_ci95"]).iloc[:, 0].fillna(0) * scale
+        bars = axes.barh(
+            [style.label for style in styles],
+            values,
+            xerr=half,
+            color=[style.colour for style in styles],
+            error_kw={"linewidth": 0.7},
+        )
+        labels = ["n/a" if np.isnan(at) else form.format(at * scale) for at in rows[column]]
+        axes.bar_label(bars, labels, padding=2, size=7)
+        axes.set(xlim=(0, 1.45 * (values + half).max() or 1), xticks=[], title=title)
+        axes.spines["bottom"].set_visible(False)
+        axes.tick_params(length=0)
+        axes.grid(visible=False)
+    return figure
+
+
+def route_figure(steps: pd.DataFrame, step_m: float) -> Figure:
+    """The rate along one scenario, from its rows of `scenario_steps`."""
+    figure = Figure(figsize=(PAGE_IN, 2.6))
+    axes = figure.subplots()
+    for policy in ("lookahead", "nr_procedure", "closed_loop", "optimum"):
+        if len(rows := steps[steps["policy"] == policy]):
+            rate_bps = rows["rate_bps"].groupby((rows["step"] * step_m).round()).mean()
+            style = STYLES[policy]
+            axes.plot(rate_bps / 1e9, color=style.colour, ls=style.line, lw=1, label=style.label)
+    first = steps[steps["policy"] == "optimum"]
+    for step in first["step"][first["site_id"].diff().fillna(0) != 0]:
+        axes.axvline(step * step_m, color=GREY, linestyle=":", linewidth=0.9)
+    axes.set(xlabel="Along the route (m)", ylabel="Rate (Gbit/s)", ylim=(0, None))
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure

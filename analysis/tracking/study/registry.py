@@ -1,0 +1,161 @@
+"""Every built-in policy under its name in the results, with how it is drawn and what it may see.
+
+To add one, write its class in a file of `policies/` and give it a row of `_BUILT_IN`. It is then
+scored and listed in the tables. With more than one setting, it is also tuned, and if for budgets of
+updates, drawn in the figure of baselines.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pathskel.analysis.tracking.policies.closed_loop import ClosedLoop
+from pathskel.analysis.tracking.policies.every_point import EveryPoint
+from pathskel.analysis.tracking.policies.exhaustive import Exhaustive
+from pathskel.analysis.tracking.policies.fixed_distance import FixedDistance
+from pathskel.analysis.tracking.policies.full_sweep import FullSweep
+from pathskel.analysis.tracking.policies.hierarchical import Hierarchical
+from pathskel.analysis.tracking.policies.kalman import Kalman
+from pathskel.analysis.tracking.policies.last_beam import LastBeam
+from pathskel.analysis.tracking.policies.local_search import LocalSearch
+from pathskel.analysis.tracking.policies.lookahead import Lookahead
+from pathskel.analysis.tracking.policies.lookahead_timer import LookaheadTimer
+from pathskel.analysis.tracking.policies.nr_procedure import NrProcedure
+from pathskel.analysis.tracking.policies.position import Position
+from pathskel.analysis.tracking.policies.skeleton_distance import (
+    PilotSkeletonDistance,
+    SkeletonDistance,
+)
+from pathskel.analysis.tracking.scoring.tuning import PolicySpec
+from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.policy import Policy
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+
+
+class Style(NamedTuple):
+    """A policy's label, and its line. Markers keep lines apart in black and white."""
+
+    label: str
+    colour: str
+    marker: str = "o"
+    line: str = "-"
+
+
+class _Row(NamedTuple):
+    """`oracle` grants the exact skeleton, and `settings` stands in for the class's own.
+
+    `realistic` has the settings of the realistic study. They are few, as its runs are long, and
+    were picked on training routes. A study leaves out a policy that has none for it.
+    """
+
+    policy: type[Policy]
+    style: Style
+    oracle: bool = False
+    settings: tuple[float, ...] | None = None
+    realistic: tuple[float, ...] = ()
+    most_pilots: float | None = None
+
+
+# Only the paper's own policies get the exact skeleton.
+_BUILT_IN = {
+    "every_point": _Row(EveryPoint, Style("Every point", BLACK, "*"), oracle=True, realistic=(0,)),
+    "fixed_distance": _Row(
+        FixedDistance,
+        Style("Fixed distance", VERMILION, "s"),
+        oracle=True,
+        realistic=(4, 10, 24, 1e4),
+    ),
+    "skeleton_distance": _Row(
+        SkeletonDistance, Style("Algorithm 1", GREEN, "^"), oracle=True, realistic=(1.2, 2, 5, 1e9)
+    ),
+    "skeleton_distance_pilots": _Row(
+        PilotSkeletonDistance, Style("Algorithm 1, from pilots", ORANGE, "P", "--"), oracle=True
+    ),
+    "skeleton_distance_database": _Row(
+        SkeletonDistance, Style("Algorithm 1, from the database", SKY, "v", "--")
+    ),
+    "every_point_database": _Row(
+        EveryPoint, Style("Every point, from the database", GREY, "*"), realistic=(0,)
+    ),
+    "lookahead": _Row(Lookahead, Style("Lookahead", BLUE), realistic=(0.3, 1.1, 3, 6, 15, 40, 1e9)),
+    "lookahead_timer": _Row(LookaheadTimer, Style("Lookahead on a timer", PURPLE, "d", "--")),
+    "exhaustive": _Row(Exhaustive, Style("Exhaustive sweep", ORANGE, "s")),
+    "exhaustive_every_point": _Row(
+        Exhaustive, Style("Exhaustive sweep at every point", ORANGE, "*"), settings=(0,)
+    ),
+    "hierarchical": _Row(Hierarchical, Style("Hierarchical search", PURPLE, "v")),
+    "last_beam": _Row(LastBeam, Style("Around the last beam", SKY, "D")),
+    "position": _Row(Position, Style("Pointing by position", GREY, "x")),
+    "closed_loop": _Row(
+        ClosedLoop, Style("Closed loop", PURPLE, "P"), realistic=(12, 15, 18), most_pilots=12
+    ),
+    "closed_loop_8": _Row(
+        ClosedLoop,
+        Style("Closed loop, 8 pilots", PURPLE, "X"),
+        settings=(6.5,),
+        realistic=(7.5, 10),
+        most_pilots=8,
+    ),
+    "local_search": _Row(
+        LocalSearch, Style("Local search", SKY, "D"), realistic=(12, 15, 18), most_pilots=12
+    ),
+    "nr_procedure": _Row(
+        NrProcedure, Style("NR procedure", ORANGE, "h"), realistic=(1,), most_pilots=math.inf
+    ),
+    "kalman": _Row(
+        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(0, 1.5), most_pilots=math.inf
+    ),
+    "full_sweep": _Row(
+        FullSweep, Style("Full sweep", VERMILION, ">"), realistic=(6,), most_pilots=math.inf
+    ),
+}
+STYLES = {name: row.style for name, row in _BUILT_IN.items()} | {
+    # These are made for each dataset, so they have no row.
+    "skeleton_distance_literal": Style("Algorithm 1, literal distance", PURPLE, "D", "--"),
+    "skeleton_distance_fitted": Style("Algorithm 1, fitted to the route", GREEN, "^", ":"),
+    "hindsight": Style("Hindsight", GREY, "", ":"),
+    "optimum": Style("Optimum", BLACK, "", ":"),
+}
+MAIN = ("every_point", "fixed_distance", "skeleton_distance", "lookahead", "lookahead_timer")
+"""The policies of the metrics and the route player: the paper's three, and ours."""
+MAIN_CURVES = ("lookahead", "lookahead_timer", "skeleton_distance", "fixed_distance", "hindsight")
+"""The curves of the main figure of rate against updates, in the legend's order."""
+SEARCHING = ("closed_loop", "local_search", "nr_procedure", "kalman", "full_sweep")
+"""The policies that steer by their pilots. Only the first has a database."""
+
+
+def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicySpec]:
+    """The built-in policies by name. Every reading of Algorithm 1 uses `distance`.
+
+    With a `stride`, the steps from one route point to the next, they are the realistic study's.
+    """
+    specs = {}
+    for name, row in _BUILT_IN.items():
+        make: Callable[[float], Policy] = row.policy
+        if issubclass(row.policy, SkeletonDistance):
+            make = partial(row.policy, distance=distance)
+        elif issubclass(row.policy, Lookahead):
+            make = partial(row.policy, stride=stride or 1)
+        papers = row.policy.settings if row.settings is None else row.settings
+        if settings := row.realistic if stride else papers:
+            specs[name] = PolicySpec(
+                name, make, settings, row.oracle, row.most_pilots, side_by_side=True
+            )
+    return specs
+
+
+def literal_reading(distance: Distance, realisation: ChannelRealisation) -> PolicySpec:
+    """Algorithm 1 as printed. Its T has the scale of ‖PS‖, which follows the city and arrays."""
+    training = realisation.segments.active & (realisation.segments.role == "train")[:, None]
+    antennas = realisation.radio.tx_antennas * realisation.radio.rx_antennas
+    typical = np.sqrt(antennas * realisation.exact.power[training].mean())
+    thresholds = [float(f"{at:.2g}") for at in typical * np.r_[np.geomspace(0.02, 3, 17), 1e3]]
+    literal = partial(SkeletonDistance, distance=replace(distance, normalised=False))
+    return PolicySpec(
+        "skeleton_distance_literal", literal, thresholds, oracle=True, side_by_side=True
+    )

@@ -1,0 +1,1 @@
+"""Antenna arrays, their elements and how they are turned."""

@@ -1,0 +1,1 @@
+"""A dataset as a benchmark: the tasks' files, examples to learn from, and scores."""

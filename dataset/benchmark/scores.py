@@ -1,0 +1,138 @@
+"""How near predicted beams come to the best, by the measures of 3GPP TR 38.843, 6.3.1."""
+
+import os
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pathskel.common.arrays import Floats, Ints
+from pathskel.common.conversion import as_path
+from pathskel.common.errors import ArgumentError
+from pathskel.common.intervals import ratio_interval
+from pathskel.dataset.benchmark.examples import as_columns
+from pathskel.dataset.benchmark.folder import CityTasks, require_tasks
+from pathskel.dataset.benchmark.predictions import TOP, aligned, by_task
+from pathskel.dataset.benchmark.schema import TASKS
+
+SIGHTS = {"": "All links", "_los": "With a line of sight", "_nlos": "Without a line of sight"}
+_NEAR_DB = 1.005  # the labels are stored to 0.01 dB
+
+
+def score(
+    folder: str | os.PathLike[str],
+    predictions: pd.DataFrame | Mapping[str, Any] | None = None,
+    *,
+    holdout: bool = False,
+    name: str = "entry",
+) -> pd.DataFrame:
+    """Score predictions for a publication's tasks beside its baselines, as `pathskel score` does.
+
+    Args:
+        folder: A published folder, or a workspace's `results/<city>/learn`.
+        predictions: A row for each test example, in any order, with its `example_id` and the
+            predicted beam as `beam_1`. Next guesses may follow as `beam_2`, `beam_3` and so on.
+            The ids tell the tasks and the cities. None gives the baselines of all.
+        holdout: Whether each city was held out from training. The test examples are then those of
+            `load_examples(..., holdout=True)`, which cover all of it.
+        name: What to call the predictions.
+
+    Returns:
+        A row for each task, city, horizon and predictor, with the columns of
+        `learn/beam_prediction.csv`.
+
+    Raises:
+        PathskelError: If an example is missing, repeated or unknown, if a guess is not a beam, or
+            if the folder has no tasks or is damaged.
+    """
+    return score_cities(require_tasks(as_path("folder", folder)), predictions, holdout, name)
+
+
+def score_cities(
+    cities: Mapping[str, CityTasks],
+    predictions: pd.DataFrame | Mapping[str, Any] | None = None,
+    holdout: bool = False,
+    name: str = "entry",
+) -> pd.DataFrame:
+    """The same, for tasks that are already open."""
+    if predictions is None:
+        chosen = [it for it in cities.values() if it.facts["holdout_from"] or not holdout]
+        rows = [score_task(it, task, holdout) for task in TASKS for it in chosen or cities.values()]
+    else:
+        rows = [
+            score_task(cities[city], task, holdout, {name: guesses})
+            for (task, city), guesses in by_task(predictions, cities).items()
+        ]
+    return pd.DataFrame(row for some in rows for row in some)
+
+
+def score_task(
+    tasks: CityTasks, task: str, holdout: bool, entries: Mapping[str, pd.DataFrame] = {}
+) -> list[dict[str, Any]]:
+    """The rows of `score` for one task and city. An entry is indexed by `example_id`."""
+    if holdout:
+        tasks.holdout_from()
+    sweeps = {name: facts["sweeps"] for name, facts in tasks.baselines(task, holdout).items()}
+    if taken := entries.keys() & sweeps.keys():
+        raise ArgumentError("name", f"{min(taken)} is a baseline; choose another")
+    guesses = {
+        name: tasks.predictions(task, holdout, name).to_pandas().set_index("example_id")
+        for name in sweeps
+    } | dict(entries)
+    labels = as_columns(tasks.tested(task, holdout), tasks.facts["skeleton_size"])
+    ids, beams = labels["example_id"].tolist(), len(tasks.facts["beam_sine"])
+    gaps_db = {
+        name: gaps_of(labels["rsrp_dbm"], aligned(table, ids, beams, holdout))
+        for name, table in guesses.items()
+    }
+    rows = []
+    horizons_s = labels.get("horizon_s", np.zeros(len(labels["los"]))).astype(float).round(6)
+    for horizon_s in np.unique(horizons_s).tolist():
+        at = horizons_s == horizon_s
+        # The first baseline is what a network does today, and every lead is over that.
+        first_db = next(iter(gaps_db.values()))[at, 0]
+        for name, gap_db in gaps_db.items():
+            used = sweeps.get(name, tasks.facts["tasks"][task]["sweeps"])
+            skipped = horizon_s / tasks.facts["period_s"]
+            rows.append(
+                {"task": task, "city": tasks.city, "horizon_s": horizon_s, "predictor": name}
+                | {"measurements_saved": skipped / (used + skipped) if skipped else 1 - used}
+                | dict(_figures(gap_db[at], first_db, labels["los"][at], labels["block"][at]))
+            )
+    return rows
+
+
+def gaps_of(rsrp_dbm: Floats, ranked: Ints) -> Floats:
+    """How far under the best beam the best of the first k guesses is, in dB: (N, guesses)."""
+    rsrp_dbm = rsrp_dbm.astype(float)
+    reached_dbm = np.maximum.accumulate(np.take_along_axis(rsrp_dbm, ranked, axis=1), axis=1)
+    return np.asarray(rsrp_dbm.max(axis=1, keepdims=True, initial=-np.inf) - reached_dbm)
+
+
+def is_near(gap_db: Floats) -> Floats:
+    """1 where a beam is within 1 dB of the best, and otherwise 0."""
+    return (gap_db <= _NEAR_DB).astype(float)
+
+
+def _figures(gap_db: Floats, first_db: Floats, los: Any, block: Any) -> Iterator[tuple[str, float]]:
+    """Neighbours are alike, so the independent samples of an interval are the blocks."""
+    unknown = np.full(len(gap_db), np.nan)
+    measures = {
+        **{
+            f"top{k}_accuracy": gap_db[:, k - 1] == 0 if k <= gap_db.shape[1] else unknown
+            for k in TOP
+        },
+        "within_1db_share": is_near(gap_db[:, 0]),
+        "within_1db_lead": is_near(gap_db[:, 0]) - is_near(first_db),
+        "rsrp_gap_db": gap_db[:, 0],
+    }
+    for sight, chosen in zip(SIGHTS, (los | ~los, los, ~los), strict=True):
+        summed = partial(np.bincount, np.unique(block[chosen], return_inverse=True)[1])
+        yield f"examples{sight}", int(chosen.sum())
+        for name, values in measures.items():
+            mean, half_width = ratio_interval(summed(values[chosen]) * 1.0, summed() * 1.0)
+            yield from ((name + sight, mean), (f"{name}{sight}_ci95", half_width))
+        p95_db = np.quantile(gap_db[chosen, 0], 0.95) if chosen.any() else np.nan
+        yield f"rsrp_gap_p95_db{sight}", float(p95_db)

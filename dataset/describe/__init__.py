@@ -1,0 +1,1 @@
+"""Describing a dataset: its channel statistics, its summary and its drawing."""

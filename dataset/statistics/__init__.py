@@ -1,1 +1,0 @@
-"""Channel statistics of a dataset, beside the published fits to measurements."""

@@ -1,1 +1,0 @@
-"""The benchmark's tasks: their tables, and the scoring of anyone's predictions."""

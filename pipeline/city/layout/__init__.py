@@ -1,1 +1,0 @@
-"""Where things stand in a city: sites, the grid, the street graph and routes."""

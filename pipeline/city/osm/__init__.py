@@ -1,1 +1,0 @@
-"""From a map file to the buildings and streets of one window."""

@@ -1,1 +1,0 @@
-"""Maps from GIS files: tables of shapes with columns, which become tagged features."""

@@ -1,1 +1,0 @@
-"""Finding a map and a window for a new city."""

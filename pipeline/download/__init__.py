@@ -1,0 +1,1 @@
+"""Getting a city's map for `pathskel city add`: a download or the user's files, and a centre."""

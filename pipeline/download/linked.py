@@ -1,0 +1,63 @@
+"""Maps of several files, gathered as links in one folder.
+
+A stage of dvc.yaml can depend on `map.file`, but not on keys that a city may leave out. So that
+DVC sees a change to any file of a map, they must all lie within `map.file`.
+"""
+
+import os
+from pathlib import Path
+
+from pathskel.common.atomic import write_json
+from pathskel.common.errors import PathskelError
+from pathskel.common.limits import parse_json
+from pathskel.pipeline.inputs.maps.files import files_of
+from pathskel.pipeline.inputs.maps.reading import check_logs_are_watched, map_paths, unwatched
+from pathskel.pipeline.params.map import MapParams
+from pathskel.pipeline.workspace.code_links import make_link
+
+MAPS_FOLDER = "maps"
+_RECORD = ".sources.json"
+_SUBFOLDERS = {
+    "file": "buildings",
+    "streets_file": "streets",
+    "heights_file": "heights",
+    "trees_file": "trees",
+}
+
+
+def linked(params: MapParams, root: Path, name: str) -> MapParams:
+    """The params with files that DVC can watch, as links in `maps/NAME.linked` if need be."""
+    check_logs_are_watched(params, root)
+    if not unwatched(params, root):
+        return params
+    folder = root / MAPS_FOLDER / f"{name}.linked"
+    links: dict[Path, Path] = {}
+    keys = {}
+    for key, path in map_paths(params, root).items():
+        own = folder / _SUBFOLDERS[key]
+        links |= {own / file.relative_to(path.parent): file for file in files_of(path)}
+        keys[key] = (folder if key == "file" else own / path.name).relative_to(root).as_posix()
+    earlier = files_of(folder) if folder.is_dir() else []
+    if foreign := [file for file in earlier if not file.is_symlink()]:
+        raise PathskelError(
+            f"{foreign[0].relative_to(root)}: its folder is only for links that pathskel makes; "
+            "move it out, and name it with --file, --streets, --heights or --trees"
+        )
+    for link in earlier:
+        link.unlink()
+    for link, file in links.items():
+        # Relative within the workspace, so that a clone finds it.
+        within = file.is_relative_to(root)
+        make_link(link, Path(os.path.relpath(file, link.parent)) if within else file)
+    write_json(folder / _RECORD, {link: getattr(params, key) for key, link in keys.items()})
+    return params.model_copy(update=keys)
+
+
+def unlinked(params: MapParams, root: Path) -> MapParams:
+    """The params with the paths that `linked` was given."""
+    try:
+        origins = parse_json((root / (params.file or "") / _RECORD).read_bytes())
+    except (OSError, ValueError):
+        return params
+    typed = {key: getattr(params, key) for key in _SUBFOLDERS}
+    return params.model_copy(update={key: origins.get(own, own) for key, own in typed.items()})

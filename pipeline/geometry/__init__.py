@@ -1,0 +1,1 @@
+"""The window's coordinates, and lines in them."""

@@ -1,0 +1,1 @@
+"""Reading users' files. Nothing else opens one."""

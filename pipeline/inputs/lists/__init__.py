@@ -1,0 +1,1 @@
+"""Reading site lists, routes, logs and predictions."""

@@ -1,0 +1,276 @@
+"""The map check: the figures and the picture to look at before spending time on tracing."""
+
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+from shapely.geometry.base import BaseGeometry
+
+from pathskel.common.colours import (
+    BLACK,
+    BLUE,
+    GREEN,
+    MATERIAL_COLOURS,
+    ORANGE,
+    PURPLE,
+    TREE_COLOUR,
+)
+from pathskel.common.lettering import verbatim, wrapped
+from pathskel.pipeline.city.heights import GUESSED
+from pathskel.pipeline.geometry.polyline import norm
+from pathskel.pipeline.layout.plan import Layout
+from pathskel.pipeline.layout.sites import sectors_of
+
+_SAME_PLACE_M = 0.01  # the tracer drops a path this short
+
+
+def map_check(layout: Layout, buildings: Mapping[str, Any]) -> dict[str, int | float | str]:
+    """Flat metrics. `buildings` is the map stage's account of what it kept and dropped."""
+    roles = [route.role for route in layout.routes]
+    seen, farthest_m = 0, 0.0
+    for route in layout.routes:
+        for site_id in np.unique(route.serving_site_ids):
+            site_m = layout.sites[site_id].position_m
+            points_m = route.points_m[route.serving_site_ids == site_id]
+            seen += int(layout.outdoors.in_sight(site_m, points_m).sum())
+            farthest_m = max(farthest_m, float(norm(points_m - site_m[:2]).max()))
+    route_points = sum(len(route.points_m) for route in layout.routes)
+    network = layout.network
+    return {
+        "buildings_kept": buildings["kept"],
+        "buildings_repaired": len(buildings["repaired"]),
+        "buildings_dropped": len(buildings["dropped"]),
+        "guessed_height_share": round(buildings["guessed_height_share"], 3),
+        "sites": len(layout.sites),
+        "grid_points": len(layout.grid.ids),
+        "route_points": route_points,
+        **{f"{role}_routes": roles.count(role) for role in ("train", "test", "user")},
+        "routes_follow": "streets" if layout.on_streets else "open space",
+        "walkable_m": round(network.lengths_m[network.walkable].sum()),
+        "drivable_m": round(network.lengths_m[network.drivable].sum()),
+        "route_in_sight_share": round(seen / route_points, 3),
+        "farthest_from_site_m": round(farthest_m),
+    }
+
+
+def notes(layout: Layout) -> list[str]:
+    """What a user may not expect of this layout, in sentences."""
+    found = []
+    if not layout.on_streets:
+        found.append(
+            "The window has too few streets on the map for the routes asked for, so they go "
+            "through open space."
+        )
+    spacing_m = layout.route_spacing_m
+    points = {route.role: len(route.points_m) for route in layout.routes}
+    roles = {"test": "routes", "scenario_2": "scenario 2"}
+    shortened = [
+        f"{roles[role]} from {wanted_m:.0f} m to {points[role] * spacing_m:g} m"
+        for role, wanted_m in zip(roles, layout.wanted_lengths_m, strict=True)
+        if role in points and points[role] < round(wanted_m / spacing_m)
+    ]
+    if shortened:
+        found.append(
+            f"Shortened for lack of room: {', and '.join(shortened)}. A window with more streets "
+            "has room for longer ones."
+        )
+    for site_id, site in enumerate(layout.sites):
+        if abs(site.z_m - layout.outdoors.point_height_m) < _SAME_PLACE_M:
+            points_m = np.vstack(
+                [layout.grid.centers_m, *(each.points_m for each in layout.routes)]
+            )
+            if norm(points_m - site.position_m[:2]).min() < _SAME_PLACE_M:
+                found.append(
+                    f"A point is at site {site_id} itself, so it has no direct path from it."
+                )
+    if len(layout.sites) == 1:
+        found.append("With one site there is no handover, so scenario 2 is left out.")
+    return found
+
+
+# Colour, line width and legend entry of each role, from the bottom of the picture up.
+_ROLES = {
+    "train": (ORANGE, 0.6, "training routes"),
+    "test": (PURPLE, 0.6, "test routes"),
+    "scenario_2": (GREEN, 3.2, "scenario 2"),
+    "scenario_1": (BLUE, 2.2, "scenario 1"),
+    "user": (BLACK, 1.0, "your routes"),
+}
+_REASONS_SHOWN = 4
+_MOST_NAMED = 12  # more sites than this show their ids alone
+_NAME_LETTERS = 16
+
+
+def draw_map_check(
+    file: Path,
+    layout: Layout,
+    crowns: Sequence[BaseGeometry],
+    title: str,
+    about_map: Mapping[str, Any],
+    facts: Mapping[str, Any],
+) -> None:
+    """Draw buildings, trees, streets, sites and routes, with the check's figures beside them."""
+    figure = Figure(figsize=(11, 8), dpi=130)
+    axes = figure.add_axes((0.065, 0.07, 0.64, 0.88))
+    _draw_buildings(axes, layout)
+    # The layout does not depend on the scene, so it cannot say whether that key is set.
+    label = "trees: not traced unless\nscene.trees.enabled is true"
+    _fill(axes, crowns, facecolor=to_rgba(TREE_COLOUR, 0.35), edgecolor=TREE_COLOUR, label=label)
+    _draw_routes(axes, layout)
+    _draw_sites(axes, layout)
+    half_m = layout.outdoors.size_m / 2
+    axes.add_patch(
+        Rectangle((-half_m, -half_m), 2 * half_m, 2 * half_m, fill=False, ls="--", label="window")
+    )
+    reach_m = 1.1 * max(half_m, *(np.abs(site.position_m[:2]).max() for site in layout.sites))
+    limits = (-reach_m, reach_m)
+    axes.set(xlim=limits, ylim=limits, aspect="equal", xlabel="east (m)", ylabel="north (m)")
+    lat, lon = about_map["center"]
+    title = f"{title}: {2 * half_m:g} m around {lat:.5f}, {lon:.5f}"
+    if layout.outdoors.airborne:
+        title += f", {layout.outdoors.point_height_m:g} m up"
+    title, style = verbatim(title)
+    axes.set_title(title, loc="left", **style)
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))  # one of all the handovers
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="upper left",
+        bbox_to_anchor=(0.715, 0.96),
+        frameon=False,
+        fontsize=9,
+    )
+    text, style = verbatim(_summary(about_map, facts))
+    figure.text(0.725, 0.07, text, fontsize=9, va="bottom", linespacing=1.4, **style)
+    figure.savefig(file, format="png", metadata={"Software": None})
+
+
+def _draw_buildings(axes: Axes, layout: Layout) -> None:
+    prisms = layout.outdoors.buildings
+    guessed = prisms["height_source"].isin(GUESSED)
+    in_the_way = prisms.index.isin(layout.outdoors.obstacles.index)
+    # The upper parts of a building that stands in the way are not passed.
+    passed = ~shapely.covers(layout.outdoors.built, prisms.geometry.to_numpy()) & ~in_the_way
+    way = "over or under" if layout.outdoors.airborne else "under"
+    groups: list[tuple[Any, dict[str, Any]]] = []
+    for name, colour in MATERIAL_COLOURS.items():
+        own = prisms["material"] == name
+        faint = {"facecolor": to_rgba(colour, 0.35), "ls": "--", "zorder": 0.9}
+        groups += [
+            (own & in_the_way, {"facecolor": colour, "edgecolor": "0.35", "label": name}),
+            (own & passed, {**faint, "edgecolor": "0.35", "label": f"{name}, passed {way}"}),
+        ]
+    hatch = {"fill": False, "edgecolor": (0, 0, 0, 0.25), "hatch": "//", "label": "height guessed"}
+    for chosen, style in [*groups, (guessed, hatch)]:
+        _fill(axes, prisms.geometry[chosen].to_list(), **style)
+
+
+def _fill(axes: Axes, polygons: Sequence[BaseGeometry], **style: Any) -> None:
+    if polygons:
+        rings = shapely.get_rings(shapely.orient_polygons(polygons))
+        outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+        axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), lw=0.4, **style))
+
+
+def _draw_routes(axes: Axes, layout: Layout) -> None:
+    network = layout.network
+    for chosen, width, label in (
+        (network.drivable, 2.5, "open to vehicles"),
+        (~network.drivable, 0.6, "on foot only"),
+    ):
+        lines = list(network.nodes_m[network.segments[chosen]])
+        axes.add_collection(LineCollection(lines, colors="0.82", linewidths=width, label=label))
+    for role, (colour, width, label) in _ROLES.items():
+        routes = [route for route in layout.routes if route.role == role]
+        if not routes:
+            continue
+        lines = [route.points_m for route in routes]
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, label=label))
+        if role in ("train", "test"):
+            continue
+        for route in routes:
+            axes.plot(*route.points_m[0], "o", color=colour, markeredgecolor="white", markersize=8)
+            for step in np.flatnonzero(np.diff(route.serving_site_ids)) + 1:
+                axes.plot(*route.points_m[step], "D", color=colour, mec="black", label="handover")
+    axes.plot([], [], "o", color="0.4", label="start of a route")
+
+
+def _draw_sites(axes: Axes, layout: Layout) -> None:
+    x_m, y_m, _ = np.array([site.position_m for site in layout.sites]).T
+    facing = np.radians([site.boresight_deg for site in layout.sites])
+    east, north = np.cos(facing), np.sin(facing)
+    axes.quiver(x_m, y_m, east, north, color="#b00020", scale=24, width=0.004, zorder=4)
+    axes.plot(x_m, y_m, "*", color="#b00020", mec="white", ms=16, zorder=5, label="site, boresight")
+    labels: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for site_id, site in enumerate(layout.sites):
+        # Sectors of a mast that face about the same way share a label.
+        labels[min(sectors_of(layout.sites, site_id)), round(site.boresight_deg / 30) % 12].append(
+            site_id
+        )
+    for first, *others in labels.values():
+        text = by_id = ", ".join(map(str, [first, *others]))
+        name = layout.sites[first].name
+        if name and not others and len(x_m) <= _MOST_NAMED:
+            text += f" {name}" if len(name) <= _NAME_LETTERS else f" …{name[1 - _NAME_LETTERS :]}"
+        text, style = verbatim(text, instead=by_id)
+        # A lone site's label is behind it, and a sector's is at the tip of its arrow.
+        ahead_pt = 22 if len(sectors_of(layout.sites, first)) > 1 else -9
+        right_pt, up_pt = ahead_pt * east[first], ahead_pt * north[first]
+        axes.annotate(
+            text,
+            (x_m[first], y_m[first]),
+            xytext=(right_pt, up_pt),
+            textcoords="offset points",
+            ha=("center", "left", "right")[round(right_pt / abs(ahead_pt))],
+            va=("center", "bottom", "top")[round(up_pt / abs(ahead_pt))],
+            weight="bold",
+            size=9,
+            zorder=6,
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            **style,
+        )
+
+
+def _summary(about_map: Mapping[str, Any], facts: Mapping[str, Any]) -> str:
+    lines = [
+        f"{facts['buildings_kept']:,} buildings kept",
+        f"{facts['guessed_height_share']:.0%} of heights guessed",
+    ]
+    for fate in ("repaired", "dropped"):
+        reasons = Counter(entry["reason"] for entry in about_map["buildings"][fate])
+        lines.append(f"{reasons.total():,} {fate}")
+        lines += [
+            "    " + textwrap.shorten(f"{count}: {reason}", 44, placeholder="…")
+            for reason, count in reasons.most_common(_REASONS_SHOWN)
+        ]
+        if len(reasons) > _REASONS_SHOWN:
+            lines.append("    and others, listed in map.json")
+    if (trees := about_map.get("trees")) and (any(trees["kept"].values()) or trees["dropped"]):
+        kept = sum(trees["kept"].values())
+        lines.append(f"{kept:,} trees, rows and woods, {len(trees['dropped']):,} dropped")
+    lines += [
+        textwrap.fill(verbatim(f"Warning: {warning}")[0], 42, max_lines=3, placeholder="…")
+        for warning in about_map["warnings"][:2]
+    ]
+    lines += [
+        "",
+        f"{facts['grid_points']:,} grid points",
+        f"{facts['route_points']:,} route points, on {facts['routes_follow']}",
+        f"{facts['route_in_sight_share']:.0%} of these in sight of their site",
+        f"the farthest {facts['farthest_from_site_m']:,} m from it",
+        "",
+        wrapped(verbatim(about_map["attribution"])[0], 38),
+    ]
+    return "\n".join(lines)

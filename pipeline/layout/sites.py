@@ -1,0 +1,187 @@
+"""Sites: choosing those on walls that cover the streets, and the sectors that share a mast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from pathskel.common.arrays import Bools, Floats, Ints
+from pathskel.pipeline.geometry.polyline import norm, segments_of, straight_lines
+from pathskel.pipeline.layout.network import Network
+from pathskel.pipeline.layout.outdoors import Outdoors, prisms_between
+from pathskel.pipeline.params.errors import ParamsError
+
+STANDOFF_M = 0.5
+_HEADROOM_M = 0.5  # of wall above and below a site
+_MIN_WALL_M = 2.0
+_REACH_M = 120.0
+_FIELD_OF_VIEW_DEG = 80.0  # to either side of the boresight
+_STREET_WITHIN_M = 30.0
+_APART_M = 15.0
+_HANDOVER_WITHIN_M = 150.0
+_HEIGHTS_TRIED = 8  # for the advice in an error
+_HALF_WORTH_M = 80.0  # a street seen from this far is worth half of one at the site's foot
+
+
+@dataclass(frozen=True)
+class Site:
+    """A base station, or one sector of it. `tilt_deg` is downward, and None until it is given."""
+
+    x_m: float
+    y_m: float
+    z_m: float
+    boresight_deg: float
+    tilt_deg: float | None = None
+    name: str | None = None
+
+    @property
+    def position_m(self) -> Floats:
+        """x, y and z."""
+        return np.array([self.x_m, self.y_m, self.z_m])
+
+
+def with_tilts(sites: list[Site], tilt_deg: float) -> list[Site]:
+    """The sites, with this tilt for those that were given none. A tilt of 0 stays."""
+    return [replace(site, tilt_deg=tilt_deg) if site.tilt_deg is None else site for site in sites]
+
+
+def choose_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
+    """`count` sites, or an error that gives settings for which there is room."""
+    sites = _greedy_sites(outdoors, network, count, height_m)
+    if len(sites) == count:
+        return sites
+    remedies = [f"set layout.sites.count to {len(sites)}"] if sites else []
+    walls_m = np.floor(2 * (outdoors.buildings["height_m"].to_numpy() - _HEADROOM_M)) / 2
+    for lower_m in np.unique(walls_m[(walls_m > 0) & (walls_m < height_m)])[::-1][:_HEIGHTS_TRIED]:
+        if len(_greedy_sites(outdoors, network, count, lower_m)) == count:
+            remedies.append(f"set layout.sites.height_m to {lower_m:g}")
+            break
+    remedies.append("set layout.sites.count to 0 and give positions under layout.sites.placed")
+    raise ParamsError(
+        "layout.sites.count",
+        f"the window has room for {len(sites)} of {count} sites "
+        f"on street-facing walls over {height_m + _HEADROOM_M:g} m high; {', or '.join(remedies)}",
+    )
+
+
+def _greedy_sites(outdoors: Outdoors, network: Network, count: int, height_m: float) -> list[Site]:
+    """Take, one by one, the place on a wall that sees the most street not yet seen, or from nearer.
+
+    Asking for more sites leaves the earlier ones where they are. The second site stays near the
+    first, so that one route can be handed over between them.
+    """
+    if not count:
+        return []
+    # All that begins below the sites is taken to stand on the ground: none goes over a canopy.
+    below = prisms_between(outdoors.buildings, 0.0, height_m)
+    ground = Outdoors.around(below.assign(min_height_m=0.0), outdoors.size_m)
+    mounts_m, normals = _mounts(below, ground, height_m)
+    targets_m = _street_samples(network, outdoors.size_m)
+    view, by_street = _views(ground, mounts_m, normals, targets_m)
+    usable = np.isin(np.arange(len(mounts_m)), view.row)
+    served = np.zeros(len(targets_m))
+    sites: list[Site] = []
+    while len(sites) < count and usable.any():
+        allowed = _preferring(usable, by_street)
+        if len(sites) == 1:
+            near = norm(mounts_m - sites[0].position_m[:2]) < _HANDOVER_WITHIN_M
+            allowed = _preferring(allowed, near)
+        gained = np.maximum(view.data - served[view.col], 0.0)
+        best = int(np.argmax(np.where(allowed, np.bincount(view.row, gained, len(usable)), -1.0)))
+        (x_m, y_m), (east, north) = mounts_m[best].tolist(), normals[best]
+        sites.append(Site(x_m, y_m, height_m, float(np.degrees(np.arctan2(north, east)))))
+        np.maximum.at(served, view.col[view.row == best], view.data[view.row == best])
+        usable = usable & (norm(mounts_m - mounts_m[best]) >= _APART_M)
+    return sites
+
+
+def _preferring(choices: Bools, better: Bools) -> Bools:
+    return choices & better if (choices & better).any() else choices
+
+
+def _street_samples(network: Network, size_m: float) -> Floats:
+    """Points spread evenly over the streets, however many parallel ways the map draws there."""
+    pitch_m = max(5.0, size_m / 100)
+    ends_m = network.nodes_m[network.segments]
+    points_m = np.concatenate([ends_m.mean(axis=1), network.nodes_m])
+    _, first = np.unique(np.floor(points_m / pitch_m), axis=0, return_index=True)
+    return points_m[first]
+
+
+def _mounts(prisms: gpd.GeoDataFrame, outdoors: Outdoors, height_m: float) -> tuple[Floats, Floats]:
+    """Positions just off the walls that pass through `height_m`, and the walls' outward normals."""
+    tall = (prisms["height_m"] >= height_m + _HEADROOM_M) & (
+        prisms["min_height_m"] <= max(0.0, height_m - _HEADROOM_M)
+    )
+    blocks = shapely.union_all(prisms.geometry.to_numpy()[tall]).simplify(0.01)
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(blocks)))
+    pitch_m = max(5.0, outdoors.size_m / 60)
+    walls_m = segments_of(shapely.segmentize(shapely.MultiLineString(list(rings)), pitch_m))
+    walls_m = walls_m[norm(walls_m[:, 1] - walls_m[:, 0]) >= _MIN_WALL_M]
+    along_m = walls_m[:, 1] - walls_m[:, 0]
+    normals = np.column_stack([along_m[:, 1], -along_m[:, 0]]) / norm(along_m)[:, None]
+    mounts_m = walls_m.mean(axis=1) + STANDOFF_M * normals
+    free = shapely.contains_xy(outdoors.free, *mounts_m.T)
+    return mounts_m[free], normals[free]
+
+
+def _views(
+    outdoors: Outdoors, mounts_m: Floats, normals: Floats, targets_m: Floats
+) -> tuple[sparse.coo_array, Bools]:
+    """What each target is worth to each mount that sees it, and which mounts are by a street."""
+    pairs = KDTree(mounts_m).sparse_distance_matrix(
+        KDTree(targets_m), _REACH_M, output_type="ndarray"
+    )
+    mount, target, distance_m = pairs["i"], pairs["j"], pairs["v"]
+    ahead_m = ((targets_m[target] - mounts_m[mount]) * normals[mount]).sum(axis=1)
+    seen = ahead_m > distance_m * np.cos(np.radians(_FIELD_OF_VIEW_DEG))
+    seen[seen] = ~shapely.intersects(
+        outdoors.built, straight_lines(mounts_m[mount[seen]], targets_m[target[seen]])
+    )
+    view = sparse.coo_array(
+        (1 / (1 + (distance_m[seen] / _HALF_WORTH_M) ** 2), (mount[seen], target[seen])),
+        shape=(len(mounts_m), len(targets_m)),
+    )
+    return view, np.isin(np.arange(len(mounts_m)), mount[seen & (distance_m < _STREET_WITHIN_M)])
+
+
+# A surveyed list gives each antenna its own place on the mast. Wall sites are farther apart.
+_MAST_RADIUS_M = 5.0
+_MAST_SPAN_M = 10.0
+# A route along the border between two sectors is not handed back and forth.
+_HYSTERESIS_DEG = 5.0
+
+
+def sectors_of(sites: Sequence[Site], site_id: int) -> list[int]:
+    """The sites on the mast of this one, which comes first."""
+    own = sites[site_id]
+    return [site_id] + [
+        other_id
+        for other_id, other in enumerate(sites)
+        if other_id != site_id
+        and np.hypot(other.x_m - own.x_m, other.y_m - own.y_m) <= _MAST_RADIUS_M
+        and abs(other.z_m - own.z_m) <= _MAST_SPAN_M
+    ]
+
+
+def facing_sectors(sites: Sequence[Site], site_id: int, points_m: Floats) -> Ints:
+    """For each point (N, 2) of a route in turn, the sector on a site's mast that faces it.
+
+    A sector keeps the route until it is `_HYSTERESIS_DEG` past the border with another. Of
+    sectors that face the same way, the site itself serves, or else the first.
+    """
+    ids = sectors_of(sites, site_id)
+    east_m, north_m = (points_m - sites[site_id].position_m[:2]).T
+    boresights_deg = np.array([sites[sector].boresight_deg for sector in ids])
+    bearings_deg = np.degrees(np.arctan2(north_m, east_m))[:, None]
+    off_deg = np.abs((bearings_deg - boresights_deg + 180) % 360 - 180)
+    serving = off_deg.argmin(axis=1)
+    for step in np.arange(1, len(serving)) if len(ids) > 1 else ():
+        held_deg, best_deg = off_deg[step, serving[step - 1 : step + 1]]
+        if held_deg - best_deg <= 2 * _HYSTERESIS_DEG:
+            serving[step] = serving[step - 1]
+    return np.asarray(np.array(ids)[serving])

@@ -1,0 +1,81 @@
+"""A layout as the dataset's tables."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pathskel.dataset import schema
+from pathskel.pipeline.geometry.polyline import headings_deg
+from pathskel.pipeline.geometry.window import Frame
+from pathskel.pipeline.layout.outdoors import OutdoorGrid
+from pathskel.pipeline.layout.plan import Layout
+
+
+def layout_tables(layout: Layout, frame: Frame) -> dict[str, pa.Table]:
+    """`sites`, `points`, `routes` and `streets`."""
+    sites = pd.DataFrame(map(asdict, layout.sites))
+    routes = pd.DataFrame(
+        {
+            "route_id": route_id,
+            "name": route.name,
+            "role": route.role,
+            "length_m": len(route.points_m) * layout.route_spacing_m,
+        }
+        for route_id, route in enumerate(layout.routes)
+    )
+    frames = {
+        "sites": _located(sites, "site_id", frame),
+        "points": _located(_points(layout), "point_id", frame),
+        "routes": routes,
+        "streets": _streets(layout),
+    }
+    return {name: as_table(name, rows) for name, rows in frames.items()}
+
+
+def grid_table(grid: OutdoorGrid, height_m: float, frame: Frame) -> pa.Table:
+    """The `points` of a layout without routes."""
+    of_routes = dict.fromkeys(("route_id", "step", "heading_deg", "serving_site_id"))
+    points = _grid_points(grid).assign(z_m=height_m, **of_routes)
+    return as_table("points", _located(points, "point_id", frame))
+
+
+def as_table(name: str, rows: pd.DataFrame) -> pa.Table:
+    """Rows in the columns and types of one of the dataset's tables."""
+    table = pa.Table.from_pandas(rows, schema=schema.TABLES[name], preserve_index=False)
+    return table.replace_schema_metadata()
+
+
+def _located(table: pd.DataFrame, key: str, frame: Frame) -> pd.DataFrame:
+    lat, lon = frame.to_lat_lon(table[["x_m", "y_m"]].to_numpy()).T
+    return table.assign(**{key: np.arange(len(table))}, lat=lat, lon=lon)
+
+
+def _grid_points(grid: OutdoorGrid) -> pd.DataFrame:
+    centers = pd.DataFrame(grid.centers_m, columns=["x_m", "y_m"])
+    return centers.assign(kind="grid", grid_id=grid.ids)
+
+
+def _points(layout: Layout) -> pd.DataFrame:
+    routes = layout.routes
+    counts = [len(route.points_m) for route in routes]
+    points_m = np.concatenate([route.points_m for route in routes])
+    on_routes = pd.DataFrame(points_m, columns=["x_m", "y_m"]).assign(
+        kind="route",
+        route_id=np.repeat(np.arange(len(routes)), counts),
+        step=np.concatenate([np.arange(count) for count in counts]),
+        heading_deg=np.concatenate([headings_deg(route.points_m) for route in routes]),
+        serving_site_id=np.concatenate([route.serving_site_ids for route in routes]),
+    )
+    points = pd.concat([_grid_points(layout.grid), on_routes], ignore_index=True)
+    return points.assign(z_m=layout.outdoors.point_height_m)
+
+
+def _streets(layout: Layout) -> pd.DataFrame:
+    network = layout.network
+    columns: dict[str, object] = {"walkable": network.walkable, "drivable": network.drivable}
+    for end, nodes in zip(("from", "to"), network.segments.T, strict=True):
+        x_m, y_m = network.nodes_m[nodes].T
+        columns |= {f"{end}_node": nodes, f"{end}_x_m": x_m, f"{end}_y_m": y_m}
+    return pd.DataFrame(columns)

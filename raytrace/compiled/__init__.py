@@ -1,0 +1,1 @@
+"""What the kernels are written with: compilation, records, vectors, tables and locks."""

@@ -1,0 +1,1 @@
+"""All that touches Sionna RT: loading it on a device, its scene and its field computation."""

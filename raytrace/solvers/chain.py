@@ -1,0 +1,112 @@
+"""The chain solver: beams find the paths, on all cores, and Sionna computes their fields."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathskel.common.arrays import Bools, Floats
+from pathskel.common.cores import count_cores
+from pathskel.raytrace.beams.parallel import (
+    flatten,
+    most_points,
+    search_site,
+)
+from pathskel.raytrace.fields.query import MARGIN_DB, make_query
+from pathskel.raytrace.fields.ranking import (
+    join,
+    no_paths,
+    rank_paths,
+    ranking_gain_db,
+    replace_links,
+)
+from pathskel.raytrace.fields.top_paths import close
+from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
+from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
+from pathskel.raytrace.scattering.diffuse import Scattering
+from pathskel.raytrace.scene.surfaces import read_surfaces
+
+if TYPE_CHECKING:
+    from pathskel.raytrace.sionna.fields import Fields
+
+_SPARE_PATHS = 3
+"""One path more than is stored shows that a link was cut. The others make up for duplicates, and
+for paths that Sionna finds weaker than their estimates. Too few cost time, never a path."""
+
+
+class ChainSolver:
+    """Finds every path above the gain floor that can be among a link's strongest.
+
+    Args:
+        scene_folder: A folder from `write_scene`.
+        settings: Which paths to find.
+        threads: How many threads search. None is one for each core.
+    """
+
+    def __init__(
+        self, scene_folder: Path, settings: TraceSettings, *, threads: int | None = None
+    ) -> None:
+        self._folder = scene_folder
+        self._settings = settings
+        self._threads = threads or count_cores()
+        self._surfaces = read_surfaces(scene_folder)
+        self._scene = make_scene_arrays(
+            self._surfaces, diffraction=settings.diffraction, mixed_edges=settings.mixed_edges
+        )
+        self._scattering = None
+        if self._surfaces.scatters and settings.max_depth:
+            self._scattering = Scattering(self._surfaces, self._scene, settings, self._threads)
+
+    @cached_property
+    def _fields(self) -> "Fields":
+        # Imported late, so that Sionna loads while the first search runs.
+        from pathskel.raytrace.sionna.fields import Fields
+
+        return Fields(self._folder, self._surfaces, self._settings.polarisations)
+
+    def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
+        """See `Solver.trace`."""
+        site_m, points_m = np.asarray(site_m, np.float64), np.asarray(points_m, np.float64)
+        settings = self._settings
+        los = np.zeros(len(points_m), np.bool_)
+        none = no_paths(settings, absorbs=self._surfaces.absorbs)
+        paths = rank_paths(none, los, self._surfaces.material_names, settings)
+        wanted = settings.max_paths + _SPARE_PATHS
+        pending = np.arange(len(points_m))
+        while len(pending):
+            size = most_points(wanted, settings.max_depth)
+            again = []
+            for rows in np.array_split(pending, -(-len(pending) // size)):
+                traced, complete = self._trace(site_m, points_m[rows], wanted)
+                paths = replace_links(paths, rows, traced)
+                again.append(rows[~complete])
+            pending, wanted = np.concatenate(again), 2 * wanted
+        return paths
+
+    def _trace(self, site_m: Floats, points_m: Floats, wanted: int) -> tuple[TracedPaths, Bools]:
+        """Rank the `wanted` best estimates by Sionna's gains, and say which links are complete."""
+        scene, settings = self._scene, self._settings
+        own_wall = None if settings.own_wall_bounce else self._surfaces.own_wall(site_m)
+        query = make_query(scene, site_m, points_m, settings, own_wall)
+        scattered = [self._scattering.paths(site_m, points_m, query)] if self._scattering else []
+        top = search_site(scene, query, wanted, self._threads, when_idle=lambda: self._fields)
+        cutoffs = np.zeros(len(points_m))
+        close(top, cutoffs)
+        flat = flatten(scene, query, top, self._threads)
+        counts = top.counts
+        del top  # The lists are as large as all that follows.
+
+        targets_m = points_m.astype(np.float32).repeat(counts, axis=0)
+        coefficient = self._fields.coefficients(site_m, targets_m, flat)
+        found = flat.as_found(np.arange(len(points_m)).repeat(counts), coefficient, self._surfaces)
+        names = self._surfaces.material_names
+        paths = rank_paths(join([found, *scattered]), query.los, names, settings)
+
+        # A link is complete if no path under its cutoff could have earned a place. That takes
+        # beating the last stored path of a link that was cut, and the floor in any other.
+        to_beat_db = np.full(len(points_m), float(settings.gain_floor_db))
+        last = np.flatnonzero(paths.rank == settings.max_paths - 1)
+        last = last[paths.truncated[paths.point_index[last]]]
+        to_beat_db[paths.point_index[last]] = ranking_gain_db(paths, last)
+        return paths, cutoffs < 10 ** ((to_beat_db - MARGIN_DB) / 20) * 2 * scene.wavenumber_per_m
