@@ -1,11 +1,9 @@
 """Progress and notices on standard error, for terminals and for logs."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from pathskel.common.processes import in_worker
 
@@ -13,8 +11,8 @@ _LOG_INTERVAL_S = 10.0
 
 
 def say(message: str) -> None:
-    """Print a notice as plain text: map names and paths may look like markup."""
-    Console(stderr=True).print(message, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    """Print a notice. A progress bar moves out of its way."""
+    print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -27,6 +25,10 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     if in_worker():
         yield lambda units: None
         return
+    # A program that only loads examples, as in a PyTorch environment, may not have rich.
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console)
