@@ -5,7 +5,7 @@ turns, since a machine's speed drifts, and each stage's median counts. A stage's
 DVC does after it. The output is the table of docs/performance.md. Exits with status 1 if a result
 differs from the earlier commit's by more than its interval.
 
-    python benchmarks/whole_run.py [--against 2d3042a] [--city helsinki] [--realistic] [--turns 3]
+    python benchmarks/whole_run.py [--against b077ed6] [--city helsinki] [--realistic] [--turns 3]
 """
 
 import argparse
@@ -29,7 +29,7 @@ from pathskel.pipeline.cli.stage import Stage
 from pathskel.pipeline.workspace.code_links import PACKAGES
 
 CHECKOUT = Path(__file__).parents[1]
-RELEASED = "2d3042a"
+RELEASED = "b077ed6"
 START = "DVC's start"
 # Each table's keys, and its figures with the columns that say how far they may be off.
 RESULTS = {

@@ -1,15 +1,11 @@
 """`pathskel stage`, the command behind every stage of dvc.yaml."""
 
-import atexit
-import gc
 import os
 from enum import StrEnum, auto
 from importlib import import_module
 from typing import Annotated
 
 import typer
-
-_OBJECTS_PER_COLLECTION = 200_000
 
 
 class Stage(StrEnum):
@@ -44,11 +40,6 @@ def stage(
 
     Example: pathskel stage trace helsinki
     """
-    # A stage imports millions of objects that never die, and the collector would walk them again
-    # and again, and once more at the exit.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
-
     from pathskel.common.cores import count_cores
 
     # Arrow counts the host's cores. A stage fills its own with processes, so BLAS needs no threads.
@@ -88,17 +79,6 @@ def stage(
             raise PathskelError(
                 f"the {earlier} stage has not run for {city}; run `dvc repro {name}@{city}`"
             )
-    if name in (Stage.TRACKING, Stage.LEARN):
-        from pathskel.pipeline.stages import twin
-        from pathskel.pipeline.workspace.twin import twin_fault
-
-        # The workspaces and scripts of earlier releases have no `twin` stage.
-        if twin_fault(opened):
-            twin.run(opened)
-    if name is Stage.TRACE and not scheduler:  # Dask looks for a notebook among them
-        from pathskel.raytrace.sionna.viewers import leave_out_viewers
-
-        leave_out_viewers()
     import_module(f"pathskel.pipeline.stages.{name}").run(opened)
 
 

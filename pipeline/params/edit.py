@@ -1,41 +1,36 @@
 """Changing the cities and the keys in params.yaml."""
 
 import copy
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
 from pathskel.pipeline.params.city import SECTIONS
-from pathskel.pipeline.params.dotted import value_at, with_key, without_key
 from pathskel.pipeline.params.profiles import PROFILE_KEY
-from pathskel.pipeline.params.yaml_text import Editor, editing, literal_of
-
-_REFUSAL = (
-    "cities: this change would disturb other keys, as when cities share an &anchor; write the "
-    "shared keys out in each city, or make the change by hand"
-)
+from pathskel.pipeline.params.yaml_text import editing, own_copy
 
 
-def editing_params(file: Path) -> AbstractContextManager[Editor]:
-    """An editor of params.yaml, which saves it if the block succeeds."""
-    return editing(file, refusal=_REFUSAL)
-
-
-def set_key(editor: Editor, key: str, value: object) -> None:
+def set_key(document: CommentedMap, key: str, value: object) -> None:
     """Set a dotted key, with the groups that lead to it."""
-    editor.expected = with_key(editor.expected, key, value)
     *groups, last = key.split(".")
-    editor.update(groups, {last: literal_of(value)})
+    if isinstance(value, list):
+        (value := CommentedSeq(value)).fa.set_flow_style()
+    is_whole = isinstance(value, float) and value.is_integer()
+    reduce(own_copy, groups, document)[last] = int(value) if is_whole else value
 
 
-def remove_key(editor: Editor, key: str) -> None:
+def remove_key(document: CommentedMap, key: str) -> None:
     """Remove a dotted key. A group that this empties goes too, but DVC needs a section to stay."""
-    path = key.split(".")
-    while path[-2] not in SECTIONS and len(value_at(editor.expected, ".".join(path[:-1]))) == 1:
-        path.pop()
-    editor.expected = without_key(editor.expected, ".".join(path))
-    editor.remove(path)
+    *groups, last = key.split(".")
+    del (group := reduce(own_copy, groups, document))[last]
+    if not group:
+        group.fa.set_flow_style()
+        group.ca.comment = None  # its key has the same comment, which goes after the braces
+        if groups[-1] not in (*SECTIONS, "cities"):
+            remove_key(document, ".".join(groups))
 
 
 def with_city(
@@ -59,25 +54,19 @@ def set_city(
     profile: str | None = None,
 ) -> None:
     """Add a city, or set some keys of its `map` section. With `only`, remove the other cities."""
-    with editing_params(file) as editor:
-        editor.expected = with_city(editor.expected, name, map_keys)
-        literals = {key: literal_of(value) for key, value in map_keys.items()}
-        editor.update(("cities", name, "map"), literals)
-        lacking = [section for section in SECTIONS if not editor.has(("cities", name, section))]
-        editor.update(("cities", name), dict.fromkeys(lacking, "{}"))
+    with editing(file) as document:
+        for key, value in map_keys.items():
+            set_key(document, f"cities.{name}.map.{key}", value)
+        city = own_copy(own_copy(document, "cities"), name)
+        for section in SECTIONS:
+            city.setdefault(section, {})
         if profile is not None:
-            set_key(editor, f"cities.{name}.{PROFILE_KEY}", profile)
-        if only:
-            _remove(editor, [other for other in editor.expected["cities"] if other != name])
+            set_key(document, f"cities.{name}.{PROFILE_KEY}", profile)
+        for other in [other for other in document["cities"] if only and other != name]:
+            del document["cities"][other]
 
 
 def remove_city(file: Path, name: str) -> None:
     """Remove a city with its overrides."""
-    with editing_params(file) as editor:
-        _remove(editor, [name])
-
-
-def _remove(editor: Editor, names: Collection[str]) -> None:
-    for name in names:
-        del editor.expected["cities"][name]
-        editor.remove(("cities", name))
+    with editing(file) as document:
+        remove_key(document, f"cities.{name}")

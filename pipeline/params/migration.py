@@ -4,13 +4,14 @@ Those had no `scene.profile`. They spelt out each shared key, and copied a profi
 city, where they overrode any edit of the shared ones.
 """
 
-import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from ruamel.yaml.comments import CommentedMap
+
 from pathskel.pipeline.params.dotted import has_key, value_at
-from pathskel.pipeline.params.edit import editing_params, remove_key, set_key
+from pathskel.pipeline.params.edit import remove_key, set_key
 from pathskel.pipeline.params.load import RETIRED_KEYS, city_params, merged_params
 from pathskel.pipeline.params.profiles import (
     DEFAULT_PROFILE,
@@ -19,8 +20,8 @@ from pathskel.pipeline.params.profiles import (
     PROFILE_KEYS,
     PROFILES,
 )
-from pathskel.pipeline.params.render import COMMENT_COLUMN, comments
-from pathskel.pipeline.params.yaml_text import Editor, literal_of
+from pathskel.pipeline.params.render import comments
+from pathskel.pipeline.params.yaml_text import editing, literal_of
 
 
 def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
@@ -30,47 +31,47 @@ def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
         file: The params.yaml.
         spelt_out: Dotted keys that must keep a value of their own, as other files quote it.
     """
-    with editing_params(file) as editor:
-        changes = _drop_retired(editor)
-        before = _resolved(editor)
+    with editing(file) as document:
+        changes = _drop_retired(document)
+        before = _resolved(document)
         # Beside a city that names its profile, a shared key at its default is the user's choice.
-        places = (editor.expected, *editor.expected["cities"].values())
+        places = (document, *document["cities"].values())
         if not any(has_key(sections, PROFILE_KEY) for sections in places):
-            changes += _leave_to_profiles(editor, spelt_out)
+            changes += _leave_to_profiles(document, spelt_out)
         for name, values in before.items():
-            changes += _name_profile(editor, name, values)
+            changes += _name_profile(document, name, values)
     return changes
 
 
-def _resolved(editor: Editor) -> dict[str, dict[str, Any]]:
-    document = editor.expected
+def _resolved(document: CommentedMap) -> dict[str, dict[str, Any]]:
     return {name: city_params(document, name).model_dump() for name in document["cities"]}
 
 
-def _drop_retired(editor: Editor) -> list[str]:
+def _drop_retired(document: CommentedMap) -> list[str]:
     changes = []
-    for prefix in ("", *(f"cities.{name}." for name in editor.expected["cities"])):
+    for prefix in ("", *(f"cities.{name}." for name in document["cities"])):
         for key, reason in RETIRED_KEYS.items():
-            if has_key(editor.expected, prefix + key):
-                remove_key(editor, prefix + key)
+            if has_key(document, prefix + key):
+                remove_key(document, prefix + key)
                 changes.append(f"{prefix}{key} is removed: {reason}.")
     return changes
 
 
-def _leave_to_profiles(editor: Editor, spelt_out: Collection[str]) -> list[str]:
+def _leave_to_profiles(document: CommentedMap, spelt_out: Collection[str]) -> list[str]:
     """Write `profile` for each shared key that a profile sets and the user has not changed."""
     defaults = merged_params({}, {}).model_dump()
     keys = [
         key
         for key in sorted(PROFILE_KEYS - set(spelt_out))
-        if value_at(editor.expected, key, ...) == value_at(defaults, key)
+        if value_at(document, key, ...) == value_at(defaults, key)
     ]
     for key in keys:
-        set_key(editor, key, OF_THE_PROFILE)
-        editor.replace_comment(key.split("."), comments()[key].partition(") ")[2], comments()[key])
-    commented = re.compile(rf"^( +\w+: {OF_THE_PROFILE}) +#", re.MULTILINE)
-    editor.text = commented.sub(lambda line: f"{line[1]:<{COMMENT_COLUMN}} #", editor.text)
-    set_key(editor, PROFILE_KEY, DEFAULT_PROFILE)
+        set_key(document, key, OF_THE_PROFILE)
+        group, _, last = key.rpartition(".")
+        beside = value_at(document, group).ca.items[last][2]
+        if beside and beside.value == f"# {comments()[key].partition(') ')[2]}\n":  # not the user's
+            beside.value = f"# {comments()[key]}\n"
+    set_key(document, PROFILE_KEY, DEFAULT_PROFILE)
     if not keys:
         return [f"{PROFILE_KEY} is added."]
     return [
@@ -79,27 +80,27 @@ def _leave_to_profiles(editor: Editor, spelt_out: Collection[str]) -> list[str]:
     ]
 
 
-def _name_profile(editor: Editor, name: str, before: Mapping[str, Any]) -> list[str]:
+def _name_profile(document: CommentedMap, name: str, before: Mapping[str, Any]) -> list[str]:
     """Replace the copy of a profile in a city by its name. What the user had set stays."""
-    own, prefix = editor.expected["cities"][name], f"cities.{name}."
+    own, prefix = document["cities"][name], f"cities.{name}."
     settings, defaults = PROFILES["realistic"], merged_params({}, {}).model_dump()
     copied = [key for key, setting in settings.items() if value_at(own, key) == setting.value]
     if has_key(own, PROFILE_KEY) or 2 * len(copied) <= len(settings):
         return []
     for key in copied:
-        remove_key(editor, prefix + key)
-    set_key(editor, prefix + PROFILE_KEY, "realistic")
+        remove_key(document, prefix + key)
+    set_key(document, prefix + PROFILE_KEY, "realistic")
     changes = [f"{prefix}{PROFILE_KEY} is realistic, in place of {len(copied)} keys of the city."]
-    after = city_params(editor.expected, name).model_dump()
+    after = city_params(document, name).model_dump()
     for key, setting in settings.items():
         if (old := value_at(before, key)) == (new := value_at(after, key)):
             continue
-        shared = ((value_at(editor.expected, at, ...), at) for at in (key, *setting.displaces))
+        shared = ((value_at(document, at, ...), at) for at in (key, *setting.displaces))
         if any(value not in (..., OF_THE_PROFILE, value_at(defaults, at)) for value, at in shared):
             changes.append(
                 f"{name} now has {key}: {literal_of(new)}, not {literal_of(old)}, as your shared "
                 "value takes effect there."
             )
         else:
-            set_key(editor, prefix + key, old)
+            set_key(document, prefix + key, old)
     return changes

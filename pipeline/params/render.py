@@ -10,7 +10,7 @@ from pathskel.pipeline.params.city import SECTIONS, CityParams
 from pathskel.pipeline.params.profiles import OF_THE_PROFILE, PROFILE_KEYS, PROFILES
 from pathskel.pipeline.params.yaml_text import literal_of
 
-COMMENT_COLUMN = 34
+_COMMENT_COLUMN = 34
 _REALISTIC = PROFILES["realistic"]
 _HEADER = """\
 # Every setting of the pipeline. After an edit, `dvc repro` reruns only the stages that read it.
@@ -40,7 +40,9 @@ def default_params_yaml(city: str, map_file: str, center: tuple[float, float]) -
                 setting, description = f"{setting} {OF_THE_PROFILE}", comments()[dotted]
             elif not isinstance(value, BaseModel):
                 setting += f" {_literal(value)}"
-            lines.append(f"{setting:<{COMMENT_COLUMN}} # {description}" if description else setting)
+            lines.append(
+                f"{setting:<{_COMMENT_COLUMN}} # {description}" if description else setting
+            )
     return "\n".join(lines) + "\n"
 
 

@@ -1,25 +1,22 @@
-"""Changing some entries of a YAML file, and not one byte besides.
-
-A YAML round trip would respell numbers, and lose the comment that follows a removed entry. So the
-parser only finds the lines, the text is edited, and the result is parsed again as a check.
-"""
+"""Reading a workspace's YAML files, and editing them with their comments kept."""
 
 import codecs
+import io
 import json
 import re
-import textwrap
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache, reduce
-from operator import getitem
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 from filelock import FileLock
 from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.constructor import ConstructorError, SafeConstructor
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.error import CommentMark, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.representer import RoundTripRepresenter
+from ruamel.yaml.tokens import CommentToken
 
 from pathskel.common.atomic import replacing_file
 from pathskel.common.errors import PathskelError
@@ -27,23 +24,6 @@ from pathskel.common.limits import LimitError, Parts, check_value, parsing, show
 
 # What ruamel.yaml lets through from Python's own conversions, and from its check of `%YAML`.
 _UNREADABLE = (AssertionError, LookupError, OverflowError, TypeError, ValueError)
-
-
-class ListEdit(NamedTuple):
-    """The places of the items to drop, and the plain strings or one-key mappings to add.
-
-    They follow the item at the place `after`, which is by default the last.
-    """
-
-    dropped: Collection[int]
-    added: Sequence[str | Mapping[str, object]]
-    after: int | None = None
-
-    def applied(self, items: Sequence[Any], added: Sequence[Any]) -> list[Any]:
-        """The edited list, for items and additions in any one spelling."""
-        cut = len(items) if self.after is None else self.after + 1
-        kept = [index for index in range(len(items)) if index not in self.dropped]
-        return [*(items[i] for i in kept if i < cut), *added, *(items[i] for i in kept if i >= cut)]
 
 
 def read_yaml(file: Path) -> Any:
@@ -109,213 +89,79 @@ def _parts_of_node(node: Node) -> Parts:
 
 
 @contextmanager
-def editing(file: Path, *, refusal: str) -> Iterator["Editor"]:
-    """Yield an editor of a workspace's file, and save its text with the file's own line ends.
-
-    If the text does not parse to what the caller expects, the file stays and `refusal` is raised.
-    """
+def editing(file: Path) -> Iterator[Any]:
+    """Yield a file's document. If the block changes a value, save it with the file's line ends."""
     lock = file.parent / ".pathskel" / f"{file.stem}.lock"
     lock.parent.mkdir(exist_ok=True)
     with FileLock(lock):
-        document = read_yaml(file)
-        content = file.read_bytes()
-        editor = Editor(content.decode("utf-8-sig").replace("\r\n", "\n"), document)
-        before = editor.text
-        try:
-            yield editor
-            sound = parse_yaml(editor.text) == editor.expected
-        except (YAMLError, KeyError, LimitError):
-            sound = False
-        if not sound:
-            raise PathskelError(f"{file.name}: {refusal}")
-        if editor.text == before:
-            return
-        text = editor.text.replace("\n", "\r\n") if b"\r\n" in content else editor.text
-        mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
-        with replacing_file(file.resolve()) as draft:
-            draft.write_bytes(mark + text.encode())
-            draft.chmod(file.stat().st_mode)
+        before, content = read_yaml(file), file.read_bytes()
+        yield (document := editable(content.decode("utf-8-sig").replace("\r\n", "\n")))
+        stream = io.StringIO(newline="\r\n" if b"\r\n" in content else "\n")
+        _round_trip().dump(document, stream)
+        if parse_yaml(stream.getvalue()) != before:
+            mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
+            with replacing_file(file.resolve()) as draft:
+                draft.write_bytes(mark + stream.getvalue().encode())
+                draft.chmod(file.stat().st_mode)
 
 
-class Editor:
-    """YAML text, and the document that it should parse to once the edits are made."""
-
-    def __init__(self, text: str, expected: dict[str, Any]) -> None:
-        self.text = text if text.endswith("\n") else text + "\n"
-        self.expected = expected
-
-    def has(self, path: Sequence[str]) -> bool:
-        return self._find(path) is not None
-
-    def update(self, path: Sequence[str], literals: Mapping[str, str]) -> None:
-        """Set keys of the mapping at `path`, which is made if need be."""
-        if len(path) > 1 and not self.has(path):
-            self.update(path[:-1], {path[-1]: "{}"})
-        new = {}
-        for name, literal in literals.items():
-            if found := self._find((*path, name)):
-                self._splice(found[0].end_mark.index, _end(*found, self.text), f": {literal}")
-            else:
-                new[literal_of(name)] = literal
-        if new:
-            self._make_block(path)
-            key, value = self._entry(path)
-            entries = value.value if isinstance(value, MappingNode) else []
-            indent = " " * (
-                entries[0][0].start_mark.column if entries else key.start_mark.column + 2
-            )
-            end = self._after_entry(key, value)
-            self._splice(end, end, "".join(f"{indent}{name}: {new[name]}\n" for name in new))
-
-    def edit_lists(self, edits: Mapping[tuple[str, ...], ListEdit]) -> None:
-        """Change the lists at several paths, and `expected` with them. None may be empty."""
-        splices = []
-        for path, edit in edits.items():
-            dropped, added, after = edit
-            parent = reduce(getitem, path[:-1], self.expected)
-            parent[path[-1]] = edit.applied(parent[path[-1]], added)
-            key, value = self._entry(path)
-            if not isinstance(value, SequenceNode) or value.start_mark.index < key.end_mark.index:
-                raise KeyError(path)  # an alias
-            if value.flow_style:
-                typed = [self.text[i.start_mark.index : i.end_mark.index] for i in value.value]
-                flow = ", ".join(edit.applied(typed, [json.dumps(item) for item in added]))
-                splices.append((value.start_mark.index, value.end_mark.index, f"[{flow}]"))
-                # The list becomes one line, so the comments between its items go above it.
-                indent, start = key.start_mark.column, key.start_mark.index - key.start_mark.column
-                lines = (f"{' ' * indent}{line}\n" for line in _comments_within(value, self.text))
-                splices.append((start, start, "".join(lines)))
-                continue
-            for index in dropped:
-                item = value.value[index]
-                start, end = self._lines_of(item)
-                comment = self.text[item.end_mark.index : end].lstrip()
-                splices.append((start, end, comment and " " * value.start_mark.column + comment))
-            end = self._lines_of(value.value[-1 if after is None else after])[1]
-            bullet = " " * value.start_mark.column + "- "
-            splices.append((end, end, "".join(f"{bullet}{_block_item(item)}\n" for item in added)))
-        for splice in sorted(splices, reverse=True):
-            self._splice(*splice)
-
-    def entry_text(self, path: Sequence[str]) -> str:
-        """The lines of a block mapping's entry, without their common indent."""
-        key, value = self._entry(path)
-        start = key.start_mark.index - key.start_mark.column
-        return textwrap.dedent(self.text[start : self._after_entry(key, value)])
-
-    def insert_before(self, path: Sequence[str], entry: str) -> None:
-        """Put an entry's lines above another and its comments, and add it to `expected`."""
-        reduce(getitem, path[:-1], self.expected).update(parse_yaml(entry))
-        self._make_block(path[:-1])
-        key, _ = self._entry(path)
-        column = key.start_mark.column
-        above = self.text[: key.start_mark.index - column].splitlines(keepends=True)
-        while re.match(rf" {{0,{column}}}#", above[-1]):
-            above.pop()
-        start = sum(map(len, above))
-        self._splice(start, start, textwrap.indent(entry, " " * column) + "\n")
-
-    def replace_comment(self, path: Sequence[str], old: str, new: str) -> bool:
-        """Reword the comment at the end of a key's line, if it is `old`."""
-        if (found := self._find(path)) is None:
-            return False
-        end = self.text.index("\n", found[0].end_mark.index)
-        if is_old := self.text.endswith(f"# {old}", 0, end):
-            self._splice(end - len(old), end, new)
-        return is_old
-
-    def remove(self, path: Sequence[str]) -> None:
-        self._make_block(path[:-1])
-        key, value = self._entry(path)
-        start = key.start_mark.index - key.start_mark.column
-        self._splice(start, self._after_entry(key, value), "")
-        if not isinstance(self._entry(path[:-1])[1], MappingNode):
-            self.update(path[:-2], {path[-2]: "{}"})
-
-    def _lines_of(self, item: Node) -> tuple[int, int]:
-        """Where the lines of a list's item start and end."""
-        end = self.text.index("\n", _item_end(item, self.text) - 1) + 1
-        return item.start_mark.index - item.start_mark.column, end
-
-    def _make_block(self, path: Sequence[str]) -> None:
-        """Put each key of a `{flow: mapping}` on a line of its own."""
-        if len(path) > 1:
-            self._make_block(path[:-1])
-        key, value = self._entry(path)
-        if isinstance(value, MappingNode) and not value.flow_style:
-            return
-        entries = value.value if isinstance(value, MappingNode) else []
-        indent = " " * (key.start_mark.column + 2)
-        lines = [
-            f"\n{indent}{self.text[own.start_mark.index : _end(own, below, self.text)]}"
-            for own, below in entries
-        ]
-        self._splice(key.end_mark.index, _end(key, value, self.text), ":" + "".join(lines))
-
-    def _after_entry(self, key: Node, value: Node) -> int:
-        """The start of the line after an entry and the comments that are indented within it."""
-        end = self.text.index("\n", _end(key, value, self.text) - 1) + 1
-        own_comments = re.compile(rf"(?: {{{key.start_mark.column + 1},}}#.*\n)*")
-        match = own_comments.match(self.text, end)
-        return match.end() if match else end
-
-    def _find(self, path: Sequence[str]) -> tuple[Node, Node] | None:
-        found, node = None, _compose(self.text)
-        for name in path:
-            entries = node.value if isinstance(node, MappingNode) else []
-            found = next((entry for entry in entries if entry[0].value == name), None)
-            if found is None:
-                break
-            node = found[1]
-        return found
-
-    def _entry(self, path: Sequence[str]) -> tuple[Node, Node]:
-        if found := self._find(path):
-            return found
-        raise KeyError(path)
-
-    def _splice(self, start: int, end: int, text: str) -> None:
-        self.text = self.text[:start] + text + self.text[end:]
+def editable(text: str) -> Any:
+    """A document in which each comment on lines of its own belongs to the entry below it."""
+    document = _round_trip().load(text)
+    if last := _lift_comments(document):
+        document.yaml_end_comment_extend(last)
+        document.ca.comment = document.ca.comment or [None, None]  # or the end is not written
+    return document
 
 
-@lru_cache(maxsize=1)
-def _compose(text: str) -> Node:
-    return cast(Node, YAML(typ="safe", pure=True).compose(text))
+def own_copy(parent: CommentedMap, key: str) -> Any:
+    """The mapping or list under a key, made its own first, as an alias may share it."""
+    found = parent.get(key)
+    if isinstance(found, CommentedSeq):
+        parent[key] = CommentedSeq(found)
+        found.copy_attributes(parent[key])
+    else:
+        parent[key] = found.copy() if isinstance(found, CommentedMap) and found else CommentedMap()
+    parent[key].yaml_set_anchor(None)
+    return parent[key]
 
 
-def _end(key: Node, value: Node, text: str) -> int:
-    """Where an entry's value ends. The parser ends a block only at the next key, past comments."""
-    is_alias = value.start_mark.index < key.end_mark.index
-    if is_alias or (isinstance(value, ScalarNode) and not value.value and not value.style):
-        match = re.compile(r" *:(?: *\*[^\s,\]}]+)?").match(text, key.end_mark.index)
-        return match.end() if match else int(key.end_mark.index)
-    if isinstance(value, ScalarNode) or getattr(value, "flow_style", False):
-        return int(value.end_mark.index)
-    last = value.value[-1]
-    if isinstance(value, MappingNode):
-        return _end(last[0], last[1], text)
-    return _end(key, last, text)
+class _Representer(RoundTripRepresenter):
+    """Writes `null`, where ruamel.yaml would write nothing."""
 
 
-def _item_end(item: Node, text: str) -> int:
-    if isinstance(item, MappingNode) and not item.flow_style:
-        key, value = item.value[-1]
-        return _end(key, value, text)
-    return int(item.end_mark.index)
+_Representer.add_representer(
+    type(None), lambda self, _: self.represent_scalar("tag:yaml.org,2002:null", "null")
+)
 
 
-def _comments_within(flow: SequenceNode, text: str) -> list[str]:
-    starts = [flow.start_mark.index, *(item.end_mark.index for item in flow.value)]
-    ends = [*(item.start_mark.index for item in flow.value), flow.end_mark.index]
-    gaps = (text[start:end] for start, end in zip(starts, ends, strict=True))
-    return re.findall("#.*", "\n".join(gaps))
+def _round_trip() -> YAML:
+    yaml = YAML()
+    yaml.Representer, yaml.preserve_quotes, yaml.width = _Representer, True, 100_000
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
 
 
-def _block_item(item: str | Mapping[str, object]) -> str:
-    if isinstance(item, str):
-        return item
-    ((key, value),) = item.items()
-    return f"{key}: {literal_of(value)}"
+def _lift_comments(node: Any) -> list[CommentToken]:
+    """ruamel.yaml hangs such comments on the entry above. Those after the last are returned."""
+    if not isinstance(node, CommentedMap | CommentedSeq):
+        return []
+    if node.fa.flow_style():
+        if not node.ca.items:
+            return []
+        node.fa.set_block_style()  # comments within brackets would be lost
+    is_map, below = isinstance(node, CommentedMap), list[CommentToken]()
+    for key, value in node.non_merged_items() if is_map else enumerate(node):
+        slots = node.ca.items.setdefault(key, [None] * 4)
+        slots[1] = [*below, *(slots[1] or ())] or None
+        below, token = _lift_comments(value), slots[2 if is_map else 0]
+        is_block = isinstance(value, CommentedMap | CommentedSeq) and not value.fa.flow_style()
+        if token and not is_block:
+            beside, _, lines = token.value.partition("\n")
+            token.value = beside + "\n"
+            below += [CommentToken(lines, CommentMark(0))] if lines else []
+    below, node.ca.end = [*below, *node.ca.end], []
+    return below
 
 
 def literal_of(value: object) -> str:

@@ -17,7 +17,7 @@ def load_twin(city: City) -> Dataset | None:
     """
     if not city.params.tracking.twin.enabled:
         return None
-    if fault := twin_fault(city):
+    if fault := _twin_fault(city):
         raise PathskelError(
             f"{city.name_path(city.data('twin'))}: tracking.twin.enabled is true, but {fault}; "
             f"run `pathskel stage twin {city.name}`"
@@ -25,7 +25,7 @@ def load_twin(city: City) -> Dataset | None:
     return load(city.data("twin") / "dataset")
 
 
-def twin_fault(city: City) -> str | None:
+def _twin_fault(city: City) -> str | None:
     """Why an enabled twin has to be made before it is used, or None if it need not be."""
     if not city.params.tracking.twin.enabled:
         return None

@@ -23,7 +23,7 @@ def test_it_asks_for_its_upgrade_and_then_runs(tmp_path, monkeypatch, workspace_
     set_params(root, BRIEF | COARSE)
     run(root, "git init -q && dvc init -q")
     run(root, f"dvc stage add -n mine -d data/{name}/map -o mine.txt 'date +%N > mine.txt'")
-    assert "run `pathskel upgrade`" in run(root, "dvc repro", status=255)
+    assert "run `pathskel upgrade`" in run(root, "pathskel doctor", status=1)
 
     run(root, "pathskel upgrade")
     targets = f"{last}@{name} mine"

@@ -118,6 +118,13 @@ def test_a_shared_key_at_the_papers_value_stays_if_only_a_city_names_its_profile
     assert open_city(fourth, "esplanadi").params.channel.tx_power_dbm == 30
 
 
+def test_a_section_that_is_emptied_keeps_its_comment(fourth):
+    edit(fourth / "params.yaml", "    skeleton:\n", "    skeleton:  # mine\n")
+    list(upgrade(fourth))
+    assert read_yaml(fourth / "params.yaml")["cities"]["esplanadi"]["skeleton"] == {}
+    assert "# mine" in (fourth / "params.yaml").read_text()
+
+
 def test_a_key_that_a_stage_of_the_users_quotes_keeps_its_value(fourth):
     edit(fourth / "dvc.yaml", "stages:\n", "stages:\n  n: {cmd: 'echo ${trace.max_paths}'}\n")
     list(upgrade(fourth))
@@ -227,7 +234,17 @@ def test_comments_within_brackets_stay(old):
     deps = "      deps: ['${item.map.file}',  # the map\n        '${code}/pipeline/city/osm']\n"
     edit(old / "dvc.yaml", MAP_DEPS, deps)
     list(upgrade(old))
-    assert "      # the map\n      deps: [" in (old / "dvc.yaml").read_text()
+    assert "# the map\n" in (old / "dvc.yaml").read_text()
+
+
+def test_a_stage_that_shares_our_deps_through_an_anchor_keeps_them(old, new):
+    edit(
+        old / "dvc.yaml", MAP_DEPS, MAP_DEPS.replace("deps:", "deps: &both") + "      meta: *both\n"
+    )
+    before = read_yaml(old / "dvc.yaml")["stages"]["map"]["do"]["meta"]
+    list(upgrade(old))
+    upgraded, fresh = (read_yaml(root / "dvc.yaml")["stages"]["map"]["do"] for root in (old, new))
+    assert upgraded == fresh | {"meta": before}
 
 
 def test_a_file_without_vars_gets_them(old):
@@ -277,7 +294,6 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
             f"stages:{OWN_STAGE.replace('count:', 'twin:')}",
             "^dvc.yaml: stages.twin: .* rename yours",
         ),
-        (MAP_DEPS, MAP_DEPS.replace("deps:", "deps: &both") + "      meta: *both\n", "&anchor"),
     ],
 )
 def test_what_cannot_be_upgraded_is_left_whole(old, old_text, new_text, message):

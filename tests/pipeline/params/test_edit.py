@@ -1,10 +1,10 @@
 import codecs
+import re
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.edit import remove_city, set_city
 from pathskel.pipeline.params.load import read_document
@@ -59,7 +59,8 @@ def test_a_city_that_is_there_keeps_its_overrides_and_comments(file):
     set_city(file, "quito", KEYS)
     city = CITY | {"map": {**KEYS, "margin_m": 100}, "trace": {"max_depth": 3}}
     assert read_document(file)["cities"] == {"quito": city}
-    assert all(kept in file.read_text() for kept in ("# high up", "1e2  # wide", "# the end"))
+    for kept in ("quito: +# high up", "1e2 +# wide", r"# the end\s*\Z"):
+        assert re.search(kept, file.read_text())
 
 
 @pytest.mark.parametrize(
@@ -82,12 +83,14 @@ def test_other_ways_to_write_the_cities(file, text):
     assert read_document(file) == before | {"cities": {}}
 
 
-def test_a_city_that_others_refer_to_is_not_removed(file):
-    text = "cities:\n  lima: &peru\n    map: {}\n  cusco: *peru\n"
-    file.write_text(text)
-    with pytest.raises(PathskelError, match="share an &anchor"):
-        remove_city(file, "lima")
-    assert file.read_text() == text
+@pytest.mark.parametrize("cusco", ["*peru", "{<<: *peru}", "{map: *m}"])
+def test_a_city_that_shares_an_anchor_keeps_its_values_when_the_other_changes(file, cusco):
+    file.write_text(f"cities:\n  lima: &peru\n    map: &m {{size_m: 50}}\n  cusco: {cusco}\n")
+    set_city(file, "lima", {"size_m": 80})
+    cities = read_document(file)["cities"]
+    assert (cities["lima"]["map"], cities["cusco"]) == ({"size_m": 80}, {"map": {"size_m": 50}})
+    remove_city(file, "lima")
+    assert read_document(file)["cities"] == {"cusco": {"map": {"size_m": 50}}}
 
 
 @settings(

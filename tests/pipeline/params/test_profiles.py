@@ -158,6 +158,5 @@ def test_a_section_shared_through_an_anchor_is_not_changed(root):
     file.write_text(
         text := text.replace("    learn: {}\n", "    learn: {}\n  espoo: {scene: *s}\n")
     )
-    with pytest.raises(PathskelError, match="share an &anchor"):
-        apply(root, "realistic")
-    assert file.read_text() == text
+    assert apply(root, "realistic").scene.frequency_hz == 39e9
+    assert read_document(file)["cities"]["espoo"] == {"scene": {"frequency_hz": 39e9}}

@@ -1,17 +1,14 @@
 import json
 import shutil
-import sys
 
 import numpy as np
 import pytest
 import shapely
-from typer.testing import CliRunner
-from workspaces import run, set_params
+from workspaces import set_params
 
 from pathskel.dataset import PathskelError, load
 from pathskel.dataset.build.parquet import checksums
 from pathskel.dataset.verify.check import find_faults
-from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.params.dotted import with_key
 from pathskel.pipeline.params.load import merged_params
 from pathskel.pipeline.params.profiles import PROFILES
@@ -90,11 +87,9 @@ def test_a_rerun_traces_nothing_and_gives_the_same_bytes(city, tmp_path, capsys)
     assert checksums(again.data("twin")) == checksums(city.data("twin"))
 
 
-def test_a_disabled_twin_is_removed_without_a_heavy_import(city, tmp_path):
+def test_a_disabled_twin_is_removed(city, tmp_path):
     off = copy_of(city, tmp_path, {"tracking.twin.enabled": False})
-    main = "from pathskel.pipeline.cli.main import main; main()"
-    imports = run(tmp_path, f"'{sys.executable}' -X importtime -c '{main}' stage twin helsinki")
-    assert [name for name in ("pandas", "pyarrow", "shapely") if f" {name}\n" in imports] == []
+    stage.run(off)
     assert [file.name for file in off.data("twin").iterdir()] == ["twin.json"]
     assert load_twin(off) is None
 
@@ -121,21 +116,3 @@ def test_a_map_that_is_not_the_datasets_is_refused(city, tmp_path):
     with pytest.raises(PathskelError, match=r"map\.json is missing, or .* dataset@helsinki`"):
         stage.run(copy)
     assert load_twin(copy) is not None
-
-
-@pytest.mark.parametrize(
-    ("enabled", "present", "expected"),
-    [(True, True, []), (True, False, ["twin"]), (False, False, [])],
-)
-def test_the_tracking_command_first_makes_a_twin_that_it_lacks(
-    city, tmp_path, monkeypatch, enabled, present, expected
-):
-    copy = copy_of(city, tmp_path, {"tracking.twin.enabled": enabled})
-    if not present:
-        shutil.rmtree(copy.data("twin"))
-    ran = []
-    for name in ("twin", "tracking"):
-        monkeypatch.setattr(f"pathskel.pipeline.stages.{name}.run", lambda _, n=name: ran.append(n))
-    monkeypatch.chdir(tmp_path)
-    assert CliRunner().invoke(app, ["stage", "tracking", "helsinki"]).exit_code == 0
-    assert ran == [*expected, "tracking"]
