@@ -62,6 +62,7 @@ PROFILES: dict[str, dict[str, Setting]] = {
         "channel.turn_deg_per_s": Setting(30, "assumed"),
         "channel.sway_deg": Setting(15, "assumed"),
         "channel.body_loss_db": Setting(30, "TR 38.901, 7.6.4.1"),
+        "tracking.study": Setting("realistic", "adds the policies that steer by their pilots"),
         "tracking.budget": Setting(10, "one update in 14 m"),
         "tracking.position_error_m": Setting(3, "assumed"),
         "tracking.compass_error_deg": Setting(20, "assumed"),
