@@ -18,8 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.overhead.closed_form import requests_per_user_s
-from pathskel.analysis.overhead.counts import Experiment
+from pathskel.analysis.overhead.counts import Experiment, requests_per_user_s
 from pathskel.analysis.overhead.crowd import Traffic
 from pathskel.analysis.overhead.maintenance import MaintenanceRules, maintain_database
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario

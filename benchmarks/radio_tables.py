@@ -14,10 +14,10 @@ from pathlib import Path
 import pandas as pd
 from tracking_tables import DOCS, markdown, parse_arguments, title, write_tables
 
+from pathskel.analysis.summary import percent
 from pathskel.analysis.tracking.scoring.tradeoff import scored_at
-from pathskel.analysis.tracking.study.findings import percent
-from pathskel.analysis.tracking.study.imperfections import LABELS
-from pathskel.analysis.tracking.study.worth import SCORE_COLUMNS, score_cells
+from pathskel.analysis.tracking.study.findings import SCORE_COLUMNS, score_cells
+from pathskel.analysis.tracking.study.sweeps import LABELS
 
 BUDGET = 10
 # The policies' constants were chosen on these cities' training routes.

@@ -18,11 +18,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pathskel.analysis.summary import percent
 from pathskel.analysis.tracking.scoring.scores import costs_at
 from pathskel.analysis.tracking.scoring.tradeoff import rate_at, scored_at, updates_to_keep
-from pathskel.analysis.tracking.study.figures import CONDITION_LABELS
-from pathskel.analysis.tracking.study.findings import KEPT_RATE, RIVALS, budgets_won, percent
+from pathskel.analysis.tracking.study.findings import KEPT_RATE, RIVALS, budgets_won
 from pathskel.analysis.tracking.study.registry import MAIN_CURVES
+from pathskel.analysis.tracking.study.score_figures import CONDITION_LABELS
 from pathskel.dataset import load
 
 DOCS = Path(__file__).parents[1] / "docs"

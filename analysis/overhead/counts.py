@@ -1,4 +1,4 @@
-"""The paper's two experiments on C: over time, and against the number of users."""
+"""The paper's two experiments on C, over time and against the users, and C in closed form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.overhead.closed_form import requests_per_user_s
+from pathskel.analysis.overhead.crowd import Visits, merged
 from pathskel.analysis.overhead.maintenance import MaintenanceRules, RequestLog, maintain_database
 from pathskel.analysis.overhead.scenario import WARM_UP_AGINGS, CrowdScenario
-from pathskel.analysis.overhead.visits import Visits, merged
 from pathskel.common.arrays import Floats, Ints
 from pathskel.common.progress import progress
 
@@ -118,3 +117,14 @@ def over_time(scenario: CrowdScenario, experiment: Experiment, users: int) -> Ti
             ),
         }
     return Timeline(pd.DataFrame(columns), visits, in_use, users)
+
+
+def requests_per_user_s(entries_per_user_s: Floats, users: int, rules: MaintenanceRules) -> float:
+    """Requests to one user per second, if each cell is entered at a Poisson rate λ.
+
+    A cell spends T on the normal list, then 1 / ((1 - p) λ) waiting for a user who accepts, so
+    a share 1 / (1 + (1 - p) λ T) of entries draws a request. λ is `users` times the rate for one
+    user, which gives the 1/N of the paper's Section IV-B once λ T is large. Blockage is left out.
+    """
+    accepted_per_s = (1 - rules.refusal_share) * users * entries_per_user_s
+    return float(np.sum(entries_per_user_s / (1 + accepted_per_s * rules.aging_s)))

@@ -5,24 +5,15 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pathskel.analysis.report.content import PageTable
-from pathskel.analysis.report.templates import render
-from pathskel.common.credit import Credit
+from pathskel.analysis.report.content import PageTable, render
 
 _CARD = re.compile(r'<script type="application/json" id="card">(.*?)</script>')
-_OSM_FILE = re.compile(r"\.(osm|pbf|xml|(osm|overpass)\.json)(\.gz|\.bz2)?$", re.IGNORECASE)
 
 
 def read_card(report: str) -> dict[str, Any] | None:
-    """The summary that a report carries for the index; None if the page has none."""
-    found = _CARD.search(report)
-    if not found:
-        return None
-    card = dict(json.loads(found[1]))
-    # The report of an earlier release names OpenStreetMap whatever its map was, so that is
-    # believed only of a file in one of OpenStreetMap's own formats.
-    from_osm = bool(_OSM_FILE.search(str(card["params"].get("map.file"))))
-    return {"attribution": Credit(openstreetmap=from_osm, other=not from_osm).attribution} | card
+    """The summary that a report carries for the index; None without one that credits its map."""
+    card = dict(json.loads(found[1])) if (found := _CARD.search(report)) else {}
+    return card if "attribution" in card else None
 
 
 def index_page(cards: Mapping[str, Mapping[str, Any]], unlisted: tuple[str, ...]) -> str:

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.report.content import PageSection
+from pathskel.analysis.report.content import PageSection, render
 from pathskel.analysis.report.layers import (
     THUMBNAIL_RANGE_DB,
     CellState,
@@ -16,19 +15,23 @@ from pathskel.analysis.report.layers import (
     read_layers,
     thumbnail,
 )
-from pathskel.analysis.report.provenance import flattened, map_check_section, provenance_section
-from pathskel.analysis.report.rays import skeleton_payload
-from pathskel.analysis.report.results import AnalysisOutput
-from pathskel.analysis.report.route_player import choose_steps, player_payload
-from pathskel.analysis.report.shapes import (
+from pathskel.analysis.report.overlays import (
     MATERIALS,
     building_payload,
+    choose_steps,
+    player_payload,
     route_payload,
     site_payload,
+    skeleton_payload,
     tree_payload,
 )
-from pathskel.analysis.report.templates import render
-from pathskel.common.processes import meanwhile
+from pathskel.analysis.report.sections import (
+    AnalysisOutput,
+    flattened,
+    map_check_section,
+    provenance_section,
+    statistics_section,
+)
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
@@ -56,12 +59,8 @@ def report_page(inputs: ReportInputs) -> str:
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     attribution = map_credit(dataset).attribution
     sites = full_sites(dataset)
-    with meanwhile(partial(_read_map, dataset, sites, inputs.tracking)) as read_map:
-        # Slow to import, and the map need not wait for that.
-        from pathskel.analysis.report.realism import statistics_section
-
-        statistics = statistics_section(dataset)
-        cells, payload, thinned = read_map()
+    cells, payload, thinned = _read_map(dataset, sites, inputs.tracking)
+    statistics = statistics_section(dataset)
     by_section = manifest["params"].copy()
     for analysis in analyses:
         by_section |= analysis.summary.get("params", {})
@@ -135,19 +134,17 @@ def _read_map(
 
 
 def _result_sections(inputs: ReportInputs) -> list[PageSection]:
-    tracking, nothing = inputs.tracking, slice(0)
-    rest, whole = slice(_LEADING_TRACKING, None), slice(None)
-    realistic = tracking.summary.get("realistic")
-    title = "What the database is worth" if realistic else "Rate against updates"
-    first = [
-        tracking.section("paper", "The paper's figures", findings=nothing),
-        tracking.section("tradeoff", title, findings=rest, default=False),
-    ]
+    tracking = inputs.tracking
+    # The findings that do not lead the page stand with the scores.
+    findings = {"tradeoff": tracking.summary["findings"][_LEADING_TRACKING:]}
+    notices = {"paper": tracking.summary.get("notices", [])}
     sections = [
-        *(first[::-1] if realistic else first),
-        tracking.section("robustness", "Sensitivity", findings=nothing, default=False),
-        inputs.overhead.section("overhead", "Database overhead", findings=whole),
-        inputs.learn.section("learning", "Learning", findings=whole),
+        *(
+            tracking.section(anchor, title, findings.get(anchor, []), notices.get(anchor, []))
+            for anchor, title in tracking.summary["sections"].items()
+        ),
+        inputs.overhead.as_section("overhead", "Database overhead"),
+        inputs.learn.as_section("learning", "Learning"),
     ]
     return [it for it in sections if it.findings or it.figures or it.tables or it.notices]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pathskel.analysis.summary import percent
 from pathskel.analysis.tracking.scoring.evaluation import own_policy_spec
 from pathskel.analysis.tracking.scoring.tradeoff import (
     load_splits,
@@ -19,7 +20,6 @@ from pathskel.analysis.tracking.scoring.tradeoff import (
     scored_at,
 )
 from pathskel.analysis.tracking.simulation.walks import traced_routes
-from pathskel.analysis.tracking.study.findings import percent
 from pathskel.analysis.tracking.study.registry import SEARCHING
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
@@ -76,12 +76,11 @@ def comparison(table: pd.DataFrame, rivals: pd.DataFrame | None) -> str:
     else:
         note = "The last columns are the built-in policies' rates at the same number of updates."
         for name in _RIVALS:
-            if (rivals["policy"] == name).any():  # the results of an earlier release have fewer
+            if (rivals["policy"] == name).any():  # not every study has them all
                 shown[name] = list(map(percent, rate_at(rivals, name, test["updates_per_route"])))
-        if "optimum_ratio" in rivals:
-            shares = scored_at(rivals, 0)["optimum_ratio"]
-            listed = ", ".join(f"{name} {percent(shares[name])}" for name in SEARCHING)
-            note += f"\nOf the optimum, those that steer by their pilots have: {listed}."
+        shares = scored_at(rivals, 0)["optimum_ratio"]
+        listed = ", ".join(f"{name} {percent(shares[name])}" for name in SEARCHING)
+        note += f"\nOf the optimum, those that steer by their pilots have: {listed}."
     return f"{title}\n{shown.to_string(index=False)}\n{note}"
 
 

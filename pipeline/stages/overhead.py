@@ -1,32 +1,36 @@
 """The `overhead` stage: the skeleton database under a moving crowd."""
 
 from contextlib import AbstractContextManager
-from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
-from pathskel.analysis.overhead import figures
-from pathskel.analysis.overhead.counts import Experiment, Timeline, against_users, over_time
+from pathskel.analysis.overhead.counts import Experiment, against_users, over_time
 from pathskel.analysis.overhead.crowd import Traffic
 from pathskel.analysis.overhead.maintenance import MaintenanceRules
+from pathskel.analysis.overhead.results import metrics, parts
 from pathskel.analysis.overhead.scenario import CrowdScenario, build_scenario
-from pathskel.analysis.overhead.summary import metrics, summary
-from pathskel.analysis.overhead.tracking_on_crowd import CrowdTrackingSetup, track_on_crowd
+from pathskel.analysis.overhead.tracking_on_crowd import (
+    CrowdTrackingSetup,
+    crowd_conditions,
+    track_on_crowd,
+)
+from pathskel.analysis.summary import write_summary
 from pathskel.analysis.tracking.simulation.conditions import Conditions
-from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
-from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.common.atomic import replacing_folder
 from pathskel.common.csv_file import write_csv
-from pathskel.common.figures import save_figures
-from pathskel.common.processes import meanwhile
 from pathskel.common.progress import say
-from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import load
-from pathskel.pipeline.params.conditions import DATASET_KEYS, PAPERS_RADIO, conditions_from
+from pathskel.pipeline.params.conditions import DATASET_KEYS, conditions_from
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace.city import City
 from pathskel.pipeline.workspace.provenance import recorded
+
+_PAPERS_RADIO = (
+    "This study is of the paper's radio, so it leaves aside the panels, the steps in time and the "
+    "other keys of `channel` and `tracking` that the tracking stage uses."
+)
 
 
 @recorded("overhead")
@@ -35,7 +39,7 @@ def run(city: City) -> None:
     params = city.params.overhead
     dataset = load(city.data("dataset"))
     given = conditions_from(city.params.channel, city.params.tracking)
-    conditions = given.for_papers_study()
+    conditions = crowd_conditions(given)
     traffic = Traffic(
         vehicle_share=params.vehicle_share,
         pedestrian_km_per_h=params.pedestrian_km_per_h,
@@ -57,42 +61,29 @@ def run(city: City) -> None:
     experiment = Experiment(
         rules=rules, duration_s=params.duration_s, window_s=params.window_s, seed=params.seed
     )
-    with replacing_folder(city.results("overhead")) as folder, figure_style():
-        with meanwhile(partial(_count, city, scenario, experiment, folder)) as counted:
-            tracked = _track(city, scenario, rules, conditions, folder)
-            users, timeline = counted()
-        notices = _notices(city, given, scenario, tracked)
-        about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
-        write_json(folder / "summary.json", summary(timeline, users, tracked, experiment) | about)
-    city.write_metrics("overhead", metrics(timeline, users, tracked, experiment))
-    city.write_plot("users", users)
-
-
-def _count(
-    city: City, scenario: CrowdScenario, experiment: Experiment, folder: Path
-) -> tuple[pd.DataFrame, Timeline]:
-    """The paper's two experiments, with their tables and figures."""
-    params = city.params.overhead
     with _crowd_from("overhead.sweep_users"):
         users = against_users(scenario, experiment, params.sweep_users).round(4)
     with _crowd_from("overhead.users"):
         timeline = over_time(scenario, experiment, params.users)
-    write_csv(folder / "users.csv", users)
-    write_csv(folder / "timeline.csv", timeline.table.round(4))
-    drawn = {
-        "grid": partial(figures.grid_figure, scenario, timeline, experiment),
-        "requests_over_time": partial(figures.timeline_figure, timeline, params.window_s),
-        "requests_against_users": partial(figures.users_figure, users),
-    }
-    save_figures(drawn, folder / "figures")
-    return users, timeline
+    tracked = _track(city, scenario, rules, conditions)
+    notices = [_PAPERS_RADIO] if conditions != given else []
+    notices += _notices(city, scenario, tracked)
+    for notice in notices:
+        say(f"overhead: {notice}")
+    figures = metrics(timeline, users, tracked, experiment)
+    about = {"notices": notices, "params": {"overhead": params.model_dump(mode="json")}}
+    with replacing_folder(city.results("overhead")) as folder:
+        for name, table in (("users", users), ("timeline", timeline.table), ("loop", tracked)):
+            if table is not None:
+                write_csv(folder / f"{name}.csv", table.round(4))
+        shown = parts(scenario, timeline, users, tracked, experiment)
+        write_summary(folder, shown, {**figures, **about})
+    city.write_metrics("overhead", figures)
+    city.write_plot("users", users)
 
 
-def _notices(
-    city: City, given: Conditions, scenario: CrowdScenario, tracked: pd.DataFrame | None
-) -> list[str]:
-    params = city.params.overhead
-    notices = [PAPERS_RADIO] if given.realistic else []
+def _notices(city: City, scenario: CrowdScenario, tracked: pd.DataFrame | None) -> list[str]:
+    params, notices = city.params.overhead, []
     if params.vehicle_share and not scenario.crowd.vehicle_share:
         notices.append("No street in the window is open to vehicles, so all users walk.")
     if params.obstacles_per_hectare and not scenario.obstacles_per_hectare:
@@ -102,8 +93,6 @@ def _notices(
             "Tracking on the crowd's database is left out, as it needs a training and a test "
             "route within trace.range_m of their sites."
         )
-    for notice in notices:
-        say(f"overhead: {notice}")
     return notices
 
 
@@ -115,13 +104,8 @@ def _crowd_from(users_key: str) -> AbstractContextManager[None]:
 
 
 def _track(
-    city: City,
-    scenario: CrowdScenario,
-    rules: MaintenanceRules,
-    conditions: Conditions,
-    folder: Path,
+    city: City, scenario: CrowdScenario, rules: MaintenanceRules, conditions: Conditions
 ) -> pd.DataFrame | None:
-    """Tracking on the crowd's database, with its table and figure."""
     params, tracking = city.params.overhead, city.params.tracking
     if not params.loop.users:
         return None
@@ -136,9 +120,4 @@ def _track(
         seed=params.seed,
     )
     with _crowd_from("overhead.loop.users"):
-        tracked = track_on_crowd(scenario, setup)
-    if tracked is not None:
-        write_csv(folder / "loop.csv", tracked.round(4))
-        drawn = {"rate_against_users": partial(figures.crowd_tracking_figure, tracked)}
-        save_figures(drawn, folder / "figures")
-    return tracked
+        return track_on_crowd(scenario, setup)

@@ -3,7 +3,7 @@
 import json
 
 from pathskel.analysis.report.page import ReportInputs, report_page
-from pathskel.analysis.report.results import AnalysisOutput
+from pathskel.analysis.report.sections import AnalysisOutput
 from pathskel.common.atomic import replacing_file
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say

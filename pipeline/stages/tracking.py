@@ -1,12 +1,11 @@
 """The `tracking` stage: score the policies on a city's routes."""
 
-from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.study.registry import MAIN_CURVES
+from pathskel.analysis.tracking.study.studies import STUDIES, write_results
 from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
-from pathskel.analysis.tracking.study.worth import worth_metrics
 from pathskel.common.atomic import replacing_folder
-from pathskel.common.figures import warm_up
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.params.conditions import DATASET_KEYS, conditions_from, untraced_notice
@@ -21,6 +20,7 @@ def run(city: City) -> None:
     """Write results/<city>/tracking, its metrics and the `tradeoff` plot."""
     tracking = city.params.tracking
     setup = TrackingSetup(
+        study=STUDIES[tracking.study],
         conditions=conditions_from(city.params.channel, tracking),
         distance=Distance(norm=tracking.distance_norm),
         budgets=tracking.all_budgets,
@@ -29,18 +29,15 @@ def run(city: City) -> None:
     )
     dataset = load(city.data("dataset"))
     with arguments_from(DATASET_KEYS):
-        study = run_tracking_study(dataset, setup, load_twin(city), warm_up)
-    # Imported late, so that Matplotlib loads while other cores run the policies.
-    from pathskel.analysis.tracking.study.results import write_results
-
-    notices = [untraced_notice(len(study.untraced_routes))] if study.untraced_routes else []
-    notices += skipped_scenarios(study)
+        results = run_tracking_study(dataset, setup, load_twin(city))
+    notices = [untraced_notice(len(results.untraced_routes))] if results.untraced_routes else []
+    notices += skipped_scenarios(results)
     for notice in notices:
         say(notice)
     params = city.params.model_dump(mode="json", include={"channel", "tracking"})
     with replacing_folder(city.results("tracking")) as folder:
-        write_results(study, dataset, folder, {"notices": notices, "params": params})
-    city.write_metrics("tracking", metrics(study) | worth_metrics(study))
-    table = study.tradeoff
+        write_results(results, folder, {"notices": notices, "params": params})
+    city.write_metrics("tracking", metrics(results))
+    table = results.tradeoff
     plotted = table[(table["split"] == "test") & table["policy"].isin(MAIN_CURVES)]
     city.write_plot("tradeoff", plotted[["policy", "updates_per_route", "rate_ratio"]].round(4))

@@ -104,4 +104,4 @@ def test_the_finding_on_throughput_follows_the_costs(ours_bps, words):
         "throughput_bps": [5e9, ours_bps],
     }
     study = SimpleNamespace(efficiency=pd.DataFrame(costs), setup=SimpleNamespace(budget=25))
-    assert words in throughput_finding(study)[0]
+    assert words in next(throughput_finding(study))

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pathskel.analysis.overhead.cells import CoveredCells
-from pathskel.analysis.overhead.crowd import Traffic
+from pathskel.analysis.overhead.crowd import Traffic, Visits, merged
 from pathskel.analysis.overhead.maintenance import MaintenanceRules
-from pathskel.analysis.overhead.obstacles import Blockages
-from pathskel.analysis.overhead.visits import Visits, merged
+from pathskel.analysis.overhead.scenario import Blockages
 from pathskel.dataset.read.grid import Grid
 
 CELLS = CoveredCells(Grid(size_m=100.0, spacing_m=2.0, columns=50), np.arange(2500))

@@ -58,6 +58,9 @@ def _write_results(folder, city):
         "headline": {f"Letters, says {folder.name}": len(city)},
         "policies": {name: {"label": name, "colour": "#ff0000"} for name in UPDATE_EVERY},
     }
+    if folder.name == "tracking":
+        summary["figures"][0]["section"] = "paper"
+        summary["sections"] = {"paper": "The paper's figures", "tradeoff": "Rate against updates"}
     (folder / "summary.json").write_text(json.dumps(summary))
 
 

@@ -1,4 +1,4 @@
-// The reverse of packing.py.
+// The reverse of `pack` in overlays.py.
 
 const MISSING = -(2 ** 31);
 

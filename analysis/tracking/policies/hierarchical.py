@@ -20,14 +20,16 @@ class Hierarchical(Periodic):
             return
         radio = view.radio
         tx_sine: Floats = np.zeros((len(due), 1))
-        rx_sine = tx_sine
+        rx_sine: Floats = tx_sine + 2 * np.arange(radio.rx_panels)  # at first, every panel's
         sectors = 1
-        while sectors < max(radio.tx_antennas, radio.rx_antennas) * radio.codebook_oversampling:
+        finest = max(radio.tx_antennas, radio.rx_antennas) * radio.codebook_oversampling
+        while sectors < finest or rx_sine.shape[1] > 1:
             sectors *= 2
             halves = np.array([-1, 1]) / sectors
             # n antennas make a beam as wide as one of n sectors.
             antennas = min(sectors, radio.tx_antennas), min(sectors, radio.rx_antennas)
-            search = strongest_pair(view, tx_sine + halves, rx_sine + halves, due, antennas)
+            rx_sines = (rx_sine[..., None] + halves).reshape(len(due), -1)
+            search = strongest_pair(view, tx_sine + halves, rx_sines, due, antennas)
             tx_sine, rx_sine, _ = yield from search
         yield Update(single_beam(*view.azimuths_deg(tx_sine, rx_sine)), where=due)
 

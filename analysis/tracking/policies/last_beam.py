@@ -29,9 +29,10 @@ class LastBeam(Policy):
         self._weak_steps[lost] = 0
 
         codebooks = view.radio.codebooks()
+        per_panel = len(codebooks[0]), len(codebooks[1]) // view.radio.rx_panels
         tx_near, rx_near = (
-            sine + np.array([-2, 0, 2]) / len(codebook)
-            for sine, codebook in zip(view.sines(view.held[:, :1]), codebooks, strict=True)
+            sine + np.array([-2, 0, 2]) / beams
+            for sine, beams in zip(view.sines(view.held[:, :1]), per_panel, strict=True)
         )
         tx_sine, rx_sine, snr = yield from strongest_pair(view, tx_near, rx_near, ~lost)
         moved = (tx_sine != tx_near[:, 1:2]) | (rx_sine != rx_near[:, 1:2])

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pathskel.analysis.tracking.simulation.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.simulation.policy import Pilots, Policy, Requests, Update, View
-from pathskel.analysis.tracking.simulation.skeletons import Skeletons
+from pathskel.analysis.tracking.simulation.skeletons import Distance, Skeletons, skeleton_matrix
 from pathskel.common.arrays import Complexes
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pathskel.analysis.tracking.scoring.tuning import TunedPolicy, allocations
+from pathskel.analysis.tracking.simulation.pilots import Sounder
 from pathskel.analysis.tracking.simulation.policy import Policy, Requests, Update, View
 from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
 from pathskel.analysis.tracking.simulation.runs import rows_of
@@ -19,7 +20,6 @@ from pathskel.analysis.tracking.simulation.skeletons import (
     columns_of,
     unchecked_skeletons,
 )
-from pathskel.analysis.tracking.simulation.sounder import Sounder
 from pathskel.analysis.tracking.simulation.walks import RouteSegments
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.compiled import compiled

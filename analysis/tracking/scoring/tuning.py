@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from pathskel.analysis.channel.radio import grids_of
-from pathskel.analysis.tracking.simulation.long_work import remarking
 from pathskel.analysis.tracking.simulation.policy import Policy
-from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation, remarking
 from pathskel.analysis.tracking.simulation.runs import Run, blank_run, splice, throughput_bps
 from pathskel.analysis.tracking.simulation.simulator import run_policy
 from pathskel.analysis.tracking.simulation.walks import RouteSegments
@@ -183,14 +182,14 @@ def tune(
     """The policy tuned for each budget that it can meet on the training routes.
 
     One with a single setting, or a limit of pilots, is returned once, with the budget NaN. The
-    paper's study tunes for rate, as its eq. (10) does. All else is tuned for throughput.
+    conditions' rules say what it is tuned for. Within a limit of pilots, that is always throughput.
     """
     segments, runs = realisation.segments, spec.runs(realisation)
     first = dict.fromkeys(segments.site_id.tolist(), 0)
     if len(runs) == 1:
         return [tuned_policy(spec, runs, segments, first, np.nan)]
     conditions, training, values = realisation.conditions, segments.role == "train", None
-    if conditions.realistic or spec.most_pilots:
+    if conditions.rules.tuned_for == "throughput" or spec.most_pilots:
         values = [throughput_bps(run, conditions).sum(axis=1) for run in runs]
     if spec.most_pilots:
         route_steps = segments.active[training].sum() / len(np.unique(segments.route_id[training]))

@@ -1,13 +1,16 @@
-"""Everything but the dataset that decides a policy's score, and the two named settings."""
+"""Everything but the dataset that decides a policy's score, and what the profiles come to."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 import numpy as np
 
 from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import Radio, is_linear
+from pathskel.common import profiles
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.element import AntennaElement
 
@@ -66,12 +69,29 @@ class Costs:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Rules:
+    """The terms on which a study compares policies. They hold for a user's own policy too."""
+
+    tuned_for: Literal["rate", "throughput"]
+    bursts_are_free: bool
+    """Whether every policy pays for the sites' SSBs, so that listening costs nothing more."""
+
+
+RULES = {
+    "paper": Rules(tuned_for="rate", bursts_are_free=False),
+    "realistic": Rules(tuned_for="throughput", bursts_are_free=True),
+}
+"""By the value of `tracking.study`. The paper's eq. (10) is of rate, and its model has no SSBs."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Conditions:
     """The defaults are the paper's setting."""
 
     radio: Radio = field(default_factory=Radio)
     propagation: Propagation = field(default_factory=Propagation)
     costs: Costs = field(default_factory=Costs)
+    rules: Rules = RULES["paper"]
     noise_seed: int = defaults.SEED
     position_error_m: float = defaults.POSITION_ERROR_M
     compass_error_deg: float = 0.0
@@ -100,28 +120,32 @@ class Conditions:
         return Conditions(propagation=propagation, noise_seed=self.noise_seed)
 
 
+def conditions_of(values: Mapping[str, Any]) -> Conditions:
+    """From the dotted keys of params.yaml. One that is left out has its default."""
+
+    def given(kind: Any, group: str) -> dict[str, Any]:
+        keys = {each.name: f"{group}.{each.name}" for each in fields(kind)}
+        return {name: values[key] for name, key in keys.items() if key in values}
+
+    radio = given(Radio, "channel")
+    radio.pop("tx_tilt_deg", None)  # the layout has given it to the sites
+    for end in ("tx_element", "rx_element"):
+        if (element := given(AntennaElement, f"channel.{end}")).get("polarisation"):
+            radio[end] = AntennaElement(**element)
+    handover = Handover(**given(Handover, "tracking.handover"))
+    return Conditions(
+        radio=Radio(**radio),
+        propagation=Propagation(**given(Propagation, "channel")),
+        costs=Costs(**given(Costs, "tracking.cost")),
+        rules=RULES[values.get("tracking.study", "paper")],
+        noise_seed=values.get("tracking.seed", defaults.SEED),
+        handover=handover if values.get("tracking.handover.enabled") else None,
+        **given(Conditions, "tracking"),
+    )
+
+
 PROFILES = {
-    "paper": Conditions(),
-    "realistic": Conditions(
-        radio=Radio(
-            tx_rows=8,
-            tx_element=AntennaElement(polarisation="cross"),
-            rx_antennas=2,
-            rx_rows=2,
-            rx_element=AntennaElement(polarisation="VH", beamwidth_deg=90, gain_dbi=5),
-            rx_panels=2,
-            tx_power_dbm=23,
-            noise_dbm_per_hz=-164,
-            pilot_gain_db=20,
-            max_bits_per_s_per_hz=7.4,
-        ),
-        propagation=Propagation(
-            fading="traced", step_s=0.1, body_loss_db=30, turn_deg_per_s=30, sway_deg=15
-        ),
-        costs=Costs(pilot_s=8.92e-6),
-        position_error_m=3,
-        compass_error_deg=20,
-        handover=Handover(),
-    ),
+    name: conditions_of({key: setting.value for key, setting in settings.items()})
+    for name, settings in profiles.PROFILES.items()
 }
-"""What the profiles of params.yaml come to. docs/radios.md has the sources."""
+"""What the profiles of params.yaml come to."""

@@ -59,7 +59,7 @@ class View:
         bursts: How many bursts of SSBs the sites have sent since the last step, for `Listen`. At
             step 0 there is one for each beam of the user's grid.
         bursts_are_free: Whether every policy pays for the bursts, so that listening costs nothing
-            more. That is so with real radios, and not in the paper's setting.
+            more. That is so in the realistic study, and not in the paper's.
     """
 
     step: int

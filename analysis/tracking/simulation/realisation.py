@@ -1,6 +1,7 @@
 """Routes with their channel and all random draws, which are the same for every policy."""
 
-from collections.abc import Collection, Iterator, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,8 +15,6 @@ from pathskel.analysis.channel.propagation import complex_normal
 from pathskel.analysis.channel.radio import Radio, ends_of
 from pathskel.analysis.tracking.simulation.conditions import Conditions, Handover
 from pathskel.analysis.tracking.simulation.database import GridDatabase
-from pathskel.analysis.tracking.simulation.long_work import remarking
-from pathskel.analysis.tracking.simulation.site_links import SiteLinks
 from pathskel.analysis.tracking.simulation.skeletons import (
     Skeletons,
     blank_skeletons,
@@ -23,7 +22,7 @@ from pathskel.analysis.tracking.simulation.skeletons import (
     put_skeletons,
     unchecked_skeletons,
 )
-from pathskel.analysis.tracking.simulation.sources import PathSource
+from pathskel.analysis.tracking.simulation.sources import PathSource, SiteLinks
 from pathskel.analysis.tracking.simulation.walks import (
     RandomStream,
     RouteSegments,
@@ -39,6 +38,7 @@ from pathskel.analysis.tracking.simulation.walks import (
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.errors import ArgumentError
 from pathskel.common.processes import CAN_FORK, mapping
+from pathskel.common.progress import say
 from pathskel.dataset.antennas.element import has_horizontal_field
 from pathskel.dataset.antennas.orientation import Orientation, wrapped_deg
 from pathskel.dataset.read.dataset import Dataset
@@ -82,6 +82,11 @@ class ChannelRealisation:
     def step_s(self) -> float:
         """The time from one step to the next."""
         return self.step_m / self.conditions.propagation.speed_m_per_s
+
+    @property
+    def is_long(self) -> bool:
+        """Whether runs along it are worth a process each."""
+        return bool(self.segments.active.sum() > STEPS_WORTH_PROCESSES)
 
     def of(self, rows: Ints) -> "ChannelRealisation":
         """The realisation of some segments, with as many steps as the longest of them has."""
@@ -189,10 +194,10 @@ def read_database(
     return source.database(sites.tolist()).coarsened(conditions.grid_stride)
 
 
-def stride_of(dataset: Dataset, conditions: Conditions) -> int | None:
-    """The steps from one route point to the next, if the conditions are realistic."""
+def stride_of(dataset: Dataset, conditions: Conditions) -> int:
+    """The steps from one route point to the next."""
     step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
-    return max(1, round(dataset.route_spacing_m / step_m)) if conditions.realistic else None
+    return max(1, round(dataset.route_spacing_m / step_m))
 
 
 def path_source(dataset: Dataset, conditions: Conditions) -> PathSource:
@@ -310,3 +315,23 @@ def _joined(channels: Sequence[Channel]) -> Channel:
         for ends in ([channel.tx for channel in channels], [channel.rx for channel in channels])
     )
     return Channel(np.concatenate([channel.gain for channel in channels]), tx, rx)
+
+
+_QUIET_S = 20.0
+
+
+def remarking(description: str, total: int) -> Callable[[int], None]:
+    """A function that advances the work, and says now and then how far it is, in any process.
+
+    The work is mostly done in a moment, but takes minutes with large arrays.
+    """
+    done, said_at = 0, time.monotonic()
+
+    def advance(units: int) -> None:
+        nonlocal done, said_at
+        done += units
+        if time.monotonic() - said_at > _QUIET_S:
+            say(f"{description}: {done / total:.0%}")
+            said_at = time.monotonic()
+
+    return advance

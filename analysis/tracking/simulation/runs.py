@@ -21,16 +21,20 @@ def burst_s(conditions: Conditions) -> float:
 
 def burst_share(conditions: Conditions) -> float:
     """The share of the air time that every policy loses to them. The paper's model has none."""
-    return burst_s(conditions) / conditions.costs.ssb_period_s if conditions.realistic else 0.0
+    if not conditions.rules.bursts_are_free:
+        return 0.0
+    return burst_s(conditions) / conditions.costs.ssb_period_s
 
 
 def listening_s(conditions: Conditions, step_s: float) -> float:
     """What a step's interval pays for each burst that is heard.
 
-    In the paper's setting, the listener alone pays. The bursts are spread over the whole way to the
+    In the paper's study, the listener alone pays. The bursts are spread over the whole way to the
     next point, of which the interval is a sample.
     """
-    return 0.0 if conditions.realistic else burst_s(conditions) * conditions.interval_s / step_s
+    if conditions.rules.bursts_are_free:
+        return 0.0
+    return burst_s(conditions) * conditions.interval_s / step_s
 
 
 def bursts_at(step: int, step_s: float, conditions: Conditions) -> int:

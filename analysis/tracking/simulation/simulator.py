@@ -9,7 +9,13 @@ import numpy as np
 from pathskel.analysis.channel.panels import single
 from pathskel.analysis.tracking.simulation.account import Account, StoredPaths, opened, watched_view
 from pathskel.analysis.tracking.simulation.database import GridDatabase
-from pathskel.analysis.tracking.simulation.pilots import NoiseStreams, offer, send
+from pathskel.analysis.tracking.simulation.pilots import (
+    Directions,
+    NoiseStreams,
+    Sounder,
+    offer,
+    send,
+)
 from pathskel.analysis.tracking.simulation.policy import (
     Listen,
     Pilots,
@@ -28,7 +34,6 @@ from pathskel.analysis.tracking.simulation.skeletons import (
     put_skeletons,
     unchecked_skeletons,
 )
-from pathskel.analysis.tracking.simulation.sounder import Directions, Sounder
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.common.errors import PathskelError
 
@@ -73,7 +78,7 @@ def run_policy(
             site_tilt_deg=segments.site_tilt_deg.copy(),
             site_above_m=segments.site_z_m - segments.z_m[:, step],
             bursts=bursts_at(step, realisation.step_s, realisation.conditions),
-            bursts_are_free=realisation.conditions.realistic,
+            bursts_are_free=realisation.conditions.rules.bursts_are_free,
         )
         simulator.serve(view, policy.step(watched_view(view, simulator.account)))
         advance(int(segments.active[:, step].sum()))

@@ -1,20 +1,18 @@
-"""Skeletons as arrays: what the database stores and what an update sends."""
+"""Skeletons as arrays, which the database stores and an update sends, and the paper's distance."""
 
 from collections.abc import Iterable
-from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from pathskel.common.arrays import Bools, Floats
+from pathskel.analysis.channel import defaults
+from pathskel.analysis.channel.kernels import summed_responses
+from pathskel.analysis.channel.radio import Radio
+from pathskel.common.arrays import Bools, Complexes, Floats
 from pathskel.common.conversion import as_array, common_shape
 
 COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
-
-if TYPE_CHECKING:
-    _Zeniths = Floats | None
-else:  # no fields, since programs written for the first release may go through those
-    _Zeniths = InitVar[Floats | None]
 
 
 @dataclass(frozen=True)
@@ -42,14 +40,15 @@ class Skeletons:
     aod_azimuth_deg: Floats
     aoa_azimuth_deg: Floats
     gain_db: Floats
-    aod_zenith_deg: _Zeniths = None
-    aoa_zenith_deg: _Zeniths = None
+    aod_zenith_deg: Floats | None = None
+    aoa_zenith_deg: Floats | None = None
 
-    def __post_init__(self, *zeniths_deg: Floats | None) -> None:
-        if any(given is not None for given in zeniths_deg):
-            vars(self).update(zip(COLUMNS[3:], zeniths_deg, strict=True))
-        vars(self).update({name: as_array(name, given) for name, given in vars(self).items()})
-        common_shape(**{name: column.shape for name, column in vars(self).items()})
+    def __post_init__(self) -> None:
+        level = self.aod_zenith_deg is None and self.aoa_zenith_deg is None
+        names = COLUMNS[:3] if level else COLUMNS
+        columns = {name: as_array(name, getattr(self, name)) for name in names}
+        common_shape(**{name: column.shape for name, column in columns.items()})
+        vars(self).update(columns)
 
     @property
     def valid(self) -> Bools:
@@ -105,3 +104,39 @@ def put_skeletons(target: Skeletons, index: Any, source: Skeletons) -> None:
             column[index] = np.nan
         if place < len(given):
             column[..., :slots][index] = given[place]
+
+
+def skeleton_matrix(amplitude: Floats, tx_sine: Floats, rx_sine: Floats, radio: Radio) -> Complexes:
+    """The paper's eq. (6), PS = √(N_Tx N_Rx / L) Σ g̃ a_Rx(θ) a_Tx(φ)ᴴ.
+
+    The paths are (..., L), and the matrices (..., N_Rx, N_Tx).
+    """
+    paths = np.array(np.broadcast_arrays(amplitude, tx_sine, rx_sine), np.float32)
+    shape = int(radio.rx_antennas), int(radio.tx_antennas)
+    paths[0] /= paths.shape[-1] ** 0.5
+    matrices = summed_responses(paths.reshape(3, -1, paths.shape[-1]), *shape)
+    return matrices.view(np.complex64).reshape(*paths.shape[1:-1], *shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Distance:
+    """The paper's eq. (9), d = ‖PS − PS₀‖, over ‖PS₀‖ if `normalised`."""
+
+    normalised: bool = True
+    norm: Literal["frobenius", "spectral"] = defaults.DISTANCE_NORM
+
+    def between(self, matrix: Complexes, reference: Complexes) -> Floats:
+        """d for each pair of matrices. Any path is infinitely far from a reference with none."""
+        distance = self._size(matrix - reference)
+        if not self.normalised:
+            return distance
+        size = self._size(reference)
+        from_nothing = np.where(distance > 0, np.inf, 0)
+        relative: Floats = np.divide(distance, size, out=from_nothing, where=size > 0)
+        return relative
+
+    def _size(self, matrix: Complexes) -> Floats:
+        if self.norm == "spectral":
+            return np.asarray(np.linalg.norm(matrix, 2, (-2, -1)))
+        parts = np.ascontiguousarray(matrix).view(matrix.real.dtype)
+        return np.asarray(np.sqrt(np.einsum("...mn,...mn->...", parts, parts)))

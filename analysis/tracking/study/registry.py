@@ -1,12 +1,12 @@
 """Every built-in policy under its name in the results, with how it is drawn and what it may see.
 
-To add one, write its class in a file of `policies/` and give it a row of `_BUILT_IN`. It is then
-scored and listed in the tables. With more than one setting, it is also tuned, and if for budgets of
-updates, drawn in the figure of baselines.
+To add one, write its class in a file of `policies/` and give it a row of `_BUILT_IN`. The paper's
+study then scores it with the class's settings, and the realistic study once it lists some for it.
+With more than one setting it is tuned, and if for budgets of updates, drawn among the baselines.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -31,9 +31,9 @@ from pathskel.analysis.tracking.policies.skeleton_distance import (
     SkeletonDistance,
 )
 from pathskel.analysis.tracking.scoring.tuning import PolicySpec
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.policy import Policy
 from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 
@@ -47,42 +47,28 @@ class Style(NamedTuple):
 
 
 class _Row(NamedTuple):
-    """`oracle` grants the exact skeleton, and `settings` stands in for the class's own.
-
-    `realistic` has the settings of the realistic study. They are few, as its runs are long, and
-    were picked on training routes. A study leaves out a policy that has none for it.
-    """
+    """`oracle` grants the exact skeleton, and `settings` stands in for the class's own."""
 
     policy: type[Policy]
     style: Style
     oracle: bool = False
     settings: tuple[float, ...] | None = None
-    realistic: tuple[float, ...] = ()
     most_pilots: float | None = None
 
 
 # Only the paper's own policies get the exact skeleton.
 _BUILT_IN = {
-    "every_point": _Row(EveryPoint, Style("Every point", BLACK, "*"), oracle=True, realistic=(0,)),
-    "fixed_distance": _Row(
-        FixedDistance,
-        Style("Fixed distance", VERMILION, "s"),
-        oracle=True,
-        realistic=(4, 10, 24, 1e4),
-    ),
-    "skeleton_distance": _Row(
-        SkeletonDistance, Style("Algorithm 1", GREEN, "^"), oracle=True, realistic=(1.2, 2, 5, 1e9)
-    ),
+    "every_point": _Row(EveryPoint, Style("Every point", BLACK, "*"), oracle=True),
+    "fixed_distance": _Row(FixedDistance, Style("Fixed distance", VERMILION, "s"), oracle=True),
+    "skeleton_distance": _Row(SkeletonDistance, Style("Algorithm 1", GREEN, "^"), oracle=True),
     "skeleton_distance_pilots": _Row(
         PilotSkeletonDistance, Style("Algorithm 1, from pilots", ORANGE, "P", "--"), oracle=True
     ),
     "skeleton_distance_database": _Row(
         SkeletonDistance, Style("Algorithm 1, from the database", SKY, "v", "--")
     ),
-    "every_point_database": _Row(
-        EveryPoint, Style("Every point, from the database", GREY, "*"), realistic=(0,)
-    ),
-    "lookahead": _Row(Lookahead, Style("Lookahead", BLUE), realistic=(0.3, 1.1, 3, 6, 15, 40, 1e9)),
+    "every_point_database": _Row(EveryPoint, Style("Every point, from the database", GREY, "*")),
+    "lookahead": _Row(Lookahead, Style("Lookahead", BLUE)),
     "lookahead_timer": _Row(LookaheadTimer, Style("Lookahead on a timer", PURPLE, "d", "--")),
     "exhaustive": _Row(Exhaustive, Style("Exhaustive sweep", ORANGE, "s")),
     "exhaustive_every_point": _Row(
@@ -91,28 +77,14 @@ _BUILT_IN = {
     "hierarchical": _Row(Hierarchical, Style("Hierarchical search", PURPLE, "v")),
     "last_beam": _Row(LastBeam, Style("Around the last beam", SKY, "D")),
     "position": _Row(Position, Style("Pointing by position", GREY, "x")),
-    "closed_loop": _Row(
-        ClosedLoop, Style("Closed loop", PURPLE, "P"), realistic=(12, 15, 18), most_pilots=12
-    ),
+    "closed_loop": _Row(ClosedLoop, Style("Closed loop", PURPLE, "P"), most_pilots=12),
     "closed_loop_8": _Row(
-        ClosedLoop,
-        Style("Closed loop, 8 pilots", PURPLE, "X"),
-        settings=(6.5,),
-        realistic=(7.5, 10),
-        most_pilots=8,
+        ClosedLoop, Style("Closed loop, 8 pilots", PURPLE, "X"), settings=(6.5,), most_pilots=8
     ),
-    "local_search": _Row(
-        LocalSearch, Style("Local search", SKY, "D"), realistic=(12, 15, 18), most_pilots=12
-    ),
-    "nr_procedure": _Row(
-        NrProcedure, Style("NR procedure", ORANGE, "h"), realistic=(1,), most_pilots=math.inf
-    ),
-    "kalman": _Row(
-        Kalman, Style("Kalman tracker", GREEN, "<"), realistic=(0, 1.5), most_pilots=math.inf
-    ),
-    "full_sweep": _Row(
-        FullSweep, Style("Full sweep", VERMILION, ">"), realistic=(6,), most_pilots=math.inf
-    ),
+    "local_search": _Row(LocalSearch, Style("Local search", SKY, "D"), most_pilots=12),
+    "nr_procedure": _Row(NrProcedure, Style("NR procedure", ORANGE, "h"), most_pilots=math.inf),
+    "kalman": _Row(Kalman, Style("Kalman tracker", GREEN, "<"), most_pilots=math.inf),
+    "full_sweep": _Row(FullSweep, Style("Full sweep", VERMILION, ">"), most_pilots=math.inf),
 }
 STYLES = {name: row.style for name, row in _BUILT_IN.items()} | {
     # These are made for each dataset, so they have no row.
@@ -128,24 +100,29 @@ MAIN_CURVES = ("lookahead", "lookahead_timer", "skeleton_distance", "fixed_dista
 SEARCHING = ("closed_loop", "local_search", "nr_procedure", "kalman", "full_sweep")
 """The policies that steer by their pilots. Only the first has a database."""
 
+Settings = Mapping[str, Sequence[float]]
+OWN_SETTINGS: Settings = {
+    name: row.settings or row.policy.settings for name, row in _BUILT_IN.items()
+}
+"""Every built-in policy, with the settings of its row or its class."""
 
-def built_in(distance: Distance, stride: int | None = None) -> dict[str, PolicySpec]:
-    """The built-in policies by name. Every reading of Algorithm 1 uses `distance`.
 
-    With a `stride`, the steps from one route point to the next, they are the realistic study's.
+def built_in(
+    distance: Distance, stride: int = 1, settings: Settings = OWN_SETTINGS
+) -> dict[str, PolicySpec]:
+    """The built-in policies that have `settings`, by name.
+
+    Every reading of Algorithm 1 uses `distance`. `stride` is the steps from one point to the next.
     """
     specs = {}
-    for name, row in _BUILT_IN.items():
+    for name, tried in settings.items():
+        row = _BUILT_IN[name]
         make: Callable[[float], Policy] = row.policy
         if issubclass(row.policy, SkeletonDistance):
             make = partial(row.policy, distance=distance)
         elif issubclass(row.policy, Lookahead):
-            make = partial(row.policy, stride=stride or 1)
-        papers = row.policy.settings if row.settings is None else row.settings
-        if settings := row.realistic if stride else papers:
-            specs[name] = PolicySpec(
-                name, make, settings, row.oracle, row.most_pilots, side_by_side=True
-            )
+            make = partial(row.policy, stride=stride)
+        specs[name] = PolicySpec(name, make, tried, row.oracle, row.most_pilots, side_by_side=True)
     return specs
 
 

@@ -17,8 +17,8 @@ from pathskel.analysis.tracking.scoring.tuning import (
     settings_text,
     tuned_policy,
 )
-from pathskel.analysis.tracking.simulation.distance import Distance, skeleton_matrix
 from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
+from pathskel.analysis.tracking.simulation.skeletons import Distance, skeleton_matrix
 from pathskel.common.arrays import Floats, Ints
 
 # The paper's points A and B, and A and C.

@@ -1,21 +1,26 @@
-"""All the tracking analyses of one dataset, as tables."""
+"""What a study of tracking is, and running one on a dataset. `studies.py` has the two."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pathskel.analysis.tracking.scoring.hindsight import hindsight_bounds
+from pathskel.analysis.summary import Parts
 from pathskel.analysis.tracking.scoring.scores import (
     efficiency_table,
     optimum_run,
     reference_run,
     throughput_gain,
 )
-from pathskel.analysis.tracking.scoring.tradeoff import SPLITS, load_splits, tradeoff_table
+from pathskel.analysis.tracking.scoring.tradeoff import (
+    SPLITS,
+    load_splits,
+    scored_at,
+    tradeoff_table,
+)
 from pathskel.analysis.tracking.scoring.tuning import (
     PolicySpec,
     TunedPolicy,
@@ -25,40 +30,65 @@ from pathskel.analysis.tracking.scoring.tuning import (
 )
 from pathskel.analysis.tracking.simulation.conditions import Conditions
 from pathskel.analysis.tracking.simulation.database import GridDatabase
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.realisation import (
-    STEPS_WORTH_PROCESSES,
     ChannelRealisation,
     draw_realisation,
     stride_of,
 )
 from pathskel.analysis.tracking.simulation.runs import Run, rows_of
-from pathskel.analysis.tracking.simulation.walks import traced_routes
-from pathskel.analysis.tracking.study.imperfections import COMPARED, imperfection_table
-from pathskel.analysis.tracking.study.registry import MAIN, built_in, literal_reading
-from pathskel.analysis.tracking.study.route_steps import point_rows
+from pathskel.analysis.tracking.simulation.skeletons import Distance
+from pathskel.analysis.tracking.simulation.walks import RouteSegments, traced_routes
+from pathskel.analysis.tracking.study.registry import MAIN, SEARCHING, Settings, built_in
 from pathskel.analysis.tracking.study.scenarios import (
     SCENARIOS,
     TRAINED,
+    PaperScenario,
     example_pairs,
     point_pairs,
     run_scenario,
     scenario_tables,
 )
-from pathskel.analysis.tracking.study.sensitivity import sensitivity_table
+from pathskel.common.arrays import Bools
 from pathskel.common.processes import mapping
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 
 SHOWN_TEST_ROUTES = 3
-_SHOWN_IF_REALISTIC = ("every_point", "lookahead", "closed_loop", "nr_procedure")
+# The policies whose runs are kept for the scenarios and the sweeps. All would take gigabytes.
+_KEPT = (*MAIN, *TRAINED, *SEARCHING, "every_point_database", "optimum")
 _SLOWEST = ("hindsight", "lookahead", "lookahead_timer", "closed_loop", "local_search")
+
+
+Bound = Callable[[ChannelRealisation, Sequence[float]], list[TunedPolicy]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Which policies are compared, and what is shown of them. Any study runs on any radio."""
+
+    settings: Settings
+    """The built-in policies that take part, each with the settings to try."""
+    readings: Sequence[Callable[[Distance, ChannelRealisation], PolicySpec]] = ()
+    """What makes further policies, whose settings depend on the dataset."""
+    bounds: Mapping[str, Bound] = field(default_factory=dict)
+    """What gives, for some budgets, runs that no policy of some kind can pass."""
+    own_budgets: Sequence[PaperScenario] = ()
+    """The scenarios that have the paper's budgets. Others go along with the test routes."""
+    played: Sequence[str]
+    """The policies of walks.parquet, and so of the report's route player."""
+    sweep: Callable[["TrackingResults"], pd.DataFrame]
+    """What makes sweeps.csv."""
+    parts: Sequence[Callable[["TrackingResults"], Parts]]
+    """What yields the findings, the tables and the figures."""
+    sections: Mapping[str, str]
+    """The titles of the report's sections, in order, by the anchors that the parts name."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrackingSetup:
-    """What to study."""
+    """A study, with a city's params."""
 
+    study: Study
     conditions: Conditions
     distance: Distance
     budgets: Sequence[int]
@@ -68,12 +98,15 @@ class TrackingSetup:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackingStudy:
+class TrackingResults:
     """The results. A table is empty if the dataset has no route for it, or it was not asked for."""
 
     setup: TrackingSetup
+    dataset: Dataset
+    twin: Dataset | None
     realisation: ChannelRealisation
-    has_twin: bool
+    chosen: Mapping[str, TunedPolicy]
+    """The main policies at the setup's budget."""
     tradeoff: pd.DataFrame
     efficiency: pd.DataFrame
     database_gain: tuple[float, float]
@@ -84,10 +117,15 @@ class TrackingStudy:
     scenario_steps: pd.DataFrame
     pair_distances: pd.DataFrame
     pairs: pd.DataFrame
-    sweeps: pd.DataFrame
     route_steps: pd.DataFrame
     route_length_m: float
     untraced_routes: list[int]
+    sweeps: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def at_budget(self) -> dict[Hashable, dict[Hashable, Any]]:
+        """Each policy's test row of the trade-off table, at the setup's budget."""
+        return scored_at(self.tradeoff, self.setup.budget).to_dict("index")
 
 
 class _Trained(NamedTuple):
@@ -101,65 +139,49 @@ class _Trained(NamedTuple):
 
 
 def run_tracking_study(
-    dataset: Dataset,
-    setup: TrackingSetup,
-    twin: Dataset | None = None,
-    when_idle: Callable[[], object] = lambda: None,
-) -> TrackingStudy:
-    """Tune every policy on the training routes, then score it on all the others.
-
-    The paper's scenarios have budgets and runs of their own. In the realistic study, where a run is
-    long however few its routes, they go along with the others. `when_idle` is called once, while
-    any other processes are at work.
-    """
-    conditions, realistic = setup.conditions, setup.conditions.realistic
-    along = [scenario.role for scenario in SCENARIOS if realistic]
+    dataset: Dataset, setup: TrackingSetup, twin: Dataset | None = None
+) -> TrackingResults:
+    """Tune every policy on the training routes, then score it on all the others."""
+    study, conditions = setup.study, setup.conditions
+    along = [scenario.role for scenario in SCENARIOS if scenario not in study.own_budgets]
     realisation = load_splits(dataset, conditions, twin, along)
-    segments, parallel = realisation.segments, _is_long(realisation)
+    segments = realisation.segments
     split = np.isin(segments.role, SPLITS)
     length_m = (
         segments.active[split].sum() * realisation.step_m / len(set(segments.route_id[split]))
     )
-    specs = built_in(setup.distance, stride_of(dataset, conditions))
-    if not realistic:
-        specs["skeleton_distance_literal"] = literal_reading(setup.distance, realisation)
-    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m, when_idle)
+    specs = built_in(setup.distance, stride_of(dataset, conditions), study.settings)
+    readings = [make(setup.distance, realisation) for make in study.readings]
+    specs |= {spec.name: spec for spec in readings}
+    tradeoff, efficiency, tuned = _score_all(specs, realisation, setup, length_m)
     chosen = {each.policy: each for each in tuned if _is_at(each, [setup.budget])}
-    shown = [
-        chosen[name] for name in (_SHOWN_IF_REALISTIC if realistic else MAIN) if name in chosen
-    ]
+    shown = [chosen[name] for name in study.played if name in chosen]
 
     few = segments.route_id[segments.role == "test"]
     few = np.isin(segments.route_id, np.unique(few)[:SHOWN_TEST_ROUTES]) | ~split
-    step_tables = [point_rows(at.policy, at.run, segments, few, dataset.points) for at in shown]
+    step_tables = [_point_rows(at.policy, at.run, segments, few, dataset.points) for at in shown]
     scenario_parts = [
         _scenario_along(role, chosen, realisation, setup) for role in along if role in segments.role
     ]
-    others = [*(() if realistic else (scenario.role for scenario in SCENARIOS)), "user"]
+    others = [*(scenario.role for scenario in study.own_budgets), "user"]
     trained = _Trained(specs, tuned, shown, length_m, realisation.database)
     work = partial(_other_routes, dataset, setup, trained)
-    with mapping(work, others, worth_processes=parallel) as parts:
+    with mapping(work, others, worth_processes=realisation.is_long) as parts:
         for scenario_part, step_part in parts:
             scenario_parts, step_tables = scenario_parts + scenario_part, step_tables + step_part
 
-    sweeps = pd.DataFrame()
-    if setup.sweeps and realistic:
-        compared = list(chosen.values())
-        sweeps = imperfection_table(dataset, realisation.database, conditions, compared, parallel)
-    elif setup.sweeps:
-        sweeps = sensitivity_table(
-            dataset, conditions, setup.distance, setup.budgets, twin, parallel
-        )
     pair_distances = point_pairs(realisation, setup.distance)
     totals, steps = (
         pd.concat([part[index] for part in scenario_parts] or [pd.DataFrame()], ignore_index=True)
         for index in (0, 1)
     )
     gain_over = partial(throughput_gain, chosen["closed_loop"].run, realisation=realisation)
-    return TrackingStudy(
+    results = TrackingResults(
         setup=setup,
+        dataset=dataset,
+        twin=twin,
         realisation=realisation,
-        has_twin=twin is not None,
+        chosen=chosen,
         tradeoff=tradeoff,
         efficiency=efficiency,
         database_gain=gain_over(chosen["local_search"].run),
@@ -168,13 +190,13 @@ def run_tracking_study(
         scenario_steps=steps,
         pair_distances=pair_distances,
         pairs=example_pairs(pair_distances, realisation),
-        sweeps=sweeps,
         route_steps=pd.concat(step_tables).sort_values(
             ["route_id", "policy", "step"], ignore_index=True
         ),
         route_length_m=float(length_m),
         untraced_routes=traced_routes(dataset, set(dataset.routes["role"]))[1],
     )
+    return replace(results, sweeps=study.sweep(results)) if setup.sweeps else results
 
 
 def _score_all(
@@ -182,18 +204,19 @@ def _score_all(
     realisation: ChannelRealisation,
     setup: TrackingSetup,
     length_m: float,
-    when_idle: Callable[[], object],
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[TunedPolicy]]:
     """The trade-off and efficiency tables, and the tuned policies that other routes will use."""
     reference, sites = reference_run(realisation), realisation.segments.site_id.tolist()
     contenders: dict[str, Callable[[], list[TunedPolicy]]] = {
-        name: partial(tune, spec, realisation, sorted({*setup.budgets, *_papers(length_m, name)}))
+        name: partial(
+            tune, spec, realisation, sorted({*setup.budgets, *_own_budgets(setup, length_m, name)})
+        )
         for name, spec in specs.items()
     }
     every_point = TunedPolicy("every_point", np.nan, dict.fromkeys(sites, 0.0), reference)
     contenders["every_point"] = [every_point].copy
-    if not setup.conditions.realistic:
-        contenders["hindsight"] = partial(hindsight_bounds, realisation, setup.budgets)
+    for name, bound in setup.study.bounds.items():
+        contenders[name] = partial(bound, realisation, setup.budgets)
     contenders["optimum"] = [TunedPolicy("optimum", np.nan, {}, optimum_run(realisation))].copy
     names, scored = list(contenders), {}
     work = partial(_score, contenders, realisation, reference, setup, length_m)
@@ -201,9 +224,8 @@ def _score_all(
     order = sorted(names, key=lambda name: (name not in _SLOWEST, -names.index(name)))
     with (
         progress("Tracking policies", len(names)) as advance,
-        mapping(work, order, worth_processes=_is_long(realisation)) as results,
+        mapping(work, order, worth_processes=realisation.is_long) as results,
     ):
-        when_idle()
         for name, result in zip(order, results, strict=True):
             scored[name] = result
             advance(1)
@@ -220,24 +242,20 @@ def _score(
     length_m: float,
     name: str,
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None, list[TunedPolicy]]:
-    """One policy's share of `_score_all`. Few of its runs are kept, as all take gigabytes."""
+    """One policy's share of `_score_all`."""
     policies = contenders[name]()
     listed = [each for each in policies if _is_at(each, setup.budgets)]
-    wanted = name in (*MAIN, *TRAINED, *COMPARED, "optimum")
+    wanted = [setup.budget, *_own_budgets(setup, length_m, name)]
     return (
         tradeoff_table(listed, reference, realisation) if listed else None,
         efficiency_table(listed, realisation) if listed and name != "optimum" else None,
-        [
-            each
-            for each in policies
-            if wanted and _is_at(each, [setup.budget, *_papers(length_m, name)])
-        ],
+        [each for each in policies if name in _KEPT and _is_at(each, wanted)],
     )
 
 
-def _papers(length_m: float, policy: str) -> list[float]:
+def _own_budgets(setup: TrackingSetup, length_m: float, policy: str) -> list[float]:
     """The scenarios' budgets, for routes of this length."""
-    return [scenario.budget(length_m, policy) for scenario in SCENARIOS]
+    return [scenario.budget(length_m, policy) for scenario in setup.study.own_budgets]
 
 
 def _other_routes(
@@ -256,12 +274,8 @@ def _other_routes(
     everyone = own.segments.role == role
     runs = {at.policy: run_with_settings(specs[at.policy], own, at.settings) for at in shown}
     return tables, [
-        point_rows(*run, own.segments, everyone, dataset.points) for run in runs.items()
+        _point_rows(*run, own.segments, everyone, dataset.points) for run in runs.items()
     ]
-
-
-def _is_long(realisation: ChannelRealisation) -> bool:
-    return bool(realisation.segments.active.sum() > STEPS_WORTH_PROCESSES)
 
 
 def _is_at(each: TunedPolicy, budgets: Sequence[float]) -> bool:
@@ -283,3 +297,33 @@ def _scenario_along(
         for at in policies.values()
     ]
     return scenario_tables(parts, own, setup.distance)
+
+
+def _point_rows(
+    policy: str, run: Run, segments: RouteSegments, chosen: Bools, points: pd.DataFrame
+) -> pd.DataFrame:
+    """The rows of walks.parquet for the `chosen` segments (N,). `points` is the dataset's table.
+
+    Where several steps pass a point, it has their mean rate, and the last one's site and beams.
+    """
+    segment, _ = at = np.nonzero(segments.active & chosen[:, None])
+    linked, point_id = run.rate_bps[at] > 0, segments.point_id[at]
+    steps = pd.DataFrame(
+        {
+            "route_id": segments.route_id[segment].astype(np.int32),
+            "step": points["step"].iloc[point_id].to_numpy(np.int32),
+            "point_id": point_id.astype(np.int32),
+            "site_id": segments.site_id[segment].astype(np.int32),
+            "policy": policy,
+            "updated": run.updates[at] > 0,
+            "rate_bps": run.rate_bps[at],
+            "tx_beam_azimuth_deg": np.where(linked, run.tx_beam_azimuth_deg[at], np.nan),
+            "rx_beam_azimuth_deg": np.where(linked, run.rx_beam_azimuth_deg[at], np.nan),
+        }
+    )
+    by_point = steps.groupby("point_id")
+    steps = steps.assign(
+        updated=by_point["updated"].transform("any"),
+        rate_bps=by_point["rate_bps"].transform("mean"),
+    )
+    return steps.drop_duplicates("point_id", keep="last")

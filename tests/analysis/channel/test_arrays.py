@@ -7,7 +7,7 @@ from pathskel.analysis.channel.arrays import azimuth_of, beam_pattern, sine_of
 from pathskel.analysis.channel.links import Channel
 from pathskel.analysis.channel.panels import Incidence, Panels
 from pathskel.analysis.channel.radio import Radio
-from pathskel.analysis.tracking.simulation.distance import skeleton_matrix
+from pathskel.analysis.tracking.simulation.skeletons import skeleton_matrix
 
 sines = st.floats(-1, 1, width=32)
 

@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from pathskel.analysis.channel.blockers import blocked_paths, shadowed_paths
-from pathskel.analysis.channel.propagation import paper_gain_db, rayleigh_fading, traced_fading
+from pathskel.analysis.channel.propagation import (
+    blocked_paths,
+    paper_gain_db,
+    rayleigh_fading,
+    shadowed_paths,
+    traced_fading,
+)
 from pathskel.dataset.antennas.orientation import Orientation, unit_vectors
 
 LIGHT = 299_792_458.0

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathskel.analysis.overhead.cells import CoveredCells, cut
-from pathskel.analysis.overhead.closed_form import requests_per_user_s
+from pathskel.analysis.overhead.counts import requests_per_user_s
 from pathskel.analysis.overhead.crowd import Crowd
 from pathskel.analysis.overhead.maintenance import maintain_database
 from pathskel.common.errors import PathskelError

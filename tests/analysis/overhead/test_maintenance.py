@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from crowds import blockages_of, rules_with, visits_of
 
-from pathskel.analysis.overhead.closed_form import requests_per_user_s
+from pathskel.analysis.overhead.counts import requests_per_user_s
 from pathskel.analysis.overhead.maintenance import maintain_database
 
 

@@ -5,12 +5,11 @@ from crowds import rules_with, traffic
 from realisations import straight_street
 
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.overhead.entries import DatabaseEntries
 from pathskel.analysis.overhead.maintenance import ValidIntervals
-from pathskel.analysis.overhead.obstacles import Obstacles
-from pathskel.analysis.overhead.scenario import build_scenario
+from pathskel.analysis.overhead.scenario import Obstacles, build_scenario
 from pathskel.analysis.overhead.tracking_on_crowd import (
     CrowdTrackingSetup,
+    DatabaseEntries,
     first_setting_within,
     track_on_crowd,
 )

@@ -8,7 +8,7 @@ from canyon import AWKWARD, FREQUENCY_HZ, SITES_M, SIZE_M, SPEED_OF_LIGHT, write
 from playwright.sync_api import expect
 from reports import MARKUP, canyon_city
 
-from pathskel.analysis.report import rays
+from pathskel.analysis.report import overlays
 from pathskel.common.colours import SITE_COLOURS
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.stages import report
@@ -204,7 +204,7 @@ def test_a_phone_needs_no_sideways_scrolling_and_can_tap(visit, reported_canyon)
 
 
 def test_a_thinned_report_says_so_and_takes_the_nearest_skeleton(visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(rays, "MAX_PATHS", 400)
+    monkeypatch.setattr(overlays, "MAX_PATHS", 400)
     city = canyon_city(tmp_path)
     report.run(city)
     page = visit(city.results("report.html"))

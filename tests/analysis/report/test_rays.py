@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reports import map_data, unpacked
 
-from pathskel.analysis.report.packing import pack
-from pathskel.analysis.report.rays import choose_links
+from pathskel.analysis.report.overlays import choose_links, pack
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)

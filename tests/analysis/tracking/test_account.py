@@ -10,10 +10,11 @@ from realisations import one_beam, policy_of, straight_street
 
 from pathskel.analysis import Probe, Skeletons, Sweep, Update, evaluate
 from pathskel.analysis.tracking.simulation.conditions import PROFILES
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.realisation import draw_realisation, stride_of
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
+from pathskel.analysis.tracking.study.studies import STUDIES
 
 STEPS = 4
 STREET = straight_street([[(20.0 + step, -35.0 - step, -90.0)] for step in range(STEPS)])
@@ -180,7 +181,9 @@ def test_the_built_in_policies_use_no_more_than_they_ask_for(street, profile):
     base = PROFILES[profile]
     weak = replace(base, radio=replace(base.radio, tx_power_dbm=-7))  # so that closed loop updates
     realisation = draw_realisation(street, weak)
-    for name, spec in built_in(Distance(), stride_of(street, weak)).items():
+    for name, spec in built_in(
+        Distance(), stride_of(street, weak), STUDIES[profile].settings
+    ).items():
         policy, asked = spec.make(spec.settings[0]), np.zeros(realisation.segments.active.shape)
 
         def counting(view, policy=policy, asked=asked):

@@ -9,10 +9,11 @@ from realisations import one_beam, policy_of, skeletons_of, straight_street, wal
 from pathskel import analysis
 from pathskel.analysis import Probe, Radio, Sweep
 from pathskel.analysis.tracking.simulation.conditions import PROFILES
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.runs import latency_s, throughput_bps
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
+from pathskel.analysis.tracking.study.studies import STUDIES
 from pathskel.common.errors import PathskelError
 
 REALISTIC = PROFILES["realistic"]
@@ -34,7 +35,7 @@ def lost_share(run, conditions):
     "name", ["closed_loop", "local_search", "nr_procedure", "kalman", "every_point"]
 )
 def test_each_policy_loses_the_bursts_once_and_little_more(name):
-    spec = built_in(Distance(), stride=7)[name]
+    spec = built_in(Distance(), 7, STUDIES["realistic"].settings)[name]
     run = spec.run(spec.settings[0], street_of())
     assert BURSTS < lost_share(run, REALISTIC) < BURSTS + 0.003
 

@@ -13,10 +13,11 @@ from pathskel.analysis.channel.panels import Panels
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.channel.radio import ends_of
 from pathskel.analysis.tracking.simulation.conditions import PROFILES, Conditions
-from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.pilots import Sounder
 from pathskel.analysis.tracking.simulation.realisation import draw_realisation, stride_of
-from pathskel.analysis.tracking.simulation.sounder import Sounder
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
+from pathskel.analysis.tracking.study.studies import STUDIES
 from pathskel.dataset import AntennaArray, AntennaElement
 from pathskel.dataset.antennas.orientation import Orientation, in_array_frame, rotated
 
@@ -226,7 +227,8 @@ def test_one_path_turns_at_its_doppler_shift_across_traced_points(one_wave, spee
 def test_no_policy_passes_the_optimum(street, profile):
     realisation = draw_realisation(street, PROFILES[profile])
     best_power, shares = realisation.best_power, {}
-    for name, spec in built_in(Distance(), stride_of(street, PROFILES[profile])).items():
+    stride = stride_of(street, PROFILES[profile])
+    for name, spec in built_in(Distance(), stride, STUDIES[profile].settings).items():
         run = spec.run(spec.settings[0], realisation)
         assert (run.power <= best_power * (1 + 1e-4)).all(), name
         assert (run.rate_bps <= realisation.radio.rate_bps(best_power) * (1 + 1e-5)).all(), name

@@ -142,7 +142,7 @@ def test_large_arrays_are_run_a_few_users_at_a_time_with_the_same_scores(
     assert max(users) > 1
     users.clear()
     monkeypatch.setattr("pathskel.analysis.tracking.scoring.tuning._PAIRS_AT_ONCE", 1)
-    monkeypatch.setattr("pathskel.analysis.tracking.simulation.long_work._QUIET_S", -1)
+    monkeypatch.setattr("pathskel.analysis.tracking.simulation.realisation._QUIET_S", -1)
     pd.testing.assert_frame_equal(evaluate(Counted, street, **options), together, rtol=1e-4)
     assert max(users) == 1
     assert {"Counted: 100%", "The optimum: 100%"} <= set(capsys.readouterr().err.splitlines())

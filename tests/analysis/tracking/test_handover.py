@@ -8,9 +8,9 @@ from short_streets import short_street
 from pathskel.analysis.tracking.policies.local_search import LocalSearch
 from pathskel.analysis.tracking.scoring.tuning import PolicySpec
 from pathskel.analysis.tracking.simulation.conditions import PROFILES, Handover
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.realisation import draw_realisation
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
 
 NO_ERROR = SimpleNamespace(normal=lambda mean, deviation, shape: np.zeros(shape))
@@ -85,7 +85,7 @@ def test_running_short_segments_apart_changes_nothing(past_both_sites):
 
 @pytest.mark.parametrize("name", ["closed_loop", "local_search", "kalman"])
 def test_settings_side_by_side_give_the_runs_of_each_alone(past_both_sites, name):
-    spec = replace(built_in(Distance(), stride=1)[name], settings=(0.1, 30))
+    spec = replace(built_in(Distance())[name], settings=(0.1, 30))
     assert spec.side_by_side
     # Without a highest rate, no link is strong enough to stop searching.
     radio = replace(past_both_sites.radio, max_bits_per_s_per_hz=None)

@@ -9,7 +9,7 @@ from pathskel.analysis.tracking.scoring.hindsight import (
     hindsight_bounds,
 )
 from pathskel.analysis.tracking.scoring.scores import reference_run
-from pathskel.analysis.tracking.simulation.distance import Distance
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
 
 

@@ -9,8 +9,8 @@ from pathskel.analysis.tracking.policies.lookahead import Lookahead
 from pathskel.analysis.tracking.policies.lookahead_timer import LookaheadTimer
 from pathskel.analysis.tracking.scoring.tradeoff import load_splits, score_policy
 from pathskel.analysis.tracking.simulation.conditions import Conditions
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
 from pathskel.dataset import load
 

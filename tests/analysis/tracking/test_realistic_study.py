@@ -9,12 +9,12 @@ import pytest
 from short_streets import ROUTES, short_street
 
 from pathskel.analysis.tracking.simulation.conditions import PROFILES
-from pathskel.analysis.tracking.simulation.distance import Distance
-from pathskel.analysis.tracking.study.imperfections import COMPARED, LABELS, of_another_street
+from pathskel.analysis.tracking.simulation.skeletons import Distance
+from pathskel.analysis.tracking.study.findings import metrics, worth_findings, worth_headline
 from pathskel.analysis.tracking.study.registry import SEARCHING
-from pathskel.analysis.tracking.study.results import write_results
+from pathskel.analysis.tracking.study.studies import STUDIES, write_results
 from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
-from pathskel.analysis.tracking.study.worth import worth_findings, worth_headline, worth_metrics
+from pathskel.analysis.tracking.study.sweeps import COMPARED, LABELS, of_another_street
 
 # With 30 dB less power, the links of this short street are under the highest rate.
 BASE = PROFILES["realistic"]
@@ -30,15 +30,20 @@ def dataset(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(dataset, twin):
     setup = TrackingSetup(
-        conditions=CONDITIONS, distance=Distance(), budgets=(2, 10), budget=10, sweeps=True
+        study=STUDIES["realistic"],
+        conditions=CONDITIONS,
+        distance=Distance(),
+        budgets=(2, 10),
+        budget=10,
+        sweeps=True,
     )
     return run_tracking_study(dataset, setup, twin)
 
 
-def test_the_folder_leads_with_what_the_database_is_worth(study, dataset, tmp_path):
-    write_results(study, dataset, tmp_path, {})
+def test_the_folder_leads_with_what_the_database_is_worth(study, tmp_path):
+    write_results(study, tmp_path, {})
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert summary["realistic"]
+    assert next(iter(summary["sections"].values())) == "What the database is worth"
     assert summary["findings"][0].startswith("Against the same search without it, the database")
     assert "a twin of the city" in " ".join(summary["findings"])
     assert [figure["name"] for figure in summary["figures"]] == ["optimum", "scenario_1", "map"]
@@ -92,8 +97,10 @@ def test_another_street_has_the_same_known_cells_and_none_of_their_skeletons(stu
 )
 def test_the_verdict_on_the_database_follows_the_results(study, gain, words):
     changed = replace(study, database_gain=gain)
-    assert words in worth_findings(changed)[0]
-    json.dumps([worth_metrics(changed), worth_headline(changed)], allow_nan=False)
+    assert words in next(worth_findings(changed))
+    json.dumps(
+        [metrics(changed), *(each.value for each in worth_headline(changed))], allow_nan=False
+    )
 
 
 def test_the_gain_is_of_closed_loop_over_local_search(study):

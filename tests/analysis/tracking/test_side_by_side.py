@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pathskel.analysis.tracking.policies.lookahead import _pick
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
 
 SPECS = built_in(Distance())

@@ -7,8 +7,8 @@ from pathskel.analysis.tracking.policies.skeleton_distance import (
     SkeletonDistance,
 )
 from pathskel.analysis.tracking.scoring.scores import reference_run
-from pathskel.analysis.tracking.simulation.distance import Distance
 from pathskel.analysis.tracking.simulation.simulator import run_policy
+from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.scenarios import distance_between
 
 # Eight antennas cannot hear a path whose sine is off by a multiple of 1/4, so a and b are

@@ -11,7 +11,7 @@ from pathskel.analysis import Radio
 from pathskel.analysis.channel.propagation import Propagation
 from pathskel.analysis.tracking.scoring.scores import optimum_run, throughput_gain, true_scores
 from pathskel.analysis.tracking.scoring.tuning import PolicySpec, tune
-from pathskel.analysis.tracking.simulation.conditions import Conditions, Costs
+from pathskel.analysis.tracking.simulation.conditions import RULES, Conditions, Costs
 from pathskel.analysis.tracking.simulation.runs import blank_run, throughput_bps
 
 # The SNR of a path of 0 dB under Table I: 30 dBm, 8 × 8 antennas, 500 MHz and -174 dBm/Hz.
@@ -89,7 +89,8 @@ def test_throughput_pays_for_pilots_reports_updates_and_positions(step_s, interv
     bits = {"bits_per_path": 20, "bits_per_report": 10, "bits_per_position": 50}
     costs = Costs(interval_s=1, pilot_s=0.01, message_s=0.1, control_rate_bps=1000, **bits)
     costs = replace(costs, ssb_period_s=8)
-    found = throughput_bps(run, Conditions(costs=costs, propagation=Propagation(step_s=step_s)))
+    rules, model = RULES["realistic" if step_s else "paper"], Propagation(step_s=step_s)
+    found = throughput_bps(run, Conditions(costs=costs, rules=rules, propagation=model))
     spent_s = np.array([0.1 + 0.05, 0.07, 2 * 0.11, 0.1 + 0.06, interval_s])
     bursts = 16 * 0.01 / 8 if step_s else 0  # the paper's model has none
     assert found[0] == pytest.approx(100 * np.maximum(0, 1 - bursts - spent_s / interval_s))

@@ -8,7 +8,7 @@ from canyon import SURVEYED
 from reports import canyon_city, map_data
 from workspaces import set_params
 
-from pathskel.analysis.report import results, route_player
+from pathskel.analysis.report import overlays, sections
 from pathskel.analysis.report.index import read_card
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import channel_statistics, load
@@ -67,8 +67,8 @@ def test_the_page_is_the_same_wherever_it_is_made(city, tmp_path):
 
 
 def test_long_routes_and_large_figures_are_left_out_by_name(city, monkeypatch):
-    monkeypatch.setattr(route_player, "MAX_STEPS", 50)
-    monkeypatch.setattr(results, "MAX_FIGURE_BYTES", 10)
+    monkeypatch.setattr(overlays, "MAX_STEPS", 50)
+    monkeypatch.setattr(sections, "MAX_FIGURE_BYTES", 10)
     page = page_of(city)
     assert [len(route["x_m"]) for route in map_data(page)["player"]["routes"]] == [40, 10]
     assert "the first 50 of the 80 steps" in page
@@ -106,15 +106,9 @@ def test_each_map_is_credited_to_its_own_source(tmp_path):
     assert second.startswith(" Map data © OpenStreetMap contributors")
 
 
-@pytest.mark.parametrize(
-    ("file", "source"), [("a.osm.pbf", "OpenStreetMap"), ("a.gpkg", "not stated")]
-)
-def test_an_earlier_releases_report_is_not_taken_at_its_word(file, source):
-    card = json.dumps({"params": {"map.file": file}})
-    assert (
-        source
-        in read_card(f'<script type="application/json" id="card">{card}</script>')["attribution"]
-    )
+def test_a_report_that_does_not_credit_its_map_is_not_shown_in_the_index():
+    card = json.dumps({"params": {"map.file": "a.gpkg"}})
+    assert read_card(f'<script type="application/json" id="card">{card}</script>') is None
 
 
 def test_the_index_compares_the_cities_in_params_that_have_a_report(city):

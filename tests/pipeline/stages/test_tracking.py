@@ -6,7 +6,7 @@ import pytest
 from canyon import write_canyon
 from workspaces import set_params
 
-from pathskel.analysis.tracking.simulation.conditions import PROFILES, Conditions
+from pathskel.analysis.tracking.simulation.conditions import PROFILES, RULES, Conditions
 from pathskel.analysis.tracking.study.registry import SEARCHING
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
@@ -34,6 +34,12 @@ def test_a_profiles_keys_come_to_the_librarys_profile(tmp_path, profile):
     set_city(tmp_path / "params.yaml", "helsinki", {}, profile=profile)
     params = open_city(tmp_path).params
     assert conditions_from(params.channel, params.tracking) == PROFILES[profile]
+
+
+def test_the_key_alone_decides_a_studys_rules():
+    assert conditions_from(ChannelParams(tx_rows=2), TrackingParams()).rules == RULES["paper"]
+    chosen = conditions_from(ChannelParams(), TrackingParams(study="realistic"))
+    assert chosen == Conditions(rules=RULES["realistic"])
 
 
 def test_the_tradeoff_has_each_policy_within_its_budget_on_the_training_routes(results, small_city):

@@ -1,12 +1,18 @@
-"""The counterparts of the paper's Figs. 1 to 6."""
+"""The figures of single routes and places, among them the paper's Figs. 1 to 6."""
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pathskel.analysis.summary import Drawing, Parts
 from pathskel.analysis.tracking.simulation.database import GridDatabase
 from pathskel.analysis.tracking.study.registry import STYLES
+from pathskel.analysis.tracking.study.scenarios import SCENARIOS
+from pathskel.analysis.tracking.study.study import TrackingResults
 from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, VERMILION
 from pathskel.common.lettering import draw_credit
 from pathskel.common.style import PAGE_IN
@@ -22,6 +28,65 @@ from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.sites import full_sites
 
 _ROUTE_COLOURS = {"scenario_1": BLUE, "scenario_2": GREEN}
+
+
+def map_drawing(results: TrackingResults) -> Parts:
+    """Where the scenarios are."""
+    yield Drawing(
+        name="map",
+        section="paper",
+        title="The scenarios and the grid",
+        caption="As the paper's Figs. 1 and 6. Routes start at the dot. White cells have no path.",
+        draw=partial(map_figure, results.dataset, results.realisation.database),
+    )
+
+
+def scenario_drawings(results: TrackingResults) -> Parts:
+    """The updates along each scenario, as the paper shows them."""
+    for number, role, steps in _scenario_steps(results):
+        yield Drawing(
+            name=role,
+            section="paper",
+            title=f"Scenario {number}",
+            caption=f"As the paper's Figs. {2 * number} and {2 * number + 1}. T* comes from the "
+            "training routes; lookahead is tuned for half the updates. Diff-NR is the "
+            "relative change of rate to the next point."
+            + (" The dotted line is the handover." if steps["site_id"].nunique() > 1 else ""),
+            draw=partial(scenario_figure, steps),
+        )
+
+
+def route_drawings(results: TrackingResults) -> Parts:
+    """The rate along each scenario."""
+    for number, role, steps in _scenario_steps(results):
+        yield Drawing(
+            name=role,
+            section="tradeoff",
+            title=f"Scenario {number}",
+            caption="The mean rate over each metre of one route. Upright lines are handovers.",
+            draw=partial(route_figure, steps, results.realisation.step_m),
+        )
+
+
+def pairs_drawing(results: TrackingResults) -> Parts:
+    """The paper's points A, B and C, if the routes are long enough to have them."""
+    if len(results.pairs):
+        yield Drawing(
+            name="pairs",
+            section="paper",
+            title="Close but unlike, distant but alike",
+            caption="The most unlike close pair and the most alike distant pair among the stronger "
+            "half of the test routes' links. Rays point to where paths arrive from; larger is "
+            "stronger.",
+            draw=partial(pairs_figure, results.dataset, results.pairs),
+        )
+
+
+def _scenario_steps(results: TrackingResults) -> Iterator[tuple[int, str, pd.DataFrame]]:
+    steps = results.scenario_steps
+    for number, scenario in enumerate(SCENARIOS, 1):
+        if len(steps) and len(own := steps[steps["scenario"] == scenario.role]):
+            yield number, scenario.role, own
 
 
 def map_figure(dataset: Dataset, database: GridDatabase) -> Figure:
@@ -178,4 +243,21 @@ def scenario_figure(steps: pd.DataFrame) -> Figure:
     for handover in first["step"][first["site_id"].diff().fillna(0) != 0]:
         for axes in panels.flat:
             axes.axvline(handover - 0.5, color=GREY, linestyle=":", linewidth=0.9)
+    return figure
+
+
+def route_figure(steps: pd.DataFrame, step_m: float) -> Figure:
+    """The rate along one scenario, from its rows of `scenario_steps`."""
+    figure = Figure(figsize=(PAGE_IN, 2.6))
+    axes = figure.subplots()
+    for policy in ("lookahead", "nr_procedure", "closed_loop", "optimum"):
+        if len(rows := steps[steps["policy"] == policy]):
+            rate_bps = rows["rate_bps"].groupby((rows["step"] * step_m).round()).mean()
+            style = STYLES[policy]
+            axes.plot(rate_bps / 1e9, color=style.colour, ls=style.line, lw=1, label=style.label)
+    first = steps[steps["policy"] == "optimum"]
+    for step in first["step"][first["site_id"].diff().fillna(0) != 0]:
+        axes.axvline(step * step_m, color=GREY, linestyle=":", linewidth=0.9)
+    axes.set(xlabel="Along the route (m)", ylabel="Rate (Gbit/s)", ylim=(0, None))
+    figure.legend(loc="outside upper center", ncols=4)
     return figure

@@ -1,17 +1,99 @@
-"""The skeletons that a page holds, with the points where their rays bounce."""
+"""What the map draws over its layers: buildings, trees, sites, routes, rays and the player."""
 
+import base64
+import gzip
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import cycle
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import shapely
+from numpy.typing import ArrayLike, NDArray
 
 from pathskel.analysis.channel.ranking import strongest_first
-from pathskel.analysis.report.packing import pack
+from pathskel.common.colours import (
+    MATERIAL_COLOURS,
+    MATERIAL_EDGE_COLOURS,
+    SITE_COLOURS,
+    TREE_COLOUR,
+)
 from pathskel.common.progress import progress
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.schema import ABSORPTION_COLUMNS
+
+_MISSING = np.iinfo(np.int32).min
+
+
+class Packed(TypedDict):
+    packed: str
+    step: float
+
+
+def pack(values: ArrayLike, step: float = 1) -> Packed:
+    """Round to multiples of `step`, and compress. NaN is kept. assets/unpack.js reverses it."""
+    counts = np.round(np.asarray(values, dtype=np.float64).ravel() / step)
+    whole = np.where(np.isfinite(counts), counts, _MISSING).astype("<i4")
+    # With each of the four bytes in a run of its own, the nearly constant high ones cost nothing.
+    planes = whole.view(np.uint8).reshape(-1, 4).T.tobytes()
+    zipped = gzip.compress(planes, compresslevel=6, mtime=0)
+    return {"packed": base64.b64encode(zipped).decode("ascii"), "step": step}
+
+
+MATERIALS = {
+    name: {"fill": fill, "edge": MATERIAL_EDGE_COLOURS[name]}
+    for name, fill in MATERIAL_COLOURS.items()
+}
+_TOLERANCE_M = 0.05  # far under the 1 m or so to which footprints are mapped
+
+
+def building_payload(buildings: pd.DataFrame) -> dict[str, Any]:
+    """Footprints from the lowest roof up, so that a tower is drawn over its podium."""
+    about = ["osm_id", "name", "material", "min_height_m", "height_m", "height_source"]
+    return _prism_payload(buildings, about)
+
+
+def tree_payload(trees: pd.DataFrame) -> dict[str, Any]:
+    """Crowns in the form of buildings that have no name, and whose material is their kind."""
+    about = ["osm_id", "name", "kind", "min_height_m", "height_m", "height_source"]
+    return _prism_payload(trees.assign(name=None), about) | {"colour": TREE_COLOUR}
+
+
+def _prism_payload(prisms: pd.DataFrame, columns: list[str]) -> dict[str, Any]:
+    prisms = prisms.sort_values("height_m", kind="stable")
+    footprints = shapely.simplify(shapely.from_wkb(prisms["geometry"].to_numpy()), _TOLERANCE_M)
+    rings = shapely.get_rings(footprints)
+    corners = shapely.get_coordinates(rings)
+    about = prisms[columns]
+    return {
+        "rings": pack(shapely.get_num_interior_rings(footprints) + 1),
+        "corners": pack(shapely.get_num_coordinates(rings)),
+        "x_m": pack(corners[:, 0], _TOLERANCE_M),
+        "y_m": pack(corners[:, 1], _TOLERANCE_M),
+        "about": about.round(1).astype(object).where(about.notna(), None).to_numpy().tolist(),
+    }
+
+
+def site_payload(sites: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each site's place, facing, colour and label."""
+    shown = sites[["x_m", "y_m", "z_m", "boresight_deg", "tilt_deg"]].round(2)
+    labels = "Site " + sites["site_id"].astype(str) + (" (" + sites["name"] + ")").fillna("")
+    shown = shown.assign(id=sites["site_id"], label=labels)
+    return [
+        {**{str(key): value for key, value in site.items()}, "colour": colour}
+        for site, colour in zip(shown.to_dict("records"), cycle(SITE_COLOURS))
+    ]
+
+
+def route_payload(points: pd.DataFrame) -> list[dict[str, list[float]]]:
+    """Every route as a line with few corners."""
+    places = points[["x_m", "y_m"]].to_numpy()
+    routes = points.groupby("route_id").indices.values()
+    lines = (shapely.LineString(places[rows]).simplify(0.3) for rows in routes if len(rows) > 1)
+    corners = (shapely.get_coordinates(line).round(1) for line in lines)
+    return [{"x_m": xy[:, 0].tolist(), "y_m": xy[:, 1].tolist()} for xy in corners]
+
 
 # About 4 MB: every skeleton of a default city, with room for twice as many.
 MAX_PATHS = 120_000
@@ -145,3 +227,58 @@ def _opening(links: pd.DataFrame, paths: pd.DataFrame) -> list[float]:
     appeal = swing_s[strong & mirrored].groupby(paths["link"]).sum()
     best = appeal.reindex(cells.index, fill_value=0).idxmax()
     return [float(cells[axis][best]) for axis in ("x_m", "y_m")]
+
+
+MAX_STEPS = 6000
+_ROLE_ORDER = {"scenario_1": 0, "scenario_2": 1, "user": 2, "test": 3, "train": 4}
+_SHOWN_AT_FIRST = (
+    "fixed_distance",
+    "skeleton_distance",
+    "lookahead",
+    "closed_loop",
+    "nr_procedure",
+)
+
+
+def choose_steps(table: pd.DataFrame, routes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that fit the page, the paper's scenarios first, and a sentence on the rest."""
+    steps = table[["route_id", "step"]].drop_duplicates()
+    steps["order"] = steps["route_id"].map(routes.set_index("route_id")["role"].map(_ROLE_ORDER))
+    kept = steps.sort_values(["order", "route_id", "step"]).head(MAX_STEPS)
+    thinned = f"The slider has the first {len(kept):,} of the {len(steps):,} steps of the routes."
+    return kept.merge(table), [thinned] if len(kept) < len(steps) else []
+
+
+def player_payload(
+    dataset: Dataset, table: pd.DataFrame, styles: Mapping[str, Mapping[str, str]]
+) -> dict[str, Any]:
+    """Each route's points and each policy's track. `styles` gives a policy's label and colour."""
+    names = dataset.routes.set_index("route_id")["name"]
+    routes = []
+    for route_id, rows in table.groupby("route_id", sort=False):
+        steps = rows.drop_duplicates("step")
+        places = dataset.points.iloc[steps["point_id"].to_numpy()]
+        routes.append(
+            {
+                "name": names[route_id],
+                **{name: pack(steps[name]) for name in ("point_id", "site_id")},
+                **{name: pack(places[name], 0.05) for name in ("x_m", "y_m")},
+                "tracks": {policy: _track(track) for policy, track in rows.groupby("policy")},
+            }
+        )
+    present = set(table["policy"])
+    policies = [
+        {"name": name, **style, "shown": name in _SHOWN_AT_FIRST}
+        for name, style in styles.items()
+        if name in present
+    ]
+    return {"spacing_m": dataset.route_spacing_m, "policies": policies, "routes": routes}
+
+
+def _track(rows: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "updated": pack(rows["updated"]),
+        "rate_gbps": pack(rows["rate_bps"] / 1e9, 1e-4),
+        "tx_deg": pack(rows["tx_beam_azimuth_deg"], 0.1),
+        "rx_deg": pack(rows["rx_beam_azimuth_deg"], 0.1),
+    }

@@ -1,14 +1,116 @@
-"""The sections that say what the results rest on: the map check and the provenance."""
+"""The sections below the map: the analyses, channel statistics, the map check and provenance."""
 
+import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pathskel.analysis.report.content import PageFigure, PageSection, PageTable
-from pathskel.analysis.report.packing import data_uri
-from pathskel.analysis.report.results import MAX_FIGURE_BYTES, bounded_table
+from pathskel.analysis.report.content import PageFigure, PageSection, PageTable, data_uri
+from pathskel.common.figures import as_svg
+from pathskel.common.processes import CAN_FORK, mapping
+from pathskel.common.style import figure_style
+from pathskel.dataset.describe.channel import channel_statistics
+from pathskel.dataset.describe.figures import CAPTIONS
+from pathskel.dataset.describe.table import worded
+from pathskel.dataset.read.dataset import Dataset
+
+MAX_FIGURE_BYTES = 1_000_000
+_MAX_TABLE_ROWS = 200
+_UNFOLDED_ROWS = 16
+_PIXELS_PER_PT = 1.8
+_WIDE_PT = 400
+
+
+@dataclass(frozen=True)
+class AnalysisOutput:
+    """An analysis's folder, and its summary.json."""
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: Path) -> "AnalysisOutput":
+        return cls(folder, json.loads((folder / "summary.json").read_bytes()))
+
+    def as_section(self, anchor: str, title: str) -> PageSection:
+        """All of it under one heading."""
+        findings, notices = self.summary["findings"], self.summary.get("notices", [])
+        return self.section(anchor, title, findings, notices)
+
+    def section(
+        self, anchor: str, title: str, findings: Sequence[str], notices: Sequence[str]
+    ) -> PageSection:
+        """These sentences, with the figures and tables that are not marked for another anchor."""
+
+        def chosen(key: str) -> list[dict[str, Any]]:
+            return [it for it in self.summary.get(key, []) if it.get("section", anchor) == anchor]
+
+        return PageSection(
+            anchor=anchor,
+            title=title,
+            notices=notices,
+            findings=findings,
+            figures=[self._figure(item) for item in chosen("figures")],
+            tables=[
+                bounded_table(item["title"], item["columns"], item["rows"], item.get("caption", ""))
+                for item in chosen("tables")
+            ],
+        )
+
+    def _figure(self, item: dict[str, Any]) -> PageFigure:
+        svg = (self.folder / "figures" / f"{item['name']}.svg").read_bytes()
+        file = f"{self.folder.name}/figures/{item['name']}.pdf"
+        return svg_figure(svg, item["title"].removesuffix("."), item["caption"], file)
+
+
+def svg_figure(svg: bytes, title: str, caption: str, file: str = "") -> PageFigure:
+    """A figure at its own size. `file` is where the results have it too, if anywhere."""
+    width = re.search(rb'<svg[^>]* width="([\d.]+)pt"', svg)
+    width_pt = float(width[1]) if width else _WIDE_PT
+    return PageFigure(
+        title=title,
+        caption=caption,
+        file=file,
+        source=data_uri(svg, "image/svg+xml") if len(svg) <= MAX_FIGURE_BYTES or not file else None,
+        width_px=round(width_pt * _PIXELS_PER_PT),
+        wide=width_pt >= _WIDE_PT,
+    )
+
+
+def bounded_table(title: str, columns: list[str], rows: list[list[Any]], caption: str) -> PageTable:
+    """A table that is folded when long, and says so when it is cut."""
+    if len(rows) > _MAX_TABLE_ROWS:
+        caption = f"The first {_MAX_TABLE_ROWS} of {len(rows):,} rows. {caption}"
+    return PageTable(
+        title=title,
+        columns=columns,
+        rows=rows[:_MAX_TABLE_ROWS],
+        caption=caption,
+        folded=len(rows) > _UNFOLDED_ROWS,
+    )
+
+
+def statistics_section(dataset: Dataset) -> PageSection:
+    """The verdict, the notes, the figures and a table for each sight."""
+    statistics = channel_statistics(dataset)
+    drawn = statistics.figures()
+    with figure_style(), mapping(as_svg, list(drawn.values()), worth_processes=CAN_FORK) as svgs:
+        figures = [svg_figure(svg, *CAPTIONS[name]) for name, svg in zip(drawn, svgs, strict=True)]
+    return PageSection(
+        anchor="statistics",
+        title="Channel statistics",
+        findings=[statistics.verdict, " ".join(statistics.notes)],
+        figures=figures,
+        tables=[
+            PageTable(title=title, columns=heads, rows=rows, wide=True)
+            for title, (heads, rows) in worded(statistics.table).items()
+        ],
+    )
+
 
 _UNITS = {"_m": "m", "_db_per_m": "dB/m", "_s_per_m": "S/m", "_db": "dB", "_hz": "Hz"}
 

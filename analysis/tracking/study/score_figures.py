@@ -1,6 +1,7 @@
 """The figures of the policies' scores."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from pathskel.analysis.tracking.study.registry import SEARCHING, STYLES
+from pathskel.analysis.summary import Drawing, Parts
+from pathskel.analysis.tracking.scoring.scores import costs_at
+from pathskel.analysis.tracking.scoring.tradeoff import scored_at
+from pathskel.analysis.tracking.study.registry import MAIN_CURVES, SEARCHING, STYLES
+from pathskel.analysis.tracking.study.study import TrackingResults
 from pathskel.common.colours import GREY
 from pathskel.common.style import PAGE_IN
 
@@ -23,6 +28,88 @@ CONDITION_LABELS = {
     "fading": "Fading",
     "distance_norm": "Norm of the distance",
 }
+_READINGS = (
+    "skeleton_distance",
+    "skeleton_distance_database",
+    "skeleton_distance_pilots",
+    "skeleton_distance_literal",
+    "fixed_distance",
+)
+
+
+def tradeoff_drawings(results: TrackingResults) -> Parts:
+    """The main policies and the baselines, by their updates and by their costs."""
+    yield Drawing(
+        name="tradeoff",
+        section="tradeoff",
+        title="Rate against updates",
+        caption="Means over test routes with 95% intervals; each marker is a budget. Fixed "
+        "distance and Algorithm 1 get the exact skeleton of each point, lookahead only the grid "
+        "database. Lookahead on a timer composes its skeletons likewise, but updates at a fixed "
+        "distance. Hindsight knows all draws and sends the best exact skeleton of any point of "
+        "the route.",
+        draw=partial(tradeoff_figure, results.tradeoff, MAIN_CURVES),
+    )
+    tuned = results.tradeoff.dropna(subset="budget")["policy"].unique()
+    baselines = [name for name in tuned if name not in (*MAIN_CURVES, *_READINGS)]
+    yield Drawing(
+        name="baselines",
+        section="tradeoff",
+        title="Against searching and pointing",
+        caption="Searching and pointing need no database. A change of beams counts as an update.",
+        draw=partial(tradeoff_figure, results.tradeoff, ("lookahead", *baselines)),
+    )
+    budget, interval_s = results.setup.budget, results.setup.conditions.interval_s
+    rows = costs_at(results.efficiency, budget)
+    wanted = ("exhaustive_every_point", *baselines, "every_point", *MAIN_CURVES[-2::-1])
+    yield Drawing(
+        name="efficiency",
+        section="tradeoff",
+        title="What the search costs",
+        caption=f"Means per point of the test routes, at a budget of {budget} updates. Each point "
+        f"stands for an interval of {interval_s * 1e3:g} ms; data gets what is left. Throughput "
+        "pays for position messages too. Keeping the database is not charged.",
+        draw=partial(efficiency_figure, rows.loc[[name for name in wanted if name in rows.index]]),
+    )
+
+
+def optimum_drawing(results: TrackingResults) -> Parts:
+    """The policies that steer by their pilots, and some that trust the database."""
+    yield Drawing(
+        name="optimum",
+        section="tradeoff",
+        title="Against the optimum",
+        caption="Test routes, with 95% intervals. The optimum is the best single stream on the "
+        "true channel. Closed loop is local search with the database. Lookahead has a budget of "
+        f"{results.setup.budget} updates.",
+        draw=partial(optimum_figure, scored_at(results.tradeoff, results.setup.budget)),
+    )
+
+
+def readings_drawing(results: TrackingResults) -> Parts:
+    """Each way of reading Algorithm 1."""
+    yield Drawing(
+        name="readings",
+        section="paper",
+        title="Four readings of Algorithm 1",
+        caption="The site may look up the exact skeleton or its grid cell's, or estimate it from "
+        "pilots along the old one; and the distance may be normalised, or literal as the paper "
+        "prints it.",
+        draw=partial(tradeoff_figure, results.tradeoff, _READINGS),
+    )
+
+
+def sensitivity_drawing(results: TrackingResults) -> Parts:
+    """The sweep of the conditions, if it was run."""
+    sweeps, budget = results.sweeps, results.setup.budget
+    if len(sweeps):
+        yield Drawing(
+            name="sweeps",
+            section="robustness",
+            title="Other conditions",
+            caption=f"One condition at a time, with each policy tuned again for {budget} updates.",
+            draw=partial(sensitivity_figure, sweeps[sweeps["budget"] == budget]),
+        )
 
 
 def tradeoff_figure(tradeoff: pd.DataFrame, policies: Sequence[str]) -> Figure:
@@ -160,21 +247,4 @@ def optimum_figure(rows: pd.DataFrame) -> Figure:
         axes.spines["bottom"].set_visible(False)
         axes.tick_params(length=0)
         axes.grid(visible=False)
-    return figure
-
-
-def route_figure(steps: pd.DataFrame, step_m: float) -> Figure:
-    """The rate along one scenario, from its rows of `scenario_steps`."""
-    figure = Figure(figsize=(PAGE_IN, 2.6))
-    axes = figure.subplots()
-    for policy in ("lookahead", "nr_procedure", "closed_loop", "optimum"):
-        if len(rows := steps[steps["policy"] == policy]):
-            rate_bps = rows["rate_bps"].groupby((rows["step"] * step_m).round()).mean()
-            style = STYLES[policy]
-            axes.plot(rate_bps / 1e9, color=style.colour, ls=style.line, lw=1, label=style.label)
-    first = steps[steps["policy"] == "optimum"]
-    for step in first["step"][first["site_id"].diff().fillna(0) != 0]:
-        axes.axvline(step * step_m, color=GREY, linestyle=":", linewidth=0.9)
-    axes.set(xlabel="Along the route (m)", ylabel="Rate (Gbit/s)", ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=4)
     return figure

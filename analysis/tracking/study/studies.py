@@ -1,0 +1,107 @@
+"""The two studies that `tracking.study` chooses between, and the folder that either writes.
+
+What each tunes for, and who pays for the SSBs, also holds outside the `tracking` stage. That is in
+the `RULES` of `simulation/conditions.py`, under the same names.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pathskel.analysis.summary import write_summary
+from pathskel.analysis.tracking.scoring.hindsight import hindsight_bounds
+from pathskel.analysis.tracking.study import findings, route_figures, score_figures
+from pathskel.analysis.tracking.study.registry import MAIN, OWN_SETTINGS, STYLES, literal_reading
+from pathskel.analysis.tracking.study.scenarios import SCENARIOS
+from pathskel.analysis.tracking.study.study import Study, TrackingResults
+from pathskel.analysis.tracking.study.sweeps import imperfection_table, sensitivity_table
+from pathskel.common.csv_file import write_csv
+
+STUDIES = {
+    # How few updates keep the rate?
+    "paper": Study(
+        settings=OWN_SETTINGS,
+        readings=[literal_reading],
+        bounds={"hindsight": hindsight_bounds},
+        own_budgets=SCENARIOS,
+        played=MAIN,
+        sweep=sensitivity_table,
+        parts=[
+            findings.rate_headline,
+            findings.rate_findings,
+            findings.worth_findings,
+            findings.method_finding,
+            findings.rate_tables,
+            findings.optimum_tables,
+            score_figures.tradeoff_drawings,
+            score_figures.optimum_drawing,
+            route_figures.map_drawing,
+            route_figures.scenario_drawings,
+            score_figures.readings_drawing,
+            route_figures.pairs_drawing,
+            score_figures.sensitivity_drawing,
+        ],
+        sections={
+            "paper": "The paper's figures",
+            "tradeoff": "Rate against updates",
+            "robustness": "Sensitivity",
+        },
+    ),
+    # What is the database worth to a network that can search?
+    "realistic": Study(
+        # These are few, as runs in small steps are long. They were picked on training routes.
+        settings={
+            "every_point": (0,),
+            "fixed_distance": (4, 10, 24, 1e4),
+            "skeleton_distance": (1.2, 2, 5, 1e9),
+            "every_point_database": (0,),
+            "lookahead": (0.3, 1.1, 3, 6, 15, 40, 1e9),
+            "closed_loop": (12, 15, 18),
+            "closed_loop_8": (7.5, 10),
+            "local_search": (12, 15, 18),
+            "nr_procedure": (1,),
+            "kalman": (0, 1.5),
+            "full_sweep": (6,),
+        },
+        played=("every_point", "lookahead", "closed_loop", "nr_procedure"),
+        sweep=imperfection_table,
+        parts=[
+            findings.worth_headline,
+            findings.worth_findings,
+            findings.route_finding,
+            findings.method_finding,
+            findings.optimum_tables,
+            findings.imperfection_costs,
+            score_figures.optimum_drawing,
+            route_figures.route_drawings,
+            route_figures.map_drawing,
+        ],
+        sections={
+            "tradeoff": "What the database is worth",
+            "paper": "The paper's figures",
+            "robustness": "Sensitivity",
+        },
+    ),
+}
+
+
+def write_results(results: TrackingResults, folder: Path, about: Mapping[str, object]) -> None:
+    """Fill an empty folder. The entries of `about` are added to the summary as they are."""
+    for name in ("tradeoff", "efficiency", "scenarios", "scenario_steps", "pairs", "sweeps"):
+        if len(table := getattr(results, name)):
+            write_csv(folder / f"{name}.csv", table, "%.6g")
+    results.route_steps.to_parquet(folder / "walks.parquet", index=False)
+    study, medians = (
+        results.setup.study,
+        results.pair_distances.groupby("kind")["distance"].median(),
+    )
+    facts = {
+        "sections": dict(study.sections),
+        "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
+        "budget": results.setup.budget,
+        "route_length_m": results.route_length_m,
+        "untraced_routes": results.untraced_routes,
+        "median_skeleton_distance": {kind: float(f"{d:.3g}") for kind, d in medians.items()},
+        "dataset_checksums": results.dataset.manifest["checksums"],
+    }
+    parts = (part for make in study.parts for part in make(results))
+    write_summary(folder, parts, {**facts, **about})

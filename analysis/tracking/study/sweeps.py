@@ -1,0 +1,210 @@
+"""The two sweeps, each of which changes one thing at a time.
+
+The sensitivity analysis varies a condition, and tunes every policy again under it. The sweep of
+imperfections shows what each thing that a real network does not know costs each policy.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pathskel.analysis.tracking.scoring.scores import reference_run
+from pathskel.analysis.tracking.scoring.tradeoff import load_splits, tradeoff_table
+from pathskel.analysis.tracking.scoring.tuning import TunedPolicy, tune
+from pathskel.analysis.tracking.simulation.conditions import Conditions
+from pathskel.analysis.tracking.simulation.database import GridDatabase
+from pathskel.analysis.tracking.simulation.realisation import (
+    draw_realisation,
+    path_source,
+    read_database,
+    stride_of,
+)
+from pathskel.analysis.tracking.simulation.skeletons import Distance
+from pathskel.analysis.tracking.study.registry import SEARCHING, built_in
+from pathskel.analysis.tracking.study.study import TrackingResults
+from pathskel.common.errors import ArgumentError
+from pathskel.common.processes import mapping
+from pathskel.common.progress import progress, say
+from pathskel.dataset.read.dataset import Dataset, load
+
+Case = TypeVar("Case")
+
+TUNED_AGAIN = (
+    "fixed_distance",
+    "skeleton_distance",
+    "skeleton_distance_database",
+    "lookahead_timer",
+    "lookahead",
+)
+
+
+def variations(
+    base: Conditions, distance: Distance, dataset: Dataset
+) -> Iterator[tuple[str, float | str, Conditions, Distance]]:
+    """Each varied condition's name and value, with the conditions that stand for it."""
+    if base.skeleton_size is None:  # so that the base case is recognised, and run only once
+        base = replace(base, skeleton_size=dataset.manifest["params"]["skeleton"]["size"])
+    # None of these policies uses a codebook, and a fine one is too large for 64 × 64 antennas.
+    base = replace(base, radio=replace(base.radio, codebook_oversampling=1))
+    for error_m in (0, 1, 2, 3, 5):
+        yield "position_error_m", error_m, replace(base, position_error_m=error_m), distance
+    for per_m2 in (0, 0.05, 0.1, 0.3):
+        crowded = replace(base.propagation, blockers_per_m2=per_m2)
+        yield "blockers_per_m2", per_m2, replace(base, propagation=crowded), distance
+    for antennas in (8, 16, 32, 64):
+        with _if_possible("antennas", antennas):
+            radio = replace(base.radio, tx_antennas=antennas, rx_antennas=antennas)
+            yield "antennas", antennas, replace(base, radio=radio), distance
+    for size in (1, 2, 3, 5, 8):
+        yield "skeleton_size", size, replace(base, skeleton_size=size), distance
+    for stride in (1, 2, 3, 5):
+        spacing_m = stride * dataset.grid.spacing_m
+        yield "grid_spacing_m", spacing_m, replace(base, grid_stride=stride), distance
+    for model in ("traced", "paper"):
+        with _if_possible("gain_model", model):
+            modelled = replace(base, propagation=replace(base.propagation, gain_model=model))
+            path_source(dataset, modelled)
+            yield "gain_model", model, modelled, distance
+    for fading in ("rayleigh", "traced"):
+        propagation = replace(base.propagation, fading=fading)
+        yield "fading", fading, replace(base, propagation=propagation), distance
+    for norm in ("frobenius", "spectral"):
+        yield "distance_norm", norm, base, replace(distance, norm=norm)
+
+
+@contextmanager
+def _if_possible(sweep: str, value: object) -> Iterator[None]:
+    try:
+        yield
+    except ArgumentError as error:
+        reason = error.problem.partition(";")[0]
+        say(f"The sweep leaves out {sweep} {value}, which this radio cannot have: {reason}.")
+
+
+def sensitivity_table(results: TrackingResults) -> pd.DataFrame:
+    """The test rows of the trade-off table for each variation, against its own `every_point`."""
+    setup = results.setup
+    listed = variations(setup.conditions, setup.distance, results.dataset)
+    cases = {(sweep, str(value)): (varied, distance) for sweep, value, varied, distance in listed}
+    work = partial(_test_rows, results.dataset, results.twin, setup.budgets)
+    return _swept("Varying the conditions", work, cases, results.realisation.is_long)
+
+
+def _swept(
+    title: str,
+    work: Callable[[Case], pd.DataFrame],
+    cases: Mapping[tuple[str, str], Case],
+    parallel: bool,
+) -> pd.DataFrame:
+    """The rows of all cases, each under its `sweep` and `value`. Equal cases are run once."""
+    distinct, tables = list(dict.fromkeys(cases.values())), {}
+    with (
+        progress(title, len(distinct)) as advance,
+        mapping(work, distinct, worth_processes=parallel) as results,
+    ):
+        for case, table in zip(distinct, results, strict=True):
+            tables[case] = table
+            advance(1)
+    rows = pd.concat({key: tables[case] for key, case in cases.items()}, names=["sweep", "value"])
+    return rows.reset_index(["sweep", "value"]).reset_index(drop=True)
+
+
+def _test_rows(
+    dataset: Dataset,
+    twin: Dataset | None,
+    budgets: Sequence[float],
+    case: tuple[Conditions, Distance],
+) -> pd.DataFrame:
+    conditions, distance = case
+    realisation = load_splits(dataset, conditions, twin)
+    specs = built_in(distance, stride_of(dataset, conditions))
+    policies = [each for name in TUNED_AGAIN for each in tune(specs[name], realisation, budgets)]
+    table = tradeoff_table(policies, reference_run(realisation), realisation)
+    return table[table["split"] == "test"]
+
+
+COMPARED = ("every_point_database", "lookahead", *SEARCHING)
+LABELS = {
+    "none": "None",
+    "compass": "The compass's error",
+    "position": "The position's error",
+    "hand": "The device turns and sways",
+    "body": "The body's shadow",
+    "twin": "A database from the twin",
+    "other_street": "A database of another street",
+    "all": "All, with the twin",
+    "all_other_street": "All, with another street",
+    "all_vehicle": "All, with the twin, at 50 km/h",
+}
+_VEHICLE_KM_PER_H = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Case:
+    conditions: Conditions
+    database: GridDatabase
+
+
+def imperfection_table(results: TrackingResults) -> pd.DataFrame:
+    """The test rows of the trade-off table for each of the `LABELS`.
+
+    Each policy keeps the setting that its busiest site has under the city's conditions.
+    """
+    dataset, base, kept = results.dataset, results.setup.conditions, results.chosen
+    cases = _cases(base, read_database(dataset, base), results.realisation.database)
+    settings = {
+        name: (kept[name].budget, next(iter(kept[name].settings.values())))
+        for name in COMPARED
+        if name in kept
+    }
+    work = partial(_scored, dataset.folder, settings)
+    named = {("imperfection", name): case for name, case in cases.items()}
+    return _swept("One imperfection at a time", work, named, results.realisation.is_long)
+
+
+def of_another_street(database: GridDatabase) -> GridDatabase:
+    """Each known cell with the skeleton that the next site has for a cell across the window."""
+    entries, used = database.entries.copy(), np.flatnonzero(database.entries.any(axis=(1, 2)))
+    for site, other in zip(used, np.roll(used, -1), strict=True):
+        known, stored = entries[site] > 0, database.entries[other]
+        entries[site][known] = np.resize(stored[stored > 0][::-1], known.sum())
+    return replace(database, entries=entries)
+
+
+def _cases(base: Conditions, truth: GridDatabase, twin: GridDatabase) -> dict[str, _Case]:
+    model, other = base.propagation, of_another_street(twin)
+    still = replace(model, turn_deg_per_s=0, sway_deg=0, body_loss_db=0)
+    ideal = replace(base, propagation=still, compass_error_deg=0, position_error_m=0)
+    shadowed = replace(still, body_loss_db=model.body_loss_db)
+    driven = replace(model, speed_km_per_h=_VEHICLE_KM_PER_H)
+    return {
+        "none": _Case(ideal, truth),
+        "compass": _Case(replace(ideal, compass_error_deg=base.compass_error_deg), truth),
+        "position": _Case(replace(ideal, position_error_m=base.position_error_m), truth),
+        "hand": _Case(replace(ideal, propagation=replace(model, body_loss_db=0)), truth),
+        "body": _Case(replace(ideal, propagation=shadowed), truth),
+        "twin": _Case(ideal, twin),
+        "other_street": _Case(ideal, other),
+        "all": _Case(base, twin),
+        "all_other_street": _Case(base, other),
+        "all_vehicle": _Case(replace(base, propagation=driven), twin),
+    }
+
+
+def _scored(folder: Path, settings: Mapping[str, tuple[float, float]], case: _Case) -> pd.DataFrame:
+    dataset = load(folder)
+    realisation = draw_realisation(dataset, case.conditions, ["test"], case.database)
+    assert realisation is not None, "the study has scored these routes"
+    specs = built_in(Distance(), stride_of(dataset, case.conditions))
+    sites = realisation.segments.site_id.tolist()
+    policies = (
+        TunedPolicy(name, budget, dict.fromkeys(sites, value), specs[name].run(value, realisation))
+        for name, (budget, value) in settings.items()
+    )
+    return tradeoff_table(policies, reference_run(realisation), realisation)

@@ -1,0 +1,70 @@
+"""The values of the profiles, by their keys in params.yaml.
+
+The pipeline fills in a city's params from them, and the analyses take theirs from here where there
+is no workspace. Every command loads this, so it imports nothing heavy.
+"""
+
+from typing import NamedTuple
+
+
+class Setting(NamedTuple):
+    """A key's value, its source or reason, and the keys that it would put out of use."""
+
+    value: bool | float | str
+    source: str
+    displaces: tuple[str, ...] = ()
+
+
+_ROUGH = Setting(0.4, "Degli-Esposti et al., IEEE Trans. AP 55(1), 2007")
+_DEPOLARISING = Setting(0.14, "the cross-polar ratio of TR 38.901 UMi NLOS, 8 dB")
+_HANDSET = Setting(2, "panels of 2 × 2")
+
+PROFILES: dict[str, dict[str, Setting]] = {
+    "paper": {},
+    "realistic": {
+        "scene.indoor_loss_db_per_m": Setting(0.5, "TR 38.901, Table 7.4.3-2"),
+        "scene.brick.scattering_coefficient": _ROUGH,
+        "scene.brick.xpd_coefficient": _DEPOLARISING,
+        "scene.glass.scattering_coefficient": _ROUGH,
+        "scene.glass.xpd_coefficient": _DEPOLARISING,
+        "scene.glass.coated": Setting(
+            True,
+            "TR 38.901, Table 7.4.3-1, in place of loss_db",
+            displaces=("scene.glass.loss_db", "scene.glass.thickness_m"),
+        ),
+        "scene.trees.enabled": Setting(True, "the map's trees, with the loss of ITU-R P.833"),
+        "trace.max_paths": Setting(40, "room for the diffracted and the scattered paths"),
+        "trace.diffraction": Setting(True, "at corners and roof edges"),
+        "trace.mixed_edges": Setting(True, "also where brick meets glass"),
+        "trace.diffraction_detour_m": Setting(200, "ten delay spreads of TR 38.901 UMi NLOS"),
+        "trace.own_wall_bounce": Setting(False, "a panel on a wall does not radiate backward"),
+        "trace.polarisation": Setting("both", "for tilted and dual-polarised arrays"),
+        "skeleton.min_separation_deg": Setting(12.7, "the half-power beamwidth of 8 elements"),
+        "channel.rx_antennas": _HANDSET,
+        "channel.tx_rows": Setting(8, "an 8 × 8 panel"),
+        "channel.rx_rows": _HANDSET,
+        "channel.rx_panels": Setting(2, "back to back, TR 38.802, Table A.2.1-4"),
+        "channel.tx_tilt_deg": Setting(10, "assumed"),
+        "channel.tx_element.polarisation": Setting("cross", "TR 38.901, Table 7.3-1"),
+        "channel.rx_element.polarisation": Setting("VH", "TR 38.802, Table A.2.1-4"),
+        "channel.rx_element.beamwidth_deg": Setting(90, "TR 38.802, Table A.2.1-8"),
+        "channel.rx_element.gain_dbi": Setting(5, "TR 38.802, Table A.2.1-8"),
+        "channel.tx_power_dbm": Setting(23, "a small cell"),
+        "channel.noise_dbm_per_hz": Setting(-164, "a noise figure of 10 dB"),
+        "channel.max_bits_per_s_per_hz": Setting(7.4, "TS 38.214, Table 5.1.3.1-2"),
+        "channel.pilot_gain_db": Setting(20, "a reference signal of about 100 symbols"),
+        "channel.fading": Setting("traced", "each path turns with its own Doppler shift"),
+        "channel.step_s": Setting(0.1, "ten choices of beams a second"),
+        "channel.turn_deg_per_s": Setting(30, "assumed"),
+        "channel.sway_deg": Setting(15, "assumed"),
+        "channel.body_loss_db": Setting(30, "TR 38.901, 7.6.4.1"),
+        "tracking.study": Setting("realistic", "adds the policies that steer by their pilots"),
+        "tracking.budget": Setting(10, "one update in 14 m"),
+        "tracking.position_error_m": Setting(3, "assumed"),
+        "tracking.compass_error_deg": Setting(20, "assumed"),
+        "tracking.handover.enabled": Setting(True, "event A3 of TS 38.331"),
+        "tracking.twin.enabled": Setting(True, "no operator has the true city"),
+        "tracking.cost.pilot_s": Setting(8.92e-6, "one NR symbol at 120 kHz"),
+    },
+}
+"""The dotted keys in which each profile differs from the defaults. No value is fitted."""
