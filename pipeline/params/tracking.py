@@ -67,7 +67,7 @@ class TrackingParams(Section):
     """Beam tracking along the routes."""
 
     study: Literal["paper", "realistic"] = Field(
-        "paper", description="paper or realistic: which policies are compared, and on what"
+        "paper", description="which policies are compared, and on what"
     )
     budgets: tuple[Annotated[int, Field(ge=1, le=100_000)], ...] = Field(
         (4, 6, 8, 10, 12, 14, 17, 20, 25, 30, 40, 50),
