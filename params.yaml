@@ -167,6 +167,7 @@ channel:
 
 # Beam tracking along the routes.
 tracking:
+  study: profile                   # (paper | realistic) which policies are compared, and on what
   budgets: [4, 6, 8, 10, 12, 14, 17, 20, 25, 30, 40, 50] # mean updates per route to tune each policy for, the first one included
   budget: profile                  # (25 | 10) the one that metrics and sweeps use
   distance_norm: frobenius         # of Algorithm 1's skeleton distance: frobenius or spectral

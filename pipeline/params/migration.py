@@ -1,6 +1,6 @@
 """Bringing the params.yaml of an earlier release up to this one.
 
-Those had no `scene.profile`. They spelt out each shared key, and copied a profile's values into the
+Those had no `scene.profile` or `tracking.study`. They spelt out each shared key, and copied a profile's values into the
 city, where they overrode any edit of the shared ones.
 """
 
@@ -10,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml.comments import CommentedMap
 
-from pathskel.pipeline.params.dotted import has_key, value_at
+from pathskel.pipeline.params.dotted import has_key, value_at, with_key
 from pathskel.pipeline.params.edit import remove_key, set_key
 from pathskel.pipeline.params.load import RETIRED_KEYS, city_params, merged_params
 from pathskel.pipeline.params.profiles import (
@@ -22,6 +22,8 @@ from pathskel.pipeline.params.profiles import (
 )
 from pathskel.pipeline.params.render import comments
 from pathskel.pipeline.params.yaml_text import editing, literal_of
+
+_STUDY_KEY = "tracking.study"
 
 
 def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
@@ -36,11 +38,26 @@ def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
         before = _resolved(document)
         # Beside a city that names its profile, a shared key at its default is the user's choice.
         places = (document, *document["cities"].values())
-        if not any(has_key(sections, PROFILE_KEY) for sections in places):
+        is_old = not any(has_key(sections, PROFILE_KEY) for sections in places)
+        if is_old:
             changes += _leave_to_profiles(document, spelt_out)
         for name, values in before.items():
-            changes += _name_profile(document, name, values)
+            study = _study_of(values["channel"])
+            changes += _name_profile(document, name, with_key(values, _STUDY_KEY, study))
+            if is_old and city_params(document, name).tracking.study != study:
+                set_key(document, f"cities.{name}.{_STUDY_KEY}", study)
+                changes.append(f"cities.{name}.{_STUDY_KEY} is {study}, as its radio had decided.")
     return changes
+
+
+def _study_of(channel: Mapping[str, Any]) -> str:
+    """The paper's study was that of linear arrays of ideal elements, with a step at each point."""
+    sizes = [channel[key] for key in ("tx_rows", "rx_rows", "rx_panels")]
+    given = [
+        channel["step_s"],
+        *(channel[f"{end}_element"]["polarisation"] for end in ("tx", "rx")),
+    ]
+    return "realistic" if max(sizes) > 1 or any(given) else "paper"
 
 
 def _resolved(document: CommentedMap) -> dict[str, dict[str, Any]]:

@@ -125,6 +125,13 @@ def test_a_section_that_is_emptied_keeps_its_comment(fourth):
     assert "# mine" in (fourth / "params.yaml").read_text()
 
 
+def test_a_city_with_panels_of_its_own_keeps_the_study_that_they_chose(fourth):
+    set_params(fourth, {"cities.helsinki.channel.tx_rows": 2})
+    assert "cities.helsinki.tracking.study is realistic" in " ".join(upgrade(fourth))
+    for name in ("helsinki", "esplanadi"):
+        assert open_city(fourth, name).params.tracking.study == "realistic"
+
+
 def test_a_key_that_a_stage_of_the_users_quotes_keeps_its_value(fourth):
     edit(fourth / "dvc.yaml", "stages:\n", "stages:\n  n: {cmd: 'echo ${trace.max_paths}'}\n")
     list(upgrade(fourth))
