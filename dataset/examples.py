@@ -69,8 +69,8 @@ def load_examples(
         folder: A published folder. For a task, a workspace's `results/<city>/learn` will also do.
         table: "samples", or one of the tasks "spatial" and "temporal".
         split: "train", "validation" or "test".
-        city: The one city to read. By default all, and then ground that several windows share
-            belongs to the first of them by name, as their splits would disagree there.
+        city: The one city to read. By default all, and then only "test" has rows on ground that
+            windows with different centres share, as their splits would disagree there.
         holdout: Whether to hold `city` out. "test" then covers all of it, "validation" is the
             other cities' validation splits, and "train" the rest of those. Their rows that overlap
             the ground of `city` are left out, and a notice counts them.
@@ -150,12 +150,12 @@ def _pooled(folder: Path, read: _Reader, split: str, names: list[str]) -> list[p
     """A split of all cities. Windows with one centre have the same splits, and keep their rows."""
     tables, left_out, cities = [], Counter[str](), folder / "cities"
     crs = {name: read_manifest(cities / name)["crs"] for name in names if cities.is_dir()}
-    for index, name in enumerate(names):
+    for name in names:
         for rows in read(name, split):
             count = len(rows)
-            for first in names[:index]:
-                if crs.get(first) != crs.get(name):
-                    rows = off_ground(rows, cities / name, cities / first)
+            for other in names:
+                if split != "test" and crs.get(other) != crs.get(name):
+                    rows = off_ground(rows, cities / name, cities / other)
             tables.append(rows)
             left_out[name] += count - len(rows)
     say_left_out(f"{split} rows that lie in another city's window", left_out)

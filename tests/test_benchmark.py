@@ -370,17 +370,19 @@ def test_a_held_out_citys_ground_is_in_no_row_to_learn_from(published, capsys, t
         assert f"{left_out:,} {table} examples of other" in (published / "README.md").read_text()
 
 
-def test_pooled_cities_have_each_piece_of_ground_in_one_split(published, capsys):
-    east_m = load(published / "cities/street").points["x_m"].to_numpy() - OTHER_EAST_M
-    first, second = (
-        load_examples(published, "samples", "train", city=city).columns["point_id"]
-        for city in ("other", "street")
-    )
-    outside = np.abs(east_m[second]) > canyon.SIZE_M / 2
-    assert 0 < outside.sum() < len(outside)
-    pooled = load_examples(published, "samples", "train").columns["point_id"]
-    assert pooled.tolist() == [*first, *second[outside]]
-    assert f"{(~outside).sum():,} of street" in capsys.readouterr().err
+def test_pooled_cities_do_not_train_on_each_others_ground(published, capsys):
+    def point_ids(split, **city):
+        return load_examples(published, "samples", split, **city).columns["point_id"].tolist()
+
+    kept = []
+    for city, shift_m in (("other", OTHER_EAST_M), ("street", -OTHER_EAST_M)):
+        own, east_m = point_ids("train", city=city), load(published / "cities" / city).points["x_m"]
+        outside = [it for it in own if abs(east_m[it] + shift_m) > canyon.SIZE_M / 2]
+        assert 0 < len(outside) < len(own)
+        kept += outside
+    assert point_ids("train") == kept
+    assert f"{len(own) - len(outside):,} of street" in capsys.readouterr().err
+    assert point_ids("test") == point_ids("test", city="other") + point_ids("test", city="street")
 
 
 def test_held_out_baselines_learn_from_the_rows_that_an_entrant_gets(published, monkeypatch):
