@@ -374,9 +374,9 @@ def test_pooled_cities_do_not_train_on_each_others_ground(published, capsys):
     def point_ids(split, **city):
         return load_examples(published, "samples", split, **city).columns["point_id"].tolist()
 
-    east_m, kept = load(published / "cities/street").points["x_m"].to_numpy(), []
+    kept = []
     for city, shift_m in (("other", OTHER_EAST_M), ("street", -OTHER_EAST_M)):
-        own = point_ids("train", city=city)
+        own, east_m = point_ids("train", city=city), load(published / "cities" / city).points["x_m"]
         outside = [it for it in own if abs(east_m[it] + shift_m) > canyon.SIZE_M / 2]
         assert 0 < len(outside) < len(own)
         kept += outside

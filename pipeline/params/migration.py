@@ -1,7 +1,7 @@
 """Bringing the params.yaml of an earlier release up to this one.
 
-Those had no `scene.profile` or `tracking.study`. They spelt out each shared key, and copied a profile's values into the
-city, where they overrode any edit of the shared ones.
+Those had no `scene.profile` or `tracking.study`. They spelt out each shared key, and copied a
+profile's values into the city, where they overrode any edit of the shared ones.
 """
 
 from collections.abc import Collection, Mapping
@@ -53,11 +53,8 @@ def upgrade_params(file: Path, spelt_out: Collection[str] = ()) -> list[str]:
 def _study_of(channel: Mapping[str, Any]) -> str:
     """The paper's study was that of linear arrays of ideal elements, with a step at each point."""
     sizes = [channel[key] for key in ("tx_rows", "rx_rows", "rx_panels")]
-    given = [
-        channel["step_s"],
-        *(channel[f"{end}_element"]["polarisation"] for end in ("tx", "rx")),
-    ]
-    return "realistic" if max(sizes) > 1 or any(given) else "paper"
+    elements = [channel[f"{end}_element"]["polarisation"] for end in ("tx", "rx")]
+    return "realistic" if max(sizes) > 1 or any(elements) or channel["step_s"] else "paper"
 
 
 def _resolved(document: CommentedMap) -> dict[str, dict[str, Any]]:
