@@ -31,7 +31,7 @@ def excesses_db(city: City, settings: TraceSettings, links: int) -> Floats:
     for site in shuffled_sites(city):
         points_m = site.points_m[:links]
         query = make_query(scene, site.site_m, points_m, settings)
-        top = search_site(scene, query, settings.max_paths, threads, when_idle=lambda: None)
+        top = search_site(scene, query, settings.max_paths, threads)
         flat = flatten(scene, query, top, threads)
         targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
         sionna = fields.coefficients(site.site_m, targets_m, flat)

@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 from numba.core.caching import FunctionCache
-from numba.core.runtime.nrt import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -29,11 +28,11 @@ def cached(function: _Function, **options: Any) -> _Function:
 
 
 class _Cache(FunctionCache):
-    """numba's disk cache, which loads a function without first setting up the whole compiler.
+    """numba's disk cache, at which processes take turns.
 
-    That takes ten times as long as the loading, and compiling does it anyway. Processes take turns:
     numba writes the index before the code, and two that compile for different types at once would
-    choose the same file, so that a later run could load the one for the other.
+    choose the same file, so that a later run could load the one for the other. It has no public
+    hook around one function's cache, which is why pyproject.toml caps its version.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -42,9 +41,6 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with self._turn():
-            with suppress(AttributeError, OSError):  # numba's own way is the one to fall back on
-                rtsys.initialize(target_context)
-                return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
             return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
     def save_overload(self, sig: Any, data: Any) -> None:

@@ -1,4 +1,6 @@
-"""Physical constants (CODATA 2022). Importing them from SciPy would slow the start of a stage."""
+"""Physical constants, with their units in their names."""
 
-SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
-VACUUM_PERMITTIVITY_F_PER_M = 8.8541878188e-12
+from scipy import constants
+
+SPEED_OF_LIGHT_M_PER_S: float = constants.speed_of_light
+VACUUM_PERMITTIVITY_F_PER_M: float = constants.epsilon_0

@@ -2,17 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import pandas as pd
+import pandas as pd
 
 # A spreadsheet takes text that begins so for a formula, also in the full-width forms.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def write_csv(file: Path, table: "pd.DataFrame", float_format: str | None = None) -> None:
+def write_csv(file: Path, table: pd.DataFrame, float_format: str | None = None) -> None:
     """Write a table without its index. Text that would be a formula gets an apostrophe first."""
     safe = table.rename(columns=_as_text)
     for index, (_, column) in enumerate(table.items()):

@@ -31,11 +31,10 @@ from pathskel.raytrace.fields.types import (
     SolverName,
     TraceSettings,
 )
-from pathskel.raytrace.jobs.encode import decode, encode
-from pathskel.raytrace.jobs.notices import tracing_notices
+from pathskel.raytrace.jobs.store import decode, encode
 from pathskel.raytrace.scene.files import read_scene_files
 from pathskel.raytrace.scene.surfaces import Surfaces, read_surfaces
-from pathskel.raytrace.solvers.open import open_solver
+from pathskel.raytrace.solvers.open import open_solver, tracing_notices
 
 # Where a scene's dataset is, from the folder that holds the scene: as built, and as published.
 _PLACES = ("dataset", ".")

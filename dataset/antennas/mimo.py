@@ -1,8 +1,6 @@
-"""MIMO channel matrices from stored paths, for any antenna array."""
+"""Antenna arrays, and their elements' fields toward any direction."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,17 +13,10 @@ from pathskel.common.limits import shown
 from pathskel.dataset.antennas.element import (
     SLANTS_DEG,
     AntennaElement,
-    has_horizontal_field,
     pattern_db,
     polarisations,
 )
 from pathskel.dataset.antennas.orientation import Orientation, in_array_frame, unit_vectors
-
-if TYPE_CHECKING:
-    from pathskel.dataset.read.arrays import PathArrays
-
-# Bounds the temporary arrays, which have an entry for each path and pair of elements.
-_ENTRIES_PER_BATCH = 2**21
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -139,94 +130,7 @@ class AntennaArray:
         return np.tile(_phasors(self, directions), len(_slants_deg(self)))
 
 
-class Ends(NamedTuple):
-    """Both arrays, and the angles of each one's `Orientation` as the caller gave them."""
-
-    tx: AntennaArray
-    rx: AntennaArray
-    tx_angles_deg: Sequence[ArrayLike]
-    rx_angles_deg: Sequence[ArrayLike]
-
-
-def channel_matrices(
-    paths: "PathArrays", ends: Ends, subcarriers_hz: ArrayLike
-) -> NDArray[np.complex64]:
-    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
-    offsets_hz = as_floats("subcarriers_hz", subcarriers_hz).ravel()
-    batches = _path_matrices(paths, ends, len(offsets_hz))
-    if not (np.abs(offsets_hz) < paths.frequency_hz / 2).all():
-        raise ArgumentError(
-            "subcarriers_hz", "give finite offsets from the carrier, not absolute frequencies"
-        )
-    shape = (len(offsets_hz), len(ends.rx), len(ends.tx))
-    matrices = np.empty((len(paths), *shape), dtype=np.complex64)
-    delays_s = _delays_s(paths)
-    for rows, gains in batches:
-        spectral = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s[rows, None])
-        matrices[rows] = (spectral @ gains).reshape(len(gains), *shape)
-    matrices[~paths.traced] = np.nan
-    return matrices
-
-
-def impulse_responses(
-    paths: "PathArrays", ends: Ends
-) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
-    """The coefficients and the delays that `PathArrays.cir` describes."""
-    batches = _path_matrices(paths, ends, 0)
-    shape = (1, len(ends.rx), 1, len(ends.tx), paths.valid.shape[1], 1)
-    coefficients = np.empty((len(paths), *shape), dtype=np.complex64)
-    for rows, gains in batches:
-        coefficients[rows] = gains.swapaxes(1, 2).reshape(len(gains), *shape)
-    coefficients[~paths.traced] = np.nan
-    return coefficients, _delays_s(paths).astype(np.float32)[:, None, None]
-
-
-def _path_matrices(
-    paths: "PathArrays", ends: Ends, subcarriers: int
-) -> Iterator[tuple[slice, NDArray[np.complex128]]]:
-    """Some links at a time, with each path's matrix at the carrier: (links, paths, rx × tx).
-
-    The arguments are checked at once, and the batches leave room for so many subcarriers.
-    """
-    tx, rx = ends.tx, ends.rx
-    if paths.frequency_hz is None:
-        raise ArgumentError("frequency_hz", "missing; construct PathArrays with the carrier")
-    for name, array in (("tx", tx), ("rx", rx)):
-        if not isinstance(array, AntennaArray):
-            raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
-    tx_angles = _per_link("tx", ends.tx_angles_deg, len(paths))
-    rx_angles = _per_link("rx", ends.rx_angles_deg, len(paths))
-    turned = ("tx", tx, tx_angles), ("rx", rx, rx_angles)
-    polarised = any(_needs_both_polarisations(*end, paths) for end in turned)
-    width, pairs = paths.valid.shape[1], len(rx) * len(tx)
-
-    def of(rows: slice) -> tuple[slice, NDArray[np.complex128]]:
-        some = paths[rows]
-        departure = _fields(
-            tx, some.aod_azimuth_deg, some.aod_zenith_deg, Orientation(*tx_angles[:, rows])
-        )
-        arrival = _fields(
-            rx, some.aoa_azimuth_deg, some.aoa_zenith_deg, Orientation(*rx_angles[:, rows])
-        )
-        arrival *= np.exp(-2j * np.pi * paths.frequency_hz * some.delay_s)[..., None, None]
-        if polarised and some.coefficients is not None:
-            gains = arrival.swapaxes(-1, -2) @ some.coefficients @ departure
-        else:
-            vertical = 10 ** (some.gain_db / 20) * np.exp(1j * some.phase_rad)
-            gains = (arrival[..., 0, :] * vertical[..., None])[..., None] * departure[..., :1, :]
-        gains = gains.reshape(-1, width, pairs)
-        gains[~some.valid] = 0
-        return rows, gains
-
-    batch = max(1, _ENTRIES_PER_BATCH // (width * (pairs + subcarriers) + pairs * subcarriers))
-    return (of(slice(start, start + batch)) for start in range(0, len(paths), batch))
-
-
-def _delays_s(paths: "PathArrays") -> Floats:
-    return np.where(paths.valid, paths.delay_s, 0)
-
-
-def _fields(
+def far_fields(
     array: AntennaArray, azimuth_deg: Floats, zenith_deg: Floats, orientation: Orientation
 ) -> NDArray[np.complex128]:
     """Each element's far field (..., 2, elements) in the world's V and H, toward world angles."""
@@ -247,44 +151,9 @@ def _slants_deg(array: AntennaArray) -> tuple[float, ...]:
     return SLANTS_DEG["V" if array.element is None else array.element.polarisation]
 
 
-def _needs_both_polarisations(
-    end: str, array: AntennaArray, angles_deg: Floats, paths: "PathArrays"
-) -> bool:
-    """Whether an array's field has a horizontal part. If so, the paths must have one too."""
-    if not array.element or not has_horizontal_field(array.element, (angles_deg[1:] % 180).any()):
-        return False
-    if paths.coefficients is None:
-        which, otherwise = (
-            ("tilted or rolled", f"set {end}_tilt_deg and {end}_roll_deg to 0")
-            if array.element.polarisation == "V"
-            else (repr(array.element.polarisation), 'use upright elements of polarisation="V"')
-        )
-        raise ArgumentError(
-            end,
-            f"{which} elements need both polarisations, and these paths have only the vertical; "
-            f'trace with `trace.polarisation: both` or Tracer(polarisation="both"), or {otherwise}',
-        )
-    return True
-
-
 def _check_count(argument: str, value: object) -> None:
     count = as_floats(argument, value)
     if isinstance(value, str) or count.ndim or not (count >= 1 and count.item().is_integer()):
         raise ArgumentError(
             argument, f"{shown(value)} will not do; arrays take whole numbers from 1"
         )
-
-
-def _per_link(end: str, angles_deg: Sequence[ArrayLike], links: int) -> Floats:
-    """The azimuth, tilt and roll at the end "tx" or "rx", of shape (3, links, 1)."""
-    columns = []
-    for angle, angle_deg in zip(("azimuth", "tilt", "roll"), angles_deg, strict=True):
-        argument = f"{end}_{angle}_deg"
-        column = as_floats(argument, angle_deg).reshape(-1, 1)
-        if len(column) not in (1, links) or not np.isfinite(column).all():
-            hint = " (grid points have no heading)" if angle == "azimuth" else ""
-            raise ArgumentError(
-                argument, f"give one finite {angle}, or one for each of the {links} points{hint}"
-            )
-        columns.append(np.broadcast_to(column, (links, 1)))
-    return np.stack(columns)

@@ -19,8 +19,9 @@ from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
+from pathskel.dataset.read.first_release import LATER_STATISTICS
 from pathskel.dataset.read.manifest import MANIFEST, STATISTICS, readable_schema
-from pathskel.dataset.read.tables import LINK_TABLES, complete_sites, table_file
+from pathskel.dataset.read.tables import LINK_TABLES, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, KNOWN_TABLES, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 
@@ -44,7 +45,6 @@ def write_dataset(
     memory at a time, and their size does not change a byte of the output. `description` is the
     manifest without what is counted here.
     """
-    tables = {**tables, "sites": complete_sites(tables["sites"])}
     for name, table in tables.items():
         schema = KNOWN_TABLES[name]
         if "geometry" in schema.names:
@@ -71,9 +71,7 @@ def write_dataset(
         "format_version": FORMAT_VERSION,
         **description,
         "rows": {name: counts[name] for name in (*TABLES, *tables)},
-        "statistics": {
-            name: counts[name] for name in (*STATISTICS, "truncated_links", "tilted_sites")
-        },
+        "statistics": {name: counts[name] for name in (*STATISTICS, *LATER_STATISTICS)},
         "checksums": checksums(folder),
     }
     write_json(folder / MANIFEST, manifest)

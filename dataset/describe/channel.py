@@ -1,14 +1,20 @@
 """A dataset's channel statistics, put together."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from pathskel.common.checks import check_number, check_type
-from pathskel.dataset.describe.links import grid_links, with_spreads
-from pathskel.dataset.describe.places import STREET_WITHIN_M, along_streets, in_courtyards
+from pathskel.dataset.describe.figures import draw_figures
+from pathskel.dataset.describe.links import (
+    STREET_WITHIN_M,
+    along_streets,
+    grid_links,
+    in_courtyards,
+    with_spreads,
+)
 from pathskel.dataset.describe.references import (
     CARRIERS_HZ,
     NEAREST_M,
@@ -16,13 +22,9 @@ from pathskel.dataset.describe.references import (
     POINT_HEIGHTS_M,
     SITE_HEIGHTS_M,
 )
-from pathskel.dataset.describe.table import tabulate
-from pathskel.dataset.describe.verdict import verdict
+from pathskel.dataset.describe.table import tabulate, verdict
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -51,10 +53,8 @@ class ChannelStatistics:
     def __repr__(self) -> str:
         return f"<ChannelStatistics of {len(self.links):,} links: {self.verdict}>"
 
-    def figures(self) -> "dict[str, Figure]":
+    def figures(self) -> dict[str, Figure]:
         """The report's figures, "path_loss" and "spreads", to save with their `savefig`."""
-        from pathskel.dataset.describe.figures import draw_figures  # slow to import
-
         return draw_figures(self)
 
 

@@ -5,7 +5,6 @@ import numpy as np
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.manifest import records_truncation
 from pathskel.dataset.splits import SPLITS
 
 
@@ -30,7 +29,7 @@ def summarize(dataset: Dataset) -> dict[str, str]:
         exact = trace.get("exact_diffraction", trace.get("solver") != "reference")
         diffraction = "UTD diffraction" if exact else "diffraction with Sionna's uncorrected gains"
 
-    if records_truncation(manifest):
+    if "truncated_links" in statistics:
         at_limit = f"{share('truncated_links')} are truncated to"
     else:
         at_limit = f"{share('full_links')} are at"

@@ -1,10 +1,10 @@
-"""The statistics of many links, each beside what the references give for the same links."""
+"""The statistics of many links beside the references' for the same links, and a verdict on them."""
 
-import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from pathskel.common.arrays import Floats
 from pathskel.dataset.describe.links import SPREADS
@@ -18,6 +18,8 @@ from pathskel.dataset.describe.references import (
     umi_loss_db,
     umi_spread,
 )
+from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.effects import effects_of
 
 SIGHTS = {"los": "With a line of sight", "nlos": "Without a line of sight"}
 LABELS = {
@@ -37,6 +39,12 @@ LABELS = {
 }
 
 Column = dict[str, float]  # by the keys of LABELS
+FEWEST_LINKS = 30  # of one sight, to judge by
+_SHARE_TOLERANCE = 0.05
+_SCATTER_TOLERANCE = 0.15  # NYU's Manhattan fit has about 10 points fewer within 2σ
+_EXPONENT_TOLERANCE = 0.3  # the published fits themselves range from 3.1 to 3.4
+_MOST_NAMED = 3
+_DEEP_ENOUGH = 8  # beyond this depth, the search is too slow to recommend
 
 
 def tabulate(
@@ -95,16 +103,14 @@ def _references(
     for source, fit in {"tr38901": umi, **nyu_fits(los, frequency_hz)}.items():
         loss_db = umi_db if fit is umi else fit.loss_db(distance_m, frequency_hz)
         columns[source] = {
-            "dark_share": float(_normal_cdf((loss_db + gain_floor_db) / fit.shadowing_db).mean()),
+            "dark_share": float(ndtr((loss_db + gain_floor_db) / fit.shadowing_db).mean()),
             "exponent": fit.exponent,
             "shadowing_db": fit.shadowing_db,
         }
     floor_sigmas = -(umi_db + gain_floor_db) / umi.shadowing_db  # a weaker link is dark
     columns["tr38901"] |= {
-        "within_2_sigma_share": float(
-            _normal_cdf(floor_sigmas.clip(-2, 2)).mean() - _normal_cdf(-2)
-        ),
-        "too_strong_share": float(_normal_cdf(floor_sigmas.clip(max=-2)).mean()),
+        "within_2_sigma_share": float(ndtr(floor_sigmas.clip(-2, 2)).mean() - ndtr(-2)),
+        "too_strong_share": float(ndtr(floor_sigmas.clip(max=-2)).mean()),
         **{name: umi_spread(links, name, los, frequency_hz)[0] for name in SPREADS},
         "k_factor_db": UMI_K_FACTOR_DB[0] if los else np.nan,
     }
@@ -146,6 +152,97 @@ def shown(statistic: str, value: float) -> str:
     )
 
 
-def _normal_cdf(sigmas: ArrayLike) -> Floats:
-    """As SciPy's `ndtr`, which takes longer to import than these statistics take."""
-    return np.asarray(np.vectorize(math.erfc, [float])(-np.asarray(sigmas) / math.sqrt(2)) / 2)
+def verdict(dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame) -> str:
+    """The sentence for a table of `tabulate` that has the references, and the links behind it."""
+    judged = [sight for sight in SIGHTS if table["dataset"][sight, "links"] >= FEWEST_LINKS]
+    if not judged:
+        return (
+            f"With {len(links)} links along the streets, there are too few to compare with "
+            f"TR 38.901 UMi: that takes {FEWEST_LINKS} with a line of sight, or as many without."
+        )
+    found = [it for it in _departures(dataset, table, links, judged) if it[0] in judged]
+    if not found:
+        unjudged = "".join(
+            f", but there are too few links {SIGHTS[sight].lower()} to judge those"
+            for sight in SIGHTS
+            if sight not in judged
+        )
+        return (
+            "This dataset's dark links, path loss, spreads and K-factor are close to those of "
+            f"TR 38.901 UMi, so nothing needs changing{unjudged}."
+        )
+    named = found[:_MOST_NAMED]
+    parts = []
+    for sight in dict(named):
+        *others, last = (text for of, text in named if of == sight)
+        parts.append(f"{SIGHTS[sight].lower()}, {', '.join(others)}{' and ' * bool(others)}{last}")
+    chiefly = " chiefly" * (len(found) > len(named))
+    return f"This dataset departs from TR 38.901 UMi{chiefly} as follows: {'; '.join(parts)}."
+
+
+def _departures(
+    dataset: Dataset, table: pd.DataFrame, links: pd.DataFrame, judged: Sequence[str]
+) -> Iterator[tuple[str, str]]:
+    """The sight and the words of each, by their weight for a user: coverage comes first.
+
+    A param is named only where docs/validation.md shows that it helps.
+    """
+    own, expected = table["dataset"], table["tr38901"]
+    excess = own - expected
+    effects = effects_of(dataset.manifest)
+    # Trees and coated glass are left out, since a city may have neither.
+    realistic = effects.indoor_db_per_m and effects.scattering and effects.diffraction
+    profile = "the realistic profile" * (effects.own_wall_bounce or not realistic)
+    deeper = "a higher trace.max_depth" * (dataset.manifest["trace"]["max_depth"] < _DEEP_ENOUGH)
+    glass_share = dataset.manifest["params"].get("materials", {}).get("glass_share")
+    has_glass = (dataset.buildings["material"] == "glass").any() and glass_share != 0
+    leaks = bool(has_glass) and not effects.coated_glass  # coated, it loses about what brick does
+    less_glass = "a lower materials.glass_share, which darkens others" * leaks
+    advised = {""}
+
+    def departure(sight: str, name: str, *remedies: str) -> tuple[str, str]:
+        if name.endswith("share"):
+            margin_db = 2 * UMI_SHADOWING_DB[sight == "los"]
+            state = {
+                "dark_share": "dark, with no path",
+                "too_strong_share": f"over {margin_db:.0f} dB too strong",
+                "within_2_sigma_share": f"within {margin_db:.0f} dB of its path loss",
+            }[name]
+            clause, form = f"{{}} of links are {state}", "{:.0%}"
+        elif name == "exponent":
+            clause, form = "the path loss exponent is {}", "{:.1f}"
+        else:
+            what, _, unit = LABELS[name].removeprefix("Median ").removesuffix(")").partition(" (")
+            clause, form = f"the median {what} is {{}}", f"{{:z.0f}}{' ' * (unit != '°')}{unit}"
+        value, usual = (form.format(it[sight, name]).replace("-", "−") for it in (own, expected))
+        value = value.replace("inf dB", "infinite")
+        fresh = [remedy for remedy in remedies if remedy not in advised]
+        advice = f"; try {' or '.join(fresh)}" * bool(fresh)
+        advised.update(fresh)
+        return sight, f"{clause.format(value)} ({usual} expected{advice})"
+
+    for sight in judged:
+        if expected[sight, "dark_share"] > _SHARE_TOLERANCE:
+            # The fits and medians of what is left say little, so nothing else is judged.
+            cut = f"{expected[sight, 'dark_share']:.0%} of real links would be below the gain floor"
+            yield sight, f"{cut} (try a lower trace.gain_floor_db)"
+            return
+    if excess["nlos", "dark_share"] > _SHARE_TOLERANCE:
+        yield departure("nlos", "dark_share", profile, deeper)
+    if excess["nlos", "too_strong_share"] > _SHARE_TOLERANCE:
+        yield departure("nlos", "too_strong_share", profile, less_glass)
+    if abs(excess["nlos", "exponent"]) > _EXPONENT_TOLERANCE:
+        too_low = bool(excess["nlos", "exponent"] < 0)
+        yield departure("nlos", "exponent", profile * too_low, less_glass * too_low)
+    if abs(excess["los", "k_factor_db"]) > UMI_K_FACTOR_DB[1]:
+        yield departure("los", "k_factor_db", profile * bool(excess["los", "k_factor_db"] < 0))
+    if abs(excess["los", "exponent"]) > _EXPONENT_TOLERANCE:
+        yield departure("los", "exponent")
+    for sight in judged:
+        los = sight == "los"
+        if -excess[sight, "within_2_sigma_share"] > _SCATTER_TOLERANCE:
+            yield departure(sight, "within_2_sigma_share", *(() if los else (profile, deeper)))
+        for name in SPREADS:
+            usual, sigma = umi_spread(links[links["los"] == los], name, los, dataset.frequency_hz)
+            if own[sight, name] < usual / 10**sigma or own[sight, name] > usual * 10**sigma:
+                yield departure(sight, name)

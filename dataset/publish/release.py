@@ -9,8 +9,7 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.publish.licences import citation_fields
-from pathskel.dataset.publish.terms import Terms
+from pathskel.dataset.publish.terms import Terms, citation_fields
 
 # Braces are spelled out, since BibTeX counts even those that follow a backslash.
 _TEX = str.maketrans(

@@ -12,7 +12,6 @@ from pathskel.dataset.benchmark.examples import samples_file
 from pathskel.dataset.benchmark.schema import OF_SITE, OF_SKELETON
 from pathskel.dataset.build.parquet import parquet_writer, write_group
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.sites import full_sites
 from pathskel.dataset.schema import LINKS, POINTS, SITES, column
 from pathskel.dataset.splits import SPLITS
 
@@ -40,13 +39,11 @@ def write_samples(dataset: Dataset, folder: Path) -> Counter[str]:
     splits = dataset.splits[(points["kind"] == "grid").to_numpy()]
     counts: Counter[str] = Counter()
     with ExitStack() as stack:
-        writers, sites = {}, full_sites(dataset).to_dict("records")
+        writers, sites = {}, dataset.sites.to_dict("records")
         for split in SPLITS:
             point_ids = splits.index[splits == split].to_numpy(np.int64)
             for site in sites:
-                links = dataset.read(
-                    "links", sites=site["site_id"], points=point_ids, columns=LINKS.names
-                )
+                links = dataset.read("links", sites=site["site_id"], points=point_ids)
                 if links.empty:
                     continue
                 linked = links["point_id"].to_numpy(np.int64)

@@ -1,16 +1,20 @@
-"""The paths of many links as padded NumPy arrays."""
+"""The paths of many links as padded NumPy arrays, and the MIMO channels that they sum to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
+from pathskel.common.arrays import Floats
+from pathskel.common.conversion import as_floats
 from pathskel.common.errors import ArgumentError
-from pathskel.dataset.antennas.mimo import AntennaArray, Ends, channel_matrices, impulse_responses
+from pathskel.dataset.antennas.element import has_horizontal_field
+from pathskel.dataset.antennas.mimo import AntennaArray, far_fields
+from pathskel.dataset.antennas.orientation import Orientation
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_PAIRS
 
 MEASURES = (
@@ -24,8 +28,8 @@ MEASURES = (
 )
 # Analyses ask for the walls of both materials, also in a city that has only one.
 _WALL_MATERIALS = ("brick", "glass")
-# A program may construct PathArrays with only the fields of the first release.
-_LEFT_OUT: Any = None
+# Bounds the temporary arrays, which have an entry for each path and pair of elements.
+_ENTRIES_PER_BATCH = 2**21
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,11 +87,11 @@ class PathArrays:
     valid: NDArray[np.bool_]
     transmissions: dict[str, NDArray[np.int16]]
     traced: NDArray[np.bool_]
-    los: NDArray[np.bool_] = _LEFT_OUT
-    truncated: NDArray[np.bool_] = _LEFT_OUT
-    interactions: NDArray[np.str_] = _LEFT_OUT
-    interaction_positions_m: NDArray[np.float32] = _LEFT_OUT
-    frequency_hz: float = _LEFT_OUT
+    los: NDArray[np.bool_]
+    truncated: NDArray[np.bool_]
+    interactions: NDArray[np.str_]
+    interaction_positions_m: NDArray[np.float32]
+    frequency_hz: float
     coefficients: NDArray[np.complex128] | None = None
     indoor_m: NDArray[np.float64] | None = None
     foliage_m: NDArray[np.float64] | None = None
@@ -168,8 +172,8 @@ class PathArrays:
                 holds absolute frequencies, or if an array needs a polarisation that was not traced.
         """
         tx_angles_deg = tx_azimuth_deg, tx_tilt_deg, tx_roll_deg
-        ends = Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
-        matrices = channel_matrices(self, ends, 0.0 if subcarriers_hz is None else subcarriers_hz)
+        ends = _Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
+        matrices = _channel_matrices(self, ends, 0.0 if subcarriers_hz is None else subcarriers_hz)
         return matrices[:, 0] if subcarriers_hz is None else matrices
 
     def cir(
@@ -209,8 +213,8 @@ class PathArrays:
             PathskelError: If `channels` would refuse an argument.
         """
         tx_angles_deg = tx_azimuth_deg, tx_tilt_deg, tx_roll_deg
-        ends = Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
-        return impulse_responses(self, ends)
+        ends = _Ends(tx, rx, tx_angles_deg, (rx_azimuth_deg, rx_tilt_deg, rx_roll_deg))
+        return _impulse_responses(self, ends)
 
 
 def pad_paths(
@@ -314,3 +318,123 @@ def _count_transmissions(paths: pa.Table, materials: Iterable[str]) -> dict[str,
         )
         for material in materials
     }
+
+
+class _Ends(NamedTuple):
+    """Both arrays, and the angles of each one's `Orientation` as the caller gave them."""
+
+    tx: AntennaArray
+    rx: AntennaArray
+    tx_angles_deg: Sequence[ArrayLike]
+    rx_angles_deg: Sequence[ArrayLike]
+
+
+def _channel_matrices(
+    paths: PathArrays, ends: _Ends, subcarriers_hz: ArrayLike
+) -> NDArray[np.complex64]:
+    """The matrices (links, subcarriers, rx, tx) that `PathArrays.channels` describes."""
+    offsets_hz = as_floats("subcarriers_hz", subcarriers_hz).ravel()
+    batches = _path_matrices(paths, ends, len(offsets_hz))
+    if not (np.abs(offsets_hz) < paths.frequency_hz / 2).all():
+        raise ArgumentError(
+            "subcarriers_hz", "give finite offsets from the carrier, not absolute frequencies"
+        )
+    shape = (len(offsets_hz), len(ends.rx), len(ends.tx))
+    matrices = np.empty((len(paths), *shape), dtype=np.complex64)
+    delays_s = _delays_s(paths)
+    for rows, gains in batches:
+        spectral = np.exp(-2j * np.pi * offsets_hz[:, None] * delays_s[rows, None])
+        matrices[rows] = (spectral @ gains).reshape(len(gains), *shape)
+    matrices[~paths.traced] = np.nan
+    return matrices
+
+
+def _impulse_responses(
+    paths: PathArrays, ends: _Ends
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """The coefficients and the delays that `PathArrays.cir` describes."""
+    batches = _path_matrices(paths, ends, 0)
+    shape = (1, len(ends.rx), 1, len(ends.tx), paths.valid.shape[1], 1)
+    coefficients = np.empty((len(paths), *shape), dtype=np.complex64)
+    for rows, gains in batches:
+        coefficients[rows] = gains.swapaxes(1, 2).reshape(len(gains), *shape)
+    coefficients[~paths.traced] = np.nan
+    return coefficients, _delays_s(paths).astype(np.float32)[:, None, None]
+
+
+def _path_matrices(
+    paths: PathArrays, ends: _Ends, subcarriers: int
+) -> Iterator[tuple[slice, NDArray[np.complex128]]]:
+    """Some links at a time, with each path's matrix at the carrier: (links, paths, rx × tx).
+
+    The arguments are checked at once, and the batches leave room for so many subcarriers.
+    """
+    tx, rx = ends.tx, ends.rx
+    for name, array in (("tx", tx), ("rx", rx)):
+        if not isinstance(array, AntennaArray):
+            raise ArgumentError(name, "give an AntennaArray, such as AntennaArray.ula(8)")
+    tx_angles = _per_link("tx", ends.tx_angles_deg, len(paths))
+    rx_angles = _per_link("rx", ends.rx_angles_deg, len(paths))
+    turned = ("tx", tx, tx_angles), ("rx", rx, rx_angles)
+    polarised = any(_needs_both_polarisations(*end, paths) for end in turned)
+    width, pairs = paths.valid.shape[1], len(rx) * len(tx)
+
+    def of(rows: slice) -> tuple[slice, NDArray[np.complex128]]:
+        some = paths[rows]
+        departure = far_fields(
+            tx, some.aod_azimuth_deg, some.aod_zenith_deg, Orientation(*tx_angles[:, rows])
+        )
+        arrival = far_fields(
+            rx, some.aoa_azimuth_deg, some.aoa_zenith_deg, Orientation(*rx_angles[:, rows])
+        )
+        arrival *= np.exp(-2j * np.pi * paths.frequency_hz * some.delay_s)[..., None, None]
+        if polarised and some.coefficients is not None:
+            gains = arrival.swapaxes(-1, -2) @ some.coefficients @ departure
+        else:
+            vertical = 10 ** (some.gain_db / 20) * np.exp(1j * some.phase_rad)
+            gains = (arrival[..., 0, :] * vertical[..., None])[..., None] * departure[..., :1, :]
+        gains = gains.reshape(-1, width, pairs)
+        gains[~some.valid] = 0
+        return rows, gains
+
+    batch = max(1, _ENTRIES_PER_BATCH // (width * (pairs + subcarriers) + pairs * subcarriers))
+    return (of(slice(start, start + batch)) for start in range(0, len(paths), batch))
+
+
+def _delays_s(paths: PathArrays) -> Floats:
+    return np.where(paths.valid, paths.delay_s, 0)
+
+
+def _needs_both_polarisations(
+    end: str, array: AntennaArray, angles_deg: Floats, paths: PathArrays
+) -> bool:
+    """Whether an array's field has a horizontal part. If so, the paths must have one too."""
+    if not array.element or not has_horizontal_field(array.element, (angles_deg[1:] % 180).any()):
+        return False
+    if paths.coefficients is None:
+        which, otherwise = (
+            ("tilted or rolled", f"set {end}_tilt_deg and {end}_roll_deg to 0")
+            if array.element.polarisation == "V"
+            else (repr(array.element.polarisation), 'use upright elements of polarisation="V"')
+        )
+        raise ArgumentError(
+            end,
+            f"{which} elements need both polarisations, and these paths have only the vertical; "
+            f'trace with `trace.polarisation: both` or Tracer(polarisation="both"), or {otherwise}',
+        )
+    return True
+
+
+def _per_link(end: str, angles_deg: Sequence[ArrayLike], links: int) -> Floats:
+    """The azimuth, tilt and roll at the end "tx" or "rx", of shape (3, links, 1)."""
+    columns = []
+    for angle, angle_deg in zip(("azimuth", "tilt", "roll"), angles_deg, strict=True):
+        argument = f"{end}_{angle}_deg"
+        column = as_floats(argument, angle_deg).reshape(-1, 1)
+        if len(column) not in (1, links) or not np.isfinite(column).all():
+            hint = " (grid points have no heading)" if angle == "azimuth" else ""
+            raise ArgumentError(
+                argument, f"give one finite {angle}, or one for each of the {links} points{hint}"
+            )
+        columns.append(np.broadcast_to(column, (links, 1)))
+    return np.stack(columns)

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,8 @@ from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import shown
 from pathskel.dataset.antennas.mimo import AntennaArray
 from pathskel.dataset.read.arrays import PathArrays, pad_paths
+from pathskel.dataset.read.first_release import completed, credit_from_ids
 from pathskel.dataset.read.grid import grid_of
-from pathskel.dataset.read.lookup import Locator, local_position, reach_height
 from pathskel.dataset.read.manifest import (
     MANIFEST,
     find_datasets,
@@ -31,20 +32,20 @@ from pathskel.dataset.read.selection import (
     Ids,
     check_area,
     check_ids,
-    check_metres,
     check_query,
     choose_points,
 )
 from pathskel.dataset.read.tables import (
     LINK_TABLES,
-    complete_sites,
-    infer_truncated,
     read_rows,
     table_file,
     to_frame,
 )
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.splits import split_at
+
+if TYPE_CHECKING:
+    from pathskel.dataset.read.lookup import Locator
 
 
 def load(folder: str | os.PathLike[str]) -> "Dataset":
@@ -94,6 +95,10 @@ class Dataset:
         self.grid = grid_of(self.manifest)
         self._version = _version_of(self.folder)
         self._checksums = dict(self.manifest["checksums"])
+        if self.manifest["map"].get("credit") is None:
+            credit = credit_from_ids(self._read("buildings", ["osm_id"])["osm_id"].to_pylist())
+            self.manifest["map"]["credit"] = asdict(credit)
+            self.manifest["attribution"] = credit.attribution
 
     def __repr__(self) -> str:
         return f"<Dataset of {self.manifest['city']} at {self.frequency_hz / 1e9:g} GHz>"
@@ -167,8 +172,7 @@ class Dataset:
             points: One point id or several, likewise.
             area: Only the points within (west, south, east, north), in metres, edges included.
             split: Only the points of "train", "validation" or "test". See `splits`.
-            columns: The names of the columns to read, in the order wanted. By default, all that
-                are stored.
+            columns: The names of the columns to read, in the order wanted. By default, all.
 
         Returns:
             The rows, numbered from 0.
@@ -276,10 +280,7 @@ class Dataset:
                 under an overhang) or has no grid point in sight nearby, or if `x_m` and `y_m` seem
                 to be degrees.
         """
-        position = local_position(self.manifest["crs"], x_m, y_m, lat, lon)
-        if lat is None:
-            check_metres(*position, self.manifest["map"]["center"], self.grid.size_m)
-        return self._locator.find(*position)
+        return self._locator.find(x_m, y_m, lat, lon)
 
     def skeleton_at(
         self,
@@ -428,11 +429,13 @@ class Dataset:
         )
 
     @cached_property
-    def _locator(self) -> Locator:
-        cell_points = self._read("points", ["grid_id", "point_id"]).drop_null()
+    def _locator(self) -> "Locator":
+        # Only this needs Shapely and pyproj, which a program that reads tables may not have.
+        from pathskel.dataset.read.lookup import Locator
+
+        points = self._read("points", ["grid_id", "point_id", "z_m"])
         prisms = self._read("buildings", ["min_height_m", "height_m", "geometry"])
-        z_m = self._read("points", ["z_m"])["z_m"][0].as_py()
-        return Locator(self.grid, cell_points, prisms["geometry"].filter(reach_height(prisms, z_m)))
+        return Locator(self.manifest, points, prisms)
 
     def _check_sites(self, argument: str, sites: ArrayLike) -> Ids:
         return check_ids(argument, sites, self.manifest["rows"]["sites"])
@@ -459,7 +462,7 @@ class Dataset:
             self.manifest, table, columns, by_site=sites is not None, by_point=by_point
         )
         return (
-            stored_schema(self.manifest, table).names if columns is None else names,
+            names,
             None if sites is None else np.unique(self._check_sites("sites", sites)),
             choose_points(self._xy_m, points, area, split) if by_point else None,
         )
@@ -471,10 +474,7 @@ class Dataset:
         stored = stored_schema(self.manifest, table).names
         if not set(columns) <= set(stored):
             for rows in self._groups(table, stored, sites, points):
-                if table == "sites":
-                    yield complete_sites(rows).select(columns)
-                else:
-                    yield infer_truncated(rows, self.manifest["trace"]["max_paths"]).select(columns)
+                yield completed(self.manifest, table, rows).select(columns)
         elif table in LINK_TABLES:
             # The parts are named, not listed, so that a missing one is an error rather than a gap.
             for site_id in range(self.manifest["rows"]["sites"]) if sites is None else sites:
@@ -507,7 +507,7 @@ class Dataset:
         )
 
     def _paths(self, site: Ids, points: Ids) -> pa.Table:
-        columns = stored_schema(self.manifest, "paths").names
+        columns = readable_schema(self.manifest, "paths").names
         return self._read("paths", columns, site, np.unique(points))
 
     def _pad(self, paths: pa.Table, site: Ids, points: Ids, width: int) -> PathArrays:

@@ -1,36 +1,29 @@
 """From a position on the map to a grid point."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import shapely
 from numpy.typing import ArrayLike, NDArray
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.conversion import as_pair
 from pathskel.common.errors import PathskelError
-from pathskel.dataset.read.grid import Grid
+from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
+from pathskel.dataset.read.selection import check_metres
 
 _NEIGHBOURS = np.array([(east, north) for north in (-1, 0, 1) for east in (-1, 0, 1)])
 _NO_POINT = -1
 
 
-def local_position(
-    crs: str,
-    x_m: ArrayLike | None,
-    y_m: ArrayLike | None,
-    lat: ArrayLike | None,
-    lon: ArrayLike | None,
-) -> tuple[Floats, Floats]:
-    """(x_m, y_m) from whichever pair of coordinates is given."""
-    if x_m is not None and y_m is not None and lat is None and lon is None:
-        return as_pair(("x_m", "y_m"), x_m, y_m)
-    if lat is None or lon is None or x_m is not None or y_m is not None:
-        raise PathskelError("give a position either as x_m and y_m, or as lat and lon")
-    # pyproj is slow to import, and most readers never need it.
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
+def local_position(crs: str, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
+    """(x_m, y_m) of WGS 84 degrees."""
     try:
         to_local = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
     except ProjError:
@@ -48,24 +41,33 @@ def reach_height(prisms: pa.Table | pd.DataFrame, z_m: float) -> Bools:
 
 
 class Locator:
-    """Finds grid points.
+    """Finds grid points, given a dataset's manifest and its tables `points` and `buildings`."""
 
-    `cell_points` has grid_id and point_id. `footprints` are the WKB of the prisms at their height.
-    """
-
-    def __init__(self, grid: Grid, cell_points: pa.Table, footprints: pa.ChunkedArray) -> None:
-        import shapely  # slow to import, like pyproj
-
-        self._grid = grid
+    def __init__(self, manifest: Mapping[str, Any], points: pa.Table, prisms: pa.Table) -> None:
+        self._crs, self._center = manifest["crs"], manifest["map"]["center"]
+        self._grid = grid_of(manifest)
+        on_grid = points.select(["grid_id", "point_id"]).drop_null()
         # One entry more, for the positions outside the grid.
-        self._point_ids = np.full(grid.columns**2 + 1, _NO_POINT, np.int64)
-        self._point_ids[cell_points["grid_id"].to_numpy()] = cell_points["point_id"].to_numpy()
+        self._point_ids = np.full(self._grid.columns**2 + 1, _NO_POINT, np.int64)
+        self._point_ids[on_grid["grid_id"].to_numpy()] = on_grid["point_id"].to_numpy()
+        footprints = prisms["geometry"].filter(reach_height(prisms, points["z_m"][0].as_py()))
         self._buildings = shapely.STRtree(shapely.from_wkb(footprints.to_numpy()))
 
-    def find(self, x_m: Floats, y_m: Floats) -> NDArray[np.int64]:
+    def find(
+        self,
+        x_m: ArrayLike | None,
+        y_m: ArrayLike | None,
+        lat: ArrayLike | None,
+        lon: ArrayLike | None,
+    ) -> NDArray[np.int64]:
         """The point of each outdoor position's cell, or else the nearest neighbour in sight."""
-        import shapely
-
+        if x_m is not None and y_m is not None and lat is None and lon is None:
+            x_m, y_m = as_pair(("x_m", "y_m"), x_m, y_m)
+            check_metres(x_m, y_m, self._center, self._grid.size_m)
+        elif lat is not None and lon is not None and x_m is None and y_m is None:
+            x_m, y_m = local_position(self._crs, lat, lon)
+        else:
+            raise PathskelError("give a position either as x_m and y_m, or as lat and lon")
         xy_m = np.column_stack([x_m.ravel(), y_m.ravel()])
         half_m = self._grid.size_m / 2
         _refuse(
@@ -89,8 +91,6 @@ class Locator:
         return self._point_ids[cells.filled(len(self._point_ids) - 1)]
 
     def _of_neighbours(self, xy_m: Floats) -> NDArray[np.int64]:
-        import shapely
-
         own_m = np.column_stack(self._grid.center_of(self._grid.cell_of(*xy_m.T).data))
         centers_m = own_m[:, None] + self._grid.spacing_m * _NEIGHBOURS
         point_ids = self._of_cells(centers_m)

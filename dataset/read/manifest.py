@@ -1,4 +1,7 @@
-"""Finding a dataset and reading its manifest.json."""
+"""Finding a dataset and reading its manifest.json.
+
+Reading a dataset takes only NumPy, pandas and Arrow, so the manifest is not checked with pydantic.
+"""
 
 import math
 import re
@@ -11,6 +14,7 @@ import pyarrow as pa
 from pathskel.common.errors import PathskelError
 from pathskel.common.limits import parse_json, shown
 from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.first_release import LATER_STATISTICS, unstored_columns
 from pathskel.dataset.schema import (
     ABSORPTION_COLUMNS,
     FORMAT_VERSION,
@@ -98,10 +102,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         )
     for key, kind in _REQUIRED.items():
         _require(file, manifest, key, kind)
-    if records_truncation(manifest):
-        _require(file, manifest, "statistics.truncated_links", int)
-    if records_tilts(manifest):
-        _require(file, manifest, "statistics.tilted_sites", int)
+    for name in LATER_STATISTICS.keys() & manifest["statistics"].keys():
+        _require(file, manifest, f"statistics.{name}", int)
+    match manifest["map"].get("credit"):
+        case None | {
+            "openstreetmap": bool(),
+            "other": bool(),
+            "text": str() | None,
+            "licence": str() | None,
+        }:
+            pass
+        case _:
+            raise PathskelError(f"{file}: map.credit: damaged; {RESTORE}")
     _require_effects(file, manifest)
     if [isinstance(part, _NUMBER) for part in manifest["map"]["center"]] != [True, True]:
         raise PathskelError(f"{file}: map.center: not a latitude and a longitude; {RESTORE}")
@@ -113,38 +125,24 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return dict(manifest)
 
 
-def records_truncation(manifest: Mapping[str, Any]) -> bool:
-    """Whether the files of `links` have the column `truncated`, which pathskel 0.1 left out."""
-    return "truncated_links" in manifest["statistics"]
-
-
-def records_tilts(manifest: Mapping[str, Any]) -> bool:
-    """Whether `sites` has the columns `tilt_deg` and `name`, which pathskel 0.1 left out."""
-    return "tilted_sites" in manifest["statistics"]
-
-
 def stored_tables(manifest: Mapping[str, Any]) -> list[str]:
     """The names of the tables that this dataset has files of."""
     return [table for table in KNOWN_TABLES if table in manifest["rows"]]
 
 
-def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
-    """The columns of a table that this dataset's files hold."""
-    schema = KNOWN_TABLES[table]
-    if table == "links" and not records_truncation(manifest):
-        return schema.remove(schema.get_field_index("truncated"))
-    if table == "sites" and not records_tilts(manifest):
-        return pa.schema([field for field in schema if field.name not in ("tilt_deg", "name")])
-    if table == "paths":
-        polarised = effects_of(manifest).polarised
-        extra = POLARISATION_COLUMNS * polarised + ABSORPTION_COLUMNS * ("absorption" in manifest)
-        return pa.schema([*schema, *extra])
-    return schema
-
-
 def readable_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
-    """The stored columns, and those that a reader fills in for a dataset of pathskel 0.1."""
-    return stored_schema(manifest, table) if table == "paths" else KNOWN_TABLES[table]
+    """The columns that a table has with this dataset's effects."""
+    if table != "paths":
+        return KNOWN_TABLES[table]
+    polarised = effects_of(manifest).polarised
+    extra = POLARISATION_COLUMNS * polarised + ABSORPTION_COLUMNS * ("absorption" in manifest)
+    return pa.schema([*KNOWN_TABLES[table], *extra])
+
+
+def stored_schema(manifest: Mapping[str, Any], table: str) -> pa.Schema:
+    """Those of them that its files hold."""
+    unstored = unstored_columns(manifest, table)
+    return pa.schema([it for it in readable_schema(manifest, table) if it.name not in unstored])
 
 
 def _require_effects(file: Path, manifest: Mapping[str, Any]) -> None:

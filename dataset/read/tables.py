@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.manifest import RESTORE
-from pathskel.dataset.schema import LINKS, SITES
 
 # These grow with sites times points, so each is a folder with a part for every site.
 LINK_TABLES = ("links", "paths", "skeletons")
@@ -50,21 +49,6 @@ def read_rows(
             elif _may_hold(parquet, index, key, ids):
                 group = parquet.read_row_group(index, wanted)
                 yield group.filter(np.isin(group[key].to_numpy(), ids)).select(columns)
-
-
-def infer_truncated(links: pa.Table, max_paths: int) -> pa.Table:
-    """Add `truncated` to links stored without it: true for all that may have been cut."""
-    full = links["num_paths"].to_numpy() >= max_paths
-    return links.append_column(LINKS.field("truncated"), pa.array(full))
-
-
-def complete_sites(sites: pa.Table) -> pa.Table:
-    """The sites with every column: level where they have no tilt, and with null for no name."""
-    for field in SITES:
-        if field.name not in sites.column_names:
-            sites = sites.append_column(field, pa.nulls(len(sites), field.type))
-    tilt = sites.schema.get_field_index("tilt_deg")
-    return sites.set_column(tilt, SITES.field("tilt_deg"), sites[tilt].fill_null(0.0))
 
 
 def to_frame(rows: pa.Table) -> pd.DataFrame:

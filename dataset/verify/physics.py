@@ -17,7 +17,7 @@ from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.manifest import MANIFEST
 from pathskel.dataset.read.tables import table_file
 from pathskel.dataset.schema import POLARISATION_PAIRS
-from pathskel.dataset.verify.faults import Faults
+from pathskel.dataset.verify.files import Faults
 
 # The tracer works in single precision. These three lie well above its rounding.
 _LENGTH_TOLERANCE_M = 0.01

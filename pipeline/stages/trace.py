@@ -11,11 +11,10 @@ from pathskel.common.progress import say
 from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace.city import City
 from pathskel.pipeline.workspace.provenance import recorded
-from pathskel.raytrace.jobs.columns import values_of
-from pathskel.raytrace.jobs.notices import tracing_notices
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.tiles import Endpoints
 from pathskel.raytrace.scene.files import read_scene_files
+from pathskel.raytrace.solvers.open import tracing_notices
 
 _SCHEDULER = "PATHSKEL_SCHEDULER"
 _KEYS = {
@@ -65,5 +64,5 @@ def _as_yaml(key: str, value: object) -> str:
 
 def _read_endpoints(file: Path, id_column: str) -> Endpoints:
     table = pq.ParquetFile(file).read([id_column, "x_m", "y_m", "z_m"])
-    ids, *coordinates_m = map(values_of, table.columns)
+    ids, *coordinates_m = (column.to_numpy() for column in table.columns)
     return Endpoints(ids, np.column_stack(coordinates_m))

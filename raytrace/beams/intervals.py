@@ -17,8 +17,8 @@ from pathskel.raytrace.beams.beam import (
     spreading_bound,
 )
 from pathskel.raytrace.compiled.jit import inner
+from pathskel.raytrace.compiled.lookup_tables import slab_bound
 from pathskel.raytrace.compiled.records import NONE, Records
-from pathskel.raytrace.compiled.tables import slab_bound
 from pathskel.raytrace.fields.query import SiteQuery
 from pathskel.raytrace.geometry.scene_records import Layer, SceneArrays
 

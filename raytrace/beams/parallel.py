@@ -1,6 +1,6 @@
 """Sharing the search from one site among threads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import pairwise
@@ -53,13 +53,8 @@ def thread_pool(query: SiteQuery, threads: int) -> Iterator[ThreadPoolExecutor]:
             raise
 
 
-def search_site(
-    scene: SceneArrays, query: SiteQuery, wanted: int, threads: int, when_idle: Callable[[], object]
-) -> TopPaths:
-    """Find the `wanted` strongest paths of each point, by their estimates.
-
-    `when_idle` is called on this thread while the others search.
-    """
+def search_site(scene: SceneArrays, query: SiteQuery, wanted: int, threads: int) -> TopPaths:
+    """Find the `wanted` strongest paths of each point, by their estimates."""
     top = empty_top_paths(len(query.points), wanted, max(query.max_depth, 1))
     shares = [top.for_thread() for _ in range(threads)]
     # The beams that leave the site. No border lies along an axis or a diagonal.
@@ -70,7 +65,6 @@ def search_site(
         for kind in (SPECULAR, BEFORE_DIFFRACTION) if len(scene.wedges) else (SPECULAR,):
             pending = iter(azimuths_rad)
             tasks = [pool.submit(_search, scene, query, own, kind, pending) for own in shares]
-            when_idle()
             for task in tasks:
                 task.result()
     for name in Work.dtype.names or ():

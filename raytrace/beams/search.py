@@ -32,8 +32,8 @@ from pathskel.raytrace.beams.intervals import (
     slopes_between,
 )
 from pathskel.raytrace.compiled.jit import inner, kernel
+from pathskel.raytrace.compiled.lookup_tables import slab_bound
 from pathskel.raytrace.compiled.records import NONE
-from pathskel.raytrace.compiled.tables import slab_bound
 from pathskel.raytrace.compiled.vectors import cross2, dot2, norm2, unit2
 from pathskel.raytrace.fields.image_method import PathScratch
 from pathskel.raytrace.fields.query import SiteQuery

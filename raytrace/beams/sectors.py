@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pathskel.raytrace.beams.beam import Beam
 from pathskel.raytrace.compiled.jit import inner
-from pathskel.raytrace.compiled.tables import slab_bound
+from pathskel.raytrace.compiled.lookup_tables import slab_bound
 from pathskel.raytrace.compiled.vectors import Vector3, dot
 from pathskel.raytrace.fields.utd import angle_round_rad, face_triangle, orient_wedge
 from pathskel.raytrace.geometry.scene_records import SceneArrays, Wedge

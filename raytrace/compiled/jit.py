@@ -40,7 +40,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def allow_in_kernels(*functions: Callable[..., Any]) -> None:
-    """Let kernels call plain functions of a module that must not import numba."""
+    """Let kernels call plain functions, which NumPy code calls too."""
     for function in functions:
         register_jitable(**_INNER_OPTIONS)(function)
 

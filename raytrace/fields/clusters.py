@@ -17,7 +17,7 @@ import numpy as np
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.orientation import unit_vectors
 from pathskel.raytrace.compiled.jit import inlined, kernel
-from pathskel.raytrace.fields.ranking import FoundPaths, join, take_paths
+from pathskel.raytrace.fields.found_paths import FoundPaths, join, take_paths
 from pathskel.raytrace.fields.types import SCATTERING, TraceSettings
 
 FEATURES = 7

@@ -11,8 +11,8 @@ from pathskel.raytrace.compiled.jit import inner, kernel
 from pathskel.raytrace.compiled.records import NONE, Records
 from pathskel.raytrace.compiled.vectors import Vector3, load, minus
 from pathskel.raytrace.fields.estimate import transport
+from pathskel.raytrace.fields.found_paths import FoundPaths
 from pathskel.raytrace.fields.query import Point, SiteQuery
-from pathskel.raytrace.fields.ranking import FoundPaths
 from pathskel.raytrace.fields.top_paths import TopPaths
 from pathskel.raytrace.fields.types import DIFFRACTION
 from pathskel.raytrace.fields.utd import face_triangle, orient_wedge

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pathskel.raytrace.compiled.tables import slab_bounds, transition_table
+from pathskel.raytrace.compiled.lookup_tables import slab_bounds, transition_table
 from pathskel.raytrace.compiled.vectors import GENERIC, as_stored
 from pathskel.raytrace.geometry.facades import find_facades
 from pathskel.raytrace.geometry.foliage import NO_CANOPY, read_canopy
-from pathskel.raytrace.geometry.layers import find_regions, make_layers, make_spans
+from pathskel.raytrace.geometry.layers_and_spans import find_regions, make_layers, make_spans
 from pathskel.raytrace.geometry.scene_records import (
     SKY_M,
     SceneArrays,

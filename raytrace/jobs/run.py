@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,10 +12,15 @@ import numpy as np
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import progress, say
-from pathskel.raytrace.fields.types import TraceSettings
-from pathskel.raytrace.jobs.columns import values_of
-from pathskel.raytrace.jobs.local import trace_here
-from pathskel.raytrace.jobs.store import DISK_FULL, is_whole, read_table, tile_file, write_index
+from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
+from pathskel.raytrace.jobs.store import (
+    DISK_FULL,
+    is_whole,
+    pack_tile,
+    read_table,
+    tile_file,
+    write_index,
+)
 from pathskel.raytrace.jobs.tiles import (
     Endpoints,
     SharedInputs,
@@ -23,6 +29,7 @@ from pathskel.raytrace.jobs.tiles import (
     plan_tiles,
     read_shared_inputs,
 )
+from pathskel.raytrace.solvers.open import open_solver
 
 
 def trace_links(
@@ -107,7 +114,30 @@ def _trace(
         if scheduler:
             _cluster_runner()(scheduler, shared, tiles, finish)
         else:
-            trace_here(scene_folder, shared.settings, tiles, finish)
+            _trace_here(scene_folder, shared.settings, tiles, finish)
+
+
+def _trace_here(
+    scene_folder: Path,
+    settings: TraceSettings,
+    tiles: Iterable[Tile],
+    finish: Callable[[Tile, bytes], None],
+) -> None:
+    """Trace the tiles in this process. Each is packed while the next is traced on all cores."""
+
+    def pack_and_finish(tile: Tile, traced: TracedPaths) -> None:
+        finish(tile, pack_tile(traced))
+
+    solver = open_solver(scene_folder, settings)
+    with ThreadPoolExecutor(max_workers=1) as writer:
+        writing: Future[None] | None = None
+        for tile in tiles:
+            traced = solver.trace(tile.site_m, tile.points.positions_m)
+            if writing:
+                writing.result()
+            writing = writer.submit(pack_and_finish, tile, traced)
+        if writing:
+            writing.result()
 
 
 def _cluster_runner() -> Callable[
@@ -137,11 +167,11 @@ def _counts(files: Iterable[Path], all_links: int) -> dict[str, int]:
     counts: Counter[str] = Counter()
     for file in files:
         links = read_table(file, "links")
-        kept = values_of(links["num_paths"])
+        kept = links["num_paths"].to_numpy()
         counts.update(
             links=len(kept),
             links_without_paths=int(np.sum(kept == 0)),
-            links_cut_to_max_paths=int(values_of(links["truncated"]).sum()),
+            links_cut_to_max_paths=int(links["truncated"].to_numpy().sum()),
             paths=int(kept.sum()),
         )
     return {**counts, "links_beyond_range": all_links - counts["links"]}

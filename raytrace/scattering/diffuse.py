@@ -11,8 +11,8 @@ from pathskel.raytrace.beams.beam import StackFullError
 from pathskel.raytrace.beams.parallel import flatten, most_points, search_site, thread_pool
 from pathskel.raytrace.compiled.records import NONE, Records
 from pathskel.raytrace.fields.clusters import empty_contributions
+from pathskel.raytrace.fields.found_paths import FoundPaths, join, path_vertices_m, take_paths
 from pathskel.raytrace.fields.query import Point, SiteQuery, make_query
-from pathskel.raytrace.fields.ranking import FoundPaths, join, path_vertices_m, take_paths
 from pathskel.raytrace.fields.top_paths import close
 from pathskel.raytrace.fields.types import REFLECTION, SCATTERING, TraceSettings
 from pathskel.raytrace.geometry.facades import cut_patches, find_facades
@@ -106,7 +106,7 @@ class Scattering:
         parts = []
         for rows in np.array_split(np.arange(len(patches)), -(-len(patches) // size)):
             query = make_query(scene, site_m, centres_m[rows], settings, own_wall)
-            top = search_site(scene, query, _LIGHTS, self._threads, when_idle=lambda: None)
+            top = search_site(scene, query, _LIGHTS, self._threads)
             close(top, np.zeros(len(rows)))
             flat = flatten(scene, query, top, self._threads)
             found = flat.as_found(rows.repeat(top.counts), flat.estimate, self._surfaces)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.arrays import Complexes, Floats, Ints
 from pathskel.dataset.antennas.orientation import unit_vectors
-from pathskel.raytrace.fields.ranking import FoundPaths
+from pathskel.raytrace.fields.found_paths import FoundPaths
 from pathskel.raytrace.geometry.scene_records import SceneArrays
 from pathskel.raytrace.scattering.skyline import SKY_SECTORS, fill_skyline
 from pathskel.raytrace.scene.slab import fresnel_coefficients, one_way_factor, slab_reflection

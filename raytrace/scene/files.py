@@ -1,6 +1,6 @@
-"""Reading a scene's files, unless pathskel's solver and Sionna would see two different scenes.
+"""A scene's files: scene.xml says to Sionna what scene.json says to pathskel, and nothing more.
 
-The search reads scene.json and its meshes, and knows only upright prisms. Sionna reads scene.xml.
+The search knows only upright prisms, so a scene that the two would see differently is refused.
 """
 
 import hashlib
@@ -16,11 +16,43 @@ import numpy as np
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError
 from pathskel.common.limits import parse_json
-from pathskel.raytrace.scene.markup import ROUGHNESS, scene_xml
 from pathskel.raytrace.scene.materials import itu_medium
 from pathskel.raytrace.scene.surfaces import TREES_FILE, read_surfaces
 
+ROUGHNESS = ("scattering_coefficient", "xpd_coefficient")
+"""The keys that only a material which scatters has, by Sionna's names."""
 _NUMBERS = ("relative_permittivity", "conductivity_s_per_m", "thickness_m", "triangles")
+
+
+def scene_xml(description: Mapping[str, Any]) -> bytes:
+    """The content of scene.xml for that of a scene.json."""
+    root = ET.Element("scene", version="2.1.0")
+    root.append(
+        ET.Comment(f" After loading, set scene.frequency = {description['frequency_hz']:g} ")
+    )
+    if "absorption" in description:
+        root.append(ET.Comment(" Sionna does not apply the absorption in scene.json "))
+    for name, material in description["materials"].items():
+        _add_material(root, material)
+        shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}")
+        ET.SubElement(shape, "string", name="filename", value=material["mesh"])
+        ET.SubElement(shape, "boolean", name="face_normals", value="true")
+        ET.SubElement(shape, "ref", name="bsdf", id=material["bsdf_id"])
+    ET.indent(root)
+    return ET.tostring(root) + b"\n"
+
+
+def _add_material(root: ET.Element, material: Mapping[str, Any]) -> None:
+    numbers = {"thickness": "thickness_m"} | {key: key for key in ROUGHNESS if key in material}
+    if material["itu_type"]:
+        bsdf = ET.SubElement(root, "bsdf", type="itu-radio-material", id=material["bsdf_id"])
+        ET.SubElement(bsdf, "string", name="type", value=material["itu_type"])
+    else:
+        bsdf = ET.SubElement(root, "bsdf", type="radio-material", id=material["bsdf_id"])
+        own = {"relative_permittivity": "relative_permittivity"}
+        numbers = own | {"conductivity": "conductivity_s_per_m"} | numbers
+    for name, key in numbers.items():
+        ET.SubElement(bsdf, "float", name=name, value=str(material[key]))
 
 
 def read_scene_files(scene_folder: Path) -> dict[str, bytes]:

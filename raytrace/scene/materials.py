@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
 
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.common.errors import ArgumentError
@@ -95,8 +96,6 @@ def coat(pane: Material, frequency_hz: float) -> Material:
 
     A slab has one layer, so the coat's conductivity is spread through the pane.
     """
-    from scipy.optimize import brentq  # Slow to import, and only a coat needs it.
-
     loss_db = 25.4 + 0.11 * frequency_hz / 1e9
 
     def medium(exponent: float) -> Medium:

@@ -12,7 +12,7 @@ import shapely
 
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import ArgumentError
-from pathskel.raytrace.scene.markup import ROUGHNESS, scene_xml
+from pathskel.raytrace.scene.files import ROUGHNESS, scene_xml
 from pathskel.raytrace.scene.materials import Material, foliage_max_db
 from pathskel.raytrace.scene.mesh import Mesh, ground_mesh, make_meshes
 from pathskel.raytrace.scene.plan import Prism, make_plan_view

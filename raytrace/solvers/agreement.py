@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
-from pathskel.raytrace.fields.ranking import SAME_GAIN_DB, SAME_LENGTH_M, same_angles
+from pathskel.raytrace.fields.found_paths import SAME_GAIN_DB, SAME_LENGTH_M, same_angles
 from pathskel.raytrace.fields.types import DIFFRACTION, TracedPaths
 
 

@@ -2,7 +2,6 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,22 +12,20 @@ from pathskel.raytrace.beams.parallel import (
     most_points,
     search_site,
 )
-from pathskel.raytrace.fields.query import MARGIN_DB, make_query
-from pathskel.raytrace.fields.ranking import (
+from pathskel.raytrace.fields.found_paths import (
     join,
     no_paths,
     rank_paths,
     ranking_gain_db,
     replace_links,
 )
+from pathskel.raytrace.fields.query import MARGIN_DB, make_query
 from pathskel.raytrace.fields.top_paths import close
 from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
 from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
 from pathskel.raytrace.scattering.diffuse import Scattering
 from pathskel.raytrace.scene.surfaces import read_surfaces
-
-if TYPE_CHECKING:
-    from pathskel.raytrace.sionna.fields import Fields
+from pathskel.raytrace.sionna.fields import Fields
 
 _SPARE_PATHS = 3
 """One path more than is stored shows that a link was cut. The others make up for duplicates, and
@@ -59,10 +56,7 @@ class ChainSolver:
             self._scattering = Scattering(self._surfaces, self._scene, settings, self._threads)
 
     @cached_property
-    def _fields(self) -> "Fields":
-        # Imported late, so that Sionna loads while the first search runs.
-        from pathskel.raytrace.sionna.fields import Fields
-
+    def _fields(self) -> Fields:
         return Fields(self._folder, self._surfaces, self._settings.polarisations)
 
     def trace(self, site_m: Floats, points_m: Floats) -> TracedPaths:
@@ -90,7 +84,7 @@ class ChainSolver:
         own_wall = None if settings.own_wall_bounce else self._surfaces.own_wall(site_m)
         query = make_query(scene, site_m, points_m, settings, own_wall)
         scattered = [self._scattering.paths(site_m, points_m, query)] if self._scattering else []
-        top = search_site(scene, query, wanted, self._threads, when_idle=lambda: self._fields)
+        top = search_site(scene, query, wanted, self._threads)
         cutoffs = np.zeros(len(points_m))
         close(top, cutoffs)
         flat = flatten(scene, query, top, self._threads)

@@ -10,7 +10,7 @@ from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.raytrace.fields.absorption import absorbing_lengths_m
 from pathskel.raytrace.fields.clusters import merge_scattered
-from pathskel.raytrace.fields.ranking import (
+from pathskel.raytrace.fields.found_paths import (
     FoundPaths,
     join,
     no_paths,

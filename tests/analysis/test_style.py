@@ -5,12 +5,11 @@ from io import BytesIO
 from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
 
-from pathskel.common.figures import save_figures, warm_up
+from pathskel.common.figures import save_figures
 from pathskel.common.style import figure_style
 
 
-def test_a_pdf_embeds_the_outlines_of_its_letters_and_no_layout_tables(tmp_path):
-    warm_up()
+def test_a_pdf_embeds_the_outlines_of_its_letters(tmp_path):
     with figure_style():
         figure = Figure()
         figure.add_subplot(title="AVWX")
@@ -20,4 +19,3 @@ def test_a_pdf_embeds_the_outlines_of_its_letters_and_no_layout_tables(tmp_path)
     (stream,) = re.findall(rb"/Length1 .*?stream\n(.*?)\nendstream", pdf, re.DOTALL)
     font = TTFont(BytesIO(zlib.decompress(stream)))
     assert all(font["glyf"][letter].numberOfContours for letter in "AVWX")
-    assert "GPOS" not in font

@@ -8,12 +8,11 @@ import pandas as pd
 import pytest
 from peers import run_peer
 
-from pathskel.dataset import AntennaArray, PathArrays, load
+from pathskel.dataset import AntennaArray, load
 from pathskel.dataset.describe.summary import summarize
 from pathskel.dataset.export.deepmimo import write_deepmimo
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
-from pathskel.dataset.read.arrays import MEASURES
 from pathskel.dataset.verify.check import find_faults
 
 FOLDER = Path(__file__).with_name("version_1")
@@ -47,24 +46,17 @@ def test_skeletons_and_channels_come_from_the_stored_rows():
     assert channel == pytest.approx(expected, rel=1e-4)
 
 
-def test_links_have_their_stored_columns_and_truncation_is_a_bound_on_request():
+def test_links_have_their_stored_columns_and_truncation_is_a_bound():
     dataset = load(FOLDER)
     stored = pd.read_parquet(FOLDER / "links.parquet")
-    assert dataset.links.equals(stored)
+    assert dataset.links.drop(columns="truncated").equals(stored)
     full = stored["num_paths"] == 8
     assert 0 < full.sum() < len(full)
     assert dataset.read("links", columns="truncated")["truncated"].equals(full)
+    assert dataset.links["truncated"].equals(full)
     links = dataset.read("links", sites=0)
     paths = dataset.path_arrays(0, links["point_id"])
     assert paths.truncated.tolist() == (links["num_paths"] == 8).tolist()
-
-
-def test_path_arrays_are_constructed_from_the_fields_that_it_had():
-    paths = load(FOLDER).path_arrays(0, [0, 1, 2])
-    had = [*MEASURES, "rank", "valid", "transmissions", "traced"]
-    own = PathArrays(*(getattr(paths, name) for name in had))[1:]
-    np.testing.assert_array_equal(own.gain_db, paths.gain_db[1:])
-    assert "on 2 links" in repr(own)
 
 
 def test_it_is_published_without_a_claim_to_the_column_that_it_lacks(canyon, tmp_path):
@@ -100,9 +92,11 @@ def test_it_exports_with_its_diffractions(tmp_path):
     assert "D" in letters
 
 
-def test_sites_have_their_stored_columns_and_are_level_and_nameless_on_request():
+def test_sites_have_their_stored_columns_and_are_level_and_nameless():
     dataset = load(FOLDER)
-    assert dataset.sites.equals(pd.read_parquet(FOLDER / "sites.parquet"))
+    assert dataset.sites.drop(columns=["tilt_deg", "name"]).equals(
+        pd.read_parquet(FOLDER / "sites.parquet")
+    )
     site = dataset.read("sites", sites=1, columns=["name", "site_id", "tilt_deg"])
     assert site.isna().to_numpy().tolist() == [[True, False, False]]
     assert site[["site_id", "tilt_deg"]].to_numpy().tolist() == [[1, 0]]

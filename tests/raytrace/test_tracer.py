@@ -85,7 +85,7 @@ def test_a_cut_is_marked_on_its_link_and_told_once(scene, capsys):
 
 
 def test_one_long_call_says_that_it_is_still_running(scene, monkeypatch):
-    notices = queue.Queue()
+    notices, slow = queue.Queue(), Tracer(scene)
 
     def open_when_told(*arguments):
         assert notices.get(timeout=60).startswith("Still tracing")
@@ -94,7 +94,7 @@ def test_one_long_call_says_that_it_is_still_running(scene, monkeypatch):
     monkeypatch.setattr(tracer, "_PATIENCE_S", 0)
     monkeypatch.setattr(tracer, "say", notices.put)
     monkeypatch.setattr(tracer, "open_solver", open_when_told)
-    assert Tracer(scene).trace(SITE_M, [[30, 0, 1.5]]).los.all()
+    assert slow.trace(SITE_M, [[30, 0, 1.5]]).los.all()
 
 
 def test_links_without_any_path_are_empty_rows(scene):

@@ -130,7 +130,12 @@ def canyon_tables(spacing_m=2.0):
     ends = {"from_x_m": -30.0, "from_y_m": 0.0, "to_x_m": 30.0, "to_y_m": 0.0}
     rows = {
         "sites": [
-            {"site_id": i, "boresight_deg": -math.copysign(90, site[1]), **at(*site)}
+            {
+                "site_id": i,
+                "boresight_deg": -math.copysign(90, site[1]),
+                "tilt_deg": 0.0,
+                **at(*site),
+            }
             for i, site in enumerate(SITES_M)
         ],
         "points": [{"point_id": i, **point} for i, point in enumerate(points)],

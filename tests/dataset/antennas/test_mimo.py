@@ -10,7 +10,6 @@ from canyon import (
 )
 
 from pathskel.dataset import AntennaArray, PathskelError, load
-from pathskel.dataset.antennas import mimo
 from pathskel.dataset.build.writer import write_dataset
 
 ONE = AntennaArray.ula(1)
@@ -46,7 +45,7 @@ def test_any_array_has_the_phases_of_its_elements_true_distances(canyon):
 
 
 def test_ofdm_is_the_sum_over_paths_whatever_the_batch(canyon, monkeypatch):
-    monkeypatch.setattr(mimo, "_ENTRIES_PER_BATCH", 100)
+    monkeypatch.setattr("pathskel.dataset.read.arrays._ENTRIES_PER_BATCH", 100)
     offsets_hz, points = np.array([-2e8, 0, 1.2e5]), [40, 3, 100, 101, 102]
     channels = canyon.channels(0, points, tx=ONE, rx=ONE, subcarriers_hz=offsets_hz)
     assert channels.shape == (5, 3, 1, 1)

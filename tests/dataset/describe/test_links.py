@@ -7,8 +7,7 @@ import shapely
 from canyon import SITES_M
 
 from pathskel.dataset import channel_statistics, load
-from pathskel.dataset.describe.links import path_spreads
-from pathskel.dataset.describe.places import along_streets, in_courtyards
+from pathskel.dataset.describe.links import along_streets, in_courtyards, path_spreads
 
 ANGLES = ["aoa_azimuth_deg", "aod_azimuth_deg", "aoa_zenith_deg", "aod_zenith_deg"]
 

@@ -7,8 +7,7 @@ import trimesh
 from peers import run_peer
 
 from pathskel.dataset import AntennaArray, load
-from pathskel.dataset.export.deepmimo import write_deepmimo
-from pathskel.dataset.export.deepmimo_scene import write_scene
+from pathskel.dataset.export.deepmimo import write_deepmimo, write_scene
 from pathskel.dataset.schema import SITES
 
 

@@ -17,12 +17,11 @@ from pathskel.common.credit import Credit
 from pathskel.dataset import PathskelError, load
 from pathskel.dataset.describe.summary import summarize
 from pathskel.dataset.export.deepmimo import write_deepmimo
-from pathskel.dataset.publish import coverage
+from pathskel.dataset.publish import card as coverage
 from pathskel.dataset.publish.card import _literal
 from pathskel.dataset.publish.folder import publish
-from pathskel.dataset.publish.licences import citation_fields, hub_fields, read_licences
 from pathskel.dataset.publish.release import Release
-from pathskel.dataset.publish.terms import Terms
+from pathskel.dataset.publish.terms import Terms, citation_fields, hub_fields, read_licences
 from pathskel.dataset.read.credit import map_credit
 from pathskel.dataset.schema import BUILDINGS
 
@@ -147,10 +146,3 @@ def test_an_earlier_manifest_is_believed_only_of_buildings_with_osm_ids(tmp_path
         with pytest.raises(PathskelError, match="no credit or no licence"):
             publish(tmp_path / "out", [dataset], RELEASE, {})
         assert not (tmp_path / "out").exists()
-
-
-def test_a_damaged_credit_is_refused(canyon_copy):
-    dataset = load(canyon_copy)
-    dataset.manifest["map"]["credit"] = {"text": 1}
-    with pytest.raises(PathskelError, match=r"manifest\.json: map\.credit: damaged"):
-        map_credit(dataset)

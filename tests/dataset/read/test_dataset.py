@@ -187,6 +187,7 @@ def test_a_slip_is_named(canyon, call, message):
         (lambda m: json.dumps({**m, "frequency_hz": np.nan}), "NaN is not a JSON number"),
         (lambda m: json.dumps({**m, "frequency_hz": 0}), "frequency_hz: 0 is not above 0"),
         (lambda m: json.dumps({**m, "map": m["map"] | {"center": []}}), "not a latitude and"),
+        (lambda m: json.dumps({**m, "map": m["map"] | {"credit": {"text": 1}}}), "credit: damaged"),
         (lambda m: "[]", "format_version: missing"),
     ],
 )
@@ -224,7 +225,8 @@ def test_reading_loads_nothing_heavy(canyon):
     code = (
         "import sys, pathskel.dataset.errors; assert 'numpy' not in sys.modules\n"
         "pathskel.dataset.load(sys.argv[1]).skeleton_arrays(0, [0])\n"
-        "assert not {'sionna', 'tensorflow', 'matplotlib', 'pyproj'} & set(sys.modules)"
+        "heavy = 'sionna tensorflow matplotlib pyproj shapely scipy pydantic joblib'.split()\n"
+        "assert not set(heavy) & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code, canyon.folder]).returncode == 0
 

@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -7,6 +9,7 @@ from canyon import canyon_description, canyon_tables
 from pathskel.dataset import Grid, PathskelError, load
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.read.lookup import Locator
+from pathskel.dataset.schema import POINTS
 
 GRID = Grid(size_m=11, spacing_m=2, columns=6)  # centres at ±1, ±3 and ±5 m
 
@@ -15,9 +18,14 @@ def found_at(footprints, x_m, y_m):
     """The centre of the cell that answers, where a point's id is its cell's."""
     centers = shapely.points(*GRID.center_of(np.arange(36)))
     (ids,) = np.nonzero(shapely.distance(centers, shapely.union_all(footprints)) > 0.3)
-    cells = pa.table({"grid_id": ids, "point_id": ids})
-    locator = Locator(GRID, cells, pa.chunked_array([[part.wkb for part in footprints]]))
-    return GRID.center_of(locator.find(np.float64(x_m), np.float64(y_m)))
+    on_a_route = {"grid_id": None, "point_id": 36, "z_m": 1.5}
+    cells = [{"grid_id": cell, "point_id": cell, "z_m": 1.5} for cell in ids]
+    schema = pa.schema([POINTS.field(name) for name in on_a_route])
+    points = pa.Table.from_pylist([*cells, on_a_route], schema)
+    prisms = [{"min_height_m": 0, "height_m": 9, "geometry": part.wkb} for part in footprints]
+    manifest = {"crs": "", "map": {"center": [60, 25]}, "grid": asdict(GRID)}
+    locator = Locator(manifest, points, pa.Table.from_pylist(prisms))
+    return GRID.center_of(locator.find(x_m, y_m, None, None))
 
 
 def test_beside_a_wall_the_point_on_the_same_side_answers():

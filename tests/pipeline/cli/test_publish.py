@@ -149,7 +149,7 @@ def test_a_stale_workspace_is_not_published(root, spoil, message):
 
 def test_the_reference_solvers_diffraction_is_recorded_as_stock(root, capsys, monkeypatch):
     # The chain solver stands in for the slow one; with these settings it has the same gains.
-    monkeypatch.setattr("pathskel.raytrace.solvers.open.open_solver", ChainSolver)
+    monkeypatch.setattr("pathskel.raytrace.jobs.run.open_solver", ChainSolver)
     settings = {"solver": "reference", "diffraction": True}
     set_params(root, {"trace": settings | {"mixed_edges": True, "max_depth": 1, "range_m": 10}})
     trace_stage.run(open_city(root))

@@ -130,7 +130,7 @@ def test_losing_a_worker_and_then_the_scheduler_changes_no_table(
 
 def test_with_every_effect_a_cluster_and_a_resumed_run_change_no_table(tmp_path, monkeypatch):
     """The worker is a thread, which need not load Sionna again. It too gets the scene as bytes."""
-    monkeypatch.setattr("pathskel.raytrace.jobs.worker._solvers", {})  # Its scene ends with this.
+    monkeypatch.setattr("pathskel.raytrace.jobs.cluster._solvers", {})  # Its scene ends with this.
     monkeypatch.chdir(tmp_path)
     prisms = [*CROSSROADS[1:], Prism(CROSSROADS[0].footprint, 18, "glass")]
     crowns = [(box(-3, -3, 2, 2), 1, 9)]
@@ -218,8 +218,8 @@ def test_a_workers_full_disk_is_named(city, dask, tmp_path):
 def test_a_tile_that_kills_each_worker_is_given_up(city, dask, tmp_path, monkeypatch):
     (tmp_path / "deadly.py").write_text(
         "import os\n"
-        "from pathskel.raytrace.jobs import worker\n"
-        "worker._trace = lambda *_: os._exit(1)\n"
+        "from pathskel.raytrace.jobs import cluster\n"
+        "cluster._trace = lambda *_: os._exit(1)\n"
     )
     dask.start_scheduler()
     monkeypatch.setattr(cluster, "_RETRIES", 1)

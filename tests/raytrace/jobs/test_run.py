@@ -70,7 +70,7 @@ class CountingSolver:
 @pytest.fixture
 def solver(monkeypatch):
     solver = CountingSolver()
-    monkeypatch.setattr("pathskel.raytrace.solvers.open.open_solver", lambda *_: solver)
+    monkeypatch.setattr("pathskel.raytrace.jobs.run.open_solver", lambda *_: solver)
     return solver
 
 
@@ -223,7 +223,7 @@ def test_moving_a_tree_makes_every_tile_stale(trace, solver, tmp_path):
 def test_the_key_covers_all_code_and_packages_that_tracing_imports():
     layers = [f"pathskel.{name}" for name in ("raytrace", "dataset", "common")]
     graph = grimp.build_graph(*layers, include_external_packages=True, cache_dir=None)
-    imported = graph.find_upstream_modules("pathskel.raytrace.jobs.local")
+    imported = graph.find_upstream_modules("pathskel.raytrace.jobs.run")
     assert {"pathskel.common.constants", "sionna", "numba"} <= imported
 
     hashed = {file.resolve() for file in tiles.source_files()}
@@ -231,7 +231,7 @@ def test_the_key_covers_all_code_and_packages_that_tracing_imports():
     assert {name for name in own if Path(find_spec(name).origin).resolve() not in hashed} == set()
     distributions = packages_distributions()
     needed = {distributions[name][0] for name in imported - own - sys.stdlib_module_names}
-    plumbing = {"rich", "filelock"}
+    plumbing = {"rich", "filelock", "joblib", "distributed"}
     assert {name.replace("_", "-") for name in needed} - plumbing <= set(tiles.package_versions())
 
 
@@ -312,7 +312,7 @@ def test_no_damage_to_a_tile_passes_for_other_tables(trace, tmp_path):
     trace()
     file = min((tmp_path / "trace").glob("*.zip"))
     whole = file.read_bytes()
-    names = ("links", "paths", "interactions")
+    names = ("links", "paths", "vertices")
     tables = [read_table(file, name) for name in names]
     for offset in [*range(0, len(whole), 13), *range(len(whole) - 220, len(whole))]:
         file.write_bytes(whole[:offset])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pathskel.raytrace.fields.ranking import FoundPaths, rank_paths
+from pathskel.raytrace.fields.found_paths import FoundPaths, rank_paths
 from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.solvers.agreement import found_in
 

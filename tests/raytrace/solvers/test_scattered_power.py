@@ -7,10 +7,10 @@ import pytest
 from scenes import CROSSROADS, make_scene
 from traced import geometry_of, is_scattered, letters_of, link_powers
 
-from pathskel.dataset.verify.faults import Faults
+from pathskel.dataset.verify.files import Faults
 from pathskel.dataset.verify.physics import check_paths
 from pathskel.raytrace.fields.types import TraceSettings
-from pathskel.raytrace.jobs.encode import decode, encode
+from pathskel.raytrace.jobs.store import decode, encode
 from pathskel.raytrace.sionna.scene import load_scene, rt
 from pathskel.raytrace.solvers.chain import ChainSolver
 from pathskel.raytrace.solvers.reference import ReferenceSolver

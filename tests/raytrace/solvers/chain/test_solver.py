@@ -62,7 +62,7 @@ def test_sixty_four_threads_do_little_more_work_than_one_and_list_the_same(city)
     found = []
     for threads in (1, 64):
         query = make_query(scene, site_m, points_m, settings)
-        top = parallel.search_site(scene, query, 8, threads, when_idle=int)
+        top = parallel.search_site(scene, query, 8, threads)
         close(top, np.zeros(len(points_m)))
         listed = np.arange(top.entries.shape[1]) < top.counts[:, None]
         found.append((top.work, top.counts.tolist(), top.entries["amplitude"][listed].tolist()))
@@ -129,7 +129,7 @@ def test_sionna_is_within_the_margin_of_the_estimates_that_choose_the_paths(requ
     settings = TraceSettings()
     solver = ChainSolver(folder, settings)
     query = make_query(solver._scene, site_m, points_m, settings)
-    top = parallel.search_site(solver._scene, query, 25, threads=1, when_idle=int)
+    top = parallel.search_site(solver._scene, query, 25, threads=1)
     flat = parallel.flatten(solver._scene, query, top, threads=1)
 
     targets_m = points_m.astype(np.float32).repeat(top.counts, axis=0)
@@ -164,11 +164,12 @@ def test_ctrl_c_stops_a_search_that_is_under_way(street, monkeypatch):
         interrupted.wait()
         search(*arguments)
 
-    def interrupt():
-        begun.wait()
-        raise KeyboardInterrupt
-
     class Pool(ThreadPoolExecutor):
+        def submit(self, *task):
+            super().submit(*task)
+            begun.wait()
+            raise KeyboardInterrupt
+
         def shutdown(self, wait):
             interrupted.set()
             super().shutdown(wait)
@@ -176,11 +177,12 @@ def test_ctrl_c_stops_a_search_that_is_under_way(street, monkeypatch):
     monkeypatch.setattr(parallel, "search", slow_search)
     monkeypatch.setattr(parallel, "ThreadPoolExecutor", Pool)
     with pytest.raises(KeyboardInterrupt):
-        parallel.search_site(scene, query, 25, threads=1, when_idle=interrupt)
+        parallel.search_site(scene, query, 25, threads=1)
 
     # The point is in sight, and in the very beam that had been begun.
     assert not query.los.any()
-    parallel.search_site(scene, query._replace(cancelled=np.zeros(1, bool)), 25, 1, int)
+    monkeypatch.undo()
+    parallel.search_site(scene, query._replace(cancelled=np.zeros(1, bool)), 25, 1)
     assert query.los.all()
 
 
@@ -196,7 +198,7 @@ def test_duplicates_neither_show_nor_take_a_place(tmp_path, monkeypatch):
     site_m, points_m = np.array([-20.0, 0, 6]), np.array([[20.0, 0, 1.5], [25, 0, 1.5]])
 
     query = make_query(solver._scene, site_m, points_m, solver._settings)
-    assert parallel.search_site(solver._scene, query, 20, 1, int).counts.tolist() == [6, 4]
+    assert parallel.search_site(solver._scene, query, 20, 1).counts.tolist() == [6, 4]
     paths = solver.trace(site_m, points_m)
 
     assert sorted(letters_of(paths)[:4]) == sorted(letters_of(paths)[4:]) == ["", "R", "R", "RR"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import modfresnelm
 
-from pathskel.raytrace.compiled.tables import COSINE_BINS, slab_bounds, transition_table
+from pathskel.raytrace.compiled.lookup_tables import COSINE_BINS, slab_bounds, transition_table
 from pathskel.raytrace.geometry.scene_records import Slab
 
 

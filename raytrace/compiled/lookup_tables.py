@@ -1,7 +1,8 @@
-"""Tables that the kernels look values up in."""
+"""What the kernels look up: bounds on a slab's coefficients, and the UTD's transition function."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import wofz
 
 from pathskel.common.arrays import Complexes, Floats
 from pathskel.raytrace.compiled.jit import inner
@@ -73,8 +74,6 @@ def transition_table() -> NDArray[np.complex128]:
     F(X) = 2j √X exp(jX) ∫ exp(−jτ²) dτ, from √X to ∞, is the transition function of the UTD
     (Kouyoumjian and Pathak 1974).
     """
-    from scipy.special import wofz  # Slow to import, and only diffraction needs it.
-
     u = np.arange(_TRANSITION_STEPS) / _TRANSITION_STEPS
     root = u / (1 - u)
     values = np.sqrt(1j * np.pi) * wofz(np.exp(0.75j * np.pi) * root) * (1 + root)

@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from pathskel.common.arrays import Ints
 from pathskel.raytrace.compiled.records import NONE
@@ -75,14 +77,10 @@ def make_spans(
 
 def find_regions(layer_count: int, spans: NDArray[np.void]) -> Ints:
     """Number the sets of layers that open spans join."""
-    # This takes about a millisecond. Importing SciPy's `connected_components` would add 0.15 s or
-    # more to the start of every run, even after Sionna has loaded.
     openings = spans[spans["triangle"] == NONE]
-    region = np.arange(layer_count)
-    while (region[openings["layer"]] != region[openings["layer_beyond"]]).any():
-        np.minimum.at(region, openings["layer"], region[openings["layer_beyond"]])
-        region = region[region]
-    return np.unique(region, return_inverse=True)[1]
+    ends = openings["layer"], openings["layer_beyond"]
+    joined = coo_array((np.ones(len(openings)), ends), shape=(layer_count, layer_count))
+    return connected_components(joined, directed=False)[1]
 
 
 def _walls_by_segment(
