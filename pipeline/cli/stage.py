@@ -42,9 +42,9 @@ def stage(
     """
     from pathskel.common.cores import count_cores
 
-    # Arrow counts the host's cores. A stage fills its own with processes, so BLAS needs no threads.
-    os.environ.setdefault("OMP_NUM_THREADS", str(count_cores()))
+    # A stage fills its cores with processes, so BLAS needs no threads. Arrow counts the host's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", str(count_cores()))
     # Arrow's allocator would reserve 1 GiB of addresses at once, which `ulimit -v` counts.
     os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "64MiB")
 
