@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from tracking_tables import DOCS, markdown, parse_arguments, title, write_tables
 
-from pathskel.analysis.learn.tasks.baselines import NETWORKS
+from pathskel.analysis.learn.measured import NETWORKS
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import load_examples, score
 from pathskel.dataset.benchmark.folder import tasks_in

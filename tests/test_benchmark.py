@@ -24,11 +24,11 @@ from peers import linked_pathskel, peer_python, run_peer
 from scipy.spatial import KDTree
 from workspaces import run
 
-from pathskel.analysis.learn.tasks import baselines
-from pathskel.analysis.learn.tasks.examples import draw_tasks
-from pathskel.analysis.learn.tasks.places import in_cells, on_walks
-from pathskel.analysis.learn.tasks.settings import TaskSettings
-from pathskel.analysis.learn.tasks.study import make_tasks
+from pathskel.analysis.learn.examples import draw_tasks, write_examples
+from pathskel.analysis.learn.measured import NETWORKS, MeasuredTask
+from pathskel.analysis.learn.places import in_cells, on_walks
+from pathskel.analysis.learn.settings import TaskSettings
+from pathskel.analysis.learn.study import add_baselines
 from pathskel.analysis.tracking.simulation.conditions import PROFILES
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import (
@@ -65,6 +65,12 @@ def street(tmp_path_factory):
     return load(write_leafy_canyon(tmp_path_factory.mktemp("street"), "street", 2.0))
 
 
+def make_tasks(folder, dataset):
+    tasks = write_examples(folder, dataset, dataset, REALISTIC, SETTINGS, {})
+    add_baselines([MeasuredTask(tasks, name) for name in ("spatial", "temporal")])
+    return tasks
+
+
 @pytest.fixture(scope="module")
 def published(street, tmp_path_factory):
     """Two cities. Only the first one's own baselines include networks, which are slow."""
@@ -72,12 +78,12 @@ def published(street, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:  # the two windows share a third
         patch.setattr(canyon, "CRS", f"{canyon.CRS} +x_0=-{OTHER_EAST_M}")
         other = load(write_leafy_canyon(root / "other", "other", 4.0))
-    tasks = [make_tasks(root / "a", street, street, REALISTIC, SETTINGS, {})]
+    tasks = [make_tasks(root / "a", street)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(baselines, "start_tensorflow", lambda: False)
+        patch.setattr("pathskel.analysis.learn.task.load_tensorflow", lambda: False)
         patch.setattr(assembly, "draw_coverage", lambda dataset, file: file.touch())
         patch.setattr(ChannelStatistics, "figures", lambda statistics: {})
-        tasks.append(make_tasks(root / "b", other, other, REALISTIC, SETTINGS, {}))
+        tasks.append(make_tasks(root / "b", other))
         release = Release("Streets", "1.0.0", datetime.date(2026, 1, 2))
         archive, frozen = root / "helsinki-1.0.0.zip", partial(freeze_tasks, tasks)
         assembly.publish(archive, [street, other], release, {}, add_tasks=frozen)
@@ -243,7 +249,7 @@ def test_a_seed_gives_the_same_examples_and_another_does_not(street):
 def test_the_network_beats_the_best_measured_beam(published):
     pytest.importorskip("tensorflow")
     rows = score(published).query("task == 'spatial' and city == 'street'").set_index("predictor")
-    assert (rows["within_1db_lead"][list(baselines.NETWORKS)] > 0.15).all()
+    assert (rows["within_1db_lead"][list(NETWORKS)] > 0.15).all()
     assert rows["measurements_saved"][["network", "twin"]].tolist() == [0.75, 1]
 
 
@@ -383,14 +389,14 @@ def test_pooled_cities_have_each_piece_of_ground_in_one_split(published, capsys)
     assert f"{(~outside).sum():,} of street" in capsys.readouterr().err
 
 
-def test_held_out_baselines_learn_from_the_rows_that_an_entrant_gets(published, monkeypatch):
-    cities, read = tasks_in(published), []
-    monkeypatch.setattr(
-        baselines, "_baselines", lambda *given: read.append(given[2]("train")) or []
-    )
-    baselines._predict(baselines.Contest(cities["street"], "spatial", {"other": cities["other"]}))
+def test_held_out_baselines_learn_from_the_rows_that_an_entrant_gets(published):
+    cities = tasks_in(published)
+    task = MeasuredTask(cities["street"], "spatial", {"other": cities["other"]})
+    clues, true_dbm = task.examples("train")
     expected = examples(published, "spatial", "train", holdout=True)["rsrp_dbm"]
-    assert np.array_equal(read[0][1][:, 0], expected)
+    assert np.array_equal(true_dbm[:, 0], expected)
+    assert not clues.usual.any()
+    assert not task.questions().usual.any()
 
 
 def test_a_held_out_city_is_scored_on_the_ground_of_all_its_splits(published):

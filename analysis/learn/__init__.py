@@ -1,1 +1,1 @@
-"""Predicting the best beam pair from position."""
+"""Predicting the best beam: from position, from a few measured beams, and from earlier sweeps."""

@@ -1,21 +1,38 @@
-"""A study's tables, findings and metrics."""
+"""What the report and the metrics say of the tasks: findings, tables, figures and notices."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from pathskel.analysis.learn.study import LearningStudy
+from pathskel.analysis.learn.measured import NETWORKS
+from pathskel.analysis.learn.settings import HORIZONS
+from pathskel.analysis.learn.study import TOP, PositionResults
 from pathskel.analysis.tracking.study.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
-from pathskel.dataset.benchmark.wording import percent
-from pathskel.dataset.splits import BLOCK_M
+from pathskel.common.figures import save_figures
+from pathskel.common.style import COLUMN_IN, figure_style
+from pathskel.dataset.benchmark.folder import CityTasks
+from pathskel.dataset.benchmark.scores import score_cities
+from pathskel.dataset.benchmark.wording import HEADS, LEGEND, percent, score_tables
+from pathskel.dataset.splits import BLOCK_M, SPLITS
 
-STYLES = {
+_STYLES = {
     "network": Style("Neural network", BLUE),
     "nearest_neighbour": Style("Nearest neighbour", ORANGE, "^"),
     "straight_line": Style("Straight line", GREY, "x"),
     "fixed_distance_database": Style("Fixed distance, from the database", VERMILION, "s", "--"),
+}
+_IN_A_SENTENCE = {
+    "network": "the neural network",
+    "nearest_neighbour": "nearest-neighbour lookup",
+    "fixed_distance_database": "the database read at a fixed distance",
 }
 _MEASURES = {
     "top1_accuracy": "Top-1 accuracy (%)",
@@ -23,127 +40,247 @@ _MEASURES = {
     "top1_rate_loss": "Top-1 rate loss (%)",
     "top3_rate_loss": "Top-3 rate loss (%)",
 }
+_FIGURES = [
+    {
+        "name": "accuracy",
+        "title": "Beam pairs predicted in held-out blocks",
+        "caption": "A top-3 guess uses the best of its three pairs. The lines are 95% intervals "
+        f"over blocks of {BLOCK_M:g} m.",
+    },
+    {
+        "name": "tracking",
+        "title": "The predictors as tracking policies",
+        "caption": "Test routes, with 95% intervals. A predictor knows the training cells only, "
+        "which routes also cross; the database has every cell.",
+    },
+]
+
+_Rows = dict[str, dict[Any, Any]]
+"""Rows of a table, by predictor."""
 
 
-def accuracy_table(study: LearningStudy) -> pd.DataFrame:
-    """A row for each predictor, on the test split."""
-    return pd.DataFrame(
-        {"predictor": name, **score.figures()} for name, score in study.scores.items()
-    )
+@dataclass
+class Summary:
+    """`report` is for summary.json, and `files` are the tables by the names of their CSV files."""
+
+    report: dict[str, Any] = field(default_factory=lambda: {"findings": [], "tables": []})
+    notices: list[str] = field(default_factory=list)
+    metrics: dict[str, object] = field(default_factory=lambda: {"winner": None})
+    files: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def winner(study: LearningStudy) -> str | None:
-    """Of the network and nearest neighbour, the one that loses less rate with its first pair."""
-    if "network" not in study.scores:
-        return None
-    lead, _ = study.scores["network"].lead_over(study.scores["nearest_neighbour"])
-    return "network" if lead > 0 else "nearest_neighbour"
+def summarise(
+    position: PositionResults | None, published: CityTasks | None, budget: int
+) -> Summary:
+    """Of all of a city's tasks. The position task's policies are quoted at `budget` updates."""
+    summary = Summary(notices=list(_position_notices(position)))
+    if published:
+        _add_measured(summary, published)
+    if position:
+        _add_position(summary, position, budget)
+    return summary
 
 
-def metrics(study: LearningStudy, budget: int) -> dict[str, object]:
-    """The few figures by which runs are compared."""
-    found: dict[str, object] = {"winner": winner(study)}
-    tracked = _at_budget(study, budget)
-    for name in sorted(study.scores.keys() & tracked.keys()):
-        figures = study.scores[name].figures()
+def _add_measured(summary: Summary, tasks: CityTasks) -> None:
+    summary.files["beam_prediction"] = scores = score_cities({tasks.city: tasks})
+    summary.notices += _measured_notices(tasks)
+    caption = f"{LEGEND} learn/beam_prediction.csv has every figure."
+    for title, sight, cells in score_tables(scores):
+        if not sight or title.startswith("Spatial"):
+            table = {"title": title, "caption": caption, "columns": list(HEADS), "rows": cells}
+            summary.report["tables"].append(table)
+            caption = ""
+    # The temporal task's last horizon comes last, and so is the one that stays.
+    by_task: dict[str, _Rows] = {}
+    for row in scores.to_dict("records"):
+        by_task.setdefault(row["task"], {})[row["predictor"]] = row
+    for task, rows in by_task.items():
+        summary.report["findings"].append(_measured_finding(rows))
+        for name, row in rows.items():
+            summary.metrics[f"{task}_{name}_within_1db_share"] = round(row["within_1db_share"], 4)
+
+
+def _add_position(summary: Summary, results: PositionResults, budget: int) -> None:
+    scores: _Rows = {row["predictor"]: row for row in results.accuracy.to_dict("records")}
+    at_budget = results.tradeoff.query(f"split == 'test' and budget == {budget}")
+    tracked: _Rows = {row["policy"]: row for row in at_budget.to_dict("records")}
+    # The lead is over the first predictor, which is the network if there is one.
+    best = "network" if scores["nearest_neighbour"]["lead"] < 0 else "nearest_neighbour"
+    summary.metrics["winner"] = winner = best if "network" in scores else None
+    for name in sorted(scores.keys() & tracked.keys()):
         for key in ("top1_accuracy", "top3_accuracy", "top1_rate_loss"):
-            found[f"{name}_{key}"] = round(figures[key], 4)
-        found[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
-    return found
+            summary.metrics[f"{name}_{key}"] = round(scores[name][key], 4)
+        summary.metrics[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
 
-
-def summary(study: LearningStudy, budget: int) -> dict[str, Any]:
-    """What the report shows."""
-    best = winner(study) or "nearest_neighbour"
-    accuracy = study.scores[best].figures()["top1_accuracy"]
-    return {
-        "findings": [_verdict(study), _geometry_finding(study), _tracking_finding(study, budget)],
-        "headline": {"Best beam pair predicted from position (%)": round(100 * accuracy, 1)},
-        "winner": winner(study),
-        "links": study.links_used,
-        "figures": [
-            {
-                "name": "accuracy",
-                "title": "Beam pairs predicted in held-out blocks",
-                "caption": "A top-3 guess uses the best of its three pairs. The lines are 95% "
-                f"intervals over blocks of {BLOCK_M:g} m.",
-            },
-            {
-                "name": "tracking",
-                "title": "The predictors as tracking policies",
-                "caption": "Test routes, with 95% intervals. A predictor knows the training "
-                "cells only, which routes also cross; the database knows every cell.",
-            },
-        ],
-        "tables": [
-            {
-                "title": "Scores on the spatial test split",
-                "caption": f"{study.links_used['test']:,} cells, each with its strongest site and "
-                f"several headings; {study.pairs:,} beam pairs; ± is a 95% interval.",
-                "columns": ["Predictor", *_MEASURES.values()],
-                "rows": [
-                    [STYLES[row["predictor"]].label]
-                    + [percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES]
-                    for row in accuracy_table(study).to_dict("records")
-                ],
-            }
+    summary.files["accuracy"] = results.accuracy.drop(columns=["lead", "lead_ci95"])
+    summary.files["tradeoff"] = results.tradeoff
+    if results.history is not None:
+        summary.files["history"] = results.history
+    line, accuracy = scores["straight_line"], round(100 * scores[best]["top1_accuracy"], 1)
+    kept = (
+        f"{_IN_A_SENTENCE[name]} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
+        for name, row in tracked.items()
+    )
+    summary.report["findings"] += [
+        _verdict(scores, best, results.pairs),
+        f"Pointing along the straight line, which needs no data, finds the best pair for "
+        f"{line['top1_accuracy']:.0%} of users and loses {line['top1_rate_loss']:.1%}.",
+        f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
+        f"updating at every point: {'; '.join(kept)}.",
+    ]
+    table = {
+        "title": "Scores on the spatial test split",
+        "caption": f"{results.links_used['test']:,} cells, each with its strongest site and "
+        f"several headings; {results.pairs:,} beam pairs; ± is a 95% interval.",
+        "columns": ["Predictor", *_MEASURES.values()],
+        "rows": [
+            [_STYLES[name].label, *(percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES)]
+            for name, row in scores.items()
         ],
     }
+    summary.report["tables"].append(table)
+    summary.report["headline"] = {"Best beam pair predicted from position (%)": accuracy}
+    summary.report |= {"winner": winner, "links": results.links_used, "figures": _FIGURES}
 
 
-def _verdict(study: LearningStudy) -> str:
-    figures = {name: score.figures() for name, score in study.scores.items()}
-    first = winner(study) or "nearest_neighbour"
+def _verdict(scores: _Rows, first: str, pairs: int) -> str:
     opening = (
-        f"From position, {_name(first)} picks the best of {study.pairs:,} beam pairs for "
-        f"{figures[first]['top1_accuracy']:.0%} of users in unseen blocks and loses "
-        f"{figures[first]['top1_rate_loss']:.1%} of the rate"
+        f"From position, {_IN_A_SENTENCE[first]} picks the best of {pairs:,} beam pairs for "
+        f"{scores[first]['top1_accuracy']:.0%} of users in unseen blocks and loses "
+        f"{scores[first]['top1_rate_loss']:.1%} of the rate"
     )
-    if "network" not in figures:
+    if "network" not in scores:
         return f"{opening}; no neural network was trained, as TensorFlow is not installed."
     second = "nearest_neighbour" if first == "network" else "network"
-    lead, half_width = study.scores[first].lead_over(study.scores[second])
+    lead, half_width = (scores["nearest_neighbour"][key] for key in ("lead", "lead_ci95"))
+    relation = "That beats"
     if math.isnan(half_width):
         relation = "With one test block, there is no interval to tell that from"
-    else:
-        relation = (
-            "That beats" if lead > half_width else "In rate, that is within the 95% interval of"
+    elif abs(lead) <= half_width:
+        relation = "In rate, that is within the 95% interval of"
+    return (
+        f"{opening}. {relation} {_IN_A_SENTENCE[second]} ({scores[second]['top1_accuracy']:.0%}, "
+        f"losing {scores[second]['top1_rate_loss']:.1%})."
+    )
+
+
+def _measured_finding(rows: _Rows) -> str:
+    def near(name: str) -> str:
+        return f"{percent(rows[name]['within_1db_share'], rows[name]['within_1db_share_ci95'])}%"
+
+    first, row = next(iter(rows.items()))
+    opening = (
+        f"Predicting {row['horizon_s']:g} s ahead, holding the last beam"
+        if row["task"] == "temporal"
+        else "With a quarter of the beams measured, the best of those"
+    )
+    told = zip(
+        NETWORKS, ("a network's choice", "with the position", "with the twin too"), strict=True
+    )
+    networks = ", ".join(f"{words} {near(name)}" for name, words in told if name in rows)
+    opening += f" is within 1 dB of the best beam on {near(first)} of the test links"
+    return f"{opening}; {networks}." if networks else f"{opening}."
+
+
+def _position_notices(results: PositionResults | None) -> Iterator[str]:
+    if results is None:
+        yield (
+            "Nothing was learnt from position, as no path reaches a cell of the training blocks or "
+            "none of the test blocks. Raise `map.size_m` in params.yaml."
         )
-    return (
-        f"{opening}. {relation} {_name(second)} ({figures[second]['top1_accuracy']:.0%}, losing "
-        f"{figures[second]['top1_rate_loss']:.1%})."
-    )
+        return
+    if results.history is not None and not results.links_used["validation"]:
+        yield (
+            "No path reaches a cell of the validation blocks, so the training cells chose the "
+            "network's weights."
+        )
+    for split, used in results.links_used.items():
+        if used < (there := results.links_there[split]):
+            yield (
+                f"A seeded sample of {used:,} of the {there:,} links of the {split} split was used "
+                "(`learn.max_links`)."
+            )
+    if results.asked_every > 1:
+        yield (
+            f"With {results.pairs:,} beam pairs on routes this long, a predictor is asked only "
+            f"every {results.asked_every} steps of a route."
+        )
 
 
-def _geometry_finding(study: LearningStudy) -> str:
-    figures = study.scores["straight_line"].figures()
-    return (
-        f"Pointing along the straight line, which needs no data, finds the best pair for "
-        f"{figures['top1_accuracy']:.0%} of users and loses {figures['top1_rate_loss']:.1%}."
-    )
+def _measured_notices(tasks: CityTasks) -> Iterator[str]:
+    """What a task lacks, or has left out."""
+    if not tasks.facts["twin"]:
+        yield ("The tasks have no twin's skeletons, as `tracking.twin.enabled` is false.")
+    ahead_m = min(HORIZONS) * tasks.facts["period_s"] * tasks.facts["speed_m_per_s"]
+    if (spacing_m := tasks.facts["grid_spacing_m"]) > 2 * ahead_m:
+        yield (
+            f"The temporal task's first horizon is {ahead_m:.2g} m ahead, and so mostly in the "
+            f"{spacing_m:g} m cell of the last sweep, with the same paths. Lower "
+            "`layout.grid_spacing_m`, or raise `learn.tasks.speed_km_per_h`."
+        )
+    for task, facts in tasks.facts["tasks"].items():
+        counts = {split: facts["examples"][split] for split in SPLITS}
+        if empty := [split for split, count in counts.items() if not count]:
+            more = " or `learn.tasks.speed_km_per_h`" * (task == "temporal")
+            yield (
+                f"The {task} task has no example in its {' or '.join(empty)} split. Raise "
+                f"`map.size_m`, or lower `learn.tasks.gap_m`{more}."
+            )
+        if unheard := sum(facts["unheard_examples"].values()):
+            yield (
+                f"The {task} task has {sum(counts.values()):,} examples, and leaves out "
+                f"{unheard:,} in which every beam is under the noise, or no site is in range."
+            )
+        if unsampled := sum(facts["unsampled_places"].values()):
+            yield (
+                f"The {task} task is a seeded sample, without {unsampled:,} of its places "
+                "(`learn.max_links`)."
+            )
 
 
-def _tracking_finding(study: LearningStudy, budget: int) -> str:
-    kept = [
-        f"{_name(name)} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
-        for name, row in _at_budget(study, budget).items()
-    ]
-    return (
-        f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
-        f"updating at every point: {'; '.join(kept)}."
-    )
+def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -> None:
+    """Save `accuracy` and `tracking`."""
+    with figure_style():
+        drawings = {
+            "accuracy": partial(_accuracy_figure, accuracy),
+            "tracking": partial(_tracking_figure, tradeoff),
+        }
+        save_figures(drawings, folder)
 
 
-def _at_budget(study: LearningStudy, budget: int) -> dict[str, dict[Any, Any]]:
-    rows = study.tradeoff[
-        (study.tradeoff["split"] == "test") & (study.tradeoff["budget"] == budget)
-    ]
-    return {row["policy"]: row for row in rows.to_dict("records")}
+def _accuracy_figure(table: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(COLUMN_IN, 2.5))
+    width = 0.8 / len(table)
+    panels = {"accuracy": "Best pair found (%)", "rate_loss": "Rate lost (%)"}
+    for place, (measure, label) in enumerate(panels.items(), start=1):
+        axes = figure.add_subplot(1, 2, place)
+        for index, row in enumerate(table.to_dict("records")):
+            style = _STYLES[row["predictor"]]
+            axes.bar(
+                np.arange(len(TOP)) - 0.4 + (index + 0.5) * width,
+                [100 * row[f"top{k}_{measure}"] for k in TOP],
+                width,
+                yerr=[100 * row[f"top{k}_{measure}_ci95"] for k in TOP],
+                color=style.colour,
+                error_kw={"linewidth": 0.7},
+                label=style.label if place == 1 else None,
+            )
+        axes.set_xticks(range(len(TOP)), [f"Top {k}" for k in TOP])
+        axes.set(ylabel=label, ylim=(0, 100 if measure == "accuracy" else None))
+        axes.grid(visible=False, axis="x")
+    figure.legend(loc="outside upper center", ncols=3, handlelength=0.8, columnspacing=1)
+    return figure
 
 
-def _name(predictor: str) -> str:
-    return {
-        "network": "the neural network",
-        "nearest_neighbour": "nearest-neighbour lookup",
-        "fixed_distance_database": "the database read at a fixed distance",
-    }[predictor]
+def _tracking_figure(table: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(COLUMN_IN, 2.5))
+    axes = figure.add_subplot()
+    for name, rows in table[table["split"] == "test"].groupby("policy", sort=False):
+        style, rows = _STYLES[str(name)], rows.sort_values("updates_per_route")
+        updates, kept = rows["updates_per_route"], 100 * rows["rate_ratio"]
+        doubt = 100 * rows["rate_ratio_ci95"]
+        axes.plot(updates, kept, style.marker + style.line, color=style.colour, label=style.label)
+        axes.fill_between(updates, kept - doubt, kept + doubt, color=style.colour, alpha=0.12, lw=0)
+    axes.set(xlabel="Updates per route", ylabel="Rate against every point (%)")
+    axes.legend(loc="lower right")
+    return figure

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -116,8 +115,19 @@ def is_near(gap_db: Floats) -> Floats:
     return (gap_db <= _NEAR_DB).astype(float)
 
 
+def mean_over_blocks(
+    name: str, values: Any, block: Any, whole: Floats | None = None
+) -> dict[str, float]:
+    """The mean of `values` (N,), or their share of a `whole` (N,), and its `_ci95`.
+
+    Neighbours are alike, so the independent samples of the interval are the blocks.
+    """
+    index = np.unique(block, return_inverse=True)[1]
+    sums = (np.bincount(index, weights) * 1.0 for weights in (values, whole))
+    return dict(zip((name, f"{name}_ci95"), ratio_interval(*sums), strict=True))
+
+
 def _figures(gap_db: Floats, first_db: Floats, los: Any, block: Any) -> Iterator[tuple[str, float]]:
-    """Neighbours are alike, so the independent samples of an interval are the blocks."""
     unknown = np.full(len(gap_db), np.nan)
     measures = {
         **{
@@ -129,10 +139,8 @@ def _figures(gap_db: Floats, first_db: Floats, los: Any, block: Any) -> Iterator
         "rsrp_gap_db": gap_db[:, 0],
     }
     for sight, chosen in zip(SIGHTS, (los | ~los, los, ~los), strict=True):
-        summed = partial(np.bincount, np.unique(block[chosen], return_inverse=True)[1])
         yield f"examples{sight}", int(chosen.sum())
         for name, values in measures.items():
-            mean, half_width = ratio_interval(summed(values[chosen]) * 1.0, summed() * 1.0)
-            yield from ((name + sight, mean), (f"{name}{sight}_ci95", half_width))
+            yield from mean_over_blocks(name + sight, values[chosen], block[chosen]).items()
         p95_db = np.quantile(gap_db[chosen, 0], 0.95) if chosen.any() else np.nan
         yield f"rsrp_gap_p95_db{sight}", float(p95_db)

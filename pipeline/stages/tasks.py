@@ -1,49 +1,41 @@
 """A city's benchmark tasks: making them from its params, and freezing them in a publication."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from pathskel.analysis.learn.limits import check_beams
-from pathskel.analysis.learn.tasks.settings import TaskSettings
-from pathskel.analysis.learn.tasks.study import hold_out_in_turn, make_tasks
+from pathskel.analysis.learn.examples import write_examples
+from pathskel.analysis.learn.settings import TaskSettings
+from pathskel.analysis.learn.study import hold_out_in_turn
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.dataset.benchmark.folder import TASKS_FORMAT, CityTasks, tasks_in
 from pathskel.dataset.benchmark.tensorflow import INSTALL
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.pipeline.params.conditions import conditions_from
-from pathskel.pipeline.params.errors import arguments_from
 from pathskel.pipeline.workspace.city import City
-from pathskel.pipeline.workspace.twin import load_twin
 
 _TRACKING_KEYS = {"seed", "position_error_m", "compass_error_deg", "twin"}
 
 
-def make_city_tasks(
-    city: City, dataset: Dataset, folder: Path, when_idle: Callable[[], object]
+def write_tasks(
+    city: City, dataset: Dataset, twin: Dataset | None, folder: Path
 ) -> CityTasks | None:
-    """Write the tasks under `folder`, unless the city has the paper's radio. See `make_tasks`.
-
-    A radio with too many beams for the stage is refused, with or without tasks.
-    """
-    conditions = conditions_from(city.params.channel, city.params.tracking)
-    with arguments_from({"tx_antennas": "channel.tx_antennas"}):
-        check_beams(conditions.radio)
-    if not conditions.realistic:
+    """Write the examples of the tasks under `folder`, if the city's study has them."""
+    if city.params.tracking.study == "paper":
         return None
+    conditions = conditions_from(city.params.channel, city.params.tracking)
     learn = city.params.learn
     settings = TaskSettings(**learn.tasks.model_dump(), max_places=learn.max_links, seed=learn.seed)
-    made_from = _made_from(city, dataset)
-    return make_tasks(folder, dataset, load_twin(city), conditions, settings, made_from, when_idle)
+    return write_examples(folder, dataset, twin, conditions, settings, _made_from(city, dataset))
 
 
 def current_tasks(city: City, dataset: Dataset) -> CityTasks | None:
     """The tasks that `learn` made, if any. Stale ones are an error."""
-    if not conditions_from(city.params.channel, city.params.tracking).realistic:
-        say(f"{city.name} has the paper's radio, and so no tasks; `--profile realistic` has them.")
+    if city.params.tracking.study == "paper":
+        say(f"{city.name} has the paper's study, and so no tasks; `--profile realistic` has them.")
         return None
     remedy = f"run `dvc repro learn@{city.name}`"
     if (tasks := tasks_in(city.results("learn")).get(city.name)) is None:

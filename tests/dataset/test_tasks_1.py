@@ -34,7 +34,7 @@ def test_the_command_scores_an_entry_and_tells_of_the_leak(tmp_path, capsys):
 
 
 def test_they_are_stale_in_a_workspace(tmp_path):
-    make_small_workspace(tmp_path, {"channel.tx_rows": 2})
+    make_small_workspace(tmp_path, {"tracking.study": "realistic"})
     shutil.copytree(FOLDER / "tasks/street", tmp_path / "results/helsinki/learn/tasks/helsinki")
     with pytest.raises(PathskelError, match=r"earlier pathskel, .*run `dvc repro learn@helsinki`"):
         current_tasks(open_city(tmp_path), load(FOLDER.with_name("version_1")))

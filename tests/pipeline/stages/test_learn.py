@@ -8,7 +8,7 @@ from canyon import write_canyon
 from workspaces import make_small_workspace, run, set_params
 
 from pathskel.analysis.learn import study
-from pathskel.analysis.learn.examples import split_links
+from pathskel.analysis.learn.position import split_links
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import learn
 from pathskel.pipeline.workspace.city import open_city
@@ -32,7 +32,7 @@ def files_of(city):
 def test_two_quiet_runs_give_the_same_bytes_and_name_the_winner(city):
     pytest.importorskip("tensorflow")
     said = run(city.root, "pathskel stage learn helsinki")
-    own = ("Reading cells: ", "Training: ", "helsinki: A seeded sample of 200 of")
+    own = ("Training and predicting: ", "helsinki: A seeded sample of 200 of")
     assert [line for line in said.splitlines() if not line.startswith(own)] == []
     first = files_of(city)
     shutil.rmtree(city.root / "results")

@@ -12,17 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.learn.tasks.packing import APART_M, clear_of_answers, clear_of_each_other
-from pathskel.analysis.learn.tasks.settings import HORIZONS, POSES, SWEEPS, TaskSettings
+from pathskel.analysis.learn.settings import HORIZONS, POSES, SWEEPS, TaskSettings
 from pathskel.analysis.tracking.simulation.conditions import Conditions
 from pathskel.analysis.tracking.simulation.walks import Walk, step_length_m, walk_along
-from pathskel.common.arrays import Complexes, Ints
+from pathskel.common.arrays import Bools, Complexes, Floats, Ints
 from pathskel.dataset.benchmark.folder import HOLDOUT, TABLES
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.splits import SPLITS, split_apart
+from pathskel.dataset.splits import SPLITS, block_at, split_apart
 
+_APART_M = 1.999
+"""Two scored examples measure at least 2 m apart. The rest allows for rounding."""
+_ROUNDING_M = 1e-3
 _JUMPS_PER_WALK = 4096
 # A walk's steps, counted from its last sweep. The first only gives the next its heading.
 _STEPS = np.arange(-SWEEPS, max(HORIZONS) + 1)
@@ -61,15 +63,15 @@ def in_cells(
     Those to score would map the answers of the scored places of `walking`, so they keep clear.
     """
     cells, ground = _cells(dataset, settings)
-    stride = math.ceil(APART_M / dataset.grid.spacing_m)
+    stride = math.ceil(_APART_M / dataset.grid.spacing_m)
     lines = np.divmod(cells["grid_id"].to_numpy(np.int64), dataset.grid.columns)
     apart = (np.remainder(lines, stride) == 0).all(axis=0)
     if walking.walks:
         passed = _centres(dataset.points)[walking.of_steps("point_id")]
         test, held = (passed[walking.split == name] for name in ("test", HOLDOUT))
-        apart &= clear_of_answers(_centres(cells), test)
+        apart &= _clear_of_answers(_centres(cells), test)
         # The gap parts the test split from the others, and a fast walk there must not empty it.
-        apart &= clear_of_answers(_centres(cells), held) | (ground == "test")
+        apart &= _clear_of_answers(_centres(cells), held) | (ground == "test")
     kept, unsampled = _sample(np.where(apart | (ground != "test"), ground, ""), settings, rng)
     learnt, scored = kept[ground[kept] != "test"].repeat(POSES), kept[apart[kept]]
     split = np.r_[ground[learnt], np.where(ground[scored] == "test", "test", HOLDOUT)]
@@ -78,7 +80,9 @@ def in_cells(
         # A walk's random draws go by its route, so each has a number that no other has.
         route_id = len(dataset.routes) + 2 * len(walks)
         some = cells.iloc[devices[start : start + _JUMPS_PER_WALK]]
-        walks.append(_jumps(route_id, some, conditions.propagation, rng))
+        facing_deg = rng.uniform(-180, 180, len(some))
+        slants_deg = rng.normal(0, conditions.propagation.sway_deg, (len(some), 2))
+        walks.append(jumps(route_id, some, np.column_stack([facing_deg, slants_deg])))
     return Places(walks, np.arange(len(devices))[:, None], split, unsampled)
 
 
@@ -93,7 +97,7 @@ def on_walks(
     step_m = step_length_m(conditions.propagation, dataset.route_spacing_m)
     now, stride, passed = _straight_walks(dataset, cells, ground, step_m, rng)
     own = ground[passed[:, 0]]
-    scored, telling = clear_of_each_other(_centres(cells)[passed[:, _USED]], own == "test")
+    scored, telling = _clear_of_each_other(_centres(cells)[passed[:, _USED]], own == "test")
     split = np.where(scored, np.where(own == "test", "test", HOLDOUT), "").astype(own.dtype)
     for name in ("train", "validation"):
         free = np.flatnonzero((own == name) & ~scored & ~telling)
@@ -168,13 +172,9 @@ def _sample(
     return np.sort(kept), {name: max(0, len(there) - most) for name, there in rows.items()}
 
 
-def _jumps(
-    route_id: int, points: pd.DataFrame, model: Propagation, rng: np.random.Generator
-) -> Walk:
-    """A walk with a step at each point, where the device is held in a way of its own."""
+def jumps(route_id: int, points: pd.DataFrame, device_deg: Floats) -> Walk:
+    """A walk with a step at each point, where the device is held so: azimuth, tilt and roll."""
     step = np.arange(len(points))
-    facing_deg = rng.uniform(-180, 180, len(step))
-    slants_deg = rng.normal(0, model.sway_deg, (len(step), 2))
     return Walk(
         route_id=np.full(len(step), route_id),
         step=step,
@@ -183,7 +183,71 @@ def _jumps(
         point_m=np.zeros(len(step)),
         position_m=points[["x_m", "y_m", "z_m"]].to_numpy(),
         offset_m=np.zeros((len(step), 2)),
-        heading_deg=facing_deg,
-        device_deg=np.column_stack([facing_deg, slants_deg]).astype(np.float32),
+        heading_deg=device_deg[:, 0],
+        device_deg=device_deg.astype(np.float32),
         site_id=np.zeros(len(step), int),
     )
+
+
+def _clear_of_each_other(place: Complexes, tested: Bools) -> tuple[Bools, Bools]:
+    """Which walks to score, and which of those that are not `tested` tell of a test answer.
+
+    `place` (N, sweeps + horizons) is x + iy in metres. No scored walk sweeps within `_APART_M` of
+    another's sweeps, or nearer to another's answer than that one's own last sweep is. A walk tells
+    of an answer if any step of it comes so near.
+    """
+    sweeps, now, answers = place[:, :SWEEPS], place[:, SWEEPS - 1], place[:, SWEEPS:]
+    # Each walk claims a disc about each of its steps, in which no other may sweep.
+    radius_m = np.full(place.shape, _APART_M)
+    radius_m[:, SWEEPS:] = _answer_radii_m(place)
+    reach_m = 3 * np.abs(place - now[:, None]).max(initial=0) + _APART_M
+    scored, telling, free = np.zeros((3, len(place)), bool)
+    free[:] = True
+    blocks = pd.DataFrame({"later": ~tested, "block": block_at(now.real, now.imag)})
+    for _, block in blocks.groupby(["later", "block"]):
+        own = block.index.to_numpy()
+        if not len(own := own[free[own]]):
+            continue
+        around_m = reach_m + np.abs(now[own] - now[own[0]]).max()
+        near = np.flatnonzero(np.abs(now - now[own[0]]) < around_m)
+        rounded = sweeps[own].round()  # which keeps these tables small on a fine grid
+        cells = np.unique(rounded)
+        swept = _within(cells[:, None], rounded[:, None], _ROUNDING_M).astype(np.float32)
+        claimed = _within(cells[:, None], place[own, None], radius_m[own, None]).astype(np.float32)
+        while (left := free[own]).any():
+            # Take the walk that stands in the way of the fewest others.
+            own, swept, claimed = own[left], swept[left], claimed[left]
+            walk = own[(claimed @ swept.sum(axis=0) + swept @ claimed.sum(axis=0)).argmin()]
+            if tested[walk]:
+                others = near[~tested[near]]
+                telling[others] |= _within(place[others], answers[walk], radius_m[walk, SWEEPS:])
+            others = near[free[near]]
+            free[others] = ~(
+                telling[others]
+                | _within(sweeps[others], place[walk], radius_m[walk])
+                | _within(sweeps[walk], place[others], radius_m[others])
+            )
+            scored[walk] = True
+    return scored, telling
+
+
+def _clear_of_answers(cells: Complexes, place: Complexes) -> Bools:
+    """Which cells are no nearer to any answer of these walks than that walk's last sweep is."""
+    tree, answers = KDTree(np.c_[cells.real, cells.imag]), place[:, SWEEPS:].ravel()
+    radii_m, clear = _answer_radii_m(place).ravel(), np.ones(len(cells), bool)
+    for answer, radius_m in zip(answers[radii_m > 0], radii_m[radii_m > 0], strict=True):
+        clear[tree.query_ball_point([answer.real, answer.imag], radius_m)] = False
+    return clear
+
+
+def _answer_radii_m(place: Complexes) -> Floats:
+    return np.asarray(np.abs(place[:, SWEEPS:] - place[:, SWEEPS - 1, None]) - _ROUNDING_M)
+
+
+def _within(points: Complexes, centres: Complexes, radius_m: Floats | float) -> Bools:
+    """Whether any of some points (..., P) is in any of some discs (..., D)."""
+    found = np.zeros(np.broadcast_shapes(points.shape[:-1], centres.shape[:-1]), bool)
+    radii_m = np.broadcast_to(radius_m, centres.shape)
+    for disc in range(centres.shape[-1]):
+        found |= (np.abs(points - centres[..., disc, None]) < radii_m[..., disc, None]).any(axis=-1)
+    return found

@@ -9,6 +9,7 @@ import numpy as np
 
 from pathskel.analysis.channel.panels import Aims, Panels
 from pathskel.analysis.channel.radio import Radio, ends_of
+from pathskel.analysis.learn.settings import pieces
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.element import AntennaElement
 from pathskel.dataset.antennas.orientation import Orientation
@@ -17,7 +18,6 @@ DB_PER_LOG = 10 / math.log(10)
 """Of a power. In single precision `exp` and `log` are four times as fast as with the base 10."""
 SUBCARRIER_HZ = 120e3
 """NR's spacing for data at 28 GHz. An RSRP is the power on one subcarrier (TS 38.215, 5.1.1)."""
-_ENTRIES_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,12 +116,6 @@ class Beams:
         """The RSRP of linear gains. It stops 100 dB under the noise, so that no path is finite."""
         least = math.pow(10, (self.noise_dbm - 100 - self.lossless_dbm) / 10)
         return np.asarray(self.lossless_dbm + 10 * np.log10(np.maximum(power, least)), np.float32)
-
-
-def pieces(links: int, entries: int) -> list[slice]:
-    """So few links at a time that so many numbers for each take little memory."""
-    at_once = max(1, _ENTRIES_AT_ONCE // max(1, entries))
-    return [slice(start, start + at_once) for start in range(0, links, at_once)]
 
 
 def repeated(aims: Aims, links: int) -> Aims:
