@@ -25,7 +25,7 @@ from pathskel.analysis.tracking.simulation.realisation import (
     sensor_readings,
     tilted_sites,
 )
-from pathskel.analysis.tracking.simulation.site_links import SiteLinks
+from pathskel.analysis.tracking.simulation.sources import SiteLinks
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.orientation import Orientation, in_array_frame
 from pathskel.dataset.benchmark.examples import Columns

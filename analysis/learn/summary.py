@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from matplotlib.figure import Figure
 from pathskel.analysis.learn.measured import NETWORKS
 from pathskel.analysis.learn.settings import HORIZONS
 from pathskel.analysis.learn.study import TOP, PositionResults
+from pathskel.analysis.summary import Drawing, Headline, Part, Parts, Table
 from pathskel.analysis.tracking.study.registry import Style
 from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
-from pathskel.common.figures import save_figures
-from pathskel.common.style import COLUMN_IN, figure_style
+from pathskel.common.style import COLUMN_IN
 from pathskel.dataset.benchmark.folder import CityTasks
 from pathskel.dataset.benchmark.scores import score_cities
 from pathskel.dataset.benchmark.wording import HEADS, LEGEND, percent, score_tables
@@ -40,20 +39,7 @@ _MEASURES = {
     "top1_rate_loss": "Top-1 rate loss (%)",
     "top3_rate_loss": "Top-3 rate loss (%)",
 }
-_FIGURES = [
-    {
-        "name": "accuracy",
-        "title": "Beam pairs predicted in held-out blocks",
-        "caption": "A top-3 guess uses the best of its three pairs. The lines are 95% intervals "
-        f"over blocks of {BLOCK_M:g} m.",
-    },
-    {
-        "name": "tracking",
-        "title": "The predictors as tracking policies",
-        "caption": "Test routes, with 95% intervals. A predictor knows the training cells only, "
-        "which routes also cross; the database has every cell.",
-    },
-]
+_SECTION = "learning"
 
 _Rows = dict[str, dict[Any, Any]]
 """Rows of a table, by predictor."""
@@ -61,9 +47,9 @@ _Rows = dict[str, dict[Any, Any]]
 
 @dataclass
 class Summary:
-    """`report` is for summary.json, and `files` are the tables by the names of their CSV files."""
+    """`files` are the tables by the names of their CSV files."""
 
-    report: dict[str, Any] = field(default_factory=lambda: {"findings": [], "tables": []})
+    parts: list[Part] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     metrics: dict[str, object] = field(default_factory=lambda: {"winner": None})
     files: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -87,15 +73,15 @@ def _add_measured(summary: Summary, tasks: CityTasks) -> None:
     caption = f"{LEGEND} learn/beam_prediction.csv has every figure."
     for title, sight, cells in score_tables(scores):
         if not sight or title.startswith("Spatial"):
-            table = {"title": title, "caption": caption, "columns": list(HEADS), "rows": cells}
-            summary.report["tables"].append(table)
+            table = Table(title=title, caption=caption, section=_SECTION, columns=HEADS, rows=cells)
+            summary.parts.append(table)
             caption = ""
     # The temporal task's last horizon comes last, and so is the one that stays.
     by_task: dict[str, _Rows] = {}
     for row in scores.to_dict("records"):
         by_task.setdefault(row["task"], {})[row["predictor"]] = row
     for task, rows in by_task.items():
-        summary.report["findings"].append(_measured_finding(rows))
+        summary.parts.append(_measured_finding(rows))
         for name, row in rows.items():
             summary.metrics[f"{task}_{name}_within_1db_share"] = round(row["within_1db_share"], 4)
 
@@ -106,41 +92,62 @@ def _add_position(summary: Summary, results: PositionResults, budget: int) -> No
     tracked: _Rows = {row["policy"]: row for row in at_budget.to_dict("records")}
     # The lead is over the first predictor, which is the network if there is one.
     best = "network" if scores["nearest_neighbour"]["lead"] < 0 else "nearest_neighbour"
-    summary.metrics["winner"] = winner = best if "network" in scores else None
-    for name in sorted(scores.keys() & tracked.keys()):
+    summary.metrics["winner"] = best if "network" in scores else None
+    for name in sorted(scores.keys() - {"straight_line"}):
         for key in ("top1_accuracy", "top3_accuracy", "top1_rate_loss"):
             summary.metrics[f"{name}_{key}"] = round(scores[name][key], 4)
-        summary.metrics[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
-
+        if name in tracked:  # handovers alone may take more updates than the budget
+            summary.metrics[f"{name}_rate_ratio"] = round(tracked[name]["rate_ratio"], 4)
     summary.files["accuracy"] = results.accuracy.drop(columns=["lead", "lead_ci95"])
     summary.files["tradeoff"] = results.tradeoff
     if results.history is not None:
         summary.files["history"] = results.history
-    line, accuracy = scores["straight_line"], round(100 * scores[best]["top1_accuracy"], 1)
-    kept = (
+    summary.parts += _position_parts(results, scores, best)
+    if kept := [
         f"{_IN_A_SENTENCE[name]} keeps {row['rate_ratio']:.1%} with {row['updates_per_route']:.1f}"
         for name, row in tracked.items()
-    )
-    summary.report["findings"] += [
-        _verdict(scores, best, results.pairs),
+    ]:
+        summary.parts.append(
+            f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
+            f"updating at every point: {'; '.join(kept)}."
+        )
+
+
+def _position_parts(results: PositionResults, scores: _Rows, best: str) -> Parts:
+    line, accuracy = scores["straight_line"], round(100 * scores[best]["top1_accuracy"], 1)
+    yield Headline("Best beam pair predicted from position (%)", accuracy)
+    yield _verdict(scores, best, results.pairs)
+    yield (
         f"Pointing along the straight line, which needs no data, finds the best pair for "
-        f"{line['top1_accuracy']:.0%} of users and loses {line['top1_rate_loss']:.1%}.",
-        f"Tracking on the test routes with a budget of {budget} updates, against the rate of "
-        f"updating at every point: {'; '.join(kept)}.",
-    ]
-    table = {
-        "title": "Scores on the spatial test split",
-        "caption": f"{results.links_used['test']:,} cells, each with its strongest site and "
-        f"several headings; {results.pairs:,} beam pairs; ± is a 95% interval.",
-        "columns": ["Predictor", *_MEASURES.values()],
-        "rows": [
+        f"{line['top1_accuracy']:.0%} of users and loses {line['top1_rate_loss']:.1%}."
+    )
+    yield Table(
+        title="Scores on the spatial test split",
+        caption=f"{results.links_used['test']:,} cells, each with its strongest site and several "
+        f"headings; {results.pairs:,} beam pairs; ± is a 95% interval.",
+        section=_SECTION,
+        columns=["Predictor", *_MEASURES.values()],
+        rows=[
             [_STYLES[name].label, *(percent(row[key], row[f"{key}_ci95"]) for key in _MEASURES)]
             for name, row in scores.items()
         ],
-    }
-    summary.report["tables"].append(table)
-    summary.report["headline"] = {"Best beam pair predicted from position (%)": accuracy}
-    summary.report |= {"winner": winner, "links": results.links_used, "figures": _FIGURES}
+    )
+    yield Drawing(
+        name="accuracy",
+        section=_SECTION,
+        title="Beam pairs predicted in held-out blocks",
+        caption="A top-3 guess uses the best of its three pairs. The lines are 95% intervals over "
+        f"blocks of {BLOCK_M:g} m.",
+        draw=partial(_accuracy_figure, results.accuracy),
+    )
+    yield Drawing(
+        name="tracking",
+        section=_SECTION,
+        title="The predictors as tracking policies",
+        caption="Test routes, with 95% intervals. A predictor knows the training cells only, which "
+        "routes also cross; the database has every cell.",
+        draw=partial(_tracking_figure, results.tradeoff),
+    )
 
 
 def _verdict(scores: _Rows, first: str, pairs: int) -> str:
@@ -236,16 +243,6 @@ def _measured_notices(tasks: CityTasks) -> Iterator[str]:
                 f"The {task} task is a seeded sample, without {unsampled:,} of its places "
                 "(`learn.max_links`)."
             )
-
-
-def draw_figures(folder: Path, accuracy: pd.DataFrame, tradeoff: pd.DataFrame) -> None:
-    """Save `accuracy` and `tracking`."""
-    with figure_style():
-        drawings = {
-            "accuracy": partial(_accuracy_figure, accuracy),
-            "tracking": partial(_tracking_figure, tradeoff),
-        }
-        save_figures(drawings, folder)
 
 
 def _accuracy_figure(table: pd.DataFrame) -> Figure:

@@ -2,8 +2,9 @@
 
 from pathskel.analysis.learn.settings import PositionSettings, check_beams
 from pathskel.analysis.learn.study import run_study
-from pathskel.analysis.learn.summary import draw_figures, summarise
-from pathskel.common.atomic import replacing_folder, write_json
+from pathskel.analysis.learn.summary import summarise
+from pathskel.analysis.summary import write_summary
+from pathskel.common.atomic import replacing_folder
 from pathskel.common.csv_file import write_csv
 from pathskel.common.progress import say
 from pathskel.dataset.benchmark.tensorflow import INSTALL
@@ -38,10 +39,13 @@ def run(city: City) -> None:
             summary.notices.insert(0, WITHOUT_TENSORFLOW)
         for name, table in summary.files.items():
             write_csv(draft / f"{name}.csv", table, "%.6g")
-        if position:
-            draw_figures(draft / "figures", position.accuracy, position.tradeoff)
-        about = {"notices": summary.notices, "params": {"learn": learn.model_dump()}}
-        write_json(draft / "summary.json", summary.report | about)
+        about = {
+            "winner": summary.metrics["winner"],
+            "links": position.links_used if position else None,
+            "notices": summary.notices,
+            "params": {"learn": learn.model_dump()},
+        }
+        write_summary(draft, summary.parts, about)
     city.write_metrics("learn", summary.metrics)
     for notice in summary.notices:
         say(f"{city.name}: {notice}")
