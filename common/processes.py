@@ -6,7 +6,6 @@ share one, so there the rest of a dead worker's result is awaited for ever.
 
 import gc
 import multiprocessing
-import operator
 import os
 import pickle
 import signal
@@ -16,8 +15,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from queue import SimpleQueue
@@ -50,30 +48,17 @@ def in_parent(errand: Callable[[], object]) -> None:
         _errands.append(errand)
 
 
+@contextmanager
 def mapping(
     work: Callable[[Item], Result], items: Sequence[Item], *, worth_processes: bool
-) -> AbstractContextManager[Iterator[Result]]:
+) -> Iterator[Iterator[Result]]:
     """Start `work` on the items, and yield the results in order. A worker starts none of its own.
 
     Threads do not survive a fork, so the work must not use Sionna, and may use TensorFlow only if
     this process has not loaded it.
     """
-    return _sharing(work, items, worth_processes and len(items) > 1)
-
-
-@contextmanager
-def meanwhile(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
-    """Start `work` beside this process's own if that costs nothing, and yield what awaits it."""
-    with _sharing(operator.call, [work], CAN_FORK) as results:
-        yield partial(next, results)
-
-
-@contextmanager
-def _sharing(
-    work: Callable[[Item], Result], items: Sequence[Item], worth_processes: bool
-) -> Iterator[Iterator[Result]]:
     count = min(count_cores(), len(items), _MOST_PROCESSES)
-    if count_cores() < 2 or not worth_processes or multiprocessing.parent_process():
+    if count < 2 or not worth_processes or multiprocessing.parent_process():
         yield map(work, items)
         return
     pool, threads = _Pool(), ThreadPoolExecutor(count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.propagation import Propagation
-from pathskel.analysis.channel.radio import Radio, is_linear
+from pathskel.analysis.channel.radio import Radio
 from pathskel.common import profiles
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.element import AntennaElement
@@ -103,21 +103,9 @@ class Conditions:
     """The database keeps every so many rows and columns of the dataset's grid."""
 
     @property
-    def realistic(self) -> bool:
-        """Whether the paper's study does not apply: it has linear arrays and a step a point."""
-        return not is_linear(self.radio) or self.propagation.step_s is not None
-
-    @property
     def interval_s(self) -> float:
         """The air time of a step."""
         return self.propagation.step_s or self.costs.interval_s
-
-    def for_papers_study(self) -> "Conditions":
-        """These, or if they are realistic, the paper's own with the same seeds."""
-        if not self.realistic:
-            return self
-        propagation = Propagation(seed=self.propagation.seed)
-        return Conditions(propagation=propagation, noise_seed=self.noise_seed)
 
 
 def conditions_of(values: Mapping[str, Any]) -> Conditions:

@@ -82,10 +82,14 @@ def test_the_summary_credits_the_twin_and_lists_the_figures_that_are_there(city)
     assert {"optimum.pdf", "scenario_1.pdf", "map.pdf"} <= listed
 
 
-@pytest.mark.parametrize(("stage", "table"), [("overhead", "loop"), ("learn", "tradeoff")])
-def test_the_other_studies_say_that_they_keep_the_papers_radio(city, stage, table):
-    assert re.search("the paper's (radio|linear)", " ".join(summary_of(city, stage)["notices"]))
-    assert (pd.read_csv(city.results(stage) / f"{table}.csv")["rate_ratio"] > 0).all()
+def test_the_overhead_study_says_that_it_keeps_the_papers_radio(city):
+    assert "the paper's radio" in " ".join(summary_of(city, "overhead")["notices"])
+    assert (pd.read_csv(city.results("overhead") / "loop.csv")["rate_ratio"] > 0).all()
+
+
+def test_the_pair_from_position_is_one_of_the_citys_own_panels(city):
+    assert "the best of 512 beam pairs" in " ".join(summary_of(city, "learn")["findings"])
+    assert (pd.read_csv(city.results("learn") / "tradeoff.csv")["rate_ratio"] > 0).all()
 
 
 def test_learn_scores_the_tasks_and_says_which_has_no_examples(city):
