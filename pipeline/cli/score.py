@@ -42,7 +42,7 @@ def score(
     from pathskel.dataset.benchmark.folder import require_tasks
     from pathskel.dataset.benchmark.scores import score_cities
     from pathskel.dataset.benchmark.wording import HEADS, LEGEND, score_tables
-    from pathskel.pipeline.inputs.lists.prediction_file import read_predictions
+    from pathskel.pipeline.inputs.predictions import read_predictions
 
     cities = require_tasks(folder)
     if output and predictions and output.resolve() == predictions.resolve():

@@ -200,7 +200,7 @@ HEADS = {
         remarks=True,
     ),
     # A cell's name may come again on another carrier, and its number on another base station.
-    "carrier or node": _logged(
+    "carrier": _logged(
         "(?:dl)?(?:(?:e|nr)?arfcn|band|channel|freq(?:uency)?(?:[kmg]?hz)?|rat"
         f"|(?:network)?tech(?:nology)?|[eg]?nodeb?){_NUMBERED}?"
     ),
@@ -331,8 +331,13 @@ class Position(NamedTuple):
         return " and ".join(map(repr, dict.fromkeys(self)))
 
 
-def with_position(named: Position | None = None) -> Wanted:
-    """A table whose rows have positions or shapes. `named` are the user's heads or numbers."""
+def named_position(north: str | None, east: str | None) -> Position | None:
+    """The user's heads of the position, if they gave any."""
+    return Position(north, east) if north and east else None
+
+
+def with_position(named: Position | None = None, key: str = "") -> Wanted:
+    """A table whose rows have positions or shapes. `named` are the user's heads under `key`."""
 
     def is_header(cells: list[str]) -> bool:
         if named is None:
@@ -354,14 +359,13 @@ def with_position(named: Position | None = None) -> Wanted:
             return None
         return columns[0] if np.isfinite(values).all() else None
 
-    remedy = f"no row has the columns {named}; correct the names" if named else _NO_POSITION
+    remedy = f"no row has the columns {named}; correct the names" if named else _no_position(key)
     return Wanted(is_header, value_at, remedy)
 
 
-_NO_POSITION = (
-    "no latitude and longitude columns; head them `lat` and `lon`, or name them by their heads or "
-    "numbers"
-)
+def _no_position(key: str) -> str:
+    naming = f", or name them by their heads or numbers with `{key}`" * bool(key)
+    return f"no latitude and longitude columns; head them `lat` and `lon`{naming}"
 
 
 def _pairs(heads: Iterable[str]) -> list[Position]:
@@ -408,7 +412,7 @@ def positions(rows: pd.DataFrame, named: Position | None, key: str) -> list[Posi
         Position(head, head) for head in shape_columns(rows) or _columns_like(rows, _PAIR)
     ]
     if not found and heads != ["1", "2"]:
-        raise ValueError(f"{_NO_POSITION} with `{key}`")
+        raise ValueError(_no_position(key))
     return found or [Position("1", "2")]
 
 
@@ -420,9 +424,18 @@ def only_position(found: Sequence[Position], key: str) -> Position:
     return found[0]
 
 
-def may_be_travellers(position: Position) -> bool:
-    """Whether a position may be that of who made a log, and not of a mast or the like."""
-    return not re.search(_NOT_THE_TRAVELLER, " ".join(words(position.north)))
+def travellers(
+    found: Sequence[Position], key: str, unless: str = _NOT_THE_TRAVELLER
+) -> list[Position]:
+    """The positions that may be of who made a log, and not of a mast or the like: one or more."""
+    if own := [it for it in found if not re.search(unless, " ".join(words(it.north)))]:
+        return own
+    raise ValueError(f"{found[0]} may not be the traveller's position; name that with `{key}`")
+
+
+def is_axis(head: str) -> bool:
+    """Whether a head has the word for a latitude or a longitude."""
+    return _has("|".join(_AXES[0]), head)
 
 
 def coordinates(rows: pd.DataFrame, position: Position) -> Floats:

@@ -5,29 +5,27 @@ file, and the index's name says what is counted, such as `line`. Every fault is 
 gives the cause and the remedy. The caller adds the file's name.
 """
 
-import bz2
 import csv
-import gzip
-import io
 import math
 import re
 import unicodedata
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from itertools import chain, islice, pairwise, repeat
 from pathlib import Path
-from typing import IO, NamedTuple, TextIO, cast
+from typing import NamedTuple, TextIO
 
 import charset_normalizer
 import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats
+from pathskel.pipeline.inputs.files import reading
 
 METRES_PER = {"m": 1.0, "ft": 0.3048}
 
-_SAMPLE_BYTES = 1 << 20
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+_BLOCK_BYTES = 1 << 20
 _DELIMITERS = "\t;,| "
 _HEADER_WITHIN_ROWS = 200
 _BATCH_ROWS = 20_000
@@ -77,39 +75,49 @@ class NoTableError(ValueError):
 
 @contextmanager
 def open_text(file: Path) -> Iterator[TextIO]:
-    """A file's text, after gzip or bzip2 if it has one, with each line end as a newline."""
+    """The text of an unpacked file, with each line end as a newline."""
     with file.open("rb") as stream:
-        opener = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open}.get(stream.read(3), open)
-    try:
-        with cast(IO[bytes], opener(file, "rb")) as stream:
-            # The sample ends with a line, and on an even byte, so that no character is cut.
-            sample = stream.read(_SAMPLE_BYTES) + stream.readline(_SAMPLE_BYTES)
-            match = charset_normalizer.from_bytes(
-                sample + b" " * (len(sample) % 2),
-                cp_isolation=["utf_8", "utf_16", "cp1252"],
-                threshold=1.0,
-            ).best()
-            if match is None:
-                raise NoTableError("not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-            stream.seek(0)
-            encoding = "utf_8_sig" if match.encoding == "utf_8" else match.encoding
-            yield io.TextIOWrapper(stream, encoding, errors="replace")
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise ValueError("the packed file is damaged or cut short; copy it again") from None
+        # The sample ends with a line, and on an even byte, so that no character is cut.
+        sample = stream.read(_BLOCK_BYTES) + stream.readline(_BLOCK_BYTES)
+    matches = charset_normalizer.from_bytes(
+        sample + b" " * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=1.0
+    )
+    if not matches:
+        raise NoTableError("not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    # Its own ranking is for prose, and may put Windows-1252 before UTF-8 that is valid.
+    encoding = min((match.encoding for match in matches), key=_ENCODINGS.index)
+    with file.open(encoding=encoding, errors="replace") as text:
+        yield text
+
+
+def text_lines(file: Path) -> Generator[str]:
+    """The lines of an unpacked file, with a progress bar if it is long."""
+    size, done = file.stat().st_size, 0
+    with (
+        open_text(file) as text,
+        reading(f"Reading {file.name}, kB", size // 1000, size_bytes=size) as advance,
+    ):
+        while lines := text.readlines(_BLOCK_BYTES):
+            for line in lines:  # loggers pad their files, and joined files keep their marks
+                yield line.replace("\0", "").replace("\x1a", "").removeprefix("\ufeff")
+            advance(text.buffer.tell() // 1000 - done)
+            done = text.buffer.tell() // 1000
 
 
 def read_csv(file: Path, wanted: Wanted) -> Iterator[pd.DataFrame]:
-    """The rows of a CSV file, in one batch or more, so that any size takes little memory."""
+    """The rows of an unpacked CSV file in one batch or more, so that any size takes little memory.
+
+    The `attrs` of each have under `restarts` the rows so far that follow a repeat of the header.
+    """
     csv.field_size_limit(_LONGEST_CELL)
-    with open_text(file) as text:
-        lines = (line.replace("\0", "").replace("\x1a", "") for line in text)  # loggers' padding
+    with closing(text_lines(file)) as lines:
         top = list(islice(lines, _HEADER_WITHIN_ROWS))
-        if not "".join(top).strip():
-            raise ValueError("the file is empty; export it again")
         readings = {delimiter: list(_records(top, delimiter)) for delimiter in _DELIMITERS}
-        delimiter, header = _find_header(readings, wanted)
-        rows = _records(chain(top, lines), delimiter, len(header[1]))
-        yield from _batches(header, rows, "line")
+        delimiter, (start, heads) = _find_header(readings, wanted)
+        # NumPy writes its header as a comment.
+        heads[:1] = [] if heads[0] + delimiter == "# " else [heads[0].removeprefix("# ")]
+        rows = _records(chain(top, lines), delimiter, len(heads))
+        yield from _batches((start, heads), rows, "line")
 
 
 def read_sheet(rows: Iterable[Row], wanted: Wanted) -> Iterator[pd.DataFrame]:
@@ -192,26 +200,29 @@ def _batches(header: Row, rows: Iterator[Row], counted: str) -> Iterator[pd.Data
         head = f"{head} ({unit})" if unit else head or str(number)
         heads.append(f"{head} #{number}" if head in heads else head)
 
-    def cells_of(place: int, cells: list[str]) -> list[str]:
-        if any(cells[len(heads) :]):
+    batch: dict[int, list[str]] = {}
+    restarts: list[int] = []
+
+    def frame() -> pd.DataFrame:
+        places = pd.Index(list(batch), dtype=np.int64, name=counted)
+        made = pd.DataFrame(list(batch.values()), places, heads, dtype=object)
+        made.attrs["restarts"] = restarts
+        return made
+
+    for place, cells in chain(first, rows):
+        if cells in (written, units):  # files were joined end to end
+            restarts.append(place + 1)
+        elif any(cells[len(heads) :]) and not cells[0].startswith("# "):
             raise ValueError(
                 f"{counted} {place}: more cells than columns; put quotation marks round a cell "
                 "that holds the separator, such as a number with a decimal comma"
             )
-        return cells[: len(heads)] + [""] * (len(heads) - len(cells))
-
-    kept = (
-        (place, cells if len(cells) == len(heads) else cells_of(place, cells))
-        for place, cells in chain(first, rows)
-        if cells not in (written, units)  # files that were joined end to end repeat these
-        and not (cells[0].startswith(("# ", "```")) and not any(cells[len(heads) - 1 :]))
-    )
-    while True:
-        batch = dict(islice(kept, _BATCH_ROWS))
-        places = pd.Index(list(batch), dtype=np.int64, name=counted)
-        yield pd.DataFrame(list(batch.values()), places, heads, dtype=object)
-        if len(batch) < _BATCH_ROWS:
-            return
+        elif not (cells[0].startswith(("# ", "```")) and len(cells) != len(heads)):
+            if len(batch) == _BATCH_ROWS:
+                yield frame()
+                batch = {}
+            batch[place] = cells[: len(heads)] + [""] * (len(heads) - len(cells))
+    yield frame()
 
 
 def place_of(column: "pd.Series[str]", cell: str) -> str:

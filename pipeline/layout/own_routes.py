@@ -16,8 +16,8 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.wording import counted, label, some
 from pathskel.pipeline.geometry.polyline import along_m, norm, resample, straight_lines
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.route_files import read_route_file
-from pathskel.pipeline.inputs.lists.track import Choices, Track
+from pathskel.pipeline.inputs.routes import read_route_file
+from pathskel.pipeline.inputs.tracks import Track
 from pathskel.pipeline.layout.map_matching import along_streets
 from pathskel.pipeline.layout.network import street_network
 from pathskel.pipeline.layout.outdoors import CLEARANCE_M, Outdoors
@@ -160,11 +160,7 @@ def _on_streets(city: City, sampler: RouteSampler, notes: list[str]) -> RouteSam
 def _file_lines(
     file: Path, route: UserRoute, sampler: RouteSampler, frame: Frame, where: str, notes: list[str]
 ) -> list[Line]:
-    columns = (
-        (route.lat_column, route.lon_column) if route.lat_column and route.lon_column else None
-    )
-    choices = Choices(columns, route.route_column, route.time_column, route.layer)
-    tracks = _chosen(read_route_file(file, choices, where, notes), route, file, where)
+    tracks = _chosen(read_route_file(file, route, where, notes), route, file, where)
     cutter = Cutter(frame, sampler.outdoors.size_m, sampler.spacing_m, route.jumps)
     lines = []
     for name, track in tracks.items():

@@ -7,7 +7,7 @@ from pathskel.common.arrays import Floats
 from pathskel.common.errors import PathskelError
 from pathskel.common.wording import counted, some
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.site_list import read_site_list
+from pathskel.pipeline.inputs.sites import read_site_list
 from pathskel.pipeline.layout.outdoors import CLEARANCE_M, Outdoors, prisms_between
 from pathskel.pipeline.layout.sites import STANDOFF_M, Site
 from pathskel.pipeline.params.layout import PlacedSite

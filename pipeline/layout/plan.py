@@ -1,6 +1,6 @@
 """A city's whole layout, and the network and routes that it starts from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -107,12 +107,8 @@ def scenarios(
     sites: Sequence[Site],
     choices_m: Sequence[Lengths],
     seed: int,
-    when_idle: Callable[[], object] = lambda: None,
 ) -> list[Route]:
-    """The paper's scenarios, which depend on the first two masts only.
-
-    `when_idle` is called in this process while others draw them.
-    """
+    """The paper's scenarios, which depend on the first two masts only."""
     sampler = candidates.sampler
     lengths_m = [longer_m for length_m, longer_m in choices_m if length_m <= candidates.length_m]
 
@@ -123,7 +119,6 @@ def scenarios(
         return next(filter(None, tries), None)
 
     with mapping(draw, (1, 2)[: len(sites)], worth_processes=CAN_FORK) as drawn:
-        when_idle()
         routes = list(drawn)
     found = [route for route in routes if route is not None]
     if len(found) < len(routes):

@@ -13,7 +13,7 @@ from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.wording import counted, some
 from pathskel.pipeline.geometry.polyline import along_m, clipped, norm, shares_inside
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.track import Track
+from pathskel.pipeline.inputs.tracks import Track
 from pathskel.pipeline.layout import tracks as track_jumps
 
 _NOISE_M = 25.0  # a receiver's error explains a shorter leg

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pathskel.analysis.measurements.cell import Cell
 from pathskel.common.errors import ArgumentError
 from pathskel.common.wording import some
-from pathskel.pipeline.inputs.lists.log import name_key
+from pathskel.pipeline.inputs.logs import name_key
 from pathskel.pipeline.params.load import explain
 from pathskel.pipeline.params.section import Section
 

@@ -16,9 +16,8 @@ from pathskel.common.limits import check_argument
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.columns import KEYS
-from pathskel.pipeline.inputs.lists.csv_table import bare
-from pathskel.pipeline.inputs.lists.log import read_log
+from pathskel.pipeline.inputs.heads import bare
+from pathskel.pipeline.inputs.logs import KEYS, read_log
 from pathskel.pipeline.measurements.cells import checked_cells, resolve_cells, sites_by_name
 
 
@@ -28,7 +27,7 @@ def compare(
     *,
     cells: Mapping[Any, Mapping[str, Any]] | None = None,
     floor_dbm: float | None = None,
-    columns: Mapping[str, str | None] | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
     crs: str | None = None,
     layer: str | None = None,
 ) -> Comparison:
@@ -49,8 +48,8 @@ def compare(
             Without `power_dbm`, an offset is fitted for each of its devices.
         floor_dbm: The weakest power that the receiver reports. A reading there means that or
             less. By default, it is the weakest reading in the window.
-        columns: The heads of "lat", "lon", "power", "cell" and "device", where they are not found
-            by their usual names. None ignores the log's cells or devices.
+        columns: The heads or numbers, from 1, of "lat", "lon", "power", "cell" and "device", where
+            they are not found by their usual names. None ignores the log's cells or devices.
         crs: That of the positions, such as "EPSG:3067". By default, the file's own, or degrees.
         layer: The layer or sheet, if the file has several with positions.
 
@@ -109,14 +108,14 @@ def _checked_columns(columns: object) -> dict[str, str | None]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping) or not all(
-        isinstance(it, str | None) for it in columns.values()
+        isinstance(it, str | int | None) for it in columns.values()
     ):
         raise ArgumentError("columns", 'it should be a dict of heads, as in {"power": "RSRP"}')
     for key in columns:
         check_choice("columns", key, KEYS)
     if bool(columns.get("lat")) != bool(columns.get("lon")):
         raise ArgumentError("columns", "name both lat and lon, or neither")
-    return dict(columns)
+    return {key: None if head is None else str(head) for key, head in columns.items()}
 
 
 def _in_window(dataset: Dataset, lat_lon: Floats) -> Floats:

@@ -3,12 +3,14 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pathskel.pipeline.params.section import Section
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
+# A column's head, or its number from 1.
+Column = Annotated[str, BeforeValidator(lambda it: str(it) if type(it) is int else it)]
 
 
 class UserRoute(Section):
@@ -30,9 +32,15 @@ class UserRoute(Section):
     jumps: Literal["refuse", "split", "join"] = Field(
         "refuse", description="at a jump no traveller could make: refuse, split or join"
     )
-    lat_column: str | None = Field(None, min_length=1, description="null finds it by its head")
-    lon_column: str | None = Field(None, min_length=1, description="null finds it by its head")
-    time_column: str | None = Field(None, min_length=1, description="null finds it by its head")
+    lat_column: Column | None = Field(
+        None, min_length=1, description="head or number; null finds it"
+    )
+    lon_column: Column | None = Field(
+        None, min_length=1, description="head or number; null finds it"
+    )
+    time_column: Column | None = Field(
+        None, min_length=1, description="head or number; null finds it"
+    )
     route_column: tuple[str, ...] | None = Field(
         None, description="one or more that tell runs or vehicles apart; [] for a single route"
     )
@@ -99,14 +107,16 @@ class PlacedSite(Section):
 
 
 class SiteColumnsParams(Section):
-    """The heads of a site list's columns."""
+    """The heads of a site list's columns, or their numbers from 1."""
 
-    lat: str | None = Field(None, description="or the northing")
-    lon: str | None = Field(None, description="or the easting")
-    name: str | None = Field(None, description="of the site or sector")
-    height: str | None = Field(None, description="above the ground")
-    azimuth: str | None = Field(None, description="clockwise from north")
-    tilt: str | tuple[str, ...] | None = Field(None, description="downward; a list is added up")
+    lat: Column | None = Field(None, description="or the northing")
+    lon: Column | None = Field(None, description="or the easting")
+    name: Column | None = Field(None, description="of the site or sector")
+    height: Column | None = Field(None, description="above the ground")
+    azimuth: Column | None = Field(None, description="clockwise from north")
+    tilt: Column | tuple[Column, ...] | None = Field(
+        None, description="downward; a list is added up, and -HEAD is negated"
+    )
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
@@ -115,13 +125,8 @@ class SiteColumnsParams(Section):
         return self
 
     @property
-    def position(self) -> tuple[str, str] | None:
-        """The heads of lat and lon, if they are given."""
-        return None if self.lat is None or self.lon is None else (self.lat, self.lon)
-
-    @property
     def quantities(self) -> dict[str, list[str]]:
-        """The other heads that are given. An empty one means that no column is to be used."""
+        """The heads that are given, but the position's. An empty one means no column."""
         given = self.model_dump(exclude={"lat", "lon"}, exclude_none=True)
         return {
             key: [head for head in ([heads] if isinstance(heads, str) else heads) if head]

@@ -1,7 +1,6 @@
 """The `layout` stage: sites, grid, street graph, routes and the map check."""
 
 import json
-from types import ModuleType
 
 import geopandas as gpd
 import pyarrow.parquet as pq
@@ -9,7 +8,7 @@ import pyarrow.parquet as pq
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.progress import say
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.layout.map_check import map_check, notes
+from pathskel.pipeline.layout.map_check import draw_map_check, map_check, notes
 from pathskel.pipeline.layout.outdoors import Outdoors, outdoor_grid
 from pathskel.pipeline.layout.own_routes import own_routes
 from pathskel.pipeline.layout.own_sites import own_sites
@@ -44,8 +43,7 @@ def run(city: City) -> None:
     }
     for note in remarks:
         say(f"layout: {note}")
-    trees_file = city.data("map") / "trees.parquet"  # an earlier release wrote none
-    crowns = gpd.read_parquet(trees_file).geometry.to_list() if trees_file.is_file() else []
+    crowns = gpd.read_parquet(city.data("map") / "trees.parquet").geometry.to_list()
     with (
         replacing_file(city.results("map_check.png")) as picture,
         replacing_folder(city.data("layout")) as folder,
@@ -54,15 +52,8 @@ def run(city: City) -> None:
             pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
         write_json(folder / "layout.json", about_layout)
         used.save(folder)
-        _picture().draw_map_check(picture, layout, crowns, city.name, about_map, facts)
+        draw_map_check(picture, layout, crowns, city.name, about_map, facts)
     city.write_metrics("layout", facts)
-
-
-def _picture() -> ModuleType:
-    # Imported late, so that Matplotlib loads while other cores draw the scenarios.
-    from pathskel.pipeline.layout import map_check as picture
-
-    return picture
 
 
 def _lay_out(
@@ -92,7 +83,7 @@ def _lay_out(
     chosen = choose_sites(outdoors, covered, params.sites.wall_count, params.sites.height_m)
     sites = with_tilts(chosen + [site for _, site in own], city.params.channel.tx_tilt_deg)
     routes = [
-        *scenarios(candidates, sites, choices_m, wanted.seed, when_idle=_picture),
+        *scenarios(candidates, sites, choices_m, wanted.seed),
         *split_routes(candidates.points_m, wanted.train, sites, outdoors),
         *(
             served_route(name, "user", points_m, sites, outdoors)

@@ -21,12 +21,11 @@ from pathskel.dataset import load
 from pathskel.dataset.benchmark.folder import tasks_in
 from pathskel.pipeline.build import build_dataset
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.log import read_log
-from pathskel.pipeline.inputs.lists.prediction_file import read_predictions
-from pathskel.pipeline.inputs.lists.route_files import read_route_file
-from pathskel.pipeline.inputs.lists.site_list import read_site_list
-from pathskel.pipeline.inputs.lists.track import Choices
-from pathskel.pipeline.params.layout import SitesParams
+from pathskel.pipeline.inputs.logs import read_log
+from pathskel.pipeline.inputs.predictions import read_predictions
+from pathskel.pipeline.inputs.routes import read_route_file
+from pathskel.pipeline.inputs.sites import read_site_list
+from pathskel.pipeline.params.layout import SitesParams, UserRoute
 from pathskel.pipeline.params.yaml_text import read_yaml
 
 RELEASED = Path(__file__).parents[2] / "dataset/version_1"
@@ -50,7 +49,7 @@ READERS = {
         saved(blocks(height=HEIGHTS_M), file.with_name("town.geojson")), trees_file=str(file)
     ),
     "sites": lambda file: read_site_list(file, SitesParams(), FRAME, 150, file.name),
-    "routes": lambda file: read_route_file(file, Choices(), file.name, []),
+    "routes": lambda file: read_route_file(file, UserRoute(file="a"), file.name, []),
     "log": log,
     "predictions": read_predictions,
 }

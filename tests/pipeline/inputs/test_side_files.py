@@ -12,10 +12,9 @@ from typer.testing import CliRunner
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.cli.city import app
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.route_files import read_route_file
-from pathskel.pipeline.inputs.lists.site_list import read_site_list
-from pathskel.pipeline.inputs.lists.track import Choices
-from pathskel.pipeline.params.layout import SitesParams
+from pathskel.pipeline.inputs.routes import read_route_file
+from pathskel.pipeline.inputs.sites import read_site_list
+from pathskel.pipeline.params.layout import SitesParams, UserRoute
 from pathskel.pipeline.stages import map as map_stage
 from pathskel.pipeline.workspace.city import open_city
 from pathskel.pipeline.workspace.scaffold import write_workspace_files
@@ -30,7 +29,7 @@ def sites(file):
 
 
 def routes(file):
-    return read_route_file(file, Choices(), "here", [])
+    return read_route_file(file, UserRoute(file="a"), "here", [])
 
 
 def heights(file):

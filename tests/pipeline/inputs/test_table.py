@@ -1,6 +1,4 @@
-import gzip
 import math
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,7 @@ from pathskel.pipeline.inputs.table import degrees, lengths_m, numbers, read_csv
 @pytest.fixture
 def read(tmp_path):
     def from_content(content, named=None):
-        file = Path(tmp_path / "table")
+        file = tmp_path / "table"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
         return pd.concat(read_csv(file, heads.with_position(named)))
 
@@ -29,7 +27,7 @@ def column(*cells):
 
 def test_rows_keep_their_line_numbers_below_details_and_units(read):
     text = 'Tx lat,Tx lon\n5,6\n\nlat,lon,nöte\ndeg,°,\n1,2,"a\nb"\n# remark\n3,4\n\0\0'
-    for content in (text, text.encode("cp1252"), gzip.compress(text.encode("utf-16"))):
+    for content in (text, text.encode("cp1252"), text.encode("utf-16")):
         rows = read(content)
         assert list(rows) == ["lat (deg)", "lon (°)", "nöte"]
         assert list(rows.itertuples(name=None)) == [(6, "1", "2", "a\nb"), (9, "3", "4", "")]
@@ -157,10 +155,8 @@ def test_a_number_that_could_be_either_is_refused(cells):
         ("lat,lon\n60,17,24,94", "line 2: more cells than columns"),
         ('lat,lon,note\n1,2,"open\n3,4,b\n', "line 2: a quotation mark is not closed"),
         (b"PK\x03\x04\x14\x00\x06\x00\x81", "not text"),
-        (gzip.compress(b"lat,lon\n1,2")[:-9], "damaged or cut short"),
-        ("\n", "the file is empty"),
     ],
-    ids=range(6),
+    ids=range(4),
 )
 def test_bad_tables_get_a_cause_and_a_remedy(read, content, message):
     with pytest.raises(ValueError, match=message):

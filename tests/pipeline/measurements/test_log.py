@@ -9,7 +9,7 @@ from drive_tests import drive_test
 
 from pathskel.dataset import PathskelError
 from pathskel.pipeline import compare
-from pathskel.pipeline.inputs.lists.log import name_key, read_log
+from pathskel.pipeline.inputs.logs import name_key, read_log
 
 ROWS = [[60.0001, 25.0001, -95.5, "101", "Pixel"], [60.0002, 25.0002, -101.0, "7", "Pixel"]]
 
@@ -61,6 +61,23 @@ def test_marks_for_no_reading_are_not_powers(read):
     assert "are no readings (-1, -200, -999, ...)" in log.notes[1]
 
 
+def test_a_stuck_level_and_one_that_rsrp_cannot_have_are_left_out_and_counted(read):
+    def cell(name, levels):
+        return "".join(f"60,{25 + at / 1e4},{level},{name}\n" for at, level in enumerate(levels))
+
+    rows = cell(11, range(-99, -80)) + cell(22, [-24] * 20) + cell(33, [-140] * 20)
+    for head, note in (("Level", "20 samples of cell 22 as no"), ("RSRP", "(-24), in 20 samples")):
+        log = read(f"lat,lon,{head},PSC\n{rows}")
+        assert log.samples.groupby("cell")["power_dbm"].count().tolist() == [19, 0, 20]
+        assert note in log.notes[1]
+
+
+def test_the_columns_of_a_log_without_a_header_are_named_by_number(read):
+    text = "".join(",".join(map(str, row)) + "\n" for row in ROWS)
+    log = read(text, lat="1", lon="2", power="3", cell="4", device="5")
+    assert log.samples.to_numpy().tolist() == ROWS
+
+
 def test_the_column_of_cells_is_the_one_that_holds_the_known_ones(read):
     text = "lat,lon,rsrp,PCI,Cell name\n60,25,-90,007,North\n60,25,-91,7.0,NORTH\n"
     assert read(text).samples["cell"].tolist() == ["007"] * 2
@@ -93,15 +110,15 @@ def test_what_may_be_misread_is_said(read):
     ("text", "message"),
     [
         ("lat,lon,sinr\n60,25,-3", r"no column has the received power.*there: lat, lon, sinr"),
-        ("lat,lon,LTE RSRP,NR RSRP\n60,25,-90,-80", "could each hold the power.* power='LTE RSRP'"),
+        ("lat,lon,LTE RSRP,NR RSRP\n60,25,-90,-80", "could each hold the power.* `power=HEAD`"),
         ("lat,lon,rsrp\n60,25,45\n60,25,51", r"'rsrp' does not hold .* dBm.* \(45, 51\)"),
         ("lat,lon,rsrp\n60,25,-955\n60,25,-1010", "does not hold received powers"),
         ("lat,lon,Power (dBW)\n60,25,-125", "does not hold received powers"),
         ("lat,lon,power\n°,°,dBW\n60,25,-125", "does not hold received powers"),
-        ("lat,lon,rsrp\n60,25,-90\n60,25,weak", "line 3: 'rsrp': 'weak' is not a power"),
+        ("lat,lon,rsrp\n60,25,-90\n60,25,weak", "line 3: 'rsrp': 'weak' is not a number"),
         ("lat,lon,rsrp,pci\n60.1,25.1,-90,5,7", "line 2: more cells than columns"),
-        ("lat a,lon a,lat b,lon b,rsrp\n60,25,60,25,-90", "could each be the receiver's position"),
-        ("Cell lat,Cell lon,rsrp\n60,25,-90", "'Cell lat' may not be the receiver's position"),
+        ("lat a,lon a,lat b,lon b,rsrp\n60,25,60,25,-90", "could each be the position"),
+        ("Cell lat,Cell lon,rsrp\n60,25,-90", "'Cell lon' may not be the traveller's position"),
         ("lat,lon,RSRP (1st neighbour)\n60,25,-90", "no column has the received power"),
         ("lat,lon,rsrp\n25,60,-90", "latitude and longitude are swapped"),
         ("lat,lon,rsrp\n60.01,25,-90", r"no sample is in the dataset's window: .* 1,085 m outside"),

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 from pathskel.common.arrays import Floats
-from pathskel.pipeline.inputs.lists.csv_table import words
+from pathskel.pipeline.inputs.heads import bare, words
 
 _DAY_S = 86_400.0
 _TRIED_DATES = 20
 _UNITS_S = dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
 _UNITS_S |= {"us": 1e-6, "ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_PACKED_DATE = re.compile(
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?)Z?)?"
+)
+_PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d(?:[.,]\d+)?)")
 # G-NetTrack writes 2024.01.31_09.00.00.
 _CLOCK = re.compile(
     r"(?:^|[T _])([01]?\d|2[0-3])(?::|(?<=_\d\d)\.)(\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?"
@@ -31,6 +35,7 @@ def seconds(cells: Sequence[str], head: str = "", dates: Sequence[str] | None = 
         dates: The dates, if they have a column of their own.
     """
     which, distinct = pd.factorize(np.array(cells, object))
+    distinct = np.array(_with_separators(list(distinct), head), object)
     numbers = np.fromiter(map(_number, distinct), float, len(distinct))
     if 2 * np.isfinite(numbers).sum() >= len(numbers):
         return np.asarray(numbers[which] * _unit_s(numbers[np.isfinite(numbers)], head))
@@ -43,11 +48,29 @@ def seconds(cells: Sequence[str], head: str = "", dates: Sequence[str] | None = 
     if np.isfinite(days_s := _dates_s(list(day_numbers))).any():
         return np.asarray(times_s + days_s[day[which]])
     times_s[np.array([bool(date) for date in day_numbers])[day[which]]] = np.nan
-    if dates is not None and np.isfinite(days_s := seconds(dates)).any():
+    if dates is not None and np.isfinite(days_s := seconds(dates, "date")).any():
         return times_s + days_s
     known = np.isfinite(times_s)
     times_s[known] = np.unwrap(times_s[known], period=_DAY_S)  # past midnight
     return times_s
+
+
+def _with_separators(cells: list[str], head: str) -> list[str]:
+    """`20240131095958` and NMEA's `095959` look like counts, but are a date and a time of day."""
+    given = [cell for cell in cells if cell]
+    if all(map(_PACKED_DATE.fullmatch, given)):
+        return [_PACKED_DATE.sub(r"\1-\2-\3 \4:\5:\6", it).removesuffix(" ::") for it in cells]
+    if bare(head).endswith("date"):
+        return [re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3", cell) for cell in cells]
+    if not all(map(_PACKED_CLOCK.fullmatch, given)) or {"s", "seconds", *_UNITS_S} & {*words(head)}:
+        return cells
+    # A count of seconds may pass for a clock, but then its steps are the more even as a count.
+    counts = np.sort(list(map(_number, given)))
+    clock_s = counts // 10_000 * 3600 + counts // 100 % 100 * 60 + counts % 100
+    is_clock = any(cell.startswith("0") for cell in given) or (
+        len(given) > 2 and np.ptp(np.diff(clock_s)) < np.ptp(np.diff(counts))
+    )
+    return [_PACKED_CLOCK.sub(r"\1:\2:\3", cell) for cell in cells] if is_clock else cells
 
 
 def _number(cell: str) -> float:

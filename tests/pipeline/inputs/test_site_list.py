@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.geometry.window import Frame
-from pathskel.pipeline.inputs.lists.site_list import read_site_list
+from pathskel.pipeline.inputs.sites import read_site_list
 from pathskel.pipeline.params.layout import SitesParams
 
 FRAME = Frame("+proj=aeqd +lat_0=10.5 +lon_0=20.5 +datum=WGS84")
@@ -198,6 +198,36 @@ def test_the_user_names_columns_and_the_unit(one):
     assert (site.height_m, site.azimuth_deg, site.tilt_deg) == (pytest.approx(30.48), None, 3)
 
 
+def test_an_antennas_model_is_no_name_and_both_parts_of_a_tilt_count(one):
+    site, _ = one({"antenna": "PANEL-65", "BTS_ID": "north_1", "tiltEle": "6", "tiltMec": "1"})
+    assert (site.name, site.tilt_deg) == ("north_1", 7)
+
+
+def test_an_elevation_angle_is_negated_once_named(one):
+    cells = {"SITE_ELEV": "80", "TX_ANT_HT": "25", "TX_ANT_ELEV_ANGLE": "-6"}
+    site, notes = one(cells)
+    assert (site.height_m, site.tilt_deg) == (25, None)
+    assert "did not use 'SITE_ELEV', 'TX_ANT_ELEV_ANGLE'" in notes
+    assert "`tilt: -HEAD` negates" in one(cells, columns={"tilt": "TX_ANT_ELEV_ANGLE"})[1]
+    for named in ("-TX_ANT_ELEV_ANGLE", -5):
+        assert one(cells, columns={"tilt": named})[0].tilt_deg == 6
+
+
+def test_degrees_minutes_and_seconds_in_columns_of_their_own(from_text):
+    heads = [f"LOC_{axis}_{it}" for axis in ("LAT", "LONG") for it in ("DEG", "MIN", "SEC", "DIR")]
+    for columns in ({}, {"lat": "LOC_LAT_DEG", "lon": "LOC_LONG_DEG"}):
+        (site,), notes = from_text(f"{','.join(heads)}\n10,30,0,N,20,29,59.0,E", columns=columns)
+        assert (site.lat, site.lon) == pytest.approx((10.5, 20.5 - 1 / 3600), abs=1e-9)
+        assert "did not use" not in notes
+
+
+def test_a_head_that_a_stray_byte_spoils_is_asked_about(tmp_path):
+    (file := tmp_path / "a.csv").write_bytes("lat,lon,Höhe,note\n10.5,20.5,25,".encode() + b"\xe4")
+    with pytest.raises(PathskelError, match=r"not understood \('HÃ¶he'\); .* `columns\.height`"):
+        read(file)
+    assert read(file, columns={"height": 3})[0][0].height_m == 25
+
+
 def test_sectors_that_share_a_name_get_their_number(from_text):
     sites, _ = from_text("Site ID,Sector,lat,lon\n007,1,10.5,20.5\n007,2,10.5,20.5\nB,1,10.5,20.5")
     assert [site.name for site in sites] == ["007 1", "007 2", "B"]
@@ -282,18 +312,21 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("", {}, "the file is empty"),
         ("lat,lon\n", {}, "no line has a position"),
         ("name,height\na,3", {}, "no latitude and longitude columns"),
-        ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4", {}, "both give positions; choose, as in"),
+        ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4", {}, "could each be the position; name one"),
         ("lat,lon,height\n10.5,20.5,tall", {}, "line 2: 'height': 'tall' is not a number"),
         ("lat,lon,height\n10.5,20.5,0", {}, "line 2: 'height': 0 is not from 0.1 to 1000 m"),
         ("lat,lon,height,unit\n10.5,20.5,600,cm", {}, "the unit 'cm' is not m or ft"),
+        ('lat,lon,height ft\n10.5,20.5,"1,250"', {}, "line 2: .* could be 1250 or 1.25"),
+        ("lat,lon,height_m,height_ft\n10.5,20.5,3,9", {}, "could each .* `columns.height`"),
+        ("lat,lon,tilt,etilt\n10.5,20.5,3,2", {}, "may or may not include .* `columns.tilt`"),
         ("lat,lon,azimuth\n10.5,20.5,999", {}, "999 is not from -360 to 360 degrees"),
         ("lat,lon,azimuth\n10.5,20.5,0/120/240", {}, "several azimuths; give each sector a row"),
         ("lat,lon,height_m\n10.5,20.5,9", {"height_unit": "ft"}, "'height_m' is not in ft"),
         ("lat,lon\n10.5,20.5", {"columns": {"tilt": "t"}}, "no column 't'; set `columns.tilt`"),
         ("lat,lon\n10.5,20.5", {"crs": "utm"}, "'utm' is not a known CRS"),
-        ('{"type": "Feature",', {"name": "a.geojson"}, "line 1: broken JSON"),
-        ("PK", {"name": "a.zip"}, "the archive is damaged"),
-        ("PAR1", {"name": "a.parquet"}, "damaged or cut short"),
+        ('{"type": "Feature",', {"name": "a.geojson"}, "truncated or damaged"),
+        ("PK\x03\x04", {"name": "a.zip"}, "truncated or damaged"),
+        ("PAR1", {"name": "a.parquet"}, "truncated or damaged"),
     ],
 )
 def test_a_fault_is_one_line_with_its_cause(from_text, text, params, message):

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.inputs.lists import route_csv
-from pathskel.pipeline.inputs.lists.route_files import read_route_file
-from pathskel.pipeline.inputs.lists.route_times import seconds
-from pathskel.pipeline.inputs.lists.track import Choices
+from pathskel.pipeline.inputs import points
+from pathskel.pipeline.inputs.routes import read_route_file
+from pathskel.pipeline.inputs.times import seconds
+from pathskel.pipeline.params.layout import UserRoute
 from pathskel.pipeline.workspace.city import City
 
 WALK = [[-33.45, -70.66], [-33.4505, -70.661]]
@@ -58,7 +58,9 @@ def read(tmp_path_factory):
 
     def from_content(content, notes=None, **choices):
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        tracks = read_route_file(file, Choices(**choices), "walk", [] if notes is None else notes)
+        tracks = read_route_file(
+            file, UserRoute(file="a", **choices), "walk", [] if notes is None else notes
+        )
         return [(track.name, track.lat_lon) for track in tracks]
 
     return from_content
@@ -76,6 +78,9 @@ def read(tmp_path_factory):
         "lat\tlon\r\n−33.45\t−70.66\r\n-3.34505E+01\t'-70.661\r\n".encode("utf-16"),
         "x,y,lon,lat\n1,2,-70.66,-33.45\n3,4,-70.661,-33.4505",
         "no,lat,lon\n#1,-33.45,-70.66\n# a comment\n# 2,-33.4505,-70.661",
+        "lat,ns,lon,ew\n33.45,S,70.66,W\n33.4505,S,70.661,W",
+        "easting,northing,lat,lon\n1,2,-33.45,-70.66\n3,4,-33.4505,-70.661",
+        "n;position\n1;-33.45, -70.66\n2;-33.4505, -70.661",
         "X,Y\n-70.66,-33.45\n-70.661,-33.4505",
         json.dumps(LINE),
         collection(LINE, None, {"type": "Point", "coordinates": [0, 0]}).encode("utf-8-sig"),
@@ -162,13 +167,15 @@ def test_a_geopackage_is_converted_and_its_layer_chosen_or_asked_for(tmp_path):
     walks = gpd.GeoDataFrame({"Name": ["home"]}, geometry=[line], crs=4326).to_crs(32719)
     walks.to_file(file, layer="walks")
     walks.set_geometry(walks.buffer(1)).to_file(file, layer="parks")
-    (track,) = read_route_file(file, Choices(), "walk", notes := [])
+    (track,) = read_route_file(file, UserRoute(file="a"), "walk", notes := [])
     np.testing.assert_allclose(track.lat_lon, WALK, rtol=0, atol=1e-9)
     assert (track.name, notes) == ("home", ["of its 2 layers, `walks` is used."])
     walks.assign(Name="bus").to_file(file, layer="rides")
-    with pytest.raises(PathskelError, match=r"several layers have routes; set `layer` to one of"):
-        read_route_file(file, Choices(), "walk", [])
-    assert read_route_file(file, Choices(layer="rides"), "walk", [])[0].name == "bus"
+    with pytest.raises(
+        PathskelError, match=r"several layers could be meant; set `layer` to one of"
+    ):
+        read_route_file(file, UserRoute(file="a"), "walk", [])
+    assert read_route_file(file, UserRoute(file="a", layer="rides"), "walk", [])[0].name == "bus"
 
 
 def test_a_shapefile_may_be_in_a_folder_of_a_zip_file(tmp_path):
@@ -176,14 +183,12 @@ def test_a_shapefile_may_be_in_a_folder_of_a_zip_file(tmp_path):
     walks = gpd.GeoDataFrame(geometry=[shapely.LineString(np.fliplr(WALK))], crs=4326)
     walks.to_file(tmp_path / "out" / "walks.shp")
     shutil.make_archive(tmp_path / "walks", "zip", tmp_path, "out")
-    (track,) = read_route_file(tmp_path / "walks.zip", Choices(), "walk", [])
+    (track,) = read_route_file(tmp_path / "walks.zip", UserRoute(file="a"), "walk", [])
     np.testing.assert_array_equal(track.lat_lon, WALK)
 
 
-def test_a_name_in_a_guessed_encoding_gets_a_note(read):
-    notes = []
-    assert read('route,lat,lon\n"Min\nväg",1,2'.encode("cp1252"), notes)[0][0] == "Min väg"
-    assert "names are read as Windows-1252" in notes[0]
+def test_a_name_in_windows_1252_is_read(read):
+    assert read('route,lat,lon\n"Min\nväg",1,2'.encode("cp1252"))[0][0] == "Min väg"
 
 
 def test_a_name_is_the_same_however_its_accents_are_stored(read):
@@ -192,21 +197,21 @@ def test_a_name_is_the_same_however_its_accents_are_stored(read):
 
 def test_the_user_may_name_the_columns(read):
     both_move = "run,tx_lat,tx_lon,rx_lat,rx_lon\n1,1,2,3,4\n1,5,6,7,8\n2,1,2,3,5\n"
-    with pytest.raises(PathskelError, match=r"`tx_lon` and `rx_lat`, .* with lat_column and"):
+    with pytest.raises(PathskelError, match=r"'tx_lon', or 'rx_lat' .* with `lat_column` and"):
         read(both_move)
-    ((_, lat_lon),) = read(both_move, lat_lon_columns=("RX lat", "rx_lon"), route_columns=())
+    ((_, lat_lon),) = read(both_move, lat_column="RX lat", lon_column="rx_lon", route_column=())
     assert lat_lon.tolist() == [[3, 4], [7, 8], [3, 5]]
     with pytest.raises(PathskelError, match="no column 'lap'; set `route_column` to one"):
-        read("lat,lon\n1,2", route_columns=("lap",))
+        read("lat,lon\n1,2", route_column=("lap",))
     with pytest.raises(PathskelError, match="no column 'lap'"):
-        read(collection(LINE), route_columns=("lap",))
+        read(collection(LINE), route_column=("lap",))
     with pytest.raises(PathskelError, match="XML has no columns or layers; remove the keys"):
         read(kml(KML_LINE), layer="walks")
 
 
 def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch):
-    monkeypatch.setattr(route_csv, "MAX_LINES", 3)
-    with pytest.raises(PathskelError, match="4 lines are over the limit of 3; keep only"):
+    monkeypatch.setattr(points, "MAX_TEXT_BYTES", 9)
+    with pytest.raises(PathskelError, match="over the limit of 0 MB once unpacked; keep only"):
         read("lat,lon\nbad,1\n1,2\n3,4\n")
 
 
@@ -220,6 +225,9 @@ def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch
         lambda at: at.strftime("%m/%d/%Y %I:%M:%S %p"),
         lambda at: at.strftime("%d.%m.%y %H:%M:%S,000"),
         lambda at: at.strftime("%H:%M:%S"),
+        lambda at: at.strftime("%H%M%S.00"),
+        lambda at: at.strftime("%Y%m%d%H%M%S"),
+        lambda at: at.strftime("%Y%m%dT%H%M%SZ"),
         lambda at: str((at - datetime(1970, 1, 1)) // timedelta(seconds=1)),
         lambda at: str((at - datetime(1970, 1, 1)) // timedelta(milliseconds=1)),
         lambda at: str((at - datetime(1899, 12, 30)) / timedelta(days=1)),
@@ -230,6 +238,40 @@ def test_times_across_midnight_in_every_spelling(write):
     start = datetime(2031, 3, 1, 23, 59)
     times_s = seconds([write(start + timedelta(seconds=s)) for s in elapsed_s])
     np.testing.assert_allclose(np.diff(times_s), np.diff(elapsed_s), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cells", "steps_s"),
+    [
+        (["095959", "100000"], [1]),
+        (["95958", "95959", "100000"], [1, 1]),
+        (["20240131095958", "20240131100000"], [2]),
+        (["100000", "100050", "100100"], [50, 50]),
+    ],
+)
+def test_a_clock_without_separators_is_told_from_a_count(cells, steps_s):
+    assert np.diff(seconds(cells)).tolist() == steps_s
+
+
+@pytest.mark.parametrize("dates", [["20240131", "20240202"], ["310124", "020224"]])
+def test_dates_without_separators_in_a_column_of_their_own(dates):
+    assert np.diff(seconds(["095959", "100000"], "time", dates)) == 2 * 86_400 + 1
+
+
+def test_columns_of_times_that_disagree_are_asked_about(read):
+    assert len(read("time,utc,lat,lon\n1,10:00:01,1,2\n2,10:00:02,3,4")) == 1
+    with pytest.raises(PathskelError, match=r"'time' and 'utc' could each .* `time_column`"):
+        read("time,utc,lat,lon\n1,10:00:02,1,2\n2,10:00:01,3,4")
+
+
+def test_the_columns_of_a_log_without_a_header_are_named_by_number(read):
+    text = "10.5,20.4,310,LTE,1\n10.5,20.5,310,LTE,1\n10.6,20.5,310,LTE,2\n10.6,20.4,310,LTE,2"
+    with pytest.raises(PathskelError, match="or numbers with `lat_column` and `lon_column`"):
+        read(text)
+    ((_, lat_lon),) = read(text, lat_column=1, lon_column=2)
+    assert lat_lon.tolist() == [[10.5, 20.4], [10.5, 20.5], [10.6, 20.5], [10.6, 20.4]]
+    runs = read(text, lat_column=1, lon_column=2, route_column=5)
+    assert [name for name, _ in runs] == ["route 1", "route 2"]
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -255,17 +297,16 @@ def test_csv_keeps_every_digit_in_every_dialect(read, positions, marks, newline,
         ("lat,lon\n139.7,35.6\n139.8,35.7", "latitude and longitude are swapped"),
         ("x,y\n5,498\n9,498", "498, 5 is not a latitude and longitude; if they are metres"),
         ("n,lat,lon\n1,2,3\nTotal,2,3", "line 3: a row of totals"),
-        ("cell_lat,cell_lon\n1,2\n3,4", "may not be a traveller's position; name the right"),
+        ("cell_lat,cell_lon\n1,2\n3,4", "may not be the traveller's position; name that"),
         ("car,lat,lon\na,1,1\nb,2,2\n,1,1\nb,2,2\na,1,1", "line 4: `car` is empty"),
-        (zipped("sheet.xml", "a"), "GDAL cannot read it .*; export it again"),
-        (json.dumps(LINE)[:-9], "broken JSON"),
-        ('{"elements": []}', "GDAL cannot read it"),
-        (collection({"type": "Line"}), "not valid GeoJSON: feature 1"),
+        (zipped("sheet.xml", "a"), "holds nothing in a known format"),
+        (json.dumps(LINE)[:-9], "truncated or damaged"),
+        ('{"elements": []}', "not in a known format"),
+        (collection({"type": "Line"}), "holds no route"),
         (collection(), "holds no route"),
-        (collection(LINE, crs={"properties": {"name": "mine"}}), "`crs` is unknown"),
-        (collection(LINE, crs={"properties": {"name": LOCAL_CRS}}), "not tied to the Earth"),
+        (collection(LINE, crs={"type": "name", "properties": {"name": LOCAL_CRS}}), "the Earth"),
         (GPX[:-9], "broken XML"),
-        ("<routes/>", "XML of <routes>, but not GPX"),
+        ("<routes/>", "not in a known format; .*GPX"),
         (kml(kml_shape("LineString", "24,9,60,1 24,8,60,2")), "'24,9,60,1' is not a position"),
         (
             '<fcd-export><timestep><vehicle id="a" x="5" y="498"/></timestep></fcd-export>',

@@ -1,22 +1,78 @@
-"""Tracks from GPX, KML and SUMO's floating car data, read as a stream."""
+"""A traveller's track, and the tracks of GPX, KML and SUMO's floating car data.
+
+These are read as a stream of XML. GDAL loses the times of a KML track, and the line of a fault.
+"""
 
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain
-from typing import NamedTuple, TextIO
+from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 import numpy as np
 
+from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.wording import counted
-from pathskel.pipeline.inputs.lists.csv_table import degrees
-from pathskel.pipeline.inputs.lists.route_times import seconds
-from pathskel.pipeline.inputs.lists.track import SUMO_IN_METRES, Track
+from pathskel.pipeline.inputs.files import PlainFile
+from pathskel.pipeline.inputs.points import check_text_size
+from pathskel.pipeline.inputs.table import degrees, text_lines
+from pathskel.pipeline.inputs.times import seconds
 
-_BLOCK_CHARS = 1 << 18
+XML_KINDS = ("<gpx>", "<kml>", "<fcd-export>")
+SUMO_IN_METRES = "if x and y are metres, run SUMO again with --fcd-output.geo"
+
+
+@dataclass(frozen=True)
+class Track:
+    """N positions in the file's order.
+
+    Attributes:
+        name: The file's name for it, if any.
+        lat_lon: (N, 2) degrees.
+        times_s: (N,) seconds from any origin; NaN where unknown.
+        places: (N,) where each position is in the file, counted in `place_word`s.
+        resumed: (N,) whether the file marks a break before the position.
+        drawn: Whether it is a line on a map, whose legs may have any length, and not a recording.
+        if_misplaced: The likely remedy, if the format often holds something other than degrees.
+    """
+
+    name: str | None
+    lat_lon: Floats
+    times_s: Floats
+    places: Ints
+    resumed: Bools
+    place_word: str = "line"
+    drawn: bool = False
+    if_misplaced: str | None = None
+
+    @classmethod
+    def untimed(cls, lat_lon: Floats, places: Ints, place_word: str = "line") -> "Track":
+        """A track without a name, times or breaks."""
+        count = len(places)
+        return cls(None, lat_lon, np.full(count, np.nan), places, np.zeros(count, bool), place_word)
+
+    def rows(self, index: Bools | Ints) -> "Track":
+        """Some of the positions, or all in another order."""
+        return replace(
+            self,
+            lat_lon=self.lat_lon[index],
+            times_s=self.times_s[index],
+            places=self.places[index],
+            resumed=self.resumed[index],
+        )
+
+    def place(self, index: int) -> str:
+        """Where a position is in the file, for a message."""
+        return f"{self.place_word} {self.places[index]}"
+
+    def split(self, routes: Ints) -> list["Track"]:
+        """A track for each distinct number in `routes` (N,), by rising number."""
+        order = np.argsort(routes, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(routes[order])) + 1)
+        return [self.rows(rows) for rows in groups if len(rows)]
 
 
 class _Element(NamedTuple):
@@ -42,7 +98,10 @@ class _Positions:
     breaks: list[int] = field(default_factory=list)
 
     def add(self, lat: str, lon: str, line: int) -> None:
-        self.lat_lon.extend((degrees(lat, "NS", line), degrees(lon, "EW", line)))
+        try:
+            self.lat_lon.extend((degrees(lat, "NS"), degrees(lon, "EW")))
+        except ValueError as error:
+            raise ValueError(f"line {line}: {error}") from None
         self.lines.append(line)
 
     def mark_break(self) -> None:
@@ -61,34 +120,24 @@ class _Positions:
         )
 
 
-def xml_tracks(stream: TextIO, notes: list[str], reached: Callable[[int], None]) -> list[Track]:
-    """Each track, line or vehicle. `reached` is told the line now read. Raises ValueError."""
-    elements = _elements(stream, reached)
-    root = first = next(elements)
-    while root.parent is not None:
-        root = root.parent
-    if root.tag == "fcd-export":
-        return _floating_cars(chain([first], elements))
-    if root.tag not in ("gpx", "kml"):
-        raise ValueError(
-            f"XML of <{root.tag}>, but not GPX, KML or SUMO's floating car data (--fcd-output); "
-            "export the route as one of them, GeoJSON or CSV"
-        )
-    lines, points = (_gpx if root.tag == "gpx" else _kml)(chain([first], elements))
+def xml_tracks(file: PlainFile, notes: list[str]) -> list[Track]:
+    """Each track, line or vehicle of a file of one of the `XML_KINDS`. Raises ValueError."""
+    check_text_size(file.path)
+    if file.kind == "<fcd-export>":
+        return _floating_cars(_elements(file.path))
+    lines, points = (_gpx if file.kind == "<gpx>" else _kml)(_elements(file.path))
     lines = [line for line in lines if line.lines]
     if lines and points.lines:
         notes.append(f"left out {counted(len(points.lines), 'point')} marked beside the lines.")
     return [positions.track() for positions in lines or [points]]
 
 
-def _elements(stream: TextIO, reached: Callable[[int], None]) -> Iterator[_Element]:
+def _elements(file: Path) -> Iterator[_Element]:
     """Each element as it ends, so children come before their parent."""
     parser = expat.ParserCreate()
     parser.buffer_text = True
     opened: list[_Element] = []
     ended: list[_Element] = []
-    # Editors leave blank lines above the declaration, which must come first.
-    block = re.sub(r"^(\s*)<\?xml.*?\?>", r"\1", stream.read(_BLOCK_CHARS))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         parent = opened[-1] if opened else None
@@ -103,12 +152,11 @@ def _elements(stream: TextIO, reached: Callable[[int], None]) -> Iterator[_Eleme
     parser.EndElementHandler = lambda _: ended.append(opened.pop())
     parser.CharacterDataHandler = characters
     try:
-        while block:
-            parser.Parse(block.replace("\0", "").replace("\x1a", ""))
+        for line in text_lines(file):
+            # Editors leave blank lines above the declaration, which must come first.
+            parser.Parse(line if opened else re.sub(r"<\?xml .*?\?>", "", line, count=1))
             yield from ended
             ended.clear()
-            reached(parser.CurrentLineNumber)
-            block = stream.read(_BLOCK_CHARS)
         parser.Parse("", True)
     except expat.ExpatError as error:
         raise ValueError(
