@@ -11,6 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.heights import GUESSED, HeightRange, HeightRules, Heights
+from pathskel.pipeline.city.rings import assemble, polygons_of
 from pathskel.pipeline.city.tags import (
     is_bridge,
     is_canopy,
@@ -21,8 +22,7 @@ from pathskel.pipeline.city.tags import (
     why_absent,
 )
 from pathskel.pipeline.geometry.window import Window, hull_of
-from pathskel.pipeline.inputs.maps.features import Feature, Line, Tags, is_building
-from pathskel.pipeline.inputs.maps.rings import assemble, polygons_of
+from pathskel.pipeline.inputs.features import Feature, Line, Tags, is_building
 
 _SLIVER_M = 1.0
 _SAME_HEIGHT_M = 1.0

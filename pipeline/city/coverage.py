@@ -7,11 +7,12 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.geometry.window import Bounds, Window
-from pathskel.pipeline.inputs.maps.features import MapData
+from pathskel.pipeline.geometry.window import Bounds, Window, hull_of
+from pathskel.pipeline.inputs.features import MapData
 
 _TOLERANCE_M = 2.0
 _NEAR_DEG = 0.01
+_REGION_DEG = 0.5  # a box this large is drawn around a country or a region, and is not its edge
 
 
 class MapError(PathskelError):
@@ -98,12 +99,29 @@ def check_coverage(data: MapData, window: Window, source: str) -> list[str]:
             f"{_remedy(window, whole)}",
         )
     if not outer:
-        return []
+        return (
+            _beyond_a_border(data, window)
+            if max(np.subtract(whole[2:], whole[:2])) > _REGION_DEG
+            else []
+        )
     what, share = ("window", inner) if inner else ("window with its margin", outer)
     edge = "outside the file" if data.declared else "beyond the file's outermost buildings"
     return [
         f"{_percent(share)} of the {what} is {edge}, and any buildings there are missing from "
         "the scene; to have them, move the window or use a larger file"
+    ]
+
+
+def _beyond_a_border(data: MapData, window: Window) -> list[str]:
+    """A region's extract ends at its border, so there its content must surround the window."""
+    lines = [line.points for each in (*data.features, *data.trees) for line in each.lines]
+    if not (data.declared and lines):
+        return []
+    if not (share := _share_outside(window, window.margin_m, hull_of(np.concatenate(lines)))):
+        return []
+    return [
+        f"the file has nothing in or beyond {_percent(share)} of the window with its margin; if "
+        "that is over the extract's border, and not water or open land, use a larger file"
     ]
 
 

@@ -11,12 +11,12 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.city.buildings import Buildings, build_buildings
 from pathskel.pipeline.city.coverage import MapError, check_coverage
 from pathskel.pipeline.city.heights import BORROWED, GUESSED, NEIGHBOUR_RADIUS_M, HeightRules
+from pathskel.pipeline.city.sources import CityMap
 from pathskel.pipeline.city.streets import build_streets
-from pathskel.pipeline.city.tags import why_absent
+from pathskel.pipeline.city.tags import BY_LAYER_ALONE, why_absent
 from pathskel.pipeline.city.trees import Trees, build_trees
 from pathskel.pipeline.geometry.window import Bounds, Window
-from pathskel.pipeline.inputs.maps.features import Feature
-from pathskel.pipeline.inputs.maps.reading import CityMap
+from pathskel.pipeline.inputs.features import Feature
 
 # A building that reaches into the margin has parts and neighbours beyond it.
 _BUILDING_LENGTH_M = 150.0
@@ -102,6 +102,11 @@ def extract(city_map: CityMap, window: Window, rules: HeightRules, *, source: st
         warnings.append(
             f"the scene lacks {len(lost):,} of the map's buildings, whose outlines are cut off or "
             f"broken ({_examples(lost)}); export a larger area, or mend them"
+        )
+    if lost := [note.osm_id for note in buildings.dropped if note.reason == BY_LAYER_ALONE]:
+        warnings.append(
+            f"the scene lacks {len(lost):,} of the map's buildings, which have a negative `layer` "
+            f"and no height ({_examples(lost)}); if they stand, tag them with `location=surface`"
         )
     if lost := _only_points(data.building_points, buildings.prisms, window):
         warnings.append(

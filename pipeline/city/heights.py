@@ -20,12 +20,13 @@ from pathskel.pipeline.city.tags import (
     tagged_height,
     tagged_min_height_m,
 )
-from pathskel.pipeline.inputs.maps.features import Tags
+from pathskel.pipeline.inputs.features import Tags
 
 BORROWED = "second_map"
 GUESSED = ("neighbours", "default")
 NEIGHBOUR_RADIUS_M = 150.0
 _NEIGHBOURS = 7
+_ENOUGH_NEIGHBOURS = 3  # for a median that one odd building cannot decide
 _SMALL_FOOTPRINT_M2 = 30.0
 _CANOPY_THICKNESS_M = 0.3
 _COVERED_SHARE = 0.5  # of a footprint: two maps of one building differ by a few metres
@@ -92,14 +93,20 @@ class Heights:
         return float(median_m), BORROWED
 
     def guess(self, footprint: BaseGeometry) -> tuple[float, str]:
-        """The median height of the nearest other buildings that have one, or else the default."""
+        """The median height of the nearest other buildings that have one, or else the default.
+
+        Too few of them can make a building lower than the default, but not higher.
+        """
         near = self._tree.query(footprint, predicate="dwithin", distance=NEIGHBOUR_RADIUS_M)
         near = near[~shapely.intersects(self._tree.geometries[near], footprint.point_on_surface())]
+        default = self.rules.default_height_m, "default"
         if not len(near):
-            return self.rules.default_height_m, "default"
+            return default
         distances_m = shapely.distance(footprint, self._tree.geometries[near]).round(2)
         nearest = near[np.lexsort((self._heights_m[near], distances_m))[:_NEIGHBOURS]]
-        return float(np.median(self._heights_m[nearest])), "neighbours"
+        median_m = float(np.median(self._heights_m[nearest]))
+        is_believed = len(near) >= _ENOUGH_NEIGHBOURS or median_m <= self.rules.default_height_m
+        return (median_m, "neighbours") if is_believed else default
 
     def span(
         self, tags: Tags, footprint: BaseGeometry, outline: HeightRange | None = None

@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from pathskel.pipeline.city.rings import assemble, polygons_of
 from pathskel.pipeline.city.tags import is_set, layer_of, value_of
 from pathskel.pipeline.geometry.window import Points, Window
-from pathskel.pipeline.inputs.maps.features import Feature, Line, Tags
-from pathskel.pipeline.inputs.maps.rings import assemble, polygons_of
+from pathskel.pipeline.inputs.features import Feature, Line, Tags
 
 _COLUMNS = {"osm_id": "string", "highway": "string", "walkable": "bool", "drivable": "bool"}
 _MOTOR_ONLY = ("motorway", "trunk", "busway")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from pathskel.pipeline.inputs.maps.features import Tags
+from pathskel.pipeline.inputs.features import Tags
 
 MAX_HEIGHT_M = 1000.0
 MAX_LEVELS = 200.0
@@ -28,6 +28,8 @@ _ONE_STOREY = (
     *("ger", "outbuilding", "garbage_shed", "conservatory", "stable", "sty", "cowshed", "bunker"),
 )
 KINDS_WITH_RULES = frozenset((*_NOT_STANDING, *_CANOPIES, *_BRIDGES, *_LANDMARKS, *_ONE_STOREY))
+# `layer` only orders things, but metro stations often have no other sign of where they are.
+BY_LAYER_ALONE = "perhaps underground: it has a negative `layer`, and no height or `location`"
 HEIGHT_KEYS = ("height", "building:height", "est_height")
 
 
@@ -137,6 +139,8 @@ def why_absent(tags: Tags) -> str | None:
     if kind_of(tags) in _NOT_STANDING:
         return "tagged as not standing"
     in_tunnel = value_of(tags, "tunnel") == "yes"
+    if value_of(tags, "location") in ("surface", "overground", "outdoor"):
+        return None
     if value_of(tags, "location") in ("underground", "underwater") or (
         in_tunnel and layer_of(tags) < 0
     ):
@@ -146,10 +150,11 @@ def why_absent(tags: Tags) -> str | None:
     levels = re.findall(r"-?\d+(?:\.\d+)?", tags.get("level", ""))
     if (
         in_tunnel
-        or layer_of(tags) < 0
         or max(map(float, levels), default=0) < 0
         or value_of(tags, "parking") == "underground"
         or (_has_no_levels(tags) and is_set(tags, "building:levels:underground"))
     ):
         return "underground"
+    if layer_of(tags) < 0:
+        return BY_LAYER_ALONE
     return "indoors" if is_set(tags, "indoor") and not is_set(tags, "building") else None

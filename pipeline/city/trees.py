@@ -11,11 +11,11 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.city.buildings import Note, tidy
+from pathskel.pipeline.city.rings import assemble
 from pathskel.pipeline.city.streets import stretches
 from pathskel.pipeline.city.tags import is_set, parse_length_m, value_of
 from pathskel.pipeline.geometry.window import Bounds, Window, hull_of
-from pathskel.pipeline.inputs.maps.features import Feature, Line, Tags, tree_kind
-from pathskel.pipeline.inputs.maps.rings import assemble
+from pathskel.pipeline.inputs.features import Feature, Line, Tags, tree_kind
 
 _COLUMNS = {
     "osm_id": "string",

@@ -78,6 +78,9 @@ def add(
     height_column: Annotated[str | None, _content("NAME", "The column of heights.")] = None,
     height_unit: Annotated[str | None, _content("m|ft", "The unit of the heights.")] = None,
     floors_column: Annotated[str | None, _content("NAME", "The column of floors.")] = None,
+    ground_column: Annotated[
+        str | None, _content("NAME", "The column of the ground, for heights above sea level.")
+    ] = None,
     crs: Annotated[str | None, _content("CODE", "The CRS of files that declare none.")] = None,
     streets: Annotated[str | None, _content("F", "A second file, with the streets.")] = None,
     streets_layer: Annotated[str | None, _content("NAME", "The layer of streets.")] = None,
@@ -85,6 +88,13 @@ def add(
     heights_layer: Annotated[str | None, _content("NAME", "That second map's layer.")] = None,
     trees: Annotated[str | None, _content("F", "A second file, with the trees.")] = None,
     trees_layer: Annotated[str | None, _content("NAME", "The layer of trees.")] = None,
+    tree_position_columns: Annotated[
+        str | None, _content("LAT,LON", "The columns of a tree's position.")
+    ] = None,
+    tree_height_column: Annotated[str | None, _content("NAME", "That of its height.")] = None,
+    crown_diameter_column: Annotated[str | None, _content("NAME", "That of its width.")] = None,
+    crown_base_column: Annotated[str | None, _content("NAME", "That of its underside.")] = None,
+    tree_unit: Annotated[str | None, _content("m|ft", "The unit of those sizes.")] = None,
     credit: Annotated[str | None, _content("TEXT", "Whose it is, if not OpenStreetMap's.")] = None,
     licence: Annotated[
         str | None, _content("ID", "Its licence, as CC-BY-4.0.", "--licence", "--license")
@@ -111,11 +121,17 @@ def add(
         "height_column": height_column,
         "height_unit": height_unit,
         "floors_column": floors_column,
+        "ground_column": ground_column,
         "crs": crs,
         "streets_file": streets,
         "streets_layer": streets_layer,
         "trees_file": trees,
         "trees_layer": trees_layer,
+        "tree_position_columns": tree_position_columns,
+        "tree_height_column": tree_height_column,
+        "crown_diameter_column": crown_diameter_column,
+        "crown_base_column": crown_base_column,
+        "tree_unit": tree_unit,
         "heights_file": heights,
         "heights_layer": heights_layer,
         "credit": credit,

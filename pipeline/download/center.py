@@ -14,9 +14,9 @@ from pathskel.pipeline.city.buildings import build_buildings
 from pathskel.pipeline.city.coverage import covered_area, no_buildings
 from pathskel.pipeline.city.extract import needed_bounds
 from pathskel.pipeline.city.heights import HeightRules
+from pathskel.pipeline.city.sources import CityMap, height_rules, read_map, survey_map
 from pathskel.pipeline.city.streets import build_streets
 from pathskel.pipeline.geometry.window import Points, Window
-from pathskel.pipeline.inputs.maps.reading import CityMap, height_rules, read_map, survey_map
 from pathskel.pipeline.params.map import MapParams, check_center
 
 _DEGREES = r"([-+]?\d+(?:[.,]\d+)?) ?°? ?([NSEW]?)"

@@ -10,9 +10,8 @@ from pathlib import Path
 from pathskel.common.atomic import write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.limits import parse_json
-from pathskel.pipeline.inputs.maps.files import files_of
-from pathskel.pipeline.inputs.maps.reading import check_logs_are_watched, map_paths, unwatched
-from pathskel.pipeline.params.map import MapParams
+from pathskel.pipeline.inputs.files import closing, files_of, writes_ahead
+from pathskel.pipeline.params.map import MapParams, map_paths
 from pathskel.pipeline.workspace.code_links import make_link
 
 MAPS_FOLDER = "maps"
@@ -61,3 +60,29 @@ def unlinked(params: MapParams, root: Path) -> MapParams:
         return params
     typed = {key: getattr(params, key) for key in _SUBFOLDERS}
     return params.model_copy(update={key: origins.get(own, own) for key, own in typed.items()})
+
+
+def unwatched(params: MapParams, root: Path) -> list[Path]:
+    """The files of a map that lie outside `file`, such as a Shapefile's table."""
+    paths = map_paths(params, root)
+    files = (file for path in paths.values() for file in files_of(path))
+    return [file for file in files if not _is_within(file, paths["file"])]
+
+
+def check_logs_are_watched(params: MapParams, root: Path) -> None:
+    """Refuse a database whose write-ahead log would appear outside `file`, where DVC cannot look.
+
+    Switching to such a log changes the database itself, so DVC then runs this check again.
+    """
+    paths = map_paths(params, root)
+    for key, path in paths.items():
+        for file in filter(Path.is_file, files_of(path)):
+            if writes_ahead(file) and paths["file"].resolve() not in file.resolve().parents:
+                raise PathskelError(
+                    f"map.{key}: {file.name} is in SQLite's WAL mode, in which DVC would miss an "
+                    f"edit; {closing(file)}"
+                )
+
+
+def _is_within(file: Path, path: Path) -> bool:
+    return file == path or (file.is_relative_to(path) and ".." not in file.relative_to(path).parts)

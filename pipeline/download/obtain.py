@@ -12,10 +12,10 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.coverage import MapError, OutsideError
 from pathskel.pipeline.city.extract import Extract, extract, needed_bounds
+from pathskel.pipeline.city.sources import height_rules, read_map, read_second_files
 from pathskel.pipeline.download.center import choose_center
 from pathskel.pipeline.download.linked import MAPS_FOLDER
 from pathskel.pipeline.geometry.window import Window
-from pathskel.pipeline.inputs.maps.reading import height_rules, read_map, read_second_files
 from pathskel.pipeline.params.map import MapParams
 
 Center = tuple[float, float]

@@ -6,7 +6,8 @@ from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.download.service import QUEUE_S, Service
 from pathskel.pipeline.geometry.window import Bounds
-from pathskel.pipeline.inputs.maps.overpass_json import BOUNDS_KEYS, DOWNLOAD_KEY
+from pathskel.pipeline.inputs.features import STRUCTURES
+from pathskel.pipeline.inputs.osm import BOUNDS_KEYS, DOWNLOAD_KEY
 
 _OVERPASS_URL = "https://overpass-api.de/api"
 _NOMINATIM_URL = "https://nominatim.openstreetmap.org"
@@ -68,5 +69,6 @@ def _endpoint(url: str, path: str) -> str:
 def _query(bounds: Bounds) -> str:
     """Every node, way and relation with one of the tags in the box, with all its members."""
     box = f"({bounds.south:.6f},{bounds.west:.6f},{bounds.north:.6f},{bounds.east:.6f})"
-    tagged = "".join(f"nwr[{tag}]{box};" for tag in (*_TAGS, *_TREE_TAGS))
+    structures = f"'man_made'~'^({'|'.join(STRUCTURES)})$'"
+    tagged = "".join(f"nwr[{tag}]{box};" for tag in (*_TAGS, structures, *_TREE_TAGS))
     return f"[out:json][timeout:{_QUERY_TIMEOUT_S}];({tagged});(._;>;);out;"

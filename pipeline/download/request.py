@@ -21,6 +21,7 @@ from pathskel.pipeline.params.map import (
     MapParams,
     check_center,
     check_size,
+    flag_of,
 )
 from pathskel.pipeline.workspace.city import PARAMS_FILE
 from pathskel.pipeline.workspace.presets import PRESETS
@@ -95,20 +96,15 @@ def _map_params(root: Path, request: CityRequest) -> tuple[MapParams, set[str]]:
     document = with_city(document, name, keys)
     params = unlinked(city_params(document, name).map, root)
     content = {
-        key: _reference(Path(text), root, _flag_of(key)) if text and key in FILE_KEYS else text
+        key: _reference(Path(text), root, flag_of(key)) if text and key in FILE_KEYS else text
         for key, text in request.content.items()
     }
     try:
         params = MapParams.model_validate(params.model_dump() | content)
     except ValidationError as error:
         first = error.errors()[0]
-        raise PathskelError(f"{_flag_of(str(first['loc'][0]))}: {explain(first)}") from None
+        raise PathskelError(f"{flag_of(str(first['loc'][0]))}: {explain(first)}") from None
     return params, {key for key, value in document["cities"][name]["map"].items() if value}
-
-
-def _flag_of(key: str) -> str:
-    """The option of `city add` that sets a key of the `map` section."""
-    return "--" + key.removesuffix("_file").replace("_", "-")
 
 
 def _reference(file: Path, root: Path, flag: str) -> str:

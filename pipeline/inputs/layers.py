@@ -20,13 +20,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
 import shapely
-from charset_normalizer import from_bytes
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError, GeometryError
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from pathskel.common.limits import parse_json
+from pathskel.common.limits import FREE_BYTES, JsonDecoder, parse_json
 from pathskel.pipeline.inputs.files import (
     FormatError,
     PlainFile,
@@ -38,6 +37,7 @@ from pathskel.pipeline.inputs.files import (
     start_of,
     unpacked,
 )
+from pathskel.pipeline.inputs.table import open_text
 
 DEGREES = "OGC:CRS84"
 BATCH_ROWS = 5000
@@ -50,10 +50,10 @@ _SHEETS = ("xlsx", "ods")
 _SURELY_LAYERS = (".shp", ".gpkg", ".geojson", ".fgb", ".parquet", ".osm", ".pbf")
 _UNSTREAMED_JSON = re.compile(r'"type"\s*:\s*"Topology"|"esriGeometry|"rings"\s*:')
 # What JSON or GML says of itself, and GDAL passes over.
-_SAID = re.compile(
-    r'(numberMatched|numberReturned|exceededTransferLimit|"crs)"?\s*[:=]\s*"?(\w+|{)'
+_SAID = re.compile(r'(numberMatched|numberReturned|exceededTransferLimit)"?\s*[:=]\s*"?(\w+)')
+_SAID_OF_CRS = re.compile(
+    r'"crs"\s*:\s*\{[^}]*"(name|code|href|url)"\s*:\s*"?([^"}]+)', re.IGNORECASE
 )
-_LINKED_CRS = re.compile(r'(?i)"crs"\s*:\s*\{[^}]*"(href|url)"')
 # Types of WKB. GEOS lacks polyhedral surfaces, TINs and triangles, which are laid out as these.
 _POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7
 _LAID_OUT_AS = {15: _MULTIPOLYGON, 16: _MULTIPOLYGON, 17: _POLYGON}
@@ -166,22 +166,21 @@ def check_fits_in_memory(file: Path) -> None:
 
 def _as_utf8(file: Path, start: str) -> tuple[Path, dict[str, str]]:
     """A copy of some JSON in the form that GDAL reads, and what it says of itself."""
-    with file.open("rb") as stream:
-        head = stream.read(_CHUNK) + stream.readline(_CHUNK)
-    best = from_bytes(head, cp_isolation=["utf_8", "utf_16", "cp1252"], threshold=1.0).best()
     copy, said, before = file.with_name(f"{file.name}.json"), {}, ""
     is_list, lines, records = start.startswith("["), 0, 0
     with (
-        file.open(encoding=best.encoding if best else "utf_8", errors="replace") as text,
+        open_text(file) as text,
         copy.open("w", encoding="utf_8") as out,
     ):
         out.write('{"type": "FeatureCollection", "features":' * is_list)
         while chunk := text.read(_CHUNK):
             out.write(chunk := re.sub("[\ufeff\0\x1a]", "", chunk))
             seen = before[-200:] + chunk
-            if _LINKED_CRS.search(seen):
-                raise FormatError("its `crs` only points to a server; export it in EPSG:4326")
             said |= _SAID.findall(seen)
+            for key, crs in _SAID_OF_CRS.findall(seen):
+                if key.lower() in ("href", "url"):
+                    raise FormatError("its `crs` only points to a server; export it in EPSG:4326")
+                said["crs"] = crs.strip()
             lines += (f"\n{before}"[-1] + chunk).count("\n{")
             records += chunk.count("\x1e")
             before = chunk
@@ -226,6 +225,10 @@ def _listed(file: Path) -> list[tuple[str, str | None]]:
     with _failures(file):
         try:
             return list(pyogrio.list_layers(file))
+        except DataSourceError:
+            if file.suffix == ".json" and file.stat().st_size < FREE_BYTES:
+                _check_json(file)
+            raise
         except GeometryError:
             # pyogrio refuses a layer that declares solids, as CityGML's does. GDAL has just noted
             # that declaration in a file beside the GML, which is there to be edited.
@@ -237,6 +240,17 @@ def _listed(file: Path) -> list[tuple[str, str | None]]:
             return list(pyogrio.list_layers(file))
 
 
+def _check_json(file: Path) -> None:
+    """GDAL does not say where JSON is broken."""
+    try:
+        JsonDecoder(strict=False).raw_decode(file.read_text("utf_8").lstrip())
+    except json.JSONDecodeError as error:
+        raise FormatError(
+            f"the JSON is truncated or damaged (line {error.lineno}: {error.msg}); correct it, or "
+            "export it again"
+        ) from None
+
+
 def _gdal(file: Path, name: str, kind: str, said: dict[str, str]) -> Iterator[pd.DataFrame]:
     options = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"} if kind in _SHEETS else {}
     options |= {"DATE_AS_STRING": "YES"} if kind == "json" else {}
@@ -245,8 +259,9 @@ def _gdal(file: Path, name: str, kind: str, said: dict[str, str]) -> Iterator[pd
         total, done, crs = info["features"], 0, info["crs"]
         if info["driver"] == "GeoJSONSeq":  # GDAL passes over a damaged line
             total = max(total, int(said.get("documents", 0)))
-        is_assumed = info["driver"].startswith("GeoJSON") and '"crs' not in said
-        crs = CRS(crs) if crs and not is_assumed and not re.match(r'\w+\["Undefined', crs) else None
+        if info["driver"].startswith("GeoJSON"):  # GDAL takes any that it lacks for degrees
+            crs = said.get("crs")
+        crs = CRS(crs) if crs and not re.match(r'\w+\["Undefined', crs) else None
         if info["driver"] == "ESRI Shapefile" and info["encoding"] != "UTF-8":
             options["encoding"] = info["encoding"]  # or else its bytes would come as they are
         with (

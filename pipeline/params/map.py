@@ -1,5 +1,6 @@
 """The `map` section of params.yaml."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
@@ -15,7 +16,8 @@ FILE_KEYS = ("file", "streets_file", "heights_file", "trees_file")
 CONTENT_KEYS = (
     *("layer", "height_column", "floors_column", "height_unit", "crs", "streets_file"),
     *("streets_layer", "heights_file", "heights_layer", "credit", "licence"),
-    *("trees_file", "trees_layer"),
+    *("ground_column", "trees_file", "trees_layer", "tree_position_columns", "tree_height_column"),
+    *("crown_diameter_column", "crown_base_column", "tree_unit"),
 )
 _UNITS = {"m": ("metre", "metres", "meter", "meters"), "ft": ("foot", "feet")}
 
@@ -65,6 +67,9 @@ class MapParams(Section):
     layer: str | None = Field(None, description="of the buildings; null: chosen by evidence")
     height_column: str | None = Field(None, description="null: one of the usual names")
     floors_column: str | None = Field(None, description="null: one of the usual names")
+    ground_column: str | None = Field(
+        None, description="the ground's level, where the heights are above sea level"
+    )
     height_unit: Literal["m", "ft"] | None = Field(
         None, description="m or ft; null: as the column's name says"
     )
@@ -79,6 +84,15 @@ class MapParams(Section):
     licence: str | None = Field(None, description="of the same, such as CC-BY-4.0")
     trees_file: str | None = Field(None, description="null: the trees are those tagged in `file`")
     trees_layer: str | None = Field(None, description="null: chosen by evidence")
+    tree_position_columns: str | None = Field(
+        None, description='of a table of trees, as "lat,lon"; null: the usual names'
+    )
+    tree_height_column: str | None = Field(None, description="null: one of the usual names")
+    crown_diameter_column: str | None = Field(None, description="null: one of the usual names")
+    crown_base_column: str | None = Field(None, description="null: one of the usual names")
+    tree_unit: Literal["m", "ft"] | None = Field(
+        None, description="m or ft, of those of the three columns that name none"
+    )
     tree_height_m: float = Field(
         10.0, ge=1, le=120, description="of a tree or a row, where the map gives none"
     )
@@ -96,7 +110,7 @@ class MapParams(Section):
         """YAML makes a number of a layer called 2024."""
         return None if value == "" else str(value) if type(value) is int else value
 
-    @field_validator("height_unit", mode="before")
+    @field_validator("height_unit", "tree_unit", mode="before")
     @classmethod
     def _as_symbol(cls, value: object) -> object:
         text = str(value).lower()
@@ -128,3 +142,14 @@ class MapParams(Section):
     def _within_limit(cls, size_m: float) -> float:
         check_size(size_m)
         return size_m
+
+
+def map_paths(params: MapParams, root: Path) -> dict[str, Path]:
+    """The path of each key that names a file."""
+    typed = {key: getattr(params, key) for key in FILE_KEYS}
+    return {key: root / text for key, text in typed.items() if text}
+
+
+def flag_of(key: str) -> str:
+    """The option of `city add` that sets a key of the `map` section."""
+    return "--" + key.removesuffix("_file").replace("_", "-")

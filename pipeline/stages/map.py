@@ -7,15 +7,11 @@ from pathskel.common.atomic import replacing_folder, write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.progress import say
 from pathskel.pipeline.city.extract import extract, needed_bounds
+from pathskel.pipeline.city.sources import height_rules, read_map
+from pathskel.pipeline.download.linked import check_logs_are_watched, unwatched
 from pathskel.pipeline.geometry.window import Window
-from pathskel.pipeline.inputs.maps.files import checksum, main_files
-from pathskel.pipeline.inputs.maps.reading import (
-    check_logs_are_watched,
-    height_rules,
-    map_paths,
-    read_map,
-    unwatched,
-)
+from pathskel.pipeline.inputs.files import checksum, main_files
+from pathskel.pipeline.params.map import map_paths
 from pathskel.pipeline.workspace.city import City
 from pathskel.pipeline.workspace.provenance import recorded
 

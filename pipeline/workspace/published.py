@@ -16,13 +16,12 @@ from pathskel.common.wording import some
 from pathskel.dataset.build.parquet import sha256
 from pathskel.dataset.publish.folder import Content
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.pipeline.inputs.maps.files import checksum
-from pathskel.pipeline.inputs.maps.reading import map_paths
+from pathskel.pipeline.inputs.files import checksum
 from pathskel.pipeline.params.dotted import without_key
 from pathskel.pipeline.params.effect import idle_keys
 from pathskel.pipeline.params.layout import SitesParams, UserRoute
 from pathskel.pipeline.params.load import without_retired
-from pathskel.pipeline.params.map import FILE_KEYS
+from pathskel.pipeline.params.map import FILE_KEYS, map_paths
 from pathskel.pipeline.workspace.city import ROUTES_FOLDER, City
 from pathskel.pipeline.workspace.provenance import (
     changed_key,

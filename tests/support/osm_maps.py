@@ -9,8 +9,8 @@ from osmium.osm import mutable
 from pyproj import Geod
 
 from pathskel.pipeline.city.extract import extract, needed_bounds
+from pathskel.pipeline.city.sources import height_rules, read_map
 from pathskel.pipeline.geometry.window import Window
-from pathskel.pipeline.inputs.maps.reading import height_rules, read_map
 from pathskel.pipeline.params.map import MapParams
 
 CAPE_TOWN = (-33.92, 18.42)

@@ -112,8 +112,7 @@ def standing_in(monkeypatch, cache):
         monkeypatch.setenv("PATHSKEL_OVERPASS_URL", f"{server.url}/api")
         monkeypatch.setenv("PATHSKEL_NOMINATIM_URL", server.url)
         monkeypatch.setenv("no_proxy", "*")
-        sources = "pathskel.pipeline.city.sources"
-        monkeypatch.setattr(f"{sources}.pacing.user_cache_path", lambda name: cache / name)
-        for module in ("pacing", "service"):
-            monkeypatch.setattr(f"{sources}.{module}.time", clock)
+        service = "pathskel.pipeline.download.service"
+        monkeypatch.setattr(f"{service}.user_cache_path", lambda name: cache / name)
+        monkeypatch.setattr(f"{service}.time", clock)
         yield server

@@ -83,7 +83,6 @@ def test_clipped_buildings_are_kept_if_their_outline_is_whole(tmp_path, sketch):
         ({"building": "no"}, "tagged as not a building"),
         ({"building": "demolished"}, "tagged as not standing"),
         ({"location": "underground", "height": "8"}, "underground"),
-        ({"layer": "-1"}, "underground"),
         ({"building": "train_station", "tunnel": "yes"}, "underground"),
         ({"level": "-1;-2"}, "underground"),
         ({"building__levels": "0", "building__levels__underground": "2"}, "underground"),

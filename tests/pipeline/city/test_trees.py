@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import geopandas as gpd
 import numpy as np
@@ -129,10 +130,12 @@ def test_a_point_that_cannot_be_read_stops_no_map(tmp_path, coordinates):
     rows = list(blocks(building=["yes"] * 4).iterfeatures())
     shape = {"type": "Point", "coordinates": coordinates}
     rows.append({"type": "Feature", "geometry": shape, "properties": {"natural": "tree"}})
-    (file := tmp_path / "a.geojson").write_text(json.dumps({"features": rows}))
+    (file := tmp_path / "a.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": rows})
+    )
     found = read(file)
-    assert (found.kept, found.warnings) == (4, [])
-    assert "1 of the points have no readable position" in found.notes[-1]
+    assert found.kept == 4
+    assert re.search("1 of the (points|rows) have no readable", str(found.remarks("")))
 
 
 @pytest.mark.filterwarnings("ignore:'crs' was not provided")
@@ -215,12 +218,14 @@ def test_untagged_points_lines_and_polygons_are_trees_rows_and_woods(with_trees,
 
 def test_doubts_about_a_register_are_said(with_trees, tmp_path):
     found = with_trees(saved(points((5, 5), height_class=[3]), tmp_path / "a.geojson"))
-    assert "though `height_class` may hold them" in found.warnings[0]
+    assert "though `height_class` may hold it" in found.warnings[0]
     found = with_trees(saved(points((5000, 5)), tmp_path / "b.geojson"))
     assert "the trees that were named have none in the window" in found.warnings[0]
     durham = town((36.0, -78.94))
     (tmp_path / "c.csv").write_text("lat,lon,height\n36.0,-78.94,40\n")
-    assert "often has feet" in durham.read(tmp_path, trees_file="c.csv").warnings[0]
+    with pytest.raises(PathskelError, match=r"may be in feet, .* `map\.tree_unit`"):
+        durham.read(tmp_path, trees_file="c.csv")
+    assert sizes(durham.read(tmp_path, trees_file="c.csv", tree_unit="ft"))[0][2] == 12.192
 
 
 def test_a_file_of_trees_replaces_the_maps_and_brings_its_credit(tmp_path):

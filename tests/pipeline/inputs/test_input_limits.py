@@ -194,8 +194,8 @@ def test_archives_within_archives_end_somewhere(tmp_path):
 def test_a_large_map_that_packs_well_is_read(tmp_path):
     town = saved(blocks(height=HEIGHTS_M), tmp_path / "town.geojson").read_bytes()
     noise = np.random.default_rng(0).bytes(300_000).hex()
-    notes = "".join(noise[at : at + 20].ljust(1000) for at in range(0, len(noise), 20))
-    content = town.rstrip()[:-1] + f', "notes": "{notes}"}}'.encode()
+    notes = [noise[at : at + 20].ljust(1000) for at in range(0, len(noise), 20)]
+    content = town.rstrip()[:-1] + f', "notes": {json.dumps(notes)}}}'.encode()
     (file := tmp_path / "town.gz").write_bytes(gzip.compress(content, 6))
     assert len(content) > max(25e6, 50 * file.stat().st_size)
     assert roofs_m(read(file)) == HEIGHTS_M

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from osm_maps import box
 
-from pathskel.pipeline.inputs.maps.features import Line
-from pathskel.pipeline.inputs.maps.rings import assemble
+from pathskel.pipeline.city.rings import assemble
+from pathskel.pipeline.inputs.features import Line
 
 seeded = settings(derandomize=True, database=None, deadline=None)
 

@@ -1,4 +1,4 @@
-"""What each row of a layer is: a building, a street, or a polygon that is left out for a reason."""
+"""What each row of a layer is: a building, a street, a tree, or a polygon that is left out."""
 
 import re
 from collections.abc import Sequence
@@ -10,9 +10,16 @@ from shapely.ops import substring
 
 from pathskel.pipeline.city.streets import HIGHWAYS, is_street
 from pathskel.pipeline.city.tags import KINDS_WITH_RULES, is_set, tagged_height, value_of
-from pathskel.pipeline.inputs.maps.elements import repeats
-from pathskel.pipeline.inputs.maps.features import Feature, Line, Tags, is_building
-from pathskel.pipeline.inputs.maps.scan import Layer
+from pathskel.pipeline.inputs.features import (
+    Feature,
+    Line,
+    Tags,
+    is_building,
+    tree_kind,
+    with_structure,
+)
+from pathskel.pipeline.inputs.map_layers import MapLayer
+from pathskel.pipeline.inputs.osm_elements import repeats
 
 # The keys by which OpenStreetMap says what an area is.
 _OTHER_AREAS = (
@@ -20,19 +27,20 @@ _OTHER_AREAS = (
     *("water", "waterway", "railway", "aeroway", "public_transport", "barrier", "indoor"),
 )
 _CLASS_KEYS = ("class", "fclass", "type")  # of Overture, Geofabrik and OSM Buildings
+_GEOFABRIK_CLASSES = {"tree": "tree", "forest": "wood"}
 _OVERTURE_KEYS = {"has_parts", "is_underground"}
 _OFF_THE_GROUND = re.compile(r"""is_tunnel|is_indoor|value['"]: ?[-2-9]""")
 
 
-def is_overture(layer: Layer) -> bool:
+def is_overture(layer: MapLayer) -> bool:
     """Whether a layer has the columns of Overture's buildings, or of their parts."""
     columns = layer.columns.keys()
     return bool(_OVERTURE_KEYS & columns) or {"sources", "version", "building:id"} <= columns
 
 
-def with_building_tags(layer: Layer) -> list[Feature]:
+def with_building_tags(layer: MapLayer, rows: Sequence[Feature]) -> list[Feature]:
     """The rows of a layer of buildings, with `building` on every polygon that is one."""
-    features = _without_repeats(layer.features)
+    features = _without_repeats(rows)
     if is_overture(layer):
         return [_from_overture(each) if each.is_polygon else each for each in features]
     polygons = [each for each in features if each.is_polygon]
@@ -43,9 +51,11 @@ def with_building_tags(layer: Layer) -> list[Feature]:
     is_tagged = layer.is_tagged
 
     def judged(feature: Feature) -> Feature:
-        tags = feature.tags
+        tags = with_structure(feature.tags) if feature.is_polygon else feature.tags
+        if not is_tagged and "building:part" in tags and _has_no_floor(tags):
+            return replace(feature, left_out="a part with no floor above ground")
         if not feature.is_polygon or is_building(tags) or is_street(tags):
-            return feature
+            return replace(feature, tags=tags)
         has_height = tagged_height(tags, 1.0) is not None
         from_osm = not feature.osm_id.startswith("feature/")
         # In a layer of footprints, a `landuse` on most of them is the building's use.
@@ -57,6 +67,10 @@ def with_building_tags(layer: Layer) -> list[Feature]:
         return replace(feature, tags={**tags, "building": _kind(tags, classes)})
 
     return [judged(each) for each in features]
+
+
+def _has_no_floor(tags: Tags) -> bool:
+    return "building:levels" in tags and tagged_height(tags, 1.0) is None
 
 
 def _other_area(tags: Tags) -> str | None:
@@ -71,12 +85,12 @@ def _from_overture(feature: Feature) -> Feature:
     tags = dict(feature.tags)
     is_part = "building:id" in tags or tags.get("type") == "building_part"
     tags.setdefault("building:part" if is_part else "building", value_of(tags, "class") or "yes")
-    if is_set(tags, "is_underground"):
-        tags["location"] = "underground"
+    if "is_underground" in tags:  # its `level`, as OpenStreetMap's `layer`, is only an order
+        tags["location"] = "underground" if is_set(tags, "is_underground") else "surface"
     return replace(feature, tags=tags)
 
 
-def with_street_tags(layer: Layer) -> list[Feature]:
+def with_street_tags(layer: MapLayer) -> list[Feature]:
     """The lines of a layer of streets, or its polygons if it has no lines, each with `highway`."""
     if layer.has_highways:
         return layer.features
@@ -146,3 +160,33 @@ def _without_repeats(features: Sequence[Feature]) -> list[Feature]:
 
 def _corners(line: Line) -> bytes:
     return np.unique(line.points, axis=0).tobytes()
+
+
+def is_like_osm(layer: MapLayer) -> bool:
+    """Whether a layer says what its rows are, as OpenStreetMap does."""
+    rows = layer.seen + layer.points
+    is_export = any(each.tags.keys() & {"fclass", "other_tags", "@id"} for each in rows)
+    return is_export or layer.is_tagged or layer.has_highways or any(map(_tagged, rows))
+
+
+def _tagged(row: Feature) -> Feature | None:
+    if natural := _GEOFABRIK_CLASSES.get(row.tags.get("fclass", "")):
+        row = replace(row, tags={**row.tags, "natural": natural})
+    kind = tree_kind(row.tags)
+    return row if kind == "tree" or (kind and not _is_point(row)) else None
+
+
+def _is_point(row: Feature) -> bool:
+    return len(row.lines[0].points) == 1
+
+
+def tagged_trees(layer: MapLayer) -> list[Feature]:
+    """The rows with the tags of a tree, a row or a wood. Exports repeat a closed way as a line."""
+    found = list(filter(None, map(_tagged, layer.features + layer.points)))
+    polygons = {each.osm_id for each in found if each.is_polygon}
+    return [each for each in found if each.is_polygon or each.osm_id not in polygons]
+
+
+def as_tree(row: Feature) -> Tags:
+    """The tag of a register's row, where a point is a tree, a line a row and a polygon a wood."""
+    return {"natural": "wood" if row.is_polygon else "tree" if _is_point(row) else "tree_row"}

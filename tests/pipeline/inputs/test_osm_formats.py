@@ -20,7 +20,8 @@ from osm_maps import (
 )
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.inputs.maps import pbf, spool, streams
+from pathskel.pipeline.inputs import files as input_files
+from pathskel.pipeline.inputs import osm
 
 ALL_TAGS = {"building": True, "building:part": True, "highway": True}
 
@@ -142,12 +143,10 @@ def test_a_pbf_is_not_held_in_memory(tmp_path, expected):
 
 @pytest.mark.parametrize("name", ["town.osm", "town.json", "town.pbf"])
 def test_a_file_is_read_in_pieces_with_progress(files, expected, name, monkeypatch, capsys):
-    monkeypatch.setattr(spool, "_BATCH_WAYS", 3)
-    monkeypatch.setattr(pbf, "_PIECE_BYTES", 1)
-    monkeypatch.setattr(streams, "_QUICK_BYTES", 0)
+    monkeypatch.setattr(osm, "_CHUNK", 200)
+    monkeypatch.setattr(input_files, "_QUICK_BYTES", 0)
     assert_same_buildings(read_window(files / name, CAPE_TOWN), expected)
-    kilobytes = (files / name).stat().st_size // 1000
-    assert f"{name}, kB: {kilobytes}/{kilobytes}" in capsys.readouterr().err
+    assert f"{name}, passes: 4/4" in capsys.readouterr().err
 
 
 def write_geojson(file, properties, *, ring=None, **members):
@@ -219,7 +218,7 @@ def test_a_truncated_file(files, tmp_path, name, share):
         (b"", "is empty; download"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a map in a known format; give OSM XML"),
         (b"lat,lon\n1,2\n", "not a map in a known format"),
-        (b"PK\x03\x04", "truncated or damaged; download"),
+        (b"PK\x03\x04", "truncated or damaged; copy or download"),
         (b"<!DOCTYPE html><p>Too many nodes", "a web page, not a map"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (b"<gpx></gpx>", "holds <gpx>, not a map"),
@@ -227,7 +226,7 @@ def test_a_truncated_file(files, tmp_path, name, share):
         (b"<osm><node lat='1' lon='2'/></osm>", "an element lacks 'id'"),
         (b'{"elements": [], "remark": "timed out"}', "incomplete.*timed out"),
         (b'{"elements": [3]}', "an element is malformed"),
-        (b'{"a": 1}', "neither `elements` nor GeoJSON"),
+        (b'{"a": 1}', "not a map in a known format"),
     ],
 )
 def test_a_file_of_the_wrong_kind(tmp_path, content, message):
@@ -239,7 +238,7 @@ def test_a_file_of_the_wrong_kind(tmp_path, content, message):
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(PathskelError, match="no such file; correct the path"):
         read_window(tmp_path / "map.osm", CAPE_TOWN)
-    with pytest.raises(PathskelError, match="holds no map; give"):
+    with pytest.raises(PathskelError, match="holds nothing in a known format"):
         read_window(tmp_path, CAPE_TOWN)
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pathskel.pipeline.geometry.window import Bounds, Points
-from pathskel.pipeline.inputs.maps.features import (
+from pathskel.pipeline.inputs.features import (
     BUILDING_KEYS,
-    DEGREE_DECIMALS,
     Feature,
     Line,
     MapData,
@@ -16,16 +15,15 @@ from pathskel.pipeline.inputs.maps.features import (
     is_building,
     is_wanted,
     tree_kind,
+    within,
 )
-from pathskel.pipeline.inputs.maps.survey import Survey
 
-MISSING = (float("nan"), float("nan"))
 _SHAPE_KEYS = ("building", "height", "min_height")
 _RING_ROLES = ("outer", "inner", "")
 
 
 class Way(NamedTuple):
-    """A way with its nodes as (lon, lat), `MISSING` where the file lacks one."""
+    """A way with its nodes as (lon, lat), NaN where the file lacks one."""
 
     tags: Tags
     points: Points
@@ -51,23 +49,16 @@ def map_data(
     relations: Mapping[int, Relation],
     nodes: Collection[Feature],
     bounds: Bounds,
-    survey: Survey,
 ) -> MapData:
     """The features that some ways and relations make within a box, with its tagged `nodes`."""
-    features = within(combine(ways, relations), bounds)
+    features = within(_combine(ways, relations), bounds)
     trees = [node for node in nodes if node.tags.get("natural") == "tree"]
     return MapData(
         features,
-        survey,
         osm_numbers=(max(ways, default=0),),
         trees=[*trees, *within(_rows_and_woods(ways, relations), bounds)],
         building_points=[node for node in nodes if node.tags.get("natural") != "tree"],
     )
-
-
-def point_feature(osm_id: str, tags: Tags, lon: float, lat: float) -> Feature:
-    """A single point, at OpenStreetMap's resolution."""
-    return Feature(osm_id, tags, (Line("", np.array([[lon, lat]]).round(DEGREE_DECIMALS)),), False)
 
 
 def is_wood(tags: Tags) -> bool:
@@ -97,27 +88,13 @@ def _lines(members: Sequence[Member], ways: Mapping[int, Way]) -> tuple[Line, ..
     )
 
 
-def within(features: Iterable[Feature], bounds: Bounds) -> list[Feature]:
-    """The features that reach into a box, at OpenStreetMap's resolution."""
-    return [
-        Feature(
-            feature.osm_id,
-            feature.tags,
-            tuple(Line(role, points.round(DEGREE_DECIMALS)) for role, points in feature.lines),
-            feature.is_polygon,
-        )
-        for feature in features
-        if bounds.meets(np.concatenate([line.points for line in feature.lines]))
-    ]
-
-
 def may_matter(tags: Tags) -> bool:
     """Whether a relation can be, or describe, a building or a square."""
     kind = tags.get("type")
-    return kind == "building" or (kind == "multipolygon" and (is_wanted(tags) or is_bare(tags)))
+    return kind == "building" or (kind == "multipolygon" and (is_wanted(tags) or _is_bare(tags)))
 
 
-def combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[Feature]:
+def _combine(ways: Mapping[int, Way], relations: Mapping[int, Relation]) -> list[Feature]:
     """Turn multipolygons and the ways that are not merely their rings into features."""
     inherited = _outline_tags(relations.values())
     features = []
@@ -168,7 +145,7 @@ def _is_group(relation: Relation, members: Sequence[Member], ways: Mapping[int, 
     return relation.tags["type"] == "building" or (several and all(separate))
 
 
-def is_bare(tags: Tags) -> bool:
+def _is_bare(tags: Tags) -> bool:
     """Whether an area does not say what it is: until 2017, its outer ways could do so."""
     return not any(key in tags for key in ("landuse", "natural", "leisure", "boundary", "amenity"))
 

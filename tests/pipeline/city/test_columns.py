@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import pytest
 from gis_maps import HEIGHTS_M, blocks, read, roofs_m, saved
 from osm_maps import CAPE_TOWN, box, read_window
@@ -38,13 +40,13 @@ def test_a_unit_is_never_guessed(file):
     assert found.guessed_height_share == 1
     assert "though `heightroof` may hold them" in found.warnings[0]
     with pytest.raises(
-        PathskelError, match=r"unit of `heightroof` is not known; set map\.height_unit"
+        PathskelError, match=r"unit of `heightroof` is not known; set `map\.height_unit"
     ):
         read(file, height_column="heightroof")
     assert roofs_m(read(file, height_column="HeightRoof", height_unit="ft")) == FEET_M
     assert roofs_m(read(file, height_unit="feet")) == FEET_M
     with pytest.raises(
-        PathskelError, match="no column 'h'; name one of `heightroof`, `groundelev`"
+        PathskelError, match=r"no column 'h'; set .* to one of heightroof, groundelev"
     ):
         read(file, height_column="h")
 
@@ -52,29 +54,48 @@ def test_a_unit_is_never_guessed(file):
 def test_a_plain_height_among_coordinates_in_feet_may_be_in_feet(tmp_path):
     in_feet = "+proj=utm +zone=34 +south +datum=WGS84 +units=us-ft"
     file = saved(blocks(HEIGHT=FEET, ELEV=[300] * 4).to_crs(in_feet), tmp_path / "a.shp")
-    assert "though `HEIGHT`, `ELEV` may hold them" in read(file).warnings[0]
+    with pytest.raises(PathskelError, match="`HEIGHT` names no unit and may be in feet"):
+        read(file)
     assert roofs_m(read(file, height_unit="ft")) == FEET_M
 
 
 def test_floors_betray_heights_in_feet(file):
     saved(blocks(height=FEET, floors=[4, 9, 18, 45]), file)
-    assert "may be in feet" in read(file).warnings[0]
+    with pytest.raises(PathskelError, match="may be in feet, as its floors would be 11 m high"):
+        read(file)
     assert read(file, height_unit="ft").warnings == []
 
 
 @pytest.mark.parametrize(
     ("more", "doubted"),
-    [({}, True), ({"confidence": [-1] * 4}, False), ({"floors": [13, 33, 66, 160]}, False)],
+    [
+        ({}, True),
+        ({"confidence": [1] * 4, "source": ["lidar"] * 4}, True),
+        ({"confidence": [-1] * 4}, False),
+        ({"floors": [13, 33, 66, 160]}, False),
+    ],
 )
 def test_a_plain_height_in_north_america_may_be_in_feet(file, more, doubted):
     table, (lat, lon) = blocks(HEIGHT=FEET, **more), CAPE_TOWN
     saved(table.set_geometry(table.translate(-118 - lon, -2 * lat)), file)
-    assert ("may be in feet" in str(read_window(file, (-lat, -118)).warnings)) == doubted
+    with pytest.raises(PathskelError, match="may be in feet") if doubted else nullcontext():
+        assert roofs_m(read_window(file, (-lat, -118))) == FEET
 
 
-def test_a_column_of_units_betrays_heights_in_feet(file):
-    saved(blocks(height=FEET, HEIGHT_UNIT=["Feet"] * 4), file)
-    assert "`HEIGHT_UNIT` says feet" in read(file).warnings[0]
+def test_a_column_of_units_gives_each_rows_own(file):
+    table = blocks(height=[60] * 4, height_unit=["ft", "Feet", "m", "ft"], confidence=[1] * 4)
+    assert roofs_m(read(saved(table, file))) == [18.288, 18.288, 60, 18.288]
+    saved(blocks(height=[60] * 4, height_unit=["ft", "ft", "ft", "storeys"]), file)
+    with pytest.raises(PathskelError, match="has 'storeys', which is neither m nor ft"):
+        read(file)
+    assert roofs_m(read(saved(blocks(height=HEIGHTS_M, units=[8] * 4), file))) == HEIGHTS_M
+
+
+def test_of_two_columns_that_fit_the_user_names_one(file):
+    saved(blocks(max_height_m=[50] * 4, mean_height_m=HEIGHTS_M), file)
+    with pytest.raises(PathskelError, match=r"could each hold the heights; .*map\.height_column"):
+        read(file)
+    assert roofs_m(read(file, height_column="mean_height_m")) == HEIGHTS_M
 
 
 def test_feet_meant_for_the_first_map_do_not_shrink_the_second(file, tmp_path):

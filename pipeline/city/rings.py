@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from pathskel.pipeline.geometry.window import Points
-from pathskel.pipeline.inputs.maps.features import Line
+from pathskel.pipeline.inputs.features import Line
 
 # A way that lacks one side of four is still a footprint; a longer gap would invent one.
 _MAX_GAP_PER_LENGTH = 0.5

@@ -1,5 +1,4 @@
 import gzip
-import io
 import json
 import shutil
 import sqlite3
@@ -13,11 +12,9 @@ import pyogrio
 import pytest
 import shapely
 from gis_maps import BLOCKS, HEIGHTS_M, blocks, polygon, read, roofs_m, saved
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pathskel.common.errors import PathskelError
-from pathskel.pipeline.inputs.maps import detect, json_stream, scan, tables
+from pathskel.pipeline.inputs import layers
 
 UTM = 32734
 CAPE_DATUM = "EPSG:4222"
@@ -74,8 +71,7 @@ def files(tmp_path_factory):
     ],
 )
 def test_every_format_gives_the_four_blocks(files, name, monkeypatch):
-    for module in (scan, tables):
-        monkeypatch.setattr(module, "BATCH_ROWS", 3)
+    monkeypatch.setattr(layers, "BATCH_ROWS", 3)
     before = sorted(files.rglob("*"))
     found = read(files / name)
     prisms = found.buildings.prisms
@@ -114,7 +110,7 @@ def test_a_row_of_units_may_say_feet(tmp_path):
 
 
 def test_a_shape_of_an_unknown_type_is_counted(tmp_path):
-    (tmp_path / "a.json").write_text(blocks().to_json().replace("Polygon", "polygon", 1))
+    (tmp_path / "a.json").write_text(blocks().to_json().replace("Polygon", "Square", 1))
     assert "1 of the rows have no readable shape" in read(tmp_path / "a.json").warnings[0]
 
 
@@ -209,29 +205,7 @@ def test_a_truncated_file_is_never_read_in_silence(files, tmp_path, name):
 
 
 def test_what_must_be_read_whole_has_a_limit(files, monkeypatch):
-    monkeypatch.setattr(detect, "MAX_UNSTREAMED_BYTES", 100)
+    monkeypatch.setattr(layers, "MAX_WHOLE_BYTES", 100)
     monkeypatch.delattr(pyogrio, "list_layers")
     with pytest.raises(PathskelError, match=r"past the limit .* export it as a GeoPackage"):
         read(files / "a.kml")
-
-
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.floats(allow_nan=False) | st.text(max_size=80),
-    lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3)
-    ),
-    max_leaves=6,
-)
-
-
-@settings(derandomize=True, database=None, deadline=None, max_examples=40)
-@given(items=st.lists(VALUES, max_size=5), other=VALUES, chunk=st.integers(1, 99))
-def test_json_read_in_pieces_is_the_json(items, other, chunk):
-    text, rest = (
-        json.dumps({"a": other, "features": items, "z": other}, indent=chunk % 2 or None),
-        {},
-    )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(json_stream, "_CHUNK", chunk)
-        assert list(json_stream.json_items(io.StringIO(text), rest)) == items
-    assert rest == {"a": other, "features": True, "z": other}

@@ -1,1 +1,0 @@
-"""Reading a map's buildings, streets and trees."""
