@@ -305,8 +305,10 @@ _AXES = (
 )
 _OF_AN_AXIS = {"deg", "degree", "degrees", "decimal", "dd", "wgs", "84"}
 _OF_AN_AXIS |= {"n", "s", "e", "w", "north", "east"}
+_LONGEST_HEAD = 100
 _MINUTES, _SECONDS = r"\b(min|minutes?)$", r"\b(sec|seconds?)$"
 _HEMISPHERE = r"\b(dir|direction|ref|hem|hemi|hemisphere|ns|ew)$"
+_VAGUE = "dir|direction|ref"
 _SIDES = {"NS": {"N", "S", "NORTH", "SOUTH"}, "EW": {"E", "W", "EAST", "WEST"}}
 _PAIR = re.compile(r"[(\[]?\s*([+-]?\d+\.\d+)\s*[,; ]\s*([+-]?\d+\.\d+)\s*[)\]]?")
 _WKT = re.compile(
@@ -340,6 +342,8 @@ def with_position(named: Position | None = None, key: str = "") -> Wanted:
     """A table whose rows have positions or shapes. `named` are the user's heads under `key`."""
 
     def is_header(cells: list[str]) -> bool:
+        if any(_WKT.fullmatch(cell) or re.search(r"\d[.,]\d{4}", cell) for cell in cells):
+            return False  # a row of data may have the flags X and Y
         if named is None:
             return bool(_pairs(cells))
         return all(not head.isdecimal() and _spelt_as(cells, head) for head in named)
@@ -373,7 +377,7 @@ def _pairs(heads: Iterable[str]) -> list[Position]:
     plain = [
         (head, " ".join(word for word in words(head) if word not in _OF_AN_AXIS))
         for head in heads
-        if not _has(f"{_MINUTES}|{_SECONDS}|{_HEMISPHERE}", head) and len(head) < 100
+        if len(head) < _LONGEST_HEAD and not _has(f"{_MINUTES}|{_SECONDS}|{_HEMISPHERE}", head)
     ]
     for axes in _AXES:
         alike: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
@@ -441,7 +445,7 @@ def is_axis(head: str) -> bool:
 def coordinates(rows: pd.DataFrame, position: Position) -> Floats:
     """(rows, 2) east and north, in the table's CRS. NaN where a row has none."""
     if position.north != position.east:
-        texts = [_whole(rows, position.east, "EW"), _whole(rows, position.north, "NS")]
+        texts = _joined(rows, position)
     elif shape_columns(rows[[position.north]]):
         wkt = rows[position.north].str.replace(r"^SRID=\d+;", "", regex=True)
         points = shapely.from_wkt(wkt.to_numpy(object), on_invalid="ignore")
@@ -461,22 +465,26 @@ def coordinates(rows: pd.DataFrame, position: Position) -> Floats:
     return xy
 
 
-def _whole(rows: pd.DataFrame, head: str, hemispheres: str) -> "pd.Series[str]":
-    """An axis as text, with the minutes, seconds and hemisphere that have columns of their own."""
+def _joined(rows: pd.DataFrame, position: Position) -> "list[pd.Series[str]]":
+    """East and north, with the minutes, seconds and hemispheres that have columns of their own."""
     heads = list(rows.columns)
-    after = heads[heads.index(head) + 1 :]
-    parts = []
-    for part, sign in ((_MINUTES, "°"), (_SECONDS, "'")):
-        if after and _has(part, after[0]) and words(after[0])[0] == words(head)[0]:
-            parts.append(sign + rows[after.pop(0)])
-    for other in heads:
-        # A lone `direction` is an antenna's, and a neighbour that is `S` may be a size.
-        is_named = _has(_HEMISPHERE, other) and bare(other) not in ("dir", "direction", "ref")
-        is_next = other in after[:1] and (other.isdecimal() or {*words(other)} <= _OF_AN_AXIS)
-        if is_named or is_next:
-            sides = rows[other].str.upper()
-            if set() < set(sides) - {""} <= _SIDES[hemispheres]:
-                parts.append(sides.str[:1])
-                break
-    cells = rows[head]
-    return cells.str.cat(parts).mask(cells.map(is_missing), "") if parts else cells
+    # A lone `direction` may be an antenna's, and so counts only if each axis is followed by one.
+    telling = [it for it in heads if _has(_HEMISPHERE, it) and not re.fullmatch(_VAGUE, bare(it))]
+    axes = []
+    for head, sides in ((position.east, _SIDES["EW"]), (position.north, _SIDES["NS"])):
+        after, parts = heads[heads.index(head) + 1 :], []
+        for part, sign in ((_MINUTES, "°"), (_SECONDS, "'")):
+            if after and _has(part, after[0]) and words(after[0])[:1] == words(head)[:1]:
+                parts.append(sign + rows[after.pop(0)])
+        holding = [
+            it
+            for it in telling + after[:1]
+            if set() < {cell.upper() for cell in rows[it].unique() if cell} <= sides
+        ]
+        axes.append((rows[head], parts, holding))
+    texts = []
+    for cells, parts, holding in axes:
+        if holding and (holding[0] in telling or all(each for *_, each in axes)):
+            parts.append(rows[holding[0]].str[:1])
+        texts.append(sum(parts, cells).mask(cells.map(is_missing), "") if parts else cells)
+    return texts

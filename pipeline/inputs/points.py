@@ -6,6 +6,7 @@ Every fault is a ValueError that gives the cause and the remedy. The caller adds
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,12 +18,20 @@ from pyproj.exceptions import ProjError
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.pipeline.inputs import heads
-from pathskel.pipeline.inputs.files import PlainFile, UnknownFormatError, files_of, unpacked
+from pathskel.pipeline.inputs.files import (
+    PlainFile,
+    UnknownFormatError,
+    files_of,
+    start_of,
+    unpacked,
+)
 from pathskel.pipeline.inputs.heads import Position
 from pathskel.pipeline.inputs.layers import DEGREES, found_in, layers_of, stem_of
-from pathskel.pipeline.inputs.table import NoTableError, as_text, read_csv, read_sheet
+from pathskel.pipeline.inputs.table import NoTableError, Wanted, as_text, read_csv, read_sheet
 
 MAX_TEXT_BYTES = 1_000_000_000  # once unpacked
+MAX_ROWS = 5_000_000
+_TELLING_ROWS = 200
 _TEXT = pd.StringDtype("pyarrow")  # a fifth of the memory of Python's strings
 
 Chooser = Callable[[pd.DataFrame, Sequence[Position]], Sequence[Position]]
@@ -117,41 +126,47 @@ def read_tables(
     """The layer that the user names, or else every layer, sheet and CSV table, by name."""
     wanted = heads.with_position(named, key)
 
-    def tables_in(file: PlainFile) -> list[tuple[str, pd.DataFrame]]:
-        if file.kind == "text" and len(files_of(file.path)) == 1:  # MapInfo's text has sidecars
-            check_text_size(file.path)
-            try:
-                batches = [rows.astype(_TEXT) for rows in read_csv(file.path, wanted)]
-            except NoTableError as error:
-                raise UnknownFormatError(str(error)) from None
-            rows = pd.concat(batches)
-            rows.attrs = batches[-1].attrs
-            return [(stem_of(file.path), rows)]
-        found = []
-        try:
-            layers = layers_of(file)
-        except UnknownFormatError as error:
-            if file.kind == "empty":
-                raise
-            raise UnknownFormatError(f"{error}; export it as CSV, GeoJSON, GPX or KML") from None
-        for each in layers:
-            frame = each.read()
-            if each.is_sheet:
-                cells = enumerate(as_text(frame).to_numpy().tolist(), 1)
-                frame = pd.DataFrame()
-                with suppress(NoTableError):
-                    frame = pd.concat(read_sheet(cells, wanted))
-            found.append((each.name, frame))
-        if file.kind == "<kml>" and found:  # GDAL makes a layer of each folder
-            return [(stem_of(file.path), pd.concat([it for _, it in found], ignore_index=True))]
-        return found
-
     tables: dict[str, pd.DataFrame] = {}
-    for name, table in found_in(files, tables_in)[0]:
+    for name, table in found_in(files, partial(_tables_in, wanted))[0]:
         tables[f"{name} {len(tables) + 1}" if name in tables else name] = table
     if layer is not None and layer not in tables:
         raise ValueError(f"no layer {layer!r}; set `layer` to one of {', '.join(tables)}")
     return tables if layer is None else {layer: tables[layer]}
+
+
+def _tables_in(wanted: Wanted, file: PlainFile) -> list[tuple[str, pd.DataFrame]]:
+    try:
+        if file.kind == "text" and len(files_of(file.path)) == 1:  # MapInfo's text has sidecars
+            return [(stem_of(file.path), _csv(file.path, wanted))]
+        layers = layers_of(file)
+    except (NoTableError, UnknownFormatError) as error:
+        remedy = "" if ";" in str(error) else "; export it as CSV, GeoJSON, GPX or KML"
+        raise UnknownFormatError(f"{error}{remedy}") from None
+    found = [(it.name, _sheet(it.read(), wanted) if it.is_sheet else it.read()) for it in layers]
+    if file.kind == "<kml>" and found:  # GDAL makes a layer of each folder
+        return [(stem_of(file.path), pd.concat([it for _, it in found], ignore_index=True))]
+    return found
+
+
+def _csv(file: Path, wanted: Wanted) -> pd.DataFrame:
+    check_text_size(file)
+    if '"coordinates":' in (start := start_of(file)) and '"features":' in start:
+        raise ValueError("its GeoJSON has other text before it; delete that")
+    batches = []
+    for batch in read_csv(file, wanted):
+        batches.append(batch.astype(_TEXT))
+        if sum(map(len, batches)) > MAX_ROWS:
+            raise ValueError(f"over the limit of {MAX_ROWS:,} rows; keep those near the window")
+    rows = pd.concat(batches)
+    rows.attrs = batches[-1].attrs
+    return rows
+
+
+def _sheet(cells: pd.DataFrame, wanted: Wanted) -> pd.DataFrame:
+    """Empty if it has no such table, as a sheet of notes has not."""
+    with suppress(NoTableError):
+        return pd.concat(read_sheet(enumerate(as_text(cells).to_numpy().tolist(), 1), wanted))
+    return pd.DataFrame()
 
 
 def check_text_size(file: Path) -> None:
@@ -179,9 +194,11 @@ def has_shapes(table: pd.DataFrame, kind: str) -> bool:
 
 def has_points(table: pd.DataFrame, named: Position | None) -> bool:
     """Whether `points_of` will find positions."""
-    if table.index.name or (named is None and has_shapes(table, "Point")):  # a header was found
+    if named is None and has_shapes(table, "Point"):
         return True
-    return heads.with_position(named).is_header(list(map(str, table.columns)))
+    with suppress(ValueError):
+        return bool(heads.positions(_cells(table.head(_TELLING_ROWS)), named, ""))
+    return False
 
 
 def parts_of(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -196,20 +213,33 @@ def parts_of(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def points_of(table: pd.DataFrame, named: Position | None, key: str, choose: Chooser) -> Points:
     """From a layer's points, or from its columns if it has none or they are named."""
-    if isinstance(table, gpd.GeoDataFrame):
-        if named is None and has_shapes(table, "Point"):
+    if named is None and isinstance(table, gpd.GeoDataFrame):
+        if has_shapes(table, "Point"):
             return _from_shapes(parts_of(table))
-        table = pd.DataFrame(table.drop(columns=table.geometry.name))
-    rows = table if table.index.name else text_rows(table, "row")
+        if not has_points(table, named):
+            raise ValueError(
+                "no feature has a line or a Point with a known `type` and numbers as its "
+                "`coordinates`; correct them, or add the columns `lat` and `lon`"
+                if table.geometry.isna().all()
+                else f"its shapes are of the kind {table.geom_type.mode()[0]}; export them as "
+                "points, or add the columns `lat` and `lon`"
+            )
+    rows = _cells(table)
     found = heads.positions(rows, named, key)
     position = heads.only_position(found if named else choose(rows, found), key)
     return Points(rows, heads.coordinates(rows, position), str(position))
 
 
+def _cells(table: pd.DataFrame) -> pd.DataFrame:
+    """The table reader's frames are text already, and are known by their named index."""
+    return table if table.index.name else text_rows(table, "row")
+
+
 def text_rows(frame: pd.DataFrame, counted: str) -> pd.DataFrame:
-    """A frame that is indexed from 0 as rows of text, counted from 1."""
-    rows = as_text(frame.loc[:, ~frame.columns.duplicated()])
-    return rows.set_axis(pd.Index(frame.index + 1, name=counted))
+    """A frame that is indexed from 0 as rows of text, counted from 1, without its shapes."""
+    if isinstance(frame, gpd.GeoDataFrame):
+        frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    return as_text(frame).set_axis(pd.Index(frame.index + 1, name=counted))
 
 
 def _from_shapes(layer: gpd.GeoDataFrame) -> Points:
@@ -217,7 +247,7 @@ def _from_shapes(layer: gpd.GeoDataFrame) -> Points:
     is_point = (layer.geom_type == "Point").to_numpy()
     xyz = np.full((len(layer), 3), np.nan)
     xyz[is_point] = shapely.get_coordinates(layer.geometry[is_point], include_z=True)
-    rows = text_rows(pd.DataFrame(layer.drop(columns=layer.geometry.name)), "feature")
+    rows = text_rows(layer, "feature")
     is_relative = (
         rows.pop("altitudeMode") == "relativeToGround" if "altitudeMode" in rows else False
     )

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.inputs.files import unpacked
-from pathskel.pipeline.inputs.heads import candidates
+from pathskel.pipeline.inputs.heads import candidates, words
 from pathskel.pipeline.inputs.table import Wanted, read_csv
 
 _WITH_EXAMPLES = Wanted(
@@ -25,7 +25,8 @@ def read_predictions(file: Path) -> pd.DataFrame:
                 raise ValueError(f"it holds {len(files)} files; give the one table of predictions")
             if files[0].kind == "parquet":
                 return pd.read_parquet(files[0].path)
-            return pd.concat(read_csv(files[0].path, _WITH_EXAMPLES))
+            rows = pd.concat(read_csv(files[0].path, _WITH_EXAMPLES))
+            return rows.rename(columns=lambda head: "_".join(words(head)))
     except FileNotFoundError:
         raise PathskelError(f"there is no file {file}; check the path") from None
     except (pa.ArrowException, OSError):

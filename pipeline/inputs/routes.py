@@ -70,8 +70,7 @@ def _tracks(file: Path, route: UserRoute, notes: list[str]) -> list[Track]:
             table = table.to_crs(DEGREES)
         except ProjError:
             raise ValueError("its CRS is not tied to the Earth; export it in WGS 84") from None
-    is_layer = isinstance(table, gpd.GeoDataFrame)
-    if not len(table) or (is_layer and not lines and not points.has_points(table, named)):
+    if not len(table):
         return []
     if lines:
         return _lines(gpd.GeoDataFrame(table), route, notes)
@@ -99,12 +98,12 @@ def _moves(lat_lon: Floats) -> bool:
 
 def _lines(layer: gpd.GeoDataFrame, route: UserRoute, notes: list[str]) -> list[Track]:
     several = (layer.geom_type == "MultiLineString") & (layer.count_geometries() > 1)
-    merged = layer.geometry.mask(several, layer.geometry[several].line_merge(directed=True))
+    merged = layer.geometry.mask(several, layer.geometry.loc[several].line_merge(directed=True))
     parts = points.parts_of(layer.set_geometry(merged))
     parts = parts[parts.geom_type == "LineString"]
     if others := len(layer) - parts.index.nunique():
         notes.append(f"left out {counted(others, 'feature')} with no line.")
-    rows = points.text_rows(pd.DataFrame(parts.drop(columns=parts.geometry.name)), "feature")
+    rows = points.text_rows(parts, "feature")
     naming = [
         heads.named_column(rows.columns, it, "route_column") for it in route.route_column or ()
     ]
@@ -156,9 +155,7 @@ def _floating_cars(rows: pd.DataFrame, route: UserRoute, notes: list[str]) -> li
     """In SUMO's CSV each kind of traveller has its own columns, and an empty step has a row too."""
     tracks = []
     for kind in ("vehicle", "person", "container"):
-        own = {
-            heads.bare(head).removeprefix(kind): head for head in rows if kind in heads.bare(head)
-        }
+        own = {heads.bare(it).removeprefix(kind): it for it in rows.columns if kind in it.lower()}
         if {"id", "x", "y"} <= own.keys() and rows.index.name:
             present = rows[(rows[[own["id"], own["x"]]] != "").any(axis=1)]
             if not present.empty:

@@ -269,6 +269,6 @@ def _doubts(
         ),
     }
     for what, applies in cases.items():
-        if found := [places[at] for at in np.flatnonzero(applies)]:
+        if found := [places[at] for at in np.flatnonzero(applies).tolist()]:
             notes.append(f"{counted(len(found), 'site')} {some(found)} with {what}.")
     return notes

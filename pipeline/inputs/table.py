@@ -133,7 +133,17 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
     def text(cell: object) -> str:
         return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
 
-    return frame.astype(object).where(frame.notna(), "").map(text).rename(columns=str)
+    frame = frame.set_axis(_distinct(map(str, frame.columns)), axis="columns")
+    return frame.astype(object).where(frame.notna(), "").map(text)
+
+
+def _distinct(written: Iterable[str]) -> list[str]:
+    """A column's number, from 1, stands for a missing head, and follows a repeated one."""
+    heads: dict[str, None] = {}
+    for number, head in enumerate(written, 1):
+        head = head or str(number)
+        heads[f"{head} #{number}" if head in heads else head] = None
+    return list(heads)
 
 
 def _records(lines: Iterable[str], delimiter: str, width: int = 0) -> Iterator[Row]:
@@ -154,12 +164,16 @@ def _records(lines: Iterable[str], delimiter: str, width: int = 0) -> Iterator[R
 
 
 def _find_header(readings: Mapping[str, list[Row]], wanted: Wanted) -> tuple[str, Row]:
-    """The delimiter and the header. That of a table without one is empty, and above its rows."""
+    """The delimiter and the header, from the rows under each delimiter.
+
+    If no row has the wanted heads, it is the row of words above the first wanted value. If there is
+    none, it is a row of empty heads.
+    """
     for delimiter, rows in readings.items():
         found = [at for at, (_, cells) in enumerate(rows) if wanted.is_header(cells)]
         # A detail above the table, such as the transmitter's position, has one row or none.
-        for at, following in pairwise([*found, None]):
-            if following is None or following > at + 2 or rows[following][1] == rows[at][1]:
+        for at, following in pairwise([*found, len(rows) + 2]):
+            if following > at + 2 or rows[following][1] == rows[at][1]:
                 return delimiter, rows[at]
     starts = [
         (delimiter, rows[: at + 1], column)
@@ -172,7 +186,7 @@ def _find_header(readings: Mapping[str, list[Row]], wanted: Wanted) -> tuple[str
     delimiter, (*above, (first, cells)), column = max(
         starts, key=lambda start: (-start[1][-1][0], len(start[1][-1][1]))
     )
-    for row in reversed(above):
+    for row in reversed(above):  # past the rows that lack the value, and one of units
         head = "".join(row[1][column : column + 1])
         if len(row[1]) < len(cells) and not head:
             break
@@ -185,21 +199,18 @@ def _find_header(readings: Mapping[str, list[Row]], wanted: Wanted) -> tuple[str
 
 
 def _are_units(cells: list[str]) -> bool:
-    has_number = any(re.fullmatch(r"[-+\d.,]*\d", cell) for cell in cells)
+    has_number = any(re.search(r"^\d|\d[\d.,]", cell.replace("84", "")) for cell in cells)
     return any(map(_UNIT_CELL.fullmatch, cells)) and not has_number
 
 
 def _batches(header: Row, rows: Iterator[Row], counted: str) -> Iterator[pd.DataFrame]:
-    """A row of units joins the heads. A column without a head has its number, counted from 1."""
+    """The rows below a header. A row of units joins the heads."""
     start, written = header
     rows = (row for row in rows if row[0] > start)
     first = list(islice(rows, 1))
     units = first.pop()[1] if first and any(written) and _are_units(first[0][1]) else []
-    heads: list[str] = []
-    for number, (head, unit) in enumerate(zip(written, chain(units, repeat("")), strict=False), 1):
-        head = f"{head} ({unit})" if unit else head or str(number)
-        heads.append(f"{head} #{number}" if head in heads else head)
-
+    with_units = zip(written, chain(units, repeat("")), strict=False)
+    heads = _distinct(f"{head} ({unit})" if unit else head for head, unit in with_units)
     batch: dict[int, list[str]] = {}
     restarts: list[int] = []
 

@@ -21,6 +21,7 @@ from pathskel.pipeline.inputs.points import check_text_size
 from pathskel.pipeline.inputs.table import degrees, text_lines
 from pathskel.pipeline.inputs.times import seconds
 
+_BLOCK_CHARS = 1 << 18
 XML_KINDS = ("<gpx>", "<kml>", "<fcd-export>")
 SUMO_IN_METRES = "if x and y are metres, run SUMO again with --fcd-output.geo"
 
@@ -154,9 +155,11 @@ def _elements(file: Path) -> Iterator[_Element]:
     try:
         for line in text_lines(file):
             # Editors leave blank lines above the declaration, which must come first.
-            parser.Parse(line if opened else re.sub(r"<\?xml .*?\?>", "", line, count=1))
-            yield from ended
-            ended.clear()
+            text = line if opened else re.sub(r"<\?xml .*?\?>", "", line, count=1)
+            for at in range(0, len(text), _BLOCK_CHARS):  # the whole file may be one line
+                parser.Parse(text[at : at + _BLOCK_CHARS])
+                yield from ended
+                ended.clear()
         parser.Parse("", True)
     except expat.ExpatError as error:
         raise ValueError(

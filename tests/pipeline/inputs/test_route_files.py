@@ -210,6 +210,9 @@ def test_the_user_may_name_the_columns(read):
 
 
 def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch):
+    monkeypatch.setattr(points, "MAX_ROWS", 2)
+    with pytest.raises(PathskelError, match="over the limit of 2 rows; keep those"):
+        read("lat,lon\nbad,1\n1,2\n3,4\n")
     monkeypatch.setattr(points, "MAX_TEXT_BYTES", 9)
     with pytest.raises(PathskelError, match="over the limit of 0 MB once unpacked; keep only"):
         read("lat,lon\nbad,1\n1,2\n3,4\n")
@@ -302,7 +305,8 @@ def test_csv_keeps_every_digit_in_every_dialect(read, positions, marks, newline,
         (zipped("sheet.xml", "a"), "holds nothing in a known format"),
         (json.dumps(LINE)[:-9], "truncated or damaged"),
         ('{"elements": []}', "not in a known format"),
-        (collection({"type": "Line"}), "holds no route"),
+        (collection({"type": "Line"}), "no feature has a line or a Point with a known `type`"),
+        (f"// mine\n{collection(LINE)}", "its GeoJSON has other text before it"),
         (collection(), "holds no route"),
         (collection(LINE, crs={"type": "name", "properties": {"name": LOCAL_CRS}}), "the Earth"),
         (GPX[:-9], "broken XML"),

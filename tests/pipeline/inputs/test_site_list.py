@@ -279,6 +279,13 @@ def test_a_layer_is_chosen_by_its_points_or_asked_for(tmp_path):
     assert len(read(file, layer="planned")[0]) == 1
 
 
+def test_the_sheet_with_positions_is_chosen_among_others(tmp_path):
+    file = tmp_path / "a.ods"
+    pyogrio.write_dataframe(pd.DataFrame({"year": [2024], "masts": [2]}), file)
+    pyogrio.write_dataframe(TABLE, file, layer="masts", append=True)
+    assert "from 'lat' and 'lon' of layer 'masts'" in read(file)[1]
+
+
 def test_features_that_are_not_points_are_counted(tmp_path):
     shapes = [None, shapely.Point(20.5, 10.5), shapely.box(20, 10, 21, 11), shapely.MultiPoint()]
     gpd.GeoDataFrame(geometry=shapes, crs=4326).to_file(tmp_path / "a.geojson")
