@@ -23,7 +23,7 @@ KEYS = ("lat", "lon", "power", "cell", "device")
 # From the thermal noise in one hertz to near a milliwatt. For no reading, loggers write 0, -1,
 # -200, -999 or the largest integer.
 _READINGS_DBM = (-174.0, -1.0)
-_RSRP_DBM = (-157.0, -30.0)  # about the range that TS 38.133 reports, -156 to -31, and LTE's
+_RSRP_DBM = (-158.0, -29.0)  # TS 38.133 reports -156 to -31, and a step beyond for what is past
 _STUCK_PLACES = 10  # fading changes a true reading within fewer
 _POSITION_KEY = "lat=HEAD and lon=HEAD"
 _TECHNOLOGIES = (r"\b(lte|4 ?g)\b", r"\b(nr|5 ?g|ssb?)\b|ssrsrp")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pathskel.pipeline.inputs.maps.files import checksum
+from pathskel.pipeline.inputs.files import checksum
 from pathskel.pipeline.workspace.city import City
 
 _FILE = "used.json"
