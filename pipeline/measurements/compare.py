@@ -1,24 +1,170 @@
-"""Comparing a dataset with a drive-test log."""
+"""Comparing a dataset with a drive-test log, and the site and antenna of each of its cells."""
 
+import math
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
+from pathskel.analysis.measurements.cell import Cell
 from pathskel.analysis.measurements.comparison import Comparison, compare_samples
 from pathskel.common.arrays import Floats
 from pathskel.common.checks import check_choice, check_number
 from pathskel.common.conversion import as_path
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import check_argument
+from pathskel.common.wording import some
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline.geometry.window import Frame
 from pathskel.pipeline.inputs.heads import bare
-from pathskel.pipeline.inputs.logs import KEYS, read_log
-from pathskel.pipeline.measurements.cells import checked_cells, resolve_cells, sites_by_name
+from pathskel.pipeline.inputs.logs import KEYS, name_key, read_log
+from pathskel.pipeline.params.load import explain
+from pathskel.pipeline.params.section import Section
+
+EVERY_CELL = "*"
+# The element of TR 38.901, Table 7.3-1.
+_SECTOR_BEAMWIDTH_DEG = 65.0
+_SECTOR_GAIN_DBI = 8.0
+
+
+class CellParams(Section):
+    """The keys of one cell. docs/measurements.md describes them."""
+
+    site: int | str | None = None
+    antenna: Literal["sector", "omni"] = "sector"
+    azimuth_deg: float | None = Field(None, ge=-360, le=360)
+    tilt_deg: float | None = Field(None, ge=-90, le=90)
+    beamwidth_deg: float | None = Field(None, ge=1, le=360)
+    vertical_beamwidth_deg: float | None = Field(None, ge=1, le=360)
+    gain_dbi: float | None = Field(None, ge=-30, le=60)
+    power_dbm: float | None = Field(None, ge=-100, le=100)
+
+    @field_validator("azimuth_deg", "tilt_deg", "beamwidth_deg")
+    @classmethod
+    def _of_a_sector(cls, value: float | None, info: ValidationInfo) -> float | None:
+        if value is not None and info.data.get("antenna") == "omni":
+            raise ValueError(f"an omni antenna faces nowhere; leave {info.field_name} out")
+        return value
+
+
+def checked_cells(cells: object) -> dict[str, CellParams]:
+    """The user's cells by `name_key`, each with the keys of `EVERY_CELL` beneath its own."""
+    if not isinstance(cells, Mapping) or not all(isinstance(it, Mapping) for it in cells.values()):
+        raise ArgumentError(
+            "cells", 'it should be a dict of dicts, as in {"A": {"site": 0, "azimuth_deg": 212}}'
+        )
+    shared, checked = cells.get(EVERY_CELL, {}), {}
+    for name, keys in {EVERY_CELL: {}, **cells}.items():
+        try:
+            checked[name_key(name)] = CellParams.model_validate({**shared, **keys})
+        except ValidationError as error:
+            first = error.errors()[0]
+            known = f"unknown key; use one of {', '.join(CellParams.model_fields)}"
+            problem = known if first["type"] == "extra_forbidden" else explain(first)
+            raise ArgumentError("cells", f"{name}: {first['loc'][0]}: {problem}") from None
+    return checked
+
+
+def sites_by_name(sites: pd.DataFrame) -> dict[str, int]:
+    """The id of each site that has a name of its own, by its `name_key`."""
+    names = sites["name"].dropna().map(name_key).drop_duplicates(keep=False)
+    return dict(zip(names, sites["site_id"][names.index], strict=True))
+
+
+def resolve_cells(
+    names: Sequence[str],
+    given: Mapping[str, CellParams],
+    sites: pd.DataFrame,
+    notes: list[str],
+    *,
+    may_be_site_ids: bool,
+) -> dict[str, Cell]:
+    """Those of a log's cells that have a site.
+
+    A cell's site is the one that the user gives, or else the one of its name. A dataset's only site
+    also serves a log's only cell, and any cell of which the user says something.
+    """
+    by_name = sites_by_name(sites)
+    by_id = {str(site_id): site_id for site_id in sites["site_id"]}
+    keys = {name_key(name) for name in names}
+    own_sites = by_name
+    if may_be_site_ids and keys <= set(by_id):
+        own_sites = by_id
+        for key in keys if keys <= set(by_name) else ():
+            if given.get(key, given[EVERY_CELL]).site is None:
+                _site_id(key, by_id, by_name)  # refuses a number that two sites answer to
+    cells, facing = {}, []
+    for name in names:
+        key = name_key(name)
+        params = given.get(key, given[EVERY_CELL])
+        site_id = own_sites.get(key)
+        if params.site is not None:
+            site_id = _site_id(params.site, by_id, by_name)
+        elif site_id is None and len(sites) == 1 and (len(names) == 1 or key in given):
+            site_id = 0
+        if site_id is not None:
+            cells[name] = _cell(params, sites.iloc[site_id])
+            facing += [name] * (params.antenna == "sector" and params.azimuth_deg is None)
+    missing = [name for name in names if name not in cells]
+    if missing and not cells:
+        own = f"{missing[0]}:" * bool(missing[0])
+        which = f"no cell of the log {some(missing)} is the name of a site"
+        raise ArgumentError(
+            "cells",
+            f"{which if own else 'the log names no cells'}; say which of the dataset's sites "
+            f"{_listed(by_id, by_name)} was measured, as in {own}site=0",
+        )
+    if facing:
+        notes.append(
+            f"A cell without azimuth_deg {some(facing) * any(facing)}".rstrip()
+            + " is taken for a sector that faces as its site does; if it is not, give its "
+            "azimuth_deg, or antenna=omni."
+        )
+    if missing:
+        notes.append(f"Cells that have no site: {len(missing):,} {some(missing)}.")
+    if absent := sorted(set(given) - {EVERY_CELL, *keys}):
+        notes.append(f"Warning: the log has no samples of some cells that you gave {some(absent)}.")
+    return cells
+
+
+def _site_id(site: int | str, by_id: Mapping[str, int], by_name: Mapping[str, int]) -> int:
+    key = name_key(site)
+    if key in by_id and by_name.get(key, by_id[key]) != by_id[key] and isinstance(site, str):
+        raise ArgumentError(
+            "cells", f"{site} is one site's id and another's name; give the sites other names"
+        )
+    if (site_id := by_id.get(key, by_name.get(key))) is None:
+        raise ArgumentError(
+            "cells", f"site: there is no site {site}; give one of {_listed(by_id, by_name)}"
+        )
+    return site_id
+
+
+def _listed(by_id: Mapping[str, int], by_name: Mapping[str, int]) -> str:
+    names = {site_id: f" or {name}" for name, site_id in by_name.items()}
+    return some([f"{site_id}{names.get(site_id, '')}" for site_id in by_id.values()])
+
+
+def _cell(params: CellParams, site: "pd.Series[float]") -> Cell:
+    """An omnidirectional antenna stands upright, whatever its site's tilt."""
+    is_sector = params.antenna == "sector"
+    usual_deg = _SECTOR_BEAMWIDTH_DEG if is_sector else math.inf
+    tilt_deg = site["tilt_deg"] if params.tilt_deg is None else params.tilt_deg
+    return Cell(
+        site_id=int(site["site_id"]),
+        boresight_deg=site["boresight_deg"]
+        if params.azimuth_deg is None
+        else 90 - params.azimuth_deg,
+        tilt_deg=tilt_deg if is_sector else 0.0,
+        beamwidth_deg=params.beamwidth_deg or usual_deg,
+        vertical_beamwidth_deg=params.vertical_beamwidth_deg or usual_deg,
+        gain_dbi=_SECTOR_GAIN_DBI * is_sector if params.gain_dbi is None else params.gain_dbi,
+        power_dbm=params.power_dbm,
+    )
 
 
 def compare(
