@@ -1,1 +1,0 @@
-"""Reading site lists, routes, logs and predictions."""
