@@ -97,9 +97,10 @@ def _moves(lat_lon: Floats) -> bool:
 
 
 def _lines(layer: gpd.GeoDataFrame, route: UserRoute, notes: list[str]) -> list[Track]:
-    several = (layer.geom_type == "MultiLineString") & (layer.count_geometries() > 1)
-    merged = layer.geometry.mask(several, layer.geometry.loc[several].line_merge(directed=True))
-    parts = points.parts_of(layer.set_geometry(merged))
+    shapes = layer.geometry.to_numpy().copy()
+    several = (layer.geom_type == "MultiLineString") & (shapely.get_num_geometries(shapes) > 1)
+    shapes[several] = shapely.line_merge(shapes[several], directed=True)
+    parts = points.parts_of(layer.set_geometry(gpd.GeoSeries(shapes, layer.index, layer.crs)))
     parts = parts[parts.geom_type == "LineString"]
     if others := len(layer) - parts.index.nunique():
         notes.append(f"left out {counted(others, 'feature')} with no line.")

@@ -131,6 +131,12 @@ def test_one_file_holds_several_named_routes(read):
     assert [name for name, _ in read(GPX.format(tracks))] == ["A", "B"]
 
 
+def test_the_parts_of_a_multilinestring_are_joined_only_where_they_touch(read):
+    parts = [[[1, 2], [3, 4]], [[3, 4], [5, 6]], [[7, 8], [9, 9]]]
+    lines = [line.tolist() for _, line in read(collection({**MULTILINE, "coordinates": parts}))]
+    assert lines == [[[2, 1], [4, 3], [6, 5]], [[8, 7], [9, 9]]]
+
+
 def test_the_parts_of_a_multigeometry_are_joined_only_where_they_touch(read):
     parts = "".join(kml_shape("LineString", text) for text in ("1,2 3,4", "3,4 5,6", "7,8 9,9"))
     (_, joined), (_, apart) = read(kml(f"<MultiGeometry>{parts}</MultiGeometry>"))
@@ -308,7 +314,7 @@ def test_csv_keeps_every_digit_in_every_dialect(read, positions, marks, newline,
         (collection({"type": "Line"}), "no feature has a line or a Point with a known `type`"),
         (f"// mine\n{collection(LINE)}", "its GeoJSON has other text before it"),
         (collection(), "holds no route"),
-        (collection(LINE, crs={"type": "name", "properties": {"name": LOCAL_CRS}}), "the Earth"),
+        (collection(LINE, crs={"type": "name", "properties": {"name": LOCAL_CRS}}), "its CRS"),
         (GPX[:-9], "broken XML"),
         ("<routes/>", "not in a known format; .*GPX"),
         (kml(kml_shape("LineString", "24,9,60,1 24,8,60,2")), "'24,9,60,1' is not a position"),
