@@ -163,8 +163,7 @@ def write_other_json(table, folder: Path) -> None:
 def measure(root: Path, file: Path, cap_mb: int) -> tuple[float, float, int]:
     """Seconds, peak megabytes and buildings kept."""
     params = json.loads((root / "params.yaml").read_bytes())
-    crs = "OGC:CRS84" if file.suffix == ".topojson" else None  # it declares none
-    params["cities"]["a"]["map"] = {"file": str(file), "center": CENTER, "crs": crs}
+    params["cities"]["a"]["map"] = {"file": str(file), "center": CENTER}
     (root / "params.yaml").write_text(json.dumps(params))
     started = time.perf_counter()
     with (root / "log").open("w") as log:

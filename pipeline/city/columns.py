@@ -185,10 +185,16 @@ class BuildingColumns:
             for rank in heads.candidates(others, "building height")
         ]
         fitting = next(filter(None, ranks), [names[key] for key in plain if key not in tags])
+        key = key_and_flag("height_column")
         if choice.unit and not (tags or fitting):
-            fitting = heads.likely(others, "building height") or [*names.values(), "(none)"]
-        head = heads.only_column(fitting, "heights", key_and_flag("height_column"))
-        return list(map(lengths, tags + ([key_of(head)] if head and head in others else [])))
+            fitting = heads.likely(others, "building height")
+            if not fitting:
+                raise ValueError(
+                    f"map.height_unit is set, but no column looks like heights; set `{key}` to one "
+                    f"of {_listed(others) or 'its columns, had it any'}"
+                )
+        head = heads.only_column(fitting, "heights", key)
+        return list(map(lengths, tags + ([key_of(head)] if head else [])))
 
     def _check_metres(self, doubt: str) -> None:
         translated = map(self._translated, self._rows)

@@ -24,7 +24,16 @@ from pathskel.pipeline.inputs.osm_elements import repeats
 # The keys by which OpenStreetMap says what an area is.
 _OTHER_AREAS = (
     *("landuse", "natural", "leisure", "boundary", "amenity", "highway", "area:highway", "place"),
-    *("water", "waterway", "railway", "aeroway", "public_transport", "barrier", "indoor"),
+    *(
+        "water",
+        "waterway",
+        "railway",
+        "aeroway",
+        "public_transport",
+        "barrier",
+        "indoor",
+        "man_made",
+    ),
 )
 _CLASS_KEYS = ("class", "fclass", "type")  # of Overture, Geofabrik and OSM Buildings
 _GEOFABRIK_CLASSES = {"tree": "tree", "forest": "wood"}

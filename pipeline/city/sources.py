@@ -246,6 +246,12 @@ def _take(wanted: _Wanted, sources: Sequence[Source], bounds: Bounds) -> MapData
             "of its files instead"
         )
 
+    if not osm and layers and all(it.shapeless and not (it.sample or it.points) for it in layers):
+        raise ValueError(
+            "none of its rows has a readable line or polygon; check that its coordinates are "
+            "numbers, or export it again"
+        )
+
     streets = [layer for layer in layers if layer.name in for_streets]
     buildings = [layer for layer in layers if layer.name in for_buildings]
     if seeks_buildings:

@@ -54,6 +54,14 @@ _SAID = re.compile(r'(numberMatched|numberReturned|exceededTransferLimit)"?\s*[:
 _SAID_OF_CRS = re.compile(
     r'"crs"\s*:\s*\{[^}]*"(name|code|href|url)"\s*:\s*"?([^"}]+)', re.IGNORECASE
 )
+# GDAL passes over a feature that has another `type`, and over a damaged line.
+_COUNTED = {
+    "features": re.compile(r'"type"\s*:\s*"Feature"'),
+    "shapes": re.compile(r'"geometry"\s*:\s*\{\s*"(?:type|coordinates)"'),
+    "records": re.compile("\x1e"),
+    "lines": re.compile(r"\n\{"),
+}
+_OVERLAP_CHARS = 300  # of two chunks, so that none of these is cut
 # Types of WKB. GEOS lacks polyhedral surfaces, TINs and triangles, which are laid out as these.
 _POLYGON, _MULTIPOLYGON, _COLLECTION = 3, 6, 7
 _LAID_OUT_AS = {15: _MULTIPOLYGON, 16: _MULTIPOLYGON, 17: _POLYGON}
@@ -166,27 +174,27 @@ def check_fits_in_memory(file: Path) -> None:
 
 def _as_utf8(file: Path, start: str) -> tuple[Path, dict[str, str]]:
     """A copy of some JSON in the form that GDAL reads, and what it says of itself."""
-    copy, said, before = file.with_name(f"{file.name}.json"), {}, ""
-    is_list, lines, records = start.startswith("["), 0, 0
-    with (
-        open_text(file) as text,
-        copy.open("w", encoding="utf_8") as out,
-    ):
+    copy, is_list, before = file.with_name(f"{file.name}.json"), start.startswith("["), "\n"
+    said: dict[str, str] = {}
+    counts = dict.fromkeys(_COUNTED, 0)
+    with open_text(file) as text, copy.open("w", encoding="utf_8") as out:
         out.write('{"type": "FeatureCollection", "features":' * is_list)
         while chunk := text.read(_CHUNK):
             out.write(chunk := re.sub("[\ufeff\0\x1a]", "", chunk))
-            seen = before[-200:] + chunk
+            seen = before + chunk
             said |= _SAID.findall(seen)
             for key, crs in _SAID_OF_CRS.findall(seen):
                 if key.lower() in ("href", "url"):
                     raise FormatError("its `crs` only points to a server; export it in EPSG:4326")
                 said["crs"] = crs.strip()
-            lines += (f"\n{before}"[-1] + chunk).count("\n{")
-            records += chunk.count("\x1e")
-            before = chunk
+            for name, mark in _COUNTED.items():
+                counts[name] += len(mark.findall(seen)) - len(mark.findall(before))
+            before = seen[-_OVERLAP_CHARS:]
         out.write("}" * is_list)
     check_holds_its_data(copy)
-    return copy, said | {"documents": str(records or lines)}
+    if counts["features"] < counts["shapes"]:
+        raise FormatError('not valid GeoJSON: a feature lacks `"type": "Feature"`; correct it')
+    return copy, said | {"documents": str(counts["records"] or counts["lines"])}
 
 
 def _check_is_whole(file: Path, said: dict[str, str]) -> None:
@@ -257,7 +265,7 @@ def _gdal(file: Path, name: str, kind: str, said: dict[str, str]) -> Iterator[pd
     with _failures(file):
         info = pyogrio.read_info(file, layer=name, force_feature_count=True, **options)
         total, done, crs = info["features"], 0, info["crs"]
-        if info["driver"] == "GeoJSONSeq":  # GDAL passes over a damaged line
+        if info["driver"] == "GeoJSONSeq":
             total = max(total, int(said.get("documents", 0)))
         if info["driver"].startswith("GeoJSON"):  # GDAL takes any that it lacks for degrees
             crs = said.get("crs")

@@ -242,8 +242,10 @@ def _with_shapes(table: _Batches, columns: str | heads.Position) -> Iterator[gpd
                     )
         else:
             xy = heads.coordinates(rows, columns)
-            shapes = np.where(np.isfinite(xy).all(axis=1), shapely.points(xy), None)
-        values = rows.drop(columns=[cells.name, "geometry"], errors="ignore")
+            shapes = np.array(shapely.points(xy))
+            shapes[~np.isfinite(xy).all(axis=1)] = None
+        # Every column keeps its place, since the user may name one by its number.
+        values = rows.assign(**{str(cells.name): ""}).rename(columns={"geometry": "geometry (WKT)"})
         values.index = pd.RangeIndex(done, done := done + len(rows))
         crs = f"EPSG:{srids.iloc[0]}" if len(srids) else None
         yield gpd.GeoDataFrame(values, geometry=shapes, crs=crs)
@@ -329,7 +331,11 @@ def _transformed(transformer: Transformer, points: Points) -> Points:
 def _lines(shape: BaseGeometry, to_degrees: Callable[[Points], Points]) -> tuple[Line, ...]:
     """A shape's rings, or its lines if it has none."""
     parts = _parts(shape, 2)
-    if len(parts) > 1 and shape.has_z and np.ptp(shapely.get_coordinates(parts, True)[:, 2]):
+    if (
+        len(parts) > 1
+        and shape.has_z
+        and np.ptp(shapely.get_coordinates(parts, include_z=True)[:, 2])
+    ):
         # The faces of a solid give the ground under them. As rings, its roof would be a hole.
         parts = _parts(shapely.union_all(shapely.make_valid(shapely.force_2d(parts))), 2) or parts
     lines = [

@@ -115,7 +115,9 @@ def _as_opl(file: PlainFile) -> tuple[osmium.io.File, _Header]:
     opl, size = Path(f"{file.path}.opl"), file.path.stat().st_size
     with (
         opl.open("w", encoding="utf_8", errors="replace") as out,
-        reading(f"Reading {file.path.name}, MB", -(-size // _CHUNK), size_bytes=size) as advance,
+        reading(
+            f"Reading {file.path.name}, MB", math.ceil(size / _CHUNK), size_bytes=size
+        ) as advance,
     ):
         writer = _OplWriter(out)
         try:
@@ -235,6 +237,7 @@ def _parse_json(file: Path, add: Callable[[Element], None], advance: Callable[[i
     with open_text(file) as text:
         before, rest = _ELEMENTS.split(text.read(_CHUNK), maxsplit=1)
         at = 0
+        advance(1)
         while (gap := _BETWEEN_ELEMENTS.match(rest, at)) and not rest.startswith("]", gap.end()):
             try:
                 element, at = decode(rest, gap.end())
@@ -242,7 +245,7 @@ def _parse_json(file: Path, add: Callable[[Element], None], advance: Callable[[i
                 if not (more := text.read(max(_CHUNK, len(rest) - at))):
                     raise _damaged(error.msg) from None
                 rest, at = rest[at:] + more, 0
-                advance(len(more) // _CHUNK)
+                advance(math.ceil(len(more) / _CHUNK))
             else:
                 add(element)
         after = (rest[at:] + text.read()).lstrip(", \t\n").rstrip("\0\x1a")

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 import struct
 
@@ -149,6 +150,20 @@ def test_a_damaged_line_of_geojson_is_not_passed_over(tmp_path):
     lines[2] = lines[2][:50]
     (file := tmp_path / "a.csv.gz").write_bytes(gzip.compress("\n".join(lines).encode()))
     with pytest.raises(PathskelError, match="damaged, with 3 of 4 rows"):
+        read(file)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace('"Feature"', '"feature"', 1), 'lacks `"type": "Feature"`'),
+        (lambda text: re.sub(r"(-?\d+\.\d+)", r'"\1"', text), "its coordinates are numbers"),
+        (lambda text: text[:-1] + ', "crs": {"properties": {"href": "a.prj"}}}', "only points to"),
+    ],
+)
+def test_geojson_that_gdal_would_misread_is_refused(tmp_path, change, message):
+    (file := tmp_path / "a.geojson").write_text(change(blocks().to_json()))
+    with pytest.raises(PathskelError, match=message):
         read(file)
 
 

@@ -231,7 +231,7 @@ def test_the_stages_are_repeatable_and_a_failure_keeps_their_output(root):
     run_map(root, "cape")
     assert outputs() == first
     (root / "town.osm").write_text("<osm><node")
-    with pytest.raises(PathskelError, match=r"^town\.osm: the XML is truncated"):
+    with pytest.raises(PathskelError, match=r"^town\.osm: the file is truncated"):
         run_map(root, "cape")
     assert outputs() == first
 

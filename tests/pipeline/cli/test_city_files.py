@@ -66,6 +66,19 @@ def test_keys_stay_with_their_map_and_not_with_the_next(root, tmp_path):
     assert "Town hall" not in mapped(root)[0]["attribution"]
 
 
+def test_the_columns_of_the_ground_and_of_trees_are_named_by_options(root):
+    saved(blocks(TOP=[62] * 4, BOTTOM=[50] * 4), root / "a.geojson")
+    (root / "trees.csv").write_text("p,q,a,b,c\n18.42,-33.92,50,20,10\n")
+    options = """--height-column TOP --ground-column BOTTOM --height-unit m --trees trees.csv
+    --tree-position-columns q,p --tree-height-column a --crown-diameter-column b
+    --crown-base-column 5 --tree-unit feet"""
+    city("add", "a", "--file", "a.geojson", *WINDOW, *options.split())
+    assert mapped(root)[1]["height_m"].tolist() == [12] * 4
+    (crown,) = gpd.read_parquet(root / "data/a/map/trees.parquet").itertuples()
+    assert (crown.min_height_m, crown.height_m) == (3.048, 15.24)
+    assert crown.geometry.area == pytest.approx(3.14159 * 3.048**2, rel=0.001)
+
+
 def test_a_bad_option_is_named_and_changes_nothing(root):
     before = (root / "params.yaml").read_bytes()
     for flag, value, message in (
