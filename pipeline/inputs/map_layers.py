@@ -131,7 +131,7 @@ def open_map(
     Args:
         path: A file, a folder or an archive.
         crs: For layers that declare none.
-        points: None if a table needs lines or polygons to be a layer.
+        points: None if a table needs a column of WKT to be a layer.
         leave_out: Files and folders within the path that are not to be read.
     """
     with unpacked(path, leave_out) as files:
@@ -160,7 +160,7 @@ def _sources(file: PlainFile, crs: str | None, points: PointTables | None) -> li
         layers = []
     if shaped := [layer for layer in layers if layer.shapes]:
         return [Source(it.name, str(it.shapes), partial(scan, it.name, it.source)) for it in shaped]
-    wanted = heads.with_position(*points) if points else _WITH_OUTLINES
+    wanted = heads.with_position(*points) if points else _WITH_WKT
     tables = {layer.name: partial(_text_of, layer, wanted) for layer in layers}
     if file.kind == "text" and not layers:
         tables = {stem_of(file.path): partial(read_csv, file.path, wanted)}
@@ -195,11 +195,16 @@ def _date(file: PlainFile) -> str | None:
     return match[1] if (match := re.search(r'"timestamp"\s*:\s*"([\d-]{10})', before)) else None
 
 
-_WITH_OUTLINES = Wanted(
+_WITH_WKT = Wanted(
     lambda _: False,
-    lambda cells: next((at for at, cell in enumerate(cells) if _is_outline(cell)), None),
+    lambda cells: next((at for at, cell in enumerate(cells) if _is_wkt(cell)), None),
     _NOT_A_MAP,
 )
+
+
+def _is_wkt(cell: str) -> bool:
+    """osmnx writes all of its points before its first polygon."""
+    return _is_outline(cell) or bool(re.fullmatch(r"POINT[ Z]*\([-\d. ]+\)", cell))
 
 
 def _is_outline(cell: str) -> bool:
@@ -218,6 +223,7 @@ def _shape_columns(rows: pd.DataFrame, points: PointTables | None) -> str | head
     outlines = [head for head in rows.columns if any(map(_is_outline, rows[head].iloc[:200]))]
     if points and (points.named or not outlines):
         return heads.only_position(heads.positions(rows, *points), points.key)
+    outlines = outlines or heads.shape_columns(rows)
     if len(outlines) > 1:
         listed = " and ".join(map(repr, outlines))
         raise FormatError(f"{listed} each hold shapes; delete all but one of them")

@@ -103,6 +103,12 @@ def test_a_first_row_without_a_polygon_is_not_the_header(tmp_path, shape, unread
     assert ("1 of the rows have no readable shape" in str(found.warnings)) == unread
 
 
+def test_many_points_may_come_before_the_first_polygon(tmp_path):
+    header, *rows = blocks(height=HEIGHTS_M).to_csv(index=False).splitlines()
+    (tmp_path / "a.csv").write_text("\n".join([header, *[",POINT (18.42 -33.92)"] * 300, *rows]))
+    assert roofs_m(read(tmp_path / "a.csv")) == HEIGHTS_M
+
+
 def test_a_row_of_units_may_say_feet(tmp_path):
     header, *rows = blocks(height=[100] * 4).to_csv(index=False).splitlines()
     (tmp_path / "a.csv").write_text("\n".join([header, "[ft],", *rows]))
