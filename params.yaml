@@ -30,6 +30,7 @@ map:
   layer: null                      # of the buildings; null: chosen by evidence
   height_column: null              # null: one of the usual names
   floors_column: null              # null: one of the usual names
+  ground_column: null              # the ground's level, where the heights are above sea level
   height_unit: null                # m or ft; null: as the column's name says
   crs: null                        # of files that declare none, as EPSG:32633
   streets_file: null               # null: the streets are in `file`
@@ -40,6 +41,11 @@ map:
   licence: null                    # of the same, such as CC-BY-4.0
   trees_file: null                 # null: the trees are those tagged in `file`
   trees_layer: null                # null: chosen by evidence
+  tree_position_columns: null      # of a table of trees, as "lat,lon"; null: the usual names
+  tree_height_column: null         # null: one of the usual names
+  crown_diameter_column: null      # null: one of the usual names
+  crown_base_column: null          # null: one of the usual names
+  tree_unit: null                  # m or ft, of those of the three columns that name none
   tree_height_m: 10                # of a tree or a row, where the map gives none
   wood_height_m: 20                # of a wood, likewise
   crown_diameter_ratio: 0.6        # a crown's diameter over the tree's height, likewise
@@ -99,7 +105,7 @@ layout:
       name: null                   # of the site or sector
       height: null                 # above the ground
       azimuth: null                # clockwise from north
-      tilt: null                   # downward; a list is added up
+      tilt: null                   # downward; a list is added up, and -HEAD is negated
     indoors: refuse                # for a site of yours inside a building: refuse, move or skip
   routes:                          # routes along the streets
     train: 40                      # routes on which policies are tuned
@@ -215,11 +221,11 @@ overhead:
 
 # Predicting the best beam pair from position.
 learn:
-  steps: 1500                      # of training, 256 examples each
+  steps: 1500                      # of 256 examples each, in 20 equal rounds
   hidden_units: 96                 # in each of the model's three layers
   max_links: 20000                 # of each split; a larger one is sampled
   seed: 1                          # of the sample, the headings and the weights
-  tasks:                           # with real radios, the best beam from measurements too
+  tasks:                           # in the realistic study, the best beam from measurements too
     measurement_error_db: 2        # RMS, of each measured RSRP
     speed_km_per_h: 30             # in the temporal task
     gap_m: 5                       # between the ground of any two splits

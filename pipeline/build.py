@@ -19,13 +19,12 @@ from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
 from pathskel.pipeline.city.coverage import MapError
 from pathskel.pipeline.download.center import choose_center
-from pathskel.pipeline.inputs.maps.reading import map_paths
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.dotted import has_key, value_at, with_key
 from pathskel.pipeline.params.effect import check_effect, departures
 from pathskel.pipeline.params.errors import ParamsError
 from pathskel.pipeline.params.load import merged_params
-from pathskel.pipeline.params.map import FILE_KEYS
+from pathskel.pipeline.params.map import FILE_KEYS, map_paths
 from pathskel.pipeline.params.profiles import DEFAULT_PROFILE, PROFILE_KEY, PROFILES
 from pathskel.pipeline.params.tracking import TwinParams
 from pathskel.pipeline.stages import dataset, layout, materials, scene, trace, twin

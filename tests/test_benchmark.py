@@ -46,7 +46,7 @@ from pathskel.dataset.benchmark.wording import score_tables
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.splits import SPLITS
-from pathskel.pipeline.inputs.lists.prediction_file import read_predictions
+from pathskel.pipeline.inputs.predictions import read_predictions
 from pathskel.pipeline.stages.tasks import freeze_tasks
 
 pytestmark = pytest.mark.slow

@@ -79,6 +79,8 @@ def open_text(file: Path) -> Iterator[TextIO]:
     with file.open("rb") as stream:
         # The sample ends with a line, and on an even byte, so that no character is cut.
         sample = stream.read(_BLOCK_BYTES) + stream.readline(_BLOCK_BYTES)
+    if len(sample) == 2 * _BLOCK_BYTES:  # JSON may be one line
+        sample = sample.rstrip(bytes(range(128, 256)))
     matches = charset_normalizer.from_bytes(
         sample + b" " * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=1.0
     )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pathskel.pipeline.inputs import heads
 from pathskel.pipeline.inputs.heads import Position
-from pathskel.pipeline.inputs.table import degrees, lengths_m, numbers, read_csv
+from pathskel.pipeline.inputs.table import degrees, lengths_m, numbers, open_text, read_csv
 
 
 @pytest.fixture
@@ -165,3 +165,11 @@ def test_a_number_that_could_be_either_is_refused(cells):
 def test_bad_tables_get_a_cause_and_a_remedy(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("shift", range(3))
+def test_one_long_line_of_utf8_is_not_cut_within_a_character(tmp_path, shift):
+    text = " " * shift + f'"{"東京駅" * 300}",' * 900
+    (file := tmp_path / "a.json").write_text(text, "utf_8")
+    with open_text(file) as stream:
+        assert stream.read() == text
