@@ -10,7 +10,7 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.profiles import PROFILE_KEY
-from pathskel.pipeline.params.yaml_text import editing, own_copy
+from pathskel.pipeline.params.yaml_text import editing, own_copy, remove_entry
 
 
 def set_key(document: CommentedMap, key: str, value: object) -> None:
@@ -25,8 +25,7 @@ def set_key(document: CommentedMap, key: str, value: object) -> None:
 def remove_key(document: CommentedMap, key: str) -> None:
     """Remove a dotted key. A group that this empties goes too, but DVC needs a section to stay."""
     *groups, last = key.split(".")
-    del (group := reduce(own_copy, groups, document))[last]
-    if not group:
+    if not (group := remove_entry(document, (*groups, last))):
         group.fa.set_flow_style()
         group.ca.comment = None  # its key has the same comment, which goes after the braces
         if groups[-1] not in (*SECTIONS, "cities"):
@@ -63,7 +62,7 @@ def set_city(
         if profile is not None:
             set_key(document, f"cities.{name}.{PROFILE_KEY}", profile)
         for other in [other for other in document["cities"] if only and other != name]:
-            del document["cities"][other]
+            remove_entry(document, ("cities", other))
 
 
 def remove_city(file: Path, name: str) -> None:

@@ -4,18 +4,22 @@ import codecs
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 from ruamel.yaml import YAML
+from ruamel.yaml.anchor import Anchor
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.constructor import ConstructorError, SafeConstructor
+from ruamel.yaml.constructor import ConstructorError, RoundTripConstructor, SafeConstructor
 from ruamel.yaml.error import CommentMark, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.representer import RoundTripRepresenter
+from ruamel.yaml.scalarfloat import ScalarFloat
 from ruamel.yaml.tokens import CommentToken
 
 from pathskel.common.atomic import replacing_file
@@ -24,6 +28,9 @@ from pathskel.common.limits import LimitError, Parts, check_value, parsing, show
 
 # What ruamel.yaml lets through from Python's own conversions, and from its check of `%YAML`.
 _UNREADABLE = (AssertionError, LookupError, OverflowError, TypeError, ValueError)
+_COMMENT = re.compile(r"(?<!\S)#.*\S")
+_HEAD = re.compile(r"( *(#.*)?\n)*---( +#.*| *)\n")
+_TAG = "tag:yaml.org,2002:"
 
 
 def read_yaml(file: Path) -> Any:
@@ -90,28 +97,91 @@ def _parts_of_node(node: Node) -> Parts:
 
 @contextmanager
 def editing(file: Path) -> Iterator[Any]:
-    """Yield a file's document. If the block changes a value, save it with the file's line ends."""
+    """Yield a file's document. If the block changes a value, save it with the file's line ends.
+
+    Raises:
+        PathskelError: If saving would lose a comment or alter another value. The file stays.
+    """
     lock = file.parent / ".pathskel" / f"{file.stem}.lock"
     lock.parent.mkdir(exist_ok=True)
     with FileLock(lock):
-        before, content = read_yaml(file), file.read_bytes()
-        yield (document := editable(content.decode("utf-8-sig").replace("\r\n", "\n")))
-        stream = io.StringIO(newline="\r\n" if b"\r\n" in content else "\n")
-        _round_trip().dump(document, stream)
-        if parse_yaml(stream.getvalue()) != before:
-            mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
-            with replacing_file(file.resolve()) as draft:
-                draft.write_bytes(mark + stream.getvalue().encode())
-                draft.chmod(file.stat().st_mode)
+        read_yaml(file)  # for its one-line errors and its limits
+        content, (head, body) = file.read_bytes(), _head_and_body(file)
+        before = repr(document := editable(body))
+        yield document
+        if repr(document) == before:
+            return
+        check_editable(file)
+        if not _parses_to(text := head + _dumped(document), document):
+            raise PathskelError(
+                f"{file.name}: the change would disturb other keys, so the file is left as it is; "
+                "write it without `<<` and `!!` tags, or make the change by hand"
+            )
+        mark = codecs.BOM_UTF8 if content.startswith(codecs.BOM_UTF8) else b""
+        text = text.replace("\n", "\r\n") if b"\r\n" in content else text
+        with replacing_file(file.resolve()) as draft:
+            draft.write_bytes(mark + text.encode())
+            draft.chmod(file.stat().st_mode)
+
+
+def check_editable(file: Path) -> None:
+    """Refuse a file with a comment in one of the few places where ruamel.yaml drops it."""
+    head, body = _head_and_body(file)
+    lost = Counter(_COMMENT.findall(body)) - Counter(_COMMENT.findall(_dumped(editable(body))))
+    for comment in _COMMENT.finditer(body):
+        if comment[0] in lost:
+            line = (head + body[: comment.start()]).count("\n") + 1
+            raise PathskelError(
+                f"{file.name}: line {line}: {shown(comment[0])} would be lost, so nothing was "
+                "changed; move this comment to a line of its own above a key, outside any brackets"
+            )
+
+
+def _head_and_body(file: Path) -> tuple[str, str]:
+    """A file's text up to any `---`, which ruamel.yaml would drop, and the rest."""
+    text = file.read_text(encoding="utf-8-sig")
+    head = found[0] if (found := _HEAD.match(text)) else ""
+    return head, text.removeprefix(head)
+
+
+def _dumped(document: Any) -> str:
+    _round_trip().dump(document, stream := io.StringIO())
+    return stream.getvalue()
+
+
+def _parses_to(text: str, document: Any) -> bool:
+    try:
+        return bool(document == parse_yaml(text))
+    except YAMLError:
+        return False
 
 
 def editable(text: str) -> Any:
     """A document in which each comment on lines of its own belongs to the entry below it."""
     document = _round_trip().load(text)
-    if last := _lift_comments(document):
-        document.yaml_end_comment_extend(last)
-        document.ca.comment = document.ca.comment or [None, None]  # or the end is not written
+    _put_last(document, _lift_comments(document))
     return document
+
+
+def remove_entry(document: CommentedMap, path: Sequence[str]) -> CommentedMap:
+    """Remove an entry, and return the mapping that held it. The comments above it stay."""
+    groups = list(accumulate(path[:-1], own_copy, initial=document))
+    above = groups[-1].ca.items.get(path[-1], [None] * 4)[1] or []
+    for group, key in reversed(list(zip(groups, path, strict=True))):
+        if later := list(group)[list(group).index(key) + 1 :]:
+            slots = group.ca.items.setdefault(later[0], [None] * 4)
+            slots[1] = [*above, *(slots[1] or ())] or None
+            break
+    else:
+        _put_last(document, above)
+    del groups[-1][path[-1]]
+    return groups[-1]
+
+
+def _put_last(document: CommentedMap, comments: Sequence[CommentToken]) -> None:
+    if comments:
+        document.ca.end = [*comments, *document.ca.end]
+        document.ca.comment = document.ca.comment or [None, None]  # or the end is not written
 
 
 def own_copy(parent: CommentedMap, key: str) -> Any:
@@ -122,22 +192,38 @@ def own_copy(parent: CommentedMap, key: str) -> Any:
         found.copy_attributes(parent[key])
     else:
         parent[key] = found.copy() if isinstance(found, CommentedMap) and found else CommentedMap()
-    parent[key].yaml_set_anchor(None)
+    setattr(parent[key], Anchor.attrib, Anchor())  # the name stays with those that share it
     return parent[key]
 
 
+class _SpellingConstructor(RoundTripConstructor):
+    """Notes how each float is spelt. ruamel.yaml's own notes can alter its last digit."""
+
+    def construct_spelt_float(self, node: ScalarNode) -> ScalarFloat:
+        number = ScalarFloat(self.construct_yaml_float(node), anchor=node.anchor)
+        number.spelling = node.value  # type: ignore[attr-defined]
+        return number
+
+
 class _Representer(RoundTripRepresenter):
-    """Writes `null`, where ruamel.yaml would write nothing."""
+    """Writes floats as they were spelt, and `null` where ruamel.yaml would write nothing."""
+
+    def represent_spelt_float(self, number: Any) -> Any:
+        return self.represent_scalar(f"{_TAG}float", number.spelling, anchor=number.yaml_anchor())
+
+    def represent_null(self, _: None) -> Any:
+        return self.represent_scalar(f"{_TAG}null", "null")
 
 
-_Representer.add_representer(
-    type(None), lambda self, _: self.represent_scalar("tag:yaml.org,2002:null", "null")
-)
+_SpellingConstructor.add_constructor(f"{_TAG}float", _SpellingConstructor.construct_spelt_float)
+_Representer.add_representer(ScalarFloat, _Representer.represent_spelt_float)
+_Representer.add_representer(type(None), _Representer.represent_null)
 
 
 def _round_trip() -> YAML:
     yaml = YAML()
-    yaml.Representer, yaml.preserve_quotes, yaml.width = _Representer, True, 100_000
+    yaml.Constructor, yaml.Representer = _SpellingConstructor, _Representer
+    yaml.preserve_quotes, yaml.width = True, 100_000
     yaml.indent(mapping=2, sequence=4, offset=2)
     return yaml
 
@@ -155,8 +241,8 @@ def _lift_comments(node: Any) -> list[CommentToken]:
         slots = node.ca.items.setdefault(key, [None] * 4)
         slots[1] = [*below, *(slots[1] or ())] or None
         below, token = _lift_comments(value), slots[2 if is_map else 0]
-        is_block = isinstance(value, CommentedMap | CommentedSeq) and not value.fa.flow_style()
-        if token and not is_block:
+        has_entries = isinstance(value, CommentedMap | CommentedSeq) and len(value) > 0
+        if token and (not has_entries or value.fa.flow_style()):
             beside, _, lines = token.value.partition("\n")
             token.value = beside + "\n"
             below += [CommentToken(lines, CommentMark(0))] if lines else []

@@ -27,8 +27,6 @@ def load_twin(city: City) -> Dataset | None:
 
 def _twin_fault(city: City) -> str | None:
     """Why an enabled twin has to be made before it is used, or None if it need not be."""
-    if not city.params.tracking.twin.enabled:
-        return None
     try:
         # The manifest and not twin.json, as it is swapped in together with the tables.
         made, wanted = read_manifest(city.data("twin") / "dataset")["twin"], twin_inputs(city)

@@ -12,7 +12,13 @@ from typing import Any
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.load import read_document
 from pathskel.pipeline.params.migration import upgrade_params
-from pathskel.pipeline.params.yaml_text import editable, editing, own_copy, read_yaml
+from pathskel.pipeline.params.yaml_text import (
+    check_editable,
+    editable,
+    editing,
+    own_copy,
+    read_yaml,
+)
 from pathskel.pipeline.workspace.city import PARAMS_FILE, STAGES_FILE
 from pathskel.pipeline.workspace.code_links import (
     CODE_FOLDER,
@@ -73,6 +79,7 @@ def upgrade(root: Path) -> Iterator[str]:
     # params.yaml is saved within the editing of dvc.yaml, so a fault in either changes neither.
     with editing(root / STAGES_FILE) as document:
         if upgrade_is_due(root):
+            check_editable(root / STAGES_FILE)
             changes += [f"{STAGES_FILE}: {change}" for change in _upgrade_stages(document)]
         quoted = re.findall(r"\$\{\s*([\w.]+)\s*\}", str(document))
         changes += [f"{PARAMS_FILE}: {it}" for it in upgrade_params(root / PARAMS_FILE, quoted)]

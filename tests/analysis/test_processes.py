@@ -45,9 +45,8 @@ def test_a_worker_that_dies_is_explained():
         mapped(os._exit, [1, 1], True)
 
 
-def test_work_goes_on_meanwhile_only_where_a_fork_costs_nothing():
-    with processes.meanwhile(os.getpid) as result:
-        assert (result() != os.getpid()) == processes.CAN_FORK
+def test_work_that_is_worth_processes_leaves_this_one():
+    assert os.getpid() not in mapped(call, [os.getpid] * 2, True)
 
 
 def test_only_workers_know_themselves_as_such():

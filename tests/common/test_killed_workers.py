@@ -59,7 +59,7 @@ def test_a_worker_killed_while_it_sends_its_result(tmp_path, start):
 class TestForked:
     def test_no_other_work_is_awaited_after_a_death(self):
         work = [lambda: time.sleep(3600), lambda: processes.os._exit(1)]
-        with pytest.raises(PathskelError, match="was killed"), processes.meanwhile(work[0]):
+        with pytest.raises(PathskelError, match="was killed"):
             mapped(lambda each: each(), work)
         assert not processes.multiprocessing.active_children()
 

@@ -301,6 +301,11 @@ def test_windows_line_ends_and_the_byte_order_mark_stay(old, new):
             f"stages:{OWN_STAGE.replace('count:', 'twin:')}",
             "^dvc.yaml: stages.twin: .* rename yours",
         ),
+        (
+            "vars:\n",
+            "plots: [{a: {x: t,  # seconds\n  y: v}}]\nvars:\n",
+            "'# seconds' would be lost",
+        ),
     ],
 )
 def test_what_cannot_be_upgraded_is_left_whole(old, old_text, new_text, message):

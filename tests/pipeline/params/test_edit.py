@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import SECTIONS
 from pathskel.pipeline.params.edit import remove_city, set_city
 from pathskel.pipeline.params.load import read_document
@@ -91,6 +92,43 @@ def test_a_city_that_shares_an_anchor_keeps_its_values_when_the_other_changes(fi
     assert (cities["lima"]["map"], cities["cusco"]) == ({"size_m": 80}, {"map": {"size_m": 50}})
     remove_city(file, "lima")
     assert read_document(file)["cities"] == {"cusco": {"map": {"size_m": 50}}}
+
+
+def test_numbers_keep_their_spelling_and_a_header_stays(file):
+    numbers = "[28e9, 1.5909e-05, 2.728673509009733e-05, &loss 0.10, *loss]"
+    file.write_text(text := f"# Mine.\n---\ncities:\n  lima: {{}}\nmine: {numbers}\n")
+    set_city(file, "quito", KEYS)
+    remove_city(file, "quito")
+    assert file.read_text() == text
+
+
+@pytest.mark.parametrize("after", ["", "  ica: {}\n", "map: {}\n"])
+def test_the_comments_around_a_removed_city_stay(file, after):
+    above = "cities:\n  lima:\n    map: {}\n    # trace: {max_depth: 2}\n  # puno:\n  #   map: {}\n"
+    below = f"\n# Next.\n{after}"
+    file.write_text(f"{above}  cusco:\n    map: {{}}  # its own\n{below}")
+    remove_city(file, "cusco")
+    assert file.read_text() == above + below
+
+
+def test_an_anchor_keeps_its_name_for_those_that_still_share_it(file):
+    file.write_text("cities:\n  lima: &peru {map: {}}\n  cusco: *peru\n  ica: *peru\n")
+    set_city(file, "cusco", KEYS)
+    assert "ica: *peru" in file.read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("cities:\n  cusco: {}\nmap: {file: a,  # old\n  size_m: 9}\n", "line 3: '# old' would be"),
+        ("peru: &peru {cusco: {}}\ncities:\n  <<: *peru\n  lima: {}\n", "disturb other keys"),
+    ],
+)
+def test_a_file_that_would_not_come_back_the_same_is_left_whole(file, text, message):
+    file.write_text(text)
+    with pytest.raises(PathskelError, match=message):
+        remove_city(file, "cusco")
+    assert file.read_text() == text
 
 
 @settings(
