@@ -4,7 +4,9 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
+
+import pandas as pd
 
 from pathskel.common.atomic import replacing_file, write_json
 from pathskel.common.csv_file import write_csv
@@ -12,9 +14,6 @@ from pathskel.common.errors import PathskelError
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.effect import check_city_effect
 from pathskel.pipeline.params.load import city_params, read_document
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PARAMS_FILE = "params.yaml"
 STAGES_FILE = "dvc.yaml"
@@ -82,7 +81,7 @@ class City:
         """Write the figures that `dvc metrics show` lists for a stage."""
         write_json(self.results("metrics") / f"{stage}.json", metrics)
 
-    def write_plot(self, name: str, table: "pd.DataFrame") -> None:
+    def write_plot(self, name: str, table: pd.DataFrame) -> None:
         """Write the table behind one plot of `dvc plots show`."""
         with replacing_file(self.results("plots") / f"{name}.csv") as draft:
             write_csv(draft, table)

@@ -27,6 +27,16 @@ _RIPPLES_PER_SCAN = 256
 _REFINEMENTS = 4
 """Each narrows the answer 255 times, so the seven digits that are kept are settled."""
 
+# ITU-R P.833-10, Figure 2: trees, for vertical polarisation. The recommendation has no formula for
+# its curve, which on logarithmic axes is close to straight between these points.
+_FREQUENCIES_HZ = (30e6, 1e9, 30e9)
+_LOSSES_DB_PER_M = (0.02, 0.2, 6.0)
+# Section 2.1 gives this ratio for about 1 GHz, and none for other frequencies.
+_IN_LEAF_PER_LEAFLESS = 1.2
+# Section 2.1, equation (2): Am = A1 f^α for f in MHz, as fitted in a forest near Mulhouse from 900
+# to 2,200 MHz. The recommendation has no fit for higher frequencies.
+_A1_DB, _ALPHA = 1.15, 0.43
+
 
 class _Fit(NamedTuple):
     """A row of ITU-R P.2040-4, Table 3: conductivity = scale * (f / 1 GHz) ** exponent."""
@@ -189,17 +199,6 @@ def _itu_medium(name: str, frequency_hz: float, argument: str) -> Medium:
         f"frequency in range, or give {name} its own relative_permittivity and "
         "conductivity_s_per_m",
     )
-
-
-# ITU-R P.833-10, Figure 2, for vertical polarisation. The recommendation has no formula for its
-# curve, which on logarithmic axes is close to straight between these points.
-_FREQUENCIES_HZ = (30e6, 1e9, 30e9)
-_LOSSES_DB_PER_M = (0.02, 0.2, 6.0)
-# Section 2.1 gives this ratio for about 1 GHz, and none for other frequencies.
-_IN_LEAF_PER_LEAFLESS = 1.2
-# Section 2.1, equation (2): Am = A1 f^α for f in MHz, as fitted in a forest near Mulhouse from 900
-# to 2,200 MHz. The recommendation has no fit for higher frequencies.
-_A1_DB, _ALPHA = 1.15, 0.43
 
 
 def foliage_loss_db_per_m(frequency_hz: float, *, leaves: bool) -> float:

@@ -15,6 +15,18 @@ from shapely import Polygon
 
 from pathskel.raytrace.scene.snap import GAP_M, Outlines, snap
 
+STRAIGHT_M = 0.03
+"""A wall that strays less than this from a straight line is made straight.
+
+Under half of `GAP_M`, so straightening can neither cross nor join two walls.
+"""
+
+LEVELS_PER_M = 10
+"""Heights are rounded to whole *levels* of this grid, which keeps roofs and undersides apart."""
+
+Corner = tuple[float, float]
+Edge = tuple[Corner, Corner]
+
 
 @dataclass(frozen=True)
 class Prism:
@@ -29,19 +41,6 @@ class Prism:
     material: str = "brick"
     min_height_m: float = 0.0
     building_id: str | None = None
-
-
-STRAIGHT_M = 0.03
-"""A wall that strays less than this from a straight line is made straight.
-
-Under half of `GAP_M`, so straightening can neither cross nor join two walls.
-"""
-
-LEVELS_PER_M = 10
-"""Heights are rounded to whole *levels* of this grid, which keeps roofs and undersides apart."""
-
-Corner = tuple[float, float]
-Edge = tuple[Corner, Corner]
 
 
 class Solid(NamedTuple):
