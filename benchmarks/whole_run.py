@@ -31,6 +31,17 @@ from pathskel.pipeline.workspace.code_links import PACKAGES
 CHECKOUT = Path(__file__).parents[1]
 RELEASED = "b077ed6"
 START = "DVC's start"
+SOLVER = "The warm solver alone"
+# The least of several times for all links of the workspace's city, in whichever pathskel runs it.
+TIME_SOLVER = """
+import sys, timeit
+from pathskel.dataset import load
+from pathskel.raytrace import Tracer
+dataset, tracer = load(f"{sys.argv[1]}/dataset"), Tracer(f"{sys.argv[1]}/scene")
+sites_m, points_m = (it[["x_m", "y_m", "z_m"]].to_numpy() for it in (dataset.sites, dataset.points))
+times = timeit.repeat(lambda: [tracer.trace(at, points_m) for at in sites_m], repeat=4, number=1)
+print(min(times))
+"""
 # Each table's keys, and its figures with the columns that say how far they may be off.
 RESULTS = {
     "tracking/tradeoff.csv": (
@@ -91,7 +102,9 @@ def measure(
     subprocess.run(["pathskel", "init", root], **quietly)
     add = ["pathskel", "city", "add", city, *place, "--only", *profile]
     subprocess.run(add, cwd=root, **quietly)
-    return timed_repro(root, environment)
+    times_s = timed_repro(root, environment)
+    solver = subprocess.run([sys.executable, "-c", TIME_SOLVER, root / "data" / city], **quietly)
+    return times_s | {SOLVER: float(solver.stdout)}
 
 
 def medians(runs: dict[str, Callable[[], dict[str, float]]], turns: int) -> pd.DataFrame:
@@ -99,7 +112,7 @@ def medians(runs: dict[str, Callable[[], dict[str, float]]], turns: int) -> pd.D
     times_s = {}
     for turn, (title, run) in product(range(turns + 1), runs.items()):
         times_s[title, turn] = run()
-        total_s = sum(times_s[title, turn].values())
+        total_s = sum(times_s[title, turn].values()) - times_s[title, turn][SOLVER]
         print(f"{title}, {f'turn {turn}' if turn else 'warm-up'}: {total_s:.1f}", file=sys.stderr)
     table = pd.DataFrame(times_s).drop(columns=0, level=1)
     return pd.DataFrame({title: table[title].median(axis=1) for title in runs})
@@ -138,12 +151,14 @@ def main() -> None:
         }
         if options.realistic:
             runs["Realistic profile (s)"] = run(realistic, None, "--profile", "realistic")
-        table = medians(runs, options.turns).reindex([START, *Stage])
+        times = medians(runs, options.turns)
         faults = list(differences(*(it / "study/results" / options.city for it in (earlier, now))))
+    table = times.reindex([START, *Stage])
     table.loc["**All**"] = table.sum()
     cells = table.map("{:.1f}".format, na_action="ignore").fillna("-")
+    cells.loc[SOLVER] = times.loc[SOLVER].map("{:.2f}".format)
     print(markdown(["Stage", *table], cells.itertuples()))
-    print(f"\n{table.iat[-1, 0] / table.iat[-1, 1]:.2f} times as fast as {options.against}")
+    print(f"\n{table.iat[-1, 1] / table.iat[-1, 0]:.2f} times as long as {options.against}")
     sys.exit("\n".join(faults) or None)
 
 
