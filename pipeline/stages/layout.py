@@ -43,7 +43,8 @@ def run(city: City) -> None:
     }
     for note in remarks:
         say(f"layout: {note}")
-    crowns = gpd.read_parquet(city.data("map") / "trees.parquet").geometry.to_list()
+    trees_file = city.data("map") / "trees.parquet"  # a published map has it only if it was traced
+    crowns = gpd.read_parquet(trees_file).geometry.to_list() if trees_file.is_file() else []
     with (
         replacing_file(city.results("map_check.png")) as picture,
         replacing_folder(city.data("layout")) as folder,

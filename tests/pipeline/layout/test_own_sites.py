@@ -38,7 +38,6 @@ def lay_out(tmp_path, monkeypatch):
     (city.data("map") / "map.json").write_text(json.dumps(about))
     streets = ways([(-120, 0), (120, 0)], [(0, -120), (0, 120)])
     streets.to_parquet(city.data("map") / "streets.parquet")
-    streets[:0].to_parquet(city.data("map") / "trees.parquet")
     blocks = [shapely.box(x, y, x + 110, y + 110) for y in (-120, 10) for x in (-120, 10)]
     bridge = shapely.box(20, -10, 24, 10)
     town = prisms(*blocks, bridge, height_m=[12.0, 21, 30, 45, 12], min_height_m=[0.0, 0, 0, 0, 8])
