@@ -70,9 +70,9 @@ def _tilt(kind: str) -> str:
     return f"{_OF_ANTENNA}(?:(?:{kind})(?:{_TILT})|(?:{_TILT})(?:{kind}))"
 
 
-def _logged(*ranks: str, unit: str = "", like: str = "(?!)") -> Heads:
+def _logged(*ranks: str, unit: str = "", like: str = "(?!)", unless: str = "(?!)") -> Heads:
     served = tuple(f"{_SERVING}(?:{rank}){_SERVING}" for rank in ranks)
-    return Heads(served, unit, like, _NEIGHBOUR, remarks=True)
+    return Heads(served, unit, like, f"{_NEIGHBOUR}|{unless}", remarks=True)
 
 
 HEADS = {
@@ -183,6 +183,7 @@ HEADS = {
         "rssi",
         unit="(?:in)?(?:dbm)?",
         like="rsrp|rssi|dbm",
+        unless="rsrq|si?nr$|(?:power|pwr)tx",  # as remarks
     ),
     "cell": _logged(
         "pci|pcid|physcellid|phycellid|physical(?:layer|cell)+(?:id|identity)?|psc",
@@ -308,8 +309,7 @@ _OF_AN_AXIS |= {"n", "s", "e", "w", "north", "east"}
 _LONGEST_HEAD = 100
 _MINUTES, _SECONDS = r"\b(min|minutes?)$", r"\b(sec|seconds?)$"
 _HEMISPHERE = r"\b(dir|direction|ref|hem|hemi|hemisphere|ns|ew)$"
-_VAGUE = "dir|direction|ref"
-_SIDES = {"NS": {"N", "S", "NORTH", "SOUTH"}, "EW": {"E", "W", "EAST", "WEST"}}
+_SURELY_HEMISPHERE = r"\b(hem|hemi|hemisphere|ns|ew)$|\b(gps)?(lat|lon|lng).*(dir|direction|ref)$"
 _PAIR = re.compile(r"[(\[]?\s*([+-]?\d+\.\d+)\s*[,; ]\s*([+-]?\d+\.\d+)\s*[)\]]?")
 _WKT = re.compile(
     r"(?:SRID=\d+;)?(?:GEOMETRYCOLLECTION|(?:MULTI)?(?:POINT|POLYGON|LINESTRING)) ?[ZM]{0,2} ?"
@@ -468,23 +468,22 @@ def coordinates(rows: pd.DataFrame, position: Position) -> Floats:
 def _joined(rows: pd.DataFrame, position: Position) -> "list[pd.Series[str]]":
     """East and north, with the minutes, seconds and hemispheres that have columns of their own."""
     heads = list(rows.columns)
-    # A lone `direction` may be an antenna's, and so counts only if each axis is followed by one.
-    telling = [it for it in heads if _has(_HEMISPHERE, it) and not re.fullmatch(_VAGUE, bare(it))]
+    # Any other `direction` may be an antenna's, and so counts only if each axis is followed by one.
+    telling = [it for it in heads if _has(_SURELY_HEMISPHERE, it)]
     axes = []
-    for head, sides in ((position.east, _SIDES["EW"]), (position.north, _SIDES["NS"])):
+    for head, names in ((position.east, ("EAST", "WEST")), (position.north, ("NORTH", "SOUTH"))):
+        sides = {spelling: name[0] for name in names for spelling in (name, name[0])}
         after, parts = heads[heads.index(head) + 1 :], []
         for part, sign in ((_MINUTES, "°"), (_SECONDS, "'")):
             if after and _has(part, after[0]) and words(after[0])[:1] == words(head)[:1]:
                 parts.append(sign + rows[after.pop(0)])
-        holding = [
-            it
-            for it in telling + after[:1]
-            if set() < {cell.upper() for cell in rows[it].unique() if cell} <= sides
-        ]
+        # Rows without a fix may have anything there.
+        letters = (rows[it].str.upper().map(sides) for it in telling + after[:1])
+        holding = [it for it in letters if it.notna().any()]
         axes.append((rows[head], parts, holding))
     texts = []
     for cells, parts, holding in axes:
-        if holding and (holding[0] in telling or all(each for *_, each in axes)):
-            parts.append(rows[holding[0]].str[:1])
+        if holding and (holding[0].name in telling or all(each for *_, each in axes)):
+            parts.append(holding[0].fillna(""))
         texts.append(sum(parts, cells).mask(cells.map(is_missing), "") if parts else cells)
     return texts

@@ -23,6 +23,7 @@ _COMPASS_DEG = {
     name: str(45 * at) for at, name in enumerate(["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
 }
 _DEGREE_SUFFIXES = dict.fromkeys(("°", "O", "DEG", "DEGREE", "DEGREES"), 1.0)
+_OTHER_UNITS = {"mm", "cm", "dm", "km", "rad", "radians", "gon", "mil", "mils"}
 _SEVERAL_AZIMUTHS = re.compile(r"[\d.]+((\s*[/;|]\s*|,?\s+)[\d.]+)+|\d+(,\d+){2,}|\d+,\d{3}")
 # For each key of a site: its least and greatest value, and its name in a note.
 _QUANTITIES = {
@@ -66,6 +67,8 @@ def _read(file: Path, params: SitesParams, frame: Frame, half_side_m: float) -> 
     rows = points.rows[inside]
 
     name, terms, unit = _columns(rows, params)
+    title = heads.words(points.rows.attrs.get("title", ""))
+    may_be_feet = points.is_in_feet(params.crs) or "ft" in title or "feet" in title
     used = {name, unit, *(head for own in terms.values() for head in own)}
     values = pd.DataFrame(lat_lon[inside], columns=["lat", "lon"])
     account = [f"{counted(len(rows), 'site')}, with positions from {points.source}"]
@@ -74,8 +77,10 @@ def _read(file: Path, params: SitesParams, frame: Frame, half_side_m: float) -> 
         source = " plus ".join(f"{'minus ' * (it < 0)}{head!r}" for head, it in terms[key].items())
         parts = pd.DataFrame(index=values.index)
         for head, sign in terms[key].items():
+            if _OTHER_UNITS.intersection(heads.words(head)):
+                raise ValueError(f"{head!r} is not in metres, feet or degrees; convert it")
             if key.endswith("_m"):
-                own = _unit(head, params.height_unit, points.is_in_feet(params.crs) and not unit)
+                own = _unit(head, params.height_unit, may_be_feet and not unit)
                 parts[head] = _heights_m(rows[head], own, rows[unit] if unit else None, params)
                 source += f" in {'feet' if own == 'ft' else 'metres'}"
                 source += f" or as {unit!r} says" * bool(unit)
@@ -95,7 +100,8 @@ def _read(file: Path, params: SitesParams, frame: Frame, half_side_m: float) -> 
     places = np.array(points.places)[inside].tolist()
     entries = values.astype(object).where(values.notna(), None).assign(name=_names(rows, name))
     sites = [PlacedSite.model_validate(entry) for entry in entries.to_dict("records")]
-    notes += _doubts([head for head in rows.columns if head not in used], values, places, params)
+    unused = [head for head in rows.columns if head not in used and (rows[head] != "").any()]
+    notes += _doubts(unused, values, places, params)
     return SiteList(list(zip(places, sites, strict=True)), [f"{', '.join(account)}.", *notes])
 
 
@@ -180,7 +186,7 @@ def _check_no_foreign_height(unused: pd.DataFrame) -> None:
     foreign = [
         repr(head)
         for head in unused.columns
-        if any(letter.isalpha() and not letter.isascii() for letter in head)
+        if re.search(r"[^\W\0-\x7f]|\ufffd", head)
         and not heads.is_axis(head)
         and unused[head].str.match(r"\d").any()
     ]
@@ -204,7 +210,9 @@ def _unit(head: str, given: str | None, may_be_feet: bool) -> str:
     if stated and given not in (None, stated):
         raise ValueError(f"{head!r} is not in {given}; correct it or `height_unit`")
     if may_be_feet and not (stated or given):
-        raise ValueError(f"{head!r}: the positions are in feet, so these may be; set `height_unit`")
+        raise ValueError(
+            f"{head!r} may be in feet, as the positions are or the title says; set `height_unit`"
+        )
     return stated or given or "m"
 
 
@@ -215,12 +223,16 @@ def _heights_m(
     heights_m = lengths_m(column, unit)
     if units is None:
         return heights_m
-    for cell in units.unique():
+    cells = units[np.isfinite(heights_m)].unique()
+    has_feet = "ft" in map(heads.unit_of, cells)
+    for cell in cells:
         if own := heads.unit_of(cell):
             if params.height_unit not in (None, own):
                 raise ValueError(f"{place_of(units, cell)} is not {unit}; correct `height_unit`")
             heights_m = np.where(units == cell, lengths_m(column, own), heights_m)
-        elif cell.isalpha() and not (params.height_unit or heads.unit_of(str(column.name))):
+        elif (has_feet or cell.isalpha()) and not (
+            params.height_unit or heads.unit_of(str(column.name))
+        ):
             raise ValueError(
                 f"{place_of(units, cell)}: the unit {cell!r} is not m or ft; convert it, or set "
                 "`height_unit`"

@@ -10,7 +10,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing
 from itertools import chain, islice, pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -31,7 +31,9 @@ _HEADER_WITHIN_ROWS = 200
 _BATCH_ROWS = 20_000
 _LONGEST_CELL = 1 << 28  # a shape as WKT
 _UNIT_CELL = re.compile(
-    r"[(\[]?(°|deg(rees?)?|m|met(er|re)s?|ft|feet|dB\w*)( ?[NE]| ?\(?WGS ?84)?[)\]]?", re.IGNORECASE
+    r"[(\[]?(°|deg(rees?)?|m|met(er|re)s?|ft|feet|dB\w*)\.? ?"
+    r"\(?([NE]|WGS ?84|A[GMS]+L|above [a-z ]+|true)?[)\]]?",
+    re.IGNORECASE,
 )
 _MISSING = re.compile(
     r"|-+|\?|#?N[/.]?A\.?|[+-]?(NAN|INF|INFINITY)|NULL|\\N|NONE|NIL|NOFIX|#.*[!?]"
@@ -73,23 +75,15 @@ class NoTableError(ValueError):
     """The file is not text, or no row of it starts the table that is wanted."""
 
 
-@contextmanager
-def open_text(file: Path) -> Iterator[TextIO]:
+def open_text(file: Path) -> TextIO:
     """The text of an unpacked file, with each line end as a newline."""
-    with file.open("rb") as stream:
-        # The sample ends with a line, and on an even byte, so that no character is cut.
-        sample = stream.read(_BLOCK_BYTES) + stream.readline(_BLOCK_BYTES)
-    if len(sample) == 2 * _BLOCK_BYTES:  # JSON may be one line
-        sample = sample.rstrip(bytes(range(128, 256)))
-    matches = charset_normalizer.from_bytes(
-        sample + b" " * (len(sample) % 2), cp_isolation=_ENCODINGS, threshold=1.0
-    )
-    if not matches:
+    # Given more than a byte to judge as prose, it may put Windows-1252 before UTF-8 that is valid.
+    match = charset_normalizer.from_path(
+        file, steps=1, chunk_size=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if match is None:
         raise NoTableError("not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
-    # Its own ranking is for prose, and may put Windows-1252 before UTF-8 that is valid.
-    encoding = min((match.encoding for match in matches), key=_ENCODINGS.index)
-    with file.open(encoding=encoding, errors="replace") as text:
-        yield text
+    return file.open(encoding=match.encoding)
 
 
 def text_lines(file: Path) -> Generator[str]:
@@ -109,7 +103,8 @@ def text_lines(file: Path) -> Generator[str]:
 def read_csv(file: Path, wanted: Wanted) -> Iterator[pd.DataFrame]:
     """The rows of an unpacked CSV file in one batch or more, so that any size takes little memory.
 
-    The `attrs` of each have under `restarts` the rows so far that follow a repeat of the header.
+    The `attrs` of each have the `title` above the header, and under `restarts` the rows so far that
+    follow a repeat of the header.
     """
     csv.field_size_limit(_LONGEST_CELL)
     with closing(text_lines(file)) as lines:
@@ -119,7 +114,7 @@ def read_csv(file: Path, wanted: Wanted) -> Iterator[pd.DataFrame]:
         # NumPy writes its header as a comment.
         heads[:1] = [] if heads[0] + delimiter == "# " else [heads[0].removeprefix("# ")]
         rows = _records(chain(top, lines), delimiter, len(heads))
-        yield from _batches((start, heads), rows, "line")
+        yield from _batches((start, heads), rows, "line", may_be_short=delimiter != " ")
 
 
 def read_sheet(rows: Iterable[Row], wanted: Wanted) -> Iterator[pd.DataFrame]:
@@ -205,11 +200,18 @@ def _are_units(cells: list[str]) -> bool:
     return any(map(_UNIT_CELL.fullmatch, cells)) and not has_number
 
 
-def _batches(header: Row, rows: Iterator[Row], counted: str) -> Iterator[pd.DataFrame]:
+def _batches(
+    header: Row, rows: Iterator[Row], counted: str, *, may_be_short: bool = True
+) -> Iterator[pd.DataFrame]:
     """The rows below a header. A row of units joins the heads."""
     start, written = header
-    rows = (row for row in rows if row[0] > start)
-    first = list(islice(rows, 1))
+    title: list[str] = []
+    first: list[Row] = []
+    for row in rows:
+        if row[0] > start:
+            first.append(row)
+            break
+        title += row[1] if row[0] < start else []
     units = first.pop()[1] if first and any(written) and _are_units(first[0][1]) else []
     with_units = zip(written, chain(units, repeat("")), strict=False)
     heads = _distinct(f"{head} ({unit})" if unit else head for head, unit in with_units)
@@ -219,18 +221,25 @@ def _batches(header: Row, rows: Iterator[Row], counted: str) -> Iterator[pd.Data
     def frame() -> pd.DataFrame:
         places = pd.Index(list(batch), dtype=np.int64, name=counted)
         made = pd.DataFrame(list(batch.values()), places, heads, dtype=object)
-        made.attrs["restarts"] = restarts
+        made.attrs = {"title": " ".join(title), "restarts": restarts}
         return made
 
     for place, cells in chain(first, rows):
         if cells in (written, units):  # files were joined end to end
             restarts.append(place + 1)
-        elif any(cells[len(heads) :]) and not cells[0].startswith("# "):
+        elif cells[0].startswith(("# ", "```")) and len(cells) != len(heads):
+            continue
+        elif any(cells[len(heads) :]):
             raise ValueError(
                 f"{counted} {place}: more cells than columns; put quotation marks round a cell "
                 "that holds the separator, such as a number with a decimal comma"
             )
-        elif not (cells[0].startswith(("# ", "```")) and len(cells) != len(heads)):
+        elif not may_be_short and 2 < sum(map(bool, cells)) < sum(map(bool, written)):
+            raise ValueError(
+                f"{counted} {place}: fewer cells than columns, and spaces do not show which is "
+                "empty; write N/A there, or separate the cells with commas"
+            )
+        else:
             if len(batch) == _BATCH_ROWS:
                 yield frame()
                 batch = {}

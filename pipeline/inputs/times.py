@@ -15,7 +15,8 @@ _TRIED_DATES = 20
 _UNITS_S = dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
 _UNITS_S |= {"us": 1e-6, "ns": 1e-9, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _PACKED_DATE = re.compile(
-    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?)Z?)?"
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)"
+    r"(?:[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)\.?(\d*)Z?)?"
 )
 _PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d(?:[.,]\d+)?)")
 # G-NetTrack writes 2024.01.31_09.00.00.
@@ -59,7 +60,7 @@ def _with_separators(cells: list[str], head: str) -> list[str]:
     """`20240131095958` and NMEA's `095959` look like counts, but are a date and a time of day."""
     given = [cell for cell in cells if cell]
     if all(map(_PACKED_DATE.fullmatch, given)):
-        return [_PACKED_DATE.sub(r"\1-\2-\3 \4:\5:\6", it).removesuffix(" ::") for it in cells]
+        return [_PACKED_DATE.sub(r"\1-\2-\3 \4:\5:\6.\7", it).rstrip(" :.") for it in cells]
     if bare(head).endswith("date"):
         return [re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3", cell) for cell in cells]
     if not all(map(_PACKED_CLOCK.fullmatch, given)) or {"s", "seconds", *_UNITS_S} & {*words(head)}:
@@ -86,7 +87,8 @@ def _unit_s(distinct: Floats, head: str) -> float:
     if len(distinct) < 2:
         return 1.0
     size, tick = np.median(distinct), np.median(np.diff(np.sort(distinct)))
-    if 20_000 < size < 80_000 and (tick < 1e-3 or head.lower() == "date"):  # a spreadsheet's days
+    may_be_days = 20_000 < size < 80_000 or distinct.max() < 1  # a spreadsheet's date, or its time
+    if may_be_days and (tick < 1e-3 or head.lower() == "date"):
         return _DAY_S
     # Counted from 1970, seconds have ten digits, milliseconds thirteen, and so on.
     return float(1e-3 ** ((np.log10(max(float(size), 1e9)) - 8) // 3))

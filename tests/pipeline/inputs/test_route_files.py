@@ -236,6 +236,7 @@ def test_a_table_that_is_too_long_is_refused_before_it_is_read(read, monkeypatch
         lambda at: at.strftime("%H:%M:%S"),
         lambda at: at.strftime("%H%M%S.00"),
         lambda at: at.strftime("%Y%m%d%H%M%S"),
+        lambda at: at.strftime("%Y%m%d%H%M%S250"),
         lambda at: at.strftime("%Y%m%dT%H%M%SZ"),
         lambda at: str((at - datetime(1970, 1, 1)) // timedelta(seconds=1)),
         lambda at: str((at - datetime(1970, 1, 1)) // timedelta(milliseconds=1)),
@@ -255,6 +256,7 @@ def test_times_across_midnight_in_every_spelling(write):
         (["095959", "100000"], [1]),
         (["95958", "95959", "100000"], [1, 1]),
         (["20240131095958", "20240131100000"], [2]),
+        ([str(2**-12), str(2**-11)], [86_400 / 2**12]),
         (["100000", "100050", "100100"], [50, 50]),
     ],
 )

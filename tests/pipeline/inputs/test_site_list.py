@@ -161,8 +161,9 @@ def test_a_last_column_may_lack_a_head(from_text):
     assert from_text("lat,lon,height,\n10.5,20.5,9,to be checked")[0][0].height_m == 9
 
 
-def test_a_row_of_units_under_the_header_counts(from_text):
-    (site,), notes = from_text("Masts\nlat,lon,height\ndeg,deg,ft\n10.5,20.5,100\n")
+@pytest.mark.parametrize("units", ["deg,deg,ft", ",,ft AGL", ",,feet above ground"])
+def test_a_row_of_units_under_the_header_counts(from_text, units):
+    (site,), notes = from_text(f"Masts\nlat,lon,height\n{units}\n10.5,20.5,100\n")
     assert site.height_m == pytest.approx(30.48)
     assert "in feet" in notes
 
@@ -248,7 +249,7 @@ def test_projected_columns_need_their_crs(from_text, header, columns):
 
 def test_heights_beside_positions_in_feet_need_their_unit(tmp_path):
     POINTS.to_crs("+proj=utm +zone=34 +datum=WGS84 +units=us-ft").to_file(tmp_path / "a.shp")
-    with pytest.raises(PathskelError, match=r"'HEIGHT': the positions are in feet.*`height_unit`"):
+    with pytest.raises(PathskelError, match=r"'HEIGHT' may be in feet.*`height_unit`"):
         read(tmp_path / "a.shp")
     assert read(tmp_path / "a.shp", height_unit="ft")[0][1].height_m == pytest.approx(48 * 0.3048)
     (tmp_path / "a.dbf").unlink()
@@ -323,6 +324,10 @@ def test_every_row_is_a_site_or_is_counted(from_text, seed):
         ("lat,lon,height\n10.5,20.5,tall", {}, "line 2: 'height': 'tall' is not a number"),
         ("lat,lon,height\n10.5,20.5,0", {}, "line 2: 'height': 0 is not from 0.1 to 1000 m"),
         ("lat,lon,height,unit\n10.5,20.5,600,cm", {}, "the unit 'cm' is not m or ft"),
+        ("lat,lon,height,unit\n10.5,20.5,9,ft\n10.5,20.5,9,", {}, "line 3: .* set `height_unit`"),
+        ("All heights in feet\nlat,lon,height\n10.5,20.5,90", {}, "'height' may be in feet"),
+        ("lat,lon,h_cm\n10.5,20.5,600", {"columns": {"height": 3}}, "'h_cm' is not in metres"),
+        ("lat,lon,az_rad\n10.5,20.5,3", {"columns": {"azimuth": 3}}, "'az_rad' is not in"),
         ('lat,lon,height ft\n10.5,20.5,"1,250"', {}, "line 2: .* could be 1250 or 1.25"),
         ("lat,lon,height_m,height_ft\n10.5,20.5,3,9", {}, "could each .* `columns.height`"),
         ("lat,lon,tilt,etilt\n10.5,20.5,3,2", {}, "may or may not include .* `columns.tilt`"),

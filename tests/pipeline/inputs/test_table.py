@@ -70,6 +70,7 @@ def test_a_latitude_is_paired_with_its_own_longitude(header, pairs):
         ("LAT_DEG,LAT_MIN,LAT_SEC,LAT_DIR,LON_DEG,LON_MIN,LON_DIR\n40,44,60.0,N,74,0,W", None),
         ("lat,direction,lon,direction\n40.75,N,74.0,W", None),
         ("lon,lat,direction\n-74,40.75,S", None),
+        ("lon,lat,antenna direction\n-74,40.75,S", None),
         ("lat,lon,unit\n40°45'N,74°W,m", None),
         ("form,listed,ruin\nPOINT (-74 40.75),Y,X", None),
         ("lon,lat,size\n-74,40.75,S", None),
@@ -87,6 +88,13 @@ def test_every_way_to_write_a_position(read, text, named):
     rows = read(text, named := named and Position(*named))
     (position,) = heads.positions(rows, named, "key")
     np.testing.assert_allclose(heads.coordinates(rows, position), [[-74, 40.75]])
+
+
+@pytest.mark.parametrize("lost", ["N/A,N/A,N/A,N/A", ",-,,-", ",0,,0"])
+def test_a_row_without_a_fix_does_not_hide_the_hemispheres(read, lost):
+    rows = read(f"lat,ns,lon,ew\n33.5,S,70.5,W\n{lost}")
+    xy = heads.coordinates(rows, Position("lat", "lon"))
+    np.testing.assert_array_equal(xy, [[-70.5, -33.5], [np.nan, np.nan]])
 
 
 def test_shapes_are_found_under_any_head_below_a_row_without_one(read):
@@ -157,19 +165,22 @@ def test_a_number_that_could_be_either_is_refused(cells):
     [
         ("1,60.1,24.9\n2,60.2,24.9", "no latitude and longitude columns; head them"),
         ("lat,lon\n60,17,24,94", "line 2: more cells than columns"),
+        ("lat  lon  height  azimuth\n60.1 24.9         90", "line 2: fewer cells than columns"),
         ('lat,lon,note\n1,2,"open\n3,4,b\n', "line 2: a quotation mark is not closed"),
         (b"PK\x03\x04\x14\x00\x06\x00\x81", "not text"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_bad_tables_get_a_cause_and_a_remedy(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
 
 
-@pytest.mark.parametrize("shift", range(3))
-def test_one_long_line_of_utf8_is_not_cut_within_a_character(tmp_path, shift):
-    text = " " * shift + f'"{"東京駅" * 300}",' * 900
-    (file := tmp_path / "a.json").write_text(text, "utf_8")
+@pytest.mark.parametrize("encoding", ["utf_8", "utf_16", "cp1252"])
+@pytest.mark.parametrize("name", ["Süd", "Töölö", "m²", "é"])
+@pytest.mark.parametrize("rows", [0, 900, 200_000])
+def test_one_letter_anywhere_in_a_file_is_decoded(tmp_path, encoding, name, rows):
+    text = "a_1,2.5\n" * rows + f"{name},1\n" + "a_1,2.5\n" * rows
+    (file := tmp_path / "a").write_text(text, encoding)
     with open_text(file) as stream:
-        assert stream.read() == text
+        assert stream.read().splitlines()[rows] == f"{name},1"

@@ -31,6 +31,8 @@ def read(tmp_path):
         "Pixel;60,0001;25,0001;−95,5;101\n pixel ;60,0002;25,0002;-101 dBm;7\n",
         "tx_lat,tx_lon,rx_lat,rx_lon,UE Power (dBm),RSSI,MAC,PCI (neighbor 1),UE\n"
         "60,25,60.0001,25.0001,-3,-95.5,101,5,Pixel\n60,25,60.0002,25.0002,-4,-101,7,5,Pixel.",
+        "lat,lon,Signal (RSRQ),Power (Tx),RSSI,pci,device\n"
+        "60.0001,25.0001,-9,-3,-95.5,101,Pixel\n60.0002,25.0002,-8,-4,-101,7,Pixel",
         "lat,lon,LTE PCI,NR PCI,SS-RSRP,device\n"
         "60.0001,25.0001,3,101,-95.5,Pixel\n60.0002,25.0002,3,7,-101,Pixel",
         "Phone\tCell Lat\tCell Lon\tLat\tLon\tRSSI\tRSRQ\tLevel\tN1 RSRP\tCellID\n"
