@@ -16,7 +16,10 @@ def compiled(function: _Function) -> _Function:
     """A loop of the analyses. The disk cache watches only its own file, so call none of another."""
     # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their
     # meaning, but `np.isfinite` subtracts its argument from itself, which may be simplified away.
-    return cached(function, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+    reordering = {"contract", "reassoc", "nsz"}
+    # A call that is left would reach the callee's own code in the run that compiles, and in later
+    # runs the copy in the caller's cache, whose sums are in another order.
+    return cached(function, error_model="numpy", fastmath=reordering, forceinline=True)
 
 
 def cached(function: _Function, **options: Any) -> _Function:
