@@ -39,7 +39,7 @@ def train(lesson: Lesson) -> tuple[Forward, pd.DataFrame]:
         optimizer = keras.optimizers.Adam(rate, global_clipnorm=1.0)
         network.compile(optimizer, steps_per_execution=per_round, jit_compile=False)
         losses = network.fit(
-            (lesson.draw() for _ in range(steps)),
+            _batches(lesson, steps),
             epochs=_ROUNDS,
             steps_per_epoch=per_round,
             validation_data=tf.data.Dataset.from_tensors(lesson.validation),
@@ -58,6 +58,20 @@ def train(lesson: Lesson) -> tuple[Forward, pd.DataFrame]:
         "validation_loss": losses["val_entropy"],
     }
     return forward, pd.DataFrame(history)
+
+
+def _batches(lesson: Lesson, steps: int) -> tf.data.Dataset:
+    """Not from a generator: for one, TensorFlow retunes malloc, and a step takes twice as long."""
+    like = tf.nest.flatten(lesson.validation)
+
+    def draw(_: Any) -> Any:
+        types = [it.dtype for it in like]
+        parts = tf.numpy_function(lambda: tf.nest.flatten(lesson.draw()), [], types)
+        for part, it in zip(parts, like, strict=True):
+            part.set_shape((None, *it.shape[1:]))
+        return tf.nest.pack_sequence_as(lesson.validation, parts)
+
+    return tf.data.Dataset.range(steps).map(draw).prefetch(2)
 
 
 class _Network(keras.Model):  # type: ignore[misc]
