@@ -92,11 +92,12 @@ def run_study(
     )
     (outcome,) = add_baselines(measured, task)
 
-    tested, specs = {}, []
+    tested, specs, count = {}, [], len(task.test.users)
     for name, (pairs, merit) in (outcome.networks | outcome.baselines).items():
-        tested[name], along = pairs[: (count := len(task.test.users))], slice(count, None)
+        tested[name] = pairs[:count]
         if name != "straight_line":
-            make = partial(Predicted, asked=on_routes, guesses=Guesses(pairs[along], merit[along]))
+            along = Guesses(pairs[count:], merit[count:])
+            make = partial(Predicted, asked=on_routes, guesses=along)
             specs.append(PolicySpec(name, make, Predicted.settings, side_by_side=True))
     specs.append(
         PolicySpec(
@@ -144,10 +145,8 @@ def score_position(test: Examples, ranked: Mapping[str, Ints]) -> pd.DataFrame:
                 power_db, pairs[rows].take(range(max(TOP)), 1, mode="clip")
             )
     cells = test.dataset.points.iloc[test.links["point_id"].to_numpy()]
-    block, best_bps = (
-        np.repeat(block_at(cells["x_m"], cells["y_m"]), HEADINGS),
-        radio.rate_bps(best),
-    )
+    block = np.repeat(block_at(cells["x_m"], cells["y_m"]), HEADINGS)
+    best_bps = radio.rate_bps(best)
     lost = {
         name: best_bps - radio.rate_bps(best * 10 ** (-it / 10)) for name, it in gaps_db.items()
     }

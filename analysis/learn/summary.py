@@ -217,7 +217,7 @@ def _position_notices(results: PositionResults | None) -> Iterator[str]:
 def _measured_notices(tasks: CityTasks) -> Iterator[str]:
     """What a task lacks, or has left out."""
     if not tasks.facts["twin"]:
-        yield ("The tasks have no twin's skeletons, as `tracking.twin.enabled` is false.")
+        yield "The tasks have no twin's skeletons, as `tracking.twin.enabled` is false."
     ahead_m = min(HORIZONS) * tasks.facts["period_s"] * tasks.facts["speed_m_per_s"]
     if (spacing_m := tasks.facts["grid_spacing_m"]) > 2 * ahead_m:
         yield (

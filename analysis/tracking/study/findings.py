@@ -208,8 +208,7 @@ def worth_findings(results: TrackingResults) -> Parts:
         f"Against the same search without it, the database {verdict}, and takes the fifth "
         f"percentile of the rate from {mbps(alone['rate_p5_bps'])} to "
         f"{mbps(ours['rate_p5_bps'], ours['rate_p5_bps_ci95'])} Mbit/s."
-        + " Both of those are in outage, as is the optimum's."
-        * in_outage
+        + (" Both of those are in outage, as is the optimum's." if in_outage else "")
     )
     yield (
         f"Closed loop has {percent(ours['optimum_ratio'], ours['optimum_ratio_ci95'])} of the "

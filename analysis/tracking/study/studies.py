@@ -90,10 +90,8 @@ def write_results(results: TrackingResults, folder: Path, about: Mapping[str, ob
         if len(table := getattr(results, name)):
             write_csv(folder / f"{name}.csv", table, "%.6g")
     results.route_steps.to_parquet(folder / "walks.parquet", index=False)
-    study, medians = (
-        results.setup.study,
-        results.pair_distances.groupby("kind")["distance"].median(),
-    )
+    study = results.setup.study
+    medians = results.pair_distances.groupby("kind")["distance"].median()
     facts = {
         "sections": dict(study.sections),
         "policies": {name: {"label": at.label, "colour": at.colour} for name, at in STYLES.items()},
