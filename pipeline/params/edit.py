@@ -18,8 +18,9 @@ def set_key(document: CommentedMap, key: str, value: object) -> None:
     *groups, last = key.split(".")
     if isinstance(value, list):
         (value := CommentedSeq(value)).fa.set_flow_style()
-    is_whole = isinstance(value, float) and value.is_integer()
-    reduce(own_copy, groups, document)[last] = int(value) if is_whole else value
+    elif isinstance(value, float) and value.is_integer():
+        value = int(value)
+    reduce(own_copy, groups, document)[last] = value
 
 
 def remove_key(document: CommentedMap, key: str) -> None:

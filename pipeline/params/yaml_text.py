@@ -200,7 +200,7 @@ class _SpellingConstructor(RoundTripConstructor):
     """Notes how each float is spelt. ruamel.yaml's own notes can alter its last digit."""
 
     def construct_spelt_float(self, node: ScalarNode) -> ScalarFloat:
-        number = ScalarFloat(self.construct_yaml_float(node), anchor=node.anchor)
+        number: ScalarFloat = ScalarFloat(self.construct_yaml_float(node), anchor=node.anchor)
         number.spelling = node.value  # type: ignore[attr-defined]
         return number
 
@@ -237,7 +237,8 @@ def _lift_comments(node: Any) -> list[CommentToken]:
             return []
         node.fa.set_block_style()  # comments within brackets would be lost
     is_map, below = isinstance(node, CommentedMap), list[CommentToken]()
-    for key, value in node.non_merged_items() if is_map else enumerate(node):
+    entries = node.non_merged_items() if isinstance(node, CommentedMap) else enumerate(node)
+    for key, value in entries:
         slots = node.ca.items.setdefault(key, [None] * 4)
         slots[1] = [*below, *(slots[1] or ())] or None
         below, token = _lift_comments(value), slots[2 if is_map else 0]
