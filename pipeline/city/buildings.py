@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from pathskel.pipeline.city.heights import GUESSED, HeightRange, HeightRules, Heights
 from pathskel.pipeline.city.rings import assemble, polygons_of
 from pathskel.pipeline.city.tags import (
+    NO_FLOOR,
     is_bridge,
     is_canopy,
     is_set,
@@ -148,6 +149,8 @@ class _Collector:
     repaired: list[Note] = field(default_factory=list)
     dropped: list[Note] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
+    yards: list[BaseGeometry] = field(default_factory=list)
+    """The parts that have only a basement, where nothing stands of an outline either."""
 
     def add(self, element: _Element, building: _Element, volumes: Sequence[Volume]) -> None:
         name = element.tags.get("name") or building.tags.get("name") or None
@@ -202,6 +205,8 @@ def _standing(
         if reason is None and not assembled.shape.is_empty:
             yield _Element(feature.osm_id, feature.tags, assembled.shape, assembled.faults)
             continue
+        if reason == NO_FLOOR:
+            result.yards.append(assembled.shape)
         if area.intersects(hull_of(np.concatenate([line.points for line in lines]))):
             result.dropped.append(Note(feature.osm_id, reason or "; ".join(assembled.faults)))
             if reason is None:
@@ -243,6 +248,9 @@ def _add_building(
     if not parts or is_set(outline.tags, "building:part"):
         result.add(outline, outline, [whole])
         return
+    if yards := shapely.intersects(outline.footprint, result.yards).nonzero()[0].tolist():
+        built = outline.footprint.difference(shapely.union_all([result.yards[at] for at in yards]))
+        whole = whole._replace(footprint=built)
     if rest := remainder(whole, volumes, heights):
         outline = outline._replace(faults=(*outline.faults, "its parts did not fill its outline"))
     result.add(outline, outline, rest)

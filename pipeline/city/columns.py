@@ -28,9 +28,13 @@ _ALIASES = {
     "min_floor": "building:min_level",
     "facade_material": "building:facade:material",
 }
-_ROOF_STATISTICS = re.compile(r"(?:max|avg|mean|median)height|height(?:max|avg|mean|median)")
-_GROUND = re.compile(r"(?<!above)ground|terrain|maaiveld|boden|gelande|sol$|^(base)?elev|zmin|minz")
+_ROOF_STATISTIC = re.compile(r"max|avg|mean|median")
+_GROUND = re.compile(
+    r"(?<!above)(?<!below)(?<!under)ground(?!floor|area)|terrain|maaiveld|boden|gelande|sol$"
+    r"|^(base)?elev|^base$|zmin|minz|^abs.*min"
+)
 _OTHER_UNITS = {"cm", "mm", "dm", "inch", "inches", "yd", "yards"}
+_BEFORE_UPPER_END = re.compile(r"^\D*[\d.,]+ ?m? ?(?:[-–à]|tot?|bis|and) ?(?=\d)|^[<>]=? ?")
 _FEET_PER_FLOOR = 7.0  # no storey is this many metres high, and few are fewer feet
 _UNIT_NAMES = {"m": "metres", "ft": "feet"}
 _TREE_SIZES = {  # for each tag, its quantity and the key that names its column
@@ -82,12 +86,15 @@ def _lengths(
         raise ValueError(f"`{head}` is not in metres or feet; convert it")
     if own := heads.unit_of(head):
         return _Lengths(key, own)
-    beside = [it for it in names if re.fullmatch(f"{heads.bare(head)}(units?|uom)", heads.bare(it))]
+    # A Shapefile cuts `height_unit` to ten letters.
+    of_own = re.compile(f"({heads.bare(head)}|z|vertical|length)(uni|units?|uom)")
+    beside = [it for it in names if of_own.fullmatch(heads.bare(it))]
     named, plain = heads.candidates(names, "unit of height")
     for column in (*beside, *named, *plain):  # a plain `units` may count a building's flats
         cells = {row.get(column, "") for row in rows if _length_m(row.get(key, ""), "ft")}
         units = set(map(heads.unit_of, cells))
-        if None in units and not stated and (column not in plain or len(units) > 1):
+        is_of_lengths = column not in plain or len(units) > 1 or cells & _OTHER_UNITS
+        if None in units and is_of_lengths and not stated:
             odd = min(cell for cell in cells if not heads.unit_of(cell))
             raise ValueError(
                 f"`{names[column]}` has {odd[:20]!r}, which is neither m nor ft; mend it, or give "
@@ -98,12 +105,32 @@ def _lengths(
     return _Lengths(key, stated or ("m" if heads.is_metric(head) else None))
 
 
+def _feet_elsewhere(names: Mapping[str, str], rows: Sequence[Tags]) -> str:
+    """The doubt that a column of any name raises by saying feet, or else nothing."""
+    saying = (key for row in rows for key, cell in row.items() if cell.lower() in ("ft", "feet"))
+    return next((f"`{names[key]}` says feet" for key in saying if key in names), "")
+
+
 def _ask_for_unit(doubt: str, key: str) -> ValueError:
     return ValueError(f"{doubt}; set `{key_and_flag(key)}` to m or ft")
 
 
+def _may_be_feet(head: str, doubt: str, key: str) -> ValueError:
+    return _ask_for_unit(f"`{head}` names no unit and may be in feet, as {doubt}", key)
+
+
 def _listed(names: Collection[str]) -> str:
     return ", ".join(f"`{name}`" for name in list(names)[:30]) + ", ..." * (len(names) > 30)
+
+
+def _offer(names: Mapping[str, str], rows: Sequence[Tags], key: str) -> str:
+    """A clause with the columns of numbers, since a head in any language may be the one."""
+    numeric = [name for own, name in names.items() if any(_has_number(row, own) for row in rows)]
+    return f" (`{key_and_flag(key)}` can name one of {_listed(numeric)})" * bool(numeric)
+
+
+def _has_number(row: Tags, key: str) -> bool:
+    return _number(row.get(key, "")) > 0
 
 
 def has_heights(names: Collection[str]) -> bool:
@@ -140,10 +167,12 @@ class BuildingColumns:
         self._ground = self._named("ground_column", choice.ground)
         self._floors = self._floor_columns()
         self._heights = self._height_columns()
+        if self._ground and not self._heights:
+            key = key_and_flag("height_column")
+            raise ValueError(f"map.ground_column needs a column of roofs; name it with `{key}`")
         # Beside `max_height`, `min_height` is the roof's lowest point, and no underside.
-        is_of_roof = self._ground or any(
-            map(_ROOF_STATISTICS.fullmatch, map(heads.bare, self._heads))
-        )
+        roofs = [head for rank in heads.candidates(self._heads, "building height") for head in rank]
+        is_of_roof = self._ground or any(_ROOF_STATISTIC.search(head.lower()) for head in roofs)
         self._undersides = list(map(key_of, heads.candidates(self._heads, "underside")[0]))
         self._underside = None
         if self._undersides and not is_of_roof:
@@ -204,17 +233,13 @@ class BuildingColumns:
             if "height" in tags and (floors := float(tags.get("building:levels", 0)))
         ]
         if per_floor_m:
-            typical_m = np.median(per_floor_m)
-            doubt = f"its floors would be {typical_m:.0f} m high" * bool(
-                typical_m > _FEET_PER_FLOOR
-            )
+            floor_m = float(np.median(per_floor_m))
+            doubt = f"its floors would be {floor_m:.0f} m high" if floor_m > _FEET_PER_FLOOR else ""
+        doubt = doubt or _feet_elsewhere(self._names, self._rows)
         plain = next(each for each in self._heights if each.unit is None)
         cells = (row.get(plain.key, "") for row in self._rows)
         if doubt and any(_length_m(cell, "m") != _length_m(cell, "ft") for cell in cells):
-            name = self._names[plain.key]
-            raise _ask_for_unit(
-                f"`{name}` names no unit and may be in feet, as {doubt}", "height_unit"
-            )
+            raise _may_be_feet(self._names[plain.key], doubt, "height_unit")
 
     def translate(self, feature: Feature) -> Feature:
         """A feature with its heights under OpenStreetMap's tags, in metres."""
@@ -239,15 +264,22 @@ class BuildingColumns:
     def _height_m(self, column: _Lengths, row: Tags) -> float | None:
         if self._ground is None:
             return column.of(row)
-        above = _number(row.get(column.key, "")) - _number(row.get(self._ground, ""))
-        return parse_length_m(f"{above * METRES_PER[column.unit_in(row)]:f}")
+        return parse_length_m(f"{self._above_m(column, self._ground, row):f}")
+
+    def _above_m(self, roof: _Lengths, ground: str, row: Tags) -> float:
+        """A roof's level less the ground's, which is in the same unit unless it names its own."""
+        unit = roof.unit_in(row)
+        ground_m = _level_m(row.get(ground, ""), heads.unit_of(self._names[ground]) or unit)
+        return _level_m(row.get(roof.key, ""), unit) - ground_m
 
     def describe(self) -> str:
         """The columns that are used, in a clause."""
         less = f" less `{self._names[self._ground]}`" if self._ground else ""
         used = [each.describe(self._names) + less for each in self._heights]
         used += [f"`{self._names[key]}` in floors" for key in self._floors]
-        roofs = f"heights from {', then '.join(used)}" if used else "no column of heights"
+        if not used:
+            return f"no column of heights{_offer(self._names, self._rows, 'height_column')}"
+        roofs = f"heights from {', then '.join(used)}"
         if self._underside:
             return f"{roofs}; undersides from `{self._names[self._underside.key]}`"
         return roofs
@@ -261,8 +293,7 @@ class BuildingColumns:
         if likely := [
             head
             for head in unused
-            if has_heights([head])
-            and any(_number(own.get(key_of(head), "")) > 0 for own in guessed)
+            if has_heights([head]) and any(_has_number(own, key_of(head)) for own in guessed)
         ]:
             yield (
                 f"heights are guessed, though {_listed(likely)} may hold them; set "
@@ -274,20 +305,19 @@ class BuildingColumns:
             read = self._height_m if column in self._heights else _Lengths.of
             given = (own for own in rows if not _means_unknown(own.get(column.key, "")))
             if junk := [own[column.key] for own in given if not read(column, own)]:
+                over = f" over `{names[self._ground]}`" if self._ground else ""
                 yield (
                     f"{len(junk):,} of the values in `{names[column.key]}`, such as "
-                    f"{junk[0][:30]!r}, cannot be right and are not used; mend them"
+                    f"{junk[0][:30]!r}, cannot be right{over} and are not used; mend them"
                 )
-        if self._choice.height and not self._ground:
-            roof = self._heights[0].key
+        if self._heights and not self._ground and (self._choice.height or not self._like_osm):
+            roof = self._heights[0]
             for head in (head for head in unused if _GROUND.search(heads.bare(head))):
-                above = [
-                    _number(it.get(roof, "")) - _number(it.get(key_of(head), "")) for it in rows
-                ]
+                above = [self._above_m(roof, key_of(head), own) for own in rows]
                 if any(each > 0 for each in above) and not any(each < 0 for each in above):
                     yield (
-                        f"`{names[roof]}` always exceeds `{head}`; if the roofs are above sea "
-                        "level, name the ground's column with map.ground_column (--ground-column)"
+                        f"`{names[roof.key]}` always exceeds `{head}`; only if the roofs are above "
+                        f"sea level, name the ground's with `{key_and_flag('ground_column')}`"
                     )
 
 
@@ -298,35 +328,50 @@ class TreeColumns:
         names: The file's name for each tag.
         rows: The trees near the window, as the file has them.
         params: With the columns and the unit that the user named.
-        doubt: Why a size that names no unit may not be in metres, if there is a reason.
+        doubt: Why a size that names no unit may not be in metres, as for `BuildingColumns`.
     """
 
     def __init__(
         self, names: Mapping[str, str], rows: Sequence[Tags], params: MapParams, doubt: str | None
     ) -> None:
-        self._names, self._used = names, dict[str, _Lengths]()
+        self._names, self._rows, self._used = names, rows, dict[str, _Lengths]()
         for tag, (quantity, key) in _TREE_SIZES.items():
             named = getattr(params, key)
             if head := heads.find_column(list(names.values()), quantity, key_and_flag(key), named):
+                if not named:
+                    heads.only_column([head, *self._legends(head)], quantity, key_and_flag(key))
                 self._used[tag] = _lengths(key_of(head), names, rows, params.tree_unit, "tree_unit")
-                if doubt and rows and self._used[tag].unit is None:
-                    cause = f"`{head}` names no unit and may be in feet, as {doubt}"
-                    raise _ask_for_unit(cause, "tree_unit")
+        if doubt is not None:
+            in_feet = [f"`{names[it.key]}` is" for it in self._used.values() if it.unit == "ft"]
+            doubt = doubt or next(iter(in_feet), "") or _feet_elsewhere(names, rows)
+        for column in self._used.values():
+            if doubt and rows and column.unit is None:
+                raise _may_be_feet(names[column.key], doubt, "tree_unit")
+
+    def _legends(self, head: str) -> list[str]:
+        """The columns that spell out sizes such as `6-10 m`, for which a head may hold codes."""
+        return [
+            name
+            for key, name in self._names.items()
+            if name != head
+            and heads.bare(name).startswith(heads.bare(head))
+            and any(re.search(r"\d ?(m|ft|feet)", row.get(key, "")) for row in self._rows)
+        ]
 
     def sizes(self, own: Tags) -> Tags:
         """A row's sizes as OpenStreetMap's tags. Of a class such as `10-15`, the upper end."""
         sizes = {}
         for tag, column in self._used.items():
             if not _means_unknown(text := own.get(column.key, "")):
-                text = re.sub(r"^[\d.,]+ ?[-–] ?(?=\d)", "", text)
-                size_m = _length_m(text, column.unit_in(own))
+                size_m = _length_m(_BEFORE_UPPER_END.sub("", text), column.unit_in(own))
                 sizes[tag] = f"{size_m:f}" if size_m else text
         return sizes
 
     def describe(self) -> str:
         """The columns that are used, in a clause."""
         used = [f"{tag} from {it.describe(self._names)}" for tag, it in sorted(self._used.items())]
-        return ", ".join(used) or "no column of sizes"
+        offer = "" if used else _offer(self._names, self._rows, "tree_height_column")
+        return ", ".join(used) or f"no column of sizes{offer}"
 
     def warnings(self) -> Iterator[str]:
         """What may have been missed."""
@@ -347,6 +392,13 @@ def _number(text: str) -> float:
         return float(plain.replace(",", "."))
     except ValueError:
         return parse_length_m(plain) or math.nan
+
+
+def _level_m(text: str, unit: str) -> float:
+    """A level above or below the sea in the column's unit, unless it names its own; or else NaN."""
+    if unit == "ft":  # where feet are used, 1,250 is not 1.25
+        text = re.sub(r"(?<=\d),(?=\d{3})", "", text)
+    return _number(text) * METRES_PER[unit if text[-1:].isdigit() else "m"]
 
 
 def _decimal(text: str) -> str:

@@ -99,11 +99,8 @@ def check_coverage(data: MapData, window: Window, source: str) -> list[str]:
             f"{_remedy(window, whole)}",
         )
     if not outer:
-        return (
-            _beyond_a_border(data, window)
-            if max(np.subtract(whole[2:], whole[:2])) > _REGION_DEG
-            else []
-        )
+        is_region = max(np.subtract(whole[2:], whole[:2])) > _REGION_DEG
+        return _beyond_a_border(data, window) if is_region else []
     what, share = ("window", inner) if inner else ("window with its margin", outer)
     edge = "outside the file" if data.declared else "beyond the file's outermost buildings"
     return [

@@ -27,6 +27,7 @@ GUESSED = ("neighbours", "default")
 NEIGHBOUR_RADIUS_M = 150.0
 _NEIGHBOURS = 7
 _ENOUGH_NEIGHBOURS = 3  # for a median that one odd building cannot decide
+_ORDINARY_RATIO = 1.5  # to the default height
 _SMALL_FOOTPRINT_M2 = 30.0
 _CANOPY_THICKNESS_M = 0.3
 _COVERED_SHARE = 0.5  # of a footprint: two maps of one building differ by a few metres
@@ -95,18 +96,18 @@ class Heights:
     def guess(self, footprint: BaseGeometry) -> tuple[float, str]:
         """The median height of the nearest other buildings that have one, or else the default.
 
-        Too few of them can make a building lower than the default, but not higher.
+        One or two are believed only if their height is an ordinary one, since they may be towers.
         """
         near = self._tree.query(footprint, predicate="dwithin", distance=NEIGHBOUR_RADIUS_M)
         near = near[~shapely.intersects(self._tree.geometries[near], footprint.point_on_surface())]
-        default = self.rules.default_height_m, "default"
+        default_m = self.rules.default_height_m
         if not len(near):
-            return default
+            return default_m, "default"
         distances_m = shapely.distance(footprint, self._tree.geometries[near]).round(2)
         nearest = near[np.lexsort((self._heights_m[near], distances_m))[:_NEIGHBOURS]]
         median_m = float(np.median(self._heights_m[nearest]))
-        is_believed = len(near) >= _ENOUGH_NEIGHBOURS or median_m <= self.rules.default_height_m
-        return (median_m, "neighbours") if is_believed else default
+        is_believed = len(near) >= _ENOUGH_NEIGHBOURS or median_m <= _ORDINARY_RATIO * default_m
+        return (median_m, "neighbours") if is_believed else (default_m, "default")
 
     def span(
         self, tags: Tags, footprint: BaseGeometry, outline: HeightRange | None = None
@@ -131,12 +132,9 @@ class Heights:
             height_m, source = self.guess(footprint)
         if base_m is None or height_m > base_m:
             return HeightRange(base_m or 0.0, height_m, source), None
-        if (
-            tagged and source != BORROWED
-        ):  # the mapper counted from the underside, not from the ground
-            return HeightRange(
-                base_m, base_m + height_m, source
-            ), "its roof was not above its underside"
+        if tagged and source != BORROWED:  # the mapper counted from the underside
+            fault = "its roof was not above its underside"
+            return HeightRange(base_m, base_m + height_m, source), fault
         return HeightRange(base_m, base_m + level_m, "default"), None
 
 

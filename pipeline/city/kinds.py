@@ -9,7 +9,7 @@ import shapely
 from shapely.ops import substring
 
 from pathskel.pipeline.city.streets import HIGHWAYS, is_street
-from pathskel.pipeline.city.tags import KINDS_WITH_RULES, is_set, tagged_height, value_of
+from pathskel.pipeline.city.tags import KINDS_WITH_RULES, NO_FLOOR, is_set, tagged_height, value_of
 from pathskel.pipeline.inputs.features import (
     Feature,
     Line,
@@ -24,16 +24,8 @@ from pathskel.pipeline.inputs.osm_elements import repeats
 # The keys by which OpenStreetMap says what an area is.
 _OTHER_AREAS = (
     *("landuse", "natural", "leisure", "boundary", "amenity", "highway", "area:highway", "place"),
-    *(
-        "water",
-        "waterway",
-        "railway",
-        "aeroway",
-        "public_transport",
-        "barrier",
-        "indoor",
-        "man_made",
-    ),
+    *("water", "waterway", "railway", "aeroway", "public_transport", "barrier", "indoor"),
+    "man_made",
 )
 _CLASS_KEYS = ("class", "fclass", "type")  # of Overture, Geofabrik and OSM Buildings
 _GEOFABRIK_CLASSES = {"tree": "tree", "forest": "wood"}
@@ -62,7 +54,7 @@ def with_building_tags(layer: MapLayer, rows: Sequence[Feature]) -> list[Feature
     def judged(feature: Feature) -> Feature:
         tags = with_structure(feature.tags) if feature.is_polygon else feature.tags
         if not is_tagged and "building:part" in tags and _has_no_floor(tags):
-            return replace(feature, left_out="a part with no floor above ground")
+            return replace(feature, left_out=NO_FLOOR)
         if not feature.is_polygon or is_building(tags) or is_street(tags):
             return replace(feature, tags=tags)
         has_height = tagged_height(tags, 1.0) is not None

@@ -190,10 +190,8 @@ def _read(
     if not path.exists():
         raise PathskelError(f"{label}: map.{key}: no such file; correct the path")
     others = [each for each in paths.values() if key == "file" and path in each.parents]
-    named = params.tree_position_columns
-    position = (
-        Position(named.split(",")[0].strip(), named.split(",")[-1].strip()) if named else None
-    )
+    named = (params.tree_position_columns or "").split(",")
+    position = Position(named[0].strip(), named[-1].strip()) if all(named) else None
     points = PointTables(position, key_and_flag("tree_position_columns"))
     try:
         with open_map(path, params.crs, points if key == "trees_file" else None, others) as found:
@@ -361,7 +359,7 @@ def _of_layer(layer: MapLayer, has_buildings: bool, has_streets: bool, wanted: _
             if each.is_polygon and each.osm_id not in taken
         ]
     if not notes:
-        return MapData(features, notes=(f"{label}: not used",))
+        return replace(_not_used(layer), features=features)
     if layer.shapeless:
         warnings.append(
             f"{layer.shapeless:,} of the rows have no readable shape, and are left out; if they "
@@ -377,10 +375,14 @@ def _of_layer(layer: MapLayer, has_buildings: bool, has_streets: bool, wanted: _
     )
 
 
+def _not_used(layer: MapLayer) -> MapData:
+    return MapData(notes=(f"layer `{layer.name}`: not used",))
+
+
 def _of_buildings(layer: MapLayer, wanted: _Wanted) -> MapData:
     like_osm = layer.is_tagged or is_overture(layer)
-    is_metric = _osm_number(layer.seen) or is_overture(layer)
-    if is_metric := is_metric or layer.columns.keys() == _MICROSOFTS_COLUMNS:
+    is_microsofts = layer.columns.keys() == _MICROSOFTS_COLUMNS
+    if is_metric := _osm_number(layer.seen) or is_overture(layer) or is_microsofts:
         _refuse_lenders_feet(wanted)
     rows = layer.features
     if _PARTS.search(layer.name.lower()) and not like_osm:
@@ -408,10 +410,9 @@ def _doubt_of_metres(layer: MapLayer) -> str:
     """Why a length that names no unit may be in feet, or else nothing."""
     if layer.is_in_feet:
         return "the layer's coordinates are"
-    first = (layer.features + layer.points)[:1]
-    return "North American data often is" * any(
-        _NORTH_AMERICA.meets(f.lines[0].points) for f in first
-    )
+    rows = layer.features or layer.points
+    is_american = rows and _NORTH_AMERICA.meets(rows[0].lines[0].points)
+    return "North American data often is" if is_american else ""
 
 
 def _refuse_lenders_feet(wanted: _Wanted) -> None:
@@ -456,7 +457,7 @@ def _of_points(source: Source, number: int, bounds: Bounds) -> MapData:
     except ValueError as error:
         return MapData(notes=(f"any trees in `{source.name}` are dropped: {error}",))
     assert isinstance(found, MapLayer)
-    return _with_trees(MapData(notes=(f"layer `{source.name}`: not used",)), found)
+    return _with_trees(_not_used(found), found)
 
 
 def _take_trees(params: MapParams, sources: Sequence[Source], bounds: Bounds) -> MapData:
@@ -476,12 +477,7 @@ def _take_trees(params: MapParams, sources: Sequence[Source], bounds: Bounds) ->
         names = [layer.name for layer in layers]
         raise _name_a_layer("it is not clear which layer holds them", names, "trees_layer")
     for layer in layers:
-        is_used = layer in (used or layers)
-        data |= (
-            _of_trees(layer, params)
-            if is_used
-            else MapData(notes=(f"layer `{layer.name}`: not used",))
-        )
+        data |= _of_trees(layer, params) if layer in (used or layers) else _not_used(layer)
     return data
 
 

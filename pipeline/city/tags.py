@@ -30,6 +30,7 @@ _ONE_STOREY = (
 KINDS_WITH_RULES = frozenset((*_NOT_STANDING, *_CANOPIES, *_BRIDGES, *_LANDMARKS, *_ONE_STOREY))
 # `layer` only orders things, but metro stations often have no other sign of where they are.
 BY_LAYER_ALONE = "perhaps underground: it has a negative `layer`, and no height or `location`"
+NO_FLOOR = "a part with no floor above ground"
 HEIGHT_KEYS = ("height", "building:height", "est_height")
 
 

@@ -11,17 +11,11 @@ from pathskel.common.atomic import write_json
 from pathskel.common.errors import PathskelError
 from pathskel.common.limits import parse_json
 from pathskel.pipeline.inputs.files import closing, files_of, writes_ahead
-from pathskel.pipeline.params.map import MapParams, map_paths
+from pathskel.pipeline.params.map import FILE_KEYS, MapParams, map_paths
 from pathskel.pipeline.workspace.code_links import make_link
 
 MAPS_FOLDER = "maps"
 _RECORD = ".sources.json"
-_SUBFOLDERS = {
-    "file": "buildings",
-    "streets_file": "streets",
-    "heights_file": "heights",
-    "trees_file": "trees",
-}
 
 
 def linked(params: MapParams, root: Path, name: str) -> MapParams:
@@ -33,7 +27,7 @@ def linked(params: MapParams, root: Path, name: str) -> MapParams:
     links: dict[Path, Path] = {}
     keys = {}
     for key, path in map_paths(params, root).items():
-        own = folder / _SUBFOLDERS[key]
+        own = folder / ("buildings" if key == "file" else key.removesuffix("_file"))
         links |= {own / file.relative_to(path.parent): file for file in files_of(path)}
         keys[key] = (folder if key == "file" else own / path.name).relative_to(root).as_posix()
     earlier = files_of(folder) if folder.is_dir() else []
@@ -58,7 +52,7 @@ def unlinked(params: MapParams, root: Path) -> MapParams:
         origins = parse_json((root / (params.file or "") / _RECORD).read_bytes())
     except (OSError, ValueError):
         return params
-    typed = {key: getattr(params, key) for key in _SUBFOLDERS}
+    typed = {key: getattr(params, key) for key in FILE_KEYS}
     return params.model_copy(update={key: origins.get(own, own) for key, own in typed.items()})
 
 

@@ -18,7 +18,10 @@ BUILDING_KEYS = ("building", "building:part")
 # OpenStreetMap's own resolution; rounding to it makes all formats of one map agree.
 _DECIMALS = 7
 _TREE_KINDS = {"tree": "tree", "tree_row": "row", "wood": "wood"}
-STRUCTURES = ("storage_tank", "silo", "gasometer", "chimney", "tower", "water_tower", "lighthouse")
+STRUCTURES = (
+    *("storage_tank", "silo", "gasometer", "chimney", "lighthouse"),
+    *("tower", "water_tower", "cooling_tower", "communications_tower"),
+)
 _DISTRICT_DEG = 0.005
 _DISTRICTS_PER_ROW = round(360 / _DISTRICT_DEG)
 
@@ -147,7 +150,7 @@ def is_wanted(tags: Tags) -> bool:
 
 def is_wanted_node(tags: Tags) -> bool:
     """Whether a node is a tree or stands for a building."""
-    return tags.get("natural") == "tree" or "building" in tags
+    return tags.get("natural") == "tree" or "building" in with_structure(tags)
 
 
 def tree_kind(tags: Tags) -> str | None:

@@ -46,7 +46,7 @@ DOWNLOAD_KEY = "pathskel_download"
 BOUNDS_KEYS = ("minlon", "minlat", "maxlon", "maxlat")
 _MISSING = (math.nan, math.nan)
 _LONGEST_WAY_DEG = 0.25
-_NODE_KEYS = ("natural", "building")
+_NODE_KEYS = ("natural", "building", "man_made")
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 _ELEMENTS = re.compile(r'"elements"\s*:\s*\[')
 _BETWEEN_ELEMENTS = re.compile(r"[\s,]*")
@@ -280,10 +280,10 @@ class _Stream:
         position = _position(node.location)
         if node.visible and not self._bounds.excludes(*position):
             try:
-                tags = dict(node.tags)
+                tags = with_structure(dict(node.tags))
             except UnicodeDecodeError:
-                tags = {key: node.tags[key] for key in _NODE_KEYS if key in node.tags}
-                tags["height"] = "not UTF-8"
+                known = {key: node.tags[key] for key in _NODE_KEYS if key in node.tags}
+                tags = with_structure({**known, "height": "not UTF-8"})
             if is_wanted_node(tags):
                 self.tagged[node.id] = point_feature(f"node/{node.id}", tags, *position)
 

@@ -12,12 +12,15 @@ MIN_SIZE_M = 20.0
 MAX_SIZE_M = 3000.0
 MAX_LATITUDE_DEG = 85.0
 FILE_KEYS = ("file", "streets_file", "heights_file", "trees_file")
+TREE_CONTENT_KEYS = (
+    *("trees_layer", "tree_position_columns", "tree_height_column", "crown_diameter_column"),
+    *("crown_base_column", "tree_unit"),
+)
 # The keys that describe one map, and would be wrong of the next.
 CONTENT_KEYS = (
     *("layer", "height_column", "floors_column", "height_unit", "crs", "streets_file"),
     *("streets_layer", "heights_file", "heights_layer", "credit", "licence"),
-    *("ground_column", "trees_file", "trees_layer", "tree_position_columns", "tree_height_column"),
-    *("crown_diameter_column", "crown_base_column", "tree_unit"),
+    *("ground_column", "trees_file", *TREE_CONTENT_KEYS),
 )
 _UNITS = {"m": ("metre", "metres", "meter", "meters"), "ft": ("foot", "feet")}
 

@@ -21,7 +21,7 @@ from pathskel.pipeline.params.dotted import without_key
 from pathskel.pipeline.params.effect import idle_keys
 from pathskel.pipeline.params.layout import SitesParams, UserRoute
 from pathskel.pipeline.params.load import without_retired
-from pathskel.pipeline.params.map import FILE_KEYS, map_paths
+from pathskel.pipeline.params.map import FILE_KEYS, TREE_CONTENT_KEYS, map_paths
 from pathskel.pipeline.workspace.city import ROUTES_FOLDER, City
 from pathskel.pipeline.workspace.provenance import (
     changed_key,
@@ -55,6 +55,8 @@ def published_inputs(city: City, dataset: Dataset) -> tuple[dict[str, Any], dict
     files |= _used_map_and_scene(city, manifest)
 
     params["map"] |= {key: manifest["params"]["map"].get(key) for key in ("credit", "licence")}
+    if not city.params.scene.trees.enabled:
+        params["map"] |= dict.fromkeys(TREE_CONTENT_KEYS)
     for key in FILE_KEYS:
         if typed := params["map"][key]:
             name = PurePosixPath(typed.replace("\\", "/")).name

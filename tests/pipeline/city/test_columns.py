@@ -91,6 +91,24 @@ def test_a_column_of_units_gives_each_rows_own(file):
     assert roofs_m(read(saved(blocks(height=HEIGHTS_M, units=[8] * 4), file))) == HEIGHTS_M
 
 
+@pytest.mark.parametrize("head", ["height_uni", "Z_UNIT", "vertical_units"])
+def test_other_heads_of_a_column_of_units(file, head):
+    assert roofs_m(read(saved(blocks(height=FEET, **{head: "ft"}), file))) == FEET_M
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"), [({"unidad": "ft"}, "`unidad` says feet"), ({"unit": "cm"}, "has 'cm'")]
+)
+def test_a_unit_in_any_column_is_asked_about(file, more, cause):
+    with pytest.raises(PathskelError, match=f"{cause}.*--height-unit"):
+        read(saved(blocks(height=FEET, **more), file))
+
+
+def test_columns_of_numbers_are_offered_where_no_head_is_known(file):
+    (note,) = read(saved(blocks(wysokosc=HEIGHTS_M, nazwa="dom"), file)).notes
+    assert note.endswith("`--height-column` can name one of `wysokosc`)")
+
+
 def test_of_two_columns_that_fit_the_user_names_one(file):
     saved(blocks(max_height_m=[50] * 4, mean_height_m=HEIGHTS_M), file)
     with pytest.raises(PathskelError, match=r"could each hold the heights; .*map\.height_column"):
@@ -112,6 +130,7 @@ def test_feet_meant_for_the_first_map_do_not_shrink_the_second(file, tmp_path):
         ({"building": "yes", "min_height": 6, "maxheight": 4}, {}, 6),
         ({"building": "yes", "building_min_height": 10}, {"height_unit": "ft"}, 3.048),
         ({"MIN_HEIGHT": 6, "HEIGHT_MAX": 50}, {}, 0),
+        ({"min_height_m": 6, "max_hgt_m": 50}, {}, 0),
     ],
 )
 def test_undersides(file, columns, keys, underside_m):

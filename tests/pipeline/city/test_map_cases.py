@@ -39,7 +39,9 @@ def test_overtures_level_is_only_an_order(tmp_path):
     assert read(saved(table, tmp_path / "a.geojson")).kept == 4
 
 
-@pytest.mark.parametrize(("heights", "guess_m"), [([42], 15), ([6], 6), ([42, 42, 42], 42)])
+@pytest.mark.parametrize(
+    ("heights", "guess_m"), [([42], 15), ([154, 154], 15), ([6], 6), ([18], 18), ([42] * 3, 42)]
+)
 def test_one_tall_neighbour_does_not_raise_the_houses(tmp_path, heights, guess_m):
     sketch = Sketch()
     house = sketch.building(box(0, 0), building="house")
@@ -62,12 +64,19 @@ def test_tanks_chimneys_and_towers_stand(tmp_path, name):
     assert roofs_m(read_window(file, CAPE_TOWN)) == [12, 18, 60, 35]
 
 
-@pytest.mark.parametrize("layer", [None, "*"])
-def test_a_cadastres_parts_replace_their_outlines(tmp_path, layer):
+def test_a_chimney_that_is_only_a_point_is_named(tmp_path):
+    sketch = Sketch()
+    sketch.building(box(0, 0))
+    node = sketch.tree(-30, -30, natural="no", man_made="chimney", height="60")
+    assert f"only as points ({node})" in sketch.read(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize(("layer", "width_m"), [(None, 35), ("*", 35), (None, 90)])
+def test_a_cadastres_parts_replace_their_outlines(tmp_path, layer, width_m):
     def table(boxes, **columns):
         return blocks(*boxes).iloc[4:].assign(**columns)
 
-    outlines = table([box(-45, 10, 90, 35), box(-45, -45, 35, 35)], numberOfFloorsAboveGround=None)
+    outlines = table([box(-45, 10, 90, 35), box(-45, -45, width_m, 35)])
     boxes = [box(-45, 10, 20, 35), box(-25, 10, 20, 35), box(-5, 10, 50, 35)]
     boxes += [box(-45, -45, 35, 35), box(-10, -45, 55, 35)]
     parts = table(
@@ -91,19 +100,30 @@ def assert_the_four_blocks(found):
     assert found.buildings.prisms.area.tolist() == pytest.approx([110**2] * 4, abs=5)
 
 
-def test_citygml(tmp_path):
-    members = ""
-    for block, height_m in zip(BLOCKS, HEIGHTS_M, strict=True):
-        surfaces = "".join(
-            "<gml:surfaceMember><gml:Polygon><gml:exterior><gml:LinearRing><gml:posList>"
-            + " ".join(f"{lat} {lon} {z}" for lon, lat, z in face)
-            + "</gml:posList></gml:LinearRing></gml:exterior></gml:Polygon></gml:surfaceMember>"
-            for face in faces(polygon(block).exterior.coords, height_m)
-        )
-        members += f"""<core:cityObjectMember><bldg:Building>
-        <bldg:measuredHeight uom="m">{height_m}</bldg:measuredHeight><bldg:lod1Solid><gml:Solid>
-        <gml:exterior><gml:CompositeSurface>{surfaces}</gml:CompositeSurface></gml:exterior>
-        </gml:Solid></bldg:lod1Solid></bldg:Building></core:cityObjectMember>"""
+def solid(block, height_m):
+    surfaces = "".join(
+        "<gml:surfaceMember><gml:Polygon><gml:exterior><gml:LinearRing><gml:posList>"
+        + " ".join(f"{lat} {lon} {z}" for lon, lat, z in face)
+        + "</gml:posList></gml:LinearRing></gml:exterior></gml:Polygon></gml:surfaceMember>"
+        for face in faces(polygon(block).exterior.coords, height_m)
+    )
+    return f"""<bldg:measuredHeight uom="m">{height_m}</bldg:measuredHeight><bldg:lod1Solid>
+    <gml:Solid><gml:exterior><gml:CompositeSurface>{surfaces}</gml:CompositeSurface></gml:exterior>
+    </gml:Solid></bldg:lod1Solid>"""
+
+
+@pytest.mark.parametrize("whole", [4, 2, 0])
+def test_citygml_with_some_blocks_as_the_parts_of_one_building(tmp_path, whole):
+    solids = list(map(solid, BLOCKS, HEIGHTS_M))
+    parts = "".join(
+        f"<bldg:consistsOfBuildingPart><bldg:BuildingPart>{each}</bldg:BuildingPart>"
+        "</bldg:consistsOfBuildingPart>"
+        for each in solids[whole:]
+    )
+    members = "".join(
+        f"<core:cityObjectMember><bldg:Building>{each}</bldg:Building></core:cityObjectMember>"
+        for each in filter(None, [*solids[:whole], parts])
+    )
     (file := tmp_path / "lod1.gml").write_text(f"""<?xml version="1.0"?>
     <core:CityModel xmlns:core="http://www.opengis.net/citygml/2.0"
     xmlns:bldg="http://www.opengis.net/citygml/building/2.0" xmlns:gml="http://www.opengis.net/gml">
@@ -113,6 +133,9 @@ def test_citygml(tmp_path):
     {members}</core:CityModel>""")
     assert_the_four_blocks(read(file))
     assert list(tmp_path.iterdir()) == [file]
+    bare = "<core:cityObjectMember><bldg:Building/></core:cityObjectMember>"
+    file.write_text(file.read_text().replace(members, members + bare * bool(whole)))
+    assert ("1 of the rows have no readable shape" in str(read(file).warnings)) == bool(whole)
 
 
 def test_a_shapefile_of_multipatches(tmp_path):
@@ -143,6 +166,27 @@ def test_roofs_above_sea_level(tmp_path, ground_m):
     keys = {"height_column": "b3_h_70p", "height_unit": "m"}
     assert "always exceeds `b3_h_maaiveld`" in read(file, **keys).warnings[-1]
     assert_the_four_blocks(read(file, ground_column="b3_h_maaiveld", **keys))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"roof_m": [42.48] * 4, "ground_ft": 100},
+        {"roof_ft": ["1,239.37"] * 4, "ground": "1,200"},
+        {"roof_ft": ["42 m"] * 4, "ground": "30 m"},
+    ],
+)
+def test_the_roof_and_the_ground_each_have_their_unit(tmp_path, columns):
+    file, (roof, ground) = saved(blocks(**columns), tmp_path / "a.geojson"), columns
+    assert roofs_m(read(file, height_column=roof, ground_column=ground)) == [12] * 4
+    with pytest.raises(PathskelError, match="needs a column of roofs"):
+        read(file, ground_column=ground)
+
+
+def test_a_usual_column_may_be_above_sea_level_too(tmp_path):
+    table = blocks(height_m=np.add(HEIGHTS_M, 50), ground_m=50, floors_below_ground=1)
+    (warning,) = read(saved(table, tmp_path / "a.geojson")).warnings
+    assert "`height_m` always exceeds `ground_m`" in warning
 
 
 def test_a_damaged_line_of_geojson_is_not_passed_over(tmp_path):
@@ -236,6 +280,21 @@ def test_a_class_and_its_code_are_asked_about(trees):
         trees(columns)
     keys = {"tree_height_column": "BAUMHOEHE_TXT", "crown_diameter_column": "KRONENDURCHMESSER_TXT"}
     assert trees(columns, **keys) == ([10, 15, 25, 30], [6, 9, 12, 18], [])
+
+
+def test_a_code_beside_its_legend_of_any_name_is_asked_about(trees):
+    legends = ["6 to 10 m", "Between 10 and 15 metres", "18 tot 25 m.", ">30 m"]
+    columns = {**LAT_LON, "height": [2, 3, 5, 6], "height_class": legends}
+    with pytest.raises(PathskelError, match="'height' and 'height_class' could each"):
+        trees(columns)
+    assert trees(columns, tree_height_column="height_class")[0] == [10, 15, 25, 30]
+
+
+def test_a_size_beside_one_in_feet_is_asked_about(trees):
+    columns = {**LAT_LON, "height_ft": 50, "spread": 25}
+    with pytest.raises(PathskelError, match="`spread` names no unit and may be in feet"):
+        trees(columns)
+    assert trees(columns, tree_unit="ft") == ([15.24] * 4, [7.62] * 4, [])
 
 
 def test_a_position_in_one_column(trees):

@@ -37,6 +37,7 @@ def root(small_city, tmp_path, monkeypatch):
 def test_the_cards_recipe_rebuilds_the_same_tables_elsewhere(root, small_city):
     shutil.copytree(small_city("dataset").root / "maps", root / "private")
     set_params(root, {"cities.helsinki.map.file": str(root / "private/helsinki.osm.pbf")})
+    set_params(root, {"cities.helsinki.map.tree_height_column": str(root)})  # no tree is traced
     for stage in ("map", "dataset"):
         run_stage(stage, open_city(root))
     (root / "data/helsinki/map/notes.txt").write_text(str(root))

@@ -80,7 +80,8 @@ def test_the_query_asks_for_buildings_streets_squares_and_trees_with_their_membe
         f"/api/interpreter data=[out:json][timeout:180];(nwr['building']{box};"
         f"nwr['building:part']{box};nwr['highway']{box};nwr['place'='square']{box};"
         f"nwr['type'='building']{box};nwr['man_made'~'^(storage_tank|silo|gasometer|chimney|"
-        f"tower|water_tower|lighthouse)$']{box};nwr['natural'='tree']{box};"
+        f"lighthouse|tower|water_tower|cooling_tower|communications_tower)$']{box};"
+        f"nwr['natural'='tree']{box};"
         f"nwr['natural'='tree_row']{box};nwr['natural'='wood']{box};"
         f"nwr['landuse'='forest']{box};);(._;>;);out;"
     ]
