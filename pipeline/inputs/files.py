@@ -17,7 +17,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from pathskel.common.limits import check_packed
 from pathskel.common.progress import progress
@@ -139,6 +139,16 @@ def start_of(file: Path) -> str:
     """Enough of a file's text to tell its format by."""
     head = _head(file)
     return head.decode(json.detect_encoding(head), errors="ignore").lstrip(" \t\r\n\x1e")
+
+
+@contextmanager
+def open_json(file: Path) -> Iterator[TextIO]:
+    """JSON's text, as a stream. JSON is Unicode, and its first bytes say in which form."""
+    try:
+        with file.open(encoding=json.detect_encoding(_head(file))) as text:
+            yield text
+    except UnicodeDecodeError:
+        raise FormatError("JSON must be Unicode, and this is not; save it as UTF-8") from None
 
 
 def kind_of(path: Path) -> str:

@@ -34,11 +34,11 @@ from pathskel.pipeline.inputs.files import (
     check_holds_its_data,
     files_of,
     inside,
+    open_json,
     reading,
     start_of,
     unpacked,
 )
-from pathskel.pipeline.inputs.table import open_text
 
 DEGREES = "OGC:CRS84"
 BATCH_ROWS = 5000
@@ -181,7 +181,7 @@ def _as_utf8(file: Path, start: str) -> tuple[Path, dict[str, str]]:
     copy, is_list, before = file.with_name(f"{file.name}.json"), start.startswith("["), "\n"
     said: dict[str, str] = {}
     counts = dict.fromkeys(_COUNTED, 0)
-    with open_text(file) as text, copy.open("w", encoding="utf_8") as out:
+    with open_json(file) as text, copy.open("w", encoding="utf_8") as out:
         out.write('{"type": "FeatureCollection", "features":' * is_list)
         while chunk := text.read(_CHUNK):
             out.write(chunk := re.sub("[\ufeff\0\x1a]", "", chunk))

@@ -31,7 +31,7 @@ from pathskel.pipeline.inputs.features import (
     point_feature,
     with_structure,
 )
-from pathskel.pipeline.inputs.files import FormatError, PlainFile, reading, start_of
+from pathskel.pipeline.inputs.files import FormatError, PlainFile, open_json, reading, start_of
 from pathskel.pipeline.inputs.osm_elements import (
     Member,
     Relation,
@@ -40,7 +40,6 @@ from pathskel.pipeline.inputs.osm_elements import (
     map_data,
     may_matter,
 )
-from pathskel.pipeline.inputs.table import open_text
 
 DOWNLOAD_KEY = "pathskel_download"
 BOUNDS_KEYS = ("minlon", "minlat", "maxlon", "maxlat")
@@ -234,7 +233,7 @@ def _parse_xml(file: Path, add: Callable[[Element], None], advance: Callable[[in
 def _parse_json(file: Path, add: Callable[[Element], None], advance: Callable[[int], None]) -> None:
     """Pass on each of the `elements` as it is read, and then what the other keys say."""
     decode = json.JSONDecoder(strict=False).raw_decode
-    with open_text(file) as text:
+    with open_json(file) as text:
         before, rest = _ELEMENTS.split(text.read(_CHUNK), maxsplit=1)
         at = 0
         advance(1)
