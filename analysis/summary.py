@@ -12,8 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pathskel.common.atomic import write_json
-from pathskel.common.figures import save_figures
-from pathskel.common.style import figure_style
+from pathskel.common.figures import figure_style, save_figures
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.pipeline.workspace.city import City
-from pathskel.raytrace.fields.types import DIFFRACTION, TraceSettings
+from pathskel.raytrace.fields.interface import DIFFRACTION, TraceSettings
 from pathskel.raytrace.solvers.open import open_solver
 
 TOP = 5

@@ -22,7 +22,7 @@ from pathskel.common.arrays import Floats
 from pathskel.common.progress import progress
 from pathskel.dataset import PathArrays
 from pathskel.raytrace import Tracer
-from pathskel.raytrace.fields.types import SHORTEST_SEGMENT_M
+from pathskel.raytrace.fields.interface import SHORTEST_SEGMENT_M
 from pathskel.raytrace.scene.materials import Material, Medium
 from pathskel.raytrace.scene.snap import CORNER_M
 from pathskel.raytrace.scene.write import write_scene

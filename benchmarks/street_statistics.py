@@ -13,7 +13,7 @@ import pandas as pd
 from trace_cities import MAPS, map_center, map_file
 
 from pathskel.dataset import ChannelStatistics, channel_statistics
-from pathskel.dataset.describe.table import shown, tabulate, worded
+from pathskel.dataset.describe.comparison import shown, tabulate, worded
 from pathskel.pipeline import build_dataset
 
 MAX_DISTANCE_M = 150

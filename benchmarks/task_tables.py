@@ -19,8 +19,7 @@ from pathskel.analysis.learn.measured import NETWORKS
 from pathskel.common.intervals import ratio_interval
 from pathskel.dataset import load_examples, score
 from pathskel.dataset.benchmark.folder import tasks_in
-from pathskel.dataset.benchmark.scores import gaps_of, is_near
-from pathskel.dataset.benchmark.wording import percent
+from pathskel.dataset.benchmark.scores import gaps_of, is_near, percent
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 import cheats

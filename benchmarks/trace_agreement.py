@@ -17,7 +17,7 @@ import numpy as np
 from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.pipeline.workspace.city import City
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.surfaces import read_surfaces
 from pathskel.raytrace.solvers.agreement import found_in
 from pathskel.raytrace.solvers.open import open_solver

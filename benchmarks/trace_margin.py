@@ -12,11 +12,11 @@ import numpy as np
 from trace_cities import MAPS, prepared_city, shuffled_sites
 
 from pathskel.common.arrays import Floats
-from pathskel.common.cores import count_cores
+from pathskel.common.processes import count_cores
 from pathskel.pipeline.workspace.city import City
 from pathskel.raytrace.beams.parallel import flatten, search_site
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.fields.query import MARGIN_DB, make_query
-from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
 from pathskel.raytrace.scene.surfaces import read_surfaces
 from pathskel.raytrace.sionna.fields import Fields

@@ -27,7 +27,7 @@ from trace_cities import MAPS, Site, prepared_city, run_pathskel, shuffled_sites
 
 from pathskel.common.arrays import Floats
 from pathskel.pipeline.workspace.city import City
-from pathskel.raytrace.fields.types import SCATTERING, TracedPaths, TraceSettings
+from pathskel.raytrace.fields.interface import SCATTERING, TracedPaths, TraceSettings
 from pathskel.raytrace.jobs.store import read_tiles
 from pathskel.raytrace.sionna.scene import dr
 from pathskel.raytrace.solvers.agreement import found_in

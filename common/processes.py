@@ -1,4 +1,4 @@
-"""Sharing out work that holds Python's lock among a process for each core.
+"""How many cores to use, and sharing out work that holds Python's lock among a process for each.
 
 Each worker has a pipe of its own, which closes when it dies. The workers of a ProcessPoolExecutor
 share one, so there the rest of a dead worker's result is awaited for ever.
@@ -21,18 +21,32 @@ from multiprocessing.process import BaseProcess
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
+from pathskel.common.limits import MAX_DIGITS, shown
 
+VARIABLE = "PATHSKEL_CORES"
+_MOST = 4096
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
 CAN_FORK = sys.platform == "linux"
 """Whether a worker starts at no cost. Elsewhere it imports all anew, and is sent its work."""
 _MOST_PROCESSES = 16 if CAN_FORK else 4
 _errands: list[Callable[[], object]] | None = None  # of a worker, for its parent
-
 _Task = tuple[Callable[[Any], Any], Sequence[Any]]
+
+
+def count_cores() -> int:
+    """PATHSKEL_CORES, or else the cores that this process may run on, within any CPU quota."""
+    if given := os.environ.get(VARIABLE, "").strip():
+        if not (given.isdecimal() and len(given) <= MAX_DIGITS and 1 <= int(given) <= _MOST):
+            raise PathskelError(
+                f"{VARIABLE}: {shown(given)} will not do; give a whole number from 1 to {_MOST}, "
+                "or unset it to use all cores"
+            )
+        return int(given)
+    import joblib  # A program that only reads datasets may not have it.
+
+    return int(joblib.cpu_count())
 
 
 def in_worker() -> bool:

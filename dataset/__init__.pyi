@@ -1,5 +1,5 @@
+from .antennas.array import AntennaArray as AntennaArray
 from .antennas.element import AntennaElement as AntennaElement
-from .antennas.mimo import AntennaArray as AntennaArray
 from .benchmark.examples import Examples as Examples
 from .benchmark.examples import load_examples as load_examples
 from .benchmark.scores import score as score
@@ -7,7 +7,7 @@ from .benchmark.tensorflow import tf_dataset as tf_dataset
 from .describe.channel import ChannelStatistics as ChannelStatistics
 from .describe.channel import channel_statistics as channel_statistics
 from .errors import PathskelError as PathskelError
-from .read.arrays import PathArrays as PathArrays
 from .read.dataset import Dataset as Dataset
 from .read.dataset import load as load
 from .read.grid import Grid as Grid
+from .read.path_arrays import PathArrays as PathArrays

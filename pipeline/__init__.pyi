@@ -1,3 +1,3 @@
 from .build import build_dataset as build_dataset
 from .build import build_twin as build_twin
-from .measurements.compare import compare as compare
+from .comparison import compare as compare

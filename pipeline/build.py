@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pathskel.common.atomic import sole_writer
-from pathskel.common.checks import check_choice
-from pathskel.common.conversion import as_path
+from pathskel.common.checks import as_path, check_choice
 from pathskel.common.errors import ArgumentError
 from pathskel.common.limits import check_argument, shown
 from pathskel.common.ownership import ForeignFileError, check_folder

@@ -18,13 +18,13 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.common.conversion import as_floats, as_path
+from pathskel.common.checks import as_floats, as_path
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.ownership import read_record
 from pathskel.common.progress import progress, say
-from pathskel.dataset.read.arrays import PathArrays, pad_paths
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE, read_manifest
-from pathskel.raytrace.fields.types import (
+from pathskel.dataset.read.path_arrays import PathArrays, pad_paths
+from pathskel.raytrace.fields.interface import (
     SHORTEST_SEGMENT_M,
     Polarisation,
     Solver,

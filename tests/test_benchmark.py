@@ -42,7 +42,7 @@ from pathskel.dataset import (
 )
 from pathskel.dataset.benchmark.examples import as_columns
 from pathskel.dataset.benchmark.folder import tasks_in
-from pathskel.dataset.benchmark.wording import score_tables
+from pathskel.dataset.benchmark.scores import score_tables
 from pathskel.dataset.publish import folder as assembly
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.splits import SPLITS

@@ -18,7 +18,7 @@ from pathskel.analysis.channel.kernels import (
 )
 from pathskel.analysis.channel.panels import Aims, Incidence, Panels
 from pathskel.common.arrays import Bools, Complexes, Floats, Ints
-from pathskel.common.cores import count_cores
+from pathskel.common.processes import count_cores
 
 Ends = tuple[Panels, Panels]
 """The site's antennas and the user's."""

@@ -16,7 +16,7 @@ from pathskel.dataset.antennas.orientation import (
     unit_vectors,
     wrapped_deg,
 )
-from pathskel.dataset.read.arrays import PathArrays
+from pathskel.dataset.read.path_arrays import PathArrays
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,7 @@ from pathskel.analysis.channel.limits import check_array_sizes
 from pathskel.analysis.channel.links import Ends
 from pathskel.analysis.channel.panels import Aims, Panels, panel_of
 from pathskel.common.arrays import Floats
-from pathskel.common.checks import check_number, check_type
-from pathskel.common.conversion import as_array, common_shape
+from pathskel.common.checks import as_array, check_number, check_type, common_shape
 from pathskel.common.errors import ArgumentError
 from pathskel.dataset.antennas.element import AntennaElement
 

@@ -29,8 +29,8 @@ from pathskel.analysis.tracking.simulation.sources import SiteLinks
 from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.orientation import Orientation, in_array_frame
 from pathskel.dataset.benchmark.examples import Columns
-from pathskel.dataset.read.arrays import PathArrays
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.path_arrays import PathArrays
 
 # A route keeps its site for a while after another has become stronger, so two are learnt.
 _SITES_PER_CELL = {"train": 2, "validation": 1, "test": 1}

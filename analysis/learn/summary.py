@@ -15,11 +15,9 @@ from pathskel.analysis.learn.settings import HORIZONS
 from pathskel.analysis.learn.study import TOP, PositionResults
 from pathskel.analysis.summary import Drawing, Headline, Part, Parts, Table
 from pathskel.analysis.tracking.study.registry import Style
-from pathskel.common.colours import BLUE, GREY, ORANGE, VERMILION
-from pathskel.common.style import COLUMN_IN
+from pathskel.common.figures import BLUE, COLUMN_IN, GREY, ORANGE, VERMILION
 from pathskel.dataset.benchmark.folder import CityTasks
-from pathskel.dataset.benchmark.scores import score_cities
-from pathskel.dataset.benchmark.wording import HEADS, LEGEND, percent, score_tables
+from pathskel.dataset.benchmark.scores import HEADS, LEGEND, percent, score_cities, score_tables
 from pathskel.dataset.splits import BLOCK_M, SPLITS
 
 _STYLES = {

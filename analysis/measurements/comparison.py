@@ -9,16 +9,15 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pathskel.analysis.measurements.bins import bin_samples
-from pathskel.analysis.measurements.cell import Cell
+from pathskel.analysis.measurements.bins import Cell, bin_samples
 from pathskel.analysis.measurements.figures import error_map, scatter_plot
 from pathskel.analysis.measurements.models import MODELS, SIGHTS, predict, rms, score
 from pathskel.common.atomic import json_text, replacing_own_file
-from pathskel.common.conversion import as_path
+from pathskel.common.checks import as_path
 from pathskel.common.csv_file import write_csv
 from pathskel.common.errors import ArgumentError
+from pathskel.common.figures import figure_style
 from pathskel.common.ownership import ForeignFileError, check_file
-from pathskel.common.style import figure_style
 from pathskel.dataset.read.dataset import Dataset
 
 _FILES = (

@@ -8,13 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pathskel.analysis.measurements.models import MODELS, SIGHTS
-from pathskel.common.colours import BLACK, GREY, SIGHT_COLOURS
-from pathskel.common.lettering import draw_credit
-from pathskel.common.style import PAGE_IN
+from pathskel.common.figures import BLACK, GREY, PAGE_IN, SIGHT_COLOURS, draw_credit
 from pathskel.dataset.describe.drawing import draw_buildings, draw_trees, label_sites, map_keys
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.sites import full_sites
+from pathskel.dataset.read.dataset import Dataset, map_credit
 
 _LARGEST_ERROR_DB = 30.0
 _PANEL_PT = 200  # about the width of a map
@@ -27,7 +23,7 @@ def error_map(dataset: Dataset, bins: pd.DataFrame) -> Figure:
     """The mean error at each grid point, over its cells and devices."""
     errors = [f"{model}_error_db" for model in MODELS]
     points = bins.groupby("point_id")[["x_m", "y_m", "dark", *errors]].mean()
-    sites = full_sites(dataset).iloc[np.unique(bins["site_id"])]
+    sites = dataset.sites.iloc[np.unique(bins["site_id"])]
     places_m = np.vstack([table[["x_m", "y_m"]].to_numpy() for table in (points, sites)])
     middle_m = (places_m.min(axis=0) + places_m.max(axis=0)) / 2
     half_m = 0.53 * np.ptp(places_m, axis=0).max() + 2 * dataset.grid.spacing_m

@@ -18,19 +18,19 @@ from pathskel.analysis.overhead.counts import Experiment, Timeline
 from pathskel.analysis.overhead.scenario import CrowdScenario
 from pathskel.analysis.summary import Drawing, Headline, Parts
 from pathskel.common.arrays import Floats
-from pathskel.common.colours import (
+from pathskel.common.figures import (
     BLACK,
     BLUE,
     GREY,
     LIGHT_GREY,
     ORANGE,
+    PAGE_IN,
     PALETTE,
     PURPLE,
     VERMILION,
+    draw_credit,
 )
-from pathskel.common.lettering import draw_credit
-from pathskel.common.style import PAGE_IN
-from pathskel.dataset.read.credit import map_credit
+from pathskel.dataset.read.dataset import map_credit
 
 
 def metrics(

@@ -20,7 +20,7 @@ from pathskel.analysis.report.content import data_uri
 from pathskel.analysis.report.overlays import MATERIALS, pack
 from pathskel.analysis.tracking.simulation.skeletons import skeleton_matrix
 from pathskel.common.arrays import Complexes
-from pathskel.common.colours import NO_PATH_GREY
+from pathskel.common.figures import NO_PATH_GREY
 from pathskel.dataset.read.dataset import Dataset
 
 MAX_COLUMNS = 512

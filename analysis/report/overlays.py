@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.analysis.channel.ranking import strongest_first
-from pathskel.common.colours import (
+from pathskel.common.figures import (
     MATERIAL_COLOURS,
     MATERIAL_EDGE_COLOURS,
     SITE_COLOURS,

@@ -32,10 +32,8 @@ from pathskel.analysis.report.sections import (
     provenance_section,
     statistics_section,
 )
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.sites import full_sites
+from pathskel.dataset.read.dataset import Dataset, map_credit
+from pathskel.dataset.read.manifest import effects_of
 
 # How many of its findings each analysis puts at the top.
 _LEADING_TRACKING, _LEADING_OTHERS = 3, 1
@@ -58,7 +56,7 @@ def report_page(inputs: ReportInputs) -> str:
     dataset, manifest = inputs.dataset, inputs.dataset.manifest
     analyses = (inputs.tracking, inputs.overhead, inputs.learn)
     attribution = map_credit(dataset).attribution
-    sites = full_sites(dataset)
+    sites = dataset.sites
     cells, payload, thinned = _read_map(dataset, sites, inputs.tracking)
     statistics = statistics_section(dataset)
     by_section = manifest["params"].copy()

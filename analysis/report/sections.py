@@ -10,12 +10,10 @@ from typing import Any
 import pandas as pd
 
 from pathskel.analysis.report.content import PageFigure, PageSection, PageTable, data_uri
-from pathskel.common.figures import as_svg
+from pathskel.common.figures import as_svg, figure_style
 from pathskel.common.processes import CAN_FORK, mapping
-from pathskel.common.style import figure_style
-from pathskel.dataset.describe.channel import channel_statistics
-from pathskel.dataset.describe.figures import CAPTIONS
-from pathskel.dataset.describe.table import worded
+from pathskel.dataset.describe.channel import CAPTIONS, channel_statistics
+from pathskel.dataset.describe.comparison import worded
 from pathskel.dataset.read.dataset import Dataset
 
 MAX_FIGURE_BYTES = 1_000_000

@@ -11,14 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pathskel.common.checks import check_choice
-from pathskel.common.conversion import as_path
+from pathskel.common.checks import as_path, check_choice
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.dataset.benchmark.folder import CityTasks, require_tasks
 from pathskel.dataset.benchmark.holdout import off_ground, say_left_out
 from pathskel.dataset.benchmark.schema import TASKS
 from pathskel.dataset.read.manifest import RESTORE, find_datasets, read_manifest
-from pathskel.dataset.read.tables import open_parquet
+from pathskel.dataset.read.row_groups import open_parquet
 from pathskel.dataset.splits import SPLITS, held_out
 from pathskel.dataset.verify.files import CHECKSUMS, read_checksums
 

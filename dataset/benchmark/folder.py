@@ -23,7 +23,7 @@ from pathskel.common.limits import parse_json
 from pathskel.dataset.benchmark.holdout import off_ground
 from pathskel.dataset.build.parquet import parquet_writer, sha256, write_group
 from pathskel.dataset.read.manifest import RESTORE
-from pathskel.dataset.read.tables import open_parquet
+from pathskel.dataset.read.row_groups import open_parquet
 from pathskel.dataset.splits import SPLITS, held_out
 
 TASKS_FORMAT = 2

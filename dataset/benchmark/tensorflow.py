@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from pathskel.common.checks import check_number
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import shown
-from pathskel.dataset.antennas.mimo import AntennaArray
-from pathskel.dataset.read.arrays import MEASURES
+from pathskel.dataset.antennas.array import AntennaArray
 from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.path_arrays import MEASURES
 
 if TYPE_CHECKING:
     import tensorflow as tf

@@ -15,13 +15,13 @@ import pyarrow.compute as pc
 from pyproj import CRS
 
 from pathskel.common.atomic import write_json
-from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
+from pathskel.common.processes import count_cores
 from pathskel.common.progress import progress
 from pathskel.dataset.build.parquet import checksums, parquet_writer, write_group
 from pathskel.dataset.read.first_release import LATER_STATISTICS
 from pathskel.dataset.read.manifest import MANIFEST, STATISTICS, readable_schema
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.row_groups import LINK_TABLES, table_file
 from pathskel.dataset.schema import FORMAT_VERSION, KNOWN_TABLES, TABLES
 from pathskel.dataset.skeleton import select_skeletons
 

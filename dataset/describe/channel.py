@@ -1,14 +1,21 @@
-"""A dataset's channel statistics, put together."""
+"""A dataset's channel statistics, and their figures for the report and the dataset card."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from scipy.special import ndtr
 
 from pathskel.common.checks import check_number, check_type
-from pathskel.dataset.describe.figures import draw_figures
+from pathskel.common.figures import BLACK, GREEN, GREY, PAGE_IN, SIGHT_COLOURS, figure_style
+from pathskel.dataset.describe.comparison import LABELS, SIGHTS, tabulate, verdict
 from pathskel.dataset.describe.links import (
+    SPREADS,
     STREET_WITHIN_M,
     along_streets,
     grid_links,
@@ -21,10 +28,39 @@ from pathskel.dataset.describe.references import (
     NYU_CARRIERS_HZ,
     POINT_HEIGHTS_M,
     SITE_HEIGHTS_M,
+    TITLES,
+    UMI_K_FACTOR_DB,
+    UMI_SHADOWING_DB,
+    CloseIn,
+    los_probabilities,
+    nyu_fits,
+    umi_loss_db,
+    umi_spread,
 )
-from pathskel.dataset.describe.table import tabulate, verdict
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import effects_of
+
+CAPTIONS = {
+    "path_loss": (
+        "Path loss and line of sight against distance",
+        "A dot is a link, or one of a sample if there are many. Dark links have no path loss, so "
+        "only the right panel has them. n is the exponent of the close-in fit.",
+    ),
+    "spreads": (
+        "Spreads and K-factor",
+        "The share of links with a path that are at or below each value. A link with a single path "
+        "has no spread and an infinite K-factor, so a curve may start above 0 or end below 1.",
+    ),
+}
+_LINES: dict[str, dict[str, Any]] = {
+    "tr38901": {"color": BLACK, "ls": "--"},
+    "nyusim": {"color": GREEN, "ls": "-."},
+    "manhattan": {"color": GREY, "ls": ":"},
+}
+_MOST_DOTS = 4000
+_DISTANCE_BINS = 12
+_FEWEST_IN_A_BIN = 10
+_RANGES = {"ns": (1.0, 1000.0), "deg": (0.1, 200.0), "db": (-15.0, 30.0)}  # by unit
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -168,3 +204,133 @@ def _read(
         f"Set apart are {count:,} links to points {place}, of which {dark / count:.1%} are dark."
         for place, count, dark in totals.itertuples()
     ]
+
+
+def draw_figures(statistics: ChannelStatistics) -> dict[str, Figure]:
+    """A figure for each of `CAPTIONS`."""
+    with figure_style():
+        return {"path_loss": _path_loss(statistics), "spreads": _spreads(statistics)}
+
+
+def _path_loss(statistics: ChannelStatistics) -> Figure:
+    figure = Figure(figsize=(PAGE_IN, 2.9))
+    left, middle, right = figure.subplots(1, 3)
+    middle.sharey(left)
+    for axes, sight in zip((left, middle), SIGHTS, strict=True):
+        _draw_loss(axes, statistics, sight)
+    left.set_ylabel("Path loss (dB)")
+    _draw_shares(right, statistics)
+    farthest_m = np.max(statistics.links["distance_m"].to_numpy(), initial=3 * NEAREST_M)
+    for axes in (left, middle, right):
+        axes.set(xscale="log", xlim=(NEAREST_M, 1.05 * farthest_m))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if farthest_m < 500 else (1, 3)))
+        _plain_numbers(axes)
+    if "tr38901" in statistics.table:
+        sources = [source for source in TITLES if source in statistics.table]
+        handles = [Line2D([], [], label=TITLES[source], **_LINES[source]) for source in sources]
+        bands = [
+            it for axes in (left, middle) for it in axes.collections if it.get_label()[0] != "_"
+        ]
+        figure.legend(handles=[*handles, *bands[:1]], loc="outside lower center", ncols=4)
+    return figure
+
+
+def _draw_loss(axes: Axes, statistics: ChannelStatistics, sight: str) -> None:
+    los, frequency_hz = sight == "los", statistics.frequency_hz
+    links = statistics.links[statistics.links["los"] == los]
+    axes.set(title=SIGHTS[sight], xlabel="Distance (m)")
+    if (lit := links.dropna(subset="path_loss_db")).empty:
+        axes.text(0.5, 0.5, "No link with a path", ha="center", transform=axes.transAxes)
+        return
+    dots = lit.sample(min(len(lit), _MOST_DOTS), random_state=0)
+    style: dict[str, Any] = {
+        "color": SIGHT_COLOURS[sight],
+        "alpha": 0.2,
+        "lw": 0,
+        "rasterized": True,
+    }
+    axes.scatter(dots["distance_m"], dots["path_loss_db"], 4, **style)
+
+    site_m, point_m = links[["site_height_m", "point_height_m"]].median()
+    ground_m = np.geomspace(NEAREST_M, links["ground_distance_m"].max())
+    distance_m = np.hypot(ground_m, site_m - point_m)
+    own = statistics.table["dataset"][sight]
+    fit = CloseIn(own["exponent"], own["shadowing_db"])
+    label = f"Fit: n = {fit.exponent:.2f}, σ = {fit.shadowing_db:.1f} dB"
+    fitted = axes.plot(
+        distance_m, fit.loss_db(distance_m, frequency_hz), c=SIGHT_COLOURS[sight], lw=1.6
+    )
+    axes.legend(fitted, [label], loc="upper left" if los else "lower right", handlelength=1.2)
+    if "tr38901" in statistics.table:
+        line = pd.DataFrame({"ground_distance_m": ground_m, "distance_m": distance_m})
+        line = line.assign(site_height_m=site_m, point_height_m=point_m)
+        umi_db, band_db = umi_loss_db(line, los, frequency_hz), 2 * UMI_SHADOWING_DB[los]
+        style = {"color": GREY, "alpha": 0.18, "lw": 0, "zorder": 0, "label": "TR 38.901 ± 2σ"}
+        axes.fill_between(distance_m, umi_db - band_db, umi_db + band_db, **style)
+        axes.plot(distance_m, umi_db, **_LINES["tr38901"])
+        for source, fit in nyu_fits(los, frequency_hz).items():
+            axes.plot(distance_m, fit.loss_db(distance_m, frequency_hz), **_LINES[source])
+
+
+def _draw_shares(axes: Axes, statistics: ChannelStatistics) -> None:
+    axes.set(title="Share of links", xlabel="Distance along the ground (m)", ylim=(-0.02, 1.3))
+    axes.set_yticks(np.linspace(0, 1, 6))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if (links := statistics.links).empty:
+        return
+    edges_m = np.geomspace(NEAREST_M, links["ground_distance_m"].max(), _DISTANCE_BINS + 1)
+    links = links.assign(dark=links["path_loss_db"].isna())
+    for some, column, label, sight in (
+        (links, "los", "With a line of sight", "los"),
+        (links[~links["los"]], "dark", "Dark, of those without", "nlos"),
+    ):
+        bins = some.groupby(np.digitize(some["ground_distance_m"], edges_m[1:-1]))
+        means = bins[["ground_distance_m", column]].mean()[bins.size() >= _FEWEST_IN_A_BIN]
+        axes.plot(
+            means["ground_distance_m"], means[column], "o-", c=SIGHT_COLOURS[sight], label=label
+        )
+    axes.legend(loc="upper right", borderaxespad=0)
+    if "tr38901" in statistics.table:
+        ground_m = np.geomspace(NEAREST_M, edges_m[-1])
+        for source, probability in los_probabilities(ground_m).items():
+            axes.plot(ground_m, probability, **_LINES[source])
+
+
+def _spreads(statistics: ChannelStatistics) -> Figure:
+    figure = Figure(figsize=(PAGE_IN, 4.2))
+    panels = figure.subplots(2, 3, sharey=True)
+    has_umi = "tr38901" in statistics.table
+    lit = statistics.links.dropna(subset="path_loss_db")
+    for axes, name in zip(panels.flat, (*SPREADS, "k_factor_db"), strict=True):
+        is_spread, limits = name in SPREADS, _RANGES[name.rpartition("_")[2]]
+        values = (np.geomspace if is_spread else np.linspace)(*limits, 150)
+        for sight, colour in SIGHT_COLOURS.items():
+            los = sight == "los"
+            if (links := lit[lit["los"] == los]).empty:
+                continue
+            below = np.searchsorted(np.sort(links[name]), values, side="right")
+            axes.plot(values, below / len(links), color=colour)
+            if has_umi and is_spread:
+                median, sigma = umi_spread(links, name, los, statistics.frequency_hz)
+                axes.plot(values, ndtr(np.log10(values / median) / sigma), "--", color=colour)
+            elif has_umi and los:
+                mean_db, sigma_db = UMI_K_FACTOR_DB
+                axes.plot(values, ndtr((values - mean_db) / sigma_db), "--", color=colour)
+        label = LABELS[name].removeprefix("Median ")
+        axes.set(xlabel=label[0].upper() + label[1:], xlim=limits, ylim=(0, 1))
+        if is_spread:
+            axes.set_xscale("log")
+            _plain_numbers(axes)
+    for axes in panels[:, 0]:
+        axes.set_ylabel("Share of links")
+    handles = [
+        Line2D([], [], color=SIGHT_COLOURS[sight], label=title) for sight, title in SIGHTS.items()
+    ]
+    handles += [Line2D([], [], label=TITLES["tr38901"], **_LINES["tr38901"])] * has_umi
+    figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _plain_numbers(axes: Axes) -> None:
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -15,8 +15,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from pathskel.common.arrays import Bools
-from pathskel.common.colours import BLACK, GREY, MATERIAL_COLOURS, TREE_COLOUR
-from pathskel.common.lettering import verbatim
+from pathskel.common.figures import BLACK, GREY, MATERIAL_COLOURS, TREE_COLOUR, verbatim
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.lookup import reach_height
 

@@ -6,8 +6,8 @@ import shapely
 
 from pathskel.common.arrays import Bools, Floats
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.lookup import reach_height
+from pathskel.dataset.read.manifest import effects_of
 
 _ANGLES = ("aoa_azimuth", "aod_azimuth", "aoa_zenith", "aod_zenith")
 SPREADS = ("delay_spread_ns", *(f"{angle}_spread_deg" for angle in _ANGLES))

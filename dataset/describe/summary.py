@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.dataset import Dataset, map_credit
+from pathskel.dataset.read.manifest import effects_of
 from pathskel.dataset.splits import SPLITS
 
 

@@ -21,12 +21,10 @@ from pyproj import Transformer
 from pathskel.common.atomic import write_json
 from pathskel.common.limits import parse_json
 from pathskel.common.progress import progress
-from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.manifest import stored_schema
-from pathskel.dataset.read.tables import read_rows, table_file
+from pathskel.dataset.read.dataset import Dataset, map_credit
+from pathskel.dataset.read.manifest import effects_of, stored_schema
+from pathskel.dataset.read.path_arrays import interaction_letters, interaction_positions_m
+from pathskel.dataset.read.row_groups import read_rows, table_file
 from pathskel.dataset.schema import POLARISATION_PAIRS
 
 _COPIED = {

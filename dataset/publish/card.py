@@ -19,29 +19,25 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import Geod
 from scipy.spatial import KDTree
 
-from pathskel.common.colours import GREEN, VERMILION, YELLOW
-from pathskel.common.lettering import draw_credit, verbatim
+from pathskel.common.figures import GREEN, VERMILION, YELLOW, draw_credit, verbatim
 from pathskel.dataset.benchmark.examples import samples_file
 from pathskel.dataset.benchmark.folder import HOLDOUT, CityTasks, tasks_in
 from pathskel.dataset.benchmark.schema import QUESTIONS, SCHEMAS
-from pathskel.dataset.benchmark.scores import score
-from pathskel.dataset.benchmark.wording import HEADS, LEGEND, ScoreTable, score_tables
-from pathskel.dataset.describe.channel import ChannelStatistics
+from pathskel.dataset.benchmark.scores import HEADS, LEGEND, ScoreTable, score, score_tables
+from pathskel.dataset.describe.channel import CAPTIONS, ChannelStatistics
+from pathskel.dataset.describe.comparison import worded
 from pathskel.dataset.describe.drawing import draw_buildings, draw_trees, label_sites, map_keys
-from pathskel.dataset.describe.figures import CAPTIONS
 from pathskel.dataset.describe.summary import summarize
-from pathskel.dataset.describe.table import worded
 from pathskel.dataset.publish.release import Release, to_yaml
 from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.publish.terms import Terms, hub_fields
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.dataset import Dataset, map_credit
 from pathskel.dataset.read.manifest import (
+    effects_of,
     readable_schema,
     stored_tables,
 )
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.row_groups import LINK_TABLES, table_file
 from pathskel.dataset.schema import KNOWN_TABLES, ROW_MEANINGS
 from pathskel.dataset.splits import BLOCK_M, RULE, SPLITS, held_out
 

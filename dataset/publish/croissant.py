@@ -15,7 +15,7 @@ from pathskel.dataset.publish.samples import SAMPLES
 from pathskel.dataset.publish.terms import Terms
 from pathskel.dataset.read.dataset import Dataset
 from pathskel.dataset.read.manifest import stored_schema, stored_tables
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.row_groups import LINK_TABLES, table_file
 from pathskel.dataset.schema import ROW_MEANINGS
 from pathskel.dataset.splits import RULE
 

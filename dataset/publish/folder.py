@@ -13,9 +13,9 @@ from pathlib import Path
 from pathskel.common.atomic import drafting, replacing_folder, write_json
 from pathskel.common.credit import Credit
 from pathskel.common.errors import PathskelError
+from pathskel.common.figures import figure_style
 from pathskel.common.ownership import ForeignFileError, Found, Written, check_ours, files_in
 from pathskel.common.progress import progress, say
-from pathskel.common.style import figure_style
 from pathskel.dataset.build.parquet import checksums, sha256
 from pathskel.dataset.describe.channel import channel_statistics
 from pathskel.dataset.publish.card import abstract, draw_coverage, overlapping, render_card
@@ -23,8 +23,7 @@ from pathskel.dataset.publish.croissant import croissant
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.samples import write_samples
 from pathskel.dataset.publish.terms import Terms, licences_of
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
+from pathskel.dataset.read.dataset import Dataset, map_credit
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE
 from pathskel.dataset.verify.check import find_faults
 from pathskel.dataset.verify.files import CHECKSUMS, parse_checksums, read_checksums

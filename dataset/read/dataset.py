@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +12,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.conversion import as_path
+from pathskel.common.checks import as_path
+from pathskel.common.credit import Credit
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import shown
-from pathskel.dataset.antennas.mimo import AntennaArray
-from pathskel.dataset.read.arrays import PathArrays, pad_paths
+from pathskel.dataset.antennas.array import AntennaArray
 from pathskel.dataset.read.first_release import completed, credit_from_ids
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.manifest import (
@@ -27,6 +27,13 @@ from pathskel.dataset.read.manifest import (
     stored_schema,
     stored_tables,
 )
+from pathskel.dataset.read.path_arrays import PathArrays, pad_paths
+from pathskel.dataset.read.row_groups import (
+    LINK_TABLES,
+    read_rows,
+    table_file,
+    to_frame,
+)
 from pathskel.dataset.read.selection import (
     BoundingBox,
     Ids,
@@ -34,12 +41,6 @@ from pathskel.dataset.read.selection import (
     check_ids,
     check_query,
     choose_points,
-)
-from pathskel.dataset.read.tables import (
-    LINK_TABLES,
-    read_rows,
-    table_file,
-    to_frame,
 )
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.splits import split_at
@@ -529,3 +530,8 @@ def _version_of(folder: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_ino, status.st_mtime_ns
+
+
+def map_credit(dataset: Dataset) -> Credit:
+    """The sources of the dataset's map."""
+    return Credit(*(dataset.manifest["map"]["credit"][field.name] for field in fields(Credit)))

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pathskel.common.checks import check_number
-from pathskel.common.conversion import as_floats, as_pair
+from pathskel.common.checks import as_floats, as_pair, check_number
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.common.conversion import as_pair
+from pathskel.common.checks import as_pair
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.manifest import MANIFEST, RESTORE

@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats
 from pathskel.common.progress import progress
-from pathskel.dataset.read.effects import effects_of
 from pathskel.dataset.read.first_release import completed
 from pathskel.dataset.read.grid import grid_of
 from pathskel.dataset.read.lookup import local_position
 from pathskel.dataset.read.manifest import (
     MANIFEST,
+    effects_of,
     find_datasets,
     read_manifest,
     stored_schema,
     stored_tables,
 )
-from pathskel.dataset.read.tables import LINK_TABLES, table_file
+from pathskel.dataset.read.row_groups import LINK_TABLES, table_file
 from pathskel.dataset.skeleton import select_skeletons
 from pathskel.dataset.verify.files import (
     CHECKSUMS,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.build.parquet import sha256
 from pathskel.dataset.read.manifest import RESTORE
-from pathskel.dataset.read.tables import open_parquet
+from pathskel.dataset.read.row_groups import open_parquet
 
 _KEYS = ("site_id", "point_id", "rank", "route_id", "osm_id")
 CHECKSUMS = "SHA256SUMS"

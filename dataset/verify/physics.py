@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Bools, Floats
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.antennas.orientation import unit_vectors
-from pathskel.dataset.read.arrays import interaction_letters, interaction_positions_m
-from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.manifest import MANIFEST
-from pathskel.dataset.read.tables import table_file
+from pathskel.dataset.read.manifest import MANIFEST, effects_of
+from pathskel.dataset.read.path_arrays import interaction_letters, interaction_positions_m
+from pathskel.dataset.read.row_groups import table_file
 from pathskel.dataset.schema import POLARISATION_PAIRS
 from pathskel.dataset.verify.files import Faults
 

@@ -59,7 +59,7 @@ def compare(
     Example: pathskel compare data/campus/dataset drive.csv --cell A,B:site=0,azimuth_deg=212
     """
     from pathskel.analysis.measurements.comparison import check_output
-    from pathskel.pipeline.measurements.compare import compare
+    from pathskel.pipeline.comparison import compare
 
     try:
         if (output / "bins.csv").resolve() == measurements.resolve():

@@ -51,7 +51,7 @@ def deepmimo(
     from pathskel.common.progress import say
     from pathskel.dataset.export.deepmimo import is_export, write_deepmimo
     from pathskel.dataset.read.dataset import load
-    from pathskel.dataset.read.effects import effects_of
+    from pathskel.dataset.read.manifest import effects_of
     from pathskel.dataset.schema import POLARISATION_PAIRS
 
     dataset = load(_choose(folder, city))

@@ -107,7 +107,7 @@ def _complete_credits(datasets: list["Dataset"], flags: dict[str, str | None]) -
     """Give each map the credit and the licence that it lacks: from the flags, or by asking."""
     from pathskel.common.progress import say
     from pathskel.dataset.publish.folder import set_credit
-    from pathskel.dataset.read.credit import map_credit
+    from pathskel.dataset.read.dataset import map_credit
 
     given = {key: _one_line(text) for key, text in flags.items() if text is not None}
     lacking = []
@@ -161,8 +161,7 @@ def _one_line(text: str) -> str:
 def _current_dataset(city: "City") -> "Dataset":
     """The city's dataset, unless its params or files have moved on since it was built."""
     from pathskel.dataset.publish.folder import set_credit
-    from pathskel.dataset.read.credit import map_credit
-    from pathskel.dataset.read.dataset import load
+    from pathskel.dataset.read.dataset import load, map_credit
     from pathskel.pipeline.workspace.published import check_current
 
     if not city.data("dataset").is_dir():

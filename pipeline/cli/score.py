@@ -40,8 +40,7 @@ def score(
     from pathskel.common.csv_file import write_csv
     from pathskel.common.ownership import check_file
     from pathskel.dataset.benchmark.folder import require_tasks
-    from pathskel.dataset.benchmark.scores import score_cities
-    from pathskel.dataset.benchmark.wording import HEADS, LEGEND, score_tables
+    from pathskel.dataset.benchmark.scores import HEADS, LEGEND, score_cities, score_tables
     from pathskel.pipeline.inputs.predictions import read_predictions
 
     cities = require_tasks(folder)

@@ -40,7 +40,7 @@ def stage(
 
     Example: pathskel stage trace helsinki
     """
-    from pathskel.common.cores import count_cores
+    from pathskel.common.processes import count_cores
 
     # A stage fills its cores with processes, so BLAS needs no threads. Arrow counts the host's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

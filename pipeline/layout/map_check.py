@@ -17,7 +17,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
-from pathskel.common.colours import (
+from pathskel.common.figures import (
     BLACK,
     BLUE,
     GREEN,
@@ -25,8 +25,9 @@ from pathskel.common.colours import (
     ORANGE,
     PURPLE,
     TREE_COLOUR,
+    verbatim,
+    wrapped,
 )
-from pathskel.common.lettering import verbatim, wrapped
 from pathskel.pipeline.city.heights import GUESSED
 from pathskel.pipeline.geometry.polyline import norm
 from pathskel.pipeline.layout.plan import Layout

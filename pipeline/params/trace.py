@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from pathskel.pipeline.params.section import Section
-from pathskel.raytrace.fields.types import BOUNDS, Polarisation, SolverName, TraceSettings
+from pathskel.raytrace.fields.interface import BOUNDS, Polarisation, SolverName, TraceSettings
 
 
 def _bounded(key: str, description: str) -> Any:

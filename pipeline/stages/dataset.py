@@ -12,9 +12,9 @@ from pathskel.common.progress import say
 from pathskel.dataset.build.description import describe
 from pathskel.dataset.build.writer import write_dataset
 from pathskel.dataset.describe.channel import channel_statistics
-from pathskel.dataset.describe.table import as_metrics
+from pathskel.dataset.describe.comparison import as_metrics
 from pathskel.dataset.read.dataset import load
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import effects_of
 from pathskel.dataset.schema import KNOWN_TABLES
 from pathskel.pipeline.params.city import CityParams
 from pathskel.pipeline.params.errors import ParamsError

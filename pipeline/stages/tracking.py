@@ -3,8 +3,8 @@
 from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.findings import metrics, skipped_scenarios
 from pathskel.analysis.tracking.study.registry import MAIN_CURVES
+from pathskel.analysis.tracking.study.run import TrackingSetup, run_tracking_study
 from pathskel.analysis.tracking.study.studies import STUDIES, write_results
-from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
 from pathskel.common.atomic import replacing_folder
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import load

@@ -4,13 +4,13 @@ from pathskel.raytrace.compiled.jit import inner
 from pathskel.raytrace.compiled.records import NONE
 from pathskel.raytrace.compiled.vectors import load, minus, moved, norm, store, unit
 from pathskel.raytrace.fields.image_method import PathScratch, plane_distance_m
-from pathskel.raytrace.fields.query import SiteQuery
-from pathskel.raytrace.fields.types import (
+from pathskel.raytrace.fields.interface import (
     DIFFRACTION,
     REFLECTION,
     SHORTEST_SEGMENT_M,
     TRANSMISSION,
 )
+from pathskel.raytrace.fields.query import SiteQuery
 from pathskel.raytrace.geometry.scene_records import FIRST_WEDGE, SceneArrays
 from pathskel.raytrace.geometry.traversal import crossing, first_exit, next_exit
 

@@ -18,7 +18,7 @@ from pathskel.common.arrays import Floats, Ints
 from pathskel.dataset.antennas.orientation import unit_vectors
 from pathskel.raytrace.compiled.jit import inlined, kernel
 from pathskel.raytrace.fields.found_paths import FoundPaths, join, take_paths
-from pathskel.raytrace.fields.types import SCATTERING, TraceSettings
+from pathskel.raytrace.fields.interface import SCATTERING, TraceSettings
 
 FEATURES = 7
 DELAY_SCALE_M = 30.0

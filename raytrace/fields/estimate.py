@@ -18,6 +18,7 @@ from pathskel.raytrace.compiled.vectors import (
     unit,
 )
 from pathskel.raytrace.fields.image_method import Interaction
+from pathskel.raytrace.fields.interface import DIFFRACTION, REFLECTION
 from pathskel.raytrace.fields.own_wall import is_own_bounce
 from pathskel.raytrace.fields.polarisation import (
     apply_slab_coefficients,
@@ -27,7 +28,6 @@ from pathskel.raytrace.fields.polarisation import (
 )
 from pathskel.raytrace.fields.query import SiteQuery
 from pathskel.raytrace.fields.top_paths import Entry
-from pathskel.raytrace.fields.types import DIFFRACTION, REFLECTION
 from pathskel.raytrace.fields.utd import diffract
 from pathskel.raytrace.geometry.scene_records import SceneArrays
 

@@ -12,9 +12,9 @@ from pathskel.raytrace.compiled.records import NONE, Records
 from pathskel.raytrace.compiled.vectors import Vector3, load, minus
 from pathskel.raytrace.fields.estimate import transport
 from pathskel.raytrace.fields.found_paths import FoundPaths
+from pathskel.raytrace.fields.interface import DIFFRACTION
 from pathskel.raytrace.fields.query import Point, SiteQuery
 from pathskel.raytrace.fields.top_paths import TopPaths
-from pathskel.raytrace.fields.types import DIFFRACTION
 from pathskel.raytrace.fields.utd import face_triangle, orient_wedge
 from pathskel.raytrace.geometry.scene_records import SceneArrays
 from pathskel.raytrace.scene.surfaces import Surfaces

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pathskel.common.arrays import Bools, Floats, Ints
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_COLUMNS
-from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
+from pathskel.raytrace.fields.interface import TracedPaths, TraceSettings
 
 # Two paths are the same if they agree this far. Stock Sionna works in single precision and starts
 # each ray up to a millimetre off its surface, so its value for one path varies by about this much.

@@ -4,8 +4,8 @@ from pathskel.raytrace.compiled.jit import inner
 from pathskel.raytrace.compiled.records import NONE, Records
 from pathskel.raytrace.compiled.vectors import dot, load, minus
 from pathskel.raytrace.fields.image_method import Interaction, plane_distance_m
+from pathskel.raytrace.fields.interface import DIFFRACTION, TRANSMISSION
 from pathskel.raytrace.fields.query import SiteQuery
-from pathskel.raytrace.fields.types import DIFFRACTION, TRANSMISSION
 from pathskel.raytrace.geometry.scene_records import SceneArrays
 from pathskel.raytrace.scene.surfaces import SQUARE_COSINE
 

@@ -19,7 +19,7 @@ from pathskel.raytrace.compiled.vectors import (
     Vector3,
     as_stored,
 )
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.geometry.scene_records import SKY_M, Layer, SceneArrays, Side
 from pathskel.raytrace.geometry.traversal import crossing, first_exit, layer_at, next_exit
 

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import say
-from pathskel.raytrace.fields.types import Solver, TracedPaths
+from pathskel.raytrace.fields.interface import Solver, TracedPaths
 from pathskel.raytrace.jobs.store import DISK_FULL, pack_tile
 from pathskel.raytrace.jobs.tiles import SharedInputs, Tile, software
 from pathskel.raytrace.solvers.open import open_solver

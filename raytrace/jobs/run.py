@@ -12,7 +12,7 @@ import numpy as np
 from pathskel.common.atomic import replacing_file, replacing_folder, write_json
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.progress import progress, say
-from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
+from pathskel.raytrace.fields.interface import TracedPaths, TraceSettings
 from pathskel.raytrace.jobs.store import (
     DISK_FULL,
     is_whole,

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LINKS, PATHS, POLARISATION_COLUMNS
-from pathskel.raytrace.fields.types import TracedPaths
+from pathskel.raytrace.fields.interface import TracedPaths
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 

@@ -12,9 +12,9 @@ from pathskel.raytrace.beams.parallel import flatten, most_points, search_site, 
 from pathskel.raytrace.compiled.records import NONE, Records
 from pathskel.raytrace.fields.clusters import empty_contributions
 from pathskel.raytrace.fields.found_paths import FoundPaths, join, path_vertices_m, take_paths
+from pathskel.raytrace.fields.interface import REFLECTION, SCATTERING, TraceSettings
 from pathskel.raytrace.fields.query import Point, SiteQuery, make_query
 from pathskel.raytrace.fields.top_paths import close
-from pathskel.raytrace.fields.types import REFLECTION, SCATTERING, TraceSettings
 from pathskel.raytrace.geometry.facades import cut_patches, find_facades
 from pathskel.raytrace.geometry.scene_records import SceneArrays
 from pathskel.raytrace.scattering.gather import (

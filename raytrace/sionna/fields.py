@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.arrays import Floats, Ints
 from pathskel.raytrace.fields.flat_paths import FlatPaths
-from pathskel.raytrace.fields.types import REFLECTION, TRANSMISSION
+from pathskel.raytrace.fields.interface import REFLECTION, TRANSMISSION
 from pathskel.raytrace.scene.surfaces import Surfaces
 from pathskel.raytrace.sionna.scene import dr, load_scene, mi, rt
 

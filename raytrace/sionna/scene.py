@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from pathskel.common.cores import count_cores
 from pathskel.common.errors import PathskelError
+from pathskel.common.processes import count_cores
 from pathskel.raytrace.sionna.device import NO_OPTIX, VARIABLE, start_mitsuba
 
 start_mitsuba()

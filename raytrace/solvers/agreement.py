@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.raytrace.fields.found_paths import SAME_GAIN_DB, SAME_LENGTH_M, same_angles
-from pathskel.raytrace.fields.types import DIFFRACTION, TracedPaths
+from pathskel.raytrace.fields.interface import DIFFRACTION, TracedPaths
 
 
 def found_in(paths: TracedPaths, others: TracedPaths) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pathskel.common.arrays import Bools, Floats
-from pathskel.common.cores import count_cores
+from pathskel.common.processes import count_cores
 from pathskel.raytrace.beams.parallel import (
     flatten,
     most_points,
@@ -19,9 +19,9 @@ from pathskel.raytrace.fields.found_paths import (
     ranking_gain_db,
     replace_links,
 )
+from pathskel.raytrace.fields.interface import TracedPaths, TraceSettings
 from pathskel.raytrace.fields.query import MARGIN_DB, make_query
 from pathskel.raytrace.fields.top_paths import close
-from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
 from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
 from pathskel.raytrace.scattering.diffuse import Scattering
 from pathskel.raytrace.scene.surfaces import read_surfaces

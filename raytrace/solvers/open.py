@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from pathskel.raytrace.fields.types import Solver, TraceSettings
+from pathskel.raytrace.fields.interface import Solver, TraceSettings
 from pathskel.raytrace.scene.surfaces import read_surfaces
 
 # Beyond both, the search for diffracted paths slows from seconds a site to minutes.

@@ -18,7 +18,7 @@ from pathskel.raytrace.fields.found_paths import (
     rank_paths,
     take_paths,
 )
-from pathskel.raytrace.fields.types import (
+from pathskel.raytrace.fields.interface import (
     DIFFRACTION,
     REFLECTION,
     SCATTERING,

@@ -5,8 +5,7 @@ from io import BytesIO
 from fontTools.ttLib import TTFont
 from matplotlib.figure import Figure
 
-from pathskel.common.figures import save_figures
-from pathskel.common.style import figure_style
+from pathskel.common.figures import figure_style, save_figures
 
 
 def test_a_pdf_embeds_the_outlines_of_its_letters(tmp_path):

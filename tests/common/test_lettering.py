@@ -2,7 +2,7 @@ import pytest
 from canyon import AWKWARD
 from matplotlib.figure import Figure
 
-from pathskel.common.lettering import draw_credit
+from pathskel.common.figures import draw_credit
 
 
 # The last is in a font that comes with matplotlib, but not in its default one.

@@ -14,8 +14,8 @@ import pathlib
 import pandas as pd
 from matplotlib.figure import Figure
 from pathskel.common.figures import save_figures
-from pathskel.common.lettering import draw_credit
-from pathskel.common.style import figure_style
+from pathskel.common.figures import draw_credit
+from pathskel.common.figures import figure_style
 from pathskel.dataset.describe.drawing import label_sites
 
 def draw():

@@ -21,8 +21,7 @@ from pathskel.common.checks import check_choice, check_number, check_type
 from pathskel.common.errors import ArgumentError
 from pathskel.common.progress import say
 from pathskel.dataset.read.dataset import Dataset, load
-from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.manifest import MANIFEST
+from pathskel.dataset.read.manifest import MANIFEST, effects_of
 
 
 def evaluate(

@@ -7,9 +7,8 @@ import numpy as np
 
 from pathskel.analysis.tracking.simulation.skeletons import Skeletons, columns_of
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.checks import check_number, check_type
+from pathskel.common.checks import as_array, check_number, check_type, common_shape
 from pathskel.common.compiled import compiled
-from pathskel.common.conversion import as_array, common_shape
 from pathskel.common.errors import ArgumentError
 
 

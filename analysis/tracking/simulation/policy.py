@@ -17,8 +17,7 @@ from pathskel.analysis.channel.radio import Radio, ends_of, grids_of
 from pathskel.analysis.tracking.simulation.database import GridDatabase
 from pathskel.analysis.tracking.simulation.skeletons import Skeletons
 from pathskel.common.arrays import Bools, Floats, Ints
-from pathskel.common.checks import check_number, check_type
-from pathskel.common.conversion import as_array, common_shape
+from pathskel.common.checks import as_array, check_number, check_type, common_shape
 from pathskel.common.errors import ArgumentError
 
 _PER_USER = ("x_m", "y_m", "heading_deg", "site_id", "site_x_m", "site_y_m", "boresight_deg")

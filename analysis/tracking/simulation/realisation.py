@@ -42,8 +42,7 @@ from pathskel.common.progress import say
 from pathskel.dataset.antennas.element import has_horizontal_field
 from pathskel.dataset.antennas.orientation import Orientation, wrapped_deg
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
-from pathskel.dataset.read.sites import full_sites
+from pathskel.dataset.read.manifest import effects_of
 
 ERROR_MEMORY_M = 10.0
 """Of a satellite fix and of a compass, both of which the surroundings disturb."""
@@ -222,7 +221,7 @@ def path_source(dataset: Dataset, conditions: Conditions) -> PathSource:
 
 def tilted_sites(dataset: Dataset, conditions: Conditions) -> pd.DataFrame:
     """The sites, each with its stored tilt unless the radio gives one for all."""
-    sites, tilt_deg = full_sites(dataset), conditions.radio.tx_tilt_deg
+    sites, tilt_deg = dataset.sites, conditions.radio.tx_tilt_deg
     return sites if tilt_deg is None else sites.assign(tilt_deg=float(tilt_deg))
 
 

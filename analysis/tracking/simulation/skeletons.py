@@ -10,7 +10,7 @@ from pathskel.analysis.channel import defaults
 from pathskel.analysis.channel.kernels import summed_responses
 from pathskel.analysis.channel.radio import Radio
 from pathskel.common.arrays import Bools, Complexes, Floats
-from pathskel.common.conversion import as_array, common_shape
+from pathskel.common.checks import as_array, common_shape
 
 COLUMNS = ("aod_azimuth_deg", "aoa_azimuth_deg", "gain_db", "aod_zenith_deg", "aoa_zenith_deg")
 

@@ -30,9 +30,9 @@ from pathskel.common.arrays import Complexes, Floats, Ints
 from pathskel.common.constants import SPEED_OF_LIGHT_M_PER_S
 from pathskel.dataset.antennas.element import polarisations
 from pathskel.dataset.antennas.orientation import Orientation
-from pathskel.dataset.read.arrays import PathArrays
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import effects_of
+from pathskel.dataset.read.path_arrays import PathArrays
 from pathskel.dataset.skeleton import select_skeletons
 
 

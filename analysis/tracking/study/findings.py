@@ -11,7 +11,7 @@ from pathskel.analysis.tracking.scoring.scores import costs_at
 from pathskel.analysis.tracking.scoring.tradeoff import updates_to_keep
 from pathskel.analysis.tracking.simulation.runs import burst_share
 from pathskel.analysis.tracking.study.registry import MAIN, SEARCHING, STYLES
-from pathskel.analysis.tracking.study.study import TrackingResults
+from pathskel.analysis.tracking.study.run import TrackingResults
 from pathskel.analysis.tracking.study.sweeps import LABELS
 
 RIVALS = ("fixed_distance", "skeleton_distance")

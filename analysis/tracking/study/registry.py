@@ -34,7 +34,7 @@ from pathskel.analysis.tracking.scoring.tuning import PolicySpec
 from pathskel.analysis.tracking.simulation.policy import Policy
 from pathskel.analysis.tracking.simulation.realisation import ChannelRealisation
 from pathskel.analysis.tracking.simulation.skeletons import Distance
-from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from pathskel.common.figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 
 
 class Style(NamedTuple):

@@ -11,11 +11,9 @@ from matplotlib.figure import Figure
 from pathskel.analysis.summary import Drawing, Parts
 from pathskel.analysis.tracking.simulation.database import GridDatabase
 from pathskel.analysis.tracking.study.registry import STYLES
+from pathskel.analysis.tracking.study.run import TrackingResults
 from pathskel.analysis.tracking.study.scenarios import SCENARIOS
-from pathskel.analysis.tracking.study.study import TrackingResults
-from pathskel.common.colours import BLACK, BLUE, GREEN, GREY, VERMILION
-from pathskel.common.lettering import draw_credit
-from pathskel.common.style import PAGE_IN
+from pathskel.common.figures import BLACK, BLUE, GREEN, GREY, PAGE_IN, VERMILION, draw_credit
 from pathskel.dataset.describe.drawing import (
     draw_buildings,
     draw_trees,
@@ -23,9 +21,7 @@ from pathskel.dataset.describe.drawing import (
     label_sites,
     map_keys,
 )
-from pathskel.dataset.read.credit import map_credit
-from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.sites import full_sites
+from pathskel.dataset.read.dataset import Dataset, map_credit
 
 _ROUTE_COLOURS = {"scenario_1": BLUE, "scenario_2": GREEN}
 
@@ -186,7 +182,7 @@ def _draw_city(axes: Axes, dataset: Dataset, centre_m: tuple[float, float], half
     draw_trees(axes, dataset)
     sites_m = dataset.sites[["x_m", "y_m"]].to_numpy().T
     axes.plot(*sites_m, "*", ms=10, color=VERMILION, mec="white", mew=0.5, zorder=3)
-    label_sites(axes, full_sites(dataset))
+    label_sites(axes, dataset.sites)
 
 
 _TICKED = ("lookahead", "skeleton_distance", "fixed_distance", "every_point")

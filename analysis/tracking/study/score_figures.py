@@ -13,9 +13,8 @@ from pathskel.analysis.summary import Drawing, Parts
 from pathskel.analysis.tracking.scoring.scores import costs_at
 from pathskel.analysis.tracking.scoring.tradeoff import scored_at
 from pathskel.analysis.tracking.study.registry import MAIN_CURVES, SEARCHING, STYLES
-from pathskel.analysis.tracking.study.study import TrackingResults
-from pathskel.common.colours import GREY
-from pathskel.common.style import PAGE_IN
+from pathskel.analysis.tracking.study.run import TrackingResults
+from pathskel.common.figures import GREY, PAGE_IN
 
 RATE_LABEL = "Rate, % of updating at every point"
 CONDITION_LABELS = {

@@ -11,8 +11,8 @@ from pathskel.analysis.summary import write_summary
 from pathskel.analysis.tracking.scoring.hindsight import hindsight_bounds
 from pathskel.analysis.tracking.study import findings, route_figures, score_figures
 from pathskel.analysis.tracking.study.registry import MAIN, OWN_SETTINGS, STYLES, literal_reading
+from pathskel.analysis.tracking.study.run import Study, TrackingResults
 from pathskel.analysis.tracking.study.scenarios import SCENARIOS
-from pathskel.analysis.tracking.study.study import Study, TrackingResults
 from pathskel.analysis.tracking.study.sweeps import imperfection_table, sensitivity_table
 from pathskel.common.csv_file import write_csv
 

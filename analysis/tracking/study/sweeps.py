@@ -27,7 +27,7 @@ from pathskel.analysis.tracking.simulation.realisation import (
 )
 from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import SEARCHING, built_in
-from pathskel.analysis.tracking.study.study import TrackingResults
+from pathskel.analysis.tracking.study.run import TrackingResults
 from pathskel.common.errors import ArgumentError
 from pathskel.common.processes import mapping
 from pathskel.common.progress import progress, say

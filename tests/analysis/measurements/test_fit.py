@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from pathskel.analysis.measurements.cell import Cell
-from pathskel.analysis.measurements.fit import fit_offsets
+from pathskel.analysis.measurements.bins import Cell
+from pathskel.analysis.measurements.models import fit_offsets
 
 
 def readings(seed):

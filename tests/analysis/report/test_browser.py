@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from reports import MARKUP, canyon_city
 
 from pathskel.analysis.report import overlays
-from pathskel.common.colours import SITE_COLOURS
+from pathskel.common.figures import SITE_COLOURS
 from pathskel.dataset.read.dataset import load
 from pathskel.pipeline.stages import report
 

@@ -11,8 +11,8 @@ from pathskel.analysis import Radio
 from pathskel.analysis.tracking.simulation.conditions import PROFILES, RULES, Conditions
 from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.registry import built_in
+from pathskel.analysis.tracking.study.run import TrackingSetup, run_tracking_study
 from pathskel.analysis.tracking.study.studies import STUDIES, write_results
-from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
 from pathskel.dataset import AntennaElement
 
 

@@ -12,8 +12,8 @@ from pathskel.analysis.tracking.simulation.conditions import PROFILES
 from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study.findings import metrics, worth_findings, worth_headline
 from pathskel.analysis.tracking.study.registry import SEARCHING
+from pathskel.analysis.tracking.study.run import TrackingSetup, run_tracking_study
 from pathskel.analysis.tracking.study.studies import STUDIES, write_results
-from pathskel.analysis.tracking.study.study import TrackingSetup, run_tracking_study
 from pathskel.analysis.tracking.study.sweeps import COMPARED, LABELS, of_another_street
 
 # With 30 dB less power, the links of this short street are under the highest rate.

@@ -6,8 +6,7 @@ from pathskel.analysis.tracking.simulation.skeletons import Distance
 from pathskel.analysis.tracking.study import sweeps
 from pathskel.analysis.tracking.study.registry import OWN_SETTINGS
 from pathskel.analysis.tracking.study.score_figures import CONDITION_LABELS, sensitivity_figure
-from pathskel.common.figures import save_figures
-from pathskel.common.style import figure_style
+from pathskel.common.figures import figure_style, save_figures
 from pathskel.dataset import AntennaElement
 
 

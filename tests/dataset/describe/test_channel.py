@@ -12,7 +12,7 @@ from canyon import canyon_description, canyon_tables, write_sectored_canyon
 
 from pathskel.dataset import PathskelError, channel_statistics, load
 from pathskel.dataset.build.writer import write_dataset
-from pathskel.dataset.describe.table import as_metrics, worded
+from pathskel.dataset.describe.comparison import as_metrics, worded
 from pathskel.dataset.schema import TABLES
 
 # Exponent, shadowing, K-factor, and the median spreads in delay and in the four angles.

@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from pathskel.common.colours import MATERIAL_COLOURS
+from pathskel.common.figures import MATERIAL_COLOURS
 from pathskel.dataset import load
 from pathskel.dataset.describe.drawing import draw_buildings, draw_trees, label_sites, map_keys
 

@@ -22,7 +22,7 @@ from pathskel.dataset.publish.card import _literal
 from pathskel.dataset.publish.folder import publish
 from pathskel.dataset.publish.release import Release
 from pathskel.dataset.publish.terms import Terms, citation_fields, hub_fields, read_licences
-from pathskel.dataset.read.credit import map_credit
+from pathskel.dataset.read.dataset import map_credit
 from pathskel.dataset.schema import BUILDINGS
 
 RELEASE = Release("Streets", "1.0.0", datetime.date(2026, 1, 2))

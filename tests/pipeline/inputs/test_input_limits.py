@@ -14,8 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 from gis_maps import HEIGHTS_M, blocks, read, roofs_m, saved
 
-from pathskel.common.checks import check_choice, check_number
-from pathskel.common.conversion import as_floats
+from pathskel.common.checks import as_floats, check_choice, check_number
 from pathskel.common.errors import PathskelError
 from pathskel.dataset import load
 from pathskel.dataset.benchmark.folder import tasks_in

@@ -10,7 +10,6 @@ from drive_tests import drive_test
 from typer.testing import CliRunner
 
 from pathskel.dataset import PathskelError, load
-from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline import compare
 from pathskel.pipeline.cli.main import app
 from pathskel.pipeline.geometry.window import Frame
@@ -129,8 +128,8 @@ def test_the_default_floor_is_of_the_window_and_a_higher_one_is_pointed_out(stre
 
 
 def test_a_column_of_site_ids_that_holds_the_sites_names_is_read_as_names(street, monkeypatch):
-    sites = full_sites(street).assign(name=["1", "2"])
-    monkeypatch.setattr("pathskel.pipeline.measurements.compare.full_sites", lambda _: sites)
+    sites = street.sites.assign(name=["1", "2"])
+    monkeypatch.setattr(street, "sites", sites)
     logs = [drive_test(street, index).assign(site_id=index + 1) for index in (0, 1)]
     found = compare(street, pd.concat(logs))
     assert found.offsets.set_index("cell")["site_id"].to_dict() == {"1": 0, "2": 1}

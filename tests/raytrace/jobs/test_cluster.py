@@ -19,7 +19,7 @@ from traces import traced_tables, untraced_copy
 
 from pathskel.common.errors import PathskelError
 from pathskel.pipeline.stages import trace
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.jobs import cluster, run
 from pathskel.raytrace.jobs.tiles import Endpoints, SharedInputs
 from pathskel.raytrace.scene.plan import Prism

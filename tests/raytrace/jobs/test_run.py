@@ -19,7 +19,7 @@ from traces import traced_tables
 
 from pathskel.common.errors import PathskelError
 from pathskel.dataset.schema import LINKS, PATHS
-from pathskel.raytrace.fields.types import TracedPaths, TraceSettings
+from pathskel.raytrace.fields.interface import TracedPaths, TraceSettings
 from pathskel.raytrace.jobs import tiles
 from pathskel.raytrace.jobs.run import trace_links
 from pathskel.raytrace.jobs.store import is_whole, read_table

@@ -7,7 +7,7 @@ from brute_force import Oracle
 from scenes import make_scene
 from traced import geometry_of, positions_of
 
-from pathskel.raytrace.fields.types import DIFFRACTION, TraceSettings
+from pathskel.raytrace.fields.interface import DIFFRACTION, TraceSettings
 from pathskel.raytrace.scene.materials import Medium, make_material
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.surfaces import read_surfaces

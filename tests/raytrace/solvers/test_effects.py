@@ -9,7 +9,7 @@ from estimating import EstimatingSolver
 from scenes import INDOOR_DB_PER_M, foliage_db, make_scene
 from traced import coefficients_of, geometry_of, letters_of
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.chain import ChainSolver
 from pathskel.raytrace.solvers.reference import ReferenceSolver

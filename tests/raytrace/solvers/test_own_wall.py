@@ -7,7 +7,7 @@ from estimating import EstimatingSolver
 from scenes import make_scene
 from traced import coefficients_of, geometry_of, link_powers
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.reference import ReferenceSolver
 

@@ -6,7 +6,7 @@ import shapely
 from scenes import fresnel, make_scene
 from traced import letters_of
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers.open import open_solver
 from pathskel.raytrace.solvers.reference import ReferenceSolver

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pathskel.raytrace.fields.found_paths import FoundPaths, rank_paths
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.solvers.agreement import found_in
 
 

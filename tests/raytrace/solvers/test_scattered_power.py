@@ -9,7 +9,7 @@ from traced import geometry_of, is_scattered, letters_of, link_powers
 
 from pathskel.dataset.verify.files import Faults
 from pathskel.dataset.verify.physics import check_paths
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.jobs.store import decode, encode
 from pathskel.raytrace.sionna.scene import load_scene, rt
 from pathskel.raytrace.solvers.chain import ChainSolver

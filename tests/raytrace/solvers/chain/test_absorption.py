@@ -13,7 +13,7 @@ from shapely.affinity import rotate, translate
 from traced import coefficients_of, geometry_of, letters_of
 
 from pathskel.raytrace.fields.absorption import absorbing_lengths_m
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.geometry.scene_arrays import make_scene_arrays
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.surfaces import read_surfaces

@@ -8,7 +8,7 @@ from scenes import make_scene
 from shapely.affinity import rotate, translate
 from traced import geometry_of, letters_of
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.materials import make_material
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.surfaces import read_surfaces

@@ -9,7 +9,7 @@ from estimating import EstimatingSolver
 from scenes import make_scene
 from traced import coefficients_of, letters_of
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scene.materials import Medium, make_material
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.write import write_scene

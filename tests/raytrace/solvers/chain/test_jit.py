@@ -11,5 +11,5 @@ def test_the_cache_is_named_after_every_file_that_a_kernel_can_read():
     compiled = graph.find_modules_that_directly_import(jit.__name__)
     read = compiled.union(*map(graph.find_upstream_modules, compiled))
 
-    assert {"pathskel.raytrace.scene.slab", "pathskel.raytrace.fields.types"} <= read
+    assert {"pathskel.raytrace.scene.slab", "pathskel.raytrace.fields.interface"} <= read
     assert {Path(find_spec(name).origin) for name in read} <= set(jit.SOURCES)

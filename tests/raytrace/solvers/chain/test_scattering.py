@@ -11,7 +11,7 @@ from scenes import CROSSROADS, SCATTERING, XPD, foliage_db, fresnel, make_scene
 from shapely.affinity import rotate
 from traced import coefficients_of, geometry_of, is_scattered, letters_of, link_bytes, link_powers
 
-from pathskel.raytrace.fields.types import TraceSettings
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.scattering import diffuse as scattering
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.scene.surfaces import read_surfaces

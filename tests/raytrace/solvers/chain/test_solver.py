@@ -13,9 +13,9 @@ from traced import letters_of, link_bytes, positions_of
 
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.raytrace.beams import parallel
+from pathskel.raytrace.fields.interface import TraceSettings
 from pathskel.raytrace.fields.query import BLOCK_RADIUS_M, MARGIN_DB, make_query
 from pathskel.raytrace.fields.top_paths import close
-from pathskel.raytrace.fields.types import TraceSettings
 from pathskel.raytrace.scene.plan import Prism
 from pathskel.raytrace.solvers import chain
 from pathskel.raytrace.solvers.chain import ChainSolver

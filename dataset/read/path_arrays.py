@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
-from pathskel.common.conversion import as_floats
+from pathskel.common.checks import as_floats
 from pathskel.common.errors import ArgumentError
+from pathskel.dataset.antennas.array import AntennaArray, far_fields
 from pathskel.dataset.antennas.element import has_horizontal_field
-from pathskel.dataset.antennas.mimo import AntennaArray, far_fields
 from pathskel.dataset.antennas.orientation import Orientation
 from pathskel.dataset.schema import ABSORPTION_COLUMNS, LEAST_GAIN_DB, POLARISATION_PAIRS
 

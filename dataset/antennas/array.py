@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pathskel.common.arrays import Floats
-from pathskel.common.checks import check_type
-from pathskel.common.conversion import as_floats, as_pair
+from pathskel.common.checks import as_floats, as_pair, check_type
 from pathskel.common.errors import ArgumentError
 from pathskel.common.limits import shown
 from pathskel.dataset.antennas.element import (

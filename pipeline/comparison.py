@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
-from pathskel.analysis.measurements.cell import Cell
+from pathskel.analysis.measurements.bins import Cell
 from pathskel.analysis.measurements.comparison import Comparison, compare_samples
 from pathskel.common.arrays import Floats
-from pathskel.common.checks import check_choice, check_number
-from pathskel.common.conversion import as_path
+from pathskel.common.checks import as_path, check_choice, check_number
 from pathskel.common.errors import ArgumentError, PathskelError
 from pathskel.common.limits import check_argument
 from pathskel.common.wording import some
 from pathskel.dataset.read.dataset import Dataset, load
-from pathskel.dataset.read.sites import full_sites
 from pathskel.pipeline.geometry.window import Frame
 from pathskel.pipeline.inputs.heads import bare
 from pathskel.pipeline.inputs.logs import KEYS, name_key, read_log
@@ -218,7 +216,7 @@ def compare(
         else as_path("measurements", measurements)
     )
     where = "measurements" if isinstance(source, pd.DataFrame) else str(source)
-    sites = full_sites(opened)
+    sites = opened.sites
     try:
         log = read_log(
             source, named, crs=crs, layer=layer, known_cells={*given, *sites_by_name(sites)}

@@ -19,7 +19,7 @@ from pathskel.dataset.describe.references import (
     umi_spread,
 )
 from pathskel.dataset.read.dataset import Dataset
-from pathskel.dataset.read.effects import effects_of
+from pathskel.dataset.read.manifest import effects_of
 
 SIGHTS = {"los": "With a line of sight", "nlos": "Without a line of sight"}
 LABELS = {

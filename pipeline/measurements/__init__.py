@@ -1,1 +1,0 @@
-"""`compare`: a dataset against a drive-test log."""
