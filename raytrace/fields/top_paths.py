@@ -2,7 +2,7 @@
 
 Once a point has the wanted number of paths, the weakest of them, less MARGIN_DB, is its *cutoff*.
 A path that is left off the list is never stronger than the final cutoff, which lets
-`solver.py` check afterwards that nothing is missing.
+`solvers/chain.py` check afterwards that nothing is missing.
 """
 
 from typing import Any, NamedTuple

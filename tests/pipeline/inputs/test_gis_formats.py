@@ -149,6 +149,13 @@ def test_a_shapefile_need_not_name_its_encoding(tmp_path):
     assert (set(found.buildings.prisms["name"]), roofs_m(found)) == ({"Gården"}, HEIGHTS_M)
 
 
+def test_json_that_is_not_unicode_is_refused_and_not_garbled(tmp_path):
+    text = blocks(name=["Gården"] * 4).to_json(ensure_ascii=False)
+    (tmp_path / "a.geojson").write_text(text, "cp1252")
+    with pytest.raises(PathskelError, match="save it as UTF-8"):
+        read(tmp_path / "a.geojson")
+
+
 def test_a_round_tower_of_arcs(tmp_path):
     table = blocks(height=HEIGHTS_M).to_crs(UTM)
     file = saved(table, tmp_path / "a.gpkg", SPATIAL_INDEX="NO")
