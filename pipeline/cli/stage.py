@@ -1,11 +1,15 @@
 """`pathskel stage`, the command behind every stage of dvc.yaml."""
 
+import atexit
+import gc
 import os
 from enum import StrEnum, auto
 from importlib import import_module
 from typing import Annotated
 
 import typer
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class Stage(StrEnum):
@@ -40,6 +44,11 @@ def stage(
 
     Example: pathskel stage trace helsinki
     """
+    # A stage imports millions of objects that never die, and the collector would walk them again
+    # and again, and once more at the exit.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
     from pathskel.common.processes import count_cores
 
     # A stage fills its cores with processes, so BLAS needs no threads. Arrow counts the host's.
@@ -52,7 +61,7 @@ def stage(
     from pathskel.common.progress import say
     from pathskel.pipeline.params.effect import overridden_keys
     from pathskel.pipeline.params.load import read_document
-    from pathskel.pipeline.workspace.city import PARAMS_FILE, find_root, open_city
+    from pathskel.pipeline.workspace.city import PARAMS_FILE, city_in, find_root
     from pathskel.pipeline.workspace.code_links import (
         link_code,
         run_recorded_code,
@@ -69,8 +78,8 @@ def stage(
         link_code(root)
     if not runs_recorded_code(root):
         raise typer.Exit(run_recorded_code(root, ["stage", name, city]))
-    opened = open_city(root, city)
     document = read_document(root / PARAMS_FILE)
+    opened = city_in(root, document, city)
     for section in _SECTIONS.get(name, (name,)):
         for key in overridden_keys(document, section):
             say(f"{PARAMS_FILE}: {key} is not used, as each city has its own; set that instead.")

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -106,7 +106,11 @@ def city_names(root: Path) -> list[str]:
 
 def open_city(root: Path, name: str | None = None) -> City:
     """A city with its validated params. The name may be left out where there is only one."""
-    document = read_document(root / PARAMS_FILE)
+    return city_in(root, read_document(root / PARAMS_FILE), name)
+
+
+def city_in(root: Path, document: Mapping[str, Any], name: str | None) -> City:
+    """The same, from a params.yaml that is already parsed."""
     if name is None:
         if len(document["cities"]) != 1:
             names = ", ".join(map(str, document["cities"])) or "none"
