@@ -72,6 +72,11 @@ def test_reading_and_analysing_load_neither_sionna_nor_tensorflow(small_dataset,
     assert run(tmp_path, f"'{sys.executable}' use.py") == "[]\n"
 
 
+def test_numpy_is_not_loaded_before_a_stage_can_limit_its_threads(tmp_path):
+    code = "import sys, pathskel.common.processes, pathskel.pipeline.cli.main; print(*sys.modules)"
+    assert "numpy" not in run(tmp_path, f"'{sys.executable}' -c '{code}'").split()
+
+
 def test_dvc_yaml_has_every_stage_in_order():
     assert list(STAGES) == list(Stage)
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pathskel.common.checks import check_choice
 from pathskel.common.errors import PathskelError
 
 if TYPE_CHECKING:
@@ -107,6 +106,7 @@ def add(
 
     Example: pathskel city add munich --center 48.1374,11.5755
     """
+    from pathskel.common.checks import check_choice
     from pathskel.pipeline.download.request import CityRequest, obtain
     from pathskel.pipeline.params.profiles import PROFILES
     from pathskel.pipeline.workspace.city import city_names, find_root

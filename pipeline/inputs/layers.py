@@ -37,7 +37,6 @@ from pathskel.pipeline.inputs.files import (
     open_json,
     reading,
     start_of,
-    unpacked,
 )
 
 DEGREES = "OGC:CRS84"
@@ -97,13 +96,6 @@ class Layer:
         """All of its rows."""
         check_fits_in_memory(self.file.path)
         return pd.concat(list(self.batches()) or [pd.DataFrame()])
-
-
-@contextmanager
-def open_layers(path: Path) -> Iterator[list[Layer]]:
-    """The layers and sheets of a file, a folder or an archive, which last until the block ends."""
-    with unpacked(path) as files:
-        yield found_in(files, layers_of)[0]
 
 
 def found_in(
